@@ -1,0 +1,74 @@
+"""Option prices from the heat equation.
+
+>>> import heatbs as hb
+>>> put = hb.Option("put", strike=100, expiry=1.0)
+>>> round(hb.price(put, hb.Market(spot=100, rate=0.05, vol=0.2)).value, 4)
+5.5735
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import heat
+    from .analytic import closed_form
+    from .contracts import Option
+    from .heat.errors import AccuracyWarning, InputError, UnitsWarning
+    from .market import Market
+    from .pricing.api import greeks, price
+    from .pricing.parity import check_parity
+    from .pricing.settings import Grid
+    from .pricing.solution import Solution, solve
+    from .results import Greeks, Parity, Price
+    from .transform import Transform
+
+__all__ = [
+    "AccuracyWarning",
+    "Greeks",
+    "Grid",
+    "InputError",
+    "Market",
+    "Option",
+    "Parity",
+    "Price",
+    "Solution",
+    "Transform",
+    "UnitsWarning",
+    "check_parity",
+    "closed_form",
+    "greeks",
+    "heat",
+    "price",
+    "solve",
+]
+
+# Names load on first use, so that `heatbs --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "analytic": ["closed_form"],
+    "contracts": ["Option"],
+    "heat.errors": ["AccuracyWarning", "InputError", "UnitsWarning"],
+    "market": ["Market"],
+    "pricing.api": ["greeks", "price"],
+    "pricing.parity": ["check_parity"],
+    "pricing.settings": ["Grid"],
+    "pricing.solution": ["Solution", "solve"],
+    "results": ["Greeks", "Parity", "Price"],
+    "transform": ["Transform"],
+}
+_SUBMODULES = ("heat", "symbolic", "transform")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBMODULES, "__version__"})

@@ -1,0 +1,115 @@
+"""The change of variables (S, t, V) ⇄ (x, τ, u) that turns Black–Scholes into the heat equation.
+
+With S = E·eˣ, τ = σ²(T − t)/2 and V = E·e^(αx + βτ)·u(x + cτ, τ), u solves u_τ = u_ξξ in ξ = x + cτ for
+any α, provided that c = m + 2α and β = α² + mα − k, where k = 2r/σ² and m = 2(r − q)/σ² − 1. The paper's
+transform is the member with c = 0. `heatbs.symbolic` derives all of this, and tests hold this module to it.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+__all__ = ["Transform"]
+
+# How far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
+MAX_TILT = 0.5
+
+
+class Span(NamedTuple):
+    """The market between two dates. The transform needs no more of it than these three integrals."""
+
+    tau: Any  # ½∫σ² dt
+    interest: Any  # ∫r dt
+    payout: Any  # ∫q dt
+
+    def resting_alpha(self) -> Any:
+        """The paper's α, −m/2: the one whose frame does not move."""
+        return 0.5 - 0.5 * (self.interest - self.payout) / self.tau
+
+    def auto_alpha(self, bounded: Any) -> Any:
+        """The α nearest to the paper's that a grid can resolve, given the α that keeps u `bounded`."""
+        leeway = MAX_TILT / np.sqrt(2 * self.tau)
+        return np.minimum(np.maximum(self.resting_alpha(), bounded - leeway), bounded + leeway)
+
+    def shift(self, alpha: Any) -> Any:
+        """How far the frame moves: cτ."""
+        return self.interest - self.payout + (2 * alpha - 1) * self.tau
+
+    def log_weight(self, alpha: Any, xi: Any) -> Any:
+        """log(v/u), which is αx + βτ. Written in ξ, its large terms have already cancelled."""
+        return alpha * xi - alpha**2 * self.tau - self.interest
+
+    def reversed(self) -> "Span":
+        """The same span for a transform whose origin is its earlier date."""
+        return Span(-self.tau, -self.interest, -self.payout)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """One member of the family of substitutions, for one contract in a market with constant coefficients.
+
+    Examples
+    --------
+    >>> paper = Transform(strike=10, expiry=0.5, rate=0.1, dividend_yield=0, vol=0.4, alpha=-0.125)
+    >>> round(paper.k, 6), round(paper.beta, 6), abs(round(paper.speed, 6))
+    (1.25, -1.265625, 0.0)
+    """
+
+    strike: float
+    expiry: float
+    rate: float
+    dividend_yield: float
+    vol: float
+    alpha: float
+
+    @property
+    def k(self) -> float:
+        """2r/σ²."""
+        return 2 * self.rate / self.vol**2
+
+    @property
+    def m(self) -> float:
+        """2(r − q)/σ² − 1, the coefficient of v_x."""
+        return 2 * (self.rate - self.dividend_yield) / self.vol**2 - 1
+
+    @property
+    def beta(self) -> float:
+        """α² + mα − k."""
+        return self.alpha**2 + self.m * self.alpha - self.k
+
+    @property
+    def speed(self) -> float:
+        """The frame's speed c = m + 2α, which is zero for the paper's α."""
+        return self.m + 2 * self.alpha
+
+    def to_heat(self, spot: Any, t: Any, value: Any) -> tuple[Any, Any, Any]:
+        """(S, t, V) → (ξ, τ, u), where ξ = x + cτ is the heat solution's coordinate."""
+        span = self._span(np.asarray(t))
+        xi = np.log(np.divide(spot, self.strike)) + span.shift(self.alpha)
+        return xi, span.tau, np.divide(value, self.strike) * np.exp(-span.log_weight(self.alpha, xi))
+
+    def from_heat(self, xi: Any, tau: Any, u: Any) -> tuple[Any, Any, Any]:
+        """(ξ, τ, u) → (S, t, V)."""
+        xi, t = np.asarray(xi), self._time(np.asarray(tau))
+        span = self._span(t)
+        spot = self.strike * np.exp(xi - span.shift(self.alpha))
+        return spot, t, self.strike * np.exp(span.log_weight(self.alpha, xi)) * u
+
+    def payoff(self, kind: str, xi: Any) -> Any:
+        """The initial data u(ξ, 0) of a "call" or a "put"."""
+        return self.far_field(kind, xi, 0.0)
+
+    def far_field(self, kind: str, xi: Any, tau: Any) -> Any:
+        """What u tends to far from the strike: the image of a forward contract on one side, 0 on the other."""
+        sign = {"call": 1, "put": -1}[kind]
+        xi, tau = np.asarray(xi), np.asarray(tau)
+        share, cash = (np.exp(p * xi + p**2 * tau) for p in (1 - self.alpha, -self.alpha))
+        return np.maximum(sign * (share - cash), 0.0)
+
+    def _time(self, tau: Any) -> Any:
+        return self.expiry - 2 * tau / self.vol**2
+
+    def _span(self, t: Any) -> Span:
+        left = self.expiry - t
+        return Span(self.vol**2 * left / 2, self.rate * left, self.dividend_yield * left)
