@@ -1,0 +1,20 @@
+"""The reduction of Black–Scholes to the heat equation, derived and checked by SymPy.
+
+`derive_transform` gives the results and their proof. `Parabolic` applies the same method to other equations,
+`Step` and `Derivation` write checked mathematics of any kind, and `letters` holds the symbols.
+
+>>> from heatbs.symbolic import derive_transform
+>>> transform = derive_transform()
+>>> transform.resting_alpha, transform.resting_beta
+(-m/2, -k - m**2/4)
+>>> transform.derivation.ok
+True
+"""
+
+from . import letters
+from .black_scholes import derive_transform
+from .derivation import Derivation
+from .parabolic import Parabolic
+from .steps import Step
+
+__all__ = ["Derivation", "Parabolic", "Step", "derive_transform", "letters"]
