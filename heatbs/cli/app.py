@@ -1,0 +1,56 @@
+"""The list of subcommands, and the one place where their errors and warnings become messages."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import heatbs as hb
+
+from .output import say
+from .price import price
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+app.command()(price)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"heatbs {hb.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Option prices from the heat equation."""
+
+
+def run(args: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every encoding has the characters of Rich's help
+    command = typer.main.get_command(app)
+    # Warnings wait for the end, so that they are not repeated and a refusal stays one line.
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        try:
+            status = command.main(args or ["--help"], prog_name="heatbs", standalone_mode=False)
+        except typer.TyperException as problem:  # first, since naming InputError loads NumPy
+            return _refuse(problem.format_message())
+        except (hb.InputError, OSError) as problem:
+            return _refuse(str(problem))
+    if not status:
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            say(f"warning: {message}")
+    return status or 0
+
+
+def _refuse(reason: str) -> int:
+    say(f"error: {reason}")
+    return 2

@@ -1,0 +1,66 @@
+"""What only a process of its own can show: imports, encodings, pipes and signals."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import heatbs as hb
+
+ROOT = Path(__file__).parents[2]
+PUT = "price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
+HEAVY = {"numpy", "numba", "scipy", "sympy", "matplotlib"}
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and signals")
+
+
+def start(line, stdout=subprocess.PIPE, **env):
+    command = [sys.executable, "-m", "heatbs", *line.split()]
+    return subprocess.Popen(
+        command, cwd=ROOT, env=os.environ | env, stdout=stdout, stderr=subprocess.PIPE, encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "shown", "unwanted"),
+    [
+        ("--version", f"heatbs {hb.__version__}", HEAVY),
+        ("--help", "price", HEAVY),
+        ("price --help", "Usage", HEAVY),
+        (PUT, "5.5735", {"sympy", "matplotlib", "rich"}),
+    ],
+)
+def test_loads_only_what_it_needs_and_prints_on_a_narrow_ascii_terminal(line, shown, unwanted):
+    # At this width Rich cuts words short with an ellipsis, which ASCII lacks.
+    process = start(line, PYTHONPROFILEIMPORTTIME="1", PYTHONIOENCODING="ascii", COLUMNS="40")
+    out, err = process.communicate()
+    assert process.returncode == 0, err
+    assert shown in out
+    loaded = {row.rpartition("|")[2].strip().partition(".")[0] for row in err.splitlines()}
+    assert loaded & {"typer", *unwanted} == {"typer"}
+
+
+@posix_only
+def test_a_closed_pipe_is_quiet():
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = start(PUT, stdout=writer)
+    os.close(writer)
+    _, err = process.communicate()
+    assert [line for line in err.splitlines() if "compiling" not in line] == []
+    assert process.returncode == 1
+
+
+@posix_only
+def test_a_first_run_says_that_it_is_compiling_and_ctrl_c_stops_it_quietly(tmp_path):
+    # A child ignores Ctrl-C if its parent does, as one started in the background may.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = start(PUT, NUMBA_CACHE_DIR=str(tmp_path))
+    signal.signal(signal.SIGINT, before)
+    notice = process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    assert process.communicate() == ("", "")
+    assert "compiling" in notice
+    assert process.returncode == 130
