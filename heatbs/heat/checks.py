@@ -86,3 +86,11 @@ def _floats(name: str, given: Any) -> Any:
 
 def _is_real(value: Any) -> bool:
     return isinstance(value, Number) and not isinstance(value, bool | complex)
+
+
+def pointwise(function: Any, points: Array, *rest: Any) -> Any:
+    """A user's function at every point, whether or not it was written for arrays."""
+    try:
+        return function(points.copy(), *rest)
+    except (TypeError, ValueError):  # `math.sin(x)` raises the one and `if x > 0` the other
+        return np.reshape([function(point, *rest) for point in points.ravel().tolist()], points.shape)

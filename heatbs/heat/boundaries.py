@@ -1,0 +1,55 @@
+"""What holds at an end of the interval.
+
+Each coefficient is a number, an array with one entry for each problem of a batch, or a function of t.
+u_x is the derivative along x at both ends, not the outward one.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .checks import numbers
+
+
+@dataclass(frozen=True)
+class Boundary:
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            given = getattr(self, field.name)
+            if not callable(given):
+                vars(self)[field.name] = numbers(f"{type(self).__name__} {field.name}", given)
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        """a, b and g of a·u + b·u_x = g."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Dirichlet(Boundary):
+    """u = value."""
+
+    value: Any = 0.0
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        return 1.0, 0.0, self.value
+
+
+@dataclass(frozen=True)
+class Neumann(Boundary):
+    """u_x = value. Zero is an insulated end."""
+
+    value: Any = 0.0
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        return 0.0, 1.0, self.value
+
+
+@dataclass(frozen=True)
+class Robin(Boundary):
+    """a·u + b·u_x = value. An end loses heat if a/b is negative on the left, or positive on the right."""
+
+    a: Any
+    b: Any
+    value: Any = 0.0
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        return self.a, self.b, self.value

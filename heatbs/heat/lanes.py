@@ -1,0 +1,222 @@
+"""Sixteen floats that behave as one, so that compiled code written for one problem solves sixteen.
+
+A tridiagonal solve is a recurrence along x, which no compiler can vectorise; but the batch can be. Numba's
+own loops over the batch pass each value through memory. An LLVM vector stays in registers, and LLVM splits
+it to fit whatever CPU it finds. Lanes never mix, so a problem's result does not depend on its neighbours.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, overload, register_model
+
+from .checks import Array
+
+# Numba's own annotation counts the typing context as an argument that callers pass.
+intrinsic: Any = numba.extending.intrinsic
+
+WIDTH = 16
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile on first use, cache on disk, and release the GIL so that a thread pool can share the work."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        return numba.njit(**options)(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A piece of a compiled function. It needs no entry from Python, which shortens the first run."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+class LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+LANES = LanesType()
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == LANES:
+        return value
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    scalar = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, zeros)
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
+
+    return generate
+
+
+def _binary(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a, b: (LANES(a, b), _lanewise(emit)))
+
+
+def _arithmetic(instruction: str, *operators: Any) -> None:
+    # "contract" allows a fused multiply-add and nothing else that changes a result.
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for symbol in operators:
+        overload(symbol, inline="never")(lambda a, b: (lambda a, b: apply(a, b)) if LANES in (a, b) else None)
+
+
+_arithmetic("fadd", operator.add, operator.iadd)
+_arithmetic("fsub", operator.sub, operator.isub)
+_arithmetic("fmul", operator.mul, operator.imul)
+_arithmetic("fdiv", operator.truediv)
+
+larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), b, a))
+
+
+@intrinsic
+def everywhere(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return LANES(value), _lanewise(lambda builder, vector: vector)
+
+
+@intrinsic
+def where_positive(_: Any, test: Any, yes: Any, no: Any) -> Any:
+    def emit(builder: Any, test: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", test, ir.Constant(_VECTOR, None)), yes, no)
+
+    return LANES(test, yes, no), _lanewise(emit)
+
+
+@intrinsic
+def root(_: Any, square: Any) -> Any:
+    def emit(builder: Any, square: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [square])
+
+    return LANES(square), _lanewise(emit)
+
+
+@intrinsic
+def any_larger(_: Any, a: Any, b: Any) -> Any:
+    """Whether a > b in some lane."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, b), _lanewise(emit)
+
+
+@intrinsic
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    return types.float64(LANES, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+
+
+def _row_of_scratch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [values[1]])
+
+
+@intrinsic
+def load(_: Any, rows: Any, index: Any) -> Any:
+    """Row `index` of a `scratch` array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row_of_scratch(context, builder, signature, values), align=8)
+
+    return LANES(rows, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, rows: Any, index: Any, vector: Any) -> Any:
+    """Set row `index` of a `scratch` array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _row_of_scratch(context, builder, signature, values), align=8)
+
+    return types.void(rows, types.intp, LANES), generate
+
+
+def _place_in_table(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+    """The address of an entry, with each index held inside its axis, and how many columns follow it."""
+    kind = signature.args[0]
+    table = context.make_array(kind)(context, builder, values[0])
+    last = [builder.sub(size, size.type(1)) for size in cgutils.unpack_tuple(builder, table.shape)]
+    wanted = cgutils.unpack_tuple(builder, values[1])
+    index = [builder.select(builder.icmp_signed("<", i, top), i, top) for i, top in zip(wanted, last, strict=True)]
+    return cgutils.get_item_pointer(context, builder, kind, table, index), builder.sub(last[-1], index[-1])
+
+
+def _table_types(table: Any) -> tuple[Any, Any]:
+    if table.layout != "C" or table.dtype != types.float64:
+        raise numba.TypingError("a table must be a C-contiguous array of float64")
+    return table, types.UniTuple(types.intp, table.ndim)
+
+
+@intrinsic
+def fetch(_: Any, table: Any, index: Any) -> Any:
+    """Sixteen columns of `table` from `index` on. Axes of length 1 broadcast, and the last column repeats."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, following = _place_in_table(context, builder, signature, values)
+        result = cgutils.alloca_once(builder, _VECTOR)
+        with builder.if_else(builder.icmp_signed(">=", following, following.type(WIDTH - 1))) as (
+            whole,
+            part,
+        ):
+            with whole:
+                builder.store(builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8), result)
+            with part:
+                last = builder.load(builder.gep(address, [following]))
+                builder.store(_as_vector(context, builder, last, types.float64), result)
+                with cgutils.for_range(builder, following) as loop:
+                    entry = builder.load(builder.gep(address, [loop.index]))
+                    builder.store(builder.insert_element(builder.load(result), entry, loop.index), result)
+        return builder.load(result)
+
+    return LANES(*_table_types(table)), generate
+
+
+@intrinsic
+def deliver(_: Any, table: Any, index: Any, vector: Any) -> Any:
+    """Set sixteen columns of `table` from `index` on, or as many as it has."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, following = _place_in_table(context, builder, signature, values)
+        with builder.if_else(builder.icmp_signed(">=", following, following.type(WIDTH - 1))) as (
+            whole,
+            part,
+        ):
+            with whole:
+                builder.store(values[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+            with part, cgutils.for_range(builder, builder.add(following, following.type(1))) as loop:
+                builder.store(builder.extract_element(values[2], loop.index), builder.gep(address, [loop.index]))
+
+    return types.void(*_table_types(table), LANES), generate
+
+
+def scratch(*shape: int) -> Array:
+    """Room for an array of lanes. It starts on a cache line, or every load would straddle two."""
+    size = WIDTH
+    for length in shape:
+        size *= length
+    room = np.empty(size + 8)
+    offset = -room.__array_interface__["data"][0] % 64 // 8
+    return room[offset : offset + size].reshape(*shape, WIDTH)

@@ -1,0 +1,61 @@
+"""Sharing a batch among threads, or an executor's workers, in a way that Ctrl-C can stop.
+
+A pool lives for one call. Numba's own `parallel=True` is not safe under concurrent callers or after a fork.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from .checks import count
+from .lanes import WIDTH
+
+Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
+
+_MAX_THREADS = 1024
+_this_thread = threading.local()
+
+
+def thread_count(workers: Any) -> int:
+    """The number of threads that `workers` asks for; None and −1 mean one for each core."""
+    if workers is None or (type(workers) is int and workers == -1):
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return count("workers", workers, 1, _MAX_THREADS)
+
+
+def split(size: int, parts: int) -> list[slice]:
+    """At most `parts` nearly equal slices of range(size), each of whole vectors."""
+    length = WIDTH * max(1, -(-size // (WIDTH * max(1, parts))))
+    return [slice(start, min(start + length, size)) for start in range(0, size, length)]
+
+
+def map_chunks(function: Callable[[Chunk], Result], chunks: Sequence[Chunk], workers: int | Executor) -> list[Result]:
+    if not isinstance(workers, int):
+        return _gather([workers.submit(function, chunk) for chunk in chunks])
+    if min(workers, len(chunks)) <= 1:
+        return [function(chunk) for chunk in chunks]
+    abandoned = threading.Event()
+    with ThreadPoolExecutor(workers, initializer=setattr, initargs=(_this_thread, "stop", abandoned)) as pool:
+        try:
+            return _gather([pool.submit(function, chunk) for chunk in chunks])
+        finally:
+            abandoned.set()
+
+
+def checkpoint() -> None:
+    """Stop a pool's thread if its caller has given up. Only the main thread hears Ctrl-C itself."""
+    stop = getattr(_this_thread, "stop", None)
+    if stop is not None and stop.is_set():
+        raise CancelledError
+
+
+def _gather(futures: list[Any]) -> list[Any]:
+    try:
+        return [future.result() for future in futures]
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise

@@ -1,0 +1,90 @@
+"""Initial data with a kink or a jump, put on a grid without losing the scheme's order.
+
+A solution at a later time is the sum of the data against a smooth Green's function G: a trapezium rule for
+∫G·f. That rule is very accurate except where f breaks, so only the few nodes near a break need mending.
+Positions are in cells from node 0, and arrays have the batch as their last axis.
+"""
+
+import math
+
+import numpy as np
+
+from .checks import Array
+from .lanes import compiled, helper
+
+_NODES = 6
+
+# The Bernoulli polynomials B₁ to B₆, each divided by its degree; highest power first.
+_BERNOULLI = np.array(
+    [
+        [0, 0, 0, 0, 0, 1, -1 / 2],
+        [0, 0, 0, 0, 1, -1, 1 / 6],
+        [0, 0, 0, 1, -3 / 2, 1 / 2, 0],
+        [0, 0, 1, -2, 1, 0, -1 / 30],
+        [0, 1, -5 / 2, 5 / 3, 0, -1 / 6, 0],
+        [1, -3, 5 / 2, 0, -1 / 2, 0, 1 / 42],
+    ]
+) / np.arange(1, _NODES + 1).reshape(-1, 1)
+
+
+@compiled
+def cut_exponentials(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array) -> None:
+    """Fill `u` with f(i) = Σⱼ factorⱼ·exp(exponentⱼ + rateⱼ·i), of two terms, where side·(i − cut) > 0.
+
+    It is zero on the other side. The Euler–Maclaurin formula says exactly what the break costs the trapezium
+    rule, and that much is put back.
+    """
+    n, batch = len(u) - 1, u.shape[1]
+    first, second, growth = np.empty(batch), np.empty(batch), np.empty((2, batch))
+    for c in range(batch):
+        first[c], second[c] = factor[0, c] * math.exp(exponent[0, c]), factor[1, c] * math.exp(exponent[1, c])
+        growth[0, c], growth[1, c] = math.exp(rate[0, c]), math.exp(rate[1, c])
+    for i in range(n + 1):
+        for c in range(batch):
+            u[i, c] = first[c] + second[c] if (i > cut[c]) == (side[c] > 0) else 0.0
+            first[c] *= growth[0, c]
+            second[c] *= growth[1, c]
+
+    bernoulli, taylor, moments = np.empty(_NODES), np.empty(_NODES), np.empty(_NODES)
+    for c in range(batch):
+        if not 0 < cut[c] < n:
+            continue
+        to_next_node = math.floor(cut[c]) + 1 - cut[c]
+        one = side[c] * factor[0, c] * math.exp(exponent[0, c] + rate[0, c] * cut[c])
+        other = side[c] * factor[1, c] * math.exp(exponent[1, c] + rate[1, c] * cut[c])
+        for k in range(_NODES):
+            taylor[k] = one + other
+            one, other = one * rate[0, c] / (k + 1), other * rate[1, c] / (k + 1)
+            total = 0.0
+            for power in range(_NODES + 1):
+                total = total * to_next_node + _BERNOULLI[k, power]
+            bernoulli[k] = total
+        for j in range(_NODES):
+            total = 0.0
+            for k in range(_NODES - j):
+                total += bernoulli[j + k] * taylor[k]
+            moments[j] = total
+        _spread(u, c, cut[c], moments)
+
+
+@helper
+def _spread(u: Array, column: int, centre: float, moments: Array) -> None:
+    """Add to the nodes near `centre` the weights that have these moments about it.
+
+    This is Björck and Pereyra's solution of the Vandermonde system, done in place. The end nodes are left
+    alone: the boundary condition decides them.
+    """
+    n = len(u) - 1
+    size = min(_NODES, n + 1)
+    first = max(0, min(math.floor(centre) + 1 - size // 2, n + 1 - size))
+    for k in range(size - 1):
+        for i in range(size - 1, k, -1):
+            moments[i] -= (first + k - centre) * moments[i - 1]
+    for k in range(size - 2, -1, -1):
+        share = 1 / (k + 1)
+        for i in range(k + 1, size):
+            moments[i] *= share
+        for i in range(k, size - 1):
+            moments[i] -= moments[i + 1]
+    for i in range(max(first, 1), min(first + size, n)):
+        u[i, column] += moments[i - first]

@@ -1,0 +1,124 @@
+"""The entry point of the generic solver."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .boundaries import Boundary, Dirichlet
+from .checks import choice, common_shape, count, number, numbers, pointwise
+from .errors import InputError
+from .kernel import MASS
+from .parallel import thread_count
+from .problem import Problem
+from .schemes import SCHEMES
+from .solution import HeatSolution
+
+MAX_NX = 1_000_000
+MAX_NT = 10_000_000
+MAX_STORED = 250_000_000  # values, which is 2 GB
+MAX_WORK = 10**11  # nodes × steps × problems
+
+# Node-steps below which starting threads costs more than it saves.
+_WORTH_THREADS = 10**7
+_COLD = Dirichlet(0.0)
+
+
+def solve(
+    initial: Any,
+    x: tuple[float, float],
+    t_end: float,
+    nx: int = 100,
+    nt: int = 100,
+    *,
+    left: Boundary = _COLD,
+    right: Boundary = _COLD,
+    diffusivity: Any = 1.0,
+    source: Any = None,
+    order: int = 2,
+    scheme: str = "crank-nicolson",
+    damping: int = 0,
+    grading: float = 1.0,
+    history: bool = True,
+    workers: int | None = None,
+) -> HeatSolution:
+    """Solve u_t = D·u_xx + f on an interval, from t = 0 to `t_end`.
+
+    Parameters
+    ----------
+    initial : a function of x, or its values at the nx + 1 nodes. Leading axes, or a list, make a batch.
+    x : the two ends of the interval
+    nx, nt : the numbers of intervals and of steps
+    left, right : `Dirichlet`, `Neumann` or `Robin`
+    diffusivity : D; an array gives one for each problem of the batch
+    source : f, as a function of (x, t) or as fixed values
+    order : in space; 2 is the plain three-point stencil and 4 the compact one
+    scheme : "crank-nicolson"
+    damping : how many of the first steps are each taken as two implicit half steps; 2 suits rough data
+    grading : level n is at t_end·(n/nt)^grading; 2 crowds the steps near the start
+    history : whether to keep every level, or only the last
+    workers : threads for a batch; by default all cores, once the batch is worth it
+
+    Examples
+    --------
+    >>> r = solve(lambda x: np.sin(np.pi * x), x=(0, 1), t_end=0.1, nx=100, nt=100)
+    >>> round(r(0.5, 0.1), 4), round(math.exp(-0.1 * math.pi**2), 4)
+    (0.3727, 0.3727)
+    """
+    nx, nt = count("nx", nx, 2, MAX_NX), count("nt", nt, 1, MAX_NT)
+    choice("order", order, MASS)
+    choice("scheme", scheme, SCHEMES)
+    damping = count("damping", damping, 0, MAX_NT)
+    diffusivity = numbers("diffusivity", diffusivity, above=0)
+    for name, end in (("left", left), ("right", right)):
+        if not isinstance(end, Boundary):
+            raise InputError(f"{name} must be a Dirichlet, Neumann or Robin end, got {end!r}")
+    _check_size(nx, nt, 1, history)
+
+    nodes = _nodes(x, nx)
+    times = number("t_end", t_end, above=0) * np.linspace(0, 1, nt + 1) ** number("grading", grading, above=0)
+    if np.any(np.diff(times) <= 0):
+        raise InputError(f"grading {grading} makes some of the {nt} steps vanish; use a milder one, such as 2")
+    values = numbers("initial", _initial_values(initial, nodes))
+    batch = common_shape(initial=np.empty(np.shape(values)[:-1]), diffusivity=diffusivity)
+    size = math.prod(batch)
+    _check_size(nx, nt, size, history)
+    threads = thread_count(workers) if workers is not None or nx * nt * size > _WORTH_THREADS else 1
+
+    levels = np.empty((nt + 1 if history else 1, nx + 1, size))
+    if size:
+        problem = Problem(nodes, batch, diffusivity, (left, right), source, order, threads)
+        levels[0] = u = problem.start(values)
+        filled = 1
+        for block in SCHEMES[scheme](problem, u, times, damping, history):
+            filled = min(filled + len(block), len(levels))
+            levels[filled - len(block) : filled] = block
+    kept = times if history else times[-1:]
+    return HeatSolution(nodes, kept, np.moveaxis(levels, 1, -1).reshape(len(kept), *batch, nx + 1))
+
+
+def _nodes(x: Any, nx: int) -> Any:
+    ends = numbers("x", x)
+    if np.shape(ends) != (2,) or ends[0] >= ends[1]:
+        raise InputError(f"x must be the interval's two ends, the lower first, got {x!r}")
+    return np.linspace(ends[0], ends[1], nx + 1)
+
+
+def _initial_values(initial: Any, nodes: Any) -> Any:
+    if callable(initial):
+        return pointwise(initial, nodes)
+    if isinstance(initial, list | tuple) and initial and all(map(callable, initial)):
+        return np.broadcast_arrays(*(pointwise(function, nodes) for function in initial), nodes)[:-1]
+    return initial
+
+
+def _check_size(nx: int, nt: int, problems: int, history: bool) -> None:
+    stored, work = (nx + 1) * (nt + 1 if history else 1) * problems, nx * nt * problems
+    if stored > MAX_STORED:
+        advice = "pass history=False, or use" if history else "use"
+        raise InputError(
+            f"the solution would hold {stored:,} values, and the limit is {MAX_STORED:,}; "
+            f"{advice} a smaller grid or batch"
+        )
+    if work > MAX_WORK:
+        raise InputError(f"nx × nt × batch is {work:,}, and the limit is {MAX_WORK:,}; use a smaller grid or batch")

@@ -1,0 +1,26 @@
+"""The time levels of a march."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .checks import Array
+
+
+class Steps(NamedTuple):
+    times: Array
+    implicit: Array  # each step's weight on its new level
+    whole: Array  # which of `times` were asked for; the others are the middles of damped steps
+
+
+def damped(times: Array, implicit: float, damping: int) -> Steps:
+    """Rannacher's start: each of the first `damping` steps becomes two fully implicit half steps.
+
+    Crank–Nicolson barely damps the shortest waves, so a kink in the data rings. A fixed number of implicit
+    steps removes those waves and keeps second order.
+    """
+    damping = min(damping, len(times) - 1)
+    gaps = np.arange(1, damping + 1)
+    refined = np.insert(times, gaps, (times[:damping] + times[gaps]) / 2)
+    weights = np.where(np.arange(len(refined) - 1) < 2 * damping, 1.0, implicit)
+    return Steps(refined, weights, np.insert(np.ones(len(times), bool), gaps, False))

@@ -1,0 +1,52 @@
+"""The tuned kernel against the plainest possible march."""
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_banded
+
+from heatbs.heat.kernel import MASS, Ends, march
+
+
+def plain_step(u, theta, ratio, slide, order, rows, values, source):
+    """One step's banded matrix and right-hand side, for one problem."""
+    m, peclet = MASS[order], slide / ratio
+    mass = np.array([m - m * peclet / 2, 1 - 2 * m, m + m * peclet / 2])
+    stiffness = ratio * (1 + m * peclet**2) * np.array([1, -2, 1]) + slide / 2 * np.array([-1, 0, 1])
+    bands = np.tile((mass - theta * stiffness)[::-1, None], len(u))
+    known = np.correlate(u, mass + (1 - theta) * stiffness, "same") + source
+    bands[1, 0], bands[0, 1], known[0] = 1, -rows[0, 0], rows[0, 1:] @ u[:2] + values[0]
+    bands[1, -1], bands[2, -2], known[-1] = 1, -rows[1, 0], rows[1, 1:] @ u[:-3:-1] + values[1]
+    return bands, known
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize(("nx", "batch"), [(2, 1), (3, 16), (50, 5), (301, 37)])
+def test_kernel_agrees_with_solve_banded(order, nx, batch):
+    rng = np.random.default_rng(nx)
+    nt = 6
+    u, source = rng.normal(size=(nx + 1, batch)), rng.normal(size=(nt, nx + 1, batch))
+    implicit, ratio = np.array([1, 0.5, 0.5, 0.7, 0.5, 1]), 10 ** rng.uniform(-3, 3, (nt, batch))
+    slide = ratio * rng.uniform(-1, 1, (nt, batch))
+    ends = Ends(rng.normal(size=(nt, 2, batch)), rng.uniform(0, 0.9, (nt, 2, 3, batch)))
+
+    expected = u.copy()
+    for n, c in np.ndindex(nt, batch):
+        data = ends.rows[n, ..., c], ends.values[n, :, c], source[n, :, c]
+        system = plain_step(expected[:, c], implicit[n], ratio[n, c], slide[n, c], order, *data)
+        expected[:, c] = solve_banded((1, 1), *system)
+    march(u, implicit, ratio, ends, order=order, slide=slide, source=source)
+    assert np.abs(u - expected).max() < 1e-12 * np.abs(expected).max()
+
+
+def test_a_far_end_continues_the_line():
+    x, nt, ratio = np.linspace(0, 1, 41)[:, None], 8, 5.0
+    t = ratio / 40**2 * np.arange(1, nt + 1)[:, None, None]
+    u = x**2  # u = x² + 2t is exact on the grid
+    march(
+        u,
+        np.full(nt, 0.5),
+        np.full((1, 1), ratio),
+        Ends(x[[0, -1, -2]] ** 2 + 2 * t, far=np.ones(1)),
+        order=4,
+    )
+    assert u == pytest.approx(x**2 + 2 * t[-1], abs=1e-14)
