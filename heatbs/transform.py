@@ -49,6 +49,8 @@ class Span(NamedTuple):
 class Transform:
     """One member of the family of substitutions, for one contract in a market with constant coefficients.
 
+    u is measured in units of e^`log_scale`, which is 1 unless e^(αx) would overflow.
+
     Examples
     --------
     >>> paper = Transform(strike=10, expiry=0.5, rate=0.1, dividend_yield=0, vol=0.4, alpha=-0.125)
@@ -62,6 +64,7 @@ class Transform:
     dividend_yield: float
     vol: float
     alpha: float
+    log_scale: float = 0.0
 
     @property
     def k(self) -> float:
@@ -87,14 +90,14 @@ class Transform:
         """(S, t, V) → (ξ, τ, u), where ξ = x + cτ is the heat solution's coordinate."""
         span = self._span(np.asarray(t))
         xi = np.log(np.divide(spot, self.strike)) + span.shift(self.alpha)
-        return xi, span.tau, np.divide(value, self.strike) * np.exp(-span.log_weight(self.alpha, xi))
+        return xi, span.tau, np.divide(value, self.strike) * np.exp(-self._log_weight(span, xi))
 
     def from_heat(self, xi: Any, tau: Any, u: Any) -> tuple[Any, Any, Any]:
         """(ξ, τ, u) → (S, t, V)."""
         xi, t = np.asarray(xi), self._time(np.asarray(tau))
         span = self._span(t)
         spot = self.strike * np.exp(xi - span.shift(self.alpha))
-        return spot, t, self.strike * np.exp(span.log_weight(self.alpha, xi)) * u
+        return spot, t, self.strike * np.exp(self._log_weight(span, xi)) * u
 
     def payoff(self, kind: str, xi: Any) -> Any:
         """The initial data u(ξ, 0) of a "call" or a "put"."""
@@ -104,8 +107,11 @@ class Transform:
         """What u tends to far from the strike: the image of a forward contract on one side, 0 on the other."""
         sign = {"call": 1, "put": -1}[kind]
         xi, tau = np.asarray(xi), np.asarray(tau)
-        share, cash = (np.exp(p * xi + p**2 * tau) for p in (1 - self.alpha, -self.alpha))
+        share, cash = (np.exp(p * xi + p**2 * tau - self.log_scale) for p in (1 - self.alpha, -self.alpha))
         return np.maximum(sign * (share - cash), 0.0)
+
+    def _log_weight(self, span: Span, xi: Any) -> Any:
+        return span.log_weight(self.alpha, xi) + self.log_scale
 
     def _time(self, tau: Any) -> Any:
         return self.expiry - 2 * tau / self.vol**2

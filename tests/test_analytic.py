@@ -84,9 +84,7 @@ def test_greeks_at_the_kink_are_the_mean_of_both_sides(kind, limit):
 @KINDS
 def test_extremes_are_finite_and_never_negative(kind):
     spots = [0, 1e-100, 1, 100 - 1e-13, 100, 100 + 1e-13, 1e100]
-    corners = itertools.product(
-        spots, [1e-3, 100], [0, 1e-100, 1, 500], [-0.5, 0, 0.02], [0, 1e-100, 1e-16, 4]
-    )
+    corners = itertools.product(spots, [1e-3, 100], [0, 1e-100, 1, 500], [-0.5, 0, 0.02], [0, 1e-100, 1e-16, 4])
     results = formula(kind, *np.transpose(list(corners)))
     assert np.isfinite(results).all()
     assert not np.signbit(results[0]).any()

@@ -4,6 +4,8 @@ Each subcommand is a file, listed in `app`. They reach the library through `heat
 use, so that `--help` and `--version` wait for neither NumPy nor Numba.
 """
 
+import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -15,7 +17,7 @@ def main(args: Sequence[str] | None = None) -> int:
 
     Parameters
     ----------
-    args : the words after `heatbs`; by default those of this process
+    args : the words after `heatbs`; by default those of this process, which Ctrl-C then ends at once
 
     Returns
     -------
@@ -27,9 +29,16 @@ def main(args: Sequence[str] | None = None) -> int:
     heatbs ...
     0
     """
-    try:
-        from .app import run  # here, so that Ctrl-C is quiet during the import too
+    if args is None:
+        args = sys.argv[1:]
+        _exit_on_ctrl_c()
+    from .app import run  # here, so that Ctrl-C is quiet during the import too
 
-        return run(sys.argv[1:] if args is None else args)
-    except KeyboardInterrupt:
-        return 130
+    return run(args)
+
+
+def _exit_on_ctrl_c() -> None:
+    # While Numba compiles, a KeyboardInterrupt often lands in one of LLVM's callbacks, which prints it and
+    # carries on. So leave without raising one, unless the parent process asked for Ctrl-C to be ignored.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(130))

@@ -121,9 +121,7 @@ def derive_transform() -> DerivedTransform:
                 {V(S, t): sp.Max(pays, 0)},
             )
             contract = {V(S, t): forward[kind]}
-            yield Step(
-                f"A {kind} sure to be exercised is a forward contract.", at(V(S, t), {t: T}), pays, contract
-            )
+            yield Step(f"A {kind} sure to be exercised is a forward contract.", at(V(S, t), {t: T}), pays, contract)
             yield Step("That contract solves Black–Scholes.", BLACK_SCHOLES.operator, 0, contract)
             yield Step(
                 f"Far from the strike the {kind} is either that contract or worthless: the far field.",

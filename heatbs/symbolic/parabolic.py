@@ -70,12 +70,8 @@ class Parabolic:
         """
         new = [letter for letter in unknown.args if letter not in self.unknown.args]
         if set(variables) != set(self.unknown.args) - set(unknown.args):
-            raise InputError(
-                f"variables must give each letter of {self.unknown} that {unknown} lacks, and no other"
-            )
-        inverses = (
-            sp.solve([old - value for old, value in variables.items()], new, dict=True) if new else [{}]
-        )
+            raise InputError(f"variables must give each letter of {self.unknown} that {unknown} lacks, and no other")
+        inverses = sp.solve([old - value for old, value in variables.items()], new, dict=True) if new else [{}]
         if len(inverses) != 1 or set(inverses[0]) != set(new):
             raise InputError(f"variables must have exactly one inverse in {new}, got {variables}")
         ansatz = weight * unknown.subs(inverses[0], simultaneous=True)
@@ -108,9 +104,7 @@ class Parabolic:
             raise InputError(f"the coefficients must be constant, got {coefficients}; substitute first")
         if self.operator.has(alpha, beta, c, xi, u):
             raise InputError("the letters alpha, beta, c, xi and u are needed for the result; use others")
-        return self.substitute(
-            claim, u(xi, time), sp.exp(alpha * space + beta * time), {space: xi - c * time}
-        )
+        return self.substitute(claim, u(xi, time), sp.exp(alpha * space + beta * time), {space: xi - c * time})
 
     def heat_frame(self) -> dict[sp.Symbol, sp.Expr]:
         """The β and c, for any α, that leave the tilted equation with diffusion alone."""

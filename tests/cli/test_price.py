@@ -98,9 +98,7 @@ def test_json_has_no_nan(capsys):
     assert json.loads(capsys.readouterr().out) == {"a": None, "b": None, "c": 0.0}
 
 
-@pytest.mark.parametrize(
-    ("name", "start"), [("put.png", b"\x89PNG"), ("put.PDF", b"%PDF"), ("put", b"\x89PNG")]
-)
+@pytest.mark.parametrize(("name", "start"), [("put.png", b"\x89PNG"), ("put.PDF", b"%PDF"), ("put", b"\x89PNG")])
 def test_plot(record, tmp_path, name, start):
     assert record(f"{PUT} --plot {name}") == record(PUT)
     assert (tmp_path / name).read_bytes().startswith(start)

@@ -1,0 +1,1 @@
+"""Contract → heat problem → refinement → price."""

@@ -1,0 +1,13 @@
+"""`python -m tests.benchmarks [NAME ...]` prints the performance table."""
+
+import sys
+
+from . import european
+
+BENCHMARKS = {"european": european}
+
+if __name__ == "__main__":
+    print("| case | heatbs | peer | ratio |\n|---|---|---|---|")
+    for name in sys.argv[1:] or BENCHMARKS:
+        for row in BENCHMARKS[name].rows():
+            print("|", " | ".join(map(str, row)), "|", flush=True)

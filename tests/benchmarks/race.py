@@ -1,0 +1,72 @@
+"""The method: equal measured largest error, one thread, warm, in one run, with each side at its best setting."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+import heatbs as hb
+from tests.support import quantlib
+
+
+class Run(NamedTuple):
+    setting: str
+    error: float
+    seconds: float  # for one contract
+
+    def __str__(self):
+        return f"{duration(self.seconds)} (error {self.error:.1e}, {self.setting})"
+
+
+def duration(seconds):
+    unit, size = next((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)) if seconds >= s)
+    return f"{seconds / (size or 1e-9):.3g} {unit}"
+
+
+def best_time(function, repeats=7):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_heatbs(option, market, exact, tol):
+    """Timed through `hb.price`, error estimate included."""
+    error = np.abs(hb.price(option, market, tol=tol).value - exact).max()
+    return Run(f"tol {tol:.2g}", error, best_time(lambda: hb.price(option, market, tol=tol, workers=1)) / len(exact))
+
+
+def best_heatbs(option, market, exact, target):
+    """At the loosest tolerance whose largest error meets the target."""
+    for tol in target / 100 * 2 ** np.arange(3, -2, -0.5):
+        if np.abs(hb.price(option, market, tol=tol).value - exact).max() <= target:
+            return run_heatbs(option, market, exact, tol)
+    raise AssertionError(f"heatbs does not reach {target}")
+
+
+def run_peer(contracts, kind, setting, engine, exact, repeats=2):
+    """Only `NPV()` is timed."""
+    times = []
+    for _ in range(repeats):
+        instruments = [quantlib.instrument(contract, kind, engine) for contract in contracts]
+        start = time.perf_counter()
+        values = [each.NPV() for each in instruments]
+        times.append((time.perf_counter() - start) / len(contracts))
+    return Run(setting, np.abs(values - exact[: len(values)]).max(), min(times))
+
+
+def best_peer(contracts, kind, engines, exact, target, finalists=3):
+    """The fastest of the first few `engines`, given cheapest first, whose largest error meets the target."""
+    order, runs = list(range(len(contracts))), []
+    for setting, engine in engines:
+        errors = ((i, abs(quantlib.instrument(contracts[i], kind, engine).NPV() - exact[i])) for i in order)
+        failed = next((i for i, error in errors if not error <= target), None)
+        if failed is not None:  # the next engine meets this contract first
+            order.insert(0, order.pop(order.index(failed)))
+            continue
+        runs.append(run_peer(contracts, kind, setting, engine, exact))
+        if len(runs) == finalists:
+            break
+    return min(runs, key=lambda run: run.seconds)
