@@ -34,18 +34,27 @@ class Problem:
             u[end] = np.where(b == 0, g / np.where(b == 0, a, 1), u[end])
         return np.ascontiguousarray(u)
 
-    def advance(self, u: Array, times: Array, implicit: Array, **options: Any) -> None:
-        """March `u` through `times`, in place."""
+    def advance(self, u: Array, times: Array, implicit: Array, extra: Any = 0.0, **options: Any) -> None:
+        """March `u` through `times`, in place. `extra` is added to the two end rows."""
         k, theta = np.diff(times)[:, None], implicit[:, None]
         ratio = k * self._columns("diffusivity", self.diffusivity) / self.h**2
         heating = np.zeros((len(k), 2, 1))
         if self.source is not None:
             f = self.sample("source", self.source, times)
             options["source"], heating = self._weigh(k[:, None] * (f[:-1] + theta[:, None] * np.diff(f, axis=0)))
-        rows = [self._end_row(side, times, theta, ratio, heating[:, side]) for side in (0, 1)]
+        rows = [self._end_row(side, times, theta, ratio, (heating + extra)[:, side]) for side in (0, 1)]
         table = np.stack(np.broadcast_arrays(*rows), axis=1)
         ends = Ends(np.ascontiguousarray(table[:, :, 3]), np.ascontiguousarray(table[:, :, :3]))
         march(u, implicit, ratio, ends, order=self.order, threads=self.threads, **options)
+
+    def end_slopes(self, times: Array, levels: Array) -> Array:
+        """The inward h·u_s that each end's condition gives for these levels, as [time, side, batch]."""
+        fluxes = (self._flux(*self._condition(side, times)) for side in (0, 1))
+        return np.stack([flux - leak * levels[:, -side] for side, (leak, flux) in enumerate(fluxes)], axis=1)
+
+    def largest_leak(self, times: Array) -> float:
+        """The fastest that an end loses heat, for each cell and unit of u."""
+        return max(0.0, *(-self._flux(*self._condition(side, times))[0].min() for side in (0, 1)))
 
     def sample(self, name: str, field: Any, times: Array) -> Array:
         """A function of (x, t), or fixed values, as [time, node, batch]."""
@@ -77,6 +86,12 @@ class Problem:
             raise InputError(f"{name} has b = 0 at some times only; solve the two periods one after the other")
         return [a, b * (1 - 2 * side) / self.h, g]
 
+    @staticmethod
+    def _flux(a: Array, b: Array, g: Array) -> tuple[Array, Array]:
+        """A condition as h·u_s = flux − leak·u. Both are zero where the end is held."""
+        b = np.where(b == 0, np.inf, b)
+        return a / b, g / b
+
     def _end_row(self, side: int, times: Array, theta: Array, ratio: Array, heating: Array) -> Array:
         """The kernel's a, b, c and value at one end, as [step, 4, batch].
 
@@ -85,7 +100,7 @@ class Problem:
         """
         a, b, g = self._condition(side, times)
         held, m = b == 0, MASS[self.order]
-        leak, flux = a / np.where(held, 1, b), g / np.where(held, 1, b)
+        leak, flux = self._flux(a, b, g)
         new, old = m + theta * ratio, m - (1 - theta) * ratio
         diagonal = 0.5 - 2 * m + new * (1 - leak[1:])
         free = (

@@ -1,14 +1,18 @@
-"""The ways to step in time. A scheme yields the levels after the first, some at a time, as [level, node, batch].
+"""The ways to step in time, all built on the kernel's one two-level step.
 
-Without `history` it may yield the last level alone.
+A scheme yields the levels after the first, some at a time, as [level, node, batch]. Without `history` it may
+skip levels.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from .checks import Array
+from .errors import warn
+from .kernel import MASS
 from .problem import Problem
 from .steps import damped
 
@@ -17,9 +21,12 @@ Scheme = Callable[[Problem, Array, Array, int, bool], Iterator[Array]]
 # Entries in one block of levels: it bounds the memory that a source or a history needs on the way.
 _BLOCK = 2**21
 
+# Implicit Euler in 1, 2, 3 and 4 parts, with these weights, is exact to fourth order and still damps.
+_EXTRAPOLATION = {1: -1 / 6, 2: 4.0, 3: -27 / 2, 4: 32 / 3}
 
-def _two_level(theta: float, problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
-    """The θ-scheme. At θ = ½ it is Crank–Nicolson: second order, and stable for every step."""
+
+def _weighted(theta: float, problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
+    """The θ-scheme: stable for every step if θ ≥ ½, second order at θ = ½ (Crank–Nicolson), else first."""
     steps = damped(times, theta, damping)
     block = max(1, _BLOCK // (u.size if history or problem.source is not None else 8 * u.shape[1]))
     for start in range(0, len(steps.implicit), block):
@@ -29,4 +36,53 @@ def _two_level(theta: float, problem: Problem, u: Array, times: Array, damping: 
         yield levels[steps.whole[start + 1 : start + block + 1]] if history else u[None]
 
 
-SCHEMES: dict[str, Scheme] = {"crank-nicolson": partial(_two_level, 0.5)}
+def _explicit(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
+    """θ = 0: first order, and stable only while k times the fastest rate of decay is at most 2."""
+    m, leak = MASS[problem.order], problem.largest_leak(times)
+    limit = 2 * (0.5 - 2 * m + m * leak) / (2 + leak)  # Gershgorin's bound on the stiffest row
+    ratio = np.max(problem.diffusivity) * np.diff(times).max() / problem.h**2
+    if ratio > limit * (1 + 1e-9):
+        warn(
+            f"the explicit scheme is past its stability limit: D·k/h² is {ratio:.4g}, and must be at most "
+            f"{limit:.4g}. Use nt ≥ {np.ceil((len(times) - 1) * ratio / limit):.0f}, or scheme='crank-nicolson'."
+        )
+    yield from _weighted(0.0, problem, u, times, damping, history)
+
+
+def _bdf4(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
+    """Backward differences over four levels: fourth order, and stable for every step on this equation.
+
+    A step is an implicit one from a blend of the last four levels. It damps by itself, so `damping` is unused.
+    """
+    past = deque([u], maxlen=4)
+    for n in range(1, len(times)):
+        if n < 4:
+            u = sum(
+                (w * _euler(problem, u, times[n - 1], times[n], parts) for parts, w in _EXTRAPOLATION.items()), 0 * u
+            )
+        else:
+            before, k = times[n - 4 : n], times[n] - times[n - 1]
+            # Weights that differentiate a quartic through these five levels, at the newest.
+            weights = np.linalg.solve(np.vander((times[n - 4 : n + 1] - times[n]) / k).T, [0, 0, 0, 1, 0]) / k
+            blend, start = -weights[:4] / weights[4], times[n] - 1 / weights[4]
+            u = np.tensordot(blend, np.array(past), 1)
+            # The compact end rows hold the old slope too, so it is blended in the same way.
+            slopes = np.tensordot(blend, problem.end_slopes(before, np.array(past)), 1)
+            surplus = slopes - problem.end_slopes(np.array([start]), u[None])
+            problem.advance(u, np.array([start, times[n]]), np.ones(1), MASS[problem.order] * surplus)
+        past.append(u)
+        yield u[None]
+
+
+def _euler(problem: Problem, u: Array, start: float, end: float, parts: int) -> Array:
+    u = u.copy()
+    problem.advance(u, np.linspace(start, end, parts + 1), np.ones(parts))
+    return u
+
+
+SCHEMES: dict[str, Scheme] = {
+    "crank-nicolson": partial(_weighted, 0.5),
+    "implicit": partial(_weighted, 1.0),
+    "explicit": _explicit,
+    "bdf4": _bdf4,
+}

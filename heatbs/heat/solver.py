@@ -53,7 +53,7 @@ def solve(
     diffusivity : D; an array gives one for each problem of the batch
     source : f, as a function of (x, t) or as fixed values
     order : in space; 2 is the plain three-point stencil and 4 the compact one
-    scheme : "crank-nicolson"
+    scheme : "crank-nicolson", "implicit", "explicit" (which warns past its stability limit) or "bdf4"
     damping : how many of the first steps are each taken as two implicit half steps; 2 suits rough data
     grading : level n is at t_end·(n/nt)^grading; 2 crowds the steps near the start
     history : whether to keep every level, or only the last

@@ -168,3 +168,35 @@ def test_no_extrapolation(x, t, history):
 def test_bad_input_is_named(change, message):
     with pytest.raises(InputError, match=message):
         heat.solve(**{"initial": sine, "x": (0, 1), "t_end": 0.1, **change})
+
+
+@pytest.mark.parametrize(("left", "right"), ENDS)
+@pytest.mark.parametrize(("scheme", "order"), [("implicit", 1), ("bdf4", 4)])
+def test_order_in_time_of_the_other_schemes(left, right, scheme, order):
+    errors = [manufactured_error(left, right, 400, nt, order=4, scheme=scheme) for nt in (20, 40, 80)]
+    assert orders(errors) == pytest.approx([order] * 2, abs=0.2)
+
+
+@pytest.mark.parametrize("grading", [1, 2])
+def test_bdf4_and_the_compact_stencil_are_fourth_order_together(grading):
+    options = {"order": 4, "scheme": "bdf4", "grading": grading}
+    errors = [manufactured_error("neumann", "robin", n, 2 * n, **options) for n in (16, 32, 64)]
+    assert orders(errors) == pytest.approx([4, 4], abs=0.2)
+
+
+def test_the_explicit_scheme_is_first_order():
+    errors = [sine_error(20, nt, order=4, scheme="explicit") for nt in (125, 250, 500)]
+    assert orders(errors) == pytest.approx([1, 1], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("options", "stable", "unstable"),
+    [({}, 800, 780), ({"order": 4}, 1200, 1170), ({"right": heat.Robin(40, 1)}, 1600, 1250)],
+)
+def test_the_explicit_scheme_warns_where_it_blows_up(options, stable, unstable):
+    def largest(nt):
+        return np.abs(heat.solve(lambda x: x, (0, 1), 1.0, 20, nt, scheme="explicit", **options).u[-1]).max()
+
+    assert largest(stable) < 1
+    with pytest.warns(heat.AccuracyWarning, match="stability limit"):
+        assert largest(unstable) > 100
