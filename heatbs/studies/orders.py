@@ -1,0 +1,204 @@
+"""The order of convergence of any solver: the p for which its error falls as size^(−p)."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..heat.checks import Array, numbers
+from ..heat.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["Convergence", "convergence"]
+
+ROUNDING = 100  # an error within this many units in the last place says nothing of the method
+STALLED = 0.2  # an order below this is an error that has stopped falling
+UNSTEADY = 0.2  # how far an order between neighbours may stray, as a fraction of the fitted one
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Convergence:
+    """What `convergence` measured.
+
+    Attributes
+    ----------
+    sizes, errors : the largest absolute error at each size. With no exact answer, it is the change from that size
+        to the next, so the finest size is not listed.
+    orders : the order between each two neighbours; NaN where an error is only rounding
+    order : the least-squares order of all the errors that are more than rounding; NaN if fewer than two are
+    doubt : why `order` should not be trusted, or "" if no reason was found
+    """
+
+    sizes: Array
+    errors: Array
+    orders: Array
+    order: float
+    doubt: str
+    _measure: str
+
+    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """Draw the errors on logarithmic axes, with the fitted slope. Returns the Matplotlib Axes.
+
+        Studies that are drawn on one `ax` share it, and `label` names each in the legend.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> convergence(lambda n: 1 / n, [10, 20, 40], exact=0).plot(Figure().add_subplot()).get_xscale()
+        'log'
+        """
+        from matplotlib.axes import Axes
+        from matplotlib.ticker import StrMethodFormatter
+
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.figure(layout="constrained").add_subplot()
+        elif not isinstance(ax, Axes):
+            raise InputError(f"ax must be a Matplotlib Axes, got {type(ax).__name__}")
+        shown = self.errors > 0
+        sizes, errors = self.sizes[shown], self.errors[shown]
+        (points,) = ax.loglog(sizes, errors, "o-", label=f"{label}: {self._summary}" if label else self._summary)
+        if np.isfinite(self.order):
+            slope = (sizes / sizes[0]) ** -self.order
+            ax.loglog(sizes, slope * np.median(errors / slope), ":", color=points.get_color())
+        ax.set_xscale("log", base=2)
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.set(xlabel="size", ylabel=self._measure)
+        ax.legend()
+        return ax
+
+    @property
+    def _summary(self) -> str:
+        if np.isnan(self.order):
+            return "no order"
+        return f"order {self.order:.2f}" + (" (doubtful)" if self.doubt else "")
+
+    def __repr__(self) -> str:
+        orders = ["", *(f"{order:.2f}" for order in self.orders)]
+        rows = (f"{n:>8g}{e:>11.2e}{p:>8}".rstrip() for n, e, p in zip(self.sizes, self.errors, orders, strict=True))
+        heading = f"{'size':>8}{self._measure:>11}{'order':>8}"
+        return "\n".join(filter(None, [f"Convergence: {self._summary}", heading, *rows, self.doubt]))
+
+
+def convergence(function: Callable[[Any], Any], sizes: Iterable[float], exact: Any = None) -> Convergence:
+    """Measure how fast the error of `function(size)` falls as the size grows.
+
+    Parameters
+    ----------
+    function : takes a size, and returns a number, an array, or a result with a `.value`
+    sizes : increasing, such as numbers of nodes or steps, in any ratios; at least two, or three without `exact`
+    exact : the true answer, or a function of the size if it depends on the grid. Without it, each result is compared
+        with the next, which measures the order but cannot show that the limit is right.
+
+    Returns
+    -------
+    Convergence
+
+    Warns
+    -----
+    AccuracyWarning
+        If the errors are only rounding, stop falling, or follow no one power of the size.
+
+    Examples
+    --------
+    >>> convergence(lambda n: (1 + 1 / n) ** n, [100, 200, 400], exact=np.e)
+    Convergence: order 1.00
+        size      error   order
+         100   1.35e-02
+         200   6.76e-03    0.99
+         400   3.39e-03    1.00
+    """
+    if not callable(function):
+        raise InputError(f"function must be a function of the size, got {function!r}")
+    given = _sizes(sizes, least=3 if exact is None else 2)
+    results = [_Result(f"function({size})", function(size)) for size in given]
+    if exact is None:
+        pairs = list(pairwise(results))
+    else:
+        truths = (_Result("exact", exact(size) if callable(exact) else exact) for size in given)
+        pairs = list(zip(results, truths, strict=True))
+    errors = np.array([result.distance(other) for result, other in pairs])
+    real = errors > [max(result.rounding, other.rounding) for result, other in pairs]
+
+    logs = np.log(np.array(given, dtype=float))
+    gaps = np.diff(logs) if exact is None else np.zeros_like(logs)
+
+    def fit(rows: Array) -> float:
+        rows = rows[real[rows]]
+        return _fit(logs[rows], gaps[rows], errors[rows]) if rows.size > 1 else np.nan
+
+    listed, rows = np.array(given[: len(errors)]), np.arange(len(errors))
+    orders, order = np.array([fit(rows[i : i + 2]) for i in rows[:-1]]), fit(rows)
+    doubt = _doubt(listed, real, orders, order)
+    if doubt:
+        warn(doubt)
+    return Convergence(listed, errors, orders, order, doubt, "change" if exact is None else "error")
+
+
+class _Result:
+    """What a user's function returned, as finite numbers."""
+
+    def __init__(self, name: str, given: Any) -> None:
+        given = getattr(given, "value", given)
+        self.name, self.values = name, np.asarray(numbers(name, given))
+        if not self.values.size:
+            raise InputError(f"{name} must hold at least one number, got an empty array")
+        kind = np.asarray(given).dtype
+        self.rounding = ROUNDING * float(np.finfo(kind if kind.kind == "f" else float).eps) * np.abs(self.values).max()
+
+    def distance(self, other: "_Result") -> float:
+        if other.values.shape not in ((), self.values.shape):
+            raise InputError(
+                f"{self.name} has shape {self.values.shape} but {other.name} has shape {other.values.shape}; "
+                "return values at the same points for every size, or make exact a function of the size"
+            )
+        return float(np.abs(self.values - other.values).max())
+
+
+def _sizes(sizes: Any, least: int) -> list[Any]:
+    given = list(sizes) if np.iterable(sizes) else [sizes]
+    values = numbers("sizes", given, above=0)
+    if values.ndim != 1 or values.size < least:
+        raise InputError(f"sizes must be a list of at least two numbers, or three without exact, got {values.tolist()}")
+    if np.any(np.diff(values) <= 0):
+        raise InputError(f"sizes must increase, got {values.tolist()}; for a step h, give the number of steps")
+    return given
+
+
+def _fit(logs: Array, gaps: Array, errors: Array) -> float:
+    """The p that fits errors of C·n^(−p) or, where the next size is n·e^gap, changes of C·n^(−p)·(1 − e^(−p·gap))."""
+    from scipy.optimize import least_squares
+    from scipy.special import exprel
+
+    def misfit(p: Array) -> Array:
+        # Uneven ratios of sizes would bias a plain slope. The factor p that exprel divides out goes into C.
+        share = gaps * exprel(-p * gaps) if gaps.all() else 1.0
+        log_constant = np.log(errors / share) + p * logs
+        return log_constant - log_constant.mean()
+
+    return float(least_squares(misfit, 1.0, method="lm").x[0])
+
+
+def _doubt(sizes: Array, real: Array, orders: Array, order: float) -> str:
+    doubts = []
+    if not real.all():
+        doubts.append(
+            f"The error is zero or only rounding at size {', '.join(f'{size:g}' for size in sizes[~real])}, which "
+            "gives no order; use smaller sizes, and check that the function uses its size."
+        )
+    if np.any(stalled := orders < STALLED) or order < STALLED:
+        doubts.append(
+            f"The error stops falling after size {sizes[np.argmax(stalled)]:g}: the method is unstable, or another "
+            "error, such as rounding, an unrefined step or a wrong exact value, is the larger one."
+        )
+    elif np.any(np.abs(orders - order) > UNSTEADY * order):
+        doubts.append(
+            f"The orders between neighbours run from {np.nanmin(orders):.2f} to {np.nanmax(orders):.2f}, so no one "
+            "order describes them; try other sizes, or return values at several points."
+        )
+    return " ".join(doubts)
