@@ -1,0 +1,101 @@
+"""The paper's related work, on a digital call: it pays 1 if S > E, and that jump tests a scheme hard."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.special import ndtr
+
+import heatbs as hb
+
+from ... import heat
+from ...heat.checks import Array
+from .. import convergence
+from .drawing import FORMULA, draw_orders, finish, panels
+from .tables import Table, split, stack, table, where
+
+STRIKE, EXPIRY, RATE, VOL = 10.0, 0.5, 0.1, 0.4
+TRANSFORM = hb.Transform(STRIKE, EXPIRY, RATE, 0.0, VOL, alpha=0.5 - RATE / VOL**2)  # the paper's α
+REACH = 2.0  # in x, which is seven standard deviations
+
+
+def formula(spot: Array) -> tuple[Array, Array]:
+    """The digital's value and gamma today."""
+    deviation, discount = VOL * np.sqrt(EXPIRY), np.exp(-RATE * EXPIRY)
+    d2 = (np.log(spot / STRIKE) + RATE * EXPIRY) / deviation - deviation / 2
+    density = np.exp(-(d2**2) / 2) / np.sqrt(2 * np.pi)
+    return discount * ndtr(d2), -discount * density * (d2 + deviation) / (spot * deviation) ** 2
+
+
+def solve(nx: int, nt: int, offset: float, **settings: Any) -> tuple[Array, Array]:
+    """Spots and today's values, with the strike `offset` of an interval above a node and no smoothing."""
+    x = (np.arange(nx + 1) - nx // 2 - offset) * 2 * REACH / nx
+    spots, tau = STRIKE * np.exp(x), VOL**2 * EXPIRY / 2
+
+    def sure_to_pay(tau: float) -> float:
+        left = 2 * tau / VOL**2
+        return TRANSFORM.to_heat(spots[-1], EXPIRY - left, np.exp(-RATE * left))[2]
+
+    payoff = TRANSFORM.to_heat(spots, EXPIRY, np.where(x > 0, 1.0, 0.0))[2]
+    r = heat.solve(payoff, (x[0], x[-1]), tau, nx, nt, right=heat.Dirichlet(sure_to_pay), history=False, **settings)
+    return spots, TRANSFORM.from_heat(r.x, tau, r.u[-1])[2]
+
+
+def gamma() -> Table:
+    """Gamma on 400 intervals and 20 steps, with the strike midway between nodes."""
+    schemes: dict[str, dict[str, Any]] = {
+        "Crank–Nicolson": {},
+        "Damped Crank–Nicolson": {"damping": 2},
+        "BDF4": {"scheme": "bdf4"},
+    }
+    parts = []
+    for scheme, settings in schemes.items():
+        spots, v = solve(400, 20, 0.5, **settings)
+        h, spot = np.log(spots[1] / spots[0]), spots[1:-1]
+        found = (np.diff(v, 2) / h**2 - (v[2:] - v[:-2]) / (2 * h)) / spot**2  # (V_xx − V_x)/S²
+        rows = table(scheme=scheme, spot=spot, gamma=found, formula=formula(spot)[1])
+        parts.append(where(rows, (spot > 0.4 * STRIKE) & (spot < 1.8 * STRIKE)))
+    return stack(parts)
+
+
+def draw_gamma(rows: Table) -> Figure:
+    figure, axes = panels("A digital call's gamma, on 400 intervals and 20 steps", columns=3)
+    for ax, (scheme, line), color in zip(axes, split(rows, "scheme").items(), ("C3", "C0", "C2"), strict=True):
+        ax.plot(line["spot"], line["gamma"], ".-", color=color, linewidth=0.8, label=scheme)
+        ax.plot(line["spot"], line["formula"], label="formula", **FORMULA)
+        ax.set_ylim(-0.1, 0.1)
+        error = abs(line["gamma"] - line["formula"]).max()
+        finish(ax, f"{scheme}: error {error:.2g}", "spot $S$", "gamma", "upper right")
+    return figure
+
+
+def _largest_error(offset: float, nx: int) -> float:
+    """With fourth order in space and time, so that what is left comes from the jump."""
+    spots, values = solve(nx, 20, offset, order=4, scheme="bdf4")
+    return abs(values - formula(spots)[0]).max()
+
+
+def strike_position() -> Table:
+    parts = []
+    for offset in np.linspace(0, 1, 8, endpoint=False):
+        found = convergence(partial(_largest_error, offset), [40, 80, 160, 320], exact=0.0)
+        parts.append(table(offset=offset, size=found.sizes, error=found.errors, fitted_order=found.order))
+    return stack(parts)
+
+
+def draw_strike_position(rows: Table) -> Figure:
+    figure, (refined, moved) = panels("Where a digital call's strike falls between nodes", columns=2)
+    places = {0.0: "on a node", 0.25: "a quarter of the way", 0.5: "midway"}
+    lines = split(rows, "offset")
+    draw_orders(refined, stack(table(place=place, **lines[offset]) for offset, place in places.items()), "place")
+    finish(refined, "Compact stencil and BDF4, no smoothing", "intervals", "largest error in the value", "lower left")
+    for size, line in split(rows, "size").items():
+        moved.semilogy(line["offset"], line["error"], "o-", label=f"{size} intervals")
+    finish(
+        moved,
+        "Only midway does the $O(h)$ error cancel",
+        "strike above a node, in intervals",
+        "largest error in the value",
+    )
+    return figure

@@ -1,0 +1,32 @@
+"""What the figures share."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from .tables import Table, split
+
+FORMULA: dict[str, Any] = {"color": "black", "linewidth": 1.2, "zorder": 3}
+GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
+
+
+def panels(title: str, columns: int, rows: int = 1) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(1 + 4.4 * columns, 0.8 + 3.6 * rows), layout="constrained")  # not pyplot: no display
+    figure.suptitle(title, fontsize="x-large")
+    return figure, figure.subplots(rows, columns)
+
+
+def finish(ax: Any, title: str, xlabel: str, ylabel: str, legend_at: str = "best") -> None:
+    ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    ax.grid(alpha=0.25)
+    ax.legend(loc=legend_at, fontsize="small")
+
+
+def draw_orders(ax: Any, rows: Table, by: str) -> None:
+    """Error against size on logarithmic axes, with each line's fitted order in its label."""
+    for name, line in split(rows, by).items():
+        ax.loglog(line["size"], line["error"], "o-", label=f"{name}: order {line['fitted_order'][0]:.2f}")
+    sizes = sorted(set(rows["size"].tolist()))
+    ax.set_xticks(sizes, map(str, sizes))
+    ax.xaxis.set_minor_locator(NullLocator())
