@@ -1,6 +1,7 @@
 """The reduction of Black–Scholes to the heat equation, derived and checked by SymPy.
 
-`derive_transform` gives the results and their proof. `Parabolic` applies the same method to other equations,
+`derive_transform` gives the results and their proof. `reduce_to_heat` does the same for an equation of your own,
+and `check_solution` tests a formula against one. `Parabolic` applies any change of variables,
 `Step` and `Derivation` write checked mathematics of any kind, and `letters` holds the symbols.
 
 >>> from heatbs.symbolic import derive_transform
@@ -15,6 +16,18 @@ from . import letters
 from .black_scholes import derive_transform
 from .derivation import Derivation
 from .parabolic import Parabolic
+from .reduction import Reduction, reduce_to_heat
+from .residual import SolutionCheck, check_solution
 from .steps import Step
 
-__all__ = ["Derivation", "Parabolic", "Step", "derive_transform", "letters"]
+__all__ = [
+    "Derivation",
+    "Parabolic",
+    "Reduction",
+    "SolutionCheck",
+    "Step",
+    "check_solution",
+    "derive_transform",
+    "letters",
+    "reduce_to_heat",
+]

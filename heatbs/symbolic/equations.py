@@ -1,0 +1,70 @@
+"""Reading a user's own SymPy: an equation, its unknown, and its numbers."""
+
+from collections import Counter
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..heat.errors import InputError
+
+SIMPLE = 10**4  # the largest denominator of a simple fraction
+
+
+def read_equation(equation: Any, unknown: Any = None) -> tuple[sp.Expr, sp.Expr]:
+    """The expression that `equation` sets to zero, and the function that it is to be solved for."""
+    if not isinstance(equation, sp.Eq | sp.Expr):
+        raise InputError(
+            f"equation must be a SymPy Eq, or an expression that equals zero, got {equation!r}; "
+            "write Eq(left, right), and not left == right or a string"
+        )
+    left, right = equation.args if isinstance(equation, sp.Eq) else (equation, 0)
+    expr = read_expression("equation", left) - read_expression("equation", right)
+    require_distinct_names(expr)
+
+    differentiated = {f for derivative in expr.atoms(sp.Derivative) for f in derivative.atoms(AppliedUndef)}
+    if not differentiated:
+        raise InputError(f"the equation has no derivative of a function such as Function('V')(S, t), got {expr} = 0")
+    listed = ", ".join(sorted(map(str, differentiated)))
+    if unknown is None:
+        most = max(len(f.args) for f in differentiated)  # a coefficient such as D(x) may be differentiated too
+        candidates = [f for f in differentiated if len(f.args) == most]
+    else:
+        candidates = [f for f in differentiated if unknown in (f, f.func)]
+    if len(candidates) != 1:
+        raise InputError(f"pass unknown= as one of the functions that are differentiated: {listed}")
+    (unknown,) = candidates
+    if not all(arg.is_Symbol for arg in unknown.args) or len(set(unknown.args)) < len(unknown.args):
+        raise InputError(f"the unknown must be a function of distinct symbols, got {unknown}")
+    return expr, unknown
+
+
+def read_expression(name: str, given: Any) -> sp.Expr:
+    """`given` with exact numbers, since a proof cannot survive rounding."""
+    try:
+        expr = sp.sympify(given, strict=True)  # which runs no string as code
+    except sp.SympifyError:
+        expr = None
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
+        raise InputError(f"{name} must be a SymPy expression or a number, got {given!r}")
+    factors = (factor for term in sp.Add.make_args(expr) for factor in sp.Mul.make_args(term))
+    if expr.has(sp.nan, sp.zoo) or any(factor.is_infinite for factor in factors):  # a limit of integration may be
+        raise InputError(f"{name} must be finite, got {expr}")
+    return expr.xreplace({number: _meant(number) for number in expr.atoms(sp.Float)})
+
+
+def require_distinct_names(*exprs: sp.Expr) -> None:
+    """Two symbols that print alike are nearly always meant as one, but SymPy differentiates them as two."""
+    for name, count in Counter(map(str, sp.Tuple(*exprs).free_symbols)).items():
+        if count > 1:
+            raise InputError(
+                f"two different symbols are named {name}, since their assumptions differ; make it once and reuse it"
+            )
+
+
+def _meant(number: sp.Float) -> sp.Rational:
+    """The simple fraction that a float was rounded from, such as 1/3 or 0.2**2, or else its decimal digits."""
+    digits = Fraction(str(number))
+    simple = digits.limit_denominator(SIMPLE)
+    return sp.Rational(simple if abs(simple - digits) <= abs(digits) / 10**14 else digits)
