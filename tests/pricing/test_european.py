@@ -39,7 +39,7 @@ def test_greeks_over_the_stress_domain():
     assert np.array_equal(solved.value, hb.price(option, market).value)
 
 
-with (Path(__file__).parents[1] / "data" / "values.csv").open() as file:
+with (Path(hb.__file__).parent / "studies" / "verification" / "values.csv").open() as file:
     ROWS = [r for r in csv.DictReader(file) if r["exercise"] == "european"]
     ROWS = [r for r in ROWS if not (r["lower"] or r["upper"] or r["dividend_time"])]
 

@@ -1,0 +1,30 @@
+"""The checks behind `heatbs verify`, which measure this installation through its public interface alone."""
+
+from . import accuracy, orders, reference, transform
+from .measurement import Check
+from .report import Report, run
+
+__all__ = ["Report", "verify"]
+
+# To add a check, write a function that yields measurements, mark it with `@check`, and list it here.
+CHECKS: list[Check] = [
+    transform.symbolic_steps,
+    transform.numerical_transform,
+    orders.heat_solver,
+    orders.prices,
+    accuracy.formula,
+    accuracy.greeks,
+    accuracy.parity,
+    reference.values,
+]
+
+
+def verify() -> Report:
+    """Run every check. One that raises, warns of its accuracy or measures nothing has failed.
+
+    Examples
+    --------
+    >>> verify()  # doctest: +ELLIPSIS
+    <Report Passed: all ... checks, with ... measurements.>
+    """
+    return run(CHECKS)

@@ -1,0 +1,53 @@
+"""One line of the report, and the check that yields such lines."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Draw = Callable[[Any], object]  # onto the Matplotlib Axes that a check's measurements share
+
+
+class Measurement(NamedTuple):
+    name: str
+    measured: float | str
+    required: str
+    ok: bool
+    draw: Draw | None = None
+    digits: int = 3
+
+    @property
+    def shown(self) -> str:
+        return self.measured if isinstance(self.measured, str) else f"{self.measured:#.{self.digits}g}"
+
+
+@dataclass(frozen=True)
+class Check:
+    title: str
+    method: str
+    measure: Callable[[], Iterable[Measurement]]
+
+
+def check(title: str, method: str) -> Callable[[Callable[[], Iterable[Measurement]]], Check]:
+    """Make a check of a function that yields measurements. `method` tells the report's reader what is measured."""
+    return lambda measure: Check(title, method, measure)
+
+
+# NaN passes none of these comparisons.
+
+
+def at_most(name: str, errors: Any, limit: float, draw: Draw | None = None) -> Measurement:
+    worst = float(np.max(np.abs(errors)))
+    return Measurement(name, worst, f"<= {limit:g}", worst <= limit, draw, digits=2)
+
+
+def at_least(name: str, value: float, limit: float) -> Measurement:
+    return Measurement(name, float(value), f">= {limit:g}", bool(value >= limit), digits=4)
+
+
+def near(
+    name: str, value: float, target: float, margin: float, draw: Draw | None = None, digits: int = 3
+) -> Measurement:
+    ok = bool(abs(value - target) <= margin)
+    return Measurement(name, float(value), f"{target:.{digits}g} +- {margin:g}", ok, draw, digits)

@@ -1,0 +1,114 @@
+"""Each check of `verify` fails when what it checks is wrong."""
+
+import dataclasses
+import json
+import warnings
+from functools import partial
+
+import numpy as np
+import pytest
+
+import heatbs as hb
+from heatbs.heat.kernel import MASS
+from heatbs.studies.verification import CHECKS, accuracy, orders, reference, transform
+from heatbs.studies.verification.measurement import Check, at_least, at_most, near
+from heatbs.studies.verification.report import run
+from heatbs.symbolic import Step
+from heatbs.symbolic.derivation import Derivation
+from heatbs.symbolic.letters import x
+from heatbs.transform import Span
+
+
+@pytest.fixture(autouse=True)
+def _small_books(monkeypatch):
+    monkeypatch.setattr(accuracy, "SIZE", 16)
+
+
+def failures(check):
+    """The names of the measurements that fail. A check that merely crashes gives none."""
+    report = run([check])
+    assert not report.ok
+    return " | ".join(m.name for m in report.outcomes[0].measurements if not m.ok)
+
+
+def test_every_check_is_listed():
+    modules = (accuracy, orders, reference, transform)
+    assert {found for module in modules for found in vars(module).values() if isinstance(found, Check)} == set(CHECKS)
+
+
+def test_a_false_step(monkeypatch):
+    false = Derivation("", [Step("Doubling changes nothing.", 2 * x, x)])
+    derived = dataclasses.replace(hb.symbolic.derive_transform(), derivation=false)
+    monkeypatch.setattr(hb.symbolic, "derive_transform", lambda: derived)
+    assert "differ by x" in failures(transform.symbolic_steps)
+
+
+def test_a_wrong_beta(monkeypatch):
+    monkeypatch.setattr(hb.Transform, "beta", property(lambda f: f.alpha**2 + f.m * f.alpha + f.k))
+    assert failures(transform.numerical_transform) == "k, m, beta and the frame's speed"
+
+
+@pytest.mark.parametrize(
+    ("check", "name"),
+    [
+        (transform.numerical_transform, "the map back"),
+        (accuracy.formula, "largest error"),
+        (accuracy.greeks, "delta"),
+        (accuracy.parity, "largest residual"),
+        (reference.values, "BENCHOP"),
+    ],
+    ids=["transform", "formula", "greeks", "parity", "reference"],
+)
+def test_a_transform_that_discounts_slightly_too_little(monkeypatch, check, name):
+    right = Span.log_weight
+    monkeypatch.setattr(Span, "log_weight", lambda span, *point: right(span, *point) + 1e-3 * span.interest)
+    assert name in failures(check)
+
+
+@pytest.mark.parametrize("check", [orders.heat_solver, orders.prices], ids=["heat", "prices"])
+def test_a_wrong_stencil_weight(monkeypatch, check):
+    monkeypatch.setitem(MASS, 4, 1 / 11)
+    assert "compact stencil" in failures(check)
+
+
+def test_a_first_order_scheme(monkeypatch):
+    monkeypatch.setattr(hb.heat, "solve", partial(hb.heat.solve, scheme="implicit"))
+    assert "order in time" in failures(orders.heat_solver)
+
+
+def test_error_estimates_that_are_too_small(monkeypatch):
+    price = hb.price
+    monkeypatch.setattr(hb, "price", lambda *args, **kwargs: hb.Price(price(*args, **kwargs).value, 0.0))
+    assert "estimates" in failures(accuracy.formula)
+
+
+def raises():
+    yield at_most("fine", 0, 1)
+    raise ZeroDivisionError("<b>")
+
+
+def warns():
+    warnings.warn("tol was not reached", hb.AccuracyWarning, stacklevel=1)
+    yield at_most("fine", 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("measure", "shown"),
+    [
+        (raises, "raised ZeroDivisionError"),
+        (warns, "warned: tol was not reached"),
+        (list, "measured nothing"),
+        (lambda: [at_most("a", [0, np.nan], 1)], "nan"),
+        (lambda: [at_most("a", [0, -2], 1)], "2.0"),
+        (lambda: [at_least("a", np.nan, 1)], "nan"),
+        (lambda: [near("a", np.inf, 1, 1)], "inf"),
+    ],
+)
+def test_a_broken_check_fails_in_every_format_and_the_next_still_runs(measure, shown):
+    report = run([Check("broken", "", measure), Check("sound", "", lambda: [near("b", 1.0, 1, 0)])])
+    record = json.loads(json.dumps(report.to_dict(), allow_nan=False))
+    assert (bool(report), record["ok"], [check["ok"] for check in record["checks"]]) == (False, False, [False, True])
+    for text in (str(report), report.to_html()):
+        assert shown in text
+        assert "FAILED: 1 of 2 checks." in text
+    assert "<b>" not in report.to_html()
