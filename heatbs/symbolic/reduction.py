@@ -142,7 +142,7 @@ def reduce_to_heat(equation: Any, unknown: Any = None, *, origin: Any = None) ->
 
     def final(result: sp.Basic) -> Any:
         result = result.xreplace(exponents)
-        # A long fraction that came from floats is unreadable, and its digits are only their rounding.
+        # Long fractions go back to the floats that they came from: SymPy can hang on 120 to the power of one.
         long = [n for n in result.atoms(sp.Rational) if n.q > SIMPLE and equation.has(sp.Float)]
         return result.xreplace({n: n.evalf() for n in long})
 
