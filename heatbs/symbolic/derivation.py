@@ -1,13 +1,18 @@
 """A titled sequence of checked steps, and how it is shown."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from textwrap import indent
+from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from ..heat.errors import InputError
 from .steps import Step
+
+LINE = 220  # about as many characters of LaTeX as fill the width of a page
 
 
 class Derivation:
@@ -57,10 +62,12 @@ class Derivation:
 
     def __str__(self) -> str:
         blocks = [self.title]
-        for number, step in enumerate(self.steps, 1):
+        for number, step, new, old in self._numbered():
             blocks += [f"{number}. {step.claim}", _pretty(step._relation)]
-            if step.where:
-                blocks += ["where", *map(_pretty, _definitions(step))]
+            if new:
+                blocks += ["where", *map(_pretty, new)]
+            if old:
+                blocks.append(f"with {old}.")
             blocks.append(step.verdict)
         return "\n\n".join([*blocks, self._summary()])
 
@@ -69,21 +76,46 @@ class Derivation:
 
     def _markdown(self, display: str) -> str:
         blocks = [f"## {self.title}"]
-        for number, step in enumerate(self.steps, 1):
+        for number, step, new, old in self._numbered():
             blocks += [f"**{number}.** {step.claim}", display.format(_latex(step._relation))]
-            if step.where:
-                blocks += ["where", display.format(r", \quad ".join(map(_latex, _definitions(step))))]
+            if new:
+                blocks += ["where", *map(display.format, _lines(map(_latex, new)))]
+            if old:
+                blocks.append(f"with {old}.")
             verdict = re.sub(r"([*_$\\])", r"\\\1", step.verdict)  # x**2 is not emphasis
             blocks.append(f"*{verdict}*" if step.ok else f"**{verdict}**")
         return "\n\n".join([*blocks, self._summary()]) + "\n"
+
+    def _numbered(self) -> Iterator[tuple[int, Step, list[sp.Eq], str]]:
+        """Each step with its number, the definitions that are new, and in words where to find the others."""
+        first_seen: dict[sp.Eq, int] = {}
+        for number, step in enumerate(self.steps, 1):
+            by_step = defaultdict(list)
+            for name, meaning in step.where.items():
+                definition = sp.Eq(name, meaning, evaluate=False)
+                by_step[first_seen.setdefault(definition, number)].append(definition)
+            new = by_step.pop(number, [])
+            old = (f"{', '.join(map(_name, by_step[earlier]))} as in step {earlier}" for earlier in sorted(by_step))
+            yield number, step, new, "; ".join(old)
 
     def _summary(self) -> str:
         count = f"{sum(step.ok for step in self.steps)} of {len(self.steps)} steps passed."
         return count if self.ok else f"FAILED: {count}"
 
 
-def _definitions(step: Step) -> list[sp.Eq]:
-    return [sp.Eq(name, meaning, evaluate=False) for name, meaning in step.where.items()]
+def _name(definition: sp.Eq) -> str:
+    return sp.pretty(sp.Symbol(definition.lhs.name), use_unicode=True)
+
+
+def _lines(formulas: Iterable[str]) -> list[str]:
+    """Short formulas side by side, and long ones on lines of their own: a display does not wrap."""
+    lines: list[str] = []
+    for formula in formulas:
+        if lines and len(lines[-1]) + len(formula) < LINE:
+            lines[-1] += rf", \quad {formula}"
+        else:
+            lines.append(formula)
+    return lines
 
 
 def _pretty(expr: sp.Basic) -> str:
@@ -91,5 +123,20 @@ def _pretty(expr: sp.Basic) -> str:
     return indent("\n".join(line.rstrip() for line in lines), "    ")
 
 
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        """A sum opens with a positive term if it has one: T − t, not −t + T."""
+        terms = list(super()._as_ordered_terms(expr, order))
+        first = next((n for n, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+        return [terms.pop(first), *terms]
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        """A product goes in brackets, or only its first factor would seem to be differentiated."""
+        shown, operand = super()._print_Derivative(expr), self._print(expr.expr)
+        if expr.expr.is_Mul and shown.endswith(operand):
+            return rf"{shown.removesuffix(operand)}\left({operand}\right)"
+        return shown
+
+
 def _latex(expr: sp.Basic) -> str:
-    return sp.latex(expr).replace(r"\operatorname", r"\mathrm")  # a macro that every renderer allows
+    return _Printer().doprint(expr).replace(r"\operatorname", r"\mathrm")  # a macro that every renderer allows

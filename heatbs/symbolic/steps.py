@@ -66,7 +66,7 @@ class Step:
         # SymPy takes a positive factor out of an absolute value, but not out of a maximum.
         gap = (lhs - rhs).replace(lambda e: isinstance(e, sp.Max | sp.Min), lambda e: e.rewrite(sp.Abs))
         gap = gap.replace(sp.Abs, lambda e: sp.Abs(sp.factor(sp.expand(e))))
-        return sp.simplify(sp.expand(gap))
+        return sp.S.Zero if _cancels(gap) else sp.simplify(sp.expand(gap))
 
     @property
     def ok(self) -> bool:
@@ -164,6 +164,28 @@ class _Refutation(Step):
 def at(expr: sp.Expr, point: Definitions) -> sp.Expr:
     """`expr` evaluated at `point`, shown as such and left for the check to carry out."""
     return sp.Subs(expr, list(point), list(point.values())) if point else expr
+
+
+def _cancels(gap: sp.Expr) -> bool:
+    """Whether `gap` multiplies out to 0, once spelt in one way. `simplify` is slow on these, or misses them."""
+    if gap.has(sp.Derivative, sp.Integral, sp.Limit, sp.Subs, sp.Sum):  # a bound letter cannot be renamed
+        return False
+    gap = gap.replace(sp.erfc, lambda z: 1 - sp.erf(z))
+    if gap.has(sp.I):
+        gap = gap.rewrite([sp.sin, sp.cos], sp.exp)
+    # `expand` splits an exponential before it multiplies out the exponent, so do that part first.
+    gap = _name_a_radicand(gap).replace(sp.exp, lambda power: sp.exp(sp.expand(power)))
+    return sp.expand(gap) == 0
+
+
+def _name_a_radicand(expr: sp.Expr) -> sp.Expr:
+    """Change variables so that √(T − t), say, is the root of one letter: fractions over it then cancel termwise."""
+    radicands = {power.base for power in expr.atoms(sp.Pow) if power.base.is_Add and not power.exp.is_integer}
+    for radicand in sp.ordered(radicands):
+        for letter in sp.ordered(radicand.free_symbols):
+            if radicand.is_polynomial(letter) and (slope := radicand.diff(letter)).is_Rational and slope:
+                return expr.xreplace({letter: (sp.Dummy() - radicand.subs(letter, 0)) / slope})
+    return expr
 
 
 def _write_out(expr: sp.Expr, where: Definitions) -> sp.Expr:
