@@ -1,0 +1,9 @@
+"""The standard normal density n and distribution function N, as names for steps to write out."""
+
+import sympy as sp
+
+n, N = sp.symbols("n N", cls=sp.Function)
+z = sp.Symbol("z", real=True)
+
+DENSITY = {n(z): sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)}
+DISTRIBUTION = {N(z): (1 + sp.erf(z / sp.sqrt(2))) / 2}

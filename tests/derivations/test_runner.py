@@ -1,0 +1,136 @@
+"""Every chapter passes, the pages are current, and the runner notices when either is not so."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import sympy as sp
+
+import derivations
+from derivations import pages
+from derivations.__main__ import main
+from derivations.chapters import Chapter, find, load, names
+from heatbs.symbolic import Derivation, Step
+from heatbs.symbolic.letters import T, k, t, u, x
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_every_step_passes_and_the_pages_are_current():
+    # One test, so that parallel workers do not each check every chapter.
+    chapters = [load(name) for name in names()]
+    assert [(step.claim, step.verdict) for each in chapters for step in each.derivation if not step.ok] == []
+    assert pages.faults(chapters, pages.FOLDER) == {}, "run: python -m derivations --write"
+
+    assert [step.claim for each in chapters for step in each.derivation if step.lhs == step.rhs] == []
+    assert set(pages.EQUATIONS) - set(pages.citations(chapters)) == set()
+
+
+@pytest.mark.parametrize("word", ["4", "04", "ch04", "parity", "ch04_parity"])
+def test_a_chapter_goes_by_its_number_or_name(word):
+    assert find(word) == "ch04_parity"
+
+
+def test_an_unknown_chapter_is_refused_with_the_choices(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["party"])
+    assert re.search(r"no chapter 'party'.*ch04_parity", capsys.readouterr().err)
+
+
+SOURCE = '''"""An introduction."""
+from heatbs.symbolic import Derivation, Step
+from heatbs.symbolic.letters import x
+
+def chapter():
+    return Derivation("Algebra", [Step("Multiply out.", x * (x + 1), x**2 + {})])
+'''
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """Where the pages go, in a package with one short chapter."""
+    (tmp_path / "ch91_true.py").write_text(SOURCE.format("x"))
+    monkeypatch.setattr(derivations, "__path__", [str(tmp_path)])
+    monkeypatch.setattr(pages, "FOLDER", tmp_path / "pages")
+    return pages.FOLDER
+
+
+def test_a_true_chapter_is_printed_and_written_only_on_request(folder, capsys):
+    assert main(["true"]) == 0
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("Chapter 91. Algebra", "An introduction.", "1. Multiply out.", "Proved."))
+    assert not folder.exists()
+    assert main(["true", "--write"]) == 0
+    assert sorted(path.name for path in folder.iterdir()) == ["91-true.md", "README.md"]
+
+
+def test_a_false_step_fails_the_command_and_writes_nothing(tmp_path):
+    shutil.copytree(ROOT / "derivations", tmp_path / "derivations", ignore=shutil.ignore_patterns("ch[0-9]*"))
+    (tmp_path / "derivations/ch01_true.py").write_text(SOURCE.format("x"))
+    (tmp_path / "derivations/ch02_false.py").write_text(SOURCE.format("1"))
+    command = [sys.executable, "-m", "derivations", "--write"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert done.returncode == 1
+    assert "FAILED: 1 of 2 steps passed." in done.stdout
+    assert "Step 2.1: Multiply out." in done.stderr
+    assert not (tmp_path / "docs").exists()
+
+
+def notes(claim="Multiply out (2).", rhs=x**2 + x, introduction="Words.", point=None):
+    step = Step(claim, x * (x + 1), rhs)
+    return [Chapter("ch01_notes", introduction, Derivation("Algebra", [step.numerically(point) if point else step]))]
+
+
+@pytest.mark.parametrize("version", [sp.__version__, "0.1"])
+@pytest.mark.parametrize(
+    "change", [{"claim": "Expand (2)."}, {"introduction": "Other words."}, {"rhs": x**2}, {"point": {x: 1}}], ids=str
+)
+def test_changed_words_or_verdicts_are_stale_whichever_sympy_wrote_them(tmp_path, monkeypatch, version, change):
+    with monkeypatch.context() as patch:
+        patch.setattr(sp, "__version__", version)
+        pages.write(notes(), notes(), tmp_path)
+    assert pages.faults(notes(), tmp_path) == {}
+    assert pages.faults(notes(**change), tmp_path) == {"01-notes.md": "stale"}
+
+
+def test_a_respelt_formula_is_stale_only_for_the_sympy_that_wrote_it(tmp_path, monkeypatch):
+    pages.write(notes(), notes(), tmp_path)
+    respelt = notes(rhs=(x + 1) ** 2 - x - 1)
+    assert pages.faults(respelt, tmp_path) == {"01-notes.md": "stale"}
+    monkeypatch.setattr(sp, "__version__", "0.1")
+    assert pages.faults(respelt, tmp_path) == {}
+
+
+def test_missing_and_orphaned_pages_are_found_and_only_generated_ones_removed(tmp_path):
+    assert pages.faults(notes(), tmp_path) == {"README.md": "missing", "01-notes.md": "missing"}
+    pages.write(notes(), notes(), tmp_path)
+    (tmp_path / "01-notes.md").rename(tmp_path / "02-old.md")
+    (tmp_path / "mine.md").write_text("By hand.")
+    assert pages.faults(notes(), tmp_path) == {"01-notes.md": "missing", "02-old.md": "orphaned", "mine.md": "orphaned"}
+    pages.write(notes(), notes(), tmp_path)
+    assert pages.faults(notes(), tmp_path) == {"mine.md": "orphaned"}
+
+
+def test_the_index_lists_citations_but_not_arguments():
+    assert list(pages.citations(notes("By (iii) and (2), u(x) is f(1)."))) == ["2", "iii"]
+
+
+@pytest.mark.parametrize("render", [str, Derivation.markdown])
+def test_a_definition_is_shown_once_unless_it_changes(render):
+    steps = [Step("Square.", u(x), k**2, {u(x): x**2, x: k}), Step("Again.", u(x), 4, {u(x): x**2, x: 2})]
+    _, first, second = render(Derivation("Squares", steps)).split("where")
+    assert "as in step" not in first
+    assert "x = 2" in second
+    assert "with u as in step 1." in second
+
+
+def test_a_typeset_sum_opens_with_a_positive_term():
+    assert "T - t = " in Derivation("Time", [Step("What is left.", T - t, k, {k: T - t})]).markdown()
+
+
+def test_a_typeset_derivative_brackets_a_product():
+    step = Step("The product rule.", sp.Derivative(k * x, x), k)
+    assert r"\partial x} \left(k x\right) = k" in Derivation("Calculus", [step]).markdown()
