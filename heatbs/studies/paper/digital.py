@@ -72,7 +72,7 @@ def draw_gamma(rows: Table) -> Figure:
 
 def _largest_error(offset: float, nx: int) -> float:
     """With fourth order in space and time, so that what is left comes from the jump."""
-    spots, values = solve(nx, 20, offset, order=4, scheme="bdf4")
+    spots, values = solve(nx, 40, offset, order=4, scheme="bdf4")
     return abs(values - formula(spots)[0]).max()
 
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from .tables import Table, split
 
@@ -19,6 +18,7 @@ def panels(title: str, columns: int, rows: int = 1) -> tuple[Figure, Any]:
 
 def finish(ax: Any, title: str, xlabel: str, ylabel: str, legend_at: str = "best") -> None:
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    ax.minorticks_off()
     ax.grid(alpha=0.25)
     ax.legend(loc=legend_at, fontsize="small")
 
@@ -29,4 +29,3 @@ def draw_orders(ax: Any, rows: Table, by: str) -> None:
         ax.loglog(line["size"], line["error"], "o-", label=f"{name}: order {line['fitted_order'][0]:.2f}")
     sizes = sorted(set(rows["size"].tolist()))
     ax.set_xticks(sizes, map(str, sizes))
-    ax.xaxis.set_minor_locator(NullLocator())

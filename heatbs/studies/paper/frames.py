@@ -41,6 +41,8 @@ def draw_frames(rows: Table) -> Figure:
     if refused["vol"].size:
         ax.axvspan(refused["vol"].min(), refused["vol"].max(), color="C3", alpha=0.1, label="fixed frame refused")
     ax.set_ylim(1e-6, 1e5)
+    ticks = [0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1]
+    ax.set_xticks(ticks, map(str, ticks))
     title = f"Call: $S = E$ = 100, $r$ = {RATE}, $T$ = 1, on {GRID.nx} intervals and {GRID.nt} steps"
     finish(ax, title, "volatility σ", "absolute error in the price", "upper right")
     return figure
