@@ -57,7 +57,7 @@ _HOMES = {
     "results": ["Greeks", "Parity", "Price"],
     "transform": ["Transform"],
 }
-_SUBMODULES = ("heat", "symbolic", "transform")
+_SUBMODULES = ("heat", "studies", "symbolic", "transform")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Pictures of a solution. Only this module and `heatbs price --plot` load Matplotlib."""
+"""Pictures of a solution."""
 
 from typing import Any, Protocol
 

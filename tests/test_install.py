@@ -27,7 +27,7 @@ def test_holds_every_source_file_and_no_other(wheel):
     with zipfile.ZipFile(wheel) as archive:
         files = {name for name in archive.namelist() if ".dist-info/" not in name}
     sources = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("heatbs/**/*.py")}
-    assert files == {*sources, "heatbs/py.typed"}
+    assert files == {*sources, "heatbs/py.typed", "heatbs/studies/verification/values.csv"}
 
 
 def test_declares_the_command(wheel):

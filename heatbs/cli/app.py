@@ -10,11 +10,15 @@ import typer
 
 import heatbs as hb
 
+from .derive import derive
 from .output import say
+from .paper import paper
 from .price import price
+from .verify import verify
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-app.command()(price)
+for subcommand in (price, derive, paper, verify):
+    app.command()(subcommand)
 
 
 def _show_version(asked: bool) -> None:
