@@ -3,14 +3,19 @@
 A step solves M(u¹ − u⁰) = A(θu¹ + (1 − θ)u⁰) + source, where the mass M and the stiffness A are three-point
 stencils. θ = ½ is Crank–Nicolson. Elimination runs from the right end, and substitution back from the left.
 
+Under an obstacle g a step is a complementarity problem: u ≥ g, and the equation holds wherever u > g. Brennan and
+Schwartz's substitution solves it if u touches g only from the left end on. Otherwise `contact.settle` does.
+
 Tables have the step as their first axis and the batch as their last, and an axis of length 1 broadcasts.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .checks import Array
+from .contact import settle
 from .lanes import (
     WIDTH,
     any_larger,
@@ -19,6 +24,7 @@ from .lanes import (
     everywhere,
     fetch,
     helper,
+    lane,
     larger,
     load,
     root,
@@ -54,6 +60,14 @@ class Ends(NamedTuple):
     far: Array = np.zeros(1)  # [batch], 1 or 0
 
 
+class Obstacle(NamedTuple):
+    """g[i] = amplitudes₀·growth₀ⁱ + amplitudes₁·growth₁ⁱ + table[i]. Two geometric terms need no table to be read."""
+
+    amplitudes: Array = np.zeros((1, 2, 1))  # [step, term, batch]
+    growth: Array = np.ones((2, 1))  # [term, batch]
+    table: Array = _NONE  # [step, node, batch]
+
+
 def march(
     u: Array,
     implicit: Array,
@@ -63,6 +77,7 @@ def march(
     order: int,
     slide: Array = _ZERO,
     source: Array = _NONE,
+    obstacle: Obstacle | None = None,
     history: Array = _NONE,
     threads: int = 1,
 ) -> None:
@@ -75,6 +90,7 @@ def march(
     order : 2 for the plain stencil, 4 for the compact one
     slide : [step, batch], how many cells the mesh moves to the right
     source : [step, node, batch], added to the interior rows
+    obstacle : what each new level must not fall below
     history : [step, node, batch], filled with the level after each step
     """
 
@@ -85,10 +101,15 @@ def march(
         burst = max(1, _BURST // (len(u) * max(WIDTH, columns.stop - columns.start)))
         for start in range(0, len(implicit), burst):
             checkpoint()
-            part = (table[start : start + burst] if len(table) > 1 else table for table in tables)
-            _march(u, columns.start, columns.stop, MASS[order], ends.far, *part, work)
+            part = partial(_steps_of, slice(start, start + burst))
+            floor = obstacle and (part(obstacle.amplitudes), obstacle.growth, part(obstacle.table))
+            _march(u, columns.start, columns.stop, MASS[order], ends.far, *map(part, tables), floor, work)
 
     map_chunks(advance, split(u.shape[1], threads), threads)
+
+
+def _steps_of(steps: slice, table: Array) -> Array:
+    return table[steps] if len(table) > 1 else table
 
 
 @compiled
@@ -105,24 +126,32 @@ def _march(
     end_rows: Array,
     source: Array,
     history: Array,
+    obstacle: Any,
     work: Array,
 ) -> None:
     n = len(u) - 1
-    old, new, carries = work[0], work[1], work[2]
+    old, carries = work[0], work[1]
+    rests = old if obstacle is None else work[2]  # `settle` may need them again
     for first in range(start, stop, WIDTH):
         for i in range(n + 1):
             store(old, i, fetch(u, (i, first)))
         for step in range(len(implicit)):
             at = (step, first)
-            left_side, right_side = _stencils(implicit[step], fetch(ratio, at), fetch(slide, at), mass)
+            left_side, right_side = _stencils(implicit[step], fetch(ratio, at), fetch(slide, at), mass, obstacle)
             left = _end(end_values, end_rows, 0, at, load(old, 0), load(old, 1))
             right = _end(end_values, end_rows, 1, at, load(old, n), load(old, n - 1))
             right = _far_end(right, fetch(far, (first,)), fetch(end_values, (step, 2, first)), left_side)
 
-            steady = _eliminate(old, new, carries, left_side, right_side, right, source, at)
-            _substitute(new, carries, steady, left)
+            steady = _eliminate(old, rests, carries, left_side, right_side, right, source, at)
+            if obstacle is None:
+                _substitute(old, carries, steady, left)
+            else:
+                doubt = _substitute_above(old, rests, carries, steady, left_side, left, obstacle, at)
+                if any_larger(doubt, everywhere(0.0)):
+                    for column in range(min(WIDTH, stop - first)):
+                        if lane(doubt, column) > 0:
+                            _solve_again(old, rests, carries, steady, left_side, left, obstacle, at, column)
 
-            old, new = new, old
             if len(history):
                 for i in range(n + 1):
                     deliver(history, (step, i, first), _dusted(load(old, i)))
@@ -131,13 +160,15 @@ def _march(
 
 
 @helper
-def _stencils(theta: float, ratio: Any, slide: Any, mass: float) -> Any:
+def _stencils(theta: float, ratio: Any, slide: Any, mass: float, obstacle: Any) -> Any:
     """The weights of u[i−1], u[i], u[i+1] in M − θA and in M + (1 − θ)A."""
     peclet = where_positive(ratio, slide / ratio, 0.0)
     diffusion = ratio + mass * slide * peclet
     a_below, a_above = diffusion - 0.5 * slide, diffusion + 0.5 * slide
     m_below, m_above = mass - 0.5 * mass * peclet, mass + 0.5 * mass * peclet
     below, above = m_below - theta * a_below, m_above - theta * a_above
+    if obstacle is not None:  # on a very short step, give up enough mass to keep an M-matrix
+        below, above = smaller(below, 0.0), smaller(above, 0.0)
     old_below, old_above = below + a_below, above + a_above
     return (below, 1.0 - below - above, above), (old_below, 1.0 - old_below - old_above, old_above)
 
@@ -175,9 +206,9 @@ def _eliminate(
     below, centre, above = left_side
     carry, rest = end
     top = len(old) - 1
+    after, here = load(old, top), load(old, top - 1)
     store(carries, top, carry)
     store(rests, top, rest)
-    after, here = load(old, top), load(old, top - 1)
     steady = top = top - 1
     while top > 0:
         pivot = 1.0 / (centre + above * carry)
@@ -208,6 +239,69 @@ def _substitute(u: Array, carries: Array, steady: int, end: Any) -> None:
     for i in range(1, len(u)):
         value = load(u, i) + load(carries, max(i, steady)) * value
         store(u, i, value)
+
+
+@helper
+def _substitute_above(
+    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, obstacle: Any, at: Any
+) -> Any:
+    """Substitute, and lift each value to the obstacle. Returns a doubt, which is positive if that was not exact.
+
+    Elimination took a share of row i + 1 into row i. So row i holds only if its lift covers that share of the next.
+    """
+    (amplitudes, growth, table), (step, first) = obstacle, at
+    one, other = fetch(amplitudes, (step, 0, first)), fetch(amplitudes, (step, 1, first))
+    one_growth, other_growth = fetch(growth, (0, first)), fetch(growth, (1, first))
+    _, centre, above = left_side
+    carry = larger(load(carries, steady), load(carries, len(u) - 1))  # they run monotonically between these
+    cover = centre / larger(0.0 - above, _DUST) - carry
+
+    diagonal = 1.0 - end[0] * load(carries, steady)
+    free = (end[1] + end[0] * load(rests, 1)) / diagonal
+    value = larger(free, _plus_table(one + other, table, step, 0, first))
+    room = where_positive(end[0], (value - free) * diagonal / end[0], np.inf)
+    store(u, 0, value)
+    doubt = everywhere(0.0)
+    for i in range(1, len(u)):
+        one, other = one * one_growth, other * other_growth
+        free = load(rests, i) + load(carries, max(i, steady)) * value
+        value = larger(free, _plus_table(one + other, table, step, i, first))
+        store(u, i, value)
+        lift = value - free
+        doubt, room = larger(doubt, lift - room), lift * cover
+    return doubt
+
+
+@helper
+def _plus_table(g: Any, table: Array, step: int, node: int, first: int) -> Any:
+    return g + fetch(table, (step, node, first)) if len(table) else g
+
+
+@helper
+def _solve_again(
+    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, obstacle: Any, at: Any, c: int
+) -> None:
+    """Recover the rows of lane `c` from their elimination, and solve them for any pattern of contact."""
+    (amplitudes, growth, table), (step, first) = obstacle, at
+    n = len(u) - 1
+    below, centre, above = lane(left_side[0], c), lane(left_side[1], c), lane(left_side[2], c)
+    one, other = lane(fetch(amplitudes, (step, 0, first)), c), lane(fetch(amplitudes, (step, 1, first)), c)
+    one_growth, other_growth = lane(fetch(growth, (0, first)), c), lane(fetch(growth, (1, first)), c)
+    rows = np.empty((n + 1, 4))
+    for i in range(n + 1):
+        if i == 0:
+            row = 0.0, lane(end[0], c), lane(end[1], c)
+        elif i == n:
+            row = carries[n, c], 0.0, rests[n, c]
+        else:
+            rest = rests[i, c] + above / centre * (rests[i, c] * carries[max(i + 1, steady), c] + rests[i + 1, c])
+            row = -below / centre, -above / centre, rest
+        rows[i, 0], rows[i, 1], rows[i, 2] = row
+        rows[i, 3] = lane(_plus_table(everywhere(one + other), table, step, i, first), c)
+        one, other = one * one_growth, other * other_growth
+    settle(rows)
+    for i in range(n + 1):
+        u[i, c] = rows[i, 3]
 
 
 @helper

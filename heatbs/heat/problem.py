@@ -9,7 +9,7 @@ import numpy as np
 from .boundaries import Boundary
 from .checks import Array, numbers, pointwise
 from .errors import InputError
-from .kernel import MASS, Ends, march
+from .kernel import MASS, Ends, Obstacle, march
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Problem:
     diffusivity: Any
     ends: tuple[Boundary, Boundary]
     source: Any
+    obstacle: Any
     order: int
     threads: int
 
@@ -32,6 +33,8 @@ class Problem:
         for side, end in enumerate((0, -1)):
             a, b, g = (term[0] for term in self._condition(side, np.zeros(1)))
             u[end] = np.where(b == 0, g / np.where(b == 0, a, 1), u[end])
+        if self.obstacle is not None:
+            u = np.maximum(u, self.sample("obstacle", self.obstacle, np.zeros(1))[0])
         return np.ascontiguousarray(u)
 
     def advance(self, u: Array, times: Array, implicit: Array, extra: Any = 0.0, **options: Any) -> None:
@@ -42,6 +45,10 @@ class Problem:
         if self.source is not None:
             f = self.sample("source", self.source, times)
             options["source"], heating = self._weigh(k[:, None] * (f[:-1] + theta[:, None] * np.diff(f, axis=0)))
+        if self.obstacle is not None:
+            options["obstacle"] = Obstacle(
+                table=np.ascontiguousarray(self.sample("obstacle", self.obstacle, times[1:]))
+            )
         rows = [self._end_row(side, times, theta, ratio, (heating + extra)[:, side]) for side in (0, 1)]
         table = np.stack(np.broadcast_arrays(*rows), axis=1)
         ends = Ends(np.ascontiguousarray(table[:, :, 3]), np.ascontiguousarray(table[:, :, :3]))
@@ -99,7 +106,8 @@ class Problem:
         to second order for m = 0 and to fourth for m = 1/12. The condition supplies h·u_s = flux − leak·u₀.
         """
         a, b, g = self._condition(side, times)
-        held, m = b == 0, MASS[self.order]
+        held = b == 0
+        m = MASS[self.order] if self.obstacle is None else np.minimum(MASS[self.order], theta * ratio)  # as the kernel
         leak, flux = self._flux(a, b, g)
         new, old = m + theta * ratio, m - (1 - theta) * ratio
         diagonal = 0.5 - 2 * m + new * (1 - leak[1:])

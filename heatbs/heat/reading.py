@@ -1,13 +1,45 @@
 """Values and derivatives between the nodes of a level. Positions are in cells from node 0."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .checks import Array
-from .lanes import compiled
+from .lanes import compiled, helper
 
 NODES = 7
+
+
+@helper
+def lagrange(position: float, n: int) -> Any:
+    """The first of the six nodes nearest to a position, of nodes 0 to n, and the weight of each."""
+    first = max(0, min(math.floor(position) - 2, n - 5))
+    a = position - first
+    b, c, d, e, f = a - 1, a - 2, a - 3, a - 4, a - 5
+    ab, cd, ef = a * b, c * d, e * f
+    return first, (
+        b * cd * ef * (-1 / 120),
+        a * cd * ef * (1 / 24),
+        ab * d * ef * (-1 / 12),
+        ab * c * ef * (1 / 12),
+        ab * cd * f * (-1 / 24),
+        ab * cd * e * (1 / 120),
+    )
+
+
+@compiled
+def interpolate(u: Array, positions: Array) -> Array:
+    """`u` at each position, [position, batch], to sixth order."""
+    result = np.empty_like(positions)
+    for p in range(len(positions)):
+        for c in range(positions.shape[1]):
+            first, weights = lagrange(positions[p, c], len(u) - 1)
+            total = 0.0
+            for j in range(6):
+                total += weights[j] * u[first + j, c]
+            result[p, c] = total
+    return result
 
 
 @compiled

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from .checks import Array
-from .errors import warn
+from .errors import InputError, warn
 from .kernel import MASS
 from .problem import Problem
 from .steps import damped
@@ -28,7 +28,8 @@ _EXTRAPOLATION = {1: -1 / 6, 2: 4.0, 3: -27 / 2, 4: 32 / 3}
 def _weighted(theta: float, problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
     """The θ-scheme: stable for every step if θ ≥ ½, second order at θ = ½ (Crank–Nicolson), else first."""
     steps = damped(times, theta, damping)
-    block = max(1, _BLOCK // (u.size if history or problem.source is not None else 8 * u.shape[1]))
+    whole_levels = history or problem.source is not None or problem.obstacle is not None
+    block = max(1, _BLOCK // (u.size if whole_levels else 8 * u.shape[1]))
     for start in range(0, len(steps.implicit), block):
         implicit = steps.implicit[start : start + block]
         levels = np.empty((len(implicit) if history else 0, *u.shape))
@@ -54,6 +55,8 @@ def _bdf4(problem: Problem, u: Array, times: Array, damping: int, history: bool)
 
     A step is an implicit one from a blend of the last four levels. It damps by itself, so `damping` is unused.
     """
+    if problem.obstacle is not None:
+        raise InputError("scheme='bdf4' takes no obstacle, whose edge is too rough for it; use 'crank-nicolson'")
     past = deque([u], maxlen=4)
     for n in range(1, len(times)):
         if n < 4:

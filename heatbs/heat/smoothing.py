@@ -6,11 +6,13 @@ Positions are in cells from node 0, and arrays have the batch as their last axis
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .checks import Array
 from .lanes import compiled, helper
+from .reading import lagrange
 
 _NODES = 6
 
@@ -25,6 +27,44 @@ _BERNOULLI = np.array(
         [1, -3, 5 / 2, 0, -1 / 2, 0, 1 / 42],
     ]
 ) / np.arange(1, _NODES + 1).reshape(-1, 1)
+
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = (column[:, None, None] / 2 for column in np.polynomial.legendre.leggauss(4))
+
+
+def mend(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
+    """The `samples` of any f, mended near its `breaks`, which are [break, batch] and may be NaN.
+
+    The trapezium rule integrates the samples' interpolant rightly. So only f less its interpolant is missing, and
+    that is negligible beyond the five cells around a break. Gauss's rule adds it, on panels that end at the breaks.
+    """
+    n = len(samples) - 1
+    breaks = np.where((breaks > 0) & (breaks < n), breaks, np.nan)
+    breaks = breaks[~np.isnan(breaks).all(axis=1)]
+    if not len(breaks):
+        return samples
+    edges = np.sort(np.vstack([breaks, *(np.floor(breaks) + i for i in range(-2, 4))]).clip(0, n), axis=0)
+    widths = np.diff(edges, axis=0)
+    used = (widths > 0) & (widths <= 1)
+    rows = used.any(axis=1)
+    starts, widths = (np.where(used, each, 0)[rows] for each in (edges[:-1], widths))
+    points = (starts + (0.5 + _GAUSS_POINTS) * widths).reshape(-1, samples.shape[1])
+    return _add_missing(samples, points, (_GAUSS_WEIGHTS * widths).reshape(points.shape), f(points))
+
+
+@compiled
+def _add_missing(samples: Array, points: Array, weights: Array, values: Array) -> Array:
+    u, n = samples.copy(), len(samples) - 1
+    for p in range(len(points)):
+        for c in range(points.shape[1]):
+            first, shares = lagrange(points[p, c], n)
+            missing = values[p, c]
+            for j in range(6):
+                missing -= shares[j] * samples[first + j, c]
+            for j in range(6):
+                if 0 < first + j < n and weights[p, c] > 0:
+                    u[first + j, c] += weights[p, c] * missing * shares[j]
+    return u
 
 
 @compiled

@@ -35,6 +35,7 @@ def solve(
     right: Boundary = _COLD,
     diffusivity: Any = 1.0,
     source: Any = None,
+    obstacle: Any = None,
     order: int = 2,
     scheme: str = "crank-nicolson",
     damping: int = 0,
@@ -52,6 +53,7 @@ def solve(
     left, right : `Dirichlet`, `Neumann` or `Robin`
     diffusivity : D; an array gives one for each problem of the batch
     source : f, as a function of (x, t) or as fixed values
+    obstacle : g, given likewise. Then u ≥ g at every node, the ends too, and the equation holds where u > g.
     order : in space; 2 is the plain three-point stencil and 4 the compact one
     scheme : "crank-nicolson", "implicit", "explicit" (which warns past its stability limit) or "bdf4"
     damping : how many of the first steps are each taken as two implicit half steps; 2 suits rough data
@@ -87,7 +89,7 @@ def solve(
 
     levels = np.empty((nt + 1 if history else 1, nx + 1, size))
     if size:
-        problem = Problem(nodes, batch, diffusivity, (left, right), source, order, threads)
+        problem = Problem(nodes, batch, diffusivity, (left, right), source, obstacle, order, threads)
         levels[0] = u = problem.start(values)
         filled = 1
         for block in SCHEMES[scheme](problem, u, times, damping, history):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_banded
 
-from heatbs.heat.kernel import MASS, Ends, march
+from heatbs.heat.kernel import MASS, Ends, Obstacle, march
 
 
 def plain_step(u, theta, ratio, slide, order, rows, values, source):
@@ -50,3 +50,37 @@ def test_a_far_end_continues_the_line():
         order=4,
     )
     assert u == pytest.approx(x**2 + 2 * t[-1], abs=1e-14)
+
+
+def complementary(bands, known, g):
+    """Howard's policy iteration, with a dense matrix."""
+    matrix = np.diag(bands[1]) + np.diag(bands[0, 1:], 1) + np.diag(bands[2, :-1], -1)
+    contact = np.zeros(len(g), bool)
+    while True:
+        u = np.linalg.solve(np.where(contact[:, None], np.eye(len(g)), matrix), np.where(contact, g, known))
+        contact, previous = u - g < matrix @ u - known, contact
+        if np.array_equal(contact, previous):
+            return u
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("roughness", [0, 0.02, 1])
+@pytest.mark.parametrize(("nx", "batch"), [(2, 3), (7, 16), (60, 21)])
+def test_any_pattern_of_contact_is_solved_exactly(order, roughness, nx, batch):
+    rng = np.random.default_rng(nx)
+    nt, nodes = 4, np.arange(nx + 1)[:, None]
+    u = roughness * rng.normal(size=(nx + 1, batch))
+    implicit, ratio = np.array([1, 0.5, 0.5, 0.7]), 10 ** rng.uniform(-0.5, 3, (nt, batch))
+    slide = ratio * rng.uniform(-0.5, 0.5, (nt, batch))
+    ends = Ends(rng.normal(size=(nt, 2, batch)), rng.uniform(0, 0.9, (nt, 2, 3, batch)))
+    growth = np.exp(rng.normal(size=(2, batch)) / nx)
+    obstacle = Obstacle(rng.normal(size=(nt, 2, batch)), growth, roughness * rng.normal(size=(nt, nx + 1, batch)))
+    g = obstacle.table + (obstacle.amplitudes[:, :, None] * growth[:, None] ** nodes).sum(axis=1)
+
+    expected = u.copy()
+    for n, c in np.ndindex(nt, batch):
+        data = ends.rows[n, ..., c], ends.values[n, :, c], 0
+        system = plain_step(expected[:, c], implicit[n], ratio[n, c], slide[n, c], order, *data)
+        expected[:, c] = complementary(*system, g[n, :, c])
+    march(u, implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle)
+    assert np.abs(u - expected).max() < 1e-11 * np.abs(expected).max()
