@@ -1,0 +1,146 @@
+"""The independent pricers, against published values and each other."""
+
+import csv
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from scipy.special import ndtr
+from scipy.stats import multivariate_normal
+
+import heatbs as hb
+from tests.support import quadrature, quantlib
+from tests.support.books import scale, standard_book, stress_book
+
+TABLE = files("heatbs").joinpath("studies/verification/values.csv").read_text(encoding="utf-8")
+ROWS = [row for row in csv.DictReader(TABLE.splitlines()) if row["quantity"] == "value"]
+MARKET = hb.Market(100, 0.05, 0.25, 0.02)
+PAYOFFS = pytest.mark.parametrize("payoff", ["vanilla", "cash", "asset"])
+KINDS = np.array([["call"], ["put"]])
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row["case"])
+def test_published_values(row):
+    def read(*names, blank=0.0):
+        return [float(row[name]) if row[name] else blank for name in names]
+
+    levels = read("lower", "upper", blank=None)
+    barrier = hb.Barrier(*levels) if any(levels) else None
+    dividends = [hb.Dividend(*read("dividend_time", "dividend_cash", "dividend_fraction"))] * bool(row["dividend_time"])
+    option = hb.Option(row["kind"], *read("strike", "expiry"), row["exercise"], barrier=barrier)
+    market = hb.Market(*read("spot", "rate", "vol", "dividend_yield"), dividends)
+    american = row["exercise"] == "american" and not dividends
+    oracle = quantlib.barrier_values if barrier else quantlib.american_values if american else quadrature.values
+    if row["case"] == "two exercise boundaries":
+        with pytest.raises(NotImplementedError, match="double-boundary"):
+            oracle(option, market)
+    else:
+        expected, tolerance = read("expected", "abs_tol")
+        assert oracle(option, market) == pytest.approx(expected, abs=tolerance, rel=0)
+
+
+def test_idle_dates_change_nothing_over_the_stress_domain():
+    option, market = stress_book(30)
+    idle = [hb.Dividend(part * option.expiry) for part in (0.3, 0.3 + 1e-9, 0.999)]
+    miss = quadrature.values(option, replace(market, dividends=idle)) - hb.closed_form(option, market).value
+    assert abs(miss / scale(option, market)).max() < 1e-10
+
+
+def test_bermudan_put_agrees_with_geske_and_johnson():
+    rate, vol, times = 0.08, 0.3, np.array([0.4, 1.0])
+
+    def premium(spot):
+        return 100 - spot - hb.closed_form(hb.Option("put", 100, 0.6), hb.Market(spot, rate, vol)).value
+
+    def exercised(drift):
+        d = (np.log(100 / np.array([brentq(premium, 50, 100), 100])) + drift * times) / (vol * times**0.5)
+        correlation = -(0.4**0.5)
+        return np.array([ndtr(-d[0]), multivariate_normal.cdf([d[0], -d[1]], cov=[[1, correlation], [correlation, 1]])])
+
+    expected = 100 * (np.exp(-rate * times) @ exercised(rate - vol**2 / 2) - exercised(rate + vol**2 / 2).sum())
+    value = quadrature.values(hb.Option("put", 100, 1, [0.4]), hb.Market(100, rate, vol))
+    assert value == pytest.approx(expected, abs=1e-9, rel=0)
+
+
+def test_a_floored_drop_makes_the_share_a_call():
+    cash, curve = np.array([5, 100, 1e4]), hb.Curve([0.2, 1], [0.1, 0.4])
+    market = hb.Market(100, 0.05, curve, dividends=[hb.Dividend(0.5, cash)])
+    call = hb.closed_form(hb.Option("call", cash, 0.5), hb.Market(100, 0.05, 0.1**0.5)).value
+    assert quadrature.values(hb.Option("call", 100, 1, payoff=lambda s: s), market) == pytest.approx(call, abs=1e-9)
+
+
+def test_undeclared_jumps_are_found():
+    band = hb.Option("call", 100, 1, payoff=lambda s: 1.0 * ((s > 93) & (s < 117)))
+    low, high = quadrature.values(hb.Option("call", [93, 117], 1, payoff="cash"), MARKET)
+    assert quadrature.values(band, MARKET) == pytest.approx(low - high, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("terms", "time", "expected"),
+    [
+        ({}, 0.0, 20),
+        ({}, 1.0, 10),
+        ({}, 1.5, 20),
+        ({"exercise": [0.5]}, 0.5, 10),
+        ({"exercise": [0.0]}, 0.5, 20),
+        ({"exercise": "american"}, 1.0, 20),
+    ],
+)
+def test_order_of_events(terms, time, expected):
+    market = hb.Market(120, 0, [0, 1e-3], dividends=[hb.Dividend(time, cash=10)])
+    assert quadrature.values(hb.Option("call", 100, 1, **terms), market) == pytest.approx([expected] * 2, abs=1e-9)
+
+
+def test_bermudans_rise_to_the_american():
+    option, market = standard_book(2, exercise="american")
+    option = replace(option, expiry=1.0)
+    few, many = (quadrature.values(replace(option, exercise=np.arange(n) / n), market) for n in (8, 16))
+    american = quantlib.american_values(option, market)
+    assert np.all((few < many) & (many < american))
+    assert np.all(abs(2 * many - few - american) < (american - many) / 3)
+
+
+@PAYOFFS
+@pytest.mark.parametrize("knock", ["out", "in"])
+@pytest.mark.parametrize("market", [MARKET, hb.Market(100, -0.03, 0.25, -0.04)])
+@pytest.mark.parametrize(("near", "far"), [({"lower": 85}, {"upper": 2000}), ({"upper": 120}, {"lower": 5})])
+def test_a_far_second_barrier_changes_nothing(payoff, knock, market, near, far):
+    single, double = (
+        quantlib.barrier_values(
+            hb.Option(KINDS, [80, 105, 130], 0.7, payoff=payoff, barrier=hb.Barrier(**levels, knock=knock, rebate=3)),
+            market,
+        )
+        for levels in (near, near | far)
+    )
+    assert double == pytest.approx(single, abs=1e-8, rel=0)
+
+
+@PAYOFFS
+def test_double_knock_outs_agree_with_the_sine_series(payoff):
+    option = hb.Option(KINDS, [80, 97, 105, 130], 0.3, payoff=payoff, barrier=hb.Barrier(90, 115))
+    low, width, variance, mu = np.log(0.9), np.log(115 / 90), 0.25**2 * 0.3, 0.03 / 0.25**2 - 0.5
+    waves = np.pi / width * np.arange(1, 20)
+    modes = 2 / width * np.sin(-waves * low) * np.exp(-(waves**2 + mu**2) * variance / 2 - 0.05 * 0.3)
+    cut = np.log(np.clip(option.strike, 90, 115) / 100)
+    start, end = np.where(KINDS == "call", cut, low), np.where(KINDS == "call", low + width, cut)
+    x = start[..., None] + (end - start)[..., None] * (1 + quadrature.NODES) / 2
+    density = np.exp(mu * x) * (np.sin((x - low)[..., None] * waves) @ modes)
+    pays = {"vanilla": abs(100 * np.exp(x) - option.strike[:, None]), "cash": 1, "asset": 100 * np.exp(x)}[payoff]
+    expected = (end - start) / 2 * ((pays * density) @ quadrature.WEIGHTS)
+    assert quantlib.barrier_values(option, MARKET) == pytest.approx(expected, abs=1e-8, rel=0)
+
+
+@pytest.mark.parametrize(
+    ("oracle", "terms"),
+    [
+        (quadrature.values, {"exercise": "american"}),
+        (quadrature.values, {"barrier": hb.Barrier(80)}),
+        (quantlib.american_values, {}),
+        (quantlib.barrier_values, {"exercise": "american", "barrier": hb.Barrier(80)}),
+    ],
+)
+def test_refusals(oracle, terms):
+    with pytest.raises(NotImplementedError):
+        oracle(hb.Option("call", 100, 1, **terms), MARKET)
