@@ -1,0 +1,95 @@
+"""Which contracts have a formula, and which formula."""
+
+from typing import Any
+
+import numpy as np
+
+from ..contracts import Option
+from ..heat.checks import common_shape
+from ..heat.errors import InputError
+from ..market import Dividend, Market
+from ..results import Greeks, shaped
+from .barriers import single_barrier
+from .contract import Contract
+from .european import european
+from .terms import term
+
+
+def closed_form(option: Option, market: Market) -> Greeks:
+    """The value and the Greeks of a European option, from a formula.
+
+    The payoff may be vanilla, cash or asset. There may be a single barrier, or else curves and fractional dividends.
+
+    Parameters
+    ----------
+    option, market : broadcast against each other
+
+    Returns
+    -------
+    Greeks, with an `error` of 0. For a curve, vega and rho are for a parallel shift of its instantaneous values.
+
+    Raises
+    ------
+    InputError
+        "no closed form for ...", for any other contract.
+
+    Notes
+    -----
+    Expiry 0, vol 0 and spot 0 give their exact limits. With no variance left the value has a kink or a jump where
+    the forward equals the strike; exactly there, the value and each Greek are the mean of those on the two sides.
+    A forward that just reaches a barrier has hit it.
+
+    Examples
+    --------
+    >>> put = closed_form(Option("put", strike=100, expiry=1.0), Market(spot=100, rate=0.05, vol=0.2))
+    >>> round(put.value, 6), round(put.delta, 6)
+    (5.573526, -0.363169)
+    """
+    for name, given, expected in (("option", option, Option), ("market", market, Market)):
+        if not isinstance(given, expected):
+            raise InputError(f"{name} must be a heatbs.{expected.__name__}, got {type(given).__name__}")
+    if market.vol is None:
+        raise InputError("the market has no vol; pass one, such as Market(spot, rate, vol=0.2)")
+    shape = common_shape(**option._fields(), **market._fields())
+    _refuse_without_formula(option, market)
+    # Infinities are how the limits are reached, and each 0/0 on the way is replaced.
+    with np.errstate(all="ignore"):
+        contract = _contract(option, market, shape)
+        rows = european(contract)
+        if option.barrier:
+            rows = single_barrier(contract, option.barrier, rows)
+    value, *slopes = rows + 0.0  # which turns −0.0 into 0.0
+    return Greeks(*(shaped(row, shape) for row in (np.maximum(value, 0.0), np.zeros_like(value), *slopes)))
+
+
+def _refuse_without_formula(option: Option, market: Market) -> None:
+    def paid(amount: str) -> bool:
+        return any(np.any(getattr(each, amount) * _due(each, option.expiry)) for each in market.dividends)
+
+    barrier = option.barrier
+    features = {
+        "American exercise": option.exercise == "american",
+        "Bermudan exercise": not isinstance(option.exercise, str),
+        "a custom payoff": callable(option.payoff),
+        "a double barrier": barrier and barrier.lower is not None and barrier.upper is not None,
+        "a barrier with dividends": barrier and (paid("cash") or paid("fraction")),
+        "a barrier with curves": barrier and any(map(callable, (market.rate, market.dividend_yield, market.vol))),
+        "cash dividends within the option's life": paid("cash"),
+    }
+    for feature, present in features.items():
+        if present:
+            raise InputError(f"no closed form for {feature}; use `price`")
+
+
+def _due(dividend: Dividend, expiry: Any) -> Any:
+    return (dividend.time > 0) & (dividend.time <= expiry)
+
+
+def _contract(option: Option, market: Market, shape: tuple[int, ...]) -> Contract:
+    kept = np.ones(shape)
+    for each in market.dividends:
+        kept = kept * (1 - each.fraction * _due(each, option.expiry))
+    sign = np.where(option.kind == "call", 1.0, -1.0)
+    sign, strike, expiry, spot = (np.broadcast_to(x, shape) for x in (sign, option.strike, option.expiry, market.spot))
+    terms = (term(name, getattr(market, name), expiry) for name in ("rate", "dividend_yield", "vol"))
+    return Contract(option.payoff, sign, strike, expiry, spot, kept, *terms)

@@ -1,0 +1,56 @@
+"""The Black–Scholes formula, for vanilla and digital payoffs."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..heat.checks import Array, require
+from .contract import Contract
+from .normal import density, mills
+
+
+def european(c: Contract) -> Array:
+    """The rows value, delta, gamma, theta, vega and rho.
+
+    Each payoff gives its hedge, V = S·delta + bond, and its curvature S²·gamma. The other Greeks follow from those.
+    """
+    sign, spot, expiry, rate, dividend_yield = c.sign, c.spot, c.expiry, c.rate.mean, c.dividend_yield.mean
+    carry, discount = c.kept * np.exp(-dividend_yield * expiry), np.exp(-rate * expiry)
+    share, cash = spot * carry, c.strike * discount
+    require(np.isfinite(cash), "rate", "such that the discounted strike is finite", rate)
+    require(np.isfinite(share), "dividend_yield", "such that the discounted spot is finite", dividend_yield)
+
+    deviation = c.vol.root_mean_square * np.sqrt(expiry)
+    centre = _ratio(np.log(spot * c.kept / c.strike) + (rate - dividend_yield) * expiry, deviation)
+    d1, d2 = sign * (centre + deviation / 2), sign * (centre - deviation / 2)
+    n1, n2 = ndtr(d1), ndtr(d2)
+    # ∂N(d)/∂log S, up to the sign
+    slope1, slope2 = (np.where(deviation > 0, density(d) / deviation, 0.0) for d in (d1, d2))
+
+    if c.payoff == "vanilla":
+        # Out of the money the two terms nearly cancel, which would magnify the rounding in each one's Gaussian
+        # factor. That factor is the same in both, so take it out first.
+        tail = share * density(d1) * (mills(d1) - mills(d2))
+        value = sign * np.where(np.maximum(d1, d2) < 0, tail, share * n1 - cash * n2)
+        delta, bond, curvature = sign * carry * n1, -sign * cash * n2, share * slope1
+    elif c.payoff == "cash":
+        value, exposure = discount * n2, sign * discount * slope2
+        delta, bond, curvature = _ratio(exposure, spot), value - exposure, -_times(discount * slope2, d1 / deviation)
+    else:
+        value, delta = share * n1, carry * (n1 + sign * slope1)
+        bond, curvature = -sign * share * slope1, -_times(share * slope1, d2 / deviation)
+
+    gamma = _ratio(_ratio(curvature, spot), spot)
+    theta = c.rate.now * bond + c.dividend_yield.now * spot * delta - c.vol.now**2 / 2 * curvature
+    return np.array([value, delta, gamma, theta, c.vol.mean * expiry * curvature, -expiry * bond])
+
+
+def _ratio(top: Any, bottom: Any) -> Any:
+    """top/bottom, with 0/0 = 0."""
+    return np.where(top == 0, 0.0, top / bottom)
+
+
+def _times(gaussian: Any, factor: Any) -> Any:
+    """The product, with 0·∞ = 0."""
+    return np.where(gaussian == 0, 0.0, gaussian * factor)

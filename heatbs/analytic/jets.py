@@ -1,0 +1,77 @@
+"""Numbers that carry their derivatives, so that the formula for a value is also the formula for its Greeks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..heat.checks import Array
+from .normal import mills
+
+
+@dataclass(frozen=True)
+class Jet:
+    """A `value`, its `slopes` in x = log S, expiry, vol and rate, and its `bend`, the second derivative in x."""
+
+    value: Any
+    slopes: Any
+    bend: Any = 0.0
+
+    __array_ufunc__ = None  # so that `array * jet` comes here
+
+    def __add__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.slopes, self.bend)
+        return Jet(self.value + other.value, self.slopes + other.slopes, self.bend + other.bend)
+
+    def __mul__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value * other, self.slopes * other, self.bend * other)
+        bend = self.bend * other.value + 2 * self.slopes[0] * other.slopes[0] + self.value * other.bend
+        return Jet(self.value * other.value, self.slopes * other.value + self.value * other.slopes, bend)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Jet":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Jet":
+        return self + -other
+
+    def __truediv__(self, other: "Jet") -> "Jet":
+        inverse = 1 / other.value
+        return self * other._chain(inverse, -(inverse**2), 2 * inverse**3)
+
+    def exp(self) -> "Jet":
+        power = np.exp(self.value)
+        return self._chain(power, power, power)
+
+    def sqrt(self) -> "Jet":
+        root = np.sqrt(self.value)
+        return self._chain(root, 1 / (2 * root), -1 / (4 * root**3))
+
+    def _chain(self, f: Any, first: Any, second: Any) -> "Jet":
+        return Jet(f, first * self.slopes, first * self.bend + second * self.slopes[0] ** 2)
+
+    def greeks(self, spot: Array) -> Array:
+        """The rows value, delta, gamma, theta, vega and rho, of the real part."""
+        by_x, by_expiry, vega, rho = self.slopes.real
+        gamma = (np.real(self.bend) - by_x) / spot / spot
+        return np.array([self.value.real, by_x / spot, gamma, -by_expiry, vega, rho])
+
+
+def variables(x: Array, expiry: Array, vol: Array, rate: Array) -> list[Jet]:
+    return list(map(Jet, (x, expiry, vol, rate), np.multiply.outer(np.eye(4), np.ones(np.shape(x)))))
+
+
+def weighted_normal(log_weight: Jet, d: Jet, gaussian: Any) -> Jet:
+    """e^log_weight·N(d), for a log_weight and a d that are linear in x.
+
+    Under a strong drift the weight overflows just as N(d) underflows. So the caller gives the product
+    `gaussian` = e^log_weight·N′(d), with the two exponents cancelled on paper.
+    """
+    value = np.where(d.value.real < 0, gaussian * mills(d.value), np.exp(log_weight.value) * ndtr(d.value))
+    a, b = log_weight.slopes[0], d.slopes[0]
+    bend = value * a**2 + gaussian * b * (2 * a - d.value * b)
+    return Jet(value, value * log_weight.slopes + gaussian * d.slopes, bend)
