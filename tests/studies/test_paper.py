@@ -4,6 +4,7 @@ import csv
 import pkgutil
 import re
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -112,6 +113,27 @@ def test_direct_is_right_or_warns(option, moneyness, rates, size):
 def test_direct_refuses(change, message):
     with pytest.raises(hb.InputError, match=message):
         direct_crank_nicolson(**{"option": CALL, "market": MARKET, **change})
+
+
+@pytest.mark.parametrize(
+    ("terms", "conditions", "name"),
+    [
+        ({"exercise": "american"}, {}, "American exercise"),
+        ({"exercise": [0.25]}, {}, "Bermudan exercise"),
+        ({"payoff": np.sqrt}, {}, "a custom payoff"),
+        ({"payoff": "cash"}, {}, "a digital payoff"),
+        ({"payoff": "asset"}, {}, "a digital payoff"),
+        ({"barrier": hb.Barrier(upper=15)}, {}, "a barrier"),
+        ({}, {"dividends": [hb.Dividend(0.2, fraction=0.03)]}, "discrete dividends"),
+        ({}, {"rate": lambda t: 0.1}, "a curve for rate"),
+        ({}, {"dividend_yield": hb.Curve([1], [0.02])}, "a curve for dividend_yield"),
+        ({}, {"vol": hb.Curve([1], [0.4])}, "a curve for vol"),
+        ({}, {"vol": None}, "no vol"),
+    ],
+)
+def test_direct_names_what_the_paper_does_not_cover(terms, conditions, name):
+    with pytest.raises(hb.InputError, match=f"{name};"):
+        direct_crank_nicolson(replace(CALL, **terms), replace(MARKET, **conditions))
 
 
 # The experiments

@@ -66,7 +66,9 @@ def direct_crank_nicolson(
     >>> round(direct_crank_nicolson(call, market).value, 3)
     1.358
     """
-    hb.closed_form(option, market)  # which refuses anything but an Option and a Market
+    if isinstance(option, hb.Option) and isinstance(market, hb.Market):
+        _refuse_extras(option, market)
+    hb.closed_form(option, market)  # which refuses anything but an Option and a Market with a vol
     if option.shape or market.shape:
         raise hb.InputError("direct_crank_nicolson takes one contract, got a batch; use heatbs.price")
     number("expiry", option.expiry, above=0)
@@ -94,6 +96,24 @@ def direct_crank_nicolson(
     advice = " ".join(cause for cause, applies in causes.items() if applies)
     _check(option, replace(market, spot=np.append(spots, market.spot)), np.append(values[0], value), tol, advice)
     return DirectSolution(value, spots, times, values)
+
+
+def _refuse_extras(option: hb.Option, market: hb.Market) -> None:
+    extras = {
+        "American exercise": option.exercise == "american",
+        "Bermudan exercise": not isinstance(option.exercise, str),
+        "a custom payoff": callable(option.payoff),
+        "a digital payoff": option.payoff in ("cash", "asset"),
+        "a barrier": option.barrier,
+        "discrete dividends": market.dividends,
+        **{f"a curve for {name}": callable(getattr(market, name)) for name in ("rate", "dividend_yield", "vol")},
+    }
+    for extra, present in extras.items():
+        if present:
+            raise hb.InputError(
+                f"direct_crank_nicolson takes a plain European call or put in a constant market, got {extra}; "
+                "use heatbs.price"
+            )
 
 
 def _far_spot(option: hb.Option, market: hb.Market) -> float:
