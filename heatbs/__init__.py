@@ -14,24 +14,30 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import heat
     from .analytic import closed_form
-    from .contracts import Option
+    from .contracts import Barrier, Option, Payoff
     from .heat.errors import AccuracyWarning, InputError, UnitsWarning
-    from .market import Market
+    from .market import Curve, Dividend, Market
     from .pricing.api import greeks, price
+    from .pricing.implied import implied_vol
     from .pricing.parity import check_parity
     from .pricing.settings import Grid
     from .pricing.solution import Solution, solve
-    from .results import Greeks, Parity, Price
+    from .results import Greeks, ImpliedVol, Parity, Price
     from .transform import Transform
 
 __all__ = [
     "AccuracyWarning",
+    "Barrier",
+    "Curve",
+    "Dividend",
     "Greeks",
     "Grid",
+    "ImpliedVol",
     "InputError",
     "Market",
     "Option",
     "Parity",
+    "Payoff",
     "Price",
     "Solution",
     "Transform",
@@ -40,6 +46,7 @@ __all__ = [
     "closed_form",
     "greeks",
     "heat",
+    "implied_vol",
     "price",
     "solve",
 ]
@@ -47,14 +54,15 @@ __all__ = [
 # Names load on first use, so that `heatbs --help` does not wait for NumPy and Numba.
 _HOMES = {
     "analytic": ["closed_form"],
-    "contracts": ["Option"],
+    "contracts": ["Barrier", "Option", "Payoff"],
     "heat.errors": ["AccuracyWarning", "InputError", "UnitsWarning"],
-    "market": ["Market"],
+    "market": ["Curve", "Dividend", "Market"],
     "pricing.api": ["greeks", "price"],
+    "pricing.implied": ["implied_vol"],
     "pricing.parity": ["check_parity"],
     "pricing.settings": ["Grid"],
     "pricing.solution": ["Solution", "solve"],
-    "results": ["Greeks", "Parity", "Price"],
+    "results": ["Greeks", "ImpliedVol", "Parity", "Price"],
     "transform": ["Transform"],
 }
 _SUBMODULES = ("heat", "studies", "symbolic", "transform")

@@ -1,13 +1,79 @@
 """What is priced."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .heat.checks import common_shape, numbers, require
+from .heat.checks import MAX_DATES, choice, common_shape, numbers, require
+from .heat.errors import InputError
 
 _KINDS = ("call", "put")
+_PAYOFFS = ("vanilla", "cash", "asset")
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """One or two levels of the spot, watched at every instant. The numbers broadcast with the option's.
+
+    Parameters
+    ----------
+    lower, upper : at least one of them. A spot at or beyond a level has hit it.
+    knock : "out" ends the option at a hit; "in" starts it
+    rebate : paid at the hit by a knock-out, and at expiry by a knock-in that was never hit
+
+    Examples
+    --------
+    >>> Barrier(upper=125)
+    Barrier(lower=None, upper=125.0, knock='out', rebate=0.0)
+    """
+
+    lower: Any = None
+    upper: Any = None
+    knock: str = "out"
+    rebate: Any = 0.0
+
+    def __post_init__(self) -> None:
+        if self.lower is None and self.upper is None:
+            raise InputError("a Barrier needs a lower level, an upper level or both")
+        choice("knock", self.knock, ("out", "in"))
+        for name in ("lower", "upper"):
+            if getattr(self, name) is not None:
+                vars(self)[name] = numbers(name, getattr(self, name), above=0)
+        vars(self)["rebate"] = numbers("rebate", self.rebate, least=0)
+        levels = self._fields()
+        common_shape(**levels)
+        require(levels["lower"] < levels["upper"], "lower", "below upper", levels["lower"])
+
+    def _fields(self) -> dict[str, Any]:
+        lower, upper = -np.inf if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
+        return {"lower": lower, "upper": upper, "rebate": self.rebate}
+
+
+@dataclass(frozen=True)
+class Payoff:
+    """A payoff f(S) of your own, with the spots at which it has a kink or a jump.
+
+    Breaks that are not declared are searched for. That costs time, and cannot see a spike narrower than about
+    10⁻⁴ of a standard deviation of the spot.
+
+    Examples
+    --------
+    >>> Payoff(lambda s: np.clip(s - 100, 0, 20), breaks=[100, 120]).breaks
+    (100.0, 120.0)
+    """
+
+    function: Callable[..., Any]
+    breaks: Any = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"a Payoff needs a function of the spot, got {self.function!r}")
+        vars(self)["breaks"] = tuple(np.unique(numbers("breaks", self.breaks, above=0)).tolist())
+
+    def __call__(self, spot: Any) -> Any:
+        return self.function(spot)
 
 
 @dataclass(frozen=True)
@@ -19,6 +85,10 @@ class Option:
     kind : "call" or "put"
     strike : positive
     expiry : in years from today
+    exercise : "european", "american", or the Bermudan times at which it may be exercised before expiry
+    payoff : "vanilla"; "cash" or "asset", which pay 1 or the spot in the money; or a function f(S) or a `Payoff`,
+        which is then the whole payoff, whatever the kind and the strike
+    barrier : a `Barrier`
 
     Examples
     --------
@@ -29,6 +99,9 @@ class Option:
     kind: Any
     strike: Any
     expiry: Any
+    exercise: Any = "european"
+    payoff: Any = "vanilla"
+    barrier: Barrier | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -36,7 +109,12 @@ class Option:
             strike=numbers("strike", self.strike, above=0),
             expiry=numbers("expiry", self.expiry, least=0),
         )
+        vars(self).update(exercise=_exercise(self.exercise, self.expiry), payoff=_payoff(self.payoff))
+        if self.barrier is not None and not isinstance(self.barrier, Barrier):
+            raise InputError(f"barrier must be a Barrier, such as Barrier(upper=125), got {self.barrier!r}")
         common_shape(**self._fields())
+        if self.exercise != "european":
+            self._check_early_exercise()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -44,7 +122,37 @@ class Option:
         return common_shape(**self._fields())
 
     def _fields(self) -> dict[str, Any]:
-        return {"kind": self.kind, "strike": self.strike, "expiry": self.expiry}
+        levels = self.barrier._fields() if self.barrier else {}
+        return {"kind": self.kind, "strike": self.strike, "expiry": self.expiry, **levels}
+
+    def _check_early_exercise(self) -> None:
+        style = "American" if self.exercise == "american" else "Bermudan"
+        if self.barrier and self.barrier.knock == "in":
+            raise InputError(f"{style} exercise with a knock-in barrier is not supported; use European exercise")
+        if self.payoff != "vanilla" and style == "American":
+            named = "a custom payoff" if callable(self.payoff) else f"the digital payoff {self.payoff!r}"
+            advice = "Bermudan times" if callable(self.payoff) else "Bermudan times, or a knock-out's rebate"
+            raise InputError(f"American exercise with {named} is not supported; use {advice}")
+
+
+def _exercise(given: Any, expiry: Any) -> Any:
+    if isinstance(given, str):
+        if given.strip().lower() not in ("european", "american"):
+            raise InputError(f"exercise must be 'european', 'american' or a list of times, got {given!r}")
+        return given.strip().lower()
+    times = numbers("exercise times", given, least=0)
+    if np.ndim(times) > 1 or np.size(times) > MAX_DATES:
+        raise InputError(f"exercise must be one list of at most {MAX_DATES:,} times, got shape {np.shape(times)}")
+    if np.size(expiry):
+        last = np.max(expiry)
+        require(times <= last * (1 + 1e-12), "exercise times", f"at most the expiry, {last:g}", times)
+    return tuple(np.unique(times).tolist()) or "european"
+
+
+def _payoff(given: Any) -> Any:
+    if not callable(given) and not (isinstance(given, str) and given in _PAYOFFS):
+        raise InputError(f"payoff must be 'vanilla', 'cash', 'asset' or a function of the spot, got {given!r}")
+    return given
 
 
 def _kinds(given: Any) -> Any:

@@ -5,11 +5,60 @@ from typing import Any
 
 import numpy as np
 
-from .heat.checks import common_shape, culprit, numbers
-from .heat.errors import UnitsWarning, warn
+from .heat.checks import MAX_DATES, common_shape, culprit, numbers, require
+from .heat.errors import InputError, UnitsWarning, warn
 
 # Beyond these, a percentage is likelier than a fraction.
-_PLAUSIBLE = {"rate": 1.0, "dividend_yield": 1.0, "vol": 5.0}
+PLAUSIBLE = {"rate": 1.0, "dividend_yield": 1.0, "vol": 5.0}
+
+
+@dataclass(frozen=True)
+class Dividend:
+    """A drop of the spot S to max(S·(1 − fraction) − cash, 0) at `time`. The numbers broadcast with the market's.
+
+    A dividend at time 0 has already left the spot. One at expiry leaves it before the payoff is taken.
+
+    Examples
+    --------
+    >>> Dividend(0.4, cash=2.0)
+    Dividend(time=0.4, cash=2.0, fraction=0.0)
+    """
+
+    time: Any
+    cash: Any = 0.0
+    fraction: Any = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("time", "cash", "fraction"):
+            vars(self)[name] = numbers(f"dividend {name}", getattr(self, name), least=0)
+        require(self.fraction < 1, "dividend fraction", "below 1 (3% is 0.03)", self.fraction)
+        common_shape(**vars(self))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """An instantaneous rate, yield or vol that is `values[i]` up to `times[i]`, and flat after the last.
+
+    Examples
+    --------
+    >>> Curve([0.5, 1.0], [0.2, 0.3])([0.25, 0.5, 0.75, 2.0])
+    array([0.2, 0.2, 0.3, 0.3])
+    """
+
+    times: Any
+    values: Any
+
+    def __post_init__(self) -> None:
+        times, values = numbers("times", self.times, least=0), numbers("values", self.values)
+        if np.ndim(times) != 1 or np.shape(times) != np.shape(values) or not 0 < len(times) <= MAX_DATES:
+            given = f"shapes {np.shape(times)} and {np.shape(values)}"
+            raise InputError(f"a Curve needs two lists of one length, from 1 to {MAX_DATES:,}, got {given}")
+        require(np.diff(times, prepend=-1) > 0, "times", "increasing", times)
+        vars(self).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
+
+    def __call__(self, t: Any) -> Any:
+        values = np.take(self.values, np.searchsorted(self.times[:-1], t))
+        return values if np.ndim(values) else float(values)
 
 
 @dataclass(frozen=True)
@@ -20,7 +69,13 @@ class Market:
     ----------
     spot : the underlying's price today
     rate, dividend_yield : continuously compounded, a year; 0.05 is 5%, and either may be negative
-    vol : the volatility, a year; 0.2 is 20%
+    vol : the volatility, a year; 0.2 is 20%. Only `implied_vol` does without it.
+    dividends : a list of `Dividend`
+
+    Notes
+    -----
+    The rate, the yield and the vol may each be a `Curve`, or a function of the time from today, that gives the
+    instantaneous value. One curve serves the whole batch.
 
     Examples
     --------
@@ -30,19 +85,19 @@ class Market:
 
     spot: Any
     rate: Any
-    vol: Any
+    vol: Any = None
     dividend_yield: Any = 0.0
+    dividends: Any = ()
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            spot=numbers("spot", self.spot, least=0),
-            rate=numbers("rate", self.rate),
-            vol=numbers("vol", self.vol, least=0),
-            dividend_yield=numbers("dividend_yield", self.dividend_yield),
-        )
+        vars(self).update(spot=numbers("spot", self.spot, least=0), dividends=_dividends(self.dividends))
+        for name in PLAUSIBLE:
+            given = getattr(self, name)
+            if isinstance(given, Curve):
+                checked_term(name, given.values)
+            elif not callable(given) and (given is not None or name != "vol"):
+                vars(self)[name] = checked_term(name, given)
         common_shape(**self._fields())
-        for name in _PLAUSIBLE:
-            _doubt_units(name, getattr(self, name))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -50,11 +105,16 @@ class Market:
         return common_shape(**self._fields())
 
     def _fields(self) -> dict[str, Any]:
-        return {"spot": self.spot, "rate": self.rate, "vol": self.vol, "dividend_yield": self.dividend_yield}
+        fields = {"spot": self.spot, "rate": self.rate, "vol": self.vol, "dividend_yield": self.dividend_yield}
+        for i, dividend in enumerate(self.dividends):
+            fields.update({f"dividends[{i}].{name}": value for name, value in vars(dividend).items()})
+        return fields
 
 
-def _doubt_units(name: str, values: Any) -> None:
-    large = abs(values) >= _PLAUSIBLE[name]
+def checked_term(name: str, given: Any) -> Any:
+    """A rate, yield or vol as numbers, with a warning if they look like percentages."""
+    values = numbers(name, given, least=0 if name == "vol" else None)
+    large = abs(values) >= PLAUSIBLE[name]
     if large is not False and np.any(large):
         first = np.asarray(values)[large].flat[0]
         warn(
@@ -62,3 +122,15 @@ def _doubt_units(name: str, values: Any) -> None:
             f"If a percentage was meant, pass {first / 100:g}.",
             UnitsWarning,
         )
+    return values
+
+
+def _dividends(given: Any) -> tuple[Dividend, ...]:
+    if given is None or isinstance(given, Dividend):
+        return (given,) if given else ()
+    listed = tuple(given) if np.iterable(given) else (given,)
+    for each in listed:
+        if not isinstance(each, Dividend):
+            raise InputError(f"dividends must be a list of Dividend, such as Dividend(0.4, cash=2), got {each!r}")
+    require(len(listed) <= MAX_DATES, "the number of dividends", f"at most {MAX_DATES:,}", len(listed))
+    return listed

@@ -48,11 +48,24 @@ class Greeks(Price):
 class Parity(_Result):
     """The values of a `call` and a `put` from separate solves, and how far they are from parity.
 
-    `ok` says whether the `residual` is within `error`, the sum of the solves' error estimates.
+    Call − put (for digitals, call + put) must lie from `lower` to `upper`, which are equal unless there is early
+    exercise. The `residual` is how far outside it is, and `ok` says whether that is within the solves' `error`.
     """
 
     call: Any
     put: Any
+    lower: Any
+    upper: Any
     residual: Any
     error: Any
     ok: Any
+
+
+@dataclass(frozen=True, repr=False)
+class ImpliedVol(_Result):
+    """A `vol` with the estimate of its `error`, or NaN and a `status` that says why. Each iteration is one solve."""
+
+    vol: Any
+    error: Any
+    iterations: Any
+    status: Any

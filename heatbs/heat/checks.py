@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Array = NDArray[Any]
+# The longest list of times that an argument may hold.
+MAX_DATES = 10_000
 
 
 def culprit(values: Any, bad: Any) -> str:

@@ -1,7 +1,8 @@
 """Contracts and their markets as flat arrays, one entry for each contract."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,38 @@ from ..heat.errors import InputError
 from ..market import Market
 from ..transform import Span
 
+if TYPE_CHECKING:
+    from .curves import Curves
+
+
+class Barriers(NamedTuple):
+    lower: Array  # −∞ for none
+    upper: Array  # ∞ for none
+    rebate: Array
+
+
+class Dividends(NamedTuple):
+    """Each is [dividend, batch]."""
+
+    time: Array
+    cash: Array
+    fraction: Array
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the whole batch shares."""
+
+    american: bool = False
+    dates: tuple[float, ...] = ()  # of Bermudan exercise
+    payoff: Any = "vanilla"
+    knock_in: bool = False
+    curves: "Curves | None" = None
+
 
 class Batch(NamedTuple):
+    """The batch is the last axis of every array."""
+
     sign: Array  # 1 for a call, −1 for a put
     strike: Array
     expiry: Array
@@ -21,6 +52,10 @@ class Batch(NamedTuple):
     rate: Array
     dividend_yield: Array
     vol: Array
+    terms: Terms
+    barriers: Barriers | None
+    dividends: Dividends | None
+    allowance: Any = 1.0  # the part of `tol` that this solve may use
 
     @property
     def size(self) -> int:
@@ -29,29 +64,84 @@ class Batch(NamedTuple):
     @property
     def scale(self) -> Array:
         """What `tol` is a fraction of."""
-        return np.maximum(self.spot, self.strike)
+        return np.ones(self.size) if self.terms.payoff == "cash" else np.maximum(self.spot, self.strike)
+
+    @property
+    def plain(self) -> bool:
+        """Whether nothing can intervene before expiry."""
+        return not (self.terms.american or self.terms.dates or self.barriers or self.dividends)
+
+    def knocked(self, spot: Array) -> Array:
+        if not self.barriers:
+            return np.zeros(spot.shape, bool)
+        return (spot <= self.barriers.lower) | (spot >= self.barriers.upper)
+
+    def intrinsic(self, spot: Any) -> Array:
+        """What exercise gains. It is negative out of the money."""
+        return self.sign * (spot - self.strike)
 
     def span(self, start: Array, end: Array) -> Span:
-        length = end - start
-        return Span(0.5 * self.vol**2 * length, self.rate * length, self.dividend_yield * length)
+        length, curves = end - start, self.terms.curves
+        span = Span(0.5 * self.vol**2 * length, self.rate * length, self.dividend_yield * length)
+        if curves is None:
+            return span
+        return Span(
+            span.tau + self.vol * curves.vol.integral(start, end) + 0.5 * curves.vol.square_integral(start, end),
+            span.interest + curves.rate.integral(start, end),
+            span.payout + curves.dividend_yield.integral(start, end),
+        )
+
+    def at(self, t: Array) -> "Batch":
+        """The batch with the rate, yield and vol that hold just after time t."""
+        curves = self.terms.curves
+        if curves is None:
+            return self
+        return self._replace(**{name: getattr(self, name) + term.value(t) for name, term in vars(curves).items()})
 
 
 def flatten(option: Option, market: Market, **others: Any) -> tuple[Batch, tuple[int, ...]]:
-    """The batch and its original shape. `others` may replace the spot or give `today`."""
+    """The batch and its original shape. `others` may replace the spot or the vol, or give `today`."""
     if not isinstance(option, Option) or not isinstance(market, Market):
         given = f"{type(option).__name__} and {type(market).__name__}"
         raise InputError(f"expected an Option and then a Market, got {given}")
     fields = {**option._fields(), **market._fields(), "today": 0.0, **others}
+    if fields["vol"] is None:
+        raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
     shape = common_shape(**fields)
     fields["sign"] = 2.0 * (fields.pop("kind") == "call") - 1
-    table = np.empty((len(fields), *shape))
-    for row, values in enumerate(fields.values()):
-        table[row] = values
-    return Batch(**dict(zip(fields, table.reshape(len(fields), math.prod(shape)), strict=True))), shape
+    varying = {name: value for name, value in fields.items() if callable(value)}
+    rows = {name: _row(0.0 if name in varying else value, shape) for name, value in fields.items()}
+
+    curves = None
+    if varying:
+        from .curves import curves_of  # SciPy's interpolation is slow to import
+
+        curves = curves_of(varying, rows["expiry"].max(initial=0))
+    barrier, bermudan = option.barrier, isinstance(option.exercise, tuple)
+    knock_in = barrier is not None and barrier.knock == "in"
+    terms = Terms(option.exercise == "american", option.exercise if bermudan else (), option.payoff, knock_in, curves)
+    barriers = Barriers(rows["lower"], rows["upper"], rows["rebate"]) if barrier else None
+    dividends = None
+    if paid := range(len(market.dividends)):
+        dividends = Dividends(*(_stack([rows[f"dividends[{i}].{name}"] for i in paid]) for name in Dividends._fields))
+    return Batch._make([*(rows[name] for name in Batch._fields[:8]), terms, barriers, dividends, 1.0]), shape
+
+
+def _row(values: Any, shape: tuple[int, ...]) -> Array:
+    if not shape:
+        return np.array([values])
+    return np.broadcast_to(values, shape).reshape(math.prod(shape))
+
+
+def _stack(rows: list[Array]) -> Array:
+    """A row that repeats one number takes no memory, and nor should a table of them."""
+    if all(row.strides == (0,) and row.size for row in rows):
+        return np.broadcast_to([row[:1] for row in rows], (len(rows), len(rows[0])))
+    return np.array(rows)
 
 
 def take(record: Any, which: Any) -> Any:
-    """The same record for some of the contracts. The batch is the last axis of every array in it."""
+    """The same record for some of the contracts, given as a slice or as indices."""
     if isinstance(record, np.ndarray):
         return record[..., which] if isinstance(which, slice) else record.take(which, axis=-1)
     if isinstance(record, list):
@@ -59,3 +149,13 @@ def take(record: Any, which: Any) -> Any:
     if isinstance(record, tuple) and hasattr(record, "_make"):
         return record._make([take(part, which) for part in record])
     return record
+
+
+def by_group(function: Any, keys: Array, *records: Any) -> Array:
+    """`function(key, *records)` for the contracts of each key, with the results put back in order."""
+    if keys.min() == keys.max():
+        return function(keys[0].item(), *records)
+    order = np.argsort(keys, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+    results = np.concatenate([function(keys[g[0]].item(), *take(list(records), g)) for g in groups], axis=-1)
+    return results.take(np.argsort(order), axis=-1)

@@ -1,4 +1,4 @@
-"""From a batch to its results: each contract routed to the solver or to its limit, and the work shared out."""
+"""From a batch to its results: the work shared out, and what went wrong reported."""
 
 from concurrent.futures import Executor
 from functools import partial
@@ -10,64 +10,53 @@ from ..heat.checks import Array, culprit
 from ..heat.errors import InputError, warn
 from ..heat.parallel import map_chunks, split, thread_count
 from .batch import Batch, take
-from .limits import certain_results, is_certain
-from .plan import plan
-from .refine import refine
-from .sensitivities import greeks_from
+from .limits import is_certain
+from .payoffs import bounded_alpha
+from .routes import results_of
 from .settings import Settings
 
-# Beyond this σ√T, the exponentials of the transform leave the range of a float.
-MAX_DEVIATION = 80.0
 # Beyond this tilt, the paper's frame is too ill-conditioned to be trusted.
 MAX_FIXED_TILT = 3.0
 
 _CHUNK = 4096
+# Contracts for each thread, where each needs a march of its own.
+_WORTH_THREADS = 128
 
 
 def evaluate(batch: Batch, shape: tuple[int, ...], settings: Settings, workers: Any, rows: int) -> Array:
     """The first `rows` of value, error, delta, gamma, theta, vega and rho, as [row, batch]."""
-    workers = workers if isinstance(workers, Executor) else thread_count(workers)
-    if not batch.size:
-        return np.empty((rows, 0))
-    if settings.frame == "fixed":
+    if settings.frame == "fixed" and batch.size:
         _doubt_fixed_frame(batch, shape)
-    parts = split(batch.size, -(-batch.size // _CHUNK))
-    chunks = [take(batch, part) for part in parts] if len(parts) > 1 else [batch]
-    results = np.hstack(map_chunks(partial(_evaluate_chunk, settings, rows), chunks, workers))
-    _report(batch, shape, settings, results)
+    results = share_out(partial(results_of, settings, rows), batch, workers, rows)
+    if batch.size:
+        _report(batch, shape, settings, results)
     return results
 
 
-def _evaluate_chunk(settings: Settings, rows: int, batch: Batch) -> Array:
-    # Overflow is found in the results, and refused there with a reason.
-    with np.errstate(all="ignore"):
-        certain = is_certain(batch)
-        if not certain.any():
-            return _solved_results(batch, settings, rows)
-        results = np.empty((rows, batch.size))
-        results[:, certain] = certain_results(take(batch, np.flatnonzero(certain)))[:rows]
-        if not certain.all():
-            results[:, ~certain] = _solved_results(take(batch, np.flatnonzero(~certain)), settings, rows)
-        return results
+def share_out(function: Any, batch: Batch, workers: Any, rows: int, *more: Array) -> Array:
+    """`function(batch, *more)`, which gives [row, batch], a chunk at a time."""
+    threads = thread_count(None if isinstance(workers, Executor) else workers)
+    if not batch.size:
+        return np.empty((rows, 0))
+    dates = len(batch.terms.dates) + (len(batch.dividends.time) if batch.dividends else 0)
+    dates += len(batch.terms.curves.knots) if batch.terms.curves else 0
+    count = -(-batch.size * (1 + dates // 16) // _CHUNK)
+    if not batch.plain and batch.size >= _WORTH_THREADS * threads:
+        count = -(-count // threads) * threads
+    chunks = [take([batch, *more], part) for part in split(batch.size, count)] if count > 1 else [[batch, *more]]
+    pool = workers if isinstance(workers, Executor) else threads
+    return np.hstack(map_chunks(partial(_unpacked, function), chunks, pool))
 
 
-def _solved_results(batch: Batch, settings: Settings, rows: int) -> Array:
-    stage = plan(batch, settings)
-    if stage.span.tau.max() > MAX_DEVIATION**2 / 2:
-        raise InputError(
-            f"vol × √expiry is {stage.deviation.max():.4g}, and the limit is {MAX_DEVIATION:g}. "
-            "Give vol as a fraction (0.2 for 20%) and expiry in years."
-        )
-    refined = refine(batch, stage, settings)
-    results = [np.maximum(refined.jet[0], 0), refined.error]
-    if rows > 2:
-        results += greeks_from(batch, stage, refined.jet)
-    return np.array(results[:rows])
+def _unpacked(function: Any, arguments: list[Any]) -> Array:
+    return function(*arguments)
 
 
 def _doubt_fixed_frame(batch: Batch, shape: tuple[int, ...]) -> None:
     with np.errstate(all="ignore"):
-        tilt = np.where(is_certain(batch), 0, plan(batch, Settings(frame="fixed")).tilt)
+        span = batch.span(batch.today, batch.expiry)
+        tilt = np.abs(span.resting_alpha() - bounded_alpha(batch)) * np.sqrt(2 * span.tau)
+        tilt = np.where(is_certain(batch), 0, tilt)
     if tilt.max() > MAX_FIXED_TILT:
         # u spans about e^(tilt²) across the mesh, so past 20 not even a float can hold it.
         hopeless = tilt > 20

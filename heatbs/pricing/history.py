@@ -1,47 +1,94 @@
 """The heat solution behind one price, with every time level, in the paper's variables."""
 
+from dataclasses import dataclass, field
+from typing import Any
+
 import numpy as np
 
 from ..heat.checks import require
+from ..heat.errors import InputError
 from ..heat.solution import HeatSolution
 from ..heat.solver import MAX_STORED
-from ..transform import Transform
+from ..transform import Span, Transform
 from .batch import Batch
-from .limits import is_certain
-from .marching import initial_data, march_stage
-from .plan import Stage, plan
-from .refine import ladder, on_grid, refine
+from .marching import clock, march_periods
+from .mesh import mesh_of
+from .plan import Plan, plan
+from .refine import finest, refine
+from .routes import CERTAIN, KNOCKED, routes
 from .settings import Settings
 
 
+@dataclass(frozen=True)
+class CurvedTransform(Transform):
+    """The maps follow the market's curves. The numbers, k and β among them, are averages over the option's life."""
+
+    _batch: Any = field(default=None, repr=False, compare=False)
+
+    def _span(self, t: Any) -> Span:
+        return Span(*(part.reshape(np.shape(t)) for part in self._batch.span(np.ravel(t), self._batch.expiry)))
+
+    def _time(self, tau: Any) -> Any:
+        t = np.zeros(np.shape(tau))
+        for step in self.expiry / 2.0 ** np.arange(1, 54):
+            t = np.where(self._span(t + step).tau >= tau, t + step, t)
+        return t
+
+
+@np.errstate(all="ignore")
 def transform_of(batch: Batch, settings: Settings) -> Transform | None:
-    if is_certain(batch):
+    chosen = _plan(batch, settings)
+    if chosen is None:
         return None
-    stage = plan(batch, settings)
-    size = _log_size(batch, stage)
-    terms = (batch.strike, batch.expiry, batch.rate, batch.dividend_yield, batch.vol, stage.alpha)
-    return Transform(*np.append(terms, size if abs(size) > 300 else 0.0).tolist())
+    size, span = _log_size(batch, chosen), batch.span(batch.today, batch.expiry)
+    rest = [chosen.alpha.item(), size if abs(size) > 300 else 0.0]
+    if not batch.terms.curves:
+        return Transform(
+            *np.ravel([batch.strike, batch.expiry, batch.rate, batch.dividend_yield, batch.vol]).tolist(), *rest
+        )
+    means = span.interest / batch.expiry, span.payout / batch.expiry, np.sqrt(2 * span.tau / batch.expiry)
+    return CurvedTransform(*np.ravel([batch.strike, batch.expiry, *means]).tolist(), *rest, batch)
 
 
+@np.errstate(all="ignore")
 def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> HeatSolution:
-    stage = plan(batch, settings)
-    level = on_grid(settings.grid) if settings.grid else ladder(refine(batch, stage, settings).rung.item())
+    """The period that holds today."""
+    chosen = _plan(batch, settings)
+    assert chosen
+    refined = refine(batch, chosen, settings)
+    level = finest(settings, refined.nx.item(), refined.nt.item(), refined.rough.item())
     size = (level.nx + 1) * (level.nt + 1)
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
+    elapsed = clock(batch, chosen.periods[0], level.steps, chosen.obstacle)
+    if batch.terms.knock_in:
+        raise InputError("a knock-in has no one heat solution: it is the option with no barrier less the knock-out")
+    if chosen.windows[0].pinned and np.abs(elapsed.shift(chosen.alpha)).max() > 1e-12:
+        raise InputError(
+            "this barrier moves in the heat equation's frame, so its solution has no fixed nodes. "
+            "With frame='fixed' and no curves it stands still."
+        )
 
     levels = np.empty((len(level.steps.times), level.nx + 1, 1))
-    levels[0] = u = initial_data(batch, stage, level.nx)
-    march_stage(batch, stage, level, u, history=levels[1:])
-    xi = np.linspace(stage.low, stage.high, level.nx + 1)[:, 0] + _spot_xi(batch, stage)
-    units = np.exp(_log_size(batch, stage) - transform.log_scale) / batch.strike
-    whole = level.steps.whole
-    return HeatSolution(xi, level.steps.times[whole] * stage.span.tau, levels[whole, :, 0] * units)
+    mesh, _ = march_periods(batch, chosen, level, levels)
+    xi = mesh.origin + mesh.h * np.arange(level.nx + 1) + _spot_xi(batch, chosen)
+    tau = batch.span(batch.today, batch.expiry).tau - elapsed.tau[:, 0]
+    u = levels[..., 0] * np.exp(_log_size(batch, chosen) - transform.log_scale) / batch.strike
+    rising = slice(None, None, 1 if mesh.h > 0 else -1)
+    return HeatSolution(xi[rising], tau[level.steps.whole], u[level.steps.whole, rising])
 
 
-def _spot_xi(batch: Batch, stage: Stage) -> float:
-    return (np.log(batch.spot / batch.strike) + stage.span.shift(stage.alpha)).item()
+def _plan(batch: Batch, settings: Settings) -> Plan | None:
+    if batch.terms.knock_in and batch.knocked(batch.spot):
+        batch = batch._replace(barriers=None)
+    route = routes(batch, settings).item()
+    return None if route in (CERTAIN, KNOCKED) else plan(batch, settings, route)
 
 
-def _log_size(batch: Batch, stage: Stage) -> float:
+def _spot_xi(batch: Batch, plan: Plan) -> float:
+    return (np.log(batch.spot / batch.strike) + batch.span(batch.today, batch.expiry).shift(plan.alpha)).item()
+
+
+def _log_size(batch: Batch, plan: Plan) -> float:
     """The solver scales u to equal V at the mesh's centre today. This is log(u/v) there."""
-    return -stage.span.log_weight(stage.alpha, _spot_xi(batch, stage) + stage.centre).item()
+    centre = _spot_xi(batch, plan) + mesh_of(batch, plan, plan.windows[0], 1).centre
+    return -batch.span(batch.today, batch.expiry).log_weight(plan.alpha, centre).item()

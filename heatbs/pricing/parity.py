@@ -1,14 +1,20 @@
 """Put–call parity, as a check on two separate solves."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
 from ..contracts import Option
+from ..heat.checks import Array
+from ..heat.errors import InputError
 from ..market import Market
 from ..results import Parity, shaped
-from .batch import flatten
+from .batch import Batch, flatten
+from .bounds import discount_range, prepaid_forward
 from .engine import evaluate
+from .plan import REACH
 from .settings import DEFAULT_TOL, Grid, Settings
 
 _ROUNDING = 8 * np.finfo(float).eps
@@ -25,7 +31,8 @@ def check_parity(
 ) -> Parity:
     """Solve the call and the put with the terms of `option`, and test C − P = S·e^(−qT) − E·e^(−rT).
 
-    The keywords are `price`'s.
+    With early exercise it tests the bounds S·e^(−qT) − E ≤ C − P ≤ S − E·e^(−rT), in a form that holds for negative
+    rates and dividends too. For digitals, C + P must be the value of what they pay. The keywords are `price`'s.
 
     Examples
     --------
@@ -34,12 +41,40 @@ def check_parity(
     """
     batch, shape = flatten(option, market)
     settings = Settings(tol, grid, frame)
-    (call, call_error), (put, put_error) = (
-        evaluate(batch._replace(sign=np.full(batch.size, sign)), shape, settings, workers, rows=2)
-        for sign in (1.0, -1.0)
-    )
-    span = batch.span(batch.today, batch.expiry)
-    share, cash = batch.spot * np.exp(-span.payout), batch.strike * np.exp(-span.interest)
-    residual = call - put - (share - cash)
-    error = call_error + put_error + _ROUNDING * (share + cash)
-    return Parity(*(shaped(row, shape) for row in (call, put, residual, error, np.abs(residual) <= error)))
+    if option.barrier or callable(option.payoff):
+        raise InputError(f"put–call parity does not hold for {'a barrier' if option.barrier else 'a custom payoff'}")
+    if option.exercise != "european" and option.payoff != "vanilla":
+        raise InputError("put–call parity does not hold for a digital with early exercise")
+
+    def both(batch: Batch) -> list[Array]:
+        return [evaluate(batch._replace(sign=np.full(batch.size, s)), shape, settings, workers, 2) for s in (1.0, -1.0)]
+
+    (call, call_error), (put, put_error) = both(batch)
+    with np.errstate(all="ignore"):
+        lower, upper, error = _equality(batch, both) if option.exercise == "european" else _bounds(batch)
+    found = call - put if option.payoff == "vanilla" else call + put
+    residual = found - np.clip(found, lower, upper)
+    error = error + call_error + put_error + _ROUNDING * (batch.scale + call + put)
+    return Parity(*(shaped(row, shape) for row in (call, put, lower, upper, residual, error, abs(residual) <= error)))
+
+
+def _equality(batch: Batch, both: Callable[[Batch], list[Array]]) -> tuple[Array, Array, Array]:
+    discount = np.exp(-batch.span(batch.today, batch.expiry).interest)
+    if batch.terms.payoff == "cash":
+        return discount, discount, 0 * discount
+    share, cash = prepaid_forward(batch), batch.strike * discount * (batch.terms.payoff == "vanilla")
+    error = _ROUNDING * (np.abs(share) + cash)
+    # If a dividend can take all of the spot, the share itself has no formula.
+    floored = prepaid_forward(batch, fall=REACH) < 0
+    if floored.any():
+        solved, its_error = sum(both(batch._replace(terms=replace(batch.terms, payoff="asset"))), np.zeros((2, 1)))
+        share, error = np.where(floored, solved, share), error + floored * its_error
+    return share - cash, share - cash, error
+
+
+def _bounds(batch: Batch) -> tuple[Array, Array, Array]:
+    """Whenever the one option is exercised, it pays at most the other plus a forward contract."""
+    (least_cash, least_share), (most_cash, most_share) = discount_range(batch)
+    kept = np.maximum(prepaid_forward(batch), 0) * np.exp(batch.span(batch.today, batch.expiry).payout)
+    lower, upper = kept * least_share - batch.strike * most_cash, batch.spot * most_share - batch.strike * least_cash
+    return lower, upper, _ROUNDING * (np.abs(lower) + np.abs(upper))

@@ -1,50 +1,117 @@
-"""Where each contract's mesh lies, whatever its number of nodes. Here x is log(S/spot)."""
+"""All that is decided about a contract's meshes before any is solved, whatever their number of nodes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..heat.checks import Array
+from ..heat.errors import InputError
 from ..transform import Span
 from .batch import Batch
+from .payoffs import bounded_alpha, growth, payoff_breaks
+from .schedule import Period, cut_times, drops_at_expiry, periods
 from .settings import Settings
+from .windows import Window, american_window, drift_cuts, tube_windows
 
-# Standard deviations from the spot to each end of the mesh. Less than 1e-13 of the value comes from beyond.
+# Standard deviations from the spot to each end of a mesh, when they cost nothing. Under 1e-13 comes from beyond.
 REACH = 8.0
+# The part of `tol` that a narrower window may use.
+TAIL = 0.03
+# Beyond these values of σ√T the transform's exponentials leave the range of a float.
+MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
+
+PLAIN, OBSTACLE, LAST_DROP, CUT = 0, 1, 2, 4
 
 
-class Stage(NamedTuple):
-    """A period over which one heat problem runs, and its window of x at the start."""
-
-    start: Array
-    end: Array
-    span: Span
-    low: Array
-    high: Array
+class Plan(NamedTuple):
+    periods: list[Period]
+    windows: list[Window]
     alpha: Array
     bounded: Array  # the α for which u is bounded
-
-    @property
-    def centre(self) -> Array:
-        """The origin of ξ. The transform is scaled so that u = V there at the start."""
-        return 0.5 * (self.low + self.high)
-
-    @property
-    def deviation(self) -> Array:
-        return np.sqrt(2 * self.span.tau)
-
-    @property
-    def tilt(self) -> Array:
-        """By how many powers of e the heat solution grows over one standard deviation."""
-        return np.abs(self.alpha - self.bounded) * self.deviation
+    deviation: Array  # σ√T
+    breaks: Array  # [break, batch]: the payoff's
+    tail: Array  # what the windows may leave out, in money
+    obstacle: bool = False
+    shared: bool = False  # whether every contract is the same heat problem but for its initial data
 
 
-def plan(batch: Batch, settings: Settings) -> Stage:
+def layouts(batch: Batch, settings: Settings) -> Array:
+    """A number for each contract, equal for those that one `plan` can serve. It is `PLAIN` if nothing intervenes."""
+    if batch.plain:
+        return np.zeros(batch.size, int)
+    cuts = np.isfinite(_cuts(batch, settings)).sum(axis=0)
+    return CUT * cuts + LAST_DROP * drops_at_expiry(batch) + OBSTACLE * may_exercise(batch)
+
+
+def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
     span = batch.span(batch.today, batch.expiry)
-    bounded = np.maximum(batch.sign, 0)
-    reach = REACH * np.sqrt(2 * span.tau)
-    if settings.frame == "auto":
-        return Stage(batch.today, batch.expiry, span, -reach, reach, span.auto_alpha(bounded), bounded)
-    drift = span.shift(bounded)
-    low, high = np.minimum(drift, 0) - reach, np.maximum(drift, 0) + reach
-    return Stage(batch.today, batch.expiry, span, low, high, span.resting_alpha(), bounded)
+    deviation = np.sqrt(2 * span.tau)
+    plain = layout == PLAIN and not batch.barriers and not callable(batch.terms.payoff)
+    _check_deviation(deviation, MAX_PLAIN_DEVIATION if plain else MAX_DEVIATION)
+    if plain and settings.frame == "auto":
+        return _shared_plan(batch, span, deviation)
+
+    tail = np.full(batch.size, 1e-14) if plain else _tail(batch, settings)
+    bounded, reach = growth(batch, _reach(batch, tail))
+    alpha = span.auto_alpha(bounded) if settings.frame == "auto" else span.resting_alpha()
+    life = periods(batch, _cuts(batch, settings)[: layout // CUT])
+    if layout == OBSTACLE and settings.frame == "auto" and not batch.barriers and not batch.terms.curves:
+        windows = [american_window(batch, span, bounded, alpha, tail)]
+    else:
+        windows = tube_windows(batch, life, bounded, alpha, reach, tail)
+    breaks = payoff_breaks(
+        batch, *_at_expiry(batch, life[-1], windows[-1], alpha, tail), tail * batch.scale * deviation
+    )
+    return Plan(life, windows, alpha, bounded, deviation, breaks, tail * batch.scale, bool(layout & OBSTACLE))
+
+
+def _shared_plan(batch: Batch, span: Span, deviation: Array) -> Plan:
+    zero, never, bounded = np.zeros(batch.size), np.zeros((2, batch.size), bool), bounded_alpha(batch)
+    life = Period(batch.today, batch.expiry, zero + 1, zero, never[0])
+    window = Window(-REACH * deviation, REACH * deviation, never, deviation, never[0])
+    return Plan([life], [window], span.auto_alpha(bounded), bounded, deviation, batch.strike[None], zero, shared=True)
+
+
+def _tail(batch: Batch, settings: Settings) -> Array:
+    return np.full(batch.size, TAIL * (1e-9 if settings.grid else settings.tol)) * batch.allowance
+
+
+def _reach(batch: Batch, tail: Array) -> Array:
+    """The deviations beyond which paths carry less than `tail` of the scale, even with negative rates or a rebate."""
+    span = batch.span(batch.today, batch.expiry)
+    log_size = np.maximum(-np.minimum(span.interest, span.payout), 0)
+    if batch.barriers:
+        lower, _, rebate = batch.barriers
+        log_size += np.log1p(rebate / batch.scale * np.where(lower > 0, batch.spot / lower, 1))
+    return np.sqrt(2 * (log_size - np.log(tail)))
+
+
+def _cuts(batch: Batch, settings: Settings) -> Array:
+    if settings.frame == "fixed":  # its mesh stands still anyway
+        return cut_times(batch)
+    cuts = drift_cuts(batch, bounded_alpha(batch), _reach(batch, _tail(batch, settings)))
+    return cut_times(batch, np.where(may_exercise(batch) | bool(batch.barriers), cuts, np.inf))
+
+
+def may_exercise(batch: Batch) -> Array:
+    """Whether American exercise can pay at times other than just before a dividend."""
+    if not batch.terms.american or batch.barriers or batch.terms.curves:
+        return np.full(batch.size, batch.terms.american)
+    gained, lost = np.where(batch.sign < 0, [batch.rate, batch.dividend_yield], [batch.dividend_yield, batch.rate])
+    return (gained > 0) | (gained > lost)
+
+
+def _at_expiry(batch: Batch, period: Period, window: Window, alpha: Array, tail: Array) -> tuple[Array, Array]:
+    """The range of x at which the payoff is needed."""
+    moved = np.where(window.pinned, 0, batch.span(period.start, period.end).shift(alpha))
+    low, high = (period.after_drop(batch.spot, end + moved) for end in (window.low, window.high))
+    floor = np.log(period.cash / batch.spot * tail)
+    return np.maximum(low, floor), np.maximum(high, floor + 1)
+
+
+def _check_deviation(deviation: Array, limit: float) -> None:
+    if deviation.max() > limit:
+        raise InputError(
+            f"vol × √expiry is {deviation.max():.4g}, and the limit for this contract is {limit:g}. "
+            "Give vol as a fraction (0.2 for 20%) and expiry in years."
+        )

@@ -1,7 +1,7 @@
 """One contract's value at every spot and time."""
 
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from ..heat.solution import HeatSolution
 from ..market import Market
 from ..results import shaped
 from ..transform import Transform
-from .batch import flatten
-from .engine import evaluate
+from .batch import Batch, flatten
+from .boundary import exercise_region
+from .engine import evaluate, share_out
 from .history import heat_solution, transform_of
+from .routes import results_of
 from .settings import DEFAULT_TOL, Grid, Settings
 
 
@@ -54,16 +56,31 @@ class Solution:
         """∂V/∂t, a year."""
         return self._query(4, spot, t)
 
+    def exercise_boundary(self, t: Any = 0.0) -> Any:
+        """S*(t): a put is exercised from there down, and a call from there up. NaN where exercise never pays.
+
+        On a dividend's date, a call's boundary is the one just before the drop.
+        """
+        return self._exercise_edges(t)[0]
+
+    def exercise_region(self, t: Any = 0.0) -> tuple[Any, Any]:
+        """The lowest and the highest spot at which to exercise. Under negative rates both can be boundaries."""
+        near, far = self._exercise_edges(t)
+        return (near, far) if self.option.kind == "call" else (far, near)
+
     @cached_property
     def transform(self) -> Transform | None:
-        """The substitution that was used. None at expiry 0, vol 0 or spot 0, where nothing diffuses."""
+        """The substitution that was used. None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out."""
         return transform_of(self._batch, self._settings)
 
     @cached_property
     def heat(self) -> HeatSolution:
-        """u(ξ, τ) on the finest grid that today's price needed. Its `.x` is ξ = x + cτ and its `.t` is τ."""
+        """u(ξ, τ) on the finest grid that today's price needed. Its `.x` is ξ = x + cτ and its `.t` is τ.
+
+        If the march restarts, as at a dividend, this is its last part, from the first such date back to today.
+        """
         if self.transform is None:
-            raise InputError("there is no heat solution: with no vol, time or spot the value is an exact limit")
+            raise InputError("there is no heat solution: with nothing left to chance, the value is an exact limit")
         return heat_solution(self._batch, self._settings, self.transform)
 
     def plot(self, ax: Any = None, *, surface: bool = False) -> Any:
@@ -72,18 +89,30 @@ class Solution:
 
         return plot_solution(self, ax, surface=surface)
 
+    def plot_boundary(self, ax: Any = None) -> Any:
+        """Draw the exercise boundary S*(t), and shade where to exercise. Returns the Matplotlib Axes."""
+        from ..plots import plot_boundary
+
+        return plot_boundary(self, ax)
+
     def __repr__(self) -> str:
         return f"Solution({self.option}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
 
     def _query(self, row: int, spot: Any, t: Any) -> Any:
-        spot, t = (
-            numbers("spot", self.market.spot if spot is None else spot, least=0),
-            numbers("t", t, least=0),
-        )
-        expiry = self.option.expiry
-        require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
-        batch, shape = flatten(self.option, self.market, spot=spot, today=np.minimum(t, expiry))
+        batch, shape = self._at(self.market.spot if spot is None else spot, t)
         return shaped(evaluate(batch, shape, self._settings, self._workers, 2 if row < 2 else 5)[row], shape)
+
+    def _exercise_edges(self, t: Any) -> list[Any]:
+        if self.option.exercise == "european" or self.option.payoff != "vanilla":
+            raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
+        batch, shape = self._at(self.market.spot, t)
+        solver = partial(share_out, partial(results_of, self._settings, 2), workers=self._workers, rows=2)
+        return [shaped(edge, shape) for edge in exercise_region(batch, solver)]
+
+    def _at(self, spot: Any, t: Any) -> tuple[Batch, tuple[int, ...]]:
+        spot, t, expiry = numbers("spot", spot, least=0), numbers("t", t, least=0), self.option.expiry
+        require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
+        return flatten(self.option, self.market, spot=spot, today=np.minimum(t, expiry))
 
 
 def solve(

@@ -1,0 +1,78 @@
+"""One period's nodes, and the transform on them. Here x is log(S/spot)."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..heat.checks import Array
+from ..heat.steps import Steps, damped
+from ..transform import Span
+from .batch import Batch
+from .plan import Plan
+from .windows import Window
+
+
+@lru_cache(maxsize=64)
+def even_steps(nt: int) -> Steps:
+    return damped(np.linspace(0, 1, nt + 1), 0.5, 2)
+
+
+@lru_cache(maxsize=64)
+def smooth_steps(nt: int) -> Steps:
+    """Short steps at both ends damp every wavelength: those of the payoff's kink, and any made on the way."""
+    s = np.linspace(0, 1, nt + 1)
+    return damped(s**2 * (3 - 2 * s), 0.5, 1)
+
+
+@lru_cache(maxsize=128)
+def rough_steps(nt: int) -> Steps:
+    """Nearly even in √τ, as an exercise boundary moves. The first is long enough to smooth out the mended kink."""
+    s = np.linspace(1 / (nt + 1), 1, nt + 1)
+    times = s**2 * (2 - s**2)
+    return damped((times - times[0]) / (1 - times[0]), 0.5, 1)
+
+
+class Level(NamedTuple):
+    """A grid for every period, with its time levels as fractions of the period from its end."""
+
+    nx: int
+    nt: int
+    spacing: Callable[[int], Steps]
+    order: int = 4
+
+    @property
+    def steps(self) -> Steps:
+        return self.spacing(self.nt)
+
+
+class Mesh(NamedTuple):
+    """Node i is at x = origin + i·h at the period's start. There, in the middle of the window, u equals V."""
+
+    nx: int
+    origin: Array
+    h: Array
+    centre: Array
+    alpha: Array
+    pinned: Array
+    walls: Array  # [first node, last node; batch]
+
+    def moved(self, elapsed: Span) -> Array:
+        """How far the nodes are from where they start."""
+        return np.where(self.pinned, 0, elapsed.shift(self.alpha))
+
+    def log_weight(self, x: Array, elapsed: Span) -> Array:
+        """log(V/u)."""
+        return elapsed.reversed().log_weight(self.alpha, x - elapsed.shift(self.alpha) - self.centre)
+
+
+def mesh_of(batch: Batch, plan: Plan, window: Window, nx: int) -> Mesh:
+    low, high, h = window.low, window.high, (window.high - window.low) / nx
+    # The kernel is quickest with the exercise region, or else the barrier, at its first node.
+    backward = batch.sign > 0 if plan.obstacle else window.walls[1] & ~window.walls[0]
+    origin, h = np.where(backward, [high, -h], [low, h])
+    if plan.obstacle:  # with the spot on a node, its value needs no interpolation across the exercise boundary
+        origin = np.where(window.pinned, origin, h * np.round(origin / h))
+    walls = np.where(backward, window.walls[::-1], window.walls)
+    return Mesh(nx, origin, h, 0.5 * (low + high), plan.alpha, window.pinned, walls)

@@ -1,0 +1,67 @@
+"""A user's function, cut into panels on each of which it is smooth."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..heat.checks import Array, pointwise
+from ..heat.errors import InputError
+
+DEGREE = 5
+_FEWEST_POINTS = 32
+_MAX_PANELS = 2**16
+
+
+def sampled(name: str, function: Any, points: Array) -> Array:
+    """The finite values of a user's function, which need not have been written for arrays."""
+    flat = points.ravel()
+    try:
+        values = pointwise(function, flat)
+        if np.shape(values) != flat.shape:  # a constant, or something like `np.max` that took the array for one number
+            values = [function(point) for point in flat.tolist()]
+        values = np.asarray(values).astype(float, casting="same_kind").reshape(points.shape)
+    except (TypeError, ValueError, ArithmeticError) as problem:
+        where = f"from {flat.min():.6g} to {flat.max():.6g}"
+        raise InputError(f"{name} must give one real number for each argument {where}: {problem}") from problem
+    if not np.isfinite(values).all():
+        first = np.argmin(np.isfinite(values))
+        raise InputError(f"{name} must be finite, got {values.flat[first]} at {flat[first]:.6g}")
+    return values
+
+
+def smooth_panels(name: str, f: Callable[[Array], Array], edges: Array, allowed: float, points: int) -> Array:
+    """`edges` and more, such that on each panel the area between f and a polynomial is at most `allowed`.
+
+    The search starts with about `points` points in all, and never looks less closely than that.
+    """
+    found, low, high = [edges], edges[:-1], edges[1:]
+    while len(low):
+        size = max(_FEWEST_POINTS, round(points * (high - low).max() / (edges[-1] - edges[0])))
+        _, misfit = fit(f, low, high, size)
+        rough = (misfit * (high - low) > allowed) & (high - low > 1e-13 * np.maximum(np.abs(low), 1))
+        low, high = low[rough], high[rough]
+        found.append(middle := 0.5 * (low + high))
+        low, high = np.append(low, middle), np.append(middle, high)
+        if sum(map(len, found)) > _MAX_PANELS:
+            raise InputError(f"{name} is too rough to integrate: it needs over {_MAX_PANELS:,} smooth pieces")
+    return np.sort(np.concatenate(found))
+
+
+def fit(f: Callable[[Array], Array], low: Array, high: Array, size: int = _FEWEST_POINTS) -> tuple[Array, Array]:
+    """On each panel, the coefficients of f's polynomial in the fraction of the panel, and its largest misfit."""
+    # Stay just inside, since f may jump at an edge.
+    inset = np.minimum(1e-14 * np.maximum(np.abs(low), 1), (high - low) / 4)
+    values = f(np.linspace(low + inset, high - inset, size))
+    powers, inverse = _least_squares(size)
+    coefficients = inverse @ (values - values[0])
+    misfit = np.abs(values - values[0] - powers @ coefficients).max(axis=0)
+    coefficients[-1] += values[0]
+    return coefficients, np.maximum(misfit - 1e-13 * np.abs(values).max(axis=0), 0)
+
+
+@lru_cache(maxsize=32)
+def _least_squares(size: int) -> tuple[Array, Array]:
+    powers = np.vander(np.linspace(0, 1, size), DEGREE + 1)
+    return powers, np.linalg.pinv(powers)

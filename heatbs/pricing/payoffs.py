@@ -1,0 +1,96 @@
+"""What each payoff pays, how fast it grows, and where it breaks."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..contracts import Payoff
+from ..heat.checks import Array
+from ..heat.errors import InputError
+from .batch import Batch
+from .panels import sampled, smooth_panels
+
+_POINTS = 2**15  # in the search of one tile
+_FARTHEST = 36.0
+
+
+def holdings(batch: Batch) -> tuple[Any, Any]:
+    """The cash and the shares that a built-in payoff delivers in the money."""
+    if batch.terms.payoff == "vanilla":
+        return -batch.sign * batch.strike, batch.sign
+    one = np.ones(batch.size)
+    return (one, 0 * one) if batch.terms.payoff == "cash" else (0 * one, one)
+
+
+def payoff(batch: Batch, spot: Array) -> Array:
+    if callable(batch.terms.payoff):
+        return sampled("the payoff", batch.terms.payoff, spot)
+    if batch.terms.payoff == "vanilla":
+        return np.maximum(batch.intrinsic(spot), 0)
+    cash, shares = holdings(batch)
+    return (cash + shares * spot) * np.heaviside(batch.intrinsic(spot), 0.5)
+
+
+def payoff_slope(batch: Batch, spot: Array) -> Array:
+    """The payoff's derivative. At a kink it is the mean of the two sides'."""
+    if not callable(batch.terms.payoff):
+        return holdings(batch)[1] * np.heaviside(batch.intrinsic(spot), 0.5)
+    step = 2.0**-17 * np.where(spot > 0, spot, 2.0**-10 * batch.strike)
+    below = np.maximum(spot - step, 0)
+    return (payoff(batch, spot + step) - payoff(batch, below)) / (spot + step - below)
+
+
+def bounded_alpha(batch: Batch) -> Array:
+    """The power of S that bounds a built-in payoff."""
+    return np.zeros(batch.size) if batch.terms.payoff == "cash" else np.maximum(batch.sign, 0)
+
+
+def growth(batch: Batch, reach: Array) -> tuple[Array, Array]:
+    """The power of S about whose paths a mesh should lie, and how many deviations from them it must reach.
+
+    A user's payoff is followed outward until the normal density outweighs it.
+    """
+    if not callable(batch.terms.payoff):
+        return bounded_alpha(batch), reach
+    span = batch.span(batch.today, batch.expiry)
+    deviation, way = np.sqrt(2 * span.tau), np.linspace(0, 1, 33)[:, None, None] * [[-1], [1]]
+    reaches = np.array([reach, reach])
+    while reaches.max() < _FARTHEST:
+        size = np.abs(payoff(batch, batch.spot * np.exp(span.shift(0) + way * reaches * deviation))).max(axis=0)
+        needed = np.sqrt(reach**2 + 2 * np.log(np.maximum(size / batch.scale, 1)))
+        if np.all(needed < reaches + 0.05):
+            return (reaches[1] - reaches[0]) / (2 * deviation), reaches.mean(axis=0)
+        reaches = np.where(needed < reaches + 0.05, reaches, needed)
+    raise InputError("the payoff grows too fast for its expected value to be found; cap it")
+
+
+def payoff_breaks(batch: Batch, low: Array, high: Array, allowed: Array) -> Array:
+    """The spots, [break, batch], that part the payoff into smooth pieces for log(S/spot) from `low` to `high`.
+
+    A user's payoff is searched on tiles of log S that do not depend on the batch, and each tile only once.
+    """
+    if not callable(batch.terms.payoff):
+        return batch.strike[None]
+    low, high = np.log(batch.spot) + low, np.log(batch.spot) + high
+    searched: dict[tuple[float, int, float], Array] = {}
+    columns = []
+    for a, b, area in zip(low.tolist(), high.tolist(), allowed.tolist(), strict=True):
+        size, area = 2.0 ** math.ceil(math.log2((b - a) / 8)), 4.0 ** math.floor(math.log(area, 4))
+        tiles = [(size, i, area) for i in range(math.floor(a / size), math.floor(b / size) + 1)]
+        searched.update({tile: _search(batch.terms.payoff, *tile) for tile in tiles if tile not in searched})
+        edges = np.concatenate([searched[tile] for tile in tiles])
+        columns.append(edges[(a < edges) & (edges < b)])
+    table = np.full((max(map(len, columns)), batch.size), np.nan)
+    for c, edges in enumerate(columns):
+        table[: len(edges), c] = np.exp(edges)
+    return table
+
+
+def _search(function: Any, size: float, tile: int, allowed: float) -> Array:
+    low, high = tile * size, (tile + 1) * size
+    declared = np.log(function.breaks if isinstance(function, Payoff) else ())
+    edges = np.union1d(np.linspace(low, high, 5), declared[(low < declared) & (declared < high)])
+    return smooth_panels("the payoff", lambda x: sampled("the payoff", function, np.exp(x)), edges, allowed, _POINTS)[
+        1:
+    ]

@@ -1,0 +1,66 @@
+"""The coarsest grid that sees all of a contract's features. Grids that miss one agree, and prove nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..heat.checks import Array
+from .batch import Batch
+from .plan import Plan
+
+# The largest grid: nodes, and nodes × steps in all.
+MAX_NX, MAX_WORK = 2**15, 2**27
+# The largest first grid. Two finer ones must follow it.
+_FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
+# A kink that would need more nodes than this is left to converge slowly.
+_MAX_KINK_NX = 1024
+
+
+class Start(NamedTuple):
+    nx: Array
+    nt: Array  # in each period
+    rough: Array  # whether the error is too ragged to extrapolate
+    blind: Array  # whether even the largest first grid is too coarse
+
+
+def first_grid(batch: Batch, plan: Plan) -> Start:
+    count = len(plan.periods)
+    needed, wanted, steps, since_kink = (
+        32.0,
+        32.0,
+        16.0 if plan.obstacle and count == 1 else 8.0 if count < 16 else 4.0,
+        0.0,
+    )
+    for period, window in zip(plan.periods[::-1], plan.windows[::-1], strict=True):
+        span, width = batch.span(period.start, period.end), window.high - window.low
+        deviation = np.sqrt(2 * span.tau)
+        # The powers of e by which u grows over one deviation.
+        tilt = np.maximum(np.abs(plan.alpha - plan.bounded), 0.25) * window.deviation
+        needed = np.maximum(needed, 2 * width / window.deviation * np.maximum(tilt, 1))
+        steps = np.maximum(steps, np.maximum(8 * tilt, tilt**2) * deviation / window.deviation)
+
+        # Against a drift, a barrier or an exercise boundary makes a thin layer, and features travel far.
+        drift = np.abs(span.shift(plan.alpha))
+        layered = window.pinned
+        if plan.obstacle and period is plan.periods[0]:
+            strike = np.abs(np.log(batch.strike / batch.spot))
+            layered = layered | ((batch.sign * span.shift(plan.alpha) < 0) & (strike < width))
+        needed = np.fmax(needed, np.where(layered, 0.5 * width * drift / span.tau, 0))
+        steps = np.fmax(steps, np.where(layered, 4 * (drift / deviation) ** 1.5, 0))
+
+        kinked = period.bermudan | window.floored | (period.drops & (batch.terms.american or bool(batch.barriers)))
+        since_kink = np.where(kinked, 0, since_kink) + span.tau
+        wanted = np.maximum(wanted, width / np.sqrt(2 * since_kink) * 1.4)
+
+    nx, nt = rounded(np.maximum(needed, np.minimum(wanted, _MAX_KINK_NX))), rounded(steps)
+    excess = np.sqrt(np.maximum(np.minimum(nx, _FIRST_NX) * np.minimum(nt, _FIRST_NT) * count / _FIRST_WORK, 1))
+    fit_nx, fit_nt = rounded(np.minimum(nx, _FIRST_NX) / excess), rounded(np.minimum(nt, _FIRST_NT) / excess)
+    blind = (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps)
+    return Start(np.maximum(fit_nx, 32), np.maximum(fit_nt, 2), (wanted > fit_nx) | plan.obstacle, blind)
+
+
+def rounded(size: Array) -> Array:
+    """Up to 2ⁿ or 1.5·2ⁿ, so that a batch falls into few groups."""
+    size = np.clip(0.99 * size, 2, 2.0**40)
+    power = 2 ** np.floor(np.log2(size))
+    return (power * np.ceil(2 * size / power) / 2).astype(int)

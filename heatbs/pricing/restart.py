@@ -1,0 +1,121 @@
+"""A period's initial data: the value just before its end, put on its mesh."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..heat.checks import Array
+from ..heat.reading import interpolate
+from ..heat.smoothing import cut_exponentials, mend
+from ..transform import Span
+from .batch import Batch
+from .mesh import Mesh
+from .payoffs import holdings, payoff
+from .schedule import Period
+
+# Near the spot that a dividend just wipes out, the value after it is squeezed into these parts of the dividend.
+_SQUEEZED = np.array([0, 1e-4, 1e-3, 4e-3, 0.016, 0.06, 0.25])[:, None]
+
+
+class Ending(NamedTuple):
+    """The value just before a period's end, as a function of x = log(S/spot) in arrays of shape [..., batch]."""
+
+    batch: Batch
+    period: Period
+    later: Callable[[Array], Array]  # the value just after it
+    breaks: Array  # the spots at which `later` breaks, [break, batch]
+
+    def __call__(self, x: Array) -> Array:
+        held, exercised = self.choices(x)
+        return held if exercised is None else np.maximum(held, exercised)
+
+    def choices(self, x: Array) -> tuple[Array, Array | None]:
+        """The values of holding on and of exercise, which is −∞ or None where it is no choice."""
+        batch, period = self.batch, self.period
+        after = period.after_drop(batch.spot, x) if batch.dividends else x
+        held, exercised = self.later(after), None
+        if period.bermudan.any():
+            spot = batch.spot * np.exp(after)
+            # Out of the money a vanilla's gain is below the value held, and so has no kink to mend.
+            gain = batch.intrinsic(spot) if batch.terms.payoff == "vanilla" else payoff(batch, spot)
+            exercised = np.where(period.bermudan, gain, -np.inf)
+        if batch.barriers and batch.dividends:
+            dead = period.drops & (batch.spot * np.exp(after) < batch.barriers.lower)
+            held = np.where(dead, batch.barriers.rebate, held)
+            exercised = None if exercised is None else np.where(dead, -np.inf, exercised)
+        if batch.terms.american and batch.dividends:
+            exercised = np.where(period.drops, batch.intrinsic(batch.spot * np.exp(x)), -np.inf)
+        return held, exercised
+
+
+def expiry_value(batch: Batch, x: Array) -> Array:
+    return payoff(batch, batch.spot * np.exp(x))
+
+
+def level_value(mesh: Mesh, u: Array, bounded: Array, at_zero: Any, x: Array) -> Array:
+    """V from a period's last level. Beyond the mesh it follows S^bounded, or a line to V(0) if that is not NaN."""
+    cells = np.clip((x - mesh.origin) / mesh.h, 0, mesh.nx)
+    inside = mesh.origin + cells * mesh.h
+    value = interpolate(u, np.ascontiguousarray(cells.reshape(-1, u.shape[1]))).reshape(x.shape)
+    value *= np.exp(mesh.alpha * (inside - mesh.centre) + bounded * np.maximum(x - inside, 0))
+    known = np.isfinite(at_zero)
+    if np.any(known):
+        value += np.where(known, (value - at_zero) * np.expm1(np.minimum(x - inside, 0)), 0)
+    return value
+
+
+def payoff_data(batch: Batch, mesh: Mesh, span: Span) -> Array:
+    """A built-in payoff's image, in which the cash and the shares each become an exponential."""
+    x, (cash, shares) = mesh.origin + mesh.moved(span), holdings(batch)
+    weight = -mesh.log_weight(x, span)
+    u = np.empty((mesh.nx + 1, batch.size))
+    cut_exponentials(
+        u,
+        np.array([cash, shares * batch.spot]),
+        np.array([weight, weight + x]),
+        np.array([-mesh.alpha * mesh.h, (1 - mesh.alpha) * mesh.h]),
+        (np.log(batch.strike / batch.spot) - x) / mesh.h,
+        batch.sign * np.sign(mesh.h),
+    )
+    return u
+
+
+def restart_data(ending: Ending, mesh: Mesh, span: Span) -> Array:
+    """Any ending's image, mended wherever it breaks."""
+    batch, period, origin = ending.batch, ending.period, mesh.origin + mesh.moved(span)
+
+    def image(cells: Array, values: Array | None = None) -> Array:
+        x = origin + cells * mesh.h
+        return (ending(x) if values is None else values) * np.exp(-mesh.log_weight(x, span))
+
+    spots = [ending.breaks]
+    if batch.dividends:
+        spots += [np.where(period.cash > 0, _SQUEEZED * period.cash, np.nan)]
+        spots += [np.where(period.drops, batch.barriers.lower, np.nan)[None]] if batch.barriers else []
+    breaks = (np.log(period.before_drop(np.vstack(spots)) / batch.spot) - origin) / mesh.h
+
+    nodes = np.arange(mesh.nx + 1)[:, None]
+    held, exercised = ending.choices(origin + nodes * mesh.h)
+    if exercised is not None:
+        crossings = _roots(lambda cells: np.subtract(*ending.choices(origin + cells * mesh.h)), held - exercised)
+        held, breaks = np.maximum(held, exercised), np.vstack([breaks, crossings])
+    return mend(np.ascontiguousarray(image(nodes, held)), image, breaks)
+
+
+def _roots(f: Callable[[Array], Array], samples: Array) -> Array:
+    """Where f changes sign, in cells, as [root, batch] padded with NaN: a chord's root, improved once."""
+    size = np.abs(samples[1:]) + np.abs(samples[:-1])
+    # Where holding and exercise are worth the same, rounding makes changes of sign with no kink behind them.
+    noise = 1e-12 * np.abs(np.diff(samples, axis=0)).max(axis=0)
+    crossed = ((samples[1:] > 0) != (samples[:-1] > 0)) & (size > noise)
+    column, cell = np.nonzero(crossed.T)
+    rank = np.arange(len(cell)) - np.searchsorted(column, column)
+    cells = np.zeros((rank.max(initial=-1) + 1, samples.shape[1]), int)
+    found = np.zeros(cells.shape, bool)
+    cells[rank, column], found[rank, column] = cell, True
+    if not len(cells):
+        return np.empty(cells.shape)
+    before, after = (np.take_along_axis(samples, cells + i, axis=0) for i in (0, 1))
+    root = cells + np.where(found, before / (before - after), 0)
+    return np.where(found, np.clip(root + f(root) / (before - after), cells, cells + 1), np.nan)
