@@ -39,6 +39,9 @@ def closed_form(option: Option, market: Market) -> Greeks:
     the forward equals the strike; exactly there, the value and each Greek are the mean of those on the two sides.
     A forward that just reaches a barrier has hit it.
 
+    A value with a barrier is a difference of larger terms. It is good to about 10⁻¹¹ of the spot, strike or rebate,
+    so a tiny one may have no correct digits. Without a barrier, the tails keep their relative accuracy.
+
     Examples
     --------
     >>> put = closed_form(Option("put", strike=100, expiry=1.0), Market(spot=100, rate=0.05, vol=0.2))

@@ -28,16 +28,16 @@ def term(name: str, given: Any, expiry: Array) -> Term:
     if not callable(given):
         constant = np.broadcast_to(given, expiry.shape)
         return Term(constant, constant, abs(constant))
-    horizon = expiry.max(initial=0)
     if isinstance(given, Curve):
         edges = np.union1d([0, *given.times], expiry)
         values = given(edges[1:])
-        now, pieces = given(np.nextafter(0, 1)), np.diff(edges) * [values, values**2]
+        pieces = np.diff(edges) * [values, values**2]
     else:
-        edges = np.union1d(np.linspace(0, horizon, _PANELS + 1), expiry)
+        edges = np.union1d(np.linspace(0, expiry.max(initial=0), _PANELS + 1), expiry)
         values = _sample(name, given, edges)
         checked_term(name, values[np.argmax(abs(values))].item())
-        now, pieces = values[0], _integrals(name, given, edges)
+        pieces = _integrals(name, given, edges)
+    now = _sample(name, given, np.nextafter([0.0], 1)).item()  # theta looks ahead, so a jump at t = 0 is past
     first, second = np.cumsum(np.c_[[0, 0], pieces], axis=1)[:, np.searchsorted(edges, expiry)]
     mean, square = np.where(expiry > 0, first / expiry, now), np.where(expiry > 0, second / expiry, now**2)
     return Term(np.full(expiry.shape, now), mean, np.sqrt(square))

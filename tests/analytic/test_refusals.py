@@ -1,0 +1,52 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import heatbs as hb
+
+PUT, MARKET = hb.Option("put", 100, 1), hb.Market(100, 0.05, 0.2)
+BARRIER = {"barrier": hb.Barrier(lower=80)}
+
+
+@pytest.mark.parametrize(
+    ("terms", "conditions", "feature"),
+    [
+        ({"exercise": "american"}, {}, "American exercise"),
+        ({"exercise": [0.5]}, {}, "Bermudan exercise"),
+        ({"payoff": np.sqrt}, {}, "a custom payoff"),
+        ({"barrier": hb.Barrier(80, 120)}, {}, "a double barrier"),
+        (BARRIER, {"dividends": hb.Dividend(0.5, fraction=0.02)}, "a barrier with dividends"),
+        (BARRIER, {"dividends": hb.Dividend(0.5, cash=2)}, "a barrier with dividends"),
+        (BARRIER, {"rate": lambda t: 0.05}, "a barrier with curves"),
+        (BARRIER, {"vol": hb.Curve([1], [0.2])}, "a barrier with curves"),
+        (BARRIER, {"dividend_yield": hb.Curve([1], [0.02])}, "a barrier with curves"),
+        ({}, {"dividends": hb.Dividend(1, cash=2)}, "cash dividends"),
+        ({"expiry": [0.1, 1]}, {"dividends": hb.Dividend(0.5, cash=2)}, "cash dividends"),
+    ],
+)
+def test_a_contract_with_no_formula_is_named(terms, conditions, feature):
+    with pytest.raises(hb.InputError, match=f"^no closed form for {feature}.*; use `price`"):
+        hb.closed_form(replace(PUT, **terms), replace(MARKET, **conditions))
+
+
+@pytest.mark.parametrize("terms", [{}, BARRIER])
+def test_dividends_that_are_never_paid_are_no_hindrance(terms):
+    option, idle = replace(PUT, **terms), [hb.Dividend(0, cash=2), hb.Dividend(0.5), hb.Dividend(1.5, 2, 0.1)]
+    assert hb.closed_form(option, replace(MARKET, dividends=idle)) == hb.closed_form(option, MARKET)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "message"),
+    [
+        ({"vol": None}, "the market has no vol"),
+        ({"vol": lambda t: 0.5 - t}, r"vol must be finite and at least 0, got -.* at t = 0\.5"),
+        ({"rate": lambda t: np.log(t)}, "rate must be finite, got -inf at t = 0"),
+        ({"rate": lambda t: "5%"}, "rate must give one number for each time"),
+        ({"dividend_yield": lambda t: [0.01, 0.02]}, "dividend_yield must give one number for each time"),
+        ({"rate": lambda t: 0.1 * np.sin(1e9 * t)}, "rate is too rough .*; pass a Curve"),
+    ],
+)
+def test_a_bad_market_is_named(conditions, message):
+    with pytest.raises(hb.InputError, match=message):
+        hb.closed_form(PUT, replace(MARKET, **conditions))
