@@ -6,6 +6,7 @@ import sympy as sp
 
 from ..heat.errors import InputError
 from .letters import alpha, beta, c, u, xi
+from .partials import as_derivatives, differentiate, is_partial
 from .steps import Definitions, Step, at
 
 
@@ -78,8 +79,11 @@ class Parabolic:
 
         # On e^(p·space + s·time) a derivative is a factor p or s, so the coefficients can be read off.
         p, s = sp.Dummy("p"), sp.Dummy("s")
-        wave = ansatz.replace(unknown.func, lambda space, time: sp.exp(p * space + s * time))
-        symbol = sp.Poly(sp.simplify(self.operator.subs(self.unknown, wave).doit() / wave), p, s)
+        applied = differentiate(self.operator.replace(self.unknown.func, sp.Lambda(self.unknown.args, ansatz)))
+        on_wave = applied.replace(
+            lambda e: is_partial(e) and e.of == unknown.func, lambda e: p ** e.orders[0] * s ** e.orders[1]
+        )
+        symbol = sp.Poly(sp.factor_terms(as_derivatives(on_wave)) / weight, p, s)
         if not set(symbol.monoms()) <= {(0, 1), (2, 0), (1, 0), (0, 0)}:
             raise InputError(f"the new time must depend on the old time alone, got {variables}")
         clock, *rest = (sp.simplify(symbol.coeff_monomial(n).subs(variables)) for n in (s, p**2, p, 1))

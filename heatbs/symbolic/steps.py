@@ -11,6 +11,8 @@ from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
 from ..heat.errors import InputError
+from .calculus import carry_out
+from .partials import as_derivatives
 
 Definitions = Mapping[sp.Expr, Any]
 
@@ -62,11 +64,11 @@ class Step:
     @cached_property
     def residual(self) -> sp.Expr:
         """lhs − rhs, as far as SymPy can reduce it."""
-        lhs, rhs = (_write_out(side, self.where).doit() for side in (self.lhs, self.rhs))
+        lhs, rhs = carry_out(sp.Tuple(*(_write_out(side, self.where) for side in (self.lhs, self.rhs))))
         # SymPy takes a positive factor out of an absolute value, but not out of a maximum.
         gap = (lhs - rhs).replace(lambda e: isinstance(e, sp.Max | sp.Min), lambda e: e.rewrite(sp.Abs))
         gap = gap.replace(sp.Abs, lambda e: sp.Abs(sp.factor(sp.expand(e))))
-        return sp.S.Zero if _cancels(gap) else sp.simplify(sp.expand(gap))
+        return sp.S.Zero if _cancels(gap) else as_derivatives(sp.simplify(sp.expand(gap)))
 
     @property
     def ok(self) -> bool:
@@ -127,7 +129,7 @@ class Step:
         functions = {name: value for name, value in point.items() if not name.is_Symbol}
         numbers = {name: value for name, value in point.items() if name.is_Symbol}
         sides = (_write_out(side, {**functions, **self.where}) for side in (self.lhs, self.rhs))
-        return [side.doit(integrals=False).subs(numbers) for side in sides]
+        return [carry_out(side, integrals=False).subs(numbers) for side in sides]
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,13 @@ def _cancels(gap: sp.Expr) -> bool:
         gap = gap.rewrite([sp.sin, sp.cos], sp.exp)
     # `expand` splits an exponential before it multiplies out the exponent, so do that part first.
     gap = _name_a_radicand(gap).replace(sp.exp, lambda power: sp.exp(sp.expand(power)))
-    return sp.expand(gap) == 0
+    gap = sp.expand(gap)
+    # H**a and exp(a·log H) are one number, but `expand` leaves both spellings.
+    return gap == 0 or sp.expand(gap.replace(_is_real_power, lambda e: sp.exp(e.exp * sp.log(e.base)))) == 0
+
+
+def _is_real_power(expr: sp.Basic) -> bool:
+    return expr.is_Pow and expr.base.is_positive and not expr.exp.is_number
 
 
 def _name_a_radicand(expr: sp.Expr) -> sp.Expr:
