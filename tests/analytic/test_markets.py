@@ -59,7 +59,6 @@ def test_a_flat_curve_is_a_number(name, constant, level):
     "curve",
     [
         pytest.param(STEPS["vol"], id="steps"),
-        pytest.param(hb.Curve([0, 1], [0.9, 0.2]), id="a jump today"),
         pytest.param(hb.Curve([17.3, 17.3 + 1 / 365, 30], [0.1, 0.9, 0.1]), id="one odd day in thirty years"),
         pytest.param(hb.Curve(np.arange(1, 361) / 12, 0.2 + 0.1 * np.sin(np.arange(360))), id="monthly"),
     ],
@@ -67,6 +66,11 @@ def test_a_flat_curve_is_a_number(name, constant, level):
 def test_the_jumps_of_a_function_are_found(curve):
     hidden, declared = (rows(CALLS, hb.Market(100, 0.02, vol)) for vol in (lambda t: curve(t), curve))
     np.testing.assert_allclose(hidden, declared, rtol=1e-10, atol=1e-11)
+
+
+@pytest.mark.parametrize("vol", [hb.Curve([0, 1], [0.9, 0.2]), lambda t: np.where(t > 0, 0.2, 0.9)])
+def test_a_jump_today_is_already_past(vol):
+    np.testing.assert_allclose(rows(CALLS, replace(FLAT, vol=vol)), rows(CALLS, FLAT), rtol=1e-10, atol=1e-11)
 
 
 def test_a_function_need_not_take_arrays():
