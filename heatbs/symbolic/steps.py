@@ -16,8 +16,9 @@ from .partials import as_derivatives
 
 Definitions = Mapping[sp.Expr, Any]
 
-# Sides are evaluated to DIGITS digits, so a relative gap above TOLERANCE is not rounding.
-DIGITS, TOLERANCE = 30, 1e-12
+# Sides are evaluated to a float's DIGITS, so a relative gap above TOLERANCE is not rounding. A side that cancels
+# exactly comes out far below NOTHING.
+DIGITS, TOLERANCE, NOTHING = 16, 1e-12, 1e-30
 
 
 class Verdict(NamedTuple):
@@ -140,7 +141,7 @@ class _Numerical(Step):
     def _checked(self) -> Verdict:
         for point in self.points:
             lhs, rhs = map(_number, self._sides_at(point))
-            if not cmath.isclose(lhs, rhs, rel_tol=TOLERANCE, abs_tol=10.0**-DIGITS):
+            if not cmath.isclose(lhs, rhs, rel_tol=TOLERANCE, abs_tol=NOTHING):
                 return Verdict(False, f"FAILED at {_show(point)}: {_compare(lhs, rhs)}.")
         return Verdict(True, f"Checked only numerically, at {'; '.join(map(_show, self.points))}.")
 
@@ -224,7 +225,7 @@ def _definitions(where: Definitions) -> Definitions:
 def _number(expr: sp.Expr, strict: bool = False) -> complex:
     """The finite value of `expr`, or else NaN, which passes no comparison."""
     try:
-        value = complex(expr.evalf(DIGITS // 2 if strict else DIGITS, strict=strict))
+        value = complex(expr.evalf(DIGITS, strict=strict))
     except (TypeError, PrecisionExhausted):
         return cmath.nan
     return value if cmath.isfinite(value) else cmath.nan

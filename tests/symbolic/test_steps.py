@@ -60,8 +60,9 @@ def test_a_numerical_step_can_have_zero_for_a_side():
         (x + k, x + m, [{x: 1}]),
         (1 / x, 2 / x, [{x: 0}]),
         (x, 2 * x, []),
+        (Integral(exp(-x), (x, 0, k)), (1 - exp(-k)) * (1 + sp.Rational(2, 10**12)), [{k: 2}]),
     ],
-    ids=["second point", "small values", "symbol left over", "infinite", "no point"],
+    ids=["second point", "small values", "symbol left over", "infinite", "no point", "twelfth digit"],
 )
 def test_a_numerical_step_can_fail(lhs, rhs, points):
     assert not Step("", lhs, rhs).numerically(*points).ok
