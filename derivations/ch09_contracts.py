@@ -1,0 +1,239 @@
+"""Every contract is the same heat equation with other data.
+
+A payoff is initial data, early exercise is an obstacle, a barrier is an end of the rod, and a dividend or a Bermudan
+date is a restart. This chapter finds each in the variables of chapter 8, where τ, R and Q are the integrals of σ²/2,
+r and q up to expiry. A step holds for any curves and any α unless it says otherwise.
+
+SymPy checks the changes of variable. The conditions in money come from the absence of arbitrage and are taken as
+given, and so is the uniqueness of the solution that meets them. So is the comparison principle: an American option is
+the cheapest holding that covers its payoff and never earns more than the bank. Here θ is the unit step, 1 above zero
+and 0 below.
+"""
+
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy import Derivative, Heaviside, Max, exp, log
+
+from heatbs.symbolic import Derivation, Step, derive_transform
+from heatbs.symbolic.letters import E, S, V, alpha, m, q, r, sigma, t, tau, u, xi
+from heatbs.symbolic.steps import at
+
+from .ch08_curves import EQUATION, HEAT, RUNNING, SLOPES, START, Q, R, dividend_yield, frame, in_heat, priced, rate, vol
+
+H, rho, D, f = sp.symbols("H rho D f", positive=True)  # a barrier and its rebate; a dividend's cash and fraction
+h, eta = sp.symbols("h eta", real=True)
+A, B, C, P, a, b, g, w = sp.symbols("A B C P a b g w", cls=sp.Function)
+
+CONSTANT = {R: 2 * r * tau / sigma**2, Q: 2 * q * tau / sigma**2}
+
+
+def chapter() -> Derivation:
+    steps = [*_digitals(), *_american(), *_parity_bounds(), *_barrier(), *_images(), *_in_and_out(), *_restarts()]
+    return Derivation("Contracts as data for the heat equation", steps)
+
+
+def _obstacle() -> dict[sp.Expr, sp.Expr]:
+    """The images of a share and of the strike, each split into its factors in time and in space."""
+    factors = {}
+    for money, in_time, in_space in ((S, A, a), (E, B, b)):
+        powers = sp.expand(log(frame().image(money))).as_independent(xi, as_Add=True)
+        factors[in_time(tau)], factors[in_space(xi)] = (exp(sp.collect(p, [tau, xi], sp.factor)) for p in powers)
+    return factors
+
+
+def _heat(expr: sp.Expr) -> sp.Expr:
+    return Derivative(expr, tau) - Derivative(expr, xi, 2)
+
+
+def _initial(value: sp.Expr) -> sp.Expr:
+    """The u at τ = 0 of a V in S, with the work left to the check."""
+    return at(value, {S: frame().spot.subs(START)}) / frame().weight.subs(START)
+
+
+def _digitals() -> Iterator[Step]:
+    for claim, pays in (
+        ("A cash digital call pays 1 above the strike. Its initial data are one exponential, cut off at ξ = 0.", 1),
+        ("An asset digital pays the share there. For either put, θ(−ξ) takes the place of θ(ξ).", S),
+    ):
+        yield Step(claim, _initial(pays * Heaviside(log(S / E))), frame().image(pays).subs(START) * Heaviside(xi))
+    yield Step(
+        "An asset digital less E cash digitals is a call. The two jumps cancel, and leave its kink.",
+        at(frame().image(S) - E * frame().image(1), {xi: 0, **START}),
+        0,
+    )
+
+
+def _american() -> Iterator[Step]:
+    spot, weight = frame().spot, frame().weight
+    separated = {g(xi, tau): A(tau) * a(xi) - B(tau) * b(xi), **_obstacle()}
+    yield Step(
+        "An American call is never worth less than S − E. That becomes an obstacle g, and the put's is −g. "
+        "It separates, so a grid needs no exponential at each node and step.",
+        at(S - E, {S: spot}) / weight,
+        g(xi, tau),
+        separated,
+    )
+    yield Step(
+        "The weight is positive, so V is above the value of exercise exactly where u is above the obstacle.",
+        at(frame().value(u(xi, tau)) - (S - E), {S: spot}),
+        weight * (u(xi, tau) - g(xi, tau)),
+        separated,
+    )
+    yield Step(
+        "The hedged option never earns more than the bank, so the left side is never negative. Nor then is "
+        "∂u/∂τ − ∂²u/∂ξ². It is zero where the holder waits, and u − g is zero where the holder exercises. "
+        "That is the complementarity problem: min(∂u/∂τ − ∂²u/∂ξ², u − g) = 0.",
+        -EQUATION.operator,
+        vol(t) ** 2 / 2 * in_heat(weight.subs(R, RUNNING[R]) * HEAT),
+        priced(),
+    )
+    yield Step(
+        "Where u lies on the obstacle, the obstacle must obey that inequality itself. In a constant market a call is "
+        "therefore exercised only where qS ≥ rE, and a put only where qS ≤ rE.",
+        _heat(g(xi, tau)),
+        2 * at(q * S - r * E, {S: spot}) / (sigma**2 * weight),
+        {**separated, **CONSTANT},
+    )
+
+
+def _parity_bounds() -> Iterator[Step]:
+    call, put = Max(S - E, 0), Max(E - S, 0)
+    above_call = {V(S, t): P(S, t) + S - E * exp(-RUNNING[R])}
+    yield Step(
+        "Early exercise turns parity into two bounds, provided that r and q are never negative. Hold an American put P "
+        "and a share, and owe the strike at expiry. This falls short of the bank by what the put does, and by the "
+        "share's yield.",
+        -EQUATION.operator,
+        -EQUATION.operator.replace(V, P) + dividend_yield(t) * S,
+        {**above_call, **SLOPES},
+    )
+    yield Step(
+        "It covers the call's payoff too, since the put covers its own and R ≥ 0. So by comparison it is worth at "
+        "least the American call: C − P ≤ S − E·exp(−R).",
+        V(S, t) - call,
+        P(S, t) - put + E * (1 - exp(-RUNNING[R])),
+        above_call,
+    )
+    above_put = {V(S, t): C(S, t) + E - S * exp(-RUNNING[Q])}
+    yield Step(
+        "Likewise hold the call and the strike in cash, and owe a share at expiry.",
+        -EQUATION.operator,
+        -EQUATION.operator.replace(V, C) + rate(t) * E,
+        {**above_put, **SLOPES},
+    )
+    yield Step(
+        "That covers the put's payoff, since Q ≥ 0. So C − P ≥ S·exp(−Q) − E.",
+        V(S, t) - put,
+        C(S, t) - call + S * (1 - exp(-RUNNING[Q])),
+        above_put,
+    )
+
+
+def _barrier() -> Iterator[Step]:
+    (end,) = sp.solve(sp.expand(log(frame().spot / H)), xi)
+    yield Step(
+        "A barrier stays at S = H, so in the frame it is an end of the rod, ξ = h, that moves with the shift.",
+        at(frame().spot, {xi: h}),
+        H,
+        {h: end},
+    )
+    derived = derive_transform()
+    yield Step(
+        "In a constant market it moves at the frame's speed c, and so rests for the paper's α.",
+        Derivative(h, tau),
+        derived.speed,
+        {h: end, **CONSTANT, m: derived.m},
+    )
+    yield Step(
+        "A knock-out pays its rebate ρ at the hit. So u is given at that end: a Dirichlet condition, with B and b "
+        "as in the obstacle.",
+        at(frame().value(u(xi, tau)), {S: H}),
+        rho,
+        {u(xi, tau): rho / E * B(tau) * b(h), h: end, **_obstacle()},
+    )
+
+
+def _images() -> Iterator[Step]:
+    mirrored = {w(xi, tau): u(2 * h - xi, tau)}
+    yield Step(
+        "If the end is at rest, the mirror image w of a solution is a solution.",
+        _heat(w(xi, tau)),
+        at(HEAT, {xi: 2 * h - xi}),
+        mirrored,
+    )
+    yield Step(
+        "The two agree on the barrier. So let u start from the payoff on the live side, and from zero on the other: "
+        "u − w is then the knock-out with no rebate.",
+        at(u(xi, tau) - w(xi, tau), {xi: h}),
+        0,
+        mirrored,
+    )
+    derived = derive_transform()
+    value = frame().value(u(xi, tau))
+    yield Step(
+        "In money, that image is the value at the reflected spot H²/S, times a power of S. This needs a constant "
+        "market and the paper's α.",
+        frame().value(w(xi, tau)),
+        (H / S) ** m * at(V(S, tau), {S: H**2 / S}),
+        {V(S, tau): value, **mirrored, h: log(H / E), alpha: derived.resting_alpha, m: derived.m, **CONSTANT},
+    )
+    yield Step(
+        "A mirror that moves does not turn a solution into a solution.",
+        _heat(w(xi, tau)),
+        0,
+        {**mirrored, h: tau},
+    ).refuted_at({u(xi, tau): exp(xi + tau), xi: 0, tau: 1})
+
+
+def _in_and_out() -> Iterator[Step]:
+    vanilla, out, in_ = (sp.Function(f"u_{name}") for name in ("vanilla", "out", "in"))
+    rest = {in_(xi, tau): vanilla(xi, tau) - out(xi, tau)}
+    yield Step(
+        "Take a knock-out from the vanilla. By linearity, what is left solves the heat equation on the live side.",
+        _heat(in_(xi, tau)),
+        _heat(vanilla(xi, tau)) - _heat(out(xi, tau)),
+        rest,
+    )
+    yield Step(
+        "With no rebate the knock-out vanishes on the barrier, so it is ξ − h times some w. What is left equals the "
+        "vanilla there, as a knock-in must, whether or not h moves.",
+        at(in_(xi, tau), {xi: h}),
+        vanilla(h, tau),
+        {**rest, out(xi, tau): (xi - h) * w(xi, tau)},
+    )
+    payoff = sp.Function("F")(S)
+    yield Step(
+        "A knock-in that was never hit pays its rebate ρ at expiry. So the knock-out to take away is the one that "
+        "pays the payoff F less ρ. With ρ = 0, in + out = vanilla.",
+        at(frame().value(in_(xi, tau)), START),
+        rho,
+        {**rest, vanilla(xi, tau): frame().image(payoff), out(xi, tau): frame().image(payoff - rho)},
+    )
+
+
+def _restarts() -> Iterator[Step]:
+    later = {V(S, tau): frame().value(u(xi, tau))}
+    landing = log((1 - f) * exp(xi) - D / E) + frame().shift
+    carried = exp(frame().log_weight.subs(xi, eta) - alpha * xi) * u(eta, tau)
+    yield Step(
+        "At a dividend the spot drops to (1 − f)S − D, and the option's value does not jump. So start a new clock, "
+        "with initial data read from the solution so far at the point η where the spot lands. A spot that the "
+        "dividend wipes out has no η, and takes the value at S = 0.",
+        _initial(V((1 - f) * S - D, tau)),
+        carried,
+        {**later, eta: landing},
+    )
+    yield Step(
+        "With no cash part, η − ξ is constant: the solution only slides along and is rescaled.",
+        Derivative(eta, xi),
+        1,
+        {eta: landing, D: 0},
+    )
+    yield Step(
+        "At a Bermudan date the holder takes the better of waiting and exercising. The new data are the larger of "
+        "the solution so far and the obstacle at τ = 0, so they have a kink where the two cross.",
+        _initial(Max(V(S, tau), S - E)),
+        Max(carried, frame().image(S - E).subs(START)),
+        {**later, eta: xi + frame().shift},
+    )
