@@ -137,6 +137,11 @@ class _Printer(LatexPrinter):
             return rf"{shown.removesuffix(operand)}\left({operand}\right)"
         return shown
 
+    def _print_Subs(self, expr: sp.Subs) -> str:
+        """A sum goes in brackets, or a factor before it would seem to multiply only its first term."""
+        shown, operand = super()._print_Subs(expr), self._print(expr.expr)
+        return shown.replace(operand, rf"\left({operand}\right)", 1) if expr.expr.is_Add else shown
+
 
 def _latex(expr: sp.Basic) -> str:
     return _Printer().doprint(expr).replace(r"\operatorname", r"\mathrm")  # a macro that every renderer allows

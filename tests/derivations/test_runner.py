@@ -134,3 +134,8 @@ def test_a_typeset_sum_opens_with_a_positive_term():
 def test_a_typeset_derivative_brackets_a_product():
     step = Step("The product rule.", sp.Derivative(k * x, x), k)
     assert r"\partial x} \left(k x\right) = k" in Derivation("Calculus", [step]).markdown()
+
+
+def test_a_typeset_value_at_a_point_brackets_a_sum():
+    step = Step("At a point.", k * sp.Subs(x + 1, x, 2), 3 * k)
+    assert r"k \left. \left(x + 1\right) \right|" in Derivation("Algebra", [step]).markdown()
