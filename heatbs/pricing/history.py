@@ -12,9 +12,9 @@ from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
 from .batch import Batch
 from .marching import clock, march_periods
-from .mesh import mesh_of
+from .mesh import level_for, level_of, mesh_of
 from .plan import Plan, plan
-from .refine import finest, refine
+from .refine import refine
 from .routes import CERTAIN, KNOCKED, routes
 from .settings import Settings
 
@@ -55,8 +55,11 @@ def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> Hea
     """The period that holds today."""
     chosen = _plan(batch, settings)
     assert chosen
-    refined = refine(batch, chosen, settings)
-    level = finest(settings, refined.nx.item(), refined.nt.item(), refined.rough.item())
+    if settings.grid:
+        level = level_of(settings.grid)
+    else:
+        refined = refine(batch, chosen, settings)
+        level = level_for(batch, refined.nx.item(), refined.nt.item(), refined.rough.item())
     size = (level.nx + 1) * (level.nt + 1)
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
     elapsed = clock(batch, chosen.periods[0], level.steps, chosen.obstacle)

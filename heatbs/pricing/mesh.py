@@ -11,6 +11,7 @@ from ..heat.steps import Steps, damped
 from ..transform import Span
 from .batch import Batch
 from .plan import Plan
+from .settings import Grid
 from .windows import Window
 
 
@@ -24,6 +25,13 @@ def smooth_steps(nt: int) -> Steps:
     """Short steps at both ends damp every wavelength: those of the payoff's kink, and any made on the way."""
     s = np.linspace(0, 1, nt + 1)
     return damped(s**2 * (3 - 2 * s), 0.5, 1)
+
+
+@lru_cache(maxsize=64)
+def steep_steps(nt: int) -> Steps:
+    """A barrier's jump cannot be mended, so the steps start short enough to follow the shortest wave as it dies."""
+    s = np.linspace(0, 1, nt + 1)
+    return damped(s**4 * (5 - 4 * s), 0.5, 1)
 
 
 @lru_cache(maxsize=128)
@@ -45,6 +53,14 @@ class Level(NamedTuple):
     @property
     def steps(self) -> Steps:
         return self.spacing(self.nt)
+
+
+def level_for(batch: Batch, nx: int, nt: int, rough: bool) -> Level:
+    return Level(nx, nt, steep_steps if batch.barriers else rough_steps if rough else smooth_steps)
+
+
+def level_of(grid: Grid) -> Level:
+    return Level(grid.nx, grid.nt, even_steps, grid.order)
 
 
 class Mesh(NamedTuple):

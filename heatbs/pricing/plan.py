@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     alpha: Array
     bounded: Array  # the α for which u is bounded
     deviation: Array  # σ√T
+    grain: Array  # the distance in x over which today's value is smooth
     breaks: Array  # [break, batch]: the payoff's
     tail: Array  # what the windows may leave out, in money
     obstacle: bool = False
@@ -62,14 +63,27 @@ def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
     breaks = payoff_breaks(
         batch, *_at_expiry(batch, life[-1], windows[-1], alpha, tail), tail * batch.scale * deviation
     )
-    return Plan(life, windows, alpha, bounded, deviation, breaks, tail * batch.scale, bool(layout & OBSTACLE))
+    return Plan(life, windows, alpha, bounded, deviation, _grain(batch, life, windows), breaks, tail * batch.scale, bool(layout & OBSTACLE))
 
 
 def _shared_plan(batch: Batch, span: Span, deviation: Array) -> Plan:
     zero, never, bounded = np.zeros(batch.size), np.zeros((2, batch.size), bool), bounded_alpha(batch)
     life = Period(batch.today, batch.expiry, zero + 1, zero, never[0])
     window = Window(-REACH * deviation, REACH * deviation, never, deviation, never[0])
-    return Plan([life], [window], span.auto_alpha(bounded), bounded, deviation, batch.strike[None], zero, shared=True)
+    return Plan([life], [window], span.auto_alpha(bounded), bounded, deviation, deviation, batch.strike[None], zero, shared=True)
+
+
+def is_kinked(batch: Batch, period: Period, window: Window) -> Array:
+    """Whether what happens at the period's end breaks the value."""
+    return period.bermudan | window.floored | (period.drops & (batch.terms.american or bool(batch.barriers)))
+
+
+def _grain(batch: Batch, life: list[Period], windows: list[Window]) -> Array:
+    grain = windows[-1].deviation
+    for period, window in zip(life[::-1], windows[::-1], strict=True):
+        grain = np.where(is_kinked(batch, period, window), window.deviation, grain)
+        grain = np.where(window.pinned, np.minimum(window.deviation / 3, (window.high - window.low) / 8), grain)
+    return grain
 
 
 def _tail(batch: Batch, settings: Settings) -> Array:

@@ -8,7 +8,7 @@ from ..heat.checks import Array
 from ..heat.parallel import split
 from .batch import Batch, by_group, take
 from .marching import solve_level
-from .mesh import Level, even_steps, rough_steps, smooth_steps
+from .mesh import Level, level_for, level_of
 from .plan import Plan
 from .resolution import MAX_NX, MAX_WORK, Start, first_grid, rounded
 from .settings import Settings
@@ -31,7 +31,7 @@ class Refined(NamedTuple):
 def refine(batch: Batch, plan: Plan, settings: Settings) -> Refined:
     start = first_grid(batch, plan)
     if settings.grid:
-        rows = _compare(batch, plan, finest(settings))
+        rows = _compare(batch, plan, level_of(settings.grid))
     else:
         allowed = settings.tol * batch.allowance * batch.scale - plan.tail
         rows = by_group(
@@ -51,14 +51,8 @@ def replay(batch: Batch, plan: Plan, settings: Settings, refined: Refined) -> Ar
         return _extrapolated(*(_solve(batch, plan, nx // n, nt // n)[0] for n in (4, 2, 1)))[0]
 
     if settings.grid:
-        return _solve_in_parts(batch, plan, finest(settings))[0]
+        return _solve_in_parts(batch, plan, level_of(settings.grid))[0]
     return by_group(again, refined.rough, batch, plan, refined.nx, refined.nt)
-
-
-def finest(settings: Settings, nx: int = 0, nt: int = 0, rough: bool = False) -> Level:
-    if settings.grid:
-        return Level(settings.grid.nx, settings.grid.nt, even_steps, settings.grid.order)
-    return Level(nx, nt, rough_steps if rough else smooth_steps)
 
 
 def _climb(batch: Batch, plan: Plan, start: Start, allowed: Array) -> Array:
@@ -117,7 +111,7 @@ def _ragged_error(plan: Plan, coarse: Array, fine: Array, fall: Array, nt: Array
     ripple, coarse_ripple = fine[3:].sum(axis=0), coarse[3:].sum(axis=0)
     # Next to the exercise boundary, the slope's change says where the boundary fell and not how good the value is.
     smooth = (ripple + coarse_ripple == 0) & (value > 0)
-    measured = (1.8 * value + 0.3 * smooth * plan.deviation * slope) / (fall - 1)
+    measured = (1.8 * value + 0.3 * smooth * plan.grain * slope) / (fall - 1)
     usual = 0.1 * smooth * np.abs(fine[2]) * (plan.deviation / (nt * len(plan.periods))) ** 2
     return np.maximum(measured, usual + 0.35 * (ripple == 0) * coarse_ripple / fall)
 
@@ -133,11 +127,9 @@ def _compare(batch: Batch, plan: Plan, level: Level) -> Array:
 
 
 def _envelope(change: Array, plan: Plan, nx: Array | int, floor: Array) -> Array:
-    """The size of a change within half a deviation of the spot. At the spot it may be zero by chance."""
+    """The size of a change near the spot. At the spot it may be zero by chance."""
     value, slope, curvature = np.abs(change)
-    window = plan.windows[0]
-    width = window.high - window.low
-    step, h = np.minimum(window.deviation / 2, width / 8), width / nx
+    step, h = plan.grain / 2, (plan.windows[0].high - plan.windows[0].low) / nx
     noise = floor / h  # differences magnify rounding, which is not the value's error
     return value + step * (np.maximum(slope - 0.1 * noise, 0) + step * np.maximum(curvature - 0.1 * noise / h, 0))
 
@@ -155,7 +147,7 @@ def _room(plan: Plan, nx: Array, nt: Array) -> Array:
 
 def _solve(batch: Batch, plan: Plan, nx: Array, nt: Array, rough: bool = False) -> Array:
     def on_level(key: int, batch: Batch, plan: Plan) -> Array:
-        return _solve_in_parts(batch, plan, Level(*divmod(key, 2**32), rough_steps if rough else smooth_steps))
+        return _solve_in_parts(batch, plan, level_for(batch, *divmod(key, 2**32), rough))
 
     return by_group(on_level, nx * 2**32 + nt, batch, plan)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..heat.checks import Array
 from .batch import Batch
-from .plan import Plan
+from .plan import Plan, is_kinked
 
 # The largest grid: nodes, and nodes × steps in all.
 MAX_NX, MAX_WORK = 2**15, 2**27
@@ -25,12 +25,8 @@ class Start(NamedTuple):
 
 def first_grid(batch: Batch, plan: Plan) -> Start:
     count = len(plan.periods)
-    needed, wanted, steps, since_kink = (
-        32.0,
-        32.0,
-        16.0 if plan.obstacle and count == 1 else 8.0 if count < 16 else 4.0,
-        0.0,
-    )
+    needed, wanted, since_kink, narrowness = 32.0, 32.0, 0.0, 0.0
+    steps = 16.0 if plan.obstacle and count == 1 else 8.0 if count < 16 else 4.0
     for period, window in zip(plan.periods[::-1], plan.windows[::-1], strict=True):
         span, width = batch.span(period.start, period.end), window.high - window.low
         deviation = np.sqrt(2 * span.tau)
@@ -48,15 +44,16 @@ def first_grid(batch: Batch, plan: Plan) -> Start:
         needed = np.fmax(needed, np.where(layered, 0.5 * width * drift / span.tau, 0))
         steps = np.fmax(steps, np.where(layered, 4 * (drift / deviation) ** 1.5, 0))
 
-        kinked = period.bermudan | window.floored | (period.drops & (batch.terms.american or bool(batch.barriers)))
-        since_kink = np.where(kinked, 0, since_kink) + span.tau
+        narrowness = np.maximum(narrowness, window.pinned * deviation / width)
+        since_kink = np.where(is_kinked(batch, period, window), 0, since_kink) + span.tau
         wanted = np.maximum(wanted, width / np.sqrt(2 * since_kink) * 1.4)
 
-    nx, nt = rounded(np.maximum(needed, np.minimum(wanted, _MAX_KINK_NX))), rounded(steps)
+    nx = rounded(np.maximum(needed, np.minimum(wanted, _MAX_KINK_NX)))
+    nt = rounded(np.maximum(steps, 4.5 * np.sqrt(narrowness * nx)))  # so that `steep_steps` start short enough
     excess = np.sqrt(np.maximum(np.minimum(nx, _FIRST_NX) * np.minimum(nt, _FIRST_NT) * count / _FIRST_WORK, 1))
     fit_nx, fit_nt = rounded(np.minimum(nx, _FIRST_NX) / excess), rounded(np.minimum(nt, _FIRST_NT) / excess)
     blind = (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps)
-    return Start(np.maximum(fit_nx, 32), np.maximum(fit_nt, 2), (wanted > fit_nx) | plan.obstacle, blind)
+    return Start(np.maximum(fit_nx, 32), np.maximum(fit_nt, 2), (0.99 * wanted > fit_nx) | plan.obstacle, blind)
 
 
 def rounded(size: Array) -> Array:

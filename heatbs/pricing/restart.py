@@ -58,11 +58,9 @@ def level_value(mesh: Mesh, u: Array, bounded: Array, at_zero: Any, x: Array) ->
     cells = np.clip((x - mesh.origin) / mesh.h, 0, mesh.nx)
     inside = mesh.origin + cells * mesh.h
     value = interpolate(u, np.ascontiguousarray(cells.reshape(-1, u.shape[1]))).reshape(x.shape)
-    value *= np.exp(mesh.alpha * (inside - mesh.centre) + bounded * np.maximum(x - inside, 0))
-    known = np.isfinite(at_zero)
-    if np.any(known):
-        value += np.where(known, (value - at_zero) * np.expm1(np.minimum(x - inside, 0)), 0)
-    return value
+    value *= np.exp(mesh.alpha * (inside - mesh.centre))
+    beyond = np.exp(x - inside)
+    return np.where(np.isfinite(at_zero) & (beyond < 1), at_zero + (value - at_zero) * beyond, value * beyond**bounded)
 
 
 def payoff_data(batch: Batch, mesh: Mesh, span: Span) -> Array:

@@ -1,5 +1,8 @@
 """Random books of contracts, for the tests and the benchmarks."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 import heatbs as hb
@@ -30,3 +33,30 @@ def stress_book(n, seed=0):
 
 def scale(option, market):
     return np.maximum(market.spot, option.strike)
+
+
+def with_terms(book, **terms):
+    """The same book with some fields of its option or its market replaced."""
+    return tuple(replace(part, **{name: terms[name] for name in terms if name in vars(part)}) for part in book)
+
+
+def random_barrier(book, sides, knock="out", seed=0):
+    """Levels from very near the spot to three deviations away, or on the forward's way; half have a rebate."""
+    option, market = book
+    rng, n = np.random.default_rng(seed), len(market.spot)
+    drift = (market.rate - market.dividend_yield) * option.expiry
+    levels = {}
+    for side in sides:
+        way = 1 if side == "upper" else -1
+        distance = market.vol * option.expiry**0.5 * np.where(rng.random(n) < 0.2, 1e-3, 3) * rng.uniform(0.01, 1, n)
+        distance += np.maximum(way * drift, 0) * rng.choice([0, 0, 0.5, 1], n)
+        levels[side] = market.spot * np.exp(way * np.clip(distance, 1e-9, 20))
+    return hb.Barrier(**levels, knock=knock, rebate=rng.choice([0, 0.03], n) * option.strike)
+
+
+def random_dividends(book, count=2, seed=0, cash=0.05, fraction=0.0):
+    option, market = book
+    draw = partial(np.random.default_rng(seed).uniform, size=len(market.spot))
+    return [
+        hb.Dividend(draw(0, 1.1) * option.expiry, draw(0, cash) * market.spot, draw(0, fraction)) for _ in range(count)
+    ]
