@@ -10,7 +10,7 @@ from .heat.checks import Array
 from .heat.errors import InputError
 from .market import Market
 
-__all__ = ["plot_solution"]
+__all__ = ["plot_boundary", "plot_solution"]
 
 
 class _Solution(Protocol):
@@ -21,6 +21,7 @@ class _Solution(Protocol):
     @property
     def market(self) -> Market: ...
     def value(self, spot: Any, t: Any) -> Any: ...
+    def exercise_region(self, t: Any) -> Any: ...
 
 
 def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
@@ -44,10 +45,7 @@ def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = F
     >>> plot_solution(solution, ax=Figure().add_subplot()).get_xlabel()
     'spot $S$'
     """
-    if ax is None:
-        ax = _new_axes(surface)
-    elif not isinstance(ax, Axes):
-        raise InputError(f"ax must be a Matplotlib Axes, got {type(ax).__name__}")
+    ax = _axes(ax, surface)
     if ax.name == "3d":
         _draw_surface(solution, ax)
     elif surface:
@@ -55,13 +53,56 @@ def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = F
     else:
         _draw_curve(solution, ax)
     option = solution.option
-    ax.set_title(f"{option.kind.capitalize()}, strike {option.strike:g}, expiry {option.expiry:g}")
-    ax.set_xlabel("spot $S$")
-    ax.legend(loc="upper left" if option.kind == "call" else "upper right")
+    ax.set(title=_title(option), xlabel="spot $S$")
+    ax.legend(loc="best" if ax.name != "3d" else "upper left" if option.kind == "call" else "upper right")
     return ax
 
 
-def _new_axes(surface: bool) -> Axes:
+def plot_boundary(solution: _Solution, ax: Axes | None = None) -> Axes:
+    """Draw the exercise boundary S*(t) of an American or a Bermudan option, and shade where to exercise."""
+    option = solution.option
+    instants = [each.time for each in solution.market.dividends if 0 < each.time < option.expiry]
+    if isinstance(option.exercise, tuple):
+        times, instants = np.empty(0), [*option.exercise, option.expiry]
+    else:  # the boundary moves as the root of the time to the next date
+        dates = np.union1d([0, option.expiry], instants)
+        left = np.linspace(1 - 1e-4, 1e-2, max(8, 60 // len(dates)))[:, None] ** 2
+        times = (dates[1:] - left * np.diff(dates)).T.ravel()
+        instants = instants if option.kind == "call" else []
+    regions = [np.array(solution.exercise_region(t)) for t in (times, np.array(instants))]
+    edges = [np.where((region > 0) & (region < np.inf), region, np.nan) for region in regions]
+    seen = np.concatenate([*edges, [[option.strike]] * 2], axis=1)
+    low, high = max(np.nanmin(seen), option.strike / 20), min(np.nanmax(seen), 4 * option.strike)
+    limits = np.array([low, high]) + np.array([-0.25, 0.25]) * max(high - low, 0.01 * high)
+
+    ax = _axes(ax, surface=False)
+    ax.fill_between(times, *regions[0].clip(*limits), color="C0", alpha=0.2, linewidth=0, label="exercise")
+    ax.vlines(instants, *regions[1].clip(*limits), color="C0", alpha=0.4, linewidth=4)
+    ax.plot(instants, edges[1].T, "o", color="C0")
+    ax.plot(times, edges[0].T, color="C0")[0].set_label("boundary $S^*(t)$")
+    ax.axhline(option.strike, linestyle="--", color="0.4", label="strike")
+    ax.set(title=_title(option), xlabel="time $t$ (years)", ylabel="spot $S$", ylim=limits.clip(0))
+    ax.update_datalim([(0, low), (option.expiry, high)])
+    ax.autoscale_view(scaley=False)
+    ax.legend()
+    return ax
+
+
+def _title(option: Option) -> str:
+    style = {"european": "", "american": "American"}.get(option.exercise, "Bermudan")
+    knock = f"knock-{option.barrier.knock}" if option.barrier else ""
+    if callable(option.payoff):
+        name = "custom payoff"
+    else:
+        name = f"{'' if option.payoff == 'vanilla' else option.payoff} {option.kind}, strike {option.strike:g}"
+    return " ".join(f"{style} {knock} {name}, expiry {option.expiry:g}".split()).capitalize()
+
+
+def _axes(ax: Axes | None, surface: bool) -> Axes:
+    if isinstance(ax, Axes):
+        return ax
+    if ax is not None:
+        raise InputError(f"ax must be a Matplotlib Axes, got {type(ax).__name__}")
     # pyplot picks a backend and keeps global state, which a caller who brings an Axes may not want.
     import matplotlib.pyplot as plt
 
@@ -96,11 +137,15 @@ def _draw_surface(solution: _Solution, ax: Any) -> None:
 
 
 def _spots(solution: _Solution, count: int) -> Array:
-    """Spots that cover today's spot and the bend in the value, with one on the payoff's kink."""
+    """Spots that cover today's spot and the bend in the value, with some on the payoff's kink and jumps."""
     option, market = solution.option, solution.market
-    margin = np.clip(2 * market.vol * np.sqrt(option.expiry), 0.02, 1.0)
+    vol = np.mean([market.vol(t) for t in np.linspace(0, option.expiry, 9)]) if callable(market.vol) else market.vol
+    margin = np.clip(2 * vol * np.sqrt(option.expiry), 0.02, 1.0)
     low, high = sorted((market.spot, option.strike))
-    return np.union1d(np.linspace(low * (1 - margin), high * (1 + margin), count), option.strike)
+    spots = np.linspace(low * (1 - margin), high * (1 + margin), count)
+    levels = np.array([option.barrier.lower, option.barrier.upper] if option.barrier else [], float)
+    levels = levels[(spots[0] < levels) & (levels < spots[-1])]
+    return np.union1d(spots, [option.strike, *np.outer(levels, [1 - 1e-6, 1 + 1e-6]).flat])
 
 
 def _today(solution: _Solution) -> tuple[float, float, str]:

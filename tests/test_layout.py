@@ -43,7 +43,7 @@ def imports(node, package, function=None):
 def allowed(part, target, function):
     if (part, target) == ("pricing", "analytic"):  # or the check would not be independent
         return False
-    return target == part or DEPTH[target] > DEPTH[part] or (target, function) == ("plots", "plot")
+    return target == part or DEPTH[target] > DEPTH[part] or (target == "plots" and str(function).startswith("plot"))
 
 
 def violations(path, source):

@@ -1,9 +1,14 @@
 """The arguments that subcommands share. Text becomes numbers here; the library judges the numbers."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any
 
 import typer
+
+import heatbs as hb
+
+from .formulas import formula
 
 
 def _number(text: str) -> float:
@@ -22,24 +27,80 @@ def _fraction(text: str) -> float:
         raise typer.BadParameter(f"expected a number such as 0.05 or 5%, got {text!r}") from None
 
 
-def _number_option(meaning: str) -> Any:
-    return typer.Option(parser=_number, metavar="NUMBER", help=meaning)
+def _numbers(text: str) -> list[float]:
+    return [_number(each) for each in text.split(",")]
 
 
-def _fraction_option(meaning: str) -> Any:
-    return typer.Option(parser=_fraction, metavar="NUMBER[%]", help=meaning)
+def _pair(text: str, example: str) -> tuple[float, str]:
+    time, colon, amount = text.partition(":")
+    if not colon:
+        raise typer.BadParameter(f"expected a time, a colon and an amount, such as {example}, got {text!r}")
+    return _number(time), amount
+
+
+def _term(text: str) -> Any:
+    if ":" in str(text):
+        times, values = zip(*(_pair(each, "0.5:20%,1:30%") for each in text.split(",")), strict=True)
+        return _built(hb.Curve, times, [_fraction(value) for value in values])
+    if "t" in "".join(char if char.isalpha() else " " for char in str(text)).split():
+        return _built(formula, text, "t")
+    return _fraction(text)
+
+
+def _dividend(text: str) -> Any:
+    time, amount = _pair(text, "0.4:2 or 0.9:3%")
+    return _built(hb.Dividend, time, *((0.0, _fraction(amount)) if "%" in amount else (_number(amount),)))
+
+
+def _exercise(text: str) -> Any:
+    return text if text.strip().isalpha() else _numbers(text)
+
+
+def _payoff(text: str) -> Any:
+    return text if text.isalpha() and len(text) > 1 else _built(formula, text, "S")
+
+
+def _built(make: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return make(*arguments)
+    except ValueError as problem:
+        raise typer.BadParameter(str(problem)) from None
+
+
+def option(parser: Callable[[str], Any], metavar: str, meaning: str, *names: str) -> Any:
+    return typer.Option(*names, parser=parser, metavar=metavar, help=meaning)
+
+
+def number_option(meaning: str) -> Any:
+    return option(_number, "NUMBER", meaning)
+
+
+def fraction_option(meaning: str) -> Any:
+    return option(_fraction, "NUMBER[%]", meaning)
 
 
 Kind = Annotated[str, typer.Argument(metavar="KIND", help="call or put.")]
-Strike = Annotated[float, _number_option("The strike price.")]
-Expiry = Annotated[float, _number_option("The time to expiry, in years.")]
+Strike = Annotated[float, number_option("The strike price.")]
+Expiry = Annotated[float, number_option("The time to expiry, in years.")]
+Exercise = Annotated[Any, option(_exercise, "STYLE", "european, american, or Bermudan times such as 0.25,0.5.")]
+Payoff = Annotated[Any, option(_payoff, "PAYOFF", "vanilla, cash, asset, or a formula such as 'max(S-100,0)^2'.")]
+Breaks = Annotated[Any, option(_numbers, "SPOTS", "Where a formula has its kinks and jumps, such as 100,120.")]
+Lower = Annotated[float | None, number_option("A barrier below the spot.")]
+Upper = Annotated[float | None, number_option("A barrier above the spot.")]
+Knock = Annotated[str | None, typer.Option(metavar="out|in", help="What a hit does to the option; out by default.")]
+Rebate = Annotated[float | None, number_option("Paid at the hit by a knock-out, at expiry by a knock-in never hit.")]
 
-Spot = Annotated[float, _number_option("The underlying's price today.")]
-Rate = Annotated[float, _fraction_option("The continuous interest rate a year, as 0.05 or 5%.")]
-Vol = Annotated[float, _fraction_option("The volatility a year, as 0.2 or 20%.")]
-DividendYield = Annotated[float, _fraction_option("The continuous dividend yield a year.")]
+Spot = Annotated[float, number_option("The underlying's price today.")]
+Rate = Annotated[
+    Any, option(_term, "TERM", "The continuous rate a year: 0.05 or 5%, a curve 0.5:3%,1:4%, or '0.03+0.02*t'.")
+]
+Vol = Annotated[Any, option(_term, "TERM", "The volatility a year, given as the rate is.")]
+DividendYield = Annotated[Any, option(_term, "TERM", "The continuous dividend yield a year, given as the rate is.")]
+Dividends = Annotated[
+    list[Any] | None, option(_dividend, "TIME:AMOUNT", "Cash as 0.4:2, or a fraction as 0.9:3%. Repeat for more.")
+]
 
-Tol = Annotated[float, _number_option("The error allowed, as a fraction of max(spot, strike).")]
+Tol = Annotated[float, number_option("The error allowed, as a fraction of max(spot, strike).")]
 Frame = Annotated[
     str,
     typer.Option(

@@ -2,8 +2,10 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -17,6 +19,19 @@ def print_json(record: Mapping[str, float | None]) -> None:
     """Strict JSON, which has null but neither NaN nor Infinity."""
     finite = {key: x if x is not None and math.isfinite(x) else None for key, x in record.items()}
     typer.echo(json.dumps(finite, indent=2))
+
+
+def save_figure(draw: Callable[[Any], object], path: Path) -> None:
+    from matplotlib.figure import Figure  # not pyplot, which would look for a display
+
+    figure = Figure(layout="constrained")
+    draw(figure)
+    try:
+        # Without a format, Matplotlib would add .png to a bare name and so write to another file.
+        figure.savefig(path, format=path.suffix[1:] or "png", dpi=150)
+    except (OSError, ValueError, RuntimeError) as problem:  # no such place, no such format, no TeX for .pgf
+        reason = getattr(problem, "strerror", None) or problem
+        raise typer.BadParameter(f"cannot write {path}: {reason}", param_hint="'--plot'") from None
 
 
 @contextmanager

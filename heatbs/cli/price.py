@@ -1,5 +1,8 @@
 """`heatbs price`: one option, with the checks on its price."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,13 +11,15 @@ import typer
 import heatbs as hb
 
 from . import options
-from .output import compile_notice, print_json
+from .output import compile_notice, print_json, save_figure
 
 _GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 _TRANSFORM = ("k", "alpha", "beta", "speed")
 
+Quote = Annotated[float | None, options.number_option("A quote, in place of --vol, to find its implied volatility.")]
 Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Save a plot of value against spot: .png, .svg or .pdf.")
+    Path | None,
+    typer.Option(metavar="FILE", help="Save a plot of the value, and of any exercise boundary: .png, .svg or .pdf."),
 ]
 
 
@@ -24,70 +29,112 @@ def price(
     strike: options.Strike,
     expiry: options.Expiry,
     rate: options.Rate,
-    vol: options.Vol,
+    vol: options.Vol = None,
+    price: Quote = None,
     dividend_yield: options.DividendYield = 0.0,
+    dividend: options.Dividends = None,
+    exercise: options.Exercise = "european",
+    payoff: options.Payoff = "vanilla",
+    breaks: options.Breaks = None,
+    lower: options.Lower = None,
+    upper: options.Upper = None,
+    knock: options.Knock = None,
+    rebate: options.Rebate = None,
     tol: options.Tol = 1e-6,
     frame: options.Frame = "auto",
     json: options.Json = False,
     plot: Plot = None,
 ) -> None:
-    """Price a European call or put, with its Greeks, beside the closed form.
+    """Price an option, with its Greeks, beside the closed form if there is one.
 
     Example: heatbs price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%
     """
-    settings: dict[str, Any] = {"tol": tol, "frame": frame}
+    if (vol is None) == (price is None):
+        raise typer.BadParameter("give one of --vol and --price")
+    if breaks and not callable(payoff):
+        raise typer.BadParameter("--breaks needs a formula for --payoff")
+    barrier = None
+    if any(given is not None for given in (lower, upper, knock, rebate)):
+        barrier = hb.Barrier(lower, upper, "out" if knock is None else knock, rebate or 0.0)
+    option = hb.Option(kind, strike, expiry, exercise, hb.Payoff(payoff, breaks) if breaks else payoff, barrier)
+    market, record = hb.Market(spot, rate, vol, dividend_yield, dividend), {}
     with compile_notice():
-        option, market = hb.Option(kind, strike, expiry), hb.Market(spot, rate, vol, dividend_yield)
-        solution = hb.solve(option, market, **settings)
-        solved, exact = hb.greeks(option, market, **settings), hb.closed_form(option, market)
-        record = {
-            "value": solved.value,
-            "error": solved.error,
-            **{name: getattr(solved, name) for name in _GREEKS},
-            "closed_form": exact.value,
-            **{f"closed_form_{name}": getattr(exact, name) for name in _GREEKS},
-            "parity_residual": hb.check_parity(option, market, **settings).residual,
-            **{name: solution.transform and getattr(solution.transform, name) for name in _TRANSFORM},
-        }
+        if price is not None:
+            found = hb.implied_vol(option, market, price, tol=tol)
+            if found.status != "ok":
+                raise hb.InputError(f"no implied volatility for the price {price:g}: {found.status}")
+            market, record = (
+                replace(market, vol=found.vol),
+                {"implied_vol": found.vol, "implied_vol_error": found.error},
+            )
+        solution = hb.solve(option, market, tol=tol, frame=frame)
+        record |= _record(solution, tol=tol, frame=frame)
         if plot is not None:
-            _save_plot(solution, plot)
+            save_figure(lambda figure: _draw(solution, figure), plot)
     if json:
         print_json(record)
     else:
         typer.echo(_table(record))
 
 
+def _record(solution: "hb.Solution", **settings: Any) -> dict[str, Any]:
+    option, market = solution.option, solution.market
+    solved, exact = hb.greeks(option, market, **settings), _if_any(hb.closed_form, option, market)
+    parity = _if_any(hb.check_parity, option, market, **settings)
+    return {
+        **{name: getattr(solved, name) for name in ("value", "error", *_GREEKS)},
+        "closed_form": exact and exact.value,
+        **{f"closed_form_{name}": exact and getattr(exact, name) for name in _GREEKS},
+        "parity_residual": parity and parity.residual,
+        **({"exercise_boundary": solution.exercise_boundary()} if option.exercise == "american" else {}),
+        **{name: solution.transform and getattr(solution.transform, name) for name in _TRANSFORM},
+    }
+
+
+def _if_any(check: Callable[..., Any], *arguments: Any, **settings: Any) -> Any:
+    """The contract has been priced, so a refusal only means that this check does not apply to it."""
+    try:
+        return check(*arguments, **settings)
+    except hb.InputError:
+        return None
+
+
 def _table(record: dict[str, Any]) -> str:
     """Plain ASCII: it reads the same in any terminal or pipe, and Rich is slow to import."""
+    has_formula = record["closed_form"] is not None
 
     def row(name: str, exact: str) -> str:
-        return f"{name:<6}{record[name]:>15.7g}{record[exact]:>15.7g}"
+        return f"{name:<6}{record[name]:>15.7g}" + (f"{record[exact]:>15.7g}" if has_formula else "")
 
+    notes = {"error estimate": f"{record['error']:.1e}"}
+    if "implied_vol" in record:
+        notes["implied vol"] = f"{record['implied_vol']:.7g} +- {record['implied_vol_error']:.1e}"
+    if not has_formula:
+        notes["closed form"] = "none for this contract"
+    if record["parity_residual"] is not None:
+        notes["parity residual"] = f"{record['parity_residual']:.1e}"
+    if "exercise_boundary" in record:
+        boundary = record["exercise_boundary"]
+        notes["exercise today"] = "at no spot" if math.isnan(boundary) else f"from spot {boundary:.5g}"
     if record["k"] is None:
-        transform = "none: the value is an exact limit"
-    else:
-        # Rounding first shows a frame at rest as 0, and not as 2e-16 or -0.
-        transform = ", ".join(f"{name} = {round(record[name], 10) + 0.0:.6g}" for name in _TRANSFORM)
+        notes["transform"] = "none: the value is an exact limit"
+    else:  # rounding first shows a frame at rest as 0, and not as 2e-16 or -0
+        notes["transform"] = ", ".join(f"{name} = {round(record[name], 10) + 0.0:.6g}" for name in _TRANSFORM)
     lines = [
-        f"{'heat equation':>21}{'closed form':>15}",
+        f"{'heat equation':>21}" + (f"{'closed form':>15}" if has_formula else ""),
         row("value", "closed_form"),
         *(row(name, f"closed_form_{name}") for name in _GREEKS),
         "",
-        f"error estimate   {record['error']:.1e}",
-        f"parity residual  {record['parity_residual']:.1e}",
-        f"transform        {transform}",
+        *(f"{name:<17}{note}" for name, note in notes.items()),
     ]
     return "\n".join(lines)
 
 
-def _save_plot(solution: "hb.Solution", path: Path) -> None:
-    from matplotlib.figure import Figure  # not pyplot, which would look for a display
-
-    figure = Figure(layout="constrained")
-    solution.plot(ax=figure.add_subplot())
-    try:
-        # Without a format, Matplotlib would add .png to a bare name and so write to another file.
-        figure.savefig(path, format=path.suffix[1:] or "png", dpi=150)
-    except (OSError, ValueError, RuntimeError) as problem:  # no such place, no such format, no TeX for .pgf
-        reason = getattr(problem, "strerror", None) or problem
-        raise typer.BadParameter(f"cannot write {path}: {reason}", param_hint="'--plot'") from None
+def _draw(solution: "hb.Solution", figure: Any) -> None:
+    if solution.option.exercise == "european" or solution.option.payoff != "vanilla":
+        solution.plot(ax=figure.add_subplot())
+        return
+    figure.set_size_inches(11, 4.4)
+    left, right = figure.subplots(1, 2)
+    solution.plot(ax=left)
+    solution.plot_boundary(ax=right)

@@ -95,4 +95,7 @@ def pointwise(function: Any, points: Array, *rest: Any) -> Any:
     try:
         return function(points.copy(), *rest)
     except (TypeError, ValueError):  # `math.sin(x)` raises the one and `if x > 0` the other
-        return np.reshape([function(point, *rest) for point in points.ravel().tolist()], points.shape)
+        try:
+            return np.reshape([function(point, *rest) for point in points.ravel().tolist()], points.shape)
+        except TypeError as problem:
+            raise InputError(f"a function could not be called with {1 + len(rest)} number(s): {problem}") from problem

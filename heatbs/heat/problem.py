@@ -11,6 +11,8 @@ from .checks import Array, numbers, pointwise
 from .errors import InputError
 from .kernel import MASS, Ends, Obstacle, march
 
+_TOO_FAST = "a Robin end feeds heat in faster than this grid can follow; raise nx and nt"
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -41,6 +43,7 @@ class Problem:
         """March `u` through `times`, in place. `extra` is added to the two end rows."""
         k, theta = np.diff(times)[:, None], implicit[:, None]
         ratio = k * self._columns("diffusivity", self.diffusivity) / self.h**2
+        self._check_growth(times[1:], theta * ratio)
         heating = np.zeros((len(k), 2, 1))
         if self.source is not None:
             f = self.sample("source", self.source, times)
@@ -99,6 +102,17 @@ class Problem:
         b = np.where(b == 0, np.inf, b)
         return a / b, g / b
 
+    def _check_growth(self, times: Array, implicit_ratio: Array) -> None:
+        """An end that feeds heat makes a growing mode, whose sign a step flips unless u − θkD·u_xx is positive."""
+        conditions = [self._condition(side, times) for side in (0, 1)]
+        leaks = [np.where(b == 0, -np.inf, self._flux(a, b, g)[0]) for a, b, g in conditions]
+        if max(leak.max() for leak in leaks) > 0:
+            with np.errstate(all="ignore"):
+                decay, n = implicit_ratio**-0.5, len(self.x) - 1
+                left, right = (decay / np.tanh(n * decay) - leak for leak in leaks)
+                if np.any((np.minimum(left, right) <= 0) | (left * right <= (decay / np.sinh(n * decay)) ** 2)):
+                    raise InputError(_TOO_FAST)
+
     def _end_row(self, side: int, times: Array, theta: Array, ratio: Array, heating: Array) -> Array:
         """The kernel's a, b, c and value at one end, as [step, 4, batch].
 
@@ -120,7 +134,7 @@ class Problem:
         fixed: tuple[Any, ...] = (0.0, 0.0, 0.0, g[1:] / np.where(held, a, 1)[1:])
         diagonal = np.where(held[1:], 1, diagonal)
         if np.any(diagonal <= 0):
-            raise InputError("a Robin end feeds heat in faster than this grid can follow; raise nx and nt")
+            raise InputError(_TOO_FAST)
         row = (np.where(held[1:], one, other / diagonal) for one, other in zip(fixed, free, strict=True))
         return np.stack(np.broadcast_arrays(*row), axis=1)
 

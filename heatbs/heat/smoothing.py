@@ -32,29 +32,44 @@ _BERNOULLI = np.array(
 _GAUSS_POINTS, _GAUSS_WEIGHTS = (column[:, None, None] / 2 for column in np.polynomial.legendre.leggauss(4))
 
 
+def _end_defects() -> Array:
+    """Near an end G grows as x. These weights give ∫x·interpolant, less what the compact scheme makes of the nodes."""
+    moments = np.zeros(20)
+    for x, weight in np.broadcast(np.arange(12) + 0.5 + _GAUSS_POINTS, _GAUSS_WEIGHTS):
+        first, shares = lagrange.py_func(x, len(moments))
+        moments[first : first + _NODES] += weight * x * np.array(shares)
+    return moments[:_NODES] - [1 / 12, 1, 2, 3, 4, 5]
+
+
+_END_DEFECTS = _end_defects()[:, None]
+
+
 def mend(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
     """The `samples` of any f, mended near its `breaks`, which are [break, batch] and may be NaN.
 
     The trapezium rule integrates the samples' interpolant rightly. So only f less its interpolant is missing, and
     that is negligible beyond the five cells around a break. Gauss's rule adds it, on panels that end at the breaks.
     """
-    n = len(samples) - 1
+    n, u = len(samples) - 1, samples.copy()
+    u[1] += (_END_DEFECTS * samples[:_NODES]).sum(axis=0)
+    u[-2] += (_END_DEFECTS * samples[: -_NODES - 1 : -1]).sum(axis=0)
     breaks = np.where((breaks > 0) & (breaks < n), breaks, np.nan)
     breaks = breaks[~np.isnan(breaks).all(axis=1)]
     if not len(breaks):
-        return samples
+        return u
     edges = np.sort(np.vstack([breaks, *(np.floor(breaks) + i for i in range(-2, 4))]).clip(0, n), axis=0)
     widths = np.diff(edges, axis=0)
     used = (widths > 0) & (widths <= 1)
     rows = used.any(axis=1)
     starts, widths = (np.where(used, each, 0)[rows] for each in (edges[:-1], widths))
     points = (starts + (0.5 + _GAUSS_POINTS) * widths).reshape(-1, samples.shape[1])
-    return _add_missing(samples, points, (_GAUSS_WEIGHTS * widths).reshape(points.shape), f(points))
+    _add_missing(u, samples, points, (_GAUSS_WEIGHTS * widths).reshape(points.shape), f(points))
+    return u
 
 
 @compiled
-def _add_missing(samples: Array, points: Array, weights: Array, values: Array) -> Array:
-    u, n = samples.copy(), len(samples) - 1
+def _add_missing(u: Array, samples: Array, points: Array, weights: Array, values: Array) -> None:
+    n = len(samples) - 1
     for p in range(len(points)):
         for c in range(points.shape[1]):
             first, shares = lagrange(points[p, c], n)
@@ -64,7 +79,6 @@ def _add_missing(samples: Array, points: Array, weights: Array, values: Array) -
             for j in range(6):
                 if 0 < first + j < n and weights[p, c] > 0:
                     u[first + j, c] += weights[p, c] * missing * shares[j]
-    return u
 
 
 @compiled

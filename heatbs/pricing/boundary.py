@@ -74,7 +74,7 @@ def _depths(search: _Search) -> Array:
     order = np.argsort(y, axis=0)
     y, inside = _rows(y, order), _rows(loss, order) <= 0
     beyond = np.maximum.accumulate(inside, axis=0) & ~inside
-    depths = np.where(inside.any(axis=0), [[0], [np.inf]], np.nan)
+    depths = np.where(inside.any(axis=0), [[0.0], [np.inf]], np.nan)
     for side, (passed, steps) in enumerate([(inside, [[0], [-1]]), (beyond, [[-1], [0]])]):
         which = np.flatnonzero(passed.argmax(axis=0))
         if len(which):

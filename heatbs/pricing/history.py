@@ -23,7 +23,7 @@ from .settings import Settings
 class CurvedTransform(Transform):
     """The maps follow the market's curves. The numbers, k and β among them, are averages over the option's life."""
 
-    _batch: Any = field(default=None, repr=False, compare=False)
+    _batch: Any = field(default=None, repr=False, compare=False, kw_only=True)
 
     def _span(self, t: Any) -> Span:
         return Span(*(part.reshape(np.shape(t)) for part in self._batch.span(np.ravel(t), self._batch.expiry)))
@@ -41,13 +41,11 @@ def transform_of(batch: Batch, settings: Settings) -> Transform | None:
     if chosen is None:
         return None
     size, span = _log_size(batch, chosen), batch.span(batch.today, batch.expiry)
-    rest = [chosen.alpha.item(), size if abs(size) > 300 else 0.0]
-    if not batch.terms.curves:
-        return Transform(
-            *np.ravel([batch.strike, batch.expiry, batch.rate, batch.dividend_yield, batch.vol]).tolist(), *rest
-        )
-    means = span.interest / batch.expiry, span.payout / batch.expiry, np.sqrt(2 * span.tau / batch.expiry)
-    return CurvedTransform(*np.ravel([batch.strike, batch.expiry, *means]).tolist(), *rest, batch)
+    terms = batch.rate, batch.dividend_yield, batch.vol
+    if batch.terms.curves:
+        terms = span.interest / batch.expiry, span.payout / batch.expiry, np.sqrt(2 * span.tau / batch.expiry)
+    numbers = np.append([batch.strike, batch.expiry, *terms, chosen.alpha], size if abs(size) > 300 else 0).tolist()
+    return CurvedTransform(*numbers, _batch=batch) if batch.terms.curves else Transform(*numbers)
 
 
 @np.errstate(all="ignore")

@@ -121,7 +121,11 @@ class _Search:
 
         def misfit(z: Array, which: Array) -> Array:
             at_end = z == ends[:, which]
-            return np.where(at_end[0], *known[:, which]) if at_end.any(axis=0).all() else self.misfit(z, which)
+            return (
+                np.where(at_end[0], known[0, which], known[1, which])
+                if at_end.any(axis=0).all()
+                else self.misfit(z, which)
+            )
 
         # Chandrupatla's method: inverse quadratic interpolation where it is safe, and bisection elsewhere.
         tolerances = {"xatol": 0.1 * self.settings.tol, "xrtol": 0, "fatol": 0}

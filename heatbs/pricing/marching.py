@@ -35,7 +35,7 @@ def solve_level(batch: Batch, plan: Plan, level: Level) -> Array:
 def march_periods(batch: Batch, plan: Plan, level: Level, history: Array | None = None) -> tuple[Mesh, Array]:
     """Today's mesh and level. `history` is filled with the levels of the period that holds today."""
     later: Any = partial(expiry_value, batch)
-    breaks, at_zero = plan.breaks, np.nan
+    breaks, at_zero = plan.breaks, np.full(batch.size, np.nan)
     floored = np.any([window.floored for window in plan.windows], axis=0)
     for period, window in zip(plan.periods[::-1], plan.windows[::-1], strict=True):
         mesh, span = mesh_of(batch, plan, window, level.nx), batch.span(period.start, period.end)
@@ -84,7 +84,9 @@ def _march(ending: Ending, mesh: Mesh, span: Span, level: Level, obstacle: bool,
     ends = Ends(np.ascontiguousarray((far * weight).swapaxes(0, 1)), far=1.0 - mesh.walls[1])
     if obstacle:
         cash, share = _raised_obstacle(batch, mesh, span)
-        amplitudes = np.stack([cash * weight[0], share * np.exp(x[0]) * weight[0]], axis=1)
+        # Mended data dip below the obstacle beside a kink, so it waits until they have spread over a cell.
+        felt = np.cumsum(ratio, axis=0) >= np.minimum(0.5, 0.5 * ratio.sum(axis=0))
+        amplitudes = np.stack([np.where(felt, cash * weight[0], -np.inf), share * np.exp(x[0]) * weight[0]], axis=1)
         options["obstacle"] = Obstacle(amplitudes, np.exp([-mesh.alpha * mesh.h, (1 - mesh.alpha) * mesh.h]))
     march(u, steps.implicit, ratio, ends, order=level.order, **options)
 

@@ -63,14 +63,26 @@ def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
     breaks = payoff_breaks(
         batch, *_at_expiry(batch, life[-1], windows[-1], alpha, tail), tail * batch.scale * deviation
     )
-    return Plan(life, windows, alpha, bounded, deviation, _grain(batch, life, windows), breaks, tail * batch.scale, bool(layout & OBSTACLE))
+    return Plan(
+        life,
+        windows,
+        alpha,
+        bounded,
+        deviation,
+        _grain(batch, life, windows),
+        breaks,
+        tail * batch.scale,
+        bool(layout & OBSTACLE),
+    )
 
 
 def _shared_plan(batch: Batch, span: Span, deviation: Array) -> Plan:
     zero, never, bounded = np.zeros(batch.size), np.zeros((2, batch.size), bool), bounded_alpha(batch)
     life = Period(batch.today, batch.expiry, zero + 1, zero, never[0])
     window = Window(-REACH * deviation, REACH * deviation, never, deviation, never[0])
-    return Plan([life], [window], span.auto_alpha(bounded), bounded, deviation, deviation, batch.strike[None], zero, shared=True)
+    return Plan(
+        [life], [window], span.auto_alpha(bounded), bounded, deviation, deviation, batch.strike[None], zero, shared=True
+    )
 
 
 def is_kinked(batch: Batch, period: Period, window: Window) -> Array:

@@ -60,7 +60,7 @@ def _climb(batch: Batch, plan: Plan, start: Start, allowed: Array) -> Array:
     rows, which, nx, nt = np.empty((6, batch.size)), np.arange(batch.size), 2 * start.nx, 2 * start.nt
     coarse, middle, previous = _solve(batch, plan, start.nx, start.nt), _solve(batch, plan, nx, nt), None
     # With a barrier or a restart the terms beyond the second are less regular.
-    trust = 8 if plan.shared else 2
+    trust = 8 if plan.shared else 1 if batch.barriers and len(plan.periods) > 1 else 2
     while True:
         nx, nt = 2 * nx, 2 * nt
         fine = _solve(batch, plan, nx, nt)
@@ -87,22 +87,27 @@ def _jump(batch: Batch, plan: Plan, start: Start, allowed: Array) -> Array:
     """For a ragged error, which extrapolation would magnify: measure its size, and go to the grid that should do."""
     rows, which, nx, nt = np.empty((6, batch.size)), np.arange(batch.size), start.nx, start.nt
     coarse, gain, expected = _solve(batch, plan, nx, nt, True), np.full(batch.size, 2.0), np.zeros(batch.size)
+    # With restarts, barriers or curves, errors of several kinds can cancel on the first pair of grids.
+    mixed = unproven = len(plan.periods) > 1 or bool(batch.barriers or batch.terms.curves)
     while True:
         nx, nt = np.rint(gain * nx).astype(int), np.rint(gain * nt).astype(int)
         fine, fall = _solve(batch, plan, nx, nt, True), gain**_RAGGED_ORDER
         measured, floor = _ragged_error(plan, coarse, fine, fall, nt), _rounding(batch, plan, nx, nt, fine)
         # Two grids can agree by chance, so the pair before them still counts.
-        estimate = np.maximum(measured, expected / fall) + fine[3:].sum(axis=0)
+        estimate = np.maximum(measured, expected / fall) * (1.5 if mixed else 1) + fine[3:].sum(axis=0)
         rows[:3, which], rows[3:, which] = fine[:3], (estimate + floor, nx, nt)
         room = _room(plan, nx, nt)
-        going = (estimate > np.maximum(allowed - floor, floor)) & (room >= 1.4)
+        going = (unproven | (estimate > np.maximum(allowed - floor, floor))) & (room >= 1.4)
         if not going.any():
             return rows
-        wanted = np.clip(1.05 * (estimate / np.maximum(allowed, floor)) ** (1 / _RAGGED_ORDER), 1.3, 1e6)
+        wanted = np.clip(
+            1.05 * (estimate / np.maximum(allowed, floor)) ** (1 / _RAGGED_ORDER), 1.3 + 0.6 * unproven, 1e6
+        )
         wanted = np.where(wanted > _LONGEST_JUMP, np.minimum(wanted / 3, _LONGEST_JUMP), wanted)
         gain = np.minimum(rounded(wanted * nx), rounded(room * nx / 1.1)) / nx
         kept = take([batch, plan, which, allowed, nx, nt, gain, fine, measured], np.flatnonzero(going))
         batch, plan, which, allowed, nx, nt, gain, coarse, expected = kept
+        unproven = False
 
 
 def _ragged_error(plan: Plan, coarse: Array, fine: Array, fall: Array, nt: Array) -> Array:
@@ -112,7 +117,9 @@ def _ragged_error(plan: Plan, coarse: Array, fine: Array, fall: Array, nt: Array
     # Next to the exercise boundary, the slope's change says where the boundary fell and not how good the value is.
     smooth = (ripple + coarse_ripple == 0) & (value > 0)
     measured = (1.8 * value + 0.3 * smooth * plan.grain * slope) / (fall - 1)
-    usual = 0.1 * smooth * np.abs(fine[2]) * (plan.deviation / (nt * len(plan.periods))) ** 2
+    lengths = np.array([period.end - period.start for period in plan.periods])
+    longest_step = lengths.max(axis=0) / lengths.sum(axis=0) / nt
+    usual = 0.1 * smooth * np.abs(fine[2]) * (plan.deviation * longest_step) ** 2
     return np.maximum(measured, usual + 0.35 * (ripple == 0) * coarse_ripple / fall)
 
 

@@ -50,6 +50,8 @@ def first_grid(batch: Batch, plan: Plan) -> Start:
 
     nx = rounded(np.maximum(needed, np.minimum(wanted, _MAX_KINK_NX)))
     nt = rounded(np.maximum(steps, 4.5 * np.sqrt(narrowness * nx)))  # so that `steep_steps` start short enough
+    if plan.obstacle:  # a kink's many nodes must not run out before the steps have caught up
+        nt = np.maximum(nt, rounded(nx / (4 * count)))
     excess = np.sqrt(np.maximum(np.minimum(nx, _FIRST_NX) * np.minimum(nt, _FIRST_NT) * count / _FIRST_WORK, 1))
     fit_nx, fit_nt = rounded(np.minimum(nx, _FIRST_NX) / excess), rounded(np.minimum(nt, _FIRST_NT) / excess)
     blind = (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps)

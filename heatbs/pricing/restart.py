@@ -30,7 +30,7 @@ class Ending(NamedTuple):
         held, exercised = self.choices(x)
         return held if exercised is None else np.maximum(held, exercised)
 
-    def choices(self, x: Array) -> tuple[Array, Array | None]:
+    def choices(self, x: Array) -> tuple[Array, Any]:
         """The values of holding on and of exercise, which is −∞ or None where it is no choice."""
         batch, period = self.batch, self.period
         after = period.after_drop(batch.spot, x) if batch.dividends else x
@@ -96,17 +96,17 @@ def restart_data(ending: Ending, mesh: Mesh, span: Span) -> Array:
     nodes = np.arange(mesh.nx + 1)[:, None]
     held, exercised = ending.choices(origin + nodes * mesh.h)
     if exercised is not None:
-        crossings = _roots(lambda cells: np.subtract(*ending.choices(origin + cells * mesh.h)), held - exercised)
+        crossings = _roots(lambda cells: np.subtract(*ending.choices(origin + cells * mesh.h)), held, exercised)
         held, breaks = np.maximum(held, exercised), np.vstack([breaks, crossings])
     return mend(np.ascontiguousarray(image(nodes, held)), image, breaks)
 
 
-def _roots(f: Callable[[Array], Array], samples: Array) -> Array:
-    """Where f changes sign, in cells, as [root, batch] padded with NaN: a chord's root, improved once."""
-    size = np.abs(samples[1:]) + np.abs(samples[:-1])
+def _roots(f: Callable[[Array], Array], held: Array, exercised: Array) -> Array:
+    """Where f = held − exercised changes sign, as [root, batch] padded with NaN: a chord's root, improved once."""
+    samples = held - exercised
     # Where holding and exercise are worth the same, rounding makes changes of sign with no kink behind them.
-    noise = 1e-12 * np.abs(np.diff(samples, axis=0)).max(axis=0)
-    crossed = ((samples[1:] > 0) != (samples[:-1] > 0)) & (size > noise)
+    crossed = ((samples[1:] > 0) != (samples[:-1] > 0)) & (np.abs(np.diff(samples, axis=0)) > 1e-12 * np.abs(held[1:]))
+    crossed &= np.isfinite(samples[1:] + samples[:-1])
     column, cell = np.nonzero(crossed.T)
     rank = np.arange(len(cell)) - np.searchsorted(column, column)
     cells = np.zeros((rank.max(initial=-1) + 1, samples.shape[1]), int)

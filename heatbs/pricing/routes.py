@@ -82,8 +82,8 @@ def _knock_in(settings: Settings, rows: int, batch: Batch) -> Array:
     parts = [(one, out._replace(barriers=None)), (-one, out)]
     if rebate.any():
         allowance = out.allowance * np.minimum(batch.scale / rebate, 1)
-        always_paid = {"sign": -one, "strike": np.inf * one, "terms": replace(out.terms, payoff="cash")}
-        parts.append((rebate, out._replace(**always_paid, allowance=allowance)))
+        always_paid = out._replace(sign=-one, strike=np.inf * one, terms=replace(out.terms, payoff="cash"))
+        parts.append((rebate, always_paid._replace(allowance=allowance)))
     total = np.zeros((rows, batch.size))
     for amount, part in parts:
         results = amount * results_of(settings, rows, part)

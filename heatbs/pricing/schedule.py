@@ -83,7 +83,7 @@ def drop_today(batch: Batch) -> tuple[Array, Array]:
 def drops_at_expiry(batch: Batch) -> Array:
     if not batch.dividends:
         return np.zeros(batch.size, bool)
-    return _same(batch, _paying_times(batch), batch.expiry).any(axis=0)
+    return np.logical_or.reduce(_same(batch, _paying_times(batch), batch.expiry))
 
 
 def is_bermudan_date(batch: Batch, t: Array) -> Array:

@@ -56,7 +56,7 @@ def tube_windows(
         low, high = (period.after_drop(batch.spot, x[-1]) for x in (lows, highs))
         floor = np.fmin(np.log(period.cash / batch.spot), np.where(high > -np.inf, high, np.nan)) + 0.5 * np.log(tail)
         floored = low < floor
-        windows.append(Window(*ends, walls, deviation[-1], floored))
+        windows.append(Window(ends[0], ends[1], walls, deviation[-1], floored))
         low, high, tau = np.maximum(low, floor), np.maximum(high, floor), tau + span.tau[-1]
     return windows
 
@@ -103,4 +103,5 @@ def american_window(batch: Batch, span: Span, bounded: Array, alpha: Array, tail
     far = 0.5 * (bends[1] + reach) + np.maximum(centre, 0)
     near, far = np.minimum(np.maximum(near, -1.2 * reach), -0.25 * deviation), np.maximum(far, deviation)
     nowhere = np.zeros((2, batch.size), bool)
-    return Window(*np.where(flip > 0, [near, far], [-far, -near]), nowhere, deviation, nowhere[0])
+    low, high = np.where(flip > 0, [near, far], [-far, -near])
+    return Window(low, high, nowhere, deviation, nowhere[0])

@@ -36,7 +36,10 @@ def values(option, market):
         def at(field, index=index):
             return field if callable(field) else np.broadcast_to(field, shape)[index].item()
 
-        one = hb.Option(at(option.kind), at(option.strike), at(option.expiry), option.exercise, option.payoff)
+        expiry, exercise = at(option.expiry), option.exercise
+        if not isinstance(exercise, str):
+            exercise = [t for t in exercise if t <= expiry]
+        one = hb.Option(at(option.kind), at(option.strike), expiry, exercise, option.payoff)
         terms = at(market.rate), at(market.dividend_yield), at(market.vol)
         dividends = [(at(each.time), at(each.cash), at(each.fraction)) for each in market.dividends]
         result[index] = _value(one, at(market.spot), terms, dividends)
