@@ -1,6 +1,6 @@
 """The checks behind `heatbs verify`, which measure this installation through its public interface alone."""
 
-from . import accuracy, orders, reference, transform
+from . import accuracy, contracts, orders, reference, transform
 from .measurement import Check
 from .report import Report, run
 
@@ -15,6 +15,10 @@ CHECKS: list[Check] = [
     accuracy.formula,
     accuracy.greeks,
     accuracy.parity,
+    contracts.formulas,
+    contracts.replication,
+    contracts.early_exercise,
+    contracts.implied_vol,
     reference.values,
 ]
 

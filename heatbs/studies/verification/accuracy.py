@@ -22,25 +22,25 @@ _STRESSED = (
 )
 
 
-def _ordinary() -> tuple[hb.Option, hb.Market]:
+def ordinary(size: int) -> tuple[hb.Option, hb.Market]:
     rng = np.random.default_rng(1)
-    draw = partial(rng.uniform, size=SIZE)
-    option = hb.Option(rng.choice(["call", "put"], SIZE), 100, draw(7, 730) / 365)
+    draw = partial(rng.uniform, size=size)
+    option = hb.Option(rng.choice(["call", "put"], size), 100, draw(7, 730) / 365)
     return option, hb.Market(draw(70, 130), draw(0, 0.08), draw(0.1, 0.6), draw(0, 0.04))
 
 
-def _stressed() -> tuple[hb.Option, hb.Market]:
+def stressed(size: int) -> tuple[hb.Option, hb.Market]:
     rng = np.random.default_rng(2)
-    draw = partial(rng.uniform, size=SIZE)
+    draw = partial(rng.uniform, size=size)
     strike, expiry, vol = (np.exp(draw(*np.log(ends))) for ends in ((1e-3, 1e6), (1e-4, 30), (1e-3, 3)))
     rate, dividend_yield = draw(-0.05, 0.3), draw(0, 0.1)
     # Drawn without regard to vol, nearly all would be worthless or sure to be exercised, which is easy.
     close = np.clip(draw(-3, 3) * vol * np.sqrt(expiry) - (rate - dividend_yield) * expiry, -5, 5)
-    spot = strike * np.exp(np.where(np.arange(SIZE) % 2, close, draw(-5, 5)))
-    return hb.Option(rng.choice(["call", "put"], SIZE), strike, expiry), hb.Market(spot, rate, vol, dividend_yield)
+    spot = strike * np.exp(np.where(np.arange(size) % 2, close, draw(-5, 5)))
+    return hb.Option(rng.choice(["call", "put"], size), strike, expiry), hb.Market(spot, rate, vol, dividend_yield)
 
 
-BOOKS = {"ordinary": _ordinary, "stressed": _stressed}
+BOOKS = {"ordinary": ordinary, "stressed": stressed}
 
 
 @check(
@@ -50,17 +50,17 @@ BOOKS = {"ordinary": _ordinary, "stressed": _stressed}
 )
 def formula() -> Iterator[Measurement]:
     for name, frame in (("ordinary", "auto"), ("ordinary", "fixed"), ("stressed", "auto")):
-        option, market = BOOKS[name]()
+        option, market = BOOKS[name](SIZE)
         exact, scale = hb.closed_form(option, market).value, np.maximum(market.spot, option.strike)
         for tol in (1e-6, 1e-9):
             result = hb.price(option, market, tol=tol, frame=frame)
             error, case = np.abs(result.value - exact), f"{name} book, frame={frame}, tol={tol:g}"
-            draw = partial(_scatter, result.error / scale, error / scale, case) if frame == "auto" else None
+            draw = partial(scatter, result.error / scale, error / scale, case) if frame == "auto" else None
             yield at_most(f"largest error: {case}", error / scale, tol, draw)
             yield at_least("share of those errors within their own estimates", np.mean(error <= result.error), 0.99)
 
 
-def _scatter(estimates: Any, errors: Any, label: str, ax: Any) -> None:
+def scatter(estimates: Any, errors: Any, label: str, ax: Any) -> None:
     if not ax.lines:
         ax.loglog([1e-16, 1e-5], [1e-16, 1e-5], color="black", linewidth=1, label="error = estimate")
     ax.loglog(np.maximum(estimates, 1e-16), np.maximum(errors, 1e-16), ".", markersize=2, alpha=0.6, label=label)
@@ -75,7 +75,7 @@ def _scatter(estimates: Any, errors: Any, label: str, ax: Any) -> None:
     "fraction of that Greek's largest size in the book.",
 )
 def greeks() -> Iterator[Measurement]:
-    solved, exact = hb.greeks(*_ordinary()), hb.closed_form(*_ordinary())
+    solved, exact = hb.greeks(*ordinary(SIZE)), hb.closed_form(*ordinary(SIZE))
     for name in ("delta", "gamma", "theta", "vega", "rho"):
         truth = getattr(exact, name)
         yield at_most(name, (getattr(solved, name) - truth) / np.abs(truth).max(), 1e-5)
@@ -89,7 +89,7 @@ def greeks() -> Iterator[Measurement]:
 def parity() -> Iterator[Measurement]:
     tol = 1e-6
     for name, book in BOOKS.items():
-        option, market = book()
+        option, market = book(SIZE)
         call, put = (
             hb.price(hb.Option(kind, option.strike, option.expiry), market, tol=tol) for kind in ("call", "put")
         )
