@@ -7,36 +7,12 @@ import numba
 import pytest
 
 import heatbs as hb
-from heatbs.cli import main
 from heatbs.cli.output import compile_notice, print_json
 
 # A flag that is given again overrides its value here.
 FLAGS = "--spot 100 --strike 100 --expiry 1 --rate 0.05 --vol 0.2"
 PUT = f"price put {FLAGS}"
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """A command line's exit status, its stdout, and the lines of its stderr."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        status = main(line.split())
-        out, err = capsys.readouterr()
-        return status, out, [line for line in err.splitlines() if "compiling" not in line]
-
-    return run
-
-
-@pytest.fixture
-def record(run):
-    def record(line):
-        status, out, err = run(f"{line} --json")
-        assert (status, err) == (0, [])
-        return json.loads(out, parse_constant=pytest.fail)
-
-    return record
 
 
 def test_json_holds_what_the_library_gives(record):
@@ -128,11 +104,8 @@ def test_plot(record, tmp_path, name, start):
         ("prise", "prise"),
     ],
 )
-def test_bad_input_is_one_line(run, line, culprit):
-    status, out, err = run(line)
-    assert (status, out, len(err)) == (2, "", 1)
-    assert err[0].startswith("heatbs: error: ")
-    assert culprit in err[0]
+def test_bad_input_is_one_line(refusal, line, culprit):
+    assert culprit in refusal(line)
 
 
 def test_a_likely_percentage_draws_a_warning(run):
@@ -166,4 +139,4 @@ def test_compiling_is_announced_once(capsys):
 def test_help_lists_the_subcommands(run, line):
     status, out, err = run(line)
     assert (status, err) == (0, [])
-    assert "Price a European call or put" in out
+    assert "Price an option" in out

@@ -22,6 +22,7 @@ def test_everything_passes_and_the_page_stands_alone(capsys, tmp_path):
     record = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
     assert [check for check in record["checks"] if not check["ok"]] == []
     assert (status, record["ok"], len(record["checks"])) == (0, True, len(verification.CHECKS))
+    assert len(record["checks"][-1]["measurements"]) == len(verification.reference.rows())
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(check["title"] in page for check in record["checks"])

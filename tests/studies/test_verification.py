@@ -10,7 +10,7 @@ import pytest
 
 import heatbs as hb
 from heatbs.heat.kernel import MASS
-from heatbs.studies.verification import CHECKS, accuracy, orders, reference, transform
+from heatbs.studies.verification import CHECKS, accuracy, contracts, orders, reference, transform
 from heatbs.studies.verification.measurement import Check, at_least, at_most, near
 from heatbs.studies.verification.report import run
 from heatbs.symbolic import Step
@@ -22,6 +22,7 @@ from heatbs.transform import Span
 @pytest.fixture(autouse=True)
 def _small_books(monkeypatch):
     monkeypatch.setattr(accuracy, "SIZE", 16)
+    monkeypatch.setattr(contracts, "SIZE", 20)
 
 
 def failures(check):
@@ -32,7 +33,7 @@ def failures(check):
 
 
 def test_every_check_is_listed():
-    modules = (accuracy, orders, reference, transform)
+    modules = (accuracy, contracts, orders, reference, transform)
     assert {found for module in modules for found in vars(module).values() if isinstance(found, Check)} == set(CHECKS)
 
 
@@ -55,9 +56,10 @@ def test_a_wrong_beta(monkeypatch):
         (accuracy.formula, "largest error"),
         (accuracy.greeks, "delta"),
         (accuracy.parity, "largest residual"),
+        (contracts.replication, "searched for"),
         (reference.values, "BENCHOP"),
     ],
-    ids=["transform", "formula", "greeks", "parity", "reference"],
+    ids=["transform", "formula", "greeks", "parity", "replication", "reference"],
 )
 def test_a_transform_that_discounts_slightly_too_little(monkeypatch, check, name):
     right = Span.log_weight
@@ -76,10 +78,72 @@ def test_a_first_order_scheme(monkeypatch):
     assert "order in time" in failures(orders.heat_solver)
 
 
-def test_error_estimates_that_are_too_small(monkeypatch):
+@pytest.mark.parametrize("check", [accuracy.formula, contracts.formulas], ids=["vanillas", "others"])
+def test_error_estimates_that_are_too_small(monkeypatch, check):
     price = hb.price
     monkeypatch.setattr(hb, "price", lambda *args, **kwargs: hb.Price(price(*args, **kwargs).value, 0.0))
-    assert "estimates" in failures(accuracy.formula)
+    assert "estimates" in failures(check)
+
+
+def ignore(monkeypatch, *, option=(), market=()):
+    """Make the solver price other terms than those that it is given."""
+    price = hb.price
+
+    def careless(*contract, **settings):
+        changed = (dataclasses.replace(part, **dict(to)) for part, to in zip(contract, (option, market), strict=True))
+        return price(*changed, **settings)
+
+    monkeypatch.setattr(hb, "price", careless)
+
+
+@pytest.mark.parametrize(
+    ("terms", "check", "name"),
+    [
+        ({"option": {"payoff": "vanilla"}}, contracts.formulas, "digitals"),
+        ({"option": {"barrier": None}}, contracts.formulas, "barriers"),
+        ({"market": {"dividends": ()}}, contracts.formulas, "dividends"),
+        ({"option": {"barrier": None}}, reference.values, "er="),
+        ({"market": {"dividends": ()}}, reference.values, "dividend_time"),
+        ({"option": {"exercise": "european"}}, reference.values, "American"),
+    ],
+)
+def test_a_term_that_is_ignored_fails_its_own_lines(monkeypatch, terms, check, name):
+    ignore(monkeypatch, **terms)
+    assert all(name in failure for failure in failures(check).split(" | "))
+
+
+def test_early_exercise_that_is_ignored(monkeypatch):
+    ignore(monkeypatch, option={"exercise": "european"})
+    failed = failures(contracts.early_exercise)
+    assert "intrinsic value" in failed
+    assert "one date" in failed
+
+
+@pytest.mark.parametrize(
+    ("exercise", "kind", "shift", "name"),
+    [
+        ("european", "put", 1, "Bermudan >= European"),
+        ("american", "put", -1, "American >= Bermudan"),
+        ("american", "put", 20, "lower bound"),
+        ("american", "call", 20, "upper bound"),
+    ],
+)
+def test_a_price_out_of_order(monkeypatch, exercise, kind, shift, name):
+    def price(option, market, real=hb.price, **settings):
+        wrong = (option.exercise == exercise) & (option.kind == kind)
+        return hb.Price(real(option, market, **settings).value + shift * wrong, 0.0)
+
+    monkeypatch.setattr(hb, "price", price)
+    assert name in failures(contracts.early_exercise)
+
+
+def test_an_implied_vol_that_is_slightly_wrong(monkeypatch):
+    def implied_vol(*args, real=hb.implied_vol, **settings):
+        found = real(*args, **settings)
+        return dataclasses.replace(found, vol=found.vol + 1e-4)
+
+    monkeypatch.setattr(hb, "implied_vol", implied_vol)
+    assert failures(contracts.implied_vol).count("move of a price") == 2
 
 
 def raises():

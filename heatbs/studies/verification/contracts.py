@@ -49,7 +49,7 @@ def formulas() -> Iterator[Measurement]:
         error = np.abs(result.value - hb.closed_form(option, market).value)
         draw = partial(scatter, result.error / scale, error / scale, name)
         yield at_most(f"largest error: {name}", error / scale, TOL, draw)
-        yield at_least("share of those errors within their own estimates", np.mean(error <= result.error), 0.99)
+        yield at_least(f"share within their own estimates: {name}", np.mean(error <= result.error), 0.99)
 
 
 @check(
