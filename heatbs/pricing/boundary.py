@@ -37,10 +37,11 @@ class _Search(NamedTuple):
         batch, spot, now = self.batch, self.spot(y), self.batch.at(self.batch.today)
         carry = batch.sign * (now.dividend_yield * spot - now.rate * batch.strike)
         # The loss is far smaller than the value, so the tolerance follows its size.
-        size = (np.abs(now.rate) + np.abs(now.dividend_yield)) * (self.width() / now.vol) ** 2
-        allowance = np.where(self.sudden, 1, looseness * np.fmax(np.fmin(20 * size, 1), 1e-4))
-        trials = take(batch._replace(allowance=allowance), np.arange(y.size) % batch.size)
-        held = trials._replace(spot=np.maximum(self.keep * spot - self.cash, 0).ravel())
+        size = (np.abs(carry) + np.abs(now.rate) * batch.strike * self.width()) * (self.width() / now.vol) ** 2
+        allowance = np.where(self.sudden, 1, looseness * np.fmax(20 * size / np.maximum(spot, batch.strike), 1e-5))
+        held = take(batch, np.arange(y.size) % batch.size)._replace(
+            spot=np.maximum(self.keep * spot - self.cash, 0).ravel(), allowance=np.minimum(allowance, looseness).ravel()
+        )
         value, error = self.solve(held).reshape(2, *y.shape)
         loss = value + self.sudden * error - batch.intrinsic(spot)
         # Where waiting costs nothing, the two may be equal without exercise being better.

@@ -2,9 +2,9 @@
 
 import sys
 
-from . import european
+from . import american, european, exotic
 
-BENCHMARKS = {"european": european}
+BENCHMARKS = {"european": european, "american": american, "exotic": exotic}
 
 if __name__ == "__main__":
     print("| case | heatbs | peer | ratio |\n|---|---|---|---|")

@@ -6,15 +6,7 @@ import heatbs as hb
 from tests.support import quantlib
 from tests.support.books import standard_book
 
-from .race import best_heatbs, best_peer, best_time, duration, run_peer
-
-
-def grids(engine=ql.FdBlackScholesVanillaEngine):
-    """QuantLib's Crank–Nicolson (its Douglas scheme, in one dimension) on many grids, cheapest first."""
-    sizes = [round(25 * 2 ** (i / 3)) for i in range(28)]
-    for nt, nx in sorted(((nt, nx) for nt in sizes for nx in sizes), key=lambda grid: grid[0] * grid[1]):
-        for damping in (0, 2):
-            yield f"{nt} steps × {nx} nodes", lambda p, grid=(nt, nx, damping): engine(p, *grid)
+from .race import best_heatbs, best_peer, best_time, duration, grids, ratio, run_peer
 
 
 def rows():
@@ -24,13 +16,13 @@ def rows():
         best_heatbs(option, market, exact, 1e-4),
         best_peer(contracts, quantlib.european, grids(), exact, 1e-4),
     )
-    yield "European at 1e-4, QuantLib's grid", ours, peer, f"{peer.seconds / ours.seconds:,.0f}×"
+    yield "European at 1e-4, QuantLib's grid", ours, peer, ratio(ours, peer)
 
     peer = run_peer(contracts, quantlib.european, "default grid", ql.FdBlackScholesVanillaEngine, exact, repeats=7)
     singles = [
         (
             hb.Option("put", 100, option.expiry[i]),
-            hb.Market(*(float(x[i]) for x in market._fields().values())),
+            hb.Market(*(float(x[i]) for x in (market.spot, market.rate, market.vol, market.dividend_yield))),
         )
         for i in range(128)
     ]

@@ -4,6 +4,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+import QuantLib as ql
 
 import heatbs as hb
 from tests.support import quantlib
@@ -70,3 +71,16 @@ def best_peer(contracts, kind, engines, exact, target, finalists=3):
         if len(runs) == finalists:
             break
     return min(runs, key=lambda run: run.seconds)
+
+
+def grids(engine=ql.FdBlackScholesVanillaEngine):
+    """QuantLib's Crank–Nicolson (its Douglas scheme, in one dimension) on many grids, cheapest first."""
+    sizes = [round(25 * 2 ** (i / 3)) for i in range(28)]
+    for nt, nx in sorted(((nt, nx) for nt in sizes for nx in sizes), key=lambda grid: grid[0] * grid[1]):
+        for damping in (0, 2):
+            yield f"{nt} steps × {nx} nodes", lambda p, grid=(nt, nx, damping): engine(p, *grid)
+
+
+def ratio(ours, peer):
+    times = peer.seconds / ours.seconds
+    return f"{times:,.0f}×" if times >= 20 else f"{times:.2g}×"

@@ -200,3 +200,13 @@ def test_the_explicit_scheme_warns_where_it_blows_up(options, stable, unstable):
     assert largest(stable) < 1
     with pytest.warns(heat.AccuracyWarning, match="stability limit"):
         assert largest(unstable) > 100
+
+
+@pytest.mark.parametrize("scheme", ["crank-nicolson", "implicit", "bdf4"])
+def test_steps_too_long_for_a_heating_end_are_refused(scheme):
+    heating = {"left": heat.Robin(1, 1), "scheme": scheme}
+    with pytest.raises(InputError, match="feeds heat"):
+        heat.solve(1, (0, 1), 10, 100, 2, right=heat.Neumann(0), **heating)
+    assert np.all(np.diff(heat.solve(1, (0, 1), 10, 100, 200, right=heat.Neumann(0), **heating).u[10:, 0]) > 0)
+    # A cold end nearby takes the heat away, so nothing grows.
+    assert np.abs(heat.solve(1, (0, 0.5), 10, 100, 5, damping=2, **heating).u[-1]).max() < 0.01

@@ -1,7 +1,5 @@
-import csv
 import math
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,19 +35,6 @@ def test_greeks_over_the_stress_domain():
     for name in GREEKS:
         assert np.max(np.abs(getattr(solved, name) - getattr(exact, name)) / natural[name]) < 2e-5, name
     assert np.array_equal(solved.value, hb.price(option, market).value)
-
-
-with (Path(hb.__file__).parent / "studies" / "verification" / "values.csv").open() as file:
-    ROWS = [r for r in csv.DictReader(file) if r["exercise"] == "european"]
-    ROWS = [r for r in ROWS if not (r["lower"] or r["upper"] or r["dividend_time"])]
-
-
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['case']} {row['spot']} {row['quantity']}")
-def test_published_values(row):
-    option = hb.Option(row["kind"], float(row["strike"]), float(row["expiry"]))
-    market = hb.Market(*(float(row[name]) for name in ("spot", "rate", "vol", "dividend_yield")))
-    found = getattr(hb.greeks(option, market, tol=1e-9), row["quantity"])
-    assert found == pytest.approx(float(row["expected"]), abs=float(row["abs_tol"]))
 
 
 @pytest.mark.parametrize(

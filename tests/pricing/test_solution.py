@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -69,3 +71,29 @@ def test_a_limit_has_no_heat_solution():
 def test_a_batch_is_refused():
     with pytest.raises(hb.InputError, match="one contract"):
         hb.solve(hb.Option("put", [90, 100], 1), MARKET)
+
+
+@pytest.mark.parametrize(
+    ("terms", "market"),
+    [
+        ({"kind": "call", "exercise": "american"}, hb.Market(100, 0.02, 0.3, 0.06)),
+        ({"barrier": hb.Barrier(upper=120, rebate=1)}, hb.Market(100, 0.05, 0.3)),
+        ({"exercise": [0.5]}, hb.Market(100, 0.05, 0.3, dividends=[hb.Dividend(0.3, 2)])),
+        ({"exercise": "american"}, hb.Market(100, lambda t: 0.03 + 0.05 * t, lambda t: 0.2 + 0.1 * t)),
+        ({}, hb.Market(100, 0.05, hb.Curve([0.5, 1], [0.2, 0.3]))),
+    ],
+)
+def test_other_contracts_heat_solutions_map_back_too(terms, market):
+    solution = hb.solve(replace(PUT, **terms), market)
+    heat = solution.heat
+    middle = slice(len(heat.x) // 3, 2 * len(heat.x) // 3, len(heat.x) // 16)
+    for level in (len(heat.t) // 2, -1):
+        spot, t, value = solution.transform.from_heat(heat.x[middle], heat.t[level], heat.u[level, middle])
+        assert value == pytest.approx(solution.value(spot, max(t, 0)), abs=5e-3)
+    assert t == pytest.approx(0, abs=1e-12)
+
+
+def test_a_later_time_sees_only_later_dividends():
+    market = replace(MARKET, dividends=[hb.Dividend(0.5, fraction=0.1)])
+    exact = hb.closed_form(replace(PUT, expiry=[0.6, 0.5]), replace(MARKET, spot=[90, 100])).value
+    assert hb.solve(PUT, market).value(100, [0.4, 0.5]) == pytest.approx(exact, abs=1e-4)

@@ -32,7 +32,7 @@ def stress_book(n, seed=0):
 
 
 def scale(option, market):
-    return np.maximum(market.spot, option.strike)
+    return 1.0 if option.payoff == "cash" else np.maximum(market.spot, option.strike)
 
 
 def with_terms(book, **terms):
@@ -60,3 +60,16 @@ def random_dividends(book, count=2, seed=0, cash=0.05, fraction=0.0):
     return [
         hb.Dividend(draw(0, 1.1) * option.expiry, draw(0, cash) * market.spot, draw(0, fraction)) for _ in range(count)
     ]
+
+
+def mixed_book(n, seed=0, **terms):
+    """The standard book, half of it calls."""
+    return standard_book(n, seed, np.where(np.arange(n) % 2, "call", "put"), **terms)
+
+
+def assert_honest(book, exact, tol=1e-6, slack=0.0):
+    """Every price is within `tol`, none warns, and `.error` covers 99% of the true errors."""
+    result = hb.price(*book, tol=tol)
+    true_error = np.abs(result.value - exact) - slack * scale(*book)
+    assert np.max(true_error / scale(*book)) <= tol
+    assert np.mean(true_error <= result.error) >= 0.99

@@ -56,6 +56,10 @@ def european(payoff, expiry):
     return ql.VanillaOption(payoff, ql.EuropeanExercise(expiry))
 
 
+def american(payoff, expiry):
+    return ql.VanillaOption(payoff, ql.AmericanExercise(TODAY, expiry))
+
+
 def instrument(contract, kind, engine):
     payoff, expiry, its_process = contract
     made = kind(payoff, expiry)

@@ -1,0 +1,39 @@
+"""American puts against QuantLib's finite differences, and against its integral equation, QdFp."""
+
+import itertools
+import math
+
+import QuantLib as ql
+
+import heatbs as hb
+from tests.support import quantlib
+from tests.support.books import standard_book
+
+from .race import best_heatbs, best_peer, best_time, duration, grids, ratio
+
+
+def schemes():
+    """QdFp's Legendre schemes, cheapest first: quadrature points, iterations, collocation points, final points."""
+    sizes = itertools.product(
+        (3, 4, 5, 6, 7, 9, 12, 15, 20, 25), range(1, 8), (3, 4, 5, 6, 7, 8, 10, 13), (7, 11, 15, 21, 27, 35, 51)
+    )
+    for size in sorted(sizes, key=lambda size: math.prod(size[:3]) + 3 * size[2] + size[3]):
+        scheme = ql.QdFpLegendreScheme(*size)
+        yield f"scheme {size}", lambda process, scheme=scheme: ql.QdFpAmericanEngine(process, scheme)
+
+
+def rows():
+    book = standard_book(2048, exercise="american")
+    exact, contracts = quantlib.american_values(*book), quantlib.contracts(*book)
+    for target in (1e-3, 1e-4):
+        peer = best_peer(contracts, quantlib.american, schemes(), exact, target, finalists=8)
+        ours = best_heatbs(*book, exact, target)
+        yield f"American at {target:.0e}, QuantLib's QdFp", ours, peer, ratio(ours, peer)
+
+    peer = best_peer(contracts[:64], quantlib.american, grids(), exact, 1e-3)
+    ours = best_heatbs(*book, exact, 1e-3)
+    yield "American at 1e-03, QuantLib's grid", ours, peer, ratio(ours, peer)
+
+    book = standard_book(16_384, exercise="american")
+    one, two = (best_time(lambda n=n: hb.price(*book, workers=n), repeats=5) / 16_384 for n in (1, 2))
+    yield "American at the default tol, two threads against one", duration(two), duration(one), f"{one / two:.2f}×"

@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import heatbs as hb
+from tests.support import quadrature, quantlib
+from tests.support.books import assert_honest, mixed_book, random_dividends, with_terms
+
+PUT, MARKET = hb.Option("put", 100, 1.0, "american"), hb.Market(100, 0.05, 0.2)
+
+
+def test_americans_against_an_integral_equation():
+    book = mixed_book(400, seed=11, exercise="american")
+    exact = quantlib.american_values(*book)
+    for tol in (1e-4, 1e-5, 1e-6, 1e-7):
+        assert_honest(book, exact, tol, slack=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_american_greeks_against_differences(kind):
+    option, market = replace(PUT, kind=kind), hb.Market(np.array([85.0, 100, 120]), 0.05, 0.25, 0.04)
+    solved = hb.greeks(option, market)
+
+    def differences(name, step):
+        field = getattr(option if name == "expiry" else market, name)
+        books = (with_terms((option, market), **{name: field + i * step}) for i in (-1, 0, 1))
+        down, here, up = (quantlib.american_values(*book) for book in books)
+        return (up - down) / (2 * step), (up - 2 * here + down) / step**2
+
+    assert solved.delta == pytest.approx(differences("spot", 0.1)[0], abs=2e-5)
+    assert solved.gamma == pytest.approx(differences("spot", 0.1)[1], rel=5e-4)
+    assert solved.theta == pytest.approx(-differences("expiry", 1e-3)[0], rel=1e-3)
+    assert solved.vega == pytest.approx(differences("vol", 1e-3)[0], rel=1e-3)
+    assert solved.rho == pytest.approx(differences("rate", 1e-4)[0], rel=2e-3)
+
+
+def test_gamma_jumps_at_the_boundary_and_does_not_ring():
+    spots = np.linspace(79, 88, 181)
+    gamma = hb.greeks(PUT, replace(MARKET, spot=spots)).gamma
+    assert np.all(gamma[spots < 80.7] == 0)
+    held = spots > 81
+    # Theta is 0 at the boundary, so the equation gives gamma there.
+    assert gamma[held][0] == pytest.approx(2 * 0.05 * 100 / (0.2 * 80.87) ** 2, rel=0.01)
+    smooth = np.polynomial.Polynomial.fit(spots[held], gamma[held], 3)
+    assert gamma[held] == pytest.approx(smooth(spots[held]), rel=0.005)
+    assert np.all((gamma >= 0) & (gamma < 1.02 * gamma[held].max()))
+
+
+@pytest.mark.parametrize(
+    ("kind", "rate", "dividend_yield"), [("put", 0.05, 0), ("put", 0.02, 0.05), ("call", 0.03, 0.06)]
+)
+def test_the_boundary_is_where_the_integral_equations_time_value_ends(kind, rate, dividend_yield):
+    option, market = replace(PUT, kind=kind), hb.Market(100, rate, 0.2, dividend_yield)
+    times, sign = np.array([0, 0.5, 0.98]), 1 if kind == "call" else -1
+    for t, found in zip(times, hb.solve(option, market).exercise_boundary(times), strict=True):
+        spots = found * (1 - sign * np.sqrt(1 - t) * np.array([0.003, 0.006, 0.009]))
+        values = quantlib.american_values(replace(option, expiry=1 - t), replace(market, spot=spots))
+        exact = np.polyval(np.polyfit(np.sqrt(values - sign * (spots - 100)), spots, 2), 0)
+        assert found == pytest.approx(exact, rel=2e-4)
+
+
+def test_the_boundary_of_a_long_put_is_the_perpetual_one():
+    solution = hb.solve(replace(PUT, expiry=10), hb.Market(100, 0.25, 0.2))
+    assert solution.exercise_region() == pytest.approx((0, 100 * 12.5 / 13.5), rel=2e-4)
+    assert solution.exercise_boundary(10) == pytest.approx(100)
+
+
+def test_two_boundaries_and_none():
+    solution = hb.solve(replace(PUT, expiry=5), hb.Market(50, -0.01, 0.1, -0.03))
+    low, high = solution.exercise_region()
+    assert 100 / 3 < low < high < 100
+    spots = np.array([0.99 * low, 1.01 * low, 0.99 * high, 1.01 * high])
+    assert (solution.value(spots) > 100 - spots).tolist() == [True, False, False, True]
+    assert np.isnan(hb.solve(replace(PUT, kind="call"), MARKET).exercise_boundary([0, 0.5])).all()
+    assert np.isnan(hb.solve(PUT, replace(MARKET, rate=0.0)).exercise_boundary())
+    with pytest.raises(hb.InputError, match="American or Bermudan"):
+        hb.solve(replace(PUT, exercise="european"), MARKET).exercise_boundary()
+
+
+@pytest.mark.parametrize(("kind", "exercise", "cash"), [("put", [0.5], 0), ("call", "american", 5)])
+def test_a_last_chance_to_exercise_is_weighed_against_the_formula(kind, exercise, cash):
+    def loss(spot):
+        return hb.closed_form(hb.Option(kind, 100, 0.5), replace(MARKET, spot=spot - cash)).value - abs(spot - 100)
+
+    solution = hb.solve(hb.Option(kind, 100, 1, exercise), replace(MARKET, dividends=[hb.Dividend(0.5, cash)]))
+    before, then = solution.exercise_boundary([0.4, 0.5])
+    assert np.isnan(before)
+    assert then == pytest.approx(brentq(loss, 100, 300 if cash else 50), rel=1e-5)
+
+
+@pytest.mark.parametrize("payoff", ["vanilla", "cash"])
+def test_bermudans_against_quadrature(payoff):
+    book = mixed_book(30, seed=12, exercise=[0.05, 0.25, 0.5, 1, 1.5], payoff=payoff)
+    assert_honest(book, quadrature.values(*book), slack=1e-9)
+
+
+@pytest.mark.parametrize(
+    "terms", [{"exercise": [0.1, 0.5, 1]}, {"exercise": "american", "kind": "call", "dividend_yield": 0}]
+)
+def test_exercise_with_dividends_against_quadrature(terms):
+    book = mixed_book(30, seed=13)
+    book = with_terms(book, dividends=random_dividends(book, fraction=0.02), **terms)
+    assert_honest(book, quadrature.values(*book), slack=1e-9)
+
+
+def test_a_bermudans_kink_is_found_when_the_mesh_spans_forty_powers_of_e():
+    book = hb.Option("call", 100, 17.266, [0.001, 0.1, 0.5, 1, 5, 10]), hb.Market(230.77, -0.03059, 1.828, 0.03614)
+    assert_honest(book, quadrature.values(*book), tol=1e-7)
+
+
+@pytest.mark.parametrize("terms", [{"dividends": [hb.Dividend(0.4, 3)]}, {"vol": hb.Curve([0.3, 1], [0.3, 0.15])}])
+def test_many_bermudan_dates_tend_to_the_american(terms):
+    market = replace(MARKET, **terms)
+    coarse, fine = (hb.price(replace(PUT, exercise=np.arange(n) / n), market).value for n in (100, 200))
+    assert hb.price(PUT, market).value == pytest.approx(2 * fine - coarse, abs=3e-4)

@@ -1,0 +1,134 @@
+"""What holds for every kind of contract."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import heatbs as hb
+from tests.support.books import mixed_book, random_barrier, random_dividends, scale, stress_book, with_terms
+
+KINDS = {
+    "american": lambda book: {"exercise": "american"},
+    "bermudan": lambda book: {"exercise": [0.001, 0.1, 0.5, 1]},
+    "custom": lambda book: {"payoff": lambda s: np.minimum(s, 100)},
+    "knock-out": lambda book: {"barrier": random_barrier(book, ["lower", "upper"])},
+    "knock-in": lambda book: {"barrier": random_barrier(book, ["lower"], "in")},
+    "american knock-out": lambda book: {"exercise": "american", "barrier": random_barrier(book, ["lower"])},
+    "dividends": lambda book: {"dividends": random_dividends(book)},
+    "american dividends": lambda book: {"exercise": "american", "dividends": random_dividends(book)},
+    "american curves": lambda book: {"exercise": "american", "rate": hb.Curve([0.5, 1], [-0.01, 0.06])},
+}
+every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def of_kind(kind, book):
+    return with_terms(book, **KINDS[kind](book))
+
+
+def quietly(*book, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = hb.price(*book, **options)
+    assert [each.category for each in caught] == [hb.AccuracyWarning] * int(
+        np.any(result.error > options["tol"] * scale(*book))
+    )
+    return result
+
+
+@every_kind
+def test_over_the_stress_domain_a_finer_solve_agrees_or_there_is_a_warning(kind):
+    book = of_kind(kind, stress_book(40, seed=41))
+    loose, fine = (quietly(*book, tol=tol) for tol in (2e-5, 1e-6))
+    assert np.all(np.abs(loose.value - fine.value) <= np.maximum(loose.error, 2e-5 * scale(*book)) + fine.error)
+    assert np.mean(fine.error <= 1e-6 * scale(*book)) >= 0.9
+
+
+@every_kind
+@pytest.mark.parametrize(("name", "small"), [("vol", 1e-7), ("expiry", 1e-15), ("rate", 1e-9), ("spot", 1e-7)])
+def test_zero_is_the_limit_of_small(kind, name, small):
+    book = of_kind(kind, mixed_book(8, seed=42))
+    if name == "expiry" and kind == "bermudan":
+        book = with_terms(book, exercise=[0])
+    at_zero = hb.price(*with_terms(book, **{name: 0.0}), tol=1e-5)
+    near = quietly(*with_terms(book, **{name: small}), tol=1e-5)
+    assert np.all(np.abs(at_zero.value - near.value) <= 2e-3 + near.error)
+
+
+@every_kind
+def test_the_same_result_alone_in_a_batch_and_on_any_workers(kind):
+    option, market = book = of_kind(kind, mixed_book(40, seed=43))
+    together = vars(hb.greeks(*book, tol=1e-4, workers=1))
+    with ThreadPoolExecutor(2) as pool:
+        np.testing.assert_equal(vars(hb.greeks(*book, tol=1e-4, workers=pool)), together)
+
+    def one(record, i):
+        return replace(record, **{name: x[i] for name, x in vars(record).items() if isinstance(x, np.ndarray)})
+
+    for i in np.flatnonzero(option.expiry >= 1)[:3]:
+        its_option = one(replace(option, barrier=option.barrier and one(option.barrier, i)), i)
+        its_market = one(replace(market, dividends=[one(each, i) for each in market.dividends]), i)
+        assert vars(hb.greeks(its_option, its_market, tol=1e-4)) == {name: row[i] for name, row in together.items()}
+
+
+@every_kind
+def test_an_empty_batch(kind):
+    assert hb.greeks(*of_kind(kind, mixed_book(0))).rho.shape == (0,)
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["call", "put"]),
+    st.just(0.0) | st.floats(1e-4, 30),
+    st.builds(
+        hb.Market,
+        st.floats(-1, 1).map(lambda x: 100 * np.exp(x)),
+        st.just(0.0) | st.floats(-0.05, 0.3),
+        st.just(0.0) | st.floats(0.001, 3),
+        st.floats(-0.05, 0.1),
+        st.lists(st.builds(hb.Dividend, st.floats(0, 2), st.floats(0, 10), st.floats(0, 0.1)), max_size=2),
+    ),
+)
+def test_more_rights_are_worth_more_and_parity_holds(kind, expiry, market):
+    options = [hb.Option(kind, 100, expiry, each) for each in ("european", [expiry / 4, expiry / 2], "american")]
+    european, bermudan, american = (quietly(option, market, tol=1e-4) for option in options)
+    assert european.value - european.error <= bermudan.value + bermudan.error + 1e-12
+    assert bermudan.value - bermudan.error <= american.value + american.error + 1e-12
+    assert american.value >= max((market.spot - 100) * (1 if kind == "call" else -1), 0)
+    with warnings.catch_warnings(action="ignore", category=hb.AccuracyWarning):
+        assert all(hb.check_parity(option, market, tol=1e-4).ok for option in options)
+
+
+def test_american_parity_is_a_pair_of_bounds_that_can_fail(monkeypatch):
+    option, market = hb.Option("put", 100, 1, "american"), hb.Market(100, 0.05, 0.2, 0.02)
+    parity = hb.check_parity(option, market)
+    assert (parity.lower, parity.upper) == pytest.approx((100 * np.exp(-0.02) - 100, 100 - 100 * np.exp(-0.05)))
+    assert (parity.residual, parity.ok) == (0, True)
+    for gap in (-2.1, 5):
+        monkeypatch.setattr("heatbs.pricing.parity.evaluate", lambda b, *_, gap=gap: [8 + gap * b.sign / 2, 1e-4])
+        assert not hb.check_parity(option, market).ok
+
+
+@pytest.mark.parametrize("payoff", ["cash", "asset"])
+def test_digital_parity(payoff):
+    assert hb.check_parity(*mixed_book(50, payoff=payoff)).ok.all()
+
+
+@pytest.mark.parametrize(
+    ("terms", "function", "named"),
+    [
+        ({"exercise": "american", "payoff": "cash"}, hb.price, "American exercise with the digital"),
+        ({"exercise": "american", "payoff": np.sqrt}, hb.price, "American exercise with a custom"),
+        ({"exercise": [0.5], "barrier": hb.Barrier(90, knock="in")}, hb.price, "Bermudan exercise with a knock-in"),
+        ({"barrier": hb.Barrier(90)}, hb.check_parity, "barrier"),
+        ({"payoff": np.sqrt}, hb.check_parity, "custom payoff"),
+        ({"payoff": "cash"}, lambda *book: hb.implied_vol(*book, 0.5), "digital"),
+        ({"barrier": hb.Barrier(90)}, lambda *book: hb.implied_vol(*book, 0.5), "barrier"),
+    ],
+)
+def test_what_does_not_combine_is_refused_by_name(terms, function, named):
+    with pytest.raises(hb.InputError, match=named):
+        function(hb.Option("put", 100, 1, **terms), hb.Market(100, 0.05, 0.2))

@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import heatbs as hb
+from tests.support import quadrature, quantlib
+from tests.support.books import mixed_book, random_dividends, scale, stress_book, with_terms
+
+MARKET = hb.Market(100, 0.05)
+UNDETERMINED = "does not determine a volatility"
+
+
+def assert_recovers(book, quotes, share_found):
+    option, market = book
+    found = hb.implied_vol(option, replace(market, vol=None), quotes)
+    ok = found.status == "ok"
+    assert np.mean(ok) >= share_found
+    assert np.array_equal(np.isnan(found.vol), ~ok)
+    assert set(found.status[~ok]) <= {UNDETERMINED}
+    miss = np.abs(found.vol - market.vol)[ok]
+    assert np.all(miss <= 1e-3 * market.vol[ok])
+    assert np.mean(miss <= found.error[ok]) >= 0.99
+    assert np.median(found.iterations[ok]) < 10
+    again = hb.price(option, replace(market, vol=np.where(ok, found.vol, market.vol))).value
+    assert np.all(np.abs(again - quotes) <= 2e-6 * scale(*book))
+
+
+def test_europeans():
+    book = mixed_book(2000, seed=51)
+    assert_recovers(book, hb.closed_form(*book).value, 0.98)
+
+
+def test_europeans_over_the_stress_domain():
+    book = stress_book(2000, seed=52)
+    assert_recovers(book, hb.closed_form(*book).value, 0.45)
+
+
+def test_americans():
+    book = mixed_book(100, seed=53, exercise="american")
+    assert_recovers(book, quantlib.american_values(*book), 0.9)
+
+
+@pytest.mark.parametrize(
+    "terms", [{}, {"exercise": [0.1, 0.5]}, {"exercise": "american", "kind": "call", "dividend_yield": 0}]
+)
+def test_with_dividends(terms):
+    book = mixed_book(16, seed=54)
+    book = with_terms(book, dividends=random_dividends(book, count=1, fraction=0.02), **terms)
+    assert_recovers(book, quadrature.values(*book), 0.85)
+
+
+def test_american_puts_with_a_dividend():
+    put, market = hb.Option("put", [80, 100, 120], 1, "american"), hb.Market(100, 0.05, 0.3, 0, [hb.Dividend(0.4, 2)])
+    assert hb.implied_vol(put, market, hb.price(put, market).value).vol == pytest.approx(0.3, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("exercise", "least", "most"), [("european", 120 * np.exp(-0.05) - 100, 120 * np.exp(-0.05)), ("american", 20, 120)]
+)
+def test_each_bad_quote_says_why_and_the_rest_go_on(exercise, least, most):
+    found = hb.implied_vol(hb.Option("put", 120, 1, exercise), MARKET, [-1, least - 0.01, least, 25, most, most + 0.01])
+    below, above = "below intrinsic value", "above the upper bound"
+    assert found.status.tolist() == [below, below, UNDETERMINED, "ok", UNDETERMINED, above]
+    assert np.isnan(found.vol).tolist() == [True, True, True, False, True, True]
+
+
+def test_scalars_shapes_and_limits():
+    put = hb.Option("put", 100, 1.0)
+    found = hb.implied_vol(put, MARKET, price=5.573526022256971)
+    assert (found.vol, found.status, type(found.iterations)) == (pytest.approx(0.2, abs=1e-8), "ok", int)
+    assert hb.implied_vol(replace(put, strike=[95, 100]), MARKET, [[5], [6], [7]]).vol.shape == (3, 2)
+    assert hb.implied_vol(put, MARKET, []).status.shape == (0,)
+    assert hb.implied_vol(put, MARKET, 0).status == UNDETERMINED
+    assert hb.implied_vol(replace(put, expiry=0), MARKET, [0, 1]).status.tolist() == [
+        UNDETERMINED,
+        "above the upper bound",
+    ]
+    with pytest.raises(hb.InputError, match="price must be finite"):
+        hb.implied_vol(put, MARKET, np.nan)
