@@ -66,7 +66,7 @@ def plot_boundary(solution: _Solution, ax: Axes | None = None) -> Axes:
         times, instants = np.empty(0), [*option.exercise, option.expiry]
     else:  # the boundary moves as the root of the time to the next date
         dates = np.union1d([0, option.expiry], instants)
-        left = np.linspace(1 - 1e-4, 1e-2, max(8, 60 // len(dates)))[:, None] ** 2
+        left = np.linspace(1 - 1e-4, 1e-2, max(8, 150 // len(dates)))[:, None] ** 2
         times = (dates[1:] - left * np.diff(dates)).T.ravel()
         instants = instants if option.kind == "call" else []
     regions = [np.array(solution.exercise_region(t)) for t in (times, np.array(instants))]

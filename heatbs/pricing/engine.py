@@ -1,6 +1,7 @@
 """From a batch to its results: the work shared out, and what went wrong reported."""
 
-from concurrent.futures import Executor
+import pickle
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -38,6 +39,8 @@ def share_out(function: Any, batch: Batch, workers: Any, rows: int, *more: Array
     threads = thread_count(None if isinstance(workers, Executor) else workers)
     if not batch.size:
         return np.empty((rows, 0))
+    if isinstance(workers, ProcessPoolExecutor):
+        _check_portable(batch.terms.payoff)
     dates = len(batch.terms.dates) + (len(batch.dividends.time) if batch.dividends else 0)
     dates += len(batch.terms.curves.knots) if batch.terms.curves else 0
     count = -(-batch.size * (1 + dates // 16) // _CHUNK)
@@ -46,6 +49,15 @@ def share_out(function: Any, batch: Batch, workers: Any, rows: int, *more: Array
     chunks = [take([batch, *more], part) for part in split(batch.size, count)] if count > 1 else [[batch, *more]]
     pool = workers if isinstance(workers, Executor) else threads
     return np.hstack(map_chunks(partial(_unpacked, function), chunks, pool))
+
+
+def _check_portable(payoff: Any) -> None:
+    try:
+        pickle.dumps(payoff)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise InputError(
+            "a process pool cannot send this payoff; define it at a module's top level, or use threads"
+        ) from None
 
 
 def _unpacked(function: Any, arguments: list[Any]) -> Array:

@@ -57,7 +57,7 @@ def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> Hea
         level = level_of(settings.grid)
     else:
         refined = refine(batch, chosen, settings)
-        level = level_for(batch, refined.nx.item(), refined.nt.item(), refined.rough.item())
+        level = level_for(batch, chosen, refined.nx.item(), refined.nt.item(), refined.rough.item())
     size = (level.nx + 1) * (level.nt + 1)
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
     elapsed = clock(batch, chosen.periods[0], level.steps, chosen.obstacle)

@@ -71,26 +71,29 @@ def _invert(settings: Settings, batch: Batch, quote: Array) -> Array:
     results = np.zeros((5, batch.size))
     results[:2] = np.nan
     results[3] = np.select([quote < least - slack * (least > 0), quote > most + slack], [_BELOW, _ABOVE], _UNDETERMINED)
-    between = np.flatnonzero((quote > least + slack) & (quote < most - slack))
-    if len(between):
-        results[:, between] = _Search(settings, *take([batch, quote, least], between)).run()
+    between = (quote > least + slack) & (quote < most - slack)
+
+    # A small time value needs a finer solve. Next to an exercise boundary that is dear, and seldom needed.
+    fine = np.minimum(
+        np.maximum(100 * (quote - least) / batch.scale, (MIN_TOL if batch.plain else 1e-9) / settings.tol), 1
+    )
+    dear = may_exercise(batch) & (batch.intrinsic(batch.spot) > 0) & (fine < 1)
+    for tried, allowance in ((between, np.where(dear, 1, fine)), (between & dear, np.maximum(fine, 0.03))):
+        which = np.flatnonzero(tried & (results[3] != _OK))
+        if len(which):
+            search = _Search(settings, *take([batch._replace(allowance=allowance), quote, least, results[2]], which))
+            results[:, which] = search.run()
     return results
 
 
 class _Search:
     """The root of a `misfit` in z = log(σ√T). It is a difference of square roots of time values, to be straighter."""
 
-    def __init__(self, settings: Settings, batch: Batch, quote: Array, least: Array) -> None:
-        floor = (MIN_TOL if batch.plain else 1e-9) / settings.tol
-        allowance = np.minimum(np.maximum(100 * (quote - least) / batch.scale, floor), 1)
-        # Next to an exercise boundary the time value is small but moves quickly, and finer grids are dear.
-        allowance = np.where(may_exercise(batch) & (batch.intrinsic(batch.spot) > 0), 1, allowance)
-        self.settings, self.batch, self.quote, self.least = settings, batch._replace(allowance=allowance), quote, least
-        self.count = np.zeros(batch.size)
+    def __init__(self, settings: Settings, batch: Batch, quote: Array, least: Array, count: Array) -> None:
+        self.settings, self.batch, self.quote, self.least, self.count = settings, batch, quote, least, count
         self.error = np.zeros(batch.size)  # of the latest price
-        self.aside = np.full(
-            (2, batch.size), np.nan
-        )  # the latest z whose misfit stood well clear of that, and its misfit
+        # The latest z whose misfit stood well clear of that error, and its misfit.
+        self.aside = np.full((2, batch.size), np.nan)
 
     def misfit(self, z: Array, which: Array) -> Array:
         batch, quote, least = take([self.batch, self.quote, self.least], which)

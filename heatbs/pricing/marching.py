@@ -47,7 +47,8 @@ def march_periods(batch: Batch, plan: Plan, level: Level, history: Array | None 
         options = {}
         if history is not None and period is plan.periods[0]:
             history[0], options["history"] = u, history[1:]
-        _march(ending, mesh, span, level, plan.obstacle, u, **options)
+        steps = level.steps if period is plan.periods[0] else level.later_spacing(level.nt)
+        _march(ending, mesh, span, steps, plan.obstacle, u, order=level.order, **options)
 
         if floored.any():
             at_zero = np.where(floored, ending(np.full(batch.size, -np.inf)) * np.exp(-span.interest), np.nan)
@@ -66,12 +67,14 @@ def clock(batch: Batch, period: Period, steps: Steps, obstacle: bool) -> Span:
     return Span(*(gone * whole for whole in batch.span(period.start, period.end)))
 
 
-def _march(ending: Ending, mesh: Mesh, span: Span, level: Level, obstacle: bool, u: Array, **options: Any) -> None:
-    batch, period, steps = ending.batch, ending.period, level.steps
+def _march(ending: Ending, mesh: Mesh, span: Span, steps: Steps, obstacle: bool, u: Array, **options: Any) -> None:
+    batch, period = ending.batch, ending.period
     elapsed = clock(batch, period, steps, obstacle)
     ratio = np.maximum(-np.diff(elapsed.tau, axis=0), 0) / mesh.h**2
     if mesh.pinned.any():
         options["slide"] = np.where(mesh.pinned, -np.diff(elapsed.shift(mesh.alpha), axis=0) / mesh.h, 0)
+        if obstacle:  # its matrix cannot carry a drift with no diffusion. Such a grid is known to be `blind`.
+            ratio = np.maximum(ratio, np.abs(options["slide"]) / 4)
 
     elapsed = Span(*(part[1:] for part in elapsed))
     x = (mesh.origin + np.array([0, mesh.nx, mesh.nx - 1])[:, None] * mesh.h)[:, None] + mesh.moved(elapsed)
@@ -88,7 +91,7 @@ def _march(ending: Ending, mesh: Mesh, span: Span, level: Level, obstacle: bool,
         felt = np.cumsum(ratio, axis=0) >= np.minimum(0.5, 0.5 * ratio.sum(axis=0))
         amplitudes = np.stack([np.where(felt, cash * weight[0], -np.inf), share * np.exp(x[0]) * weight[0]], axis=1)
         options["obstacle"] = Obstacle(amplitudes, np.exp([-mesh.alpha * mesh.h, (1 - mesh.alpha) * mesh.h]))
-    march(u, steps.implicit, ratio, ends, order=level.order, **options)
+    march(u, steps.implicit, ratio, ends, **options)
 
 
 def _jet(batch: Batch, plan: Plan, mesh: Mesh, u: Array) -> Array:

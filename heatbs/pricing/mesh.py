@@ -29,9 +29,9 @@ def smooth_steps(nt: int) -> Steps:
 
 @lru_cache(maxsize=64)
 def steep_steps(nt: int) -> Steps:
-    """A barrier's jump cannot be mended, so the steps start short enough to follow the shortest wave as it dies."""
+    """Both ends are short enough to damp the shortest wave on any mesh, as a barrier's unmended jump needs."""
     s = np.linspace(0, 1, nt + 1)
-    return damped(s**4 * (5 - 4 * s), 0.5, 1)
+    return damped(s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3), 0.5, 1)
 
 
 @lru_cache(maxsize=128)
@@ -47,7 +47,8 @@ class Level(NamedTuple):
 
     nx: int
     nt: int
-    spacing: Callable[[int], Steps]
+    spacing: Callable[[int], Steps]  # in the period that holds today
+    later_spacing: Callable[[int], Steps]
     order: int = 4
 
     @property
@@ -55,12 +56,14 @@ class Level(NamedTuple):
         return self.spacing(self.nt)
 
 
-def level_for(batch: Batch, nx: int, nt: int, rough: bool) -> Level:
-    return Level(nx, nt, steep_steps if batch.barriers else rough_steps if rough else smooth_steps)
+def level_for(batch: Batch, plan: Plan, nx: int, nt: int, rough: bool) -> Level:
+    spacing = steep_steps if batch.barriers else rough_steps if rough else smooth_steps
+    # Another period may have called for far more nodes than today's needs, and then gentler steps would let it ring.
+    return Level(nx, nt, steep_steps if len(plan.periods) > 1 else spacing, spacing)
 
 
 def level_of(grid: Grid) -> Level:
-    return Level(grid.nx, grid.nt, even_steps, grid.order)
+    return Level(grid.nx, grid.nt, even_steps, even_steps, grid.order)
 
 
 class Mesh(NamedTuple):

@@ -12,7 +12,7 @@ from .batch import Batch
 from .panels import sampled, smooth_panels
 
 _POINTS = 2**15  # in the search of one tile
-_FARTHEST = 36.0
+_FARTHEST, _LOOK_AHEAD = 36.0, 4.0  # standard deviations
 
 
 def holdings(batch: Batch) -> tuple[Any, Any]:
@@ -54,11 +54,15 @@ def growth(batch: Batch, reach: Array) -> tuple[Array, Array]:
     if not callable(batch.terms.payoff):
         return bounded_alpha(batch), reach
     span = batch.span(batch.today, batch.expiry)
-    deviation, way = np.sqrt(2 * span.tau), np.linspace(0, 1, 33)[:, None, None] * [[-1], [1]]
+    deviation, sides = np.sqrt(2 * span.tau), np.array([[-1], [1]])
+    breaks = np.log(_declared(batch.terms.payoff)[:, None] * (1 + 1e-9 * sides.T)).reshape(-1, 1, 1)
+    declared = np.clip(sides * (breaks - np.log(batch.spot) - span.shift(0)) / deviation, 0, _FARTHEST)
     reaches = np.array([reach, reach])
     while reaches.max() < _FARTHEST:
-        size = np.abs(payoff(batch, batch.spot * np.exp(span.shift(0) + way * reaches * deviation))).max(axis=0)
+        z = np.vstack([np.linspace(0, reaches + _LOOK_AHEAD, 65), declared])
+        size = np.abs(payoff(batch, batch.spot * np.exp(span.shift(0) + sides * z * deviation)))
         needed = np.sqrt(reach**2 + 2 * np.log(np.maximum(size / batch.scale, 1)))
+        needed = np.where(needed + 0.2 > z, needed, 0).max(axis=0)
         if np.all(needed < reaches + 0.05):
             return (reaches[1] - reaches[0]) / (2 * deviation), reaches.mean(axis=0)
         reaches = np.where(needed < reaches + 0.05, reaches, needed)
@@ -89,8 +93,12 @@ def payoff_breaks(batch: Batch, low: Array, high: Array, allowed: Array) -> Arra
 
 def _search(function: Any, size: float, tile: int, allowed: float) -> Array:
     low, high = tile * size, (tile + 1) * size
-    declared = np.log(function.breaks if isinstance(function, Payoff) else ())
+    declared = np.log(_declared(function))
     edges = np.union1d(np.linspace(low, high, 5), declared[(low < declared) & (declared < high)])
     return smooth_panels("the payoff", lambda x: sampled("the payoff", function, np.exp(x)), edges, allowed, _POINTS)[
         1:
     ]
+
+
+def _declared(function: Any) -> Array:
+    return np.array(function.breaks if isinstance(function, Payoff) else ())

@@ -154,7 +154,7 @@ def _room(plan: Plan, nx: Array, nt: Array) -> Array:
 
 def _solve(batch: Batch, plan: Plan, nx: Array, nt: Array, rough: bool = False) -> Array:
     def on_level(key: int, batch: Batch, plan: Plan) -> Array:
-        return _solve_in_parts(batch, plan, level_for(batch, *divmod(key, 2**32), rough))
+        return _solve_in_parts(batch, plan, level_for(batch, plan, *divmod(key, 2**32), rough))
 
     return by_group(on_level, nx * 2**32 + nt, batch, plan)
 

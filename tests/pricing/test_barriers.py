@@ -83,3 +83,11 @@ def test_american_knock_outs():
         value("call", "european", hb.closed_form, upper=120, rebate=20), abs=1e-4
     )
     assert value("call", lower=90) == pytest.approx(value("call", "european", hb.closed_form, lower=90), abs=1e-4)
+
+
+def test_a_stretch_with_no_vol_warns_and_stays_near_the_limit():
+    option = hb.Option("call", 100, 1, "american", barrier=hb.Barrier(80, 125, rebate=1))
+    with pytest.warns(hb.AccuracyWarning):
+        assert hb.price(option, replace(MARKET, vol=hb.Curve([0.5, 1], [0.3, 0]))).value == pytest.approx(
+            9.866, abs=2e-3
+        )

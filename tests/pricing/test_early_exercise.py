@@ -115,3 +115,16 @@ def test_many_bermudan_dates_tend_to_the_american(terms):
     market = replace(MARKET, **terms)
     coarse, fine = (hb.price(replace(PUT, exercise=np.arange(n) / n), market).value for n in (100, 200))
     assert hb.price(PUT, market).value == pytest.approx(2 * fine - coarse, abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"expiry": 0.65, "barrier": hb.Barrier(80, 125, rebate=1)},
+        {"dividends": [hb.Dividend(0.98, 1)]},
+        {"vol": hb.Curve([0.97, 1], [0.2, 0.3])},
+    ],
+)
+def test_gamma_does_not_ring_on_a_mesh_that_is_fine_for_another_reason(terms):
+    gamma = hb.greeks(*with_terms((PUT, MARKET), spot=np.linspace(84, 90, 13), **terms)).gamma
+    assert np.abs(np.diff(gamma, 2)).max() < 1e-3 * gamma.max()

@@ -78,3 +78,8 @@ def test_scalars_shapes_and_limits():
     ]
     with pytest.raises(hb.InputError, match="price must be finite"):
         hb.implied_vol(put, MARKET, np.nan)
+
+
+def test_a_cent_of_time_value_deep_in_the_money():
+    call, market = hb.Option("call", 80, 0.02, "american"), hb.Market(100, 0.05, 0.6, 0.03)
+    assert hb.implied_vol(call, market, quantlib.american_values(call, market)).vol == pytest.approx(0.6, abs=1e-4)

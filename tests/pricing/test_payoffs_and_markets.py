@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -95,3 +96,22 @@ def test_a_dividend_cannot_take_more_than_the_spot():
     market = replace(MARKET, dividends=[hb.Dividend(0.5, 1e4)])
     assert_honest((hb.Option(["call", "put"], 100, 1), market), [0, 100 * math.exp(-0.05)], slack=1e-12)
     assert_honest((hb.Option("put", 100, 1, "american"), market), 100 * math.exp(-0.025), slack=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kind", "exercise", "cash"), [("call", "american", 50), ("call", [0.25, 0.5], 50), ("put", "european", 100)]
+)
+def test_a_huge_dividend_needs_no_warning(kind, exercise, cash):
+    book = hb.Option(kind, 100, 1, exercise), hb.Market(100, 0.05, 0.2, dividends=[hb.Dividend(0.4, cash)])
+    assert_honest(book, quadrature.values(*book))
+
+
+def test_a_large_payment_far_in_the_tail():
+    assert_honest((replace(CALL, payoff=lambda s: 1e12 * (s > 400)), MARKET), legs(MARKET, (1e12, "cash", 400)))
+    band = hb.Payoff(lambda s: 1e8 * ((s > 320) & (s < 321)), [320, 321])
+    assert_honest((replace(CALL, payoff=band), MARKET), legs(MARKET, (1e8, "cash", 320), (-1e8, "cash", 321)))
+
+
+def test_a_process_pool_refuses_a_payoff_that_it_cannot_send():
+    with ProcessPoolExecutor(1) as pool, pytest.raises(hb.InputError, match="top level"):
+        hb.price(replace(CALL, payoff=lambda s: s), MARKET, workers=pool)
