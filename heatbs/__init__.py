@@ -65,7 +65,7 @@ _HOMES = {
     "results": ["Greeks", "ImpliedVol", "Parity", "Price"],
     "transform": ["Transform"],
 }
-_SUBMODULES = ("heat", "studies", "symbolic", "transform")
+_SUBMODULES = ("book", "heat", "studies", "symbolic", "transform")
 
 
 def __getattr__(name: str) -> Any:

@@ -4,10 +4,10 @@ Each subcommand is a file, listed in `app`. They reach the library through `heat
 use, so that `--help` and `--version` wait for neither NumPy nor Numba.
 """
 
-import os
-import signal
 import sys
 from collections.abc import Sequence
+
+from .interrupts import exit_on_ctrl_c
 
 __all__ = ["main"]
 
@@ -21,7 +21,7 @@ def main(args: Sequence[str] | None = None) -> int:
 
     Returns
     -------
-    The exit status: 0 on success, 2 for bad input and 130 after Ctrl-C.
+    The exit status: 0 on success, 1 for a failed check, 2 for bad input and 130 after Ctrl-C.
 
     Examples
     --------
@@ -31,14 +31,7 @@ def main(args: Sequence[str] | None = None) -> int:
     """
     if args is None:
         args = sys.argv[1:]
-        _exit_on_ctrl_c()
+        exit_on_ctrl_c()
     from .app import run  # here, so that Ctrl-C is quiet during the import too
 
     return run(args)
-
-
-def _exit_on_ctrl_c() -> None:
-    # While Numba compiles, a KeyboardInterrupt often lands in one of LLVM's callbacks, which prints it and
-    # carries on. So leave without raising one, unless the parent process asked for Ctrl-C to be ignored.
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, lambda *_: os._exit(130))

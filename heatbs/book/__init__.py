@@ -1,0 +1,11 @@
+"""Pricing a whole book or option chain, from a file or a pandas DataFrame. It needs the extra `book`."""
+
+from importlib.util import find_spec
+
+if not (find_spec("pandas") and find_spec("openpyxl")):
+    raise ModuleNotFoundError("books need pandas and openpyxl; install them with: pip install 'heatbs[book]'")
+
+from .api import price_book
+from .reading import read_book
+
+__all__ = ["price_book", "read_book"]

@@ -1,0 +1,104 @@
+"""`price_book`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..heat.errors import InputError
+from ..heat.parallel import thread_count
+from ..market import Dividend
+from ..pricing.settings import DEFAULT_TOL, Settings
+from .layouts import is_two_sided, one_contract_a_row
+from .meaning import Flags, Interpreter, Rows
+from .reading import check_size
+from .valuing import RESULTS, value_rows
+
+
+def price_book(
+    table: pd.DataFrame,
+    *,
+    spot: float | None = None,
+    rate: Any = None,
+    dividend_yield: Any = None,
+    vol: Any = None,
+    exercise: str | None = None,
+    dividends: Sequence[Dividend | tuple[Any, Any]] = (),
+    date: Any = None,
+    columns: Mapping[str, Any] | None = None,
+    units: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    tol: float = DEFAULT_TOL,
+    workers: int | Executor | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> pd.DataFrame:
+    """A copy of `table` with each row's value, Greeks, implied volatility and status. It is `heatbs book`.
+
+    A row with a vol is priced. A row with a quote gets its implied volatility, and the Greeks at it. A bad row keeps
+    its place, with the reason in `status`. `.attrs["notes"]` of the result says how the table was read.
+
+    Parameters
+    ----------
+    spot, rate, dividend_yield, vol, exercise : for the rows that lack them
+    dividends : for every row: each a `Dividend`, or a pair such as ("2026-03-13", 1.5) or (0.9, "3%")
+    date : the valuation date; by default the table's, or else today
+    columns : such as {"strike": "K"}, in place of a guess. None for a name leaves that role with no column.
+    units : for numbers with none, such as {"vol": "percent", "expiry": "days"}
+    decimal, date_order : "." or ","; "dmy", "mdy" or "ymd". Needed only where the cells do not settle it.
+    tol, workers : as for `heatbs.price`
+    progress : called with the number of rows done and the number to do
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"Type": ["C", "P", "?"], "Strike": 100, "Expiry": 1.0, "Vol": "20%"})
+    >>> price_book(table, spot=100, rate=0.05)[["model_value", "status"]].round(4)
+       model_value                              status
+    0      10.4506                                  ok
+    1       5.5735                                  ok
+    2          NaN  row 2: Type '?' is not call or put
+    """
+    dividends = [dividends] if isinstance(dividends, Dividend) else list(dividends or ())
+    flags = Flags(
+        spot, rate, dividend_yield, vol, exercise, dividends, date, columns or {}, units or {}, decimal, date_order
+    )
+    return understand(table, flags).priced(tol, workers, progress)
+
+
+class Book(NamedTuple):
+    table: pd.DataFrame
+    rows: Rows
+    notes: list[str]
+
+    def priced(self, tol: float, workers: Any, progress: Callable[[int, int], object] | None) -> pd.DataFrame:
+        thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
+        results, problems = value_rows(self.rows, Settings(tol).tol, workers, progress or (lambda *_: None))
+        bad, word = np.flatnonzero(problems != ""), "line" if self.table.index.name == "line" else "row"
+        status = np.full(len(problems), "ok", object)
+        status[bad] = [f"{word} {at}: {why}" for at, why in zip(self.table.index[bad], problems[bad], strict=True)]
+        priced = self.table.assign(**dict(zip(RESULTS, results, strict=True)), status=status)
+        priced.attrs["notes"] = self.notes
+        return priced
+
+
+def understand(table: pd.DataFrame, flags: Flags) -> Book:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"expected a pandas DataFrame, got {type(table).__name__}; read_book reads a file")
+    check_size(*table.shape)
+    context, table = table.attrs, table.copy(deep=False)
+    table.attrs, notes = {}, list(context.get("read", []))
+    if two_sided := is_two_sided(table):
+        table = one_contract_a_row(table)
+        notes.append("each line holds a call and a put, which become two rows")
+    interpreter = Interpreter(table, flags, context, two_sided)
+    rows = interpreter.rows()
+    notes += interpreter.notes
+    for name in table.columns.intersection([*RESULTS, "status"]):
+        new_name = f"input_{name}"
+        while new_name in table.columns:
+            new_name = f"input_{new_name}"
+        table = table.rename(columns={name: new_name})
+        notes.append(f"the book's own {name!r} is kept as {new_name!r}")
+    return Book(table, rows, notes)

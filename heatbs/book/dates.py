@@ -1,0 +1,105 @@
+"""Dates as people write them. Each cell is read in each order of day, month and year, as a count of days."""
+
+import datetime
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..heat.checks import Array
+from ..heat.errors import InputError
+from .headers import plain
+
+ORDERS = ("dmy", "mdy", "ymd")
+# English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters or more of a name will do.
+_MONTHS = [
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+]
+_TIME = re.compile(r"(?<!\d)\d{1,2}:\d\d.*?(?=(?:\s\d{4})?$)")
+_NO_DATE = (math.nan,) * 3
+# Excel counts days from here. Numbers in this range are its dates from 1982 to 2118, and no lengths of time.
+_EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), (30_000, 80_000)
+
+
+def read_date(cell: Any) -> tuple[float, ...]:
+    """The day in each of `ORDERS`, or NaN. A time of day is dropped."""
+    if isinstance(cell, datetime.date):
+        return (cell.toordinal(),) * 3
+    text = str(cell).strip()[:100]
+    if number := re.fullmatch(r"([0-9]+)(?:[.,]([0-9]*))?", text):
+        whole = number[1]
+        if _EXCEL_RANGE[0] <= int(whole) < _EXCEL_RANGE[1]:
+            return (_EXCEL_ZERO + int(whole),) * 3
+        return (_day(whole[:4], whole[4:6], whole[6:]),) * 3 if len(whole) == 8 else _NO_DATE
+    text = _TIME.sub("", plain(text))
+    parts, months = re.findall("[0-9]+", text), [n for word in re.findall("[a-z]{3,}", text) if (n := _month(word))]
+    if months and len(parts) == 2:  # the last such word, since a weekday such as "mar" may come before it
+        day, year = parts[::-1] if len(parts[0]) == 4 else parts
+        return (_day(year, months[-1], day),) * 3
+    if months or len(parts) != 3:
+        return _NO_DATE
+    a, b, c = parts
+    return (_day(a, b, c),) * 3 if len(a) == 4 else (_day(c, b, a), _day(c, a, b), _day(a, b, c))
+
+
+def _month(word: str) -> int | None:
+    found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
+    return found[0] if len(found) == 1 else None
+
+
+def _day(year: str, month: str | int, day: str) -> float:
+    try:
+        date = datetime.date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+    except (ValueError, OverflowError):
+        return math.nan
+    return date.toordinal() if 1900 < date.year < 2300 and len(day) <= 2 else math.nan
+
+
+def settle_dates(readings: Array, order: str | None, near: float, describe: Callable[[int], str]) -> Array:
+    """One day for each row of `readings`, in the order given, or else in the only one that fits them all.
+
+    Where that leaves a choice of year, as in 19/06/26, the earliest dates must not be long before the day `near`.
+    """
+    if order:
+        return readings[:, ORDERS.index(order)]
+    valid = np.isfinite(readings)
+    dated = valid.any(axis=1)
+    fits = valid[dated].all(axis=0)
+    if fits[2] and fits[:2].any():
+        stale = (readings < near - 366).sum(axis=0)
+        fits &= [stale[0] <= stale[2], stale[1] <= stale[2], stale[2] <= stale[:2][fits[:2]].min()]
+    possible = readings[:, fits] if fits.any() else readings
+    days = np.fmin.reduce(possible, axis=1)
+    doubtful = np.fmax.reduce(possible, axis=1) > days
+    if doubtful.any():
+        cell = describe(int(doubtful.argmax()))
+        if fits[0] and re.search(r"\d\.\s?\d+\.\s?\d", cell):  # with points, the day comes first
+            return readings[:, 0]
+        orders = " or ".join(f"--date-order {each}" for each in np.array(ORDERS)[valid[doubtful.argmax()]])
+        raise InputError(f"{cell} is a date that can be read in more than one way; say which with {orders}")
+    return days
+
+
+def one_day(name: str, given: Any, order: str | None) -> float:
+    today = datetime.date.today().toordinal()
+    (day,) = settle_dates(np.array([read_date(given)], float), order, today, lambda _: f"{name} {given!r}")
+    if np.isnan(day):
+        raise InputError(f"{name} must be a date such as 2026-01-02, got {given!r}")
+    return day
+
+
+def shown(day: float) -> str:
+    return datetime.date.fromordinal(int(day)).isoformat()

@@ -1,0 +1,97 @@
+"""`heatbs book`: every row of a file."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import options
+from .interrupts import tidy_interrupts
+from .output import compile_notice, progress_bar, save_figure, say
+
+_REASONS_SHOWN = 5
+
+
+def _split(separator: str, example: str) -> Any:
+    def parse(text: str) -> list[str]:
+        if separator not in text:
+            raise typer.BadParameter(f"expected the form {example}, got {text!r}")
+        return [part.strip() for part in text.split(separator, 1)]
+
+    return parse
+
+
+def _pairs(metavar: str, separator: str, meaning: str) -> Any:
+    return options.option(_split(separator, metavar), metavar, f"{meaning} Repeat for more.")
+
+
+def _text(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+def book(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="CSV, TSV or xlsx; - is standard input.")],
+    out: Annotated[Path | None, typer.Option("--out", "-o", metavar="OUT", help="A .csv, .tsv or .xlsx file.")] = None,
+    spot: Annotated[float | None, options.number_option("The underlying's price today.")] = None,
+    rate: options.Rate = None,
+    dividend_yield: options.DividendYield = None,
+    vol: options.Vol = None,
+    exercise: Annotated[str | None, _text("STYLE", "european (the default) or american.")] = None,
+    dividend: Annotated[
+        list[Any] | None, _pairs("TIME:AMOUNT", ":", "For every row, such as 2026-03-13:1.5, 0.4:2 or 0.9:3%.")
+    ] = None,
+    date: Annotated[str | None, _text("DAY", "The valuation date; else the file's, else today.")] = None,
+    tol: options.Tol = 1e-6,
+    column: Annotated[list[Any] | None, _pairs("ROLE=NAME", "=", "Such as strike=K; vol= means no column.")] = None,
+    unit: Annotated[list[Any] | None, _pairs("ROLE=UNIT", "=", "Such as vol=percent or expiry=days.")] = None,
+    decimal: Annotated[str | None, _text(".|,", "The decimal mark, if the cells do not settle it.")] = None,
+    date_order: Annotated[str | None, _text("dmy|mdy|ymd", "The order in dates such as 03/04/2026.")] = None,
+    encoding: Annotated[str | None, _text("NAME", "Of a text file, such as cp1250.")] = None,
+    sheet: Annotated[str | None, _text("NAME", "Of a workbook.")] = None,
+    workers: Annotated[int | None, _text("N", "Threads; by default one for each core.")] = None,
+    plot: Annotated[Path | None, _text("FILE", "Save the smile for each expiry: .png, .svg or .pdf.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if any row is bad.")] = False,
+) -> None:
+    """Price a book or an option chain: values, Greeks and implied vols. Flags supply what the file lacks.
+
+    Example: heatbs book positions.csv -o priced.xlsx
+    """
+    try:
+        from ..book import api, meaning, read_book, writing
+    except ModuleNotFoundError as problem:
+        say(f"error: {problem}")
+        raise typer.Exit(2) from None
+
+    columns = {role.lower().replace("-", "_"): name for role, name in column or ()}
+    units = {role.lower().replace("-", "_"): name.lower() for role, name in unit or ()}
+    flags = meaning.Flags(
+        spot, rate, dividend_yield, vol, exercise, dividend or (), date, columns, units, decimal, date_order
+    )
+    table = read_book(sys.stdin.buffer if file == "-" else file, encoding=encoding, sheet=sheet, names=columns.values())
+    understood = api.understand(table, flags)
+    if out is not None and str(out) != "-":
+        writing.check_target(out, len(understood.table))
+    for note in understood.notes:
+        say(note)
+    with compile_notice(), progress_bar("pricing") as progress:
+        priced = understood.priced(tol, workers, progress)
+    sound = (priced["status"] == "ok").to_numpy()
+    if plot is not None:
+        from ..book.smile import draw_smile
+
+        save_figure(lambda figure: draw_smile(understood.rows, priced["implied_vol"].to_numpy(), sound, figure), plot)
+    with tidy_interrupts(), progress_bar("writing") as progress:
+        if out is None or str(out) == "-":
+            writing.write_csv(priced, sys.stdout.buffer, (lambda *_: None) if sys.stdout.isatty() else progress)
+        else:
+            writing.write_book(priced, out, progress)
+
+    reasons = priced["status"][~sound]
+    say(f"{len(priced):,} rows: {sound.sum():,} ok, {len(reasons):,} bad")
+    for reason in reasons.iloc[:_REASONS_SHOWN]:
+        say(reason)
+    if len(reasons) > _REASONS_SHOWN:
+        say(f"and {len(reasons) - _REASONS_SHOWN:,} more, in the status column")
+    if strict and len(reasons):
+        raise typer.Exit(1)
