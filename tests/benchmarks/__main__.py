@@ -2,9 +2,9 @@
 
 import sys
 
-from . import american, european, exotic
+from . import american, european, exotic, scale
 
-BENCHMARKS = {"european": european, "american": american, "exotic": exotic}
+BENCHMARKS = {"european": european, "american": american, "exotic": exotic, "scale": scale}
 
 if __name__ == "__main__":
     print("| case | heatbs | peer | ratio |\n|---|---|---|---|")
