@@ -11,9 +11,11 @@ from ..heat.errors import InputError
 from ..heat.parallel import thread_count
 from ..market import Dividend
 from ..pricing.settings import DEFAULT_TOL, Settings
-from .layouts import is_two_sided, one_contract_a_row
-from .meaning import Flags, Interpreter, Rows
-from .reading import check_size
+from .columns import Columns, places
+from .flags import Flags
+from .layouts import Source, is_two_sided, one_contract_a_row
+from .limits import check_size
+from .meaning import Rows, interpret
 from .valuing import RESULTS, value_rows
 
 
@@ -71,13 +73,13 @@ class Book(NamedTuple):
     table: pd.DataFrame
     rows: Rows
     notes: list[str]
+    decimal: str
 
     def priced(self, tol: float, workers: Any, progress: Callable[[int, int], object] | None) -> pd.DataFrame:
         thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
         results, problems = value_rows(self.rows, Settings(tol).tol, workers, progress or (lambda *_: None))
-        bad, word = np.flatnonzero(problems != ""), "line" if self.table.index.name == "line" else "row"
-        status = np.full(len(problems), "ok", object)
-        status[bad] = [f"{word} {at}: {why}" for at, why in zip(self.table.index[bad], problems[bad], strict=True)]
+        bad, status = np.flatnonzero(problems != ""), np.full(len(problems), "ok", object)
+        status[bad] = [f"{place}: {why}" for place, why in zip(places(self.table, bad), problems[bad], strict=True)]
         priced = self.table.assign(**dict(zip(RESULTS, results, strict=True)), status=status)
         priced.attrs["notes"] = self.notes
         return priced
@@ -86,19 +88,21 @@ class Book(NamedTuple):
 def understand(table: pd.DataFrame, flags: Flags) -> Book:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"expected a pandas DataFrame, got {type(table).__name__}; read_book reads a file")
+    if table.columns.nlevels > 1:
+        raise InputError("the columns have several levels; give each one name")
     check_size(*table.shape)
-    context, table = table.attrs, table.copy(deep=False)
-    table.attrs, notes = {}, list(context.get("read", []))
-    if two_sided := is_two_sided(table):
+    source, table = Source(**table.attrs.get("heatbs", {})), table.copy(deep=False)
+    table.attrs, notes = {}, [source.note] if source.note else []
+    if is_two_sided(table.columns):
         table = one_contract_a_row(table)
         notes.append("each line holds a call and a put, which become two rows")
-    interpreter = Interpreter(table, flags, context, two_sided)
-    rows = interpreter.rows()
-    notes += interpreter.notes
-    for name in table.columns.intersection([*RESULTS, "status"]):
+    columns = Columns(table, flags, source)
+    rows = interpret(columns)
+    notes += columns.summary() + columns.notes
+    for name in (name for name in (*RESULTS, "status") if name in table.columns):
         new_name = f"input_{name}"
         while new_name in table.columns:
             new_name = f"input_{new_name}"
         table = table.rename(columns={name: new_name})
         notes.append(f"the book's own {name!r} is kept as {new_name!r}")
-    return Book(table, rows, notes)
+    return Book(table, rows, notes, columns.decimal)

@@ -28,7 +28,10 @@ _MONTHS = [
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 ]
-_TIME = re.compile(r"(?<!\d)\d{1,2}:\d\d.*?(?=(?:\s\d{4})?$)")
+_TIME = re.compile(r"(?<!\d)\d{1,2}:\d\d.*?(?=(?:\s\d{4})?$)|(?:gmt|utc)[-+]\d+")
+_WITH_POINTS = re.compile(r"\d\.\s?\d+\.\s?\d")  # 03.04.2026, which always has the day first
+_TENOR = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?([dwmy])(?:ays?|eeks?|onths?|ears?|rs?)?")
+_IN_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
 _NO_DATE = (math.nan,) * 3
 # Excel counts days from here. Numbers in this range are its dates from 1982 to 2118, and no lengths of time.
 _EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), (30_000, 80_000)
@@ -37,14 +40,14 @@ _EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), (30_000, 80
 def read_date(cell: Any) -> tuple[float, ...]:
     """The day in each of `ORDERS`, or NaN. A time of day is dropped."""
     if isinstance(cell, datetime.date):
-        return (cell.toordinal(),) * 3
-    text = str(cell).strip()[:100]
+        return (cell.toordinal(),) * 3 if cell == cell else _NO_DATE  # pandas' NaT is a date too
+    text = plain(str(cell)[:100])
     if number := re.fullmatch(r"([0-9]+)(?:[.,]([0-9]*))?", text):
         whole = number[1]
         if _EXCEL_RANGE[0] <= int(whole) < _EXCEL_RANGE[1]:
             return (_EXCEL_ZERO + int(whole),) * 3
         return (_day(whole[:4], whole[4:6], whole[6:]),) * 3 if len(whole) == 8 else _NO_DATE
-    text = _TIME.sub("", plain(text))
+    text = _TIME.sub("", text)
     parts, months = re.findall("[0-9]+", text), [n for word in re.findall("[a-z]{3,}", text) if (n := _month(word))]
     if months and len(parts) == 2:  # the last such word, since a weekday such as "mar" may come before it
         day, year = parts[::-1] if len(parts[0]) == 4 else parts
@@ -68,37 +71,40 @@ def _day(year: str, month: str | int, day: str) -> float:
     return date.toordinal() if 1900 < date.year < 2300 and len(day) <= 2 else math.nan
 
 
-def settle_dates(readings: Array, order: str | None, near: float, describe: Callable[[int], str]) -> Array:
-    """One day for each row of `readings`, in the order given, or else in the only one that fits them all.
+def fitting_orders(readings: Array, near: float) -> Array:
+    """Which of `ORDERS` fit all these dates.
 
-    Where that leaves a choice of year, as in 19/06/26, the earliest dates must not be long before the day `near`.
+    Where that leaves a choice of year, as in 19/06/26, an order loses if it puts more dates long before the day `near`.
     """
-    if order:
-        return readings[:, ORDERS.index(order)]
     valid = np.isfinite(readings)
-    dated = valid.any(axis=1)
-    fits = valid[dated].all(axis=0)
+    fits = np.array(valid[valid.any(axis=1)].all(axis=0))
     if fits[2] and fits[:2].any():
         stale = (readings < near - 366).sum(axis=0)
         fits &= [stale[0] <= stale[2], stale[1] <= stale[2], stale[2] <= stale[:2][fits[:2]].min()]
-    possible = readings[:, fits] if fits.any() else readings
+    return fits
+
+
+def settle(readings: Array, orders: Array, describe: Callable[[Array], str]) -> tuple[Array, Array]:
+    """One day for each row of `readings`, and which rows had a choice. If no order fits, each row takes its own."""
+    possible = readings[:, orders] if orders.any() else readings
     days = np.fmin.reduce(possible, axis=1)
-    doubtful = np.fmax.reduce(possible, axis=1) > days
-    if doubtful.any():
-        cell = describe(int(doubtful.argmax()))
-        if fits[0] and re.search(r"\d\.\s?\d+\.\s?\d", cell):  # with points, the day comes first
-            return readings[:, 0]
-        orders = " or ".join(f"--date-order {each}" for each in np.array(ORDERS)[valid[doubtful.argmax()]])
-        raise InputError(f"{cell} is a date that can be read in more than one way; say which with {orders}")
-    return days
+    if (doubtful := np.fmax.reduce(possible, axis=1) > days).any():
+        cell = describe(doubtful)
+        if not (orders[0] and _WITH_POINTS.search(cell)):
+            flags = [f"--date-order {name}" for name in np.array(ORDERS)[np.isfinite(readings[doubtful][0])]]
+            raise InputError(
+                f"{cell} is a date that can be read in more than one way; say which with {' or '.join(flags)}"
+            )
+        days = readings[:, 0]
+    return days, np.isfinite(days) & (np.fmax.reduce(readings, axis=1) > np.fmin.reduce(readings, axis=1))
 
 
-def one_day(name: str, given: Any, order: str | None) -> float:
-    today = datetime.date.today().toordinal()
-    (day,) = settle_dates(np.array([read_date(given)], float), order, today, lambda _: f"{name} {given!r}")
-    if np.isnan(day):
-        raise InputError(f"{name} must be a date such as 2026-01-02, got {given!r}")
-    return day
+def read_tenor(cell: Any) -> float:
+    """The years in a length of time such as 3M or "90 days", or NaN."""
+    if isinstance(cell, datetime.timedelta):
+        return cell / datetime.timedelta(days=365)
+    found = _TENOR.fullmatch(plain(cell))
+    return float(found[1]) / _IN_A_YEAR[found[2]] if found else math.nan
 
 
 def shown(day: float) -> str:

@@ -1,7 +1,8 @@
 """What a table says outside its rows, and Cboe's quote table, which has a call and a put on each line."""
 
-import math
 import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,23 @@ from .dates import read_date
 from .headers import NAMES, header, plain
 from .numbers import read_number
 
-_DATE_LABEL = re.compile(r"(?:^date|^datum|valuation date|pricing date|\bas of|\bas at)\W+(.*)")
-_SPOT_LABEL = re.compile(r"(?:last|last price|spot|spot price|underlying price)\b[:=\s]*(.*)")
+_DATE_LABEL = re.compile(r"(?:^date|^datum|(?:valuation|pricing|quote) date|last updated|\bas of|\bas at)\W+(.*)")
+_SPOT_LABEL = re.compile(r"(?:(?:last|spot)(?: price)?|underlying price)\b[:=\s]*(.*)")
 
 
-def is_two_sided(table: pd.DataFrame) -> bool:
-    names = [header(name).name for name in table.columns]
+class Source(NamedTuple):
+    """What `read_book` saw besides the cells. It travels in the table's `attrs`."""
+
+    note: str = ""
+    delimiter: str | None = None
+    date: str | None = None  # the text of each, from above the header
+    spot: str | None = None
+    ragged: bool = False  # whether some lines are short; the cells that they lack are None
+    cut: int | None = None  # the last line, if it is short and has no end
+
+
+def is_two_sided(labels: Iterable[Any]) -> bool:
+    names = [header(label).name for label in labels]
     return "calls" in names and "puts" in names[names.index("calls") :]
 
 
@@ -26,16 +38,14 @@ def one_contract_a_row(table: pd.DataFrame) -> pd.DataFrame:
     calls, puts = names.index("calls"), names.index("puts")
     shared = [i for i, name in enumerate(names) if i < calls or name in NAMES["strike"] + NAMES["surplus"]]
     sides = [[i for i in span if i not in shared] for span in (range(calls, puts), range(puts, len(names)))]
-    shared += sides[1][len(sides[0]) :]
-    labels = ["Symbol" if i == calls else table.columns[i] for i in sorted(shared + sides[0])]
+    kept = sorted(shared + sides[0] + sides[1][len(sides[0]) :])
+    labels = ["Symbol" if i == calls else table.columns[i] for i in kept]
     halves = []
     for kind, side in zip(("call", "put"), sides, strict=True):
         partner = dict(zip(sides[0], side, strict=False))
         if [re.sub(r"\d+$", "", names[i]) for i in partner.values()][1:] != [names[i] for i in sides[0]][1:]:
-            raise InputError(
-                "the columns after Calls and after Puts differ, so they cannot be paired; give one contract a row"
-            )
-        half = table.iloc[:, [partner.get(i, i) for i in sorted(shared + sides[0])]].set_axis(labels, axis=1)
+            raise InputError("the columns after Calls and after Puts differ; give one contract a row")
+        half = table.iloc[:, [partner.get(i, i) for i in kept]].set_axis(labels, axis=1)
         half.insert(labels.index("Symbol") + 1, "Kind", kind, allow_duplicates=True)
         halves.append(half)
     return pd.concat(halves).iloc[np.arange(2 * len(table)).reshape(2, -1).T.ravel()]
@@ -43,22 +53,27 @@ def one_contract_a_row(table: pd.DataFrame) -> pd.DataFrame:
 
 def date_above(above: list[list[str]], two_sided: bool) -> str | None:
     """The text of the valuation date. Only in a quote table is a date with no label taken for it."""
-    for cells in above:
-        for text in (" ".join(cells[:count]) for count in (1, 2, 3)):
-            text = re.sub(r"(?<!\d)\d{1,2}:\d\d.*", "", plain(text))
-            label = _DATE_LABEL.search(text)
-            if (label or two_sided) and np.isfinite(read_date(label[1] if label else text)).any():
-                return label[1].strip() if label else text
-    return None
+    # A date may have a comma in it, and so be spread over cells.
+    starts = [(cells, i) for cells in above for i in range(min(len(cells), 20))]
+    runs = [(i, plain(" ".join(cells[i : i + n])[:200])) for cells, i in starts for n in (1, 2, 3)]
+    labelled = [label[1] for _, text in runs if (label := _DATE_LABEL.search(text))]
+    bare = [text for i, text in runs if two_sided and i == 0 and "(" not in text]
+    texts = [re.sub(r"(?<!\d)\d{1,2}:\d\d.*", "", text).strip() for text in labelled + bare]
+    dates = [text for text in texts if np.isfinite(read_date(text)).any()]
+    return next(iter(dates + labelled), None)  # one that cannot be read is refused later, since it may not be today
 
 
 def spot_above(above: list[list[str]], two_sided: bool) -> str | None:
-    """The text of the spot: after a label, or second on a quote table's first line."""
+    """The text of the spot: after a label, or the first number on a quote table's first line."""
     texts = []
     for cells in above:
         for cell, following in zip(cells, [*cells[1:], ""], strict=True):
             if label := _SPOT_LABEL.match(plain(cell)):
                 texts.append(label[1] or following)
     if two_sided and above:
-        texts += above[0][1:2]
-    return next((text for text in texts if not all(map(math.isnan, read_number(text)[:2]))), None)
+        texts += above[0][1:]
+    return next(filter(_is_number, texts), None)
+
+
+def _is_number(text: str) -> bool:
+    return bool(np.isfinite(read_number(text)[:2]).any())

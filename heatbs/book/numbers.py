@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ..heat.checks import Array
-from ..heat.errors import InputError
 
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _MONEY = re.compile(
@@ -20,11 +19,12 @@ _MONEY = re.compile(
 _GAP = re.compile(r"(?<=[0-9])[\s'’](?=[0-9]{3}(?![0-9]))")
 _FORM = r"[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:(?:{0}[0-9]{{2}})*{0}[0-9]{{3}})+)(?:{1}[0-9]*)?(?:e[-+]?[0-9]{{1,3}})?"
 _FORMS = {".": re.compile(_FORM.format(",", r"\.")), ",": re.compile(_FORM.format(r"\.", ","))}
+_ASCII = {ord("−"): "-", ord("–"): "-", **{wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}}
 _POWERS = {"%": -2, "bp": -4, "bps": -4}
 _SUFFIX = re.compile(r"\s*(%|bps?)$")
 
 NUMBER, MARKED, BLANK, ABSENT = range(4)  # a marked number has its unit, such as %; an absent one says "n/a"
-_ABSENT = {"-", "--", "–", "—", "n/a", "na", "#n/a", "nan", "null", "none"}
+_ABSENT = {"-", "--", "—", "n/a", "na", "#n/a", "nan", "null", "none"}
 
 
 class Numbers(NamedTuple):
@@ -36,18 +36,30 @@ class Numbers(NamedTuple):
     def doubtful(self) -> Array:
         return np.abs(self.with_point - self.with_comma) > 0
 
+    @property
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell can only be read with."""
+        point, comma = np.isfinite(self.with_point), np.isfinite(self.with_comma)
+        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
     def values(self, decimal: str) -> Array:
         first, second = (self.with_point, self.with_comma)[:: 1 if decimal == "." else -1]
         return np.where(np.isnan(first), second, first)
 
 
-def each_distinct(function: Callable[[Any], Any], cells: pd.Series, dtype: Any = object) -> Array:
-    """`function` of every cell, worked out once for each distinct one. A missing cell is ""."""
+def distinct(cells: pd.Series) -> tuple[Array, list[Any]]:
+    """Each cell's place in a list of the distinct ones, and that list. It ends with "", for a missing cell."""
     try:
-        codes, distinct = pd.factorize(cells)
-    except TypeError:
-        codes, distinct = pd.factorize(cells.map(str))
-    return np.fromiter(map(function, [*distinct.tolist(), ""]), dtype)[codes]
+        codes, values = pd.factorize(cells)
+    except TypeError:  # a list cannot be hashed
+        codes, values = pd.factorize(cells.map(str, na_action="ignore"))
+    return codes, [*values.tolist(), ""]
+
+
+def each_distinct(function: Callable[[Any], Any], cells: pd.Series, dtype: Any = object) -> Array:
+    """`function` of every cell, worked out once for each distinct one."""
+    codes, values = distinct(cells)
+    return np.fromiter(map(function, values), dtype)[codes]
 
 
 def read_numbers(cells: pd.Series) -> Numbers:
@@ -65,10 +77,10 @@ def read_number(cell: Any) -> tuple[float, float, int]:
     if len(cell) < 30 and cell[-4:-3] != "." and _PLAIN.fullmatch(cell):
         return float(cell), math.nan if "." in cell else float(cell), NUMBER
 
-    text = cell.strip().lower()
+    text = cell.translate(_ASCII).strip().lower()
     if not text or text in _ABSENT:
         return math.nan, math.nan, ABSENT if text else BLANK
-    text = _GAP.sub("", _MONEY.sub("", text[:100])).strip().removeprefix("'").replace("−", "-").replace("–", "-")
+    text = _GAP.sub("", _MONEY.sub("", text[:100])).strip().removeprefix("'")
     text = re.sub(r"^\((.*)\)$|^([^-]*)-$|^-\s+(.*)", r"-\1\2\3", text)  # as accountants write a negative
     suffix = _SUFFIX.search(text)
     text, power = (text[: suffix.start()], _POWERS[suffix[1]]) if suffix else (text, 0)
@@ -86,20 +98,3 @@ def _value(text: str, decimal: str, power: int) -> float:
     except ArithmeticError:
         return math.nan
     return value if math.isfinite(value) else math.nan
-
-
-def decimal_mark(columns: Iterable[tuple[Numbers, Callable[[int], str]]], delimiter: str | None) -> str:
-    """The mark that the book's clear cells use. It matters only to those like 1.234, which each function describes."""
-    marks, doubt = set(), None
-    for numbers, describe in columns:
-        point, comma = np.isfinite(numbers.with_point), np.isfinite(numbers.with_comma)
-        marks |= {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
-        if numbers.doubtful.any():
-            doubt = doubt or describe(int(numbers.doubtful.argmax()))
-    if len(marks) == 1:
-        return marks.pop()
-    if doubt and (marks or delimiter != ","):
-        raise InputError(
-            f"{doubt} could have a decimal mark or a thousands mark; say which with --decimal . or --decimal ,"
-        )
-    return "."

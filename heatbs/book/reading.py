@@ -1,35 +1,27 @@
 """A file as people save it, as a table of its cells. What the cells mean is decided elsewhere."""
 
-import codecs
-import csv
-import io
 import os
-import warnings
-import zipfile
+import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from decimal import Decimal
+from contextlib import suppress
 from itertools import chain, islice
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
+from ..heat.checks import Array
 from ..heat.errors import InputError
+from . import limits
 from .headers import KNOWN, header
+from .layouts import Source, date_above, is_two_sided, spot_above
+from .text import Line, guess_encoding, text_lines
+from .workbook import open_workbook
 
-MAX_ROWS, MAX_CELLS, MAX_BYTES = 2_000_000, 50_000_000, 2**29
-_MAX_XLSX_BYTES = 2**31  # unpacked
 _HEADER_WITHIN, _ROWS_AT_ONCE = 100, 20_000
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-_MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-Row = tuple[int, list[Any]]  # a line's number and its cells
+_NUMBER = re.compile(r"[-+]?[0-9][0-9.,% ]*")
 
 
 def read_book(
@@ -50,166 +42,110 @@ def read_book(
 
     Examples
     --------
+    >>> import io
     >>> read_book(io.BytesIO(b"My book\\nType;Strike\\nC;97,5\\n")).to_dict("index")
     {3: {'Type': 'C', 'Strike': '97,5'}}
     """
     data, known = _bytes(file), KNOWN | {header(name).name for name in names} - {""}
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, sheet, known)
+        return _from_workbook(data, sheet, known)
     if sheet is not None:
         raise InputError("--sheet is for a workbook, and this file is text")
-    encoding = encoding or _encoding(data)
+    guess = encoding or guess_encoding(data)
     try:
-        check_size(max(data.count(b"\n"), data.count(b"\r")) - _HEADER_WITHIN if "16" not in encoding else 0, 1)
-        tops = {mark: _top(_lines(data, encoding, mark)) for mark in _DELIMITERS}
-        delimiter = max(tops, key=lambda mark: _best_header(tops[mark], known)[0])
-        note = f"read as {encoding.removesuffix('-sig')} text with {_DELIMITERS[delimiter]}"
-        return _table(_lines(data, encoding, delimiter), known, note, delimiter)
+        return _from_text(
+            data, guess, known, "" if encoding or guess.startswith("utf") else " (a guess; see --encoding)"
+        )
     except (UnicodeError, LookupError) as problem:
-        raise InputError(
-            f"the file cannot be read as {encoding} text ({problem}); name another with --encoding"
-        ) from None
+        raise InputError(f"the file cannot be read as {guess} text ({problem}); name another with --encoding") from None
 
 
 def _bytes(file: Any) -> bytes:
     if isinstance(file, str | os.PathLike):
+        limits.require_small(os.path.getsize(file) <= limits.MAX_BYTES)
         with open(file, "rb") as opened:
-            return _bytes(opened) if os.path.getsize(file) <= MAX_BYTES else _too_large()
-    data = file.read(MAX_BYTES + 1)
-    return _too_large() if len(data) > MAX_BYTES else data.encode() if isinstance(data, str) else data
+            return _bytes(opened)
+    data = file.read(limits.MAX_BYTES + 1)
+    limits.require_small(len(data) <= limits.MAX_BYTES)
+    return data.encode() if isinstance(data, str) else data
 
 
-def _too_large() -> Any:
-    limits = f"{MAX_ROWS:,} rows, {MAX_CELLS:,} cells and {MAX_BYTES >> 20} MB"
-    raise InputError(f"the book is too large: the limits are {limits}; split it")
+def _from_text(data: bytes, encoding: str, known: Collection[str], doubt: str) -> pd.DataFrame:
+    limits.check_size(max(data.count(b"\n"), data.count(b"\r")) - _HEADER_WITHIN, 1)
+    delimiter = max(_DELIMITERS, key=lambda mark: _likeliest_header(text_lines(data, encoding, mark), known)[0])
+    limits.require_small(data.count(delimiter.encode()) <= limits.MAX_CELLS)
+    note = f"read as {encoding.removesuffix('-sig')} text{doubt} with {_DELIMITERS[delimiter]}"
+    ended = data[-8:].rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+    return _table(text_lines(data, encoding, delimiter), known, Source(note, delimiter), ended)
 
 
-def check_size(rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
-        _too_large()
+def _from_workbook(data: bytes, sheet: str | None, known: Collection[str]) -> pd.DataFrame:
+    with open_workbook(data) as workbook:
+        if sheet is None:  # five known names make a book, and the first sheet with as many is taken
+            sheet = max(workbook.visible, key=lambda name: min(_likeliest_header(workbook.lines(name), known)[0], 5))
+        if sheet not in workbook.names:
+            raise InputError(f"there is no sheet {sheet!r}; the workbook has {', '.join(workbook.names)}")
+        others = f" of {len(workbook.names)} (--sheet picks another)" if len(workbook.names) > 1 else ""
+        return _table(workbook.lines(sheet), known, Source(f"read sheet {sheet!r}{others}"))
 
 
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if data.startswith(mark):
-            return name
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or one with a password; save it as plain xlsx or CSV")
-    start = data[:4096]
-    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(start) / 3:
-            return name
-    if 0 in start:
-        raise InputError("the file is neither text nor an xlsx workbook")
-    for name in ("utf-8", "windows-1252"):
-        try:
-            data.decode(name)
-        except UnicodeError:
-            continue
-        return name
-    return "latin-1"
+def _likeliest_header(lines: Iterable[Line], known: Collection[str]) -> tuple[float, int]:
+    """How many known names it has, and its place. Those of a line such as "Spot,101,Rate,4%" count for less."""
+    scores = []
+    with suppress(InputError):  # it will be met again if this way of reading is the right one
+        for _, cells in islice(lines, _HEADER_WITHIN):
+            texts = [str(cell) for cell in cells[:500] if cell]
+            count = len({header(text).name for text in texts}.intersection(known))
+            scores.append(count / 3 if any(map(_NUMBER.fullmatch, texts)) else count)
+    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 
-def _lines(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
-    text = io.TextIOWrapper(io.BytesIO(data.removesuffix(b"\x1a")), encoding, newline="")
-    reader, line = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 1
-    try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as problem:
-        raise InputError(f"line {line} cannot be read, perhaps for a quotation mark left open: {problem}") from None
-
-
-def _top(rows: Iterator[Row]) -> list[Row]:
-    top: list[Row] = []
-    try:
-        top.extend(islice(rows, _HEADER_WITHIN))
-    except InputError:  # it will be met again if this way of reading is the right one
-        pass
-    return top
-
-
-def _best_header(top: list[Row], known: Collection[str]) -> tuple[int, int]:
-    """How many known names the likeliest header has, and which row it is."""
-    counts = [len({header(cell).name for cell in cells[:500] if cell}.intersection(known)) for _, cells in top] or [0]
-    return max(counts), counts.index(max(counts))
-
-
-def _table(rows: Iterator[Row], known: Collection[str], note: str, delimiter: str | None = None) -> pd.DataFrame:
-    top = list(islice(rows, _HEADER_WITHIN))
-    count, at = _best_header(top, known)
-    if not count:
-        if not any(_filled(cells) for _, cells in top):
-            raise InputError("the file is empty")
+def _table(lines: Iterator[Line], known: Collection[str], source: Source, ended: bool = True) -> pd.DataFrame:
+    lines = (line for line in lines if _filled(line[1]))
+    if not (top := list(islice(lines, _HEADER_WITHIN))):
+        raise InputError("the file is empty")
+    score, at = _likeliest_header(top, known)
+    if not score:
         raise InputError(
             "no header was found, such as kind,strike,expiry; add one, or name yours with --column strike=K"
         )
-    names = [str(cell).strip() for cell in top[at][1]]
-    lines, cells = _columns(chain(top[at + 1 :], rows), len(names), delimiter)
-    names.append("")
-    kept = [i for i, name in enumerate(names) if name or _filled(cells[:, i])]
-    names[-1] = "surplus cells"
-    table = pd.DataFrame(cells[:, kept], pd.Index(lines, name="line"), [names[i] for i in kept], dtype=object)
-    above = [[str(cell) for cell in cells if cell != ""] for _, cells in top[:at] if _filled(cells)]
-    table.attrs.update(read=[f"{note}; the header is on line {top[at][0]}"], above=above, delimiter=delimiter)
+    names, below = [str(cell).strip() for cell in top[at][1]], top[at + 1 :]
+    # Blank cells past the header's last are harmless in a sheet, and in text if most lines have them.
+    usual = Counter(len(cells) for _, cells in below or top).most_common(1)[0][0]
+    longest, filler = (max(usual, len(names)), None) if source.delimiter else (limits.MAX_COLUMNS, "")
+    numbers, cells = _cells(chain(below, lines), len(names), longest, filler)
+    short = np.equal(cells[:, -2], None)  # type: ignore[call-overload]
+
+    kept = [i for i, name in enumerate([*names, ""]) if name or _filled(cells[:, i])]
+    labels = np.array([*names, "surplus cells"], object)[kept]
+    table = pd.DataFrame(cells[:, kept], pd.Index(numbers, dtype=int, name="line"), labels, dtype=object)
+    above, two_sided = [[str(cell) for cell in cells if cell != ""] for _, cells in top[:at]], is_two_sided(names)
+    table.attrs["heatbs"] = source._replace(
+        note=f"{source.note}; the header is on line {top[at][0]}",
+        date=date_above(above, two_sided),
+        spot=spot_above(above, two_sided),
+        ragged=bool(short.any()),
+        cut=numbers[-1] if short[-1:].any() and not ended else None,
+    )._asdict()
     return table
 
 
-def _columns(rows: Iterable[Row], width: int, delimiter: str | None) -> tuple[list[int], Any]:
-    """The line numbers, and the cells with one more column for those past the header's last."""
-    lines, blocks, rows = [], [np.empty((0, width + 1), object)], (row for row in rows if _filled(row[1]))
-    while block := list(islice(rows, _ROWS_AT_ONCE)):
-        for line, cells in block:
-            if delimiter and len(cells) <= width:
-                _check_quotes(line, cells, width, delimiter)
-            surplus = ",".join(map(str, cells[width:])) if _filled(cells[width:]) else ""
-            cells[width:] = [*[""] * (width - len(cells)), surplus]
-            lines.append(line)
-        check_size(len(lines), width)
+def _cells(lines: Iterator[Line], width: int, longest: int, filler: str | None) -> tuple[list[int], Array]:
+    """The lines' numbers, and their cells, with one more column for those past the header's last."""
+    numbers: list[int] = []
+    blocks = [np.empty((0, width + 1), object)]
+    limits.check_size(0, width)
+    while block := list(islice(lines, _ROWS_AT_ONCE)):
+        limits.check_size(len(numbers) + len(block), width)
+        for number, cells in block:
+            numbers.append(number)
+            if len(cells) > longest or (len(cells) > width and _filled(cells[width:])):
+                cells[width:] = [",".join(map(str, cells[width:])) or ","]
+            else:
+                cells[width:] = [filler] * (width - len(cells)) + [""]
         blocks.append(np.array([cells for _, cells in block], object))
-    return lines, np.concatenate(blocks)
-
-
-def _check_quotes(line: int, cells: list[str], width: int, delimiter: str) -> None:
-    """A quotation mark that is never closed would swallow the rows below it."""
-    text = "".join(cells)
-    if ("\n" in text or "\r" in text) and any(row.count(delimiter) >= width - 1 > 2 for row in text.splitlines()[1:]):
-        raise InputError(f"line {line} opens a quotation mark that is not closed before the next row; close it")
+    return numbers, np.concatenate(blocks)
 
 
 def _filled(cells: Iterable[Any]) -> bool:
-    return any(not isinstance(cell, str) or cell.strip() for cell in cells)
-
-
-def _workbook(data: bytes, sheet: str | None, known: Collection[str]) -> pd.DataFrame:
-    import openpyxl
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MAX_XLSX_BYTES:
-            _too_large()
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it does not know
-            workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {each.title: each for each in workbook.worksheets}
-            if sheet is None:
-                shown = [name for name in sheets if sheets[name].sheet_state == "visible"]
-                sheet = max(shown, key=lambda name: min(_best_header(_top(_cells(sheets[name])), known)[0], 4))
-            if sheet not in sheets:
-                raise InputError(f"there is no sheet {sheet!r}; the workbook has {', '.join(sheets)}")
-            others = f" of {len(sheets)} (--sheet picks another)" if len(sheets) > 1 else ""
-            return _table(_cells(sheets[sheet]), known, f"read sheet {sheet!r}{others}")
-    except InputError:
-        raise
-    except Exception as problem:  # openpyxl lets through whatever its zip and XML readers raise
-        raise InputError(f"the file is no readable xlsx workbook ({problem}); save it as xlsx or CSV") from None
-
-
-def _cells(sheet: Any) -> Iterator[Row]:
-    def shown(cell: Any) -> Any:
-        if type(cell.value) in (int, float) and "%" in (cell.number_format or "").replace('"%"', ""):
-            return f"{(Decimal(repr(cell.value)) * 100).normalize():f}%"
-        return "" if cell.value is None else cell.value
-
-    sheet.reset_dimensions()  # some programs record them wrongly
-    for line, row in enumerate(sheet.iter_rows(), 1):
-        yield line, [shown(cell) for cell in row]
+    return any(cell.strip() if isinstance(cell, str) else cell is not None for cell in cells)

@@ -13,7 +13,10 @@ from ..heat.checks import Array
 from .meaning import Rows
 
 _MOST_IN_LEGEND, _MOST_LINES = 10, 100
-_LOOKS = {"call": {"marker": "o", "linestyle": "-"}, "put": {"marker": "x", "linestyle": "--"}}
+_LOOKS: dict[str, dict[str, Any]] = {
+    "call": {"marker": "o", "linestyle": "-"},
+    "put": {"marker": "x", "linestyle": "--"},
+}
 
 
 def draw_smile(rows: Rows, implied: Array, sound: Array, figure: Any) -> None:
@@ -31,7 +34,7 @@ def draw_smile(rows: Rows, implied: Array, sound: Array, figure: Any) -> None:
         ax.scatter(x, vol, s=6, c=colours.to_rgba(days), rasterized=True)
     else:
         for i, expiry in enumerate(expiries):
-            colour = f"C{i}" if few else colours.to_rgba(expiry)
+            colour: Any = f"C{i}" if few else colours.to_rgba(expiry)
             for name, look in _LOOKS.items():
                 which = np.flatnonzero((days == expiry) & (kind == name))
                 which = which[np.argsort(x[which])]
@@ -40,7 +43,7 @@ def draw_smile(rows: Rows, implied: Array, sound: Array, figure: Any) -> None:
         handles += [
             Line2D([], [], color="0.3", markerfacecolor="none", label=f"{name}s", **_LOOKS[name])
             for name in np.unique(kind)
-        ]  # type: ignore[arg-type]
+        ]
     if not few:
         figure.colorbar(colours, ax=ax, label="days to expiry")
     if handles:

@@ -63,7 +63,7 @@ def _solved(rows: Rows, which: Array, **settings: Any) -> tuple[Array, Array]:
         results[-1, quoted] = found.vol
         for at, status in zip(quoted[found.status != "ok"], found.status[found.status != "ok"], strict=True):
             verb = "" if status.startswith("does") else "is "
-            problems[at] = f"{rows.source[which[at]]} {rows.quote[which[at]]:g} {verb}{status}"
+            problems[at] = f"{rows.quote_name[which[at]]} {rows.quote[which[at]]:g} {verb}{status}"
 
     vol = rows.vol if callable(rows.vol) else np.where(np.isnan(rows.vol[which]), results[-1], rows.vol[which])
     priced = np.arange(len(which)) if callable(vol) else np.flatnonzero(np.isfinite(vol))

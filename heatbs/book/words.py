@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 
 from .dates import read_date
@@ -9,16 +10,29 @@ from .headers import plain
 
 _KINDS = {"call": "c call calls", "put": "p put puts"}
 _STYLES = {"european": "e eu eur euro european europaisch", "american": "a am amer american us amerikanisch"}
-_OCC = re.compile(r"(?:o:|[.-])?[a-z0-9.]{1,6}?\s*(\d{6})([cp])(\d{8})(?:-\w+)?")
+_OCC = re.compile(r"(?:o:|[.^-])?[a-z0-9.]{1,6}?\s*(\d{6})([cp])(\d{8})(?:-\w+)?")
+# Cboe's until 2018, "13 Dec 125.00 (IBM1327L125)": year, day, and the month as A–L (call) or M–X (put).
+_OLD_CBOE = re.compile(r"(\d\d) [a-z]{3} (\d+\.\d+) \([a-z0-9.]+?\1(\d\d)([a-x])[\d.]+(?:-\w+)?\)")
+_EXOTIC = re.compile(r"bermud|asian|barrier|binary|digital|knock|lookback|or.nothing|(?:up|down).and.(?:in|out)")
+_VANILLA = re.compile(r"|-|0(?:\.0+)?|n|no|none|false|n/a|(?:plain )?(?:vanilla)? ?(?:option)?")
 
 
 def read_kind(cell: Any) -> str | None:
-    """ "call", "put", "" for a blank, or None for anything else."""
+    """One of "call" and "put", "" for a blank, or None for anything else."""
     return _word(cell, _KINDS)
 
 
 def read_style(cell: Any) -> str | None:
     return _word(cell, _STYLES)
+
+
+def is_exotic(cell: Any) -> bool:
+    return bool(_EXOTIC.search(plain(cell)))
+
+
+def is_vanilla(cell: Any) -> bool:
+    """Whether a cell under "Barrier" or "Payoff" says that there is nothing special."""
+    return bool(_VANILLA.fullmatch(plain(cell)) or read_kind(cell) or read_style(cell))
 
 
 def _word(cell: Any, meanings: dict[str, str]) -> str | None:
@@ -28,7 +42,16 @@ def _word(cell: Any, meanings: dict[str, str]) -> str | None:
 
 def read_symbol(cell: Any) -> tuple[float, float, float]:
     """From a symbol such as XMP260618P00095000: 1 for a call or −1 for a put, the day of expiry, and the strike."""
-    found = _OCC.fullmatch(str(cell).strip().lower())
-    if not found:
-        return math.nan, math.nan, math.nan
-    return 1.0 if found[2] == "c" else -1.0, read_date(f"20{found[1]}")[0], int(found[3]) / 1000
+    text = str(cell).strip().lower()
+    text = text if text.isascii() else plain(text)
+    if found := _OCC.fullmatch(text):
+        return 1.0 if found[2] == "c" else -1.0, _day(found[1]), int(found[3]) / 1000
+    if found := _OLD_CBOE.fullmatch(text):
+        is_put, month = divmod(ord(found[4]) - ord("a"), 12)
+        return -1.0 if is_put else 1.0, _day(f"{found[1]}{month + 1:02}{found[3]}"), float(found[2])
+    return math.nan, math.nan, math.nan
+
+
+@lru_cache(4096)
+def _day(yymmdd: str) -> float:
+    return read_date(f"20{yymmdd}")[0]

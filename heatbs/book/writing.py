@@ -1,32 +1,32 @@
 """A priced book as CSV or xlsx, in which no text can become a formula."""
 
-import datetime
-import math
 import os
 import re
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
 from ..heat.errors import InputError
-from .numbers import read_number
 
 Progress = Callable[[int, int], object]
 
 _ROWS_AT_ONCE = 20_000
 _XLSX_ROWS, _XLSX_CHARACTERS = 1_048_575, 32_767
-_FORMULA = re.compile(r"\0\s*[-+=@]")
-_EXACT_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,13})(?:\.[0-9]{1,15})?")
+_FORMULA = re.compile(r"\0\s*[-+=@－＋＝＠]")
+_HARMLESS = re.compile(r"[\s-]*|\s*[-+][ $€£]*[0-9.,][0-9.,'\s]*(?:[eE][-+]?[0-9]+)?[\s%$€£]*")  # a dash, or a number
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,10})(\.[0-9]{1,20})?")  # but not 007, nor a long account number
 _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def check_target(path: Path, rows: int) -> None:
+def check_target(path: Path, rows: int, source: str) -> None:
     """Refuse before the work, and not after it."""
+    if path.suffix.lower() == ".xlsx" and path.exists() and source != "-" and path.samefile(source):
+        raise InputError(f"{path} is the workbook being read, and would lose its formulas and sheets; name another")
     if path.suffix.lower() in (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".parquet", ".gz", ".zip"):
         raise InputError(f"cannot write {path.suffix}; use .csv, .tsv or .xlsx")
     if path.suffix.lower() == ".xlsx" and rows > _XLSX_ROWS:
@@ -35,10 +35,11 @@ def check_target(path: Path, rows: int) -> None:
         raise InputError(f"cannot write {path}: it must be a writable file in a folder that exists")
 
 
-def write_book(table: pd.DataFrame, path: Path, progress: Progress) -> None:
+def write_book(table: pd.DataFrame, path: Path, progress: Progress, to_numbers: bool) -> None:
+    """With `to_numbers`, text such as 101.25 becomes a number in a sheet."""
     with _whole_or_not_at_all(path) as file:
         if path.suffix.lower() == ".xlsx":
-            _write_xlsx(table, file, progress)
+            _write_xlsx(table, file, progress, to_numbers)
         else:
             write_csv(table, file, progress, "\t" if path.suffix.lower() == ".tsv" else ",")
 
@@ -80,14 +81,14 @@ def _decimals(cells: pd.Series) -> list[str]:
 
 def _inert(cells: list[Any]) -> list[str]:
     """A spreadsheet runs a cell that starts with = + − or @, unless an apostrophe comes first."""
-    texts = [str(cell).removesuffix(" 00:00:00") if isinstance(cell, datetime.date) else str(cell) for cell in cells]
+    texts = [cell if type(cell) is str else _text(cell) for cell in cells]
     if not _FORMULA.search("\0".join(["", *texts])):
         return texts
-    return [f"'{text}" if _FORMULA.match(f"\0{text}") and not _is_harmless(text) else text for text in texts]
+    return [f"'{text}" if _FORMULA.match(f"\0{text}") and not _HARMLESS.fullmatch(text) else text for text in texts]
 
 
-def _is_harmless(text: str) -> bool:
-    return not text.strip(" -") or not all(map(math.isnan, read_number(text)[:2]))
+def _text(cell: Any) -> str:
+    return "" if cell is None else str(cell).removesuffix(" 00:00:00")
 
 
 def _quoted(texts: list[str], delimiter: str) -> list[str]:
@@ -98,7 +99,7 @@ def _quoted(texts: list[str], delimiter: str) -> list[str]:
     return ['"' + text.replace('"', '""') + '"' if special.search(text) else text for text in texts]
 
 
-def _write_xlsx(table: pd.DataFrame, file: IO[bytes], progress: Progress) -> None:
+def _write_xlsx(table: pd.DataFrame, file: IO[bytes], progress: Progress, to_numbers: bool) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -109,18 +110,28 @@ def _write_xlsx(table: pd.DataFrame, file: IO[bytes], progress: Progress) -> Non
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        if not value or (len(value) <= 16 and _EXACT_NUMBER.fullmatch(value) and not re.fullmatch(r".*\.\d*0", value)):
-            return float(value) if value else None
+        if not value:
+            return None
+        if to_numbers and (found := _PLAIN_NUMBER.fullmatch(value)):
+            number = WriteOnlyCell(sheet, float(value))
+            if found[1] and value.endswith("0"):  # so that 95.00 still looks so
+                number.number_format = "0." + "0" * (len(found[1]) - 1)
+            return number
         if len(value) > _XLSX_CHARACTERS:
             raise InputError(f"a sheet's cell holds {_XLSX_CHARACTERS:,} characters, and one has more; write .csv")
         text = WriteOnlyCell(sheet, _CONTROLS.sub("\ufffd", value))
         text.data_type = "s"
         return text
 
-    sheet.append([cell(str(name)) for name in table.columns])
-    for block in _blocks(table, progress):
-        for row in block.itertuples(index=False, name=None):
-            sheet.append(list(map(cell, row)))
+    try:
+        sheet.append([cell(str(name)) for name in table.columns])
+        for block in _blocks(table, progress):
+            for row in block.itertuples(index=False, name=None):
+                sheet.append(list(map(cell, row)))
+    except BaseException:
+        with suppress(Exception):  # left open, the sheet prints a traceback when it is collected
+            sheet.close()
+        raise
     workbook.save(file)
 
 

@@ -58,20 +58,20 @@ def book(
     Example: heatbs book positions.csv -o priced.xlsx
     """
     try:
-        from ..book import api, meaning, read_book, writing
+        from ..book import api, read_book, writing
+        from ..book.flags import Flags
     except ModuleNotFoundError as problem:
         say(f"error: {problem}")
         raise typer.Exit(2) from None
 
     columns = {role.lower().replace("-", "_"): name for role, name in column or ()}
     units = {role.lower().replace("-", "_"): name.lower() for role, name in unit or ()}
-    flags = meaning.Flags(
-        spot, rate, dividend_yield, vol, exercise, dividend or (), date, columns, units, decimal, date_order
-    )
+    flags = Flags(spot, rate, dividend_yield, vol, exercise, dividend or (), date, columns, units, decimal, date_order)
     table = read_book(sys.stdin.buffer if file == "-" else file, encoding=encoding, sheet=sheet, names=columns.values())
     understood = api.understand(table, flags)
-    if out is not None and str(out) != "-":
-        writing.check_target(out, len(understood.table))
+    out = None if str(out) == "-" else out
+    if out is not None:
+        writing.check_target(out, len(understood.table), file)
     for note in understood.notes:
         say(note)
     with compile_notice(), progress_bar("pricing") as progress:
@@ -82,16 +82,20 @@ def book(
 
         save_figure(lambda figure: draw_smile(understood.rows, priced["implied_vol"].to_numpy(), sound, figure), plot)
     with tidy_interrupts(), progress_bar("writing") as progress:
-        if out is None or str(out) == "-":
+        if out is None:
             writing.write_csv(priced, sys.stdout.buffer, (lambda *_: None) if sys.stdout.isatty() else progress)
         else:
-            writing.write_book(priced, out, progress)
+            from_text = table.attrs["heatbs"]["delimiter"] is not None
+            writing.write_book(priced, out, progress, to_numbers=from_text and understood.decimal == ".")
 
-    reasons = priced["status"][~sound]
-    say(f"{len(priced):,} rows: {sound.sum():,} ok, {len(reasons):,} bad")
-    for reason in reasons.iloc[:_REASONS_SHOWN]:
+    _summarise(len(priced), priced["status"][~sound].tolist())
+    if strict and not sound.all():
+        raise typer.Exit(1)
+
+
+def _summarise(rows: int, reasons: list[str]) -> None:
+    say(f"{rows:,} rows: {rows - len(reasons):,} ok, {len(reasons):,} bad")
+    for reason in reasons[:_REASONS_SHOWN]:
         say(reason)
     if len(reasons) > _REASONS_SHOWN:
         say(f"and {len(reasons) - _REASONS_SHOWN:,} more, in the status column")
-    if strict and len(reasons):
-        raise typer.Exit(1)

@@ -1,0 +1,112 @@
+"""Each row's kind, exercise, strike, market and quote, from its cells or else from the flags."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..heat.checks import Array
+from ..heat.errors import InputError
+from .columns import Columns
+from .headers import QUOTES, UNITS
+from .numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct, read_numbers
+from .units import in_plain_units
+from .words import read_kind, read_style
+
+_QUOTE_NAMES = np.array(["the price", "the mid", "with no bid and ask, the last price"], object)
+
+
+def kind(columns: Columns) -> Array:
+    words, sign = _words(columns, "kind", read_kind, "call or put"), columns.symbols[0]
+    own = np.select([words == "call", words == "put"], [1, -1], sign)
+    columns.reject(own == -sign, "contradicts the symbol", "kind")
+    if "kind" in columns:
+        columns.reject(np.isnan(own), "is missing", "kind")
+    columns.reject(np.isnan(own), "is no OCC symbol", "symbol")
+    return np.where(own > 0, "call", "put")
+
+
+def american(columns: Columns) -> Array:
+    styles, flag = _words(columns, "exercise", read_style, "european or american"), columns.flags.exercise
+    blank, default = styles == "", read_style(flag or "european")
+    _note_default(columns, "exercise", blank, default, "--exercise" if flag else "the default; see --exercise")
+    return np.where(blank, default == "american", styles == "american")
+
+
+def strike(columns: Columns) -> Array:
+    strikes, of_symbol = _numbers(columns, "strike"), columns.symbols[2]
+    columns.reject(np.abs(strikes - of_symbol) > 0.006, "contradicts the symbol", "strike")  # by more than rounding
+    strikes = np.where(np.isnan(strikes), of_symbol, strikes)
+    columns.reject(np.isnan(strikes), "is missing", "strike")
+    return strikes
+
+
+def spot(columns: Columns) -> Array:
+    if not (text := columns.source.spot) or columns.flags.spot is not None:
+        return supplied(columns, "spot")
+    (above,) = read_numbers(pd.Series([text], dtype=object)).values(columns.decimal)
+    return supplied(columns, "spot", above, "above the header")
+
+
+def supplied(columns: Columns, role: str, default: float = np.nan, origin: str = "the default") -> Any:
+    """A column, with its flag or else the default for what it lacks."""
+    given, flag = getattr(columns.flags, role), f"--{role.replace('_', '-')}"
+    if callable(given):
+        if role in columns:
+            raise InputError(f"a curve for {flag} cannot be mixed with a column; add --column {role}=")
+        columns.notes.append(f"{role} is the curve from {flag}")
+        return given
+    if given is not None:
+        default, origin = float(given), flag
+    blank = np.isnan(values := _numbers(columns, role))
+    if not np.isnan(default):
+        _note_default(columns, role, blank, f"{default:.10g}", origin)
+    elif role != "vol":
+        columns.reject(blank, f"is missing; {flag} supplies it", role)
+    return np.where(blank, default, values)
+
+
+def quote(columns: Columns) -> tuple[Array, Array]:
+    """The price, else the mid, else the last price, else NaN; and which it is, in words."""
+    price, bid, ask, last = (_numbers(columns, role) for role in QUOTES)
+    usable = [price > 0, (bid >= 0) & (ask > 0), last > 0]
+    chosen = np.select(usable, range(3), -1)
+    columns.reject((chosen == 1) & (bid > ask), "is above the ask", "bid")
+    if (counts := np.bincount(chosen + 1, minlength=4)[1:])[1:].any():
+        parts = zip(("the price", "the mid", "the last price"), counts, strict=True)
+        columns.notes.append("the quote is " + " and ".join(f"{name} in {n:,} row(s)" for name, n in parts if n))
+    return np.select(usable, [price, (bid + ask) / 2, last], np.nan), _QUOTE_NAMES[chosen]
+
+
+def _words(columns: Columns, role: str, read: Callable[[Any], str | None], expected: str) -> Array:
+    if role not in columns:
+        return np.full(columns.size, "", object)
+    words = each_distinct(read, columns[role])
+    columns.reject(pd.isna(words), f"is not {expected}", role)
+    return words
+
+
+def _numbers(columns: Columns, role: str) -> Array:
+    """A role's numbers, with NaN for a blank."""
+    if role not in columns:
+        return np.full(columns.size, np.nan)
+    values, form = columns.numbers[role].values(columns.decimal), columns.numbers[role].form
+    excused = (form == BLANK) | ((form == ABSENT) & (role in ("vol", *QUOTES)))
+    columns.reject(np.isnan(values) & ~excused, "is not a number", role)
+    if role in ("spot", "strike"):
+        columns.reject(values <= 0, "is not positive", role)
+    elif role in ("vol", *QUOTES):
+        columns.reject(values < 0, "is negative", role)
+    if role in UNITS:
+        return in_plain_units(columns, role, values, form == NUMBER)
+    columns.reject(form == MARKED, "is a percentage, not an amount", role)
+    return values
+
+
+def _note_default(columns: Columns, role: str, blank: Array, value: Any, origin: str) -> None:
+    if role not in columns or blank.any():
+        where = f" in {blank.sum():,} row(s) that lack it" if role in columns else ""
+        columns.notes.append(f"{role} is {value}{where} ({origin})")
+    elif origin.startswith("--"):
+        columns.notes.append(f"{origin} is not used, since every row has its own (--column {role}= ignores those)")

@@ -1,0 +1,101 @@
+"""Which column plays which role."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..heat.errors import InputError
+from .flags import Flags
+from .headers import NAMES, QUOTES, header, plain
+from .numbers import MARKED, NUMBER, distinct, read_number, read_numbers
+from .words import is_exotic, read_kind, read_style, read_symbol
+
+# Names such as "Type" and "Underlying" have several uses, so some of the cells must look the part.
+_LOOKS: dict[str, Callable[[Any], Any]] = {
+    "kind": read_kind,
+    "exercise": read_style,
+    "payoff": is_exotic,
+    "symbol": lambda cell: np.isfinite(read_symbol(cell)[0]),
+    "spot": lambda cell: np.isfinite(read_number(cell)[:2]).any(),
+}
+_SURE = {"kind", "exercise", "exercisestyle", "exercisetype", "payoff", "spot", "spotprice", "underlyingprice"}
+_CELLS_LOOKED_AT = 1000
+
+
+def find_roles(table: pd.DataFrame, flags: Flags) -> dict[str, int]:
+    """The position of each role's column: the one that the caller names, or else the likeliest."""
+    at = {role: _named(table, role, name) for role, name in flags.columns.items() if name not in (None, "")}
+    for role in NAMES:
+        # Beside quotes, a vendor's vols are not used, so that it does not matter how many there are.
+        needless = role == "vendor_vol" and at.keys() & QUOTES
+        if role not in flags.columns and not needless and (found := _candidates(table, role, at)):
+            at[role] = _only(table, found, role)
+
+    wants_symbol = "symbol" not in {*at, *flags.columns} and not {"kind", "strike", "expiry"} <= at.keys()
+    if wants_symbol and (found := [i for i in range(table.shape[1]) if _looks_like("symbol", table, i)]):
+        at["symbol"] = found[0]
+    vendor_vol, quoted = at.pop("vendor_vol", None), at.keys() & QUOTES
+    if "vol" not in flags.columns:
+        in_a_chain = (quoted or vendor_vol is not None) and "vol" not in flags.units
+        if "vol" in at and in_a_chain and _is_volume(table.iloc[:, at["vol"]]):
+            del at["vol"]
+        if vendor_vol is not None:
+            at.setdefault("vol", vendor_vol)
+    if (dividend := at.pop("dividend", None)) is not None and not (
+        "dividend_yield" in {*at, *flags.columns} or flags.dividend_yield is not None or flags.dividends
+    ):
+        _check_is_yield(table.iloc[:, dividend])
+        at["dividend_yield"] = dividend
+    return at
+
+
+def _candidates(table: pd.DataFrame, role: str, taken: dict[str, int]) -> list[int]:
+    """The free columns with the surest of the role's names. A "Strike (%)" is no strike."""
+    headers = {i: header(name) for i, name in enumerate(table.columns) if i not in taken.values()}
+    amount = role in ("spot", "strike", *QUOTES)
+    for name in NAMES[role]:
+        named = [i for i, each in headers.items() if each.name == name and not (amount and each.unit == "percent")]
+        if found := [i for i in named if name in _SURE or _looks_like(role, table, i)]:
+            return found
+    return []
+
+
+def _named(table: pd.DataFrame, role: str, name: Any) -> int:
+    for form in (str, plain):
+        if found := [i for i, each in enumerate(table.columns) if form(each) == form(name)]:
+            return _only(table, found, role)
+    raise InputError(f"there is no column {name!r} for {role}; the book has {', '.join(map(str, table.columns))}")
+
+
+def _only(table: pd.DataFrame, found: list[int], role: str) -> int:
+    first, *others = (table.iloc[:, i] for i in found)
+    if not all(map(first.equals, others)):
+        names, role = " and ".join(repr(table.columns[i]) for i in found), role.removeprefix("vendor_")
+        raise InputError(f"the columns {names} differ; rename one, or choose with --column {role}=NAME")
+    return found[0]
+
+
+def _looks_like(role: str, table: pd.DataFrame, i: int) -> bool:
+    if role not in _LOOKS or table.empty:
+        return True
+    return any(map(_LOOKS[role], distinct(table.iloc[:, i])[1][:_CELLS_LOOKED_AT]))
+
+
+def _is_volume(cells: pd.Series) -> bool:
+    """Whether it is headed "Vol" and holds counts, such as 0, 12 and 1,500."""
+    if header(cells.name) != ("vol", None):
+        return False
+    numbers = read_numbers(cells)
+    return not np.any((numbers.values(".") % 1 > 0) | (numbers.form == MARKED))
+
+
+def _check_is_yield(cells: pd.Series) -> None:
+    numbers = read_numbers(cells)
+    bare = (numbers.form == NUMBER) & (numbers.values(".") != 0)
+    if bare.any() and header(cells.name).unit != "percent":
+        raise InputError(
+            f"{cells.name} {str(cells.iloc[bare.argmax()])!r} could be a yield or an amount of cash. For a yield pass "
+            f"--column 'dividend_yield={cells.name}'; for cash, --dividend DATE:AMOUNT."
+        )
