@@ -9,6 +9,7 @@ from .checks import Array
 from .lanes import compiled, helper
 
 NODES = 7
+_ANY_NODES = np.empty((0, 0), np.intp)
 
 
 @helper
@@ -42,32 +43,65 @@ def interpolate(u: Array, positions: Array) -> Array:
     return result
 
 
-@compiled
-def jets(u: Array, positions: Array, tilt: Array, first: Array, last: Array) -> Array:
-    """The value and two derivatives of e^(tilt·(i − position))·u[i] at each position, [3, position, batch].
+def jets(u: Array, position: Array, h: Array, tilt: Array, nodes: Array | None = None) -> Array:
+    """The value and two derivatives in x of e^(tilt·(x − x₀))·u at each problem's position x₀, as [3, batch].
 
-    Only nodes from `first` to `last` are used. Removing a known exponential before differentiating keeps its
+    `nodes` may give the first and the last node to use. Removing a known exponential before differentiating keeps its
     truncation error out of the derivatives.
     """
-    result = np.empty((3, positions.shape[0], positions.shape[1]))
-    differences = np.empty(NODES)
-    for c in range(positions.shape[1]):
-        size, growth = min(NODES, last[c] - first[c] + 1), math.exp(tilt[c])
-        for p in range(len(positions)):
-            start = max(first[c], min(math.floor(positions[p, c] + 0.5) - size // 2, last[c] + 1 - size))
-            offset = positions[p, c] - start
-            weight = math.exp(-tilt[c] * offset)
-            for i in range(size):
-                differences[i] = weight * u[start + i, c]
-                weight *= growth
-            for k in range(1, size):
-                for i in range(size - 1, k - 1, -1):
-                    differences[i] -= differences[i - 1]
-            value = slope = curvature = 0.0
-            for k in range(size - 1, -1, -1):  # Horner's rule on Newton's forward formula
-                share = 1 / (k + 1)
-                curvature = (curvature * (offset - k) + 2 * slope) * share
-                slope = (slope * (offset - k) + value) * share
-                value = value * (offset - k) * share + differences[k]
-            result[0, p, c], result[1, p, c], result[2, p, c] = value, slope, curvature
+    return _jets(u, position, h, tilt, _ANY_NODES if nodes is None else nodes)
+
+
+@compiled
+def _jets(u: Array, position: Array, h: Array, tilt: Array, nodes: Array) -> Array:
+    result, differences = np.empty((3, len(position))), np.empty(NODES)
+    for c in range(len(position)):
+        first, last = (nodes[0, c], nodes[1, c]) if len(nodes) else (0, len(u) - 1)
+        size = min(NODES, last - first + 1)
+        start = max(first, min(math.floor(position[c] + 0.5) - size // 2, last + 1 - size))
+        offset = position[c] - start
+        weight, growth = math.exp(-tilt[c] * h[c] * offset), math.exp(tilt[c] * h[c])
+        for i in range(size):
+            differences[i] = weight * u[start + i, c]
+            weight *= growth
+        for k in range(1, size):
+            for i in range(size - 1, k - 1, -1):
+                differences[i] -= differences[i - 1]
+        value = slope = curvature = 0.0
+        for k in range(size - 1, -1, -1):  # Horner's rule on Newton's forward formula
+            share = 1 / (k + 1)
+            curvature = (curvature * (offset - k) + 2 * slope) * share
+            slope = (slope * (offset - k) + value) * share
+            value = value * (offset - k) * share + differences[k]
+        result[0, c], result[1, c], result[2, c] = value, slope / h[c], curvature / h[c] / h[c]
     return result
+
+
+@compiled
+def side_of_contact(u: Array, position: Array, amplitudes: Array, growth: Array) -> tuple[Array, Array, Array]:
+    """Where a position lies, against an obstacle of two geometric terms.
+
+    Returns the first and the last of up to five nearby nodes on its side of the free boundary; whether it is in
+    contact; and, if the boundary is within four cells, the largest second difference of u less the obstacle there.
+    """
+    n, size = len(u) - 1, len(position)
+    nodes, touching, bend = np.empty((2, size), np.intp), np.empty(size), np.empty(size)
+    for c in range(size):
+        nearest = max(1, min(math.floor(position[c] + 0.5), n - 1))
+        low, high = max(nearest - 4, 1), min(nearest + 4, n - 1)  # an end's own value says nothing of contact near it
+        one, other = amplitudes[0, c] * growth[0, c] ** float(low), amplitudes[1, c] * growth[1, c] ** float(low)
+        first, last, was_free, crossed = max(nearest - 4, 0), min(nearest + 4, n), False, False
+        largest = previous = earlier = 0.0
+        for i in range(low, high + 1):
+            gap = u[i, c] - one - other
+            free = gap > 4e-16 * n * (abs(one) + abs(other))
+            if i > low and free != was_free:
+                first, last, crossed = i if i <= nearest else first, last if i <= nearest else min(last, i - 1), True
+            if i > low + 1:
+                largest = max(largest, abs(gap - 2 * previous + earlier))
+            if i == nearest:
+                touching[c] = not free
+            one, other, was_free, previous, earlier = one * growth[0, c], other * growth[1, c], free, gap, previous
+        nodes[0, c], nodes[1, c] = max(first, min(last - 4, nearest - 2)), min(last, max(first + 4, nearest + 2))
+        bend[c] = largest if crossed else 0.0
+    return nodes, touching, bend

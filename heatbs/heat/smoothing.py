@@ -7,6 +7,7 @@ Positions are in cells from node 0, and arrays have the batch as their last axis
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,13 +82,24 @@ def _add_missing(u: Array, samples: Array, points: Array, weights: Array, values
                     u[first + j, c] += weights[p, c] * missing * shares[j]
 
 
-@compiled
-def cut_exponentials(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array) -> None:
-    """Fill `u` with f(i) = Σⱼ factorⱼ·exp(exponentⱼ + rateⱼ·i), of two terms, where side·(i − cut) > 0.
+class CutExponentials(NamedTuple):
+    """f(s) = Σⱼ factorⱼ·exp(exponentⱼ + rateⱼ·s), of two terms, where side·(s − cut) > 0, and 0 elsewhere."""
 
-    It is zero on the other side. The Euler–Maclaurin formula says exactly what the break costs the trapezium
-    rule, and that much is put back.
-    """
+    factor: Array
+    exponent: Array
+    rate: Array
+    cut: Array
+    side: Array
+
+    def on_grid(self, n: int) -> Array:
+        """At s = 0, 1/n, …, 1. The Euler–Maclaurin formula says exactly what the break costs, and that is put back."""
+        u = np.empty((n + 1, len(self.cut)))
+        _fill(u, self.factor, self.exponent, self.rate / n, self.cut * n, self.side)
+        return u
+
+
+@compiled
+def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array) -> None:
     n, batch = len(u) - 1, u.shape[1]
     first, second, growth = np.empty(batch), np.empty(batch), np.empty((2, batch))
     for c in range(batch):

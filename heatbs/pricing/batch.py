@@ -151,9 +151,13 @@ def take(record: Any, which: Any) -> Any:
     return record
 
 
+def kept(records: list[Any], mask: Array) -> list[Any]:
+    return records if mask.all() else take(records, np.flatnonzero(mask))
+
+
 def by_group(function: Any, keys: Array, *records: Any) -> Array:
     """`function(key, *records)` for the contracts of each key, with the results put back in order."""
-    if keys.min() == keys.max():
+    if len(keys) == 1 or keys.min() == keys.max():
         return function(keys[0].item(), *records)
     order = np.argsort(keys, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

@@ -11,7 +11,8 @@ from ..heat.solution import HeatSolution
 from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
 from .batch import Batch
-from .marching import clock, march_periods
+from .conditions import at_levels
+from .marching import march_periods
 from .mesh import level_for, level_of, mesh_of
 from .plan import Plan, plan
 from .refine import refine
@@ -53,14 +54,12 @@ def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> Hea
     """The period that holds today."""
     chosen = _plan(batch, settings)
     assert chosen
-    if settings.grid:
-        level = level_of(settings.grid)
-    else:
-        refined = refine(batch, chosen, settings)
-        level = level_for(batch, chosen, refined.nx.item(), refined.nt.item(), refined.rough.item())
+    level = (
+        level_of(settings.grid) if settings.grid else level_for(batch, chosen, refine(batch, chosen, settings).grid[0])
+    )
     size = (level.nx + 1) * (level.nt + 1)
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
-    elapsed = clock(batch, chosen.periods[0], level.steps, chosen.obstacle)
+    elapsed = Span(*at_levels(batch, chosen.periods[0], level.steps, chosen.obstacle, list))
     if batch.terms.knock_in:
         raise InputError("a knock-in has no one heat solution: it is the option with no barrier less the knock-out")
     if chosen.windows[0].pinned and np.abs(elapsed.shift(chosen.alpha)).max() > 1e-12:
@@ -70,7 +69,7 @@ def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> Hea
         )
 
     levels = np.empty((len(level.steps.times), level.nx + 1, 1))
-    mesh, _ = march_periods(batch, chosen, level, levels)
+    mesh, *_ = march_periods(batch, chosen, level, levels)
     xi = mesh.origin + mesh.h * np.arange(level.nx + 1) + _spot_xi(batch, chosen)
     tau = batch.span(batch.today, batch.expiry).tau - elapsed.tau[:, 0]
     u = levels[..., 0] * np.exp(_log_size(batch, chosen) - transform.log_scale) / batch.strike

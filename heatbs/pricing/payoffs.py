@@ -8,6 +8,7 @@ import numpy as np
 from ..contracts import Payoff
 from ..heat.checks import Array
 from ..heat.errors import InputError
+from ..heat.smoothing import CutExponentials
 from .batch import Batch
 from .panels import sampled, smooth_panels
 
@@ -39,6 +40,18 @@ def payoff_slope(batch: Batch, spot: Array) -> Array:
     step = 2.0**-17 * np.where(spot > 0, spot, 2.0**-10 * batch.strike)
     below = np.maximum(spot - step, 0)
     return (payoff(batch, spot + step) - payoff(batch, below)) / (spot + step - below)
+
+
+def payoff_image(batch: Batch, alpha: Array, x: Array, width: Array, log_weight: Array) -> CutExponentials:
+    """A built-in payoff as u, on a mesh from log(S/spot) = x. The cash and the shares each become an exponential."""
+    cash, shares = holdings(batch)
+    return CutExponentials(
+        factor=np.array([cash, shares * batch.spot]),
+        exponent=np.array([-log_weight, x - log_weight]),
+        rate=np.array([-alpha, 1 - alpha]) * width,
+        cut=(np.log(batch.strike / batch.spot) - x) / width,
+        side=batch.sign * np.sign(width),
+    )
 
 
 def bounded_alpha(batch: Batch) -> Array:

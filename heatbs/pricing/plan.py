@@ -6,9 +6,10 @@ import numpy as np
 
 from ..heat.checks import Array
 from ..heat.errors import InputError
+from ..heat.smoothing import CutExponentials
 from ..transform import Span
 from .batch import Batch
-from .payoffs import bounded_alpha, growth, payoff_breaks
+from .payoffs import bounded_alpha, growth, payoff_breaks, payoff_image
 from .schedule import Period, cut_times, drops_at_expiry, periods
 from .settings import Settings
 from .windows import Window, american_window, drift_cuts, tube_windows
@@ -33,7 +34,7 @@ class Plan(NamedTuple):
     breaks: Array  # [break, batch]: the payoff's
     tail: Array  # what the windows may leave out, in money
     obstacle: bool = False
-    shared: bool = False  # whether every contract is the same heat problem but for its initial data
+    shared: CutExponentials | None = None  # the initial data, if the contracts' heat problems differ in nothing else
 
 
 def layouts(batch: Batch, settings: Settings) -> Array:
@@ -78,11 +79,12 @@ def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
 
 def _shared_plan(batch: Batch, span: Span, deviation: Array) -> Plan:
     zero, never, bounded = np.zeros(batch.size), np.zeros((2, batch.size), bool), bounded_alpha(batch)
+    alpha, reach = span.auto_alpha(bounded), REACH * deviation
     life = Period(batch.today, batch.expiry, zero + 1, zero, never[0])
-    window = Window(-REACH * deviation, REACH * deviation, never, deviation, never[0])
-    return Plan(
-        [life], [window], span.auto_alpha(bounded), bounded, deviation, deviation, batch.strike[None], zero, shared=True
-    )
+    window = Window(-reach, reach, never, deviation, never[0])
+    log_weight = span.reversed().log_weight(alpha, window.low)
+    initial = payoff_image(batch, alpha, span.shift(alpha) - reach, 2 * reach, log_weight)
+    return Plan([life], [window], alpha, bounded, deviation, deviation, batch.strike[None], zero, shared=initial)
 
 
 def is_kinked(batch: Batch, period: Period, window: Window) -> Array:

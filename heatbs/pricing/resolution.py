@@ -6,6 +6,7 @@ import numpy as np
 
 from ..heat.checks import Array
 from .batch import Batch
+from .mesh import grid_key
 from .plan import Plan, is_kinked
 
 # The largest grid: nodes, and nodes × steps in all.
@@ -17,13 +18,13 @@ _MAX_KINK_NX = 1024
 
 
 class Start(NamedTuple):
-    nx: Array
-    nt: Array  # in each period
-    rough: Array  # whether the error is too ragged to extrapolate
+    grid: Array  # its key
     blind: Array  # whether even the largest first grid is too coarse
 
 
 def first_grid(batch: Batch, plan: Plan) -> Start:
+    if plan.shared:
+        return Start(np.full(batch.size, grid_key(32, 8, False)), np.zeros(batch.size, bool))
     count = len(plan.periods)
     needed, wanted, since_kink, narrowness = 32.0, 32.0, 0.0, 0.0
     steps = 16.0 if plan.obstacle and count == 1 else 8.0 if count < 16 else 4.0
@@ -54,8 +55,9 @@ def first_grid(batch: Batch, plan: Plan) -> Start:
         nt = np.maximum(nt, rounded(nx / (4 * count)))
     excess = np.sqrt(np.maximum(np.minimum(nx, _FIRST_NX) * np.minimum(nt, _FIRST_NT) * count / _FIRST_WORK, 1))
     fit_nx, fit_nt = rounded(np.minimum(nx, _FIRST_NX) / excess), rounded(np.minimum(nt, _FIRST_NT) / excess)
+    rough = (0.99 * wanted > fit_nx) | plan.obstacle
     blind = (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps)
-    return Start(np.maximum(fit_nx, 32), np.maximum(fit_nt, 2), (0.99 * wanted > fit_nx) | plan.obstacle, blind)
+    return Start(grid_key(np.maximum(fit_nx, 32), np.maximum(fit_nt, 2), rough), blind)
 
 
 def rounded(size: Array) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..heat.checks import Array
 from ..heat.reading import interpolate
-from ..heat.smoothing import cut_exponentials, mend
+from ..heat.smoothing import mend
 from ..transform import Span
 from .batch import Batch
 from .mesh import Mesh
-from .payoffs import holdings, payoff
+from .payoffs import payoff, payoff_image
 from .schedule import Period
 
 # Near the spot that a dividend just wipes out, the value after it is squeezed into these parts of the dividend.
@@ -54,29 +54,21 @@ def expiry_value(batch: Batch, x: Array) -> Array:
 
 
 def level_value(mesh: Mesh, u: Array, bounded: Array, at_zero: Any, x: Array) -> Array:
-    """V from a period's last level. Beyond the mesh it follows S^bounded, or a line to V(0) if that is not NaN."""
+    """V from a period's last level. Beyond the mesh it follows S^bounded, or a line to V(0) if that is known."""
     cells = np.clip((x - mesh.origin) / mesh.h, 0, mesh.nx)
     inside = mesh.origin + cells * mesh.h
     value = interpolate(u, np.ascontiguousarray(cells.reshape(-1, u.shape[1]))).reshape(x.shape)
-    value *= np.exp(mesh.alpha * (inside - mesh.centre))
-    beyond = np.exp(x - inside)
-    return np.where(np.isfinite(at_zero) & (beyond < 1), at_zero + (value - at_zero) * beyond, value * beyond**bounded)
+    log_weight = mesh.alpha * (inside - mesh.centre)
+    followed = value * np.exp(log_weight + bounded * np.maximum(x - inside, -1e3))
+    if at_zero is None:
+        return followed
+    line = at_zero + (value * np.exp(log_weight) - at_zero) * np.exp(x - inside)
+    return np.where(np.isfinite(at_zero) & (x < inside), line, followed)
 
 
 def payoff_data(batch: Batch, mesh: Mesh, span: Span) -> Array:
-    """A built-in payoff's image, in which the cash and the shares each become an exponential."""
-    x, (cash, shares) = mesh.origin + mesh.moved(span), holdings(batch)
-    weight = -mesh.log_weight(x, span)
-    u = np.empty((mesh.nx + 1, batch.size))
-    cut_exponentials(
-        u,
-        np.array([cash, shares * batch.spot]),
-        np.array([weight, weight + x]),
-        np.array([-mesh.alpha * mesh.h, (1 - mesh.alpha) * mesh.h]),
-        (np.log(batch.strike / batch.spot) - x) / mesh.h,
-        batch.sign * np.sign(mesh.h),
-    )
-    return u
+    x = mesh.origin + mesh.moved(span)
+    return payoff_image(batch, mesh.alpha, x, mesh.nx * mesh.h, mesh.log_weight(x, span)).on_grid(mesh.nx)
 
 
 def restart_data(ending: Ending, mesh: Mesh, span: Span) -> Array:
