@@ -29,6 +29,8 @@ class Columns:
         self.at = find_roles(table, flags)
         self.notes: list[str] = []
         self.problems, self._sound = np.full(self.size, "", object), np.ones(self.size, bool)
+        self._reject_damaged()
+        self._intact = self._sound.copy()
 
     def __contains__(self, role: str) -> bool:
         return role in self.at
@@ -38,7 +40,8 @@ class Columns:
 
     @cached_property
     def numbers(self) -> dict[str, Numbers]:
-        return {role: read_numbers(self[role]) for role in _NUMERIC if role in self}
+        """A damaged line has none, so that its shifted cells cast no doubt on the units of the rest."""
+        return {role: read_numbers(self[role]).only(self._intact) for role in _NUMERIC if role in self}
 
     @cached_property
     def symbols(self) -> Array:
@@ -57,8 +60,11 @@ class Columns:
                 f"{doubts[0]} could have a decimal mark or a thousands mark; say which with --decimal . or --decimal ,"
             )
         mark = self.flags.decimal or ("," if marks == {","} else ".")
-        if mark == "," or (doubts and not marks):
-            self.notes.append(f"numbers have a decimal {'comma' if mark == ',' else 'point'}; see --decimal")
+        self.notes += ["numbers have a decimal comma"] if mark == "," else []
+        for role, numbers in self.numbers.items():
+            # Only 1.234 with a decimal point goes without saying.
+            if (rows := numbers.doubtful & ((mark == ",") | (numbers.with_point > numbers.with_comma))).any():
+                self.notes.append(f"{self.describe(role, rows)} is read as {numbers.values(mark)[rows][0]:.10g}")
         return mark
 
     def describe(self, role: str, rows: Array) -> str:
@@ -86,3 +92,12 @@ class Columns:
         taken = ", ".join(f"{role} = {names[i]!r}" for i, role in used if role != "surplus")
         others = ", ".join(repr(name) for i, name in enumerate(names) if i not in self.at.values())
         return [f"columns: {taken}", *([f"passed through, not used: {others}"] if others else [])]
+
+    def _reject_damaged(self) -> None:
+        if "surplus" in self:
+            self.reject(each_distinct(bool, self["surplus"], bool), "it has too many cells, so they may have shifted")
+        if self.source.cut:
+            self.reject(self.table.index == self.source.cut, "the file ends within this line, so it may be cut off")
+        if self.source.ragged:
+            short = self.table.iloc[:, list(self.at.values())].isna().any(axis=1).to_numpy()
+            self.reject(short, "it has too few cells, so they may have shifted")

@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _TIME = re.compile(r"(?<!\d)\d{1,2}:\d\d.*?(?=(?:\s\d{4})?$)|(?:gmt|utc)[-+]\d+"
 _WITH_POINTS = re.compile(r"\d\.\s?\d+\.\s?\d")  # 03.04.2026, which always has the day first
 _TENOR = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?([dwmy])(?:ays?|eeks?|onths?|ears?|rs?)?")
 _IN_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
+_NEW_YORK = datetime.timezone(datetime.timedelta(hours=-5))  # summer time moves no trade to another day
 _NO_DATE = (math.nan,) * 3
 # Excel counts days from here. Numbers in this range are its dates from 1982 to 2118, and no lengths of time.
 _EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), (30_000, 80_000)
@@ -56,6 +58,14 @@ def read_date(cell: Any) -> tuple[float, ...]:
         return _NO_DATE
     a, b, c = parts
     return (_day(a, b, c),) * 3 if len(a) == 4 else (_day(c, b, a), _day(c, a, b), _day(a, b, c))
+
+
+def read_trade_date(cell: Any) -> tuple[float, ...]:
+    """As `read_date`, but an instant with a time zone falls on its day in New York, where the trade was made."""
+    with suppress(ValueError, OverflowError):
+        if (instant := datetime.datetime.fromisoformat(str(cell).strip())).tzinfo:
+            cell = instant.astimezone(_NEW_YORK)
+    return read_date(cell)
 
 
 def _month(word: str) -> int | None:

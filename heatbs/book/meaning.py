@@ -32,7 +32,6 @@ class Rows(NamedTuple):
 
 def interpret(columns: Columns) -> Rows:
     _check_complete(columns)
-    _reject_damaged(columns)
     _reject_exotic(columns)
     calendar = Calendar(columns)
     option = fields.kind(columns), fields.american(columns), fields.strike(columns), calendar.expiry()
@@ -61,17 +60,6 @@ def _check_complete(columns: Columns) -> None:
             f"the book has no {', '.join(lacking).replace('vol', 'vol or price')}; pass {', '.join(lacking.values())}. "
             f"Its columns are {', '.join(map(repr, columns.table.columns))}, and --column ROLE=NAME names one."
         )
-
-
-def _reject_damaged(columns: Columns) -> None:
-    table, source = columns.table, columns.source
-    if "surplus" in columns:
-        columns.reject(each_distinct(bool, columns["surplus"], bool), "it has too many cells, so they may have shifted")
-    if source.cut:
-        columns.reject(table.index == source.cut, "the file ends within this line, so it may have been cut off")
-    if source.ragged:
-        short = table.iloc[:, list(columns.at.values())].isna().any(axis=1).to_numpy()
-        columns.reject(short, "it has too few cells, so they may have shifted")
 
 
 def _reject_exotic(columns: Columns) -> None:

@@ -42,6 +42,9 @@ class Numbers(NamedTuple):
         point, comma = np.isfinite(self.with_point), np.isfinite(self.with_comma)
         return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
+    def only(self, rows: Array) -> "Numbers":
+        return Numbers(np.where(rows, self.with_point, np.nan), np.where(rows, self.with_comma, np.nan), self.form)
+
     def values(self, decimal: str) -> Array:
         first, second = (self.with_point, self.with_comma)[:: 1 if decimal == "." else -1]
         return np.where(np.isnan(first), second, first)
@@ -85,7 +88,7 @@ def read_number(cell: Any) -> tuple[float, float, int]:
     suffix = _SUFFIX.search(text)
     text, power = (text[: suffix.start()], _POWERS[suffix[1]]) if suffix else (text, 0)
     with_point, with_comma = (_value(text, decimal, power) for decimal in ".,")
-    if suffix and abs(with_point - with_comma) > 0:  # 4.125% is never four thousand
+    if (suffix or "e" in text) and abs(with_point - with_comma) > 0:  # 4.125% and 4.125e3 have no thousands mark
         with_point = with_comma = min(with_point, with_comma, key=abs)
     return with_point, with_comma, MARKED if suffix else NUMBER
 

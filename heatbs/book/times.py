@@ -10,7 +10,7 @@ from ..heat.checks import Array, number
 from ..heat.errors import InputError
 from ..market import Dividend
 from .columns import Columns
-from .dates import ORDERS, fitting_orders, read_date, read_tenor, settle, shown
+from .dates import ORDERS, fitting_orders, read_date, read_tenor, read_trade_date, settle, shown
 from .numbers import BLANK, MARKED, NUMBER, each_distinct, read_number
 from .units import in_plain_units
 
@@ -87,7 +87,7 @@ class Calendar:
     def _read(self, role: str) -> Array:
         columns = self.columns
         if role != "expiry":
-            return each_distinct(read_date, columns[role], (float, 3))
+            return each_distinct(read_date if role == "date" else read_trade_date, columns[role], (float, 3))
         readings, rows = np.full((columns.size, 3), np.nan), ~(columns.numbers[role].values(".") < _LONGEST)
         readings[rows] = each_distinct(read_date, columns[role][rows], (float, 3))
         of_symbol = columns.symbols[1, :, None]  # which says what reading is meant

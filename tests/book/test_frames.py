@@ -1,0 +1,172 @@
+"""`price_book` on DataFrames."""
+
+import datetime
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import heatbs as hb
+from heatbs.book import price_book
+
+SAMPLES = Path(__file__).parent / "samples"
+EXPECTED = pd.read_csv(SAMPLES / "positions.expected.csv")["model_value"].to_numpy()
+ADDED = [f"model_{name}" for name in ("value", "error", "delta", "gamma", "theta", "vega", "rho")]
+ADDED += ["implied_vol", "status"]
+
+
+def positions():
+    return pd.read_csv(SAMPLES / "positions.csv")
+
+
+def calls(**columns):
+    return pd.DataFrame({"kind": "call", "spot": 100, "strike": 100, "expiry": 1, "rate": 0.05, "vol": 0.2} | columns)
+
+
+def formula(expiry=1.0, vol=0.2):
+    value = hb.closed_form(hb.Option("call", 100, expiry), hb.Market(100, 0.05, vol)).value
+    return pytest.approx(value, abs=1e-4)
+
+
+TYPED = {
+    "as read": lambda t: t,
+    "nullable": lambda t: t.convert_dtypes(),
+    "categories": lambda t: t.astype("category"),
+    "objects": lambda t: t.astype(object),
+    "strings": lambda t: t.astype("string"),
+    "decimals": lambda t: t.assign(vol=t["vol"].map(lambda x: Decimal(str(x)))),
+    "single precision": lambda t: t.astype({"vol": "float32", "strike": "uint16"}),
+    "datetimes": lambda t: t.assign(expiry=pd.to_datetime(t["expiry"])),
+    "zoned": lambda t: t.assign(expiry=pd.to_datetime(t["expiry"]).dt.tz_localize("Asia/Tokyo")),
+    "dates": lambda t: t.assign(expiry=pd.to_datetime(t["expiry"]).dt.date),
+    "periods": lambda t: t.assign(expiry=pd.to_datetime(t["expiry"]).dt.to_period("D")),
+    "whole dates": lambda t: t.assign(expiry=t["expiry"].str.replace("-", "").astype(int)),
+    "lengths": lambda t: t.assign(expiry=pd.to_datetime(t["expiry"]) - pd.Timestamp("2026-01-02")),
+    "one label": lambda t: t.set_axis([7] * 4),
+    "two levels": lambda t: t.set_index(["id", "note"]),
+    "odd columns": lambda t: pd.concat([t, t[["note", "strike"]], pd.DataFrame({0: [[1]] * 4})], axis=1),
+}
+
+
+@pytest.mark.parametrize("name", TYPED)
+def test_typed_columns_are_priced_and_left_as_they_are(name):
+    table = TYPED[name](positions())
+    table.attrs["source"] = "mine"
+    before = table.copy(deep=True)
+    book = price_book(table, date=np.datetime64("2026-01-02"))
+    np.testing.assert_array_less(abs(book["model_value"] - EXPECTED), 1e-6 * np.array([101.25, 110, 4512.5, 58.4]))
+    assert list(book.columns[-9:]) == ADDED
+    pd.testing.assert_frame_equal(book.iloc[:, :-9], before)
+    book.iloc[0] = book.iloc[1]
+    pd.testing.assert_frame_equal(table, before)
+    assert table.attrs == {"source": "mine"}
+
+
+@pytest.mark.parametrize("typed", [lambda t: t, pd.DataFrame.convert_dtypes], ids=["plain", "nullable"])
+def test_missing_cells_spoil_only_their_rows(typed):
+    table = positions().assign(expiry=lambda t: pd.to_datetime(t["expiry"]))
+    table.loc[0, "expiry"], table.loc[1, "spot"], table.loc[2, "kind"] = pd.NaT, np.nan, None
+    assert price_book(typed(table), date="2026-01-02")["status"].tolist() == [
+        "row 0: expiry '' is missing",
+        "row 1: spot '' is missing; --spot supplies it",
+        "row 2: kind '' is missing",
+        "ok",
+    ]
+
+
+def test_no_rows():
+    book = price_book(positions().iloc[:0])
+    assert (len(book), list(book.columns[-9:])) == (0, ADDED)
+
+
+def test_chains_from_read_csv():
+    flags = {"spot": 101.25, "rate": 0.04}
+    cboe = price_book(pd.read_csv(SAMPLES / "chain_cboe_layout.csv", skiprows=3), date="2026-01-02", **flags)
+    np.testing.assert_allclose(cboe["implied_vol"], np.repeat([0.21, 0.20, 0.19] * 2, 2), atol=1e-5)
+    yahoo = pd.read_csv(SAMPLES / "chain_yfinance_layout.csv", parse_dates=["lastTradeDate"])
+    found = price_book(yahoo, exercise="american", **flags)["implied_vol"]
+    np.testing.assert_allclose(found, [0.21, 0.20, 0.19, np.nan], atol=1e-5)
+
+
+def test_the_results_are_those_of_greeks():
+    table = calls(kind=["put", "call"], expiry="2027-01-02")
+    book = price_book(table, date="2026-01-02", exercise="american", dividends=[("2026-03-16", 1.5), (0.9, "3%")])
+    dividends = [hb.Dividend(73 / 365, cash=1.5), hb.Dividend(0.9, fraction=0.03)]
+    greeks = hb.greeks(hb.Option(["put", "call"], 100, 1.0, "american"), hb.Market(100, 0.05, 0.2, 0, dividends))
+    for name in ADDED[:7]:
+        np.testing.assert_array_equal(book[name], getattr(greeks, name.removeprefix("model_")))
+
+
+def test_flags_fill_only_the_blanks():
+    assert price_book(calls(vol=[0.3, None]), vol=0.1)["model_value"].tolist() == [formula(vol=0.3), formula(vol=0.1)]
+
+
+def test_the_valuation_date_is_today_by_default():
+    book = price_book(calls(expiry=[datetime.date.today() + datetime.timedelta(365)]))
+    assert book["model_value"][0] == formula()
+
+
+@pytest.mark.parametrize(("name", "cell"), [("expiry", "6M"), ("DAYSTOEXPIRY", 182.5), ("Maturity (months)", 6)])
+def test_lengths_of_time(name, cell):
+    assert price_book(calls(expiry=[cell]).rename(columns={"expiry": name}))["model_value"][0] == formula(0.5)
+
+
+def test_a_clear_expiry_settles_the_valuation_date():
+    book = price_book(calls(expiry=["06/19/2026"], date="01/02/2026"))
+    assert book["model_value"][0] == formula(168 / 365)
+
+
+def test_vol_beside_quotes_may_be_the_volume():
+    book = price_book(calls(vol=[1, 0], bid=10.4, ask=10.5012))
+    np.testing.assert_allclose(book[["model_value", "implied_vol"]], [[10.4506, 0.2]] * 2, atol=1e-4)
+
+
+def test_a_priced_book_can_be_priced_again():
+    book = price_book(price_book(calls(vol=[0.2])).assign(vol=0.3))
+    assert (book["input_model_value"][0], book["model_value"][0]) == (formula(), formula(vol=0.3))
+
+
+@pytest.mark.parametrize(
+    ("columns", "reason"),
+    [
+        ({"style": ["vanilla", "Bermudan"]}, "'Bermudan' is not priced in a book"),
+        ({"barrier": [None, 120]}, "is not priced in a book"),
+        ({"exercise": ["E", "Asian"]}, "not european or american"),
+        ({"spot": [100, 0]}, "not positive"),
+        ({"spot": [100, np.inf]}, "not a number"),
+        ({"strike": ["100", "95%"]}, "a percentage, not an amount"),
+        ({"vol": [0.2, -0.2]}, "negative"),
+        ({"expiry": [1, 270102]}, "neither a date nor a number of years"),
+        ({"expiry": [1, "2025-12-31"]}, "before the valuation date"),
+        ({"bid": [None, 11], "ask": [None, 10]}, "above the ask"),
+        ({"vol": [0.2, None], "price": [None, 101]}, "above the upper bound"),
+        ({"symbol": [None, "X270102P00100000"]}, "kind 'call' contradicts the symbol"),
+        ({"symbol": [None, "X270102C00105000"]}, "strike '100' contradicts the symbol"),
+        ({"symbol": [None, "X270202C00100000"], "expiry": "2027-01-02"}, "expiry '2027-01-02' contradicts the symbol"),
+    ],
+)
+def test_a_bad_row_has_its_reason_and_no_value(columns, reason):
+    book = price_book(calls(**columns), date="2026-01-02")
+    assert (book["model_value"][0], book["status"][0]) == (formula(), "ok")
+    assert reason in book["status"][1]
+    assert np.isnan(book["model_value"][1])
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "message"),
+    [
+        ("book.csv", {}, "read_book reads a file"),
+        (calls(vol=[0.2]).rename(columns={"strike": "Strike (%)"}), {}, "no strike"),
+        (calls(vol=[0.2]), {"date": pd.NaT}, "must be a date"),
+        (calls(vol=[0.2]), {"columns": {"strik": "K"}}, "the role of a --column"),
+        (calls(vol=[0.2]), {"columns": {"strike": "K"}}, "no column 'K'"),
+        (calls(vol=[0.2]), {"dividends": [(0.5, "1,5")]}, "amount"),
+        (calls(vol=[0.2]), {"vol": hb.Curve([1], [0.2])}, "cannot be mixed"),
+        (calls(vol=[0.2]), {"workers": 0}, "workers"),
+    ],
+)
+def test_refusals(table, flags, message):
+    with pytest.raises(hb.InputError, match=message):
+        price_book(table, **flags)
