@@ -44,6 +44,12 @@ class Columns:
         return {role: read_numbers(self[role]).only(self._intact) for role in _NUMERIC if role in self}
 
     @cached_property
+    def spot_above(self) -> Numbers | None:
+        if self.source.spot is None or self.flags.spot is not None:
+            return None
+        return read_numbers(pd.Series([self.source.spot], dtype=object))
+
+    @cached_property
     def symbols(self) -> Array:
         """The signs, the days of expiry and the strikes that the rows' symbols give, or NaN."""
         if "symbol" not in self:
@@ -55,6 +61,8 @@ class Columns:
         """The mark that the clear cells use. It matters only to those like 1.234."""
         marks = {mark for numbers in self.numbers.values() for mark in numbers.marks}
         doubts = [self.describe(role, each.doubtful) for role, each in self.numbers.items() if each.doubtful.any()]
+        if self.spot_above and self.spot_above.doubtful.any():
+            doubts.append(f"the spot above the header, {self.source.spot!r},")
         if doubts and not self.flags.decimal and len(marks) != 1 and (marks or self.source.delimiter != ","):
             raise InputError(
                 f"{doubts[0]} could have a decimal mark or a thousands mark; say which with --decimal . or --decimal ,"

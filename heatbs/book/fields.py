@@ -10,7 +10,7 @@ from ..heat.checks import Array
 from ..heat.errors import InputError
 from .columns import Columns
 from .headers import QUOTES, UNITS
-from .numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct, read_numbers
+from .numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct
 from .units import in_plain_units
 from .words import read_kind, read_style
 
@@ -43,9 +43,7 @@ def strike(columns: Columns) -> Array:
 
 
 def spot(columns: Columns) -> Array:
-    if not (text := columns.source.spot) or columns.flags.spot is not None:
-        return supplied(columns, "spot")
-    (above,) = read_numbers(pd.Series([text], dtype=object)).values(columns.decimal)
+    above = columns.spot_above.values(columns.decimal)[0] if columns.spot_above else np.nan
     return supplied(columns, "spot", above, "above the header")
 
 

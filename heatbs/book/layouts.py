@@ -12,7 +12,7 @@ from .dates import read_date
 from .headers import NAMES, header, plain
 from .numbers import read_number
 
-_DATE_LABEL = re.compile(r"(?:^date|^datum|(?:valuation|pricing|quote) date|last updated|\bas of|\bas at)\W+(.*)")
+_DATE_LABEL = re.compile(r"(?:^date|^datum|(?:valuation|pricing|quote) date|last updated|\bas of|\bas at)\W+(.*\d.*)")
 _SPOT_LABEL = re.compile(r"(?:(?:last|spot)(?: price)?|underlying price)\b[:=\s]*(.*)")
 
 
@@ -69,7 +69,8 @@ def spot_above(above: list[list[str]], two_sided: bool) -> str | None:
     for cells in above:
         for cell, following in zip(cells, [*cells[1:], ""], strict=True):
             if label := _SPOT_LABEL.match(plain(cell)):
-                texts.append(label[1] or following)
+                split = label[1].isdigit() and following[:1].isdigit()  # at the comma of 4,512.5 or of 101,25
+                texts.append(f"{label[1]},{following}" if split else label[1] or following)
     if two_sided and above:
         texts += above[0][1:]
     return next(filter(_is_number, texts), None)

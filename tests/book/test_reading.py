@@ -52,7 +52,7 @@ FORMS = {
     "wide digits": POSITIONS.replace("4400", "４４００"),
     "percentages": POSITIONS.replace("0.215", "21.5%").replace("0.0425", "425 bp"),
     "capitals": POSITIONS.upper().replace("CALL", "C").replace("PUT", "P"),
-    "title": f"sep=,\nMy book\nSpot,101,Rate,4%,Vol,20%\n\n{POSITIONS}",
+    "title": f"sep=,\nDate,Author\nSpot,101,Rate,4%,Vol,20%\n\n{POSITIONS}",
     "other names": headed("Ref,Put/Call,Style,Underlying,K,Maturity Date,Risk-free rate,Div. Yield,IV,Type"),
     "a note of two lines": POSITIONS.replace("hedge", '"a hedge,\nfor now"'),
     "a note left out": POSITIONS.replace(",hedge", ""),
@@ -218,3 +218,14 @@ def test_the_last_trade_falls_on_its_day_in_new_york():
     content = content.replace("2026-01-02 20:59:12+00:00", "2026-01-03 02:29:12+05:30")
     book = priced(content, date=None, spot=101.25, rate=0.04, exercise="american")
     np.testing.assert_allclose(book["implied_vol"][:3], [0.21, 0.20, 0.19], atol=1e-5)
+
+
+def test_a_spot_above_the_header_is_read_as_carefully_as_a_cell():
+    def value(content, **flags):
+        return priced(content, rate=0, vol=0.2, **flags)["model_value"][3]
+
+    assert value("Spot: 4,512.5\nkind,strike,expiry\nC,4400,0\n") == 112.5
+    doubtful = "Spot;4.512\nkind;strike;expiry\nC;4400;0\n"
+    assert value(doubtful, decimal=",") == 112
+    with pytest.raises(hb.InputError, match="--decimal"):
+        value(doubtful)

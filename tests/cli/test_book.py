@@ -214,7 +214,7 @@ def test_ctrl_c_leaves_out_as_it_was(tmp_path):
 def test_a_closed_pipe_is_quiet(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    process = start(tmp_path, 1, stdout=writer)
+    process = start(tmp_path, 0, stdout=writer)
     os.close(writer)
     err = process.communicate()[1]
     assert process.returncode == 1
