@@ -133,6 +133,7 @@ def _march(
     old, carries = work[0], work[1]
     rests = old if obstacle is None else work[2]  # `settle` may need them again
     for first in range(start, stop, WIDTH):
+        is_far = fetch(far, (first,))
         for i in range(n + 1):
             store(old, i, fetch(u, (i, first)))
         for step in range(len(implicit)):
@@ -140,9 +141,9 @@ def _march(
             left_side, right_side = _stencils(implicit[step], fetch(ratio, at), fetch(slide, at), mass, obstacle)
             left = _end(end_values, end_rows, 0, at, load(old, 0), load(old, 1))
             right = _end(end_values, end_rows, 1, at, load(old, n), load(old, n - 1))
-            right = _far_end(right, fetch(far, (first,)), fetch(end_values, (step, 2, first)), left_side)
+            right = _far_end(right, is_far, fetch(end_values, (step, 2, first)), left_side)
 
-            steady = _eliminate(old, rests, carries, left_side, right_side, right, source, at)
+            steady = _eliminate(old, rests, carries, left_side, right_side, right, is_far, source, at)
             if obstacle is None:
                 _substitute(old, carries, steady, left)
             else:
@@ -196,6 +197,7 @@ def _eliminate(
     left_side: Any,
     right_side: Any,
     end: Any,
+    is_far: Any,
     source: Array,
     at: Any,
 ) -> int:
@@ -212,7 +214,7 @@ def _eliminate(
     steady = top = top - 1
     while top > 0:
         pivot = 1.0 / (centre + above * carry)
-        carry, previous = 0.0 - below * pivot, carry
+        carry, previous = where_positive(is_far, carry, 0.0 - below * pivot), carry
         store(carries, top, carry)
         steady = top
         bottom = top - 1 if any_larger(larger(carry, previous), smaller(carry, previous)) else 0

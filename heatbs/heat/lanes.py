@@ -24,7 +24,7 @@ intrinsic: Any = numba.extending.intrinsic
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_NO_ENTRY: dict[str, Any] = {"no_cpython_wrapper": True}
+_NO_ENTRY: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -54,13 +54,17 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def _spread(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, WIDTH), None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+
+
+def _least(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", a, b), a, b)
+
+
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == LANES:
-        return value
-    zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, zeros)
+    return value if kind == LANES else _spread(builder, context.cast(builder, value, kind, types.float64))
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -161,7 +165,7 @@ def _place_in_table(context: Any, builder: Any, signature: Any, values: Any) -> 
     table = context.make_array(kind)(context, builder, values[0])
     last = [builder.sub(size, size.type(1)) for size in cgutils.unpack_tuple(builder, table.shape)]
     wanted = cgutils.unpack_tuple(builder, values[1])
-    index = [builder.select(builder.icmp_signed("<", i, top), i, top) for i, top in zip(wanted, last, strict=True)]
+    index = [_least(builder, i, top) for i, top in zip(wanted, last, strict=True)]
     return cgutils.get_item_pointer(context, builder, kind, table, index), builder.sub(last[-1], index[-1])
 
 
@@ -171,26 +175,28 @@ def _table_types(table: Any) -> tuple[Any, Any]:
     return table, types.UniTuple(types.intp, table.ndim)
 
 
+def _masked(builder: Any, action: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [each.type for each in arguments])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{action}.v{WIDTH}f64.p0"), arguments
+    )
+
+
+def _lanes_in_table(builder: Any, address: Any, following: Any) -> tuple[Any, Any, Any]:
+    """A vector's address, its alignment, and which of its lanes lie inside the table's row."""
+    numbers = ir.Constant(ir.VectorType(following.type, WIDTH), list(range(WIDTH)))
+    inside = builder.icmp_signed("<=", numbers, _spread(builder, following))
+    return builder.bitcast(address, _VECTOR.as_pointer()), ir.IntType(32)(8), inside
+
+
 @intrinsic
 def fetch(_: Any, table: Any, index: Any) -> Any:
     """Sixteen columns of `table` from `index` on. Axes of length 1 broadcast, and the last column repeats."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, following = _place_in_table(context, builder, signature, values)
-        result = cgutils.alloca_once(builder, _VECTOR)
-        with builder.if_else(builder.icmp_signed(">=", following, following.type(WIDTH - 1))) as (
-            whole,
-            part,
-        ):
-            with whole:
-                builder.store(builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8), result)
-            with part:
-                last = builder.load(builder.gep(address, [following]))
-                builder.store(_as_vector(context, builder, last, types.float64), result)
-                with cgutils.for_range(builder, following) as loop:
-                    entry = builder.load(builder.gep(address, [loop.index]))
-                    builder.store(builder.insert_element(builder.load(result), entry, loop.index), result)
-        return builder.load(result)
+        last = builder.load(builder.gep(address, [_least(builder, following, following.type(WIDTH - 1))]))
+        return _masked(builder, "load", _VECTOR, *_lanes_in_table(builder, address, following), _spread(builder, last))
 
     return LANES(*_table_types(table)), generate
 
@@ -200,15 +206,8 @@ def deliver(_: Any, table: Any, index: Any, vector: Any) -> Any:
     """Set sixteen columns of `table` from `index` on, or as many as it has."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, following = _place_in_table(context, builder, signature, values)
-        with builder.if_else(builder.icmp_signed(">=", following, following.type(WIDTH - 1))) as (
-            whole,
-            part,
-        ):
-            with whole:
-                builder.store(values[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
-            with part, cgutils.for_range(builder, builder.add(following, following.type(1))) as loop:
-                builder.store(builder.extract_element(values[2], loop.index), builder.gep(address, [loop.index]))
+        place = _lanes_in_table(builder, *_place_in_table(context, builder, signature, values))
+        _masked(builder, "store", ir.VoidType(), values[2], *place)
 
     return types.void(*_table_types(table), LANES), generate
 
