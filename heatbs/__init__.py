@@ -4,6 +4,8 @@
 >>> put = hb.Option("put", strike=100, expiry=1.0)
 >>> round(hb.price(put, hb.Market(spot=100, rate=0.05, vol=0.2)).value, 4)
 5.5735
+
+The public names are those of docs/api.md. Every other name and module is private.
 """
 
 from importlib import import_module
@@ -65,7 +67,7 @@ _HOMES = {
     "results": ["Greeks", "ImpliedVol", "Parity", "Price"],
     "transform": ["Transform"],
 }
-_SUBMODULES = ("book", "heat", "studies", "symbolic", "transform")
+_SUBMODULES = ("book", "heat", "studies", "symbolic")
 
 
 def __getattr__(name: str) -> Any:

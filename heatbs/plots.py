@@ -1,4 +1,4 @@
-"""Pictures of a solution."""
+"""The pictures behind `Solution.plot` and `Solution.plot_boundary`."""
 
 from typing import Any, Protocol
 
@@ -9,8 +9,6 @@ from .contracts import Option
 from .heat.checks import Array
 from .heat.errors import InputError
 from .market import Market
-
-__all__ = ["plot_boundary", "plot_solution"]
 
 
 class _Solution(Protocol):

@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-__all__ = ["Transform"]
-
 # How far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
 MAX_TILT = 0.5
 
@@ -47,9 +45,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Transform:
-    """One member of the family of substitutions, for one contract in a market with constant coefficients.
+    """One member of the family of substitutions, for one contract. `Solution.transform` gives it.
 
-    u is measured in units of e^`log_scale`, which is 1 unless e^(αx) would overflow.
+    u is measured in units of e^`log_scale`, which is 1 unless e^(αx) would overflow. In a market with curves the
+    maps follow the curves, and the numbers are averages over the option's life.
 
     Examples
     --------

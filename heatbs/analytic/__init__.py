@@ -1,5 +1,3 @@
 """The closed forms. They share no mathematics with the solver, so that each can check the other."""
 
-from .api import closed_form
-
-__all__ = ["closed_form"]
+from .api import closed_form as closed_form

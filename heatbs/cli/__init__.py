@@ -9,8 +9,6 @@ from collections.abc import Sequence
 
 from .interrupts import exit_on_ctrl_c
 
-__all__ = ["main"]
-
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run the command.

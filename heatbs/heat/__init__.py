@@ -1,8 +1,8 @@
 """A solver for the heat equation u_t = D·u_xx + f in one dimension. It knows nothing of finance."""
 
 from .boundaries import Dirichlet, Neumann, Robin
-from .errors import AccuracyWarning, InputError
+from .errors import AccuracyWarning as AccuracyWarning  # public only as `heatbs.AccuracyWarning`
 from .solution import HeatSolution
 from .solver import solve
 
-__all__ = ["AccuracyWarning", "Dirichlet", "HeatSolution", "InputError", "Neumann", "Robin", "solve"]
+__all__ = ["Dirichlet", "HeatSolution", "Neumann", "Robin", "solve"]

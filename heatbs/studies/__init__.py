@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import Any
 
-from .orders import Convergence, convergence
+from .orders import convergence
 
-__all__ = ["Convergence", "convergence"]
+__all__ = ["convergence"]
 
 # These load on first use, since they bring SymPy or Matplotlib.
 _SUBPACKAGES = ("paper", "verification")

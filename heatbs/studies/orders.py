@@ -13,8 +13,6 @@ from ..heat.errors import InputError, warn
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["Convergence", "convergence"]
-
 ROUNDING = 100  # an error within this many units in the last place says nothing of the method
 STALLED = 0.2  # an order below this is an error that has stopped falling
 UNSTEADY = 0.2  # how far an order between neighbours may stray, as a fraction of the fitted one

@@ -2,7 +2,7 @@
 
 `derive_transform` gives the results and their proof. `reduce_to_heat` does the same for an equation of your own,
 and `check_solution` tests a formula against one. `Parabolic` applies any change of variables,
-`Step` and `Derivation` write checked mathematics of any kind, and `letters` holds the symbols.
+`Step` checks an identity of any kind, and `letters` holds the symbols.
 
 >>> from heatbs.symbolic import derive_transform
 >>> transform = derive_transform()
@@ -14,20 +14,10 @@ True
 
 from . import letters
 from .black_scholes import derive_transform
-from .derivation import Derivation
+from .derivation import Derivation as Derivation  # private: for the chapters in derivations/
 from .parabolic import Parabolic
-from .reduction import Reduction, reduce_to_heat
-from .residual import SolutionCheck, check_solution
+from .reduction import reduce_to_heat
+from .residual import check_solution
 from .steps import Step
 
-__all__ = [
-    "Derivation",
-    "Parabolic",
-    "Reduction",
-    "SolutionCheck",
-    "Step",
-    "check_solution",
-    "derive_transform",
-    "letters",
-    "reduce_to_heat",
-]
+__all__ = ["Parabolic", "Step", "check_solution", "derive_transform", "letters", "reduce_to_heat"]

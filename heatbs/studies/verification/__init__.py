@@ -4,7 +4,7 @@ from . import accuracy, contracts, orders, reference, transform
 from .measurement import Check
 from .report import Report, run
 
-__all__ = ["Report", "verify"]
+__all__ = ["verify"]
 
 # To add a check, write a function that yields measurements, mark it with `@check`, and list it here.
 CHECKS: list[Check] = [
