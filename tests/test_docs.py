@@ -1,4 +1,4 @@
-"""The examples in README.md and docs/ run, and print what they show.
+"""The examples in README.md and docs/ run, and print what they show. Their links resolve.
 
 A page's blocks run in order, in one namespace and an empty folder. A `python` block is a doctest if it has
 `>>>`, and a script otherwise. In a `console` block, each `$ heatbs ...` is compared with the lines below it,
@@ -23,6 +23,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^ *```(python|console)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ heatbs\b(.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
+LINK = re.compile(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)")
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -79,6 +80,50 @@ def _empty_folder_and_no_windows(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page(page):
     run_page(page.read_text(encoding="utf-8"), page.name)
+
+
+def prose(page):
+    return re.sub(r"^ *```.*?^ *```", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    """The names that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    return [((page.parent / (name or page.name)).resolve(), anchor) for name, anchor in LINK.findall(prose(page))]
+
+
+def broken_links(page):
+    return [
+        (file, anchor) for file, anchor in links(page) if not file.exists() or (anchor and anchor not in anchors(file))
+    ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_resolve(page):
+    assert broken_links(page) == []
+
+
+def test_broken_links_are_found(tmp_path):
+    page = tmp_path.resolve() / "page.md"
+    page.write_text("# A `b.c`\n[right](#a-bc) [right](page.md) [wrong](page.md#d) ![wrong](e.png)")
+    assert broken_links(page) == [(page, "d"), (page.with_name("e.png"), "")]
+
+
+def test_the_readme_lists_every_page_and_every_picture_is_shown():
+    docs = ROOT.resolve() / "docs"
+    assert set(docs.glob("*.md")) <= {file for file, _ in links(ROOT / "README.md")}
+    assert set(docs.glob("images/*")) <= {file for page in PAGES for file, _ in links(page)}
+
+
+@pytest.mark.parametrize("package", ["pricing", "heat"])
+def test_the_map_of_the_code_lists_every_file(package):
+    section = prose(ROOT / "docs/code.md").split(f"## `heatbs/{package}`")[1].split("\n## ")[0]
+    files = {path.name for path in (ROOT / "heatbs" / package).glob("*.py")} - {"__init__.py"}
+    assert set(re.findall(r"^\| `(\w+\.py)` \|", section, re.MULTILINE)) == files
 
 
 PUT = "$ heatbs price put --spot 90 --strike 100 --expiry 0 \\\n  --rate 5% --vol 20%"
