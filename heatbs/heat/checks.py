@@ -25,13 +25,15 @@ def culprit(values: Any, bad: Any) -> str:
 
 
 def require(ok: Any, name: str, rule: str, values: Any) -> None:
-    if ok is not True and not np.all(ok):
+    if ok is not True and not np.logical_and.reduce(ok, axis=None):
         raise InputError(f"{name} must be {rule}, got {culprit(values, np.logical_not(ok))}")
 
 
 def numbers(name: str, given: Any, *, least: float | None = None, above: float | None = None) -> Any:
     """`given` as a finite float, or as a read-only array of them that the caller cannot change later."""
-    values = given if type(given) is float else _floats(name, given)
+    values = (
+        float(given) if type(given) is float or (type(given) is int and abs(given) < 2**63) else _floats(name, given)
+    )
     finite = math.isfinite(values) if isinstance(values, float) else np.isfinite(values)
     require(finite, name, "finite", values)
     if least is not None:
@@ -62,7 +64,7 @@ def choice(name: str, given: Any, choices: Collection[Any]) -> None:
 def common_shape(**fields: Any) -> tuple[int, ...]:
     shapes = {name: value.shape for name, value in fields.items() if isinstance(value, np.ndarray)}
     try:
-        return np.broadcast_shapes(*shapes.values()) if shapes else ()
+        return np.broadcast_shapes(*shapes.values()) if len(shapes) > 1 else next(iter(shapes.values()), ())
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise InputError(f"these shapes do not broadcast together: {listed}") from None

@@ -49,23 +49,25 @@ _DUST = 1e-290
 
 
 class Ends(NamedTuple):
-    """Each end's equation: u¹[end] = a·u¹[next] + b·u⁰[end] + c·u⁰[next] + value.
+    """Each end's equation: u¹[end] = a·u¹[next] + b·u⁰[end] + c·u⁰[next] + Σⱼ weightⱼ·signalⱼ.
 
     A `far` right end stands for a line that goes on, where u is known there and at the node before. Its
     row is the fixed point of the elimination, so all pivots are equal and no node needs a division.
     """
 
-    values: Array  # [step; left, right, and before the right if it is far; batch]
+    signals: Array  # [step, j, batch]
     rows: Array = np.zeros((1, 2, 3, 1))  # [step; left, right; a, b, c; batch]
     far: Array = np.zeros(1)  # [batch], 1 or 0
+    weights: Array = np.eye(3)[..., None]  # [left, right, and before the right if it is far; j; batch]
 
 
 class Obstacle(NamedTuple):
-    """g[i] = amplitudes₀·growth₀ⁱ + amplitudes₁·growth₁ⁱ + table[i]. Two geometric terms need no table to be read."""
+    """g[i] = table[i] + Σⱼ weightⱼ·signalⱼ·growthⱼⁱ, with the ends' first two signals. That sum needs no table."""
 
-    amplitudes: Array = np.zeros((1, 2, 1))  # [step, term, batch]
-    growth: Array = np.ones((2, 1))  # [term, batch]
     table: Array = _NONE  # [step, node, batch]
+    weights: Array = np.zeros((2, 1))  # [j, batch]
+    growth: Array = np.ones((2, 1))
+    wait: Array = np.zeros(1)  # [batch]: how many steps pass before it is felt
 
 
 def march(
@@ -94,7 +96,7 @@ def march(
     history : [step, node, batch], filled with the level after each step
     """
 
-    tables = (implicit, ratio, slide, ends.values, ends.rows, source, history)
+    tables = (implicit, ratio, slide, ends.signals, ends.rows, source, history)
 
     def advance(columns: slice) -> None:
         work = scratch(3, len(u))
@@ -102,8 +104,8 @@ def march(
         for start in range(0, len(implicit), burst):
             checkpoint()
             part = partial(_steps_of, slice(start, start + burst))
-            floor = obstacle and (part(obstacle.amplitudes), obstacle.growth, part(obstacle.table))
-            _march(u, columns.start, columns.stop, MASS[order], ends.far, *map(part, tables), floor, work)
+            floor = obstacle and (part(obstacle.table), obstacle.weights, obstacle.growth, obstacle.wait - start)
+            _march(u, columns.start, columns.stop, MASS[order], ends.far, ends.weights, *map(part, tables), floor, work)
 
     map_chunks(advance, split(u.shape[1], threads), threads)
 
@@ -119,10 +121,11 @@ def _march(
     stop: int,
     mass: float,
     far: Array,
+    end_weights: Array,
     implicit: Array,
     ratio: Array,
     slide: Array,
-    end_values: Array,
+    signals: Array,
     end_rows: Array,
     source: Array,
     history: Array,
@@ -139,19 +142,20 @@ def _march(
         for step in range(len(implicit)):
             at = (step, first)
             left_side, right_side = _stencils(implicit[step], fetch(ratio, at), fetch(slide, at), mass, obstacle)
-            left = _end(end_values, end_rows, 0, at, load(old, 0), load(old, 1))
-            right = _end(end_values, end_rows, 1, at, load(old, n), load(old, n - 1))
-            right = _far_end(right, is_far, fetch(end_values, (step, 2, first)), left_side)
+            left = _end(end_rows, 0, at, load(old, 0), load(old, 1), _mix(end_weights, 0, signals, at))
+            right = _end(end_rows, 1, at, load(old, n), load(old, n - 1), _mix(end_weights, 1, signals, at))
+            right = _far_end(right, is_far, _mix(end_weights, 2, signals, at), left_side)
 
             steady = _eliminate(old, rests, carries, left_side, right_side, right, is_far, source, at)
             if obstacle is None:
                 _substitute(old, carries, steady, left)
             else:
-                doubt = _substitute_above(old, rests, carries, steady, left_side, left, obstacle, at)
+                floor = _floor(obstacle, signals, at)
+                doubt = _substitute_above(old, rests, carries, steady, left_side, left, floor, at)
                 if any_larger(doubt, everywhere(0.0)):
                     for column in range(min(WIDTH, stop - first)):
                         if lane(doubt, column) > 0:
-                            _solve_again(old, rests, carries, steady, left_side, left, obstacle, at, column)
+                            _solve_again(old, rests, carries, steady, left_side, left, floor, at, column)
 
             if len(history):
                 for i in range(n + 1):
@@ -175,11 +179,29 @@ def _stencils(theta: float, ratio: Any, slide: Any, mass: float, obstacle: Any) 
 
 
 @helper
-def _end(values: Array, rows: Array, side: int, at: Any, old_end: Any, old_next: Any) -> Any:
+def _mix(weights: Array, side: int, signals: Array, at: Any) -> Any:
+    total = everywhere(0.0)
+    for j in range(weights.shape[1]):
+        total += fetch(weights, (side, j, at[1])) * fetch(signals, (at[0], j, at[1]))
+    return total
+
+
+@helper
+def _floor(obstacle: Any, signals: Array, at: Any) -> Any:
+    """The obstacle in one step: its table, its two terms at node 0, and their growth."""
+    (table, weights, growth, wait), (step, first) = obstacle, at
+    one = fetch(weights, (0, first)) * fetch(signals, (step, 0, first))
+    other = fetch(weights, (1, first)) * fetch(signals, (step, 1, first))
+    one = where_positive(fetch(wait, (first,)) - step, -np.inf, one)
+    return table, one, other, fetch(growth, (0, first)), fetch(growth, (1, first))
+
+
+@helper
+def _end(rows: Array, side: int, at: Any, old_end: Any, old_next: Any, value: Any) -> Any:
     """An end's equation as (carry, rest), meaning u[end] = carry·u[next] + rest."""
     step, first = at
     rest = fetch(rows, (step, side, 1, first)) * old_end + fetch(rows, (step, side, 2, first)) * old_next
-    return fetch(rows, (step, side, 0, first)), rest + fetch(values, (step, side, first))
+    return fetch(rows, (step, side, 0, first)), rest + value
 
 
 @helper
@@ -245,15 +267,13 @@ def _substitute(u: Array, carries: Array, steady: int, end: Any) -> None:
 
 @helper
 def _substitute_above(
-    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, obstacle: Any, at: Any
+    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, floor: Any, at: Any
 ) -> Any:
     """Substitute, and lift each value to the obstacle. Returns a doubt, which is positive if that was not exact.
 
     Elimination took a share of row i + 1 into row i. So row i holds only if its lift covers that share of the next.
     """
-    (amplitudes, growth, table), (step, first) = obstacle, at
-    one, other = fetch(amplitudes, (step, 0, first)), fetch(amplitudes, (step, 1, first))
-    one_growth, other_growth = fetch(growth, (0, first)), fetch(growth, (1, first))
+    (table, one, other, one_growth, other_growth), (step, first) = floor, at
     _, centre, above = left_side
     carry = larger(load(carries, steady), load(carries, len(u) - 1))  # they run monotonically between these
     cover = centre / larger(0.0 - above, _DUST) - carry
@@ -281,14 +301,12 @@ def _plus_table(g: Any, table: Array, step: int, node: int, first: int) -> Any:
 
 @helper
 def _solve_again(
-    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, obstacle: Any, at: Any, c: int
+    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, floor: Any, at: Any, c: int
 ) -> None:
     """Recover the rows of lane `c` from their elimination, and solve them for any pattern of contact."""
-    (amplitudes, growth, table), (step, first) = obstacle, at
+    (table, one, other, one_growth, other_growth), (step, first) = floor, at
     n = len(u) - 1
     below, centre, above = lane(left_side[0], c), lane(left_side[1], c), lane(left_side[2], c)
-    one, other = lane(fetch(amplitudes, (step, 0, first)), c), lane(fetch(amplitudes, (step, 1, first)), c)
-    one_growth, other_growth = lane(fetch(growth, (0, first)), c), lane(fetch(growth, (1, first)), c)
     rows = np.empty((n + 1, 4))
     for i in range(n + 1):
         if i == 0:
@@ -299,7 +317,7 @@ def _solve_again(
             rest = rests[i, c] + above / centre * (rests[i, c] * carries[max(i + 1, steady), c] + rests[i + 1, c])
             row = -below / centre, -above / centre, rest
         rows[i, 0], rows[i, 1], rows[i, 2] = row
-        rows[i, 3] = lane(_plus_table(everywhere(one + other), table, step, i, first), c)
+        rows[i, 3] = lane(_plus_table(one + other, table, step, i, first), c)
         one, other = one * one_growth, other * other_growth
     settle(rows)
     for i in range(n + 1):

@@ -78,8 +78,8 @@ def solve(
     _check_size(nx, nt, 1, history)
 
     nodes = _nodes(x, nx)
-    times = number("t_end", t_end, above=0) * np.linspace(0, 1, nt + 1) ** number("grading", grading, above=0)
-    if np.any(np.diff(times) <= 0):
+    times = number("t_end", t_end, above=0) * (np.arange(nt + 1) / nt) ** number("grading", grading, above=0)
+    if (times[1:] <= times[:-1]).any():
         raise InputError(f"grading {grading} makes some of the {nt} steps vanish; use a milder one, such as 2")
     values = numbers("initial", _initial_values(initial, nodes))
     batch = common_shape(initial=np.empty(np.shape(values)[:-1]), diffusivity=diffusivity)
@@ -96,14 +96,15 @@ def solve(
             filled = min(filled + len(block), len(levels))
             levels[filled - len(block) : filled] = block
     kept = times if history else times[-1:]
-    return HeatSolution(nodes, kept, np.moveaxis(levels, 1, -1).reshape(len(kept), *batch, nx + 1))
+    return HeatSolution(nodes, kept, levels.swapaxes(1, 2).reshape(len(kept), *batch, nx + 1))
 
 
 def _nodes(x: Any, nx: int) -> Any:
     ends = numbers("x", x)
     if np.shape(ends) != (2,) or ends[0] >= ends[1]:
         raise InputError(f"x must be the interval's two ends, the lower first, got {x!r}")
-    return np.linspace(ends[0], ends[1], nx + 1)
+    fractions = np.arange(nx + 1) / nx
+    return ends[0] * (1 - fractions) + ends[1] * fractions
 
 
 def _initial_values(initial: Any, nodes: Any) -> Any:

@@ -19,6 +19,8 @@ def damped(times: Array, implicit: float, damping: int) -> Steps:
     Crank–Nicolson barely damps the shortest waves, so a kink in the data rings. A fixed number of implicit
     steps removes those waves and keeps second order.
     """
+    if not damping:
+        return Steps(times, np.full(len(times) - 1, implicit), np.ones(len(times), bool))
     damping = min(damping, len(times) - 1)
     gaps = np.arange(1, damping + 1)
     refined = np.insert(times, gaps, (times[:damping] + times[gaps]) / 2)

@@ -59,7 +59,7 @@ def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> Hea
     )
     size = (level.nx + 1) * (level.nt + 1)
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
-    elapsed = Span(*at_levels(batch, chosen.periods[0], level.steps, chosen.obstacle, list))
+    elapsed = Span(*at_levels(batch, chosen.periods[0], level.steps, chosen.obstacle, list).swapaxes(0, 1))
     if batch.terms.knock_in:
         raise InputError("a knock-in has no one heat solution: it is the option with no barrier less the knock-out")
     if chosen.windows[0].pinned and np.abs(elapsed.shift(chosen.alpha)).max() > 1e-12:

@@ -31,7 +31,7 @@ def solve_level(batch: Batch, plan: Plan, level: Level) -> Array:
     if obstacle is None:
         return unit * jets(u, spot, mesh.h, tilt)
     # Gamma jumps at the exercise boundary, so only nodes on the spot's side of it are read.
-    nodes, exercised, bend = side_of_contact(u, spot, obstacle.amplitudes[-1], obstacle.growth)
+    nodes, exercised, bend = side_of_contact(u, spot, obstacle.weights, obstacle.growth)  # signals end at 1
     jet = unit * np.vstack([jets(u, spot, mesh.h, tilt, nodes), bend / 8])
     jet[0] = np.where(exercised, batch.intrinsic(batch.spot), jet[0])
     return jet

@@ -16,7 +16,7 @@ from .resolution import MAX_NX, MAX_WORK, first_grid, rounded
 from .settings import Settings
 
 # Values in the meshes of one call, so that they stay in the cache.
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**16
 # A ragged error falls as h², and a little more slowly in time.
 _RAGGED_ORDER = 1.8
 _LONGEST_JUMP = 8

@@ -18,7 +18,7 @@ def rows():
     )
     yield "European at 1e-4, QuantLib's grid", ours, peer, ratio(ours, peer)
 
-    peer = run_peer(contracts, quantlib.european, "default grid", ql.FdBlackScholesVanillaEngine, exact, repeats=7)
+    peer = run_peer(contracts, quantlib.european, "default grid", ql.FdBlackScholesVanillaEngine, exact)
     singles = [
         (
             hb.Option("put", 100, option.expiry[i]),

@@ -29,7 +29,7 @@ def rows():
     yield "Up-and-out at 1e-03, QuantLib's grid", ours, peer, ratio(ours, peer)
 
     # There is no formula. The reference is a far finer solve, which the peer confirms by converging to it.
-    book = with_terms(standard_book(1024, exercise="american"), dividends=[hb.Dividend(t, CASH) for t in TIMES])
+    book = with_terms(standard_book(4096, exercise="american"), dividends=[hb.Dividend(t, CASH) for t in TIMES])
     exact, contracts = hb.price(*book, tol=3e-7).value, quantlib.contracts(*book)[:32]
     peer = best_peer(contracts, quantlib.american, grids(with_dividends), exact, 1e-3)
     ours = best_heatbs(*book, exact, 1e-3)

@@ -24,7 +24,7 @@ def duration(seconds):
     return f"{seconds / (size or 1e-9):.3g} {unit}"
 
 
-def best_time(function, repeats=7):
+def best_time(function, repeats=15):
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -47,10 +47,10 @@ def best_heatbs(option, market, exact, target):
     raise AssertionError(f"heatbs does not reach {target}")
 
 
-def run_peer(contracts, kind, setting, engine, exact, repeats=2):
+def run_peer(contracts, kind, setting, engine, exact):
     """Only `NPV()` is timed."""
     times = []
-    for _ in range(repeats):
+    while len(times) < 15 and (len(times) < 2 or sum(times) * len(contracts) < 0.5):
         instruments = [quantlib.instrument(contract, kind, engine) for contract in contracts]
         start = time.perf_counter()
         values = [each.NPV() for each in instruments]

@@ -31,7 +31,7 @@ def test_kernel_agrees_with_solve_banded(order, nx, batch):
 
     expected = u.copy()
     for n, c in np.ndindex(nt, batch):
-        data = ends.rows[n, ..., c], ends.values[n, :, c], source[n, :, c]
+        data = ends.rows[n, ..., c], ends.signals[n, :, c], source[n, :, c]
         system = plain_step(expected[:, c], implicit[n], ratio[n, c], slide[n, c], order, *data)
         expected[:, c] = solve_banded((1, 1), *system)
     march(u, implicit, ratio, ends, order=order, slide=slide, source=source)
@@ -74,12 +74,14 @@ def test_any_pattern_of_contact_is_solved_exactly(order, roughness, nx, batch):
     slide = ratio * rng.uniform(-0.5, 0.5, (nt, batch))
     ends = Ends(rng.normal(size=(nt, 2, batch)), rng.uniform(0, 0.9, (nt, 2, 3, batch)))
     growth = np.exp(rng.normal(size=(2, batch)) / nx)
-    obstacle = Obstacle(rng.normal(size=(nt, 2, batch)), growth, roughness * rng.normal(size=(nt, nx + 1, batch)))
-    g = obstacle.table + (obstacle.amplitudes[:, :, None] * growth[:, None] ** nodes).sum(axis=1)
+    table, wait = roughness * rng.normal(size=(nt, nx + 1, batch)), rng.choice([0.0, 0, 1, 2], batch)
+    obstacle = Obstacle(table, rng.normal(size=(2, batch)), growth, wait)
+    g = table + ((obstacle.weights * ends.signals)[:, :, None] * growth[:, None] ** nodes).sum(axis=1)
+    g = np.where(np.arange(nt)[:, None, None] < wait, -1e3, g)
 
     expected = u.copy()
     for n, c in np.ndindex(nt, batch):
-        data = ends.rows[n, ..., c], ends.values[n, :, c], 0
+        data = ends.rows[n, ..., c], ends.signals[n, :, c], 0
         system = plain_step(expected[:, c], implicit[n], ratio[n, c], slide[n, c], order, *data)
         expected[:, c] = complementary(*system, g[n, :, c])
     march(u, implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle)
