@@ -21,13 +21,18 @@ class Span(NamedTuple):
     interest: Any  # ∫r dt
     payout: Any  # ∫q dt
 
+    @property
+    def deviation(self) -> Any:
+        """σ√T: the standard deviation of log S."""
+        return np.sqrt(2 * self.tau)
+
     def resting_alpha(self) -> Any:
         """The paper's α, −m/2: the one whose frame does not move."""
         return 0.5 - 0.5 * (self.interest - self.payout) / self.tau
 
     def auto_alpha(self, bounded: Any) -> Any:
         """The α nearest to the paper's that a grid can resolve, given the α that keeps u `bounded`."""
-        leeway = MAX_TILT / np.sqrt(2 * self.tau)
+        leeway = MAX_TILT / self.deviation
         return np.minimum(np.maximum(self.resting_alpha(), bounded - leeway), bounded + leeway)
 
     def shift(self, alpha: Any) -> Any:

@@ -38,6 +38,7 @@ def european(c: Contract) -> Array:
         value, exposure = discount * n2, sign * discount * slope2
         delta, bond, curvature = _ratio(exposure, spot), value - exposure, -_times(discount * slope2, d1 / deviation)
     else:
+        assert c.payoff == "asset", c.payoff
         value, delta = share * n1, carry * (n1 + sign * slope1)
         bond, curvature = -sign * share * slope1, -_times(share * slope1, d2 / deviation)
 

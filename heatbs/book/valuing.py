@@ -12,7 +12,7 @@ from ..heat.checks import Array
 from ..heat.errors import AccuracyWarning, InputError, UnitsWarning
 from ..market import Dividend, Market
 from ..pricing.api import greeks
-from ..pricing.batch import take
+from ..pricing.grouping import take
 from ..pricing.plan import MAX_DEVIATION
 from .meaning import Rows
 

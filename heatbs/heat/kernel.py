@@ -42,7 +42,7 @@ _ZERO = np.zeros((1, 1))
 _NONE = np.zeros((0, 1, 1))
 
 # Node-steps in one call of the kernel. Ctrl-C is heard between calls.
-_BURST = 2**27
+_BURST = 2**25
 
 # Added in each row, so that a decaying tail never reaches the subnormal numbers, on which CPUs crawl.
 _DUST = 1e-290

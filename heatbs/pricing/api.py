@@ -7,6 +7,7 @@ from ..market import Market
 from ..results import Greeks, Price, shaped
 from .batch import flatten
 from .engine import evaluate
+from .routes import ALL_GREEKS, PRICE
 from .settings import DEFAULT_TOL, Grid, Settings
 
 
@@ -23,7 +24,7 @@ def price(
 
     Parameters
     ----------
-    tol : the error allowed, as a fraction of max(spot, strike); from 1e-12 to 0.1
+    tol : the error allowed, as a fraction of max(spot, strike), or of 1 for a cash digital; from 1e-12 to 0.1
     grid : one fixed `Grid` in place of `tol`
     frame : "fixed" is always the paper's transform; "auto" leaves it where no grid could resolve it
     workers : a number of threads or an executor; by default all cores, once the batch is worth it
@@ -36,7 +37,7 @@ def price(
     Warns
     -----
     AccuracyWarning
-        If `tol` is not reached.
+        If `tol` is not reached, which a fixed `grid` does not try for, or if the fixed frame cannot be trusted.
 
     Examples
     --------
@@ -45,7 +46,7 @@ def price(
     array([16.6994,  6.0401])
     """
     batch, shape = flatten(option, market)
-    results = evaluate(batch, shape, Settings(tol, grid, frame), workers, rows=2)
+    results = evaluate(batch, shape, Settings(tol, grid, frame), workers, rows=PRICE)
     return Price(*(shaped(row, shape) for row in results))
 
 
@@ -60,6 +61,8 @@ def greeks(
 ) -> Greeks:
     """The value with delta, gamma, theta, vega and rho, all from the solver. The keywords are `price`'s.
 
+    `tol` and `.error` are for the value alone.
+
     Examples
     --------
     >>> result = greeks(Option("put", 100, 1.0), Market(spot=100, rate=0.05, vol=0.2))
@@ -67,5 +70,5 @@ def greeks(
     (-0.3632, 37.52)
     """
     batch, shape = flatten(option, market)
-    results = evaluate(batch, shape, Settings(tol, grid, frame), workers, rows=7)
+    results = evaluate(batch, shape, Settings(tol, grid, frame), workers, rows=ALL_GREEKS)
     return Greeks(*(shaped(row, shape) for row in results))

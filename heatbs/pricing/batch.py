@@ -71,6 +71,10 @@ class Batch(NamedTuple):
         """Whether nothing can intervene before expiry."""
         return not (self.terms.american or self.terms.dates or self.barriers or self.dividends)
 
+    @property
+    def life(self) -> Span:
+        return self.span(self.today, self.expiry)
+
     def knocked(self, spot: Array) -> Array:
         if not self.barriers:
             return np.zeros(spot.shape, bool)
@@ -98,6 +102,11 @@ class Batch(NamedTuple):
             return self
         return self._replace(**{name: getattr(self, name) + term.value(t) for name, term in vars(curves).items()})
 
+    def theta(self, value: Array, slope: Array, curvature: Array) -> Array:
+        """V_t today, by the Black–Scholes equation, from V, S·V_S and S²·V_SS."""
+        now = self.at(self.today)
+        return now.rate * value - (now.rate - now.dividend_yield) * slope - 0.5 * now.vol**2 * curvature
+
 
 def flatten(option: Option, market: Market, **others: Any) -> tuple[Batch, tuple[int, ...]]:
     """The batch and its original shape. `others` may replace the spot or the vol, or give `today`."""
@@ -124,7 +133,8 @@ def flatten(option: Option, market: Market, **others: Any) -> tuple[Batch, tuple
     dividends = None
     if paid := range(len(market.dividends)):
         dividends = Dividends(*(_stack([rows[f"dividends[{i}].{name}"] for i in paid]) for name in Dividends._fields))
-    return Batch._make([*(rows[name] for name in Batch._fields[:8]), terms, barriers, dividends, 1.0]), shape
+    numbers: dict[str, Any] = {name: rows[name] for name in Batch._fields if name in rows}
+    return Batch(**numbers, terms=terms, barriers=barriers, dividends=dividends), shape
 
 
 def _row(values: Any, shape: tuple[int, ...]) -> Array:
@@ -138,28 +148,3 @@ def _stack(rows: list[Array]) -> Array:
     if all(row.strides == (0,) and row.size for row in rows):
         return np.broadcast_to([row[:1] for row in rows], (len(rows), len(rows[0])))
     return np.array(rows)
-
-
-def take(record: Any, which: Any) -> Any:
-    """The same record for some of the contracts, given as a slice or as indices."""
-    if isinstance(record, np.ndarray):
-        return record[..., which] if isinstance(which, slice) else record.take(which, axis=-1)
-    if isinstance(record, list):
-        return [take(part, which) for part in record]
-    if isinstance(record, tuple) and hasattr(record, "_make"):
-        return record._make([take(part, which) for part in record])
-    return record
-
-
-def kept(records: list[Any], mask: Array) -> list[Any]:
-    return records if mask.all() else take(records, np.flatnonzero(mask))
-
-
-def by_group(function: Any, keys: Array, *records: Any) -> Array:
-    """`function(key, *records)` for the contracts of each key, with the results put back in order."""
-    if len(keys) == 1 or keys.min() == keys.max():
-        return function(keys[0].item(), *records)
-    order = np.argsort(keys, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-    results = np.concatenate([function(keys[g[0]].item(), *take(list(records), g)) for g in groups], axis=-1)
-    return results.take(np.argsort(order), axis=-1)

@@ -16,7 +16,7 @@ _POINTS = 2**14
 
 
 @dataclass(frozen=True)
-class Term:
+class Piecewise:
     """A function of time, with the integrals from 0 of it and of its square, and the times at which it jumps."""
 
     value: Any
@@ -31,16 +31,16 @@ class Term:
         return np.maximum(self.second(end) - self.second(start), 0)
 
 
-_ZERO = Term(np.zeros_like, np.zeros_like, np.zeros_like, np.empty(0))
+_ZERO = Piecewise(np.zeros_like, np.zeros_like, np.zeros_like, np.empty(0))
 
 
 @dataclass(frozen=True)
 class Curves:
     """What is added to a batch's own constant rate, yield and vol. Those are 0 where the market has a curve."""
 
-    rate: Term
-    dividend_yield: Term
-    vol: Term
+    rate: Piecewise
+    dividend_yield: Piecewise
+    vol: Piecewise
 
     @property
     def knots(self) -> Array:
@@ -52,7 +52,7 @@ def curves_of(functions: dict[str, Any], horizon: float) -> Curves:
     return Curves(*(_term(name, functions.get(name), horizon) for name in ("rate", "dividend_yield", "vol")))
 
 
-def _term(name: str, given: Any, horizon: float) -> Term:
+def _term(name: str, given: Any, horizon: float) -> Piecewise:
     if given is None:
         return _ZERO
     if isinstance(given, Curve):
@@ -77,7 +77,7 @@ def _checked(name: str, function: Any, t: Array) -> Array:
     return values
 
 
-def _integrated(value: Any, square: Any) -> Term:
+def _integrated(value: Any, square: Any) -> Piecewise:
     inner = value.x[1:-1]
     jumps = np.abs(value(inner) - value(np.nextafter(inner, 0))) > 1e-7
-    return Term(value, value.antiderivative(), square.antiderivative(), inner[jumps])
+    return Piecewise(value, value.antiderivative(), square.antiderivative(), inner[jumps])

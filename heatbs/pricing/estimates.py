@@ -4,7 +4,7 @@ import numpy as np
 
 from ..heat.checks import Array
 from .batch import Batch
-from .mesh import Level
+from .grids import Level
 from .plan import Plan
 
 

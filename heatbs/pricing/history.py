@@ -12,8 +12,9 @@ from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
 from .batch import Batch
 from .conditions import at_levels
+from .grids import level_for, level_of
 from .marching import march_periods
-from .mesh import level_for, level_of, mesh_of
+from .mesh import mesh_of
 from .plan import Plan, plan
 from .refine import refine
 from .routes import CERTAIN, KNOCKED, routes
@@ -41,7 +42,7 @@ def transform_of(batch: Batch, settings: Settings) -> Transform | None:
     chosen = _plan(batch, settings)
     if chosen is None:
         return None
-    size, span = _log_size(batch, chosen), batch.span(batch.today, batch.expiry)
+    size, span = _log_size(batch, chosen), batch.life
     terms = batch.rate, batch.dividend_yield, batch.vol
     if batch.terms.curves:
         terms = span.interest / batch.expiry, span.payout / batch.expiry, np.sqrt(2 * span.tau / batch.expiry)
@@ -71,7 +72,7 @@ def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> Hea
     levels = np.empty((len(level.steps.times), level.nx + 1, 1))
     mesh, *_ = march_periods(batch, chosen, level, levels)
     xi = mesh.origin + mesh.h * np.arange(level.nx + 1) + _spot_xi(batch, chosen)
-    tau = batch.span(batch.today, batch.expiry).tau - elapsed.tau[:, 0]
+    tau = batch.life.tau - elapsed.tau[:, 0]
     u = levels[..., 0] * np.exp(_log_size(batch, chosen) - transform.log_scale) / batch.strike
     rising = slice(None, None, 1 if mesh.h > 0 else -1)
     return HeatSolution(xi[rising], tau[level.steps.whole], u[level.steps.whole, rising])
@@ -85,10 +86,10 @@ def _plan(batch: Batch, settings: Settings) -> Plan | None:
 
 
 def _spot_xi(batch: Batch, plan: Plan) -> float:
-    return (np.log(batch.spot / batch.strike) + batch.span(batch.today, batch.expiry).shift(plan.alpha)).item()
+    return (np.log(batch.spot / batch.strike) + batch.life.shift(plan.alpha)).item()
 
 
 def _log_size(batch: Batch, plan: Plan) -> float:
     """The solver scales u to equal V at the mesh's centre today. This is log(u/v) there."""
     centre = _spot_xi(batch, plan) + mesh_of(batch, plan, plan.windows[0], 1).centre
-    return -batch.span(batch.today, batch.expiry).log_weight(plan.alpha, centre).item()
+    return -batch.life.log_weight(plan.alpha, centre).item()

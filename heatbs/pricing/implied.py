@@ -12,12 +12,12 @@ from ..heat.errors import InputError, warn
 from ..market import Market
 from ..results import ImpliedVol, shaped
 from .batch import Batch, flatten
-from .bounds import ceiling
-from .engine import share_out
+from .no_arbitrage import ceiling
 from .plan import may_exercise
-from .routes import results_of
-from .search import Search
+from .routes import PRICE, results_of
 from .settings import DEFAULT_TOL, MIN_TOL, Settings
+from .sharing import share_out
+from .vol_search import Search
 
 STATUSES = np.array(["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility"])
 _OK, _BELOW, _ABOVE, _UNDETERMINED = range(4)
@@ -63,7 +63,7 @@ def implied_vol(
 
 @np.errstate(all="ignore")
 def _invert(settings: Settings, batch: Batch, quote: Array) -> Array:
-    least, most = results_of(settings, 2, batch)[0], ceiling(batch)
+    least, most = results_of(settings, PRICE, batch)[0], ceiling(batch)
     most = np.where((batch.expiry > 0) & (batch.spot > 0), np.maximum(most, least), least)
     slack, time_value = _ROUNDING * batch.scale, (quote - least) / batch.scale
     between = (quote > least + slack) & (quote < most - slack)

@@ -11,7 +11,8 @@ from ..heat.kernel import Obstacle, march
 from ..heat.reading import NODES, jets, side_of_contact
 from .batch import Batch
 from .conditions import conditions
-from .mesh import Level, Mesh, mesh_of, smooth_steps
+from .grids import Level, smooth_steps
+from .mesh import Mesh, mesh_of
 from .plan import REACH, Plan
 from .restart import Ending, expiry_value, level_value, payoff_data, restart_data
 

@@ -12,9 +12,10 @@ from ..heat.errors import InputError
 from ..market import Market
 from ..results import Parity, shaped
 from .batch import Batch, flatten
-from .bounds import discount_range, prepaid_forward
 from .engine import evaluate
+from .no_arbitrage import discount_range, prepaid_forward
 from .plan import REACH
+from .routes import PRICE
 from .settings import DEFAULT_TOL, Grid, Settings
 
 _ROUNDING = 8 * np.finfo(float).eps
@@ -47,7 +48,9 @@ def check_parity(
         raise InputError("put–call parity does not hold for a digital with early exercise")
 
     def both(batch: Batch) -> list[Array]:
-        return [evaluate(batch._replace(sign=np.full(batch.size, s)), shape, settings, workers, 2) for s in (1.0, -1.0)]
+        return [
+            evaluate(batch._replace(sign=np.full(batch.size, s)), shape, settings, workers, PRICE) for s in (1.0, -1.0)
+        ]
 
     (call, call_error), (put, put_error) = both(batch)
     with np.errstate(all="ignore"):
@@ -59,7 +62,7 @@ def check_parity(
 
 
 def _equality(batch: Batch, both: Callable[[Batch], list[Array]]) -> tuple[Array, Array, Array]:
-    discount = np.exp(-batch.span(batch.today, batch.expiry).interest)
+    discount = np.exp(-batch.life.interest)
     if batch.terms.payoff == "cash":
         return discount, discount, 0 * discount
     share, cash = prepaid_forward(batch), batch.strike * discount * (batch.terms.payoff == "vanilla")
@@ -75,6 +78,6 @@ def _equality(batch: Batch, both: Callable[[Batch], list[Array]]) -> tuple[Array
 def _bounds(batch: Batch) -> tuple[Array, Array, Array]:
     """Whenever the one option is exercised, it pays at most the other plus a forward contract."""
     (least_cash, least_share), (most_cash, most_share) = discount_range(batch)
-    kept = np.maximum(prepaid_forward(batch), 0) * np.exp(batch.span(batch.today, batch.expiry).payout)
+    kept = np.maximum(prepaid_forward(batch), 0) * np.exp(batch.life.payout)
     lower, upper = kept * least_share - batch.strike * most_cash, batch.spot * most_share - batch.strike * least_cash
     return lower, upper, _ROUNDING * (np.abs(lower) + np.abs(upper))

@@ -9,7 +9,8 @@ from ..heat.errors import InputError
 from ..heat.smoothing import CutExponentials
 from ..transform import Span
 from .batch import Batch
-from .payoffs import bounded_alpha, growth, payoff_breaks, payoff_image
+from .custom import growth, payoff_breaks
+from .payoffs import bounded_alpha, payoff_image
 from .schedule import Period, cut_times, drops_at_expiry, periods
 from .settings import Settings
 from .windows import Window, american_window, drift_cuts, tube_windows
@@ -21,7 +22,7 @@ TAIL = 0.03
 # Beyond these values of σ√T the transform's exponentials leave the range of a float.
 MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
 
-PLAIN, OBSTACLE, LAST_DROP, CUT = 0, 1, 2, 4
+UNCUT, OBSTACLE, LAST_DROP, CUT = 0, 1, 2, 4
 
 
 class Plan(NamedTuple):
@@ -38,7 +39,7 @@ class Plan(NamedTuple):
 
 
 def layouts(batch: Batch, settings: Settings) -> Array:
-    """A number for each contract, equal for those that one `plan` can serve. It is `PLAIN` if nothing intervenes."""
+    """A number for each contract, equal for those that one `plan` can serve. It is `UNCUT` if nothing intervenes."""
     if batch.plain:
         return np.zeros(batch.size, int)
     cuts = np.isfinite(_cuts(batch, settings)).sum(axis=0)
@@ -46,14 +47,14 @@ def layouts(batch: Batch, settings: Settings) -> Array:
 
 
 def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
-    span = batch.span(batch.today, batch.expiry)
-    deviation = np.sqrt(2 * span.tau)
-    plain = layout == PLAIN and not batch.barriers and not callable(batch.terms.payoff)
-    _check_deviation(deviation, MAX_PLAIN_DEVIATION if plain else MAX_DEVIATION)
-    if plain and settings.frame == "auto":
+    span = batch.life
+    deviation = span.deviation
+    simple = layout == UNCUT and not batch.barriers and not callable(batch.terms.payoff)
+    _check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
+    if simple and settings.frame == "auto":
         return _shared_plan(batch, span, deviation)
 
-    tail = np.full(batch.size, 1e-14) if plain else _tail(batch, settings)
+    tail = np.full(batch.size, 1e-14) if simple else _tail(batch, settings)
     bounded, reach = growth(batch, _reach(batch, tail))
     alpha = span.auto_alpha(bounded) if settings.frame == "auto" else span.resting_alpha()
     life = periods(batch, _cuts(batch, settings)[: layout // CUT])
@@ -97,7 +98,11 @@ def _grain(batch: Batch, life: list[Period], windows: list[Window]) -> Array:
     for period, window in zip(life[::-1], windows[::-1], strict=True):
         grain = np.where(is_kinked(batch, period, window), window.deviation, grain)
         grain = np.where(window.pinned, np.minimum(window.deviation / 3, (window.high - window.low) / 8), grain)
-    return grain
+    if not batch.barriers:
+        return grain
+    # A drift squeezes the value into a layer at the barrier.
+    nearest = np.where(windows[0].walls, np.abs([windows[0].low, windows[0].high]), np.inf).min(axis=0)
+    return np.fmin(grain, np.maximum(nearest, batch.life.tau / np.abs(batch.life.shift(0.5))))
 
 
 def _tail(batch: Batch, settings: Settings) -> Array:
@@ -106,7 +111,7 @@ def _tail(batch: Batch, settings: Settings) -> Array:
 
 def _reach(batch: Batch, tail: Array) -> Array:
     """The deviations beyond which paths carry less than `tail` of the scale, even with negative rates or a rebate."""
-    span = batch.span(batch.today, batch.expiry)
+    span = batch.life
     log_size = np.maximum(-np.minimum(span.interest, span.payout), 0)
     if batch.barriers:
         lower, _, rebate = batch.barriers

@@ -7,16 +7,17 @@ import numpy as np
 
 from ..heat.checks import Array
 from ..heat.parallel import split
-from .batch import Batch, by_group, kept, take
+from .batch import Batch
 from .estimates import envelope, extrapolated, ragged_error, ripple, rounding
+from .grids import Level, level_for, level_of
+from .grouping import by_group, kept, take
 from .marching import solve_level
-from .mesh import Level, level_for, level_of
 from .plan import Plan
-from .resolution import MAX_NX, MAX_WORK, first_grid, rounded
+from .resolution import FINEST_NX, FINEST_WORK, first_grid, rounded
 from .settings import Settings
 
-# Values in the meshes of one call, so that they stay in the cache.
-_VALUES_AT_ONCE = 2**16
+# Values in one call. A shared march reads its data several times, so they should stay in the cache.
+_SHARED_VALUES, _MARCHED_VALUES = 2**16, 2**19
 # A ragged error falls as h², and a little more slowly in time.
 _RAGGED_ORDER = 1.8
 _LONGEST_JUMP = 8
@@ -118,11 +119,12 @@ def _rows(jet: Array, error: Array, level: Level) -> Array:
 
 def _room(plan: Plan, level: Level) -> float:
     """By what factor the grid may still grow."""
-    return min(MAX_NX / level.nx, math.sqrt(MAX_WORK / (level.nx * level.nt * len(plan.periods))))
+    return min(FINEST_NX / level.nx, math.sqrt(FINEST_WORK / (level.nx * level.nt * len(plan.periods))))
 
 
 def _solve(batch: Batch, plan: Plan, level: Level) -> Array:
-    parts = batch.size * (level.nx + 24 * len(plan.breaks)) // _VALUES_AT_ONCE
+    values = level.nx + level.nt + 24 * len(plan.breaks)
+    parts = -(-batch.size * values // (_SHARED_VALUES if plan.shared else _MARCHED_VALUES))
     if parts <= 1:
         return solve_level(batch, plan, level)
     return np.hstack([solve_level(take(batch, part), take(plan, part), level) for part in split(batch.size, parts)])

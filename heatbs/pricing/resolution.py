@@ -6,11 +6,11 @@ import numpy as np
 
 from ..heat.checks import Array
 from .batch import Batch
-from .mesh import grid_key
+from .grids import grid_key
 from .plan import Plan, is_kinked
 
 # The largest grid: nodes, and nodes × steps in all.
-MAX_NX, MAX_WORK = 2**15, 2**27
+FINEST_NX, FINEST_WORK = 2**15, 2**27
 # The largest first grid. Two finer ones must follow it.
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 # A kink that would need more nodes than this is left to converge slowly.
@@ -30,7 +30,7 @@ def first_grid(batch: Batch, plan: Plan) -> Start:
     steps = 16.0 if plan.obstacle and count == 1 else 8.0 if count < 16 else 4.0
     for period, window in zip(plan.periods[::-1], plan.windows[::-1], strict=True):
         span, width = batch.span(period.start, period.end), window.high - window.low
-        deviation = np.sqrt(2 * span.tau)
+        deviation = span.deviation
         # The powers of e by which u grows over one deviation.
         tilt = np.maximum(np.abs(plan.alpha - plan.bounded), 0.25) * window.deviation
         needed = np.maximum(needed, 2 * width / window.deviation * np.maximum(tilt, 1))

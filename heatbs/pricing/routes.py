@@ -9,16 +9,18 @@ from functools import partial
 import numpy as np
 
 from ..heat.checks import Array
-from .batch import Batch, by_group
-from .limits import certain_results, is_certain
+from .batch import Batch
+from .certainty import certain_results, is_certain
+from .grouping import by_group
 from .payoffs import payoff, payoff_slope
-from .plan import PLAIN, layouts, plan
+from .plan import UNCUT, layouts, plan
 from .refine import refine
 from .schedule import is_bermudan_date
 from .sensitivities import bumped_vega_and_rho, local_greeks, plain_vega_and_rho
 from .settings import Settings
 
 VALUE, ERROR, DELTA, GAMMA, THETA, VEGA, RHO = range(7)
+PRICE, LOCAL_GREEKS, ALL_GREEKS = ERROR + 1, THETA + 1, RHO + 1  # numbers of rows
 CERTAIN, KNOCKED = -1, -2
 
 
@@ -52,7 +54,7 @@ def _follow(settings: Settings, rows: int, route: int, batch: Batch) -> Array:
     found = [refined.jet[0], refined.error]
     if rows > DELTA:
         found += local_greeks(batch, chosen, refined.jet)
-    if rows > VEGA and route == PLAIN and not batch.barriers:
+    if rows > VEGA and route == UNCUT and not batch.barriers:
         found += plain_vega_and_rho(batch, found[VALUE], found[DELTA], found[GAMMA])
     elif rows > VEGA:
         found += bumped_vega_and_rho(batch, chosen, settings, refined)

@@ -19,9 +19,7 @@ def local_greeks(batch: Batch, plan: Plan, jet: Array) -> list[Array]:
     curvature = w_xx + (2 * plan.bounded - 1) * w_x + plan.bounded * (plan.bounded - 1) * value  # S²·V_SS
     seen = curvature if _is_convex(batch) else np.abs(curvature)
     curvature = np.where(seen * plan.deviation**2 < _NOISE * batch.scale, 0, curvature)
-    now = batch.at(batch.today)
-    theta = now.rate * value - (now.rate - now.dividend_yield) * slope - 0.5 * now.vol**2 * curvature
-    return [slope / batch.spot, curvature / batch.spot / batch.spot, theta]
+    return [slope / batch.spot, curvature / batch.spot / batch.spot, batch.theta(value, slope, curvature)]
 
 
 def plain_vega_and_rho(batch: Batch, value: Array, delta: Array, gamma: Array) -> list[Array]:

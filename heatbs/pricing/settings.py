@@ -15,10 +15,12 @@ MAX_NX, MAX_NT, MAX_WORK = 100_000, 100_000, 10**9
 class Grid:
     """One fixed grid in place of a tolerance, with no extrapolation: for teaching and convergence studies.
 
+    Its steps are even and the first two are damped. A result's `.error` comes from a second grid.
+
     Parameters
     ----------
     nx : intervals in x, from 4 to 100,000
-    nt : steps in time, from 1 to 100,000; nx × nt is at most 10⁹
+    nt : steps in time between each pair of dates, from 1 to 100,000; nx × nt is at most 10⁹
     order : in space; 2 is the paper's stencil and 4 the compact one
 
     Examples

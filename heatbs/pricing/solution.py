@@ -14,11 +14,12 @@ from ..market import Market
 from ..results import shaped
 from ..transform import Transform
 from .batch import Batch, flatten
-from .boundary import exercise_region
-from .engine import evaluate, share_out
+from .engine import evaluate
+from .exercise import exercise_region
 from .history import heat_solution, transform_of
-from .routes import results_of
+from .routes import DELTA, ERROR, GAMMA, LOCAL_GREEKS, PRICE, THETA, VALUE, results_of
 from .settings import DEFAULT_TOL, Grid, Settings
+from .sharing import share_out
 
 
 class Solution:
@@ -34,27 +35,27 @@ class Solution:
         self._batch, shape = flatten(option, market)
         if shape:
             raise InputError(f"solve takes one contract, got a batch of shape {shape}; use price or greeks")
-        self._value, self._error = evaluate(self._batch, shape, settings, workers, rows=2)[:, 0]
+        self._value, self._error = evaluate(self._batch, shape, settings, workers, rows=PRICE)[:, 0]
 
     def value(self, spot: Any = None, t: Any = 0.0) -> Any:
         """V at `spot` (by default the market's) and at `t` years from today. The two broadcast."""
-        return self._query(0, spot, t)
+        return self._query(VALUE, spot, t)
 
     def error(self, spot: Any = None, t: Any = 0.0) -> Any:
         """The estimate of the absolute error of `value`."""
-        return self._query(1, spot, t)
+        return self._query(ERROR, spot, t)
 
     def delta(self, spot: Any = None, t: Any = 0.0) -> Any:
         """∂V/∂S."""
-        return self._query(2, spot, t)
+        return self._query(DELTA, spot, t)
 
     def gamma(self, spot: Any = None, t: Any = 0.0) -> Any:
         """∂²V/∂S²."""
-        return self._query(3, spot, t)
+        return self._query(GAMMA, spot, t)
 
     def theta(self, spot: Any = None, t: Any = 0.0) -> Any:
         """∂V/∂t, a year."""
-        return self._query(4, spot, t)
+        return self._query(THETA, spot, t)
 
     def exercise_boundary(self, t: Any = 0.0) -> Any:
         """S*(t): a put is exercised from there down, and a call from there up. NaN where exercise never pays.
@@ -100,13 +101,15 @@ class Solution:
 
     def _query(self, row: int, spot: Any, t: Any) -> Any:
         batch, shape = self._at(self.market.spot if spot is None else spot, t)
-        return shaped(evaluate(batch, shape, self._settings, self._workers, 2 if row < 2 else 5)[row], shape)
+        return shaped(
+            evaluate(batch, shape, self._settings, self._workers, PRICE if row < PRICE else LOCAL_GREEKS)[row], shape
+        )
 
     def _exercise_edges(self, t: Any) -> list[Any]:
         if self.option.exercise == "european" or self.option.payoff != "vanilla":
             raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
         batch, shape = self._at(self.market.spot, t)
-        solver = partial(share_out, partial(results_of, self._settings, 2), workers=self._workers, rows=2)
+        solver = partial(share_out, partial(results_of, self._settings, PRICE), workers=self._workers, rows=PRICE)
         return [shaped(edge, shape) for edge in exercise_region(batch, solver)]
 
     def _at(self, spot: Any, t: Any) -> tuple[Batch, tuple[int, ...]]:
@@ -124,7 +127,9 @@ def solve(
     frame: str = "auto",
     workers: int | Executor | None = None,
 ) -> Solution:
-    """One contract's whole surface V(S, t), with its transform and heat solution. The keywords are `price`'s.
+    """One contract's V(S, t), with its transform and heat solution. The keywords are `price`'s.
+
+    Each point of V that is asked for is solved anew, to the same `tol`.
 
     Examples
     --------

@@ -37,7 +37,7 @@ def tube_windows(
     batch: Batch, periods: list[Period], bounded: Array, alpha: Array, reach: Array, tail: Array
 ) -> list[Window]:
     """A window for each period, about the paths of the measure in which S^bounded is the unit of account."""
-    least = _NARROWEST * np.sqrt(2 * batch.span(batch.today, batch.expiry).tau)
+    least = _NARROWEST * batch.life.deviation
     lower, upper = np.log(np.maximum(batch.barriers[:2], 0) / batch.spot) if batch.barriers else (-np.inf, np.inf)
     low, high, tau, windows = -reach * least, reach * least, 0.0, []
     for period in periods:
@@ -71,8 +71,8 @@ def drift_cuts(batch: Batch, bounded: Array, reach: Array) -> Array:
         levels += [np.log(level / batch.spot) for level in batch.barriers[:2]]
     if not levels:
         return np.empty((0, batch.size))
-    span = batch.span(batch.today, batch.expiry)
-    drift, width = span.shift(bounded), 1.05 * reach * np.sqrt(2 * span.tau)
+    span = batch.life
+    drift, width = span.shift(bounded), 1.05 * reach * span.deviation
     # With s² the part of the life that has gone, the tube's edges are at drift·s² ± width·s.
     root = np.sqrt(width**2 + 4 * drift * np.array(levels))
     gone = (np.vstack([root - width, root + width]) / (2 * drift)) ** 2
@@ -86,7 +86,7 @@ def american_window(batch: Batch, span: Span, bounded: Array, alpha: Array, tail
     An end matters only to paths that go on from it to where the value bends: the strike, or the place where early
     exercise begins. Nor does anything beyond the perpetual option's boundary matter, where exercise is certain.
     """
-    deviation, flip = np.sqrt(2 * span.tau), -batch.sign  # y = flip·x grows away from exercise
+    deviation, flip = span.deviation, -batch.sign  # y = flip·x grows away from exercise
     reach = deviation * np.sqrt(np.maximum(2 * np.log(0.02 * deviation / tail), 9))
     gained, lost = np.where(flip > 0, [span.interest, span.payout], [span.payout, span.interest])
     strike = flip * np.log(batch.strike / batch.spot)

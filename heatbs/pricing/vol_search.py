@@ -5,10 +5,11 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr
 
 from ..heat.checks import Array
-from .batch import Batch, take
-from .bounds import prepaid_forward
+from .batch import Batch
+from .grouping import take
+from .no_arbitrage import prepaid_forward
 from .plan import MAX_DEVIATION
-from .routes import results_of
+from .routes import PRICE, results_of
 from .settings import Settings
 
 _LOWEST, _HIGHEST = np.log(1e-7), np.log(0.99 * MAX_DEVIATION)
@@ -49,7 +50,7 @@ class Search:
 
     def _misfit(self, z: Array, which: Array) -> Array:
         batch, quote, least = take([self.batch, self.quote, self.least], which)
-        value, error = results_of(self.settings, 2, batch._replace(vol=np.exp(z) / np.sqrt(batch.expiry)))
+        value, error = results_of(self.settings, PRICE, batch._replace(vol=np.exp(z) / np.sqrt(batch.expiry)))
         misfit, gap = np.sqrt(np.maximum(value - least, 0)) - np.sqrt(quote - least), np.abs(value - quote)
         self.count[which] += 1
         self.error[which] = error
@@ -76,7 +77,7 @@ class Search:
 def _first_guess(batch: Batch, quote: Array, least: Array) -> tuple[Array, Array]:
     """z to about 1% by Black's formula, which knows nothing of early exercise, and the misfit's slope there."""
     share = np.maximum(prepaid_forward(batch), 0.01 * batch.spot)
-    cash = batch.strike * np.exp(-batch.span(batch.today, batch.expiry).interest)
+    cash = batch.strike * np.exp(-batch.life.interest)
     time_value = quote - np.minimum(np.maximum(batch.sign * (share - cash), 0), least)
     small, large, z = np.minimum(share, cash), np.maximum(share, cash), np.full(batch.size, (_LOWEST + _HIGHEST) / 2)
     for step in (_HIGHEST - _LOWEST) / 2.0 ** np.arange(2, 13):

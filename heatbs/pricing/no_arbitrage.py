@@ -15,7 +15,7 @@ def prepaid_forward(batch: Batch, fall: float = 0.0) -> Array:
     share = batch.spot
     for period in all_periods(batch):
         span = batch.span(batch.today, period.end)
-        low = span.tau + fall * np.sqrt(2 * span.tau) if fall else 0
+        low = span.tau + fall * span.deviation if fall else 0
         share = period.keep * share - np.where(
             period.cash > 0, period.cash * np.exp(span.payout - span.interest + low), 0
         )
@@ -24,8 +24,7 @@ def prepaid_forward(batch: Batch, fall: float = 0.0) -> Array:
 
 def discount_range(batch: Batch) -> tuple[Array, Array]:
     """The least and the most that e^(−∫r) and e^(−∫q) are during the life, each as [2, batch]."""
-    gone = np.linspace(0, 1, 129 if batch.terms.curves else 2)[:, None]
-    times = np.vstack([batch.today + gone * (batch.expiry - batch.today), np.minimum(cut_times(batch), batch.expiry)])
+    times = np.vstack([_moments(batch, batch.today, batch.expiry), np.minimum(cut_times(batch), batch.expiry)])
     discounts = np.exp(np.negative(batch.span(batch.today, times)[1:]))
     return discounts.min(axis=1), discounts.max(axis=1)
 
@@ -40,8 +39,14 @@ def ceiling(batch: Batch) -> Array:
 
     for period in all_periods(batch):
         if batch.terms.american:
-            times = np.linspace(period.start, period.end, 129 if batch.terms.curves else 2)
+            times = _moments(batch, period.start, period.end)
             best = np.maximum(best, worth(times, kept * batch.spot).max(axis=0))
         kept = kept * period.keep
         best = np.maximum(best, period.bermudan * worth(period.end, kept * batch.spot))
     return np.maximum(best, worth(batch.expiry, kept * batch.spot))
+
+
+def _moments(batch: Batch, start: Array, end: Array) -> Array:
+    """Times at which to look for a discount's extremes. With a constant rate they are at the ends."""
+    gone = np.linspace(0, 1, 129 if batch.terms.curves else 2)[:, None]
+    return (1 - gone) * start + gone * end

@@ -18,8 +18,8 @@ _ZOOMS = 8
 
 
 def is_certain(batch: Batch) -> Array:
-    span = batch.span(batch.today, batch.expiry)
-    deviation = np.sqrt(2 * span.tau)
+    span = batch.life
+    deviation = span.deviation
     highest = batch.spot * np.exp(np.minimum(span.shift(1) + REACH * deviation, 700))
     # A spot that stays tiny beside the strike is as good as 0, unless something happens down there.
     moving = np.minimum(highest / batch.strike, 1) if not callable(batch.terms.payoff) else batch.spot > 0
@@ -35,15 +35,12 @@ def certain_results(batch: Batch) -> Array:
         return _best_outcome(batch._replace(spot=batch.spot * (1 + part)))
 
     value, delta, rho = _best_outcome(batch)
-    spread = np.minimum(REACH * np.sqrt(2 * batch.span(batch.today, batch.expiry).tau), 1)
+    spread = np.minimum(REACH * batch.life.deviation, 1)
     error = np.abs(moved(spread)[0] + moved(-spread)[0] - 2 * value) if spread.any() else 0 * value
     # Across a kink the slope's change does not shrink with the step.
     near, far = ((moved(step)[1] - moved(-step)[1]) / (2 * step * batch.spot) for step in (2.0**-14, 2.0**-13))
     gamma = np.where(np.abs(near - far) < 0.1 * np.abs(far), far, 0)
-    now = batch.at(batch.today)
-    theta = (
-        now.rate * value - (now.rate - now.dividend_yield) * now.spot * delta - (now.vol * now.spot) ** 2 * gamma / 2
-    )
+    theta = batch.theta(value, batch.spot * delta, batch.spot**2 * gamma)
     if batch.terms.american:
         theta = np.where(value == batch.intrinsic(batch.spot), np.minimum(theta, 0), theta)
     return np.array([value, error, delta, gamma, theta, 0 * value, rho]) + 0.0

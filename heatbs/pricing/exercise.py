@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..heat.checks import Array
-from .batch import Batch, take
+from .batch import Batch
+from .grouping import take
 from .schedule import drop_today, is_bermudan_date, just_after
 
 _SCAN = np.append(0, np.geomspace(1e-7, 12, 63))[:, None]
@@ -30,7 +31,7 @@ class _Search(NamedTuple):
     def width(self) -> Array:
         """The distance in y over which the value bends away from the payoff."""
         span = self.batch.span(self.batch.today, self.batch.expiry)
-        return np.fmin(np.sqrt(2 * span.tau), span.tau / np.abs(span.interest - span.payout))
+        return np.fmin(span.deviation, span.tau / np.abs(span.interest - span.payout))
 
     def loss(self, y: Array, looseness: float = 100) -> Array:
         """What exercise loses against holding on, [trial, time]. It is at most 0 where exercise is right."""
