@@ -22,6 +22,7 @@ TAIL = 0.03
 # Beyond these values of σ√T the transform's exponentials leave the range of a float.
 MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
 
+# A layout is a sum of these: an obstacle, a dividend at expiry, and each date that cuts the life.
 UNCUT, OBSTACLE, LAST_DROP, CUT = 0, 1, 2, 4
 
 
@@ -62,20 +63,10 @@ def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
         windows = [american_window(batch, span, bounded, alpha, tail)]
     else:
         windows = tube_windows(batch, life, bounded, alpha, reach, tail)
-    breaks = payoff_breaks(
-        batch, *_at_expiry(batch, life[-1], windows[-1], alpha, tail), tail * batch.scale * deviation
-    )
-    return Plan(
-        life,
-        windows,
-        alpha,
-        bounded,
-        deviation,
-        _grain(batch, life, windows),
-        breaks,
-        tail * batch.scale,
-        bool(layout & OBSTACLE),
-    )
+    low, high = _at_expiry(batch, life[-1], windows[-1], alpha, tail)
+    grain, tail = _grain(batch, life, windows), tail * batch.scale
+    breaks = payoff_breaks(batch, low, high, tail * deviation)
+    return Plan(life, windows, alpha, bounded, deviation, grain, breaks, tail, obstacle=bool(layout & OBSTACLE))
 
 
 def _shared_plan(batch: Batch, span: Span, deviation: Array) -> Plan:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..heat.checks import Array, require
 from ..heat.parallel import split
 from .batch import Batch
 from .estimates import envelope, extrapolated, ragged_error, ripple, rounding
@@ -14,7 +14,7 @@ from .grouping import by_group, kept, take
 from .marching import solve_level
 from .plan import Plan
 from .resolution import FINEST_NX, FINEST_WORK, first_grid, rounded
-from .settings import Settings
+from .settings import MAX_WORK, Settings
 
 # Values in one call. A shared march reads its data several times, so they should stay in the cache.
 _SHARED_VALUES, _MARCHED_VALUES = 2**16, 2**19
@@ -105,10 +105,16 @@ def _jump(
 
 def _compare(level: Level, batch: Batch, plan: Plan) -> Array:
     """One grid's result. Its error comes from a second grid, half as fine if that is fine enough to tell."""
+    if not batch.plain or callable(batch.terms.payoff):  # a restart interpolates on six nodes
+        require(level.nx >= 8, "nx", "at least 8 for this contract", level.nx)
+    work = level.nx * level.nt * len(plan.periods)
+    require(work <= MAX_WORK, f"nx × nt × {len(plan.periods)} periods", f"at most {MAX_WORK:,}", work)
     gain = 0.5 if min(level.nx, level.nt) >= 64 else 2
     jet, other = _solve(batch, plan, level), _solve(batch, plan, level.times(gain))
     floor = rounding(batch, plan, level, jet)
-    return _rows(jet, gain * envelope(jet[:3] - other[:3], plan, level, floor) + ripple(jet) + floor, level)
+    order = 0.8 if plan.obstacle else 1.5  # the least that is seen; even steps follow an exercise boundary badly
+    error = envelope(jet[:3] - other[:3], plan, level, floor) / abs(gain**-order - 1)
+    return _rows(jet, error + ripple(jet) + floor, level)
 
 
 def _rows(jet: Array, error: Array, level: Level) -> Array:

@@ -26,6 +26,7 @@ def first_grid(batch: Batch, plan: Plan) -> Start:
     if plan.shared:
         return Start(np.full(batch.size, grid_key(32, 8, False)), np.zeros(batch.size, bool))
     count = len(plan.periods)
+    # Without the `needed` nodes a feature is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed, wanted, since_kink, narrowness = 32.0, 32.0, 0.0, 0.0
     steps = 16.0 if plan.obstacle and count == 1 else 8.0 if count < 16 else 4.0
     for period, window in zip(plan.periods[::-1], plan.windows[::-1], strict=True):

@@ -87,7 +87,7 @@ def american_window(batch: Batch, span: Span, bounded: Array, alpha: Array, tail
     exercise begins. Nor does anything beyond the perpetual option's boundary matter, where exercise is certain.
     """
     deviation, flip = span.deviation, -batch.sign  # y = flip·x grows away from exercise
-    reach = deviation * np.sqrt(np.maximum(2 * np.log(0.02 * deviation / tail), 9))
+    reach = deviation * np.sqrt(np.maximum(2 * np.log(0.06 * deviation / tail), 10))
     gained, lost = np.where(flip > 0, [span.interest, span.payout], [span.payout, span.interest])
     strike = flip * np.log(batch.strike / batch.spot)
     begins = strike + np.where((gained / lost > 0) & (gained / lost < 1), np.log(gained / lost), 0)

@@ -132,3 +132,24 @@ def test_digital_parity(payoff):
 def test_what_does_not_combine_is_refused_by_name(terms, function, named):
     with pytest.raises(hb.InputError, match=named):
         function(hb.Option("put", 100, 1, **terms), hb.Market(100, 0.05, 0.2))
+
+
+@every_kind
+def test_a_fixed_grid_converges_and_its_error_covers(kind):
+    book = of_kind(kind, mixed_book(8, seed=44))
+    exact, on_grid = hb.price(*book), hb.price(*book, grid=hb.Grid(400, 200, order=4))
+    assert np.all(np.abs(on_grid.value - exact.value) <= np.minimum(on_grid.error + exact.error, 5e-3))
+    assert np.isfinite(hb.greeks(*book, grid=hb.Grid(8, 1)).gamma).all()
+    with pytest.raises(hb.InputError, match="at least 8"):
+        hb.price(*book, grid=hb.Grid(4, 1))
+
+
+def test_a_grid_counts_its_work_over_all_periods():
+    with pytest.raises(hb.InputError, match="100 periods"):
+        hb.price(hb.Option("put", 100, 1, np.arange(100) / 100), hb.Market(100, 0.05, 0.2), grid=hb.Grid(10**4, 10**4))
+
+
+def test_a_loose_tolerance_counts_what_a_narrow_window_leaves_out():
+    book = mixed_book(2000, seed=45, exercise="american")
+    loose, fine = hb.price(*book, tol=1e-3), hb.price(*book)
+    assert np.all(np.abs(loose.value - fine.value) <= loose.error)
