@@ -91,7 +91,7 @@ class Columns:
 
         def explained(cell: Any) -> str:
             why = "is a formula with no saved value; recalculate and save" if str(cell).startswith("=") else reason
-            return f"{cells.name} {str(cell)[:40]!r} {why}"
+            return f"{cells.name} {str(cell)[:40]!r} {why}" if str(cell).strip() else f"{cells.name} {why}"
 
         self.problems[rows] = each_distinct(explained, cells)
 

@@ -9,10 +9,10 @@ import pandas as pd
 from ..heat.checks import Array
 from ..heat.errors import InputError
 from .columns import Columns
-from .headers import QUOTES, UNITS
+from .headers import QUOTES, UNITS, header
 from .numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct
 from .units import in_plain_units
-from .words import read_kind, read_style
+from .words import STYLE_IF_TRUE, read_kind, read_style
 
 _QUOTE_NAMES = np.array(["the price", "the mid", "with no bid and ask, the last price"], object)
 
@@ -28,7 +28,9 @@ def kind(columns: Columns) -> Array:
 
 
 def american(columns: Columns) -> Array:
-    styles, flag = _words(columns, "exercise", read_style, "european or american"), columns.flags.exercise
+    if_true = STYLE_IF_TRUE.get(header(columns["exercise"].name).name) if "exercise" in columns else None
+    styles = _words(columns, "exercise", lambda cell: read_style(cell, if_true), "european or american")
+    flag = columns.flags.exercise
     blank, default = styles == "", read_style(flag or "european")
     _note_default(columns, "exercise", blank, default, "--exercise" if flag else "the default; see --exercise")
     return np.where(blank, default == "american", styles == "american")

@@ -8,21 +8,25 @@ from typing import Any, NamedTuple
 _NAMES = {
     "kind": "kind optiontype optionkind opttype callput putcall callorput putorcall cp pc cpflag right type typ flag "
     "option style side",
-    "exercise": "exercise exercisestyle exercisetype optionstyle style exstyle ae optiontype type",
+    "exercise": "exercise exercisestyle exercisetype optionstyle style exstyle ae optiontype type "
+    "american isamerican earlyexercise european iseuropean",
     "symbol": "contractsymbol optionsymbol occsymbol occ osi contractname contract symbol ticker option instrument",
     "spot": "spot spotprice underlyingprice underlyinglast underlyingspot underlyingclose stockprice shareprice "
-    "assetprice undprice ulprice spotpx indexlevel s s0 underlying underlier stock kurs",
+    "underlyinglastprice stocklast assetprice undprice ulprice spotpx indexlevel s s0 underlying underlier stock kurs",
     "strike": "strike strikeprice strikepx exerciseprice k x e basispreis",
-    "expiry": "expiry expiration expirydate expirationdate expiredate expdate expires maturity maturitydate "
+    "expiry": "expiry expiration expirydate expirationdate expiredate expdate expirydt expires maturity maturitydate "
     "timetoexpiry timetoexpiration timetomaturity yearstoexpiry yearstomaturity ttm tte t tau years exp exdate tenor "
     "daystoexpiry daystoexpiration daystomaturity dte days verfall",
-    "date": "valuationdate valdate pricingdate asofdate asof quotedate datadate businessdate date datum",
+    "date": "valuationdate valdate pricingdate asofdate asof quotedate datadate businessdate cobdate cob positiondate "
+    "snapshotdate reportdate rundate date datum",
     "last_trade": "lasttradedate",
-    "rate": "rate riskfreerate interestrate riskfreeinterestrate riskfree intrate interest rfrate rfr rf r zins",
-    "dividend_yield": "dividendyield divyield divyld dividendrate divrate dy q yield",
+    "rate": "rate riskfreerate interestrate riskfreeinterestrate riskfree domesticrate intrate interest rfrate rfr "
+    "rd r rf zins",
+    # Beside another rate, rf is the foreign one.
+    "dividend_yield": "dividendyield divyield divyld dividendrate divrate foreignrate dy q yield rf",
     "dividend": "dividend dividends div",
     "vol": "volatility sigma σ volatilitat vol",
-    "price": "marketprice optionprice mktprice price premium mid midprice mark quote",
+    "price": "marketprice optionprice mktprice premium mid midprice mark markprice price quote",
     "bid": "bid bidprice bestbid",
     "ask": "ask askprice offer bestask bestoffer",
     "last": "last lastprice lastsale close settle settlement settlementprice",
@@ -37,25 +41,28 @@ ROLES = [role for role in NAMES if role not in ("last_trade", "vendor_vol", "sur
 QUOTES = ("price", "bid", "ask", "last")
 
 # The roles that have units, and how many of each make one of the first.
-_FRACTIONS = {"fraction": 1, "percent": 100, "basis points": 10_000}
-UNITS = {
+_FRACTIONS: dict[str, float] = {"fraction": 1, "percent": 100, "basis points": 10_000}
+UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("rate", "dividend_yield", "vol"), _FRACTIONS),
-    "expiry": {"years": 1, "days": 365, "months": 12},
+    "expiry": {"years": 1, "days": 365, "weeks": 365 / 7, "months": 12, "trading days": 252},
 }
 _UNIT_WORDS = {
     "percent": r"%|\b(?:in )?(?:percent|pct)\b",
     "basis points": r"\b(?:in )?bps?\b",
-    "days": r"\b(?:in )?days?\b|\bdte\b|^daysto",
-    "months": r"\b(?:in )?months?\b",
-    "years": r"\b(?:in )?(?:years?|yrs?)\b|^yearsto",
+    "trading days": r"\b(?:in )?(?:trading|business|working|bus) days?\b",
+    "days": r"\b(?:in )?(?:calendar )?days?\b|\bdte\b|^daysto|\(d\)",
+    "weeks": r"\b(?:in )?(?:weeks?|wks?)\b|\(w\)",
+    "months": r"\b(?:in )?(?:months?|mths?|mos?)\b|\(m\)",
+    "years": r"\b(?:in )?(?:years?|yrs?)\b|^yearsto|\(y\)",
     None: r"\b(?:usd|eur|gbp|chf|jpy|p a|annual(?:i[sz]ed)?)\b",
 }
+_OTHER_UNITS = r"\b(?:(?:hour|hr|minute|min|second|sec|quarter)s?|daily|weekly|monthly|per (?:day|week|month))\b"
 _ASIDES = "|".join([r"\(.*?\)|\[.*?\]", *_UNIT_WORDS.values()])
 
 
 class Header(NamedTuple):
     name: str
-    unit: str | None
+    unit: str | None  # "other" for one that is not converted
 
 
 def plain(text: Any) -> str:
@@ -67,6 +74,7 @@ def plain(text: Any) -> str:
 def header(text: Any) -> Header:
     """The header "Div. Yield (%)" is the name "divyield" with the unit "percent"."""
     words = re.sub(r"[^\w%()\[\]]+|_", " ", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(text)[:200])))
-    unit = next((unit for unit, pattern in _UNIT_WORDS.items() if re.search(pattern, words)), None)
+    patterns = {"other": _OTHER_UNITS, **_UNIT_WORDS}
+    unit = next((unit for unit, pattern in patterns.items() if re.search(pattern, words)), None)
     whole = re.sub(r"\W", "", words)
     return Header(whole if whole in KNOWN else re.sub(r"\W", "", re.sub(_ASIDES, "", words)), unit)

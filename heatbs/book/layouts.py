@@ -12,7 +12,10 @@ from .dates import read_date
 from .headers import NAMES, header, plain
 from .numbers import read_number
 
-_DATE_LABEL = re.compile(r"(?:^date|^datum|(?:valuation|pricing|quote) date|last updated|\bas of|\bas at)\W+(.*\d.*)")
+_DATE_LABEL = re.compile(
+    r"(?:^date|^datum|(?:valuation|pricing|quote|business|cob|position|snapshot|report|run) ?date|last updated"
+    r"|\bas of|\bas at)\W+(?:\d{1,2}:\d\d(?::\d\d)?\D*)?(.*\d.*)"  # past a time of day that comes first
+)
 _SPOT_LABEL = re.compile(r"(?:(?:last|spot)(?: price)?|underlying price)\b[:=\s]*(.*)")
 
 

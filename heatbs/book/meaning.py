@@ -8,6 +8,7 @@ from ..heat.checks import Array
 from ..heat.errors import InputError
 from . import fields
 from .columns import Columns
+from .headers import header
 from .numbers import each_distinct
 from .times import Calendar
 from .words import is_vanilla
@@ -37,6 +38,7 @@ def interpret(columns: Columns) -> Rows:
     option = fields.kind(columns), fields.american(columns), fields.strike(columns), calendar.expiry()
     market = fields.spot(columns), fields.supplied(columns, "rate"), fields.supplied(columns, "dividend_yield", 0.0)
     vol, (quote, quote_name) = fields.supplied(columns, "vol"), fields.quote(columns)
+    _check_against_spot(columns, option[2], market[0])
     has_vol, has_quote = np.True_ if callable(vol) else np.isfinite(vol), np.isfinite(quote)
     columns.reject(~has_vol & ~has_quote, "there is no vol and no usable quote")
     if np.any(has_vol & has_quote):
@@ -60,6 +62,22 @@ def _check_complete(columns: Columns) -> None:
             f"the book has no {', '.join(lacking).replace('vol', 'vol or price')}; pass {', '.join(lacking.values())}. "
             f"Its columns are {', '.join(map(repr, columns.table.columns))}, and --column ROLE=NAME names one."
         )
+
+
+def _check_against_spot(columns: Columns, strike: Array, spot: Array) -> None:
+    """Catch strikes in another unit, and a "Price" that is the underlying's."""
+    with np.errstate(all="ignore"):
+        apart = np.abs(np.log(strike / spot))
+    if (known := apart[np.isfinite(apart)]).size and known.min() > np.log(50):
+        columns.notes.append("warning: every strike is over 50 times the spot or under a 50th; are their units alike?")
+    if "price" not in columns or "price" in columns.flags.columns:
+        return
+    name, price = columns["price"].name, columns.numbers["price"].values(columns.decimal)
+    if header(name).name in ("price", "quote") and (quoted := price > 0).any():
+        one_for_all = np.ptp(price[quoted]) == 0 < np.ptp(strike[quoted])
+        if np.all(np.abs(price - spot)[quoted] < (0.2 if one_for_all else 0.001) * spot[quoted]):
+            advice = f"say which with --column 'spot={name}' or --column 'price={name}'"
+            columns.reject(quoted, f"may be the underlying's price and not the option's; {advice}", "price")
 
 
 def _reject_exotic(columns: Columns) -> None:

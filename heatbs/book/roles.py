@@ -10,7 +10,7 @@ from ..heat.errors import InputError
 from .flags import Flags
 from .headers import NAMES, QUOTES, header, plain
 from .numbers import MARKED, NUMBER, distinct, read_number, read_numbers
-from .words import is_exotic, read_kind, read_style, read_symbol
+from .words import STYLE_IF_TRUE, is_exotic, read_kind, read_style, read_symbol
 
 # Names such as "Type" and "Underlying" have several uses, so some of the cells must look the part.
 _LOOKS: dict[str, Callable[[Any], Any]] = {
@@ -21,6 +21,7 @@ _LOOKS: dict[str, Callable[[Any], Any]] = {
     "spot": lambda cell: np.isfinite(read_number(cell)[:2]).any(),
 }
 _SURE = {"kind", "exercise", "exercisestyle", "exercisetype", "payoff", "spot", "spotprice", "underlyingprice"}
+_SURE |= STYLE_IF_TRUE.keys()
 _CELLS_LOOKED_AT = 1000
 
 
@@ -43,6 +44,8 @@ def find_roles(table: pd.DataFrame, flags: Flags) -> dict[str, int]:
             del at["vol"]
         if vendor_vol is not None:
             at.setdefault("vol", vendor_vol)
+    if "dividend_yield" in at.keys() - flags.columns.keys() and table.columns[at["dividend_yield"]] == "dividendRate":
+        at["dividend"] = at.pop("dividend_yield")  # Yahoo's name for the cash paid in a year
     if (dividend := at.pop("dividend", None)) is not None and not (
         "dividend_yield" in {*at, *flags.columns} or flags.dividend_yield is not None or flags.dividends
     ):

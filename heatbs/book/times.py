@@ -132,5 +132,6 @@ class Calendar:
             days = self._day("a dividend's time", pair[0], self.any_order) - self.valuation
             self.columns.reject(np.isnan(days), "is not a date", "date")
             time = np.fmax(days, 0) / 365  # one at time 0 has left the spot already
-        self.columns.notes.append(f"every row has a dividend of {pair[1]} at {pair[0]}")
+        effect = "" if np.any(time > 0) else ", which is past and changes nothing"
+        self.columns.notes.append(f"every row has a dividend of {pair[1]} at {pair[0]}{effect}")
         return Dividend(time, fraction=amount) if form == MARKED else Dividend(time, cash=amount)

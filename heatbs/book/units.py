@@ -6,6 +6,7 @@ from ..heat.checks import Array
 from ..heat.errors import InputError
 from .columns import Columns
 from .headers import UNITS, header
+from .numbers import NUMBER
 
 # A number with no unit is taken in the first unit only within these ranges.
 _PLAUSIBLE = {"rate": (-0.1, 0.3), "dividend_yield": (-0.1, 0.2), "vol": (-np.inf, 3.0), "expiry": (-np.inf, 40.0)}
@@ -20,8 +21,14 @@ def in_plain_units(columns: Columns, role: str, values: Array, bare: Array) -> A
     plain, other, *_ = units
     advice = f"say which with --unit {role}={other} or --unit {role}={plain}"
     unit = columns.flags.units.get(role) or header(columns[role].name).unit
+    if unit == "other" and np.isfinite(values).any():
+        raise InputError(
+            f"the unit of {columns[role].name!r} is not one that is converted; give it by the year, or name the unit "
+            f"with --unit {role}={'|'.join(units)}"
+        )
     largest = np.nanmax(sizes, where=bare, initial=0)
-    if unit == "percent" and role not in columns.flags.units and 0 < largest <= _SMALL_PERCENT.get(role, 0):
+    small = unit == "percent" and role not in columns.flags.units and 0 < largest <= _SMALL_PERCENT.get(role, 0)
+    if small and not any(_is_plainly_percent(columns, other) for other in _SMALL_PERCENT):
         cell = columns.describe(role, bare & (sizes > 0))
         raise InputError(f"{cell} is headed as a percentage but looks like a fraction; {advice}")
     if bare.any() and (unit in units or role == "expiry"):
@@ -40,4 +47,14 @@ def in_plain_units(columns: Columns, role: str, values: Array, bare: Array) -> A
         if odd.sum() >= len(usual) or (role != "vol" and np.median(sizes[odd]) < 20 * np.median(usual)):
             raise InputError(f"{columns.describe(role, odd)} {reason}; {advice}")
         columns.reject(odd, f"{reason}; {advice}", role)
+    if marked := np.nanmax(sizes, where=~bare, initial=0):  # 2 among cells like 20% has probably lost its sign
+        columns.reject(bare & (sizes > max(5 * marked, _SMALL_PERCENT[role])), f"{reason}; {advice}", role)
     return values
+
+
+def _is_plainly_percent(columns: Columns, role: str) -> bool:
+    """Whether this column shows that the book's headers mean what they say by %."""
+    if role not in columns or header(columns[role].name).unit != "percent":
+        return False
+    numbers = columns.numbers[role]
+    return bool(np.any((numbers.form == NUMBER) & (numbers.values(columns.decimal) > _PLAUSIBLE[role][1])))

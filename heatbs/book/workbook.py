@@ -16,6 +16,13 @@ from .text import Line
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
 
 
+class Percentage(str):
+    """A cell's text as the sheet shows it, such as 21.5%, with what is needed to write the same cell again."""
+
+    value: float
+    number_format: str
+
+
 class Workbook:
     def __init__(self, data: bytes) -> None:
         parts = zipfile.ZipFile(io.BytesIO(data))
@@ -72,5 +79,7 @@ def _is_numeric(cell: Any) -> bool:
 def _shown(cell: Any) -> Any:
     if type(cell.value) in (int, float) and "%" in (form := cell.number_format or ""):
         scale = 100 if "%" in _LITERALS.sub("", form) else 1
-        return f"{(Decimal(repr(cell.value)) * scale).normalize():f}%"
+        text = Percentage(f"{(Decimal(repr(cell.value)) * scale).normalize():f}%")
+        text.value, text.number_format = cell.value, form
+        return text
     return "" if cell.value is None else cell.value

@@ -1,5 +1,6 @@
 """A priced book as CSV or xlsx, in which no text can become a formula."""
 
+import datetime
 import os
 import re
 import secrets
@@ -12,6 +13,7 @@ from typing import IO, Any
 import pandas as pd
 
 from ..heat.errors import InputError
+from .workbook import Percentage
 
 Progress = Callable[[int, int], object]
 
@@ -108,6 +110,12 @@ def _write_xlsx(table: pd.DataFrame, file: IO[bytes], progress: Progress, to_num
     sheet.freeze_panes = "A2"
 
     def cell(value: Any) -> Any:
+        if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+            return value.date()
+        if isinstance(value, Percentage):
+            number = WriteOnlyCell(sheet, value.value)
+            number.number_format = value.number_format
+            return number
         if not isinstance(value, str):
             return None if pd.isna(value) else value
         if not value:

@@ -8,7 +8,7 @@ import typer
 
 from . import options
 from .interrupts import tidy_interrupts
-from .output import compile_notice, progress_bar, save_figure, say
+from .output import check_figure, compile_notice, progress_bar, save_figure, say
 
 _REASONS_SHOWN = 5
 
@@ -72,6 +72,8 @@ def book(
     out = None if str(out) == "-" else out
     if out is not None:
         writing.check_target(out, len(understood.table), file)
+    if plot is not None:
+        check_figure(plot)
     for note in understood.notes:
         say(note)
     with compile_notice(), progress_bar("pricing") as progress:
@@ -94,7 +96,7 @@ def book(
 
 
 def _summarise(rows: int, reasons: list[str]) -> None:
-    say(f"{rows:,} rows: {rows - len(reasons):,} ok, {len(reasons):,} bad")
+    say(f"{rows:,} row{'s' * (rows != 1)}: {rows - len(reasons):,} ok, {len(reasons):,} bad")
     for reason in reasons[:_REASONS_SHOWN]:
         say(reason)
     if len(reasons) > _REASONS_SHOWN:

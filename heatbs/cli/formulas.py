@@ -52,5 +52,5 @@ def formula(text: str, variable: str) -> Callable[[Any], Any]:
         tree = ast.parse(text.strip().replace("^", "**"), mode="eval").body
         function(1.0)
     except (SyntaxError, RecursionError, OverflowError, MemoryError):
-        raise ValueError(f"it is no formula in {variable}") from None
+        raise ValueError(f"expected a formula in {variable}, got {text[:40]!r}") from None
     return function

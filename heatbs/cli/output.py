@@ -22,6 +22,14 @@ def print_json(record: Mapping[str, float | None]) -> None:
     typer.echo(json.dumps(finite, indent=2))
 
 
+def check_figure(path: Path) -> None:
+    """Refuse before long work, and not after it."""
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if (path.suffix[1:].lower() or "png") not in FigureCanvasBase.get_supported_filetypes() or not path.parent.is_dir():
+        raise typer.BadParameter(f"{path} must be a .png, .svg or .pdf in a folder that exists", param_hint="'--plot'")
+
+
 def save_figure(draw: Callable[[Any], object], path: Path) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 

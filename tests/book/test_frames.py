@@ -69,9 +69,9 @@ def test_missing_cells_spoil_only_their_rows(typed):
     table = positions().assign(expiry=lambda t: pd.to_datetime(t["expiry"]))
     table.loc[0, "expiry"], table.loc[1, "spot"], table.loc[2, "kind"] = pd.NaT, np.nan, None
     assert price_book(typed(table), date="2026-01-02")["status"].tolist() == [
-        "row 0: expiry '' is missing",
-        "row 1: spot '' is missing; --spot supplies it",
-        "row 2: kind '' is missing",
+        "row 0: expiry is missing",
+        "row 1: spot is missing; --spot supplies it",
+        "row 2: kind is missing",
         "ok",
     ]
 
@@ -108,7 +108,17 @@ def test_the_valuation_date_is_today_by_default():
     assert book["model_value"][0] == formula()
 
 
-@pytest.mark.parametrize(("name", "cell"), [("expiry", "6M"), ("DAYSTOEXPIRY", 182.5), ("Maturity (months)", 6)])
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("expiry", "6M"),
+        ("DAYSTOEXPIRY", 182.5),
+        ("Maturity (months)", 6),
+        ("Tenor (m)", 6),
+        ("Expiry (weeks)", 182.5 / 7),
+        ("Expiry (trading days)", 126),
+    ],
+)
 def test_lengths_of_time(name, cell):
     assert price_book(calls(expiry=[cell]).rename(columns={"expiry": name}))["model_value"][0] == formula(0.5)
 
@@ -121,6 +131,45 @@ def test_a_clear_expiry_settles_the_valuation_date():
 def test_vol_beside_quotes_may_be_the_volume():
     book = price_book(calls(vol=[1, 0], bid=10.4, ask=10.5012))
     np.testing.assert_allclose(book[["model_value", "implied_vol"]], [[10.4506, 0.2]] * 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("strikes", [[100], [100, 105]])
+def test_a_price_that_may_be_the_underlyings_is_not_inverted(strikes):
+    table = calls(strike=strikes, Price=100 if len(strikes) == 1 else 98.5)
+    assert all("--column 'spot=Price'" in status for status in price_book(table)["status"])
+    assert price_book(table, columns={"price": "Price"})["implied_vol"].fillna(9).min() > 3
+    assert price_book(table.assign(Mid=10.4506))["implied_vol"][0] == pytest.approx(0.2, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"), [("American", [True, False]), ("is_american", ["Y", "N"]), ("European", [0, 1])]
+)
+def test_exercise_as_yes_and_no(name, cells):
+    book = price_book(calls(kind="put", **{name: cells}))
+    np.testing.assert_allclose(book["model_value"], [6.0904, 5.5735], atol=2e-4)
+
+
+@pytest.mark.parametrize("symbol", [" -XMP270102C100", ".XMP270102C100.0", "XMP 01/02/2027 100.00 C"])
+def test_brokers_symbols(symbol):
+    table = calls(symbol=[symbol], ReportDate=20260102).drop(columns=["kind", "strike", "expiry"])
+    assert price_book(table)["model_value"][0] == formula()
+
+
+@pytest.mark.parametrize(
+    "columns", [{"rd": 0.05, "rf": 0.001}, {"Domestic rate": "5%", "Foreign rate": "0.1%"}, {"r %": 5, "Yield %": 0.1}]
+)
+def test_other_ways_to_give_a_rate_and_a_yield(columns):
+    book = price_book(calls(vol=[0.2], **columns).drop(columns="rate"))
+    exact = hb.closed_form(hb.Option("call", 100, 1), hb.Market(100, 0.05, 0.2, 0.001)).value
+    assert book["model_value"][0] == pytest.approx(exact, abs=1e-4)
+
+
+def test_strikes_in_thousandths_draw_a_warning():
+    def warned(strikes):
+        return any("units alike" in note for note in price_book(calls(strike=strikes)).attrs["notes"])
+
+    assert warned([95_000, 100_000])
+    assert not warned([95, 100_000])
 
 
 def test_a_priced_book_can_be_priced_again():
@@ -138,6 +187,8 @@ def test_a_priced_book_can_be_priced_again():
         ({"spot": [100, np.inf]}, "not a number"),
         ({"strike": ["100", "95%"]}, "a percentage, not an amount"),
         ({"vol": [0.2, -0.2]}, "negative"),
+        ({"vol": ["20%", "2"]}, "has no % sign"),
+        ({"rate": ["5%", "0.26"]}, "has no % sign"),
         ({"expiry": [1, 270102]}, "neither a date nor a number of years"),
         ({"expiry": [1, "2025-12-31"]}, "before the valuation date"),
         ({"bid": [None, 11], "ask": [None, 10]}, "above the ask"),
@@ -159,6 +210,9 @@ def test_a_bad_row_has_its_reason_and_no_value(columns, reason):
     [
         ("book.csv", {}, "read_book reads a file"),
         (calls(vol=[0.2]).rename(columns={"strike": "Strike (%)"}), {}, "no strike"),
+        (calls(vol=[0.2]).rename(columns={"expiry": "Expiry (hours)"}), {}, "--unit expiry="),
+        (calls(vol=["1%"]).rename(columns={"vol": "Vol (daily)"}), {}, "give it by the year"),
+        (calls(dividendRate=[0.16]), {}, "a yield or an amount of cash"),
         (calls(vol=[0.2]), {"date": pd.NaT}, "must be a date"),
         (calls(vol=[0.2]), {"columns": {"strik": "K"}}, "the role of a --column"),
         (calls(vol=[0.2]), {"columns": {"strike": "K"}}, "no column 'K'"),

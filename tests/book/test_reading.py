@@ -213,6 +213,11 @@ def test_a_date_above_the_header_that_cannot_be_read_is_not_replaced_by_today():
     assert set(priced(content, rate=0.04)["status"]) == {"ok"}
 
 
+@pytest.mark.parametrize("title", ["Report date: 2026-01-02", '"Positions as of 04:00 PM ET, 2026/01/02"'])
+def test_a_date_above_the_header(title):
+    assert_right(priced(f"{title}\n{POSITIONS}", date=None))
+
+
 def test_the_last_trade_falls_on_its_day_in_new_york():
     content = (SAMPLES / "chain_yfinance_layout.csv").read_text(encoding="utf-8")
     content = content.replace("2026-01-02 20:59:12+00:00", "2026-01-03 02:29:12+05:30")

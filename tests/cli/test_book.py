@@ -1,6 +1,7 @@
 """`heatbs book`."""
 
 import csv
+import datetime
 import io
 import os
 import shutil
@@ -132,6 +133,7 @@ def test_bad_rows_keep_their_places(run):
         ("book positions.expected.csv", "no header"),
         (f"{POSITIONS} -o absent/out.csv", "a folder that exists"),
         (f"{POSITIONS} -o out.xls", "use .csv, .tsv or .xlsx"),
+        (f"{POSITIONS} --plot smile.doc", "must be a .png"),
         (f"{POSITIONS} --encoding klingon", "--encoding"),
         (f"{POSITIONS} --column strike", "ROLE=NAME"),
     ],
@@ -159,6 +161,17 @@ def test_a_german_thousand_does_not_become_a_fraction_in_a_sheet(run):
     write("kind;spot;strike;expiry\nC;4.512,5;4.400;1\n")
     run("book book.csv --rate 0 --vol 20% -o out.xlsx")
     assert openpyxl.load_workbook("out.xlsx").active["C2"].value == "4.400"
+
+
+def test_a_sheets_percentages_and_dates_stay_so(run):
+    book = openpyxl.Workbook()
+    book.active.append(["kind", "strike", "expiry", "vol", "note"])
+    book.active.append(["C", 100, datetime.date(2027, 1, 2), 0.215, "5%"])
+    book.active["D2"].number_format = "0.0%"
+    book.save("in.xlsx")
+    assert run("book in.xlsx --spot 100 --rate 0 --date 2026-01-02 --strict -o out.xlsx")[0] == 0
+    cells = [(cell.value, cell.number_format) for cell in openpyxl.load_workbook("out.xlsx").active["C2:E2"][0]]
+    assert cells == [(datetime.datetime(2027, 1, 2), "yyyy-mm-dd"), (0.215, "0.0%"), ("5%", "General")]
 
 
 def test_nothing_becomes_a_formula(run):
