@@ -51,7 +51,8 @@ def run(args: Sequence[str]) -> int:
         except (hb.InputError, OSError) as problem:
             return _refuse(str(problem))
     if not status:
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
+        # What one library has deprecated in another is of no use to the user.
+        for message in dict.fromkeys(str(w.message) for w in caught if not isinstance(w.message, DeprecationWarning)):
             say(f"warning: {message}")
     return status or 0
 

@@ -96,7 +96,7 @@ def pointwise(function: Any, points: Array, *rest: Any) -> Any:
     """A user's function at every point, whether or not it was written for arrays."""
     try:
         return function(points.copy(), *rest)
-    except (TypeError, ValueError):  # `math.sin(x)` raises the one and `if x > 0` the other
+    except (ValueError, TypeError, DeprecationWarning):  # from `if x > 0`, `math.sin(x)`, and the same on an old NumPy
         try:
             return np.reshape([function(point, *rest) for point in points.ravel().tolist()], points.shape)
         except TypeError as problem:

@@ -98,7 +98,7 @@ def test_a_plot_has_the_boundary_if_there_is_one(record, tmp_path, flags, bounda
         ("--exercise american --payoff cash", "not supported"),
         ("--exercise 0.5 --lower 80 --knock in", "not supported"),
         ("--payoff digital", "digital"),
-        ("--payoff 'max(S-100,'", "no formula in S"),
+        ("--payoff 'max(S-100,'", "expected a formula in S"),
         ("--payoff 'S - K'", "cannot use 'K'"),
         ("--payoff 'log(S - 100)'", "must be finite"),
         ("--payoff 9^9^9^9", "must be finite"),

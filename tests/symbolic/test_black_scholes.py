@@ -40,7 +40,8 @@ def derived():
 
 def assert_computes(actual, expr):
     derived = derive_transform()
-    formula = sp.lambdify(list(AT), expr.subs({k: derived.k, m: derived.m}), "numpy")
+    expr = expr.subs({k: derived.k, m: derived.m}).replace(sp.Max, sp.Function("maximum"))  # for SymPy 1.13
+    formula = sp.lambdify(list(AT), expr, "numpy")
     np.testing.assert_allclose(actual, formula(*AT.values()), rtol=1e-10, atol=1e-12)
 
 
