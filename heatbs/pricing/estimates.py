@@ -26,7 +26,7 @@ def envelope(change: Array, plan: Plan, level: Level, floor: Array) -> Array:
     return value + step * (np.maximum(slope - noise, 0) + step * np.maximum(curvature - noise * per_cell, 0))
 
 
-def ragged_error(plan: Plan, level: Level, coarse: Array, fine: Array, fall: float) -> Array:
+def ragged_error(batch: Batch, plan: Plan, level: Level, coarse: Array, fine: Array, fall: float) -> Array:
     """The error of the finer of two jets, if it is `fall` times smaller. The weights were fitted on random books."""
     value, slope = np.abs(fine[:2] - coarse[:2])
     # Next to the exercise boundary, the slope's change says where the boundary fell and not how good the value is.
@@ -35,7 +35,20 @@ def ragged_error(plan: Plan, level: Level, coarse: Array, fine: Array, fall: flo
     lengths = np.array([period.end - period.start for period in plan.periods])
     longest_step = lengths.max(axis=0) / lengths.sum(axis=0) / level.nt
     usual = 0.1 * smooth * np.abs(fine[2]) * (plan.deviation * longest_step) ** 2
+    if plan.approach.any():
+        usual += (value > 0) * _late_exercise(batch, plan, fine, longest_step)
     return np.maximum(measured, usual + 0.35 * (ripple(fine) == 0) * ripple(coarse) / fall)
+
+
+def _late_exercise(batch: Batch, plan: Plan, jet: Array, step: Array) -> Array:
+    """The loss when a drift carries paths into exercise between two time levels. Other errors can hide it.
+
+    Gamma measures it, unless a step outruns the diffusion. Then missing the best time by dt costs K·r·(r − q)·dt²/2.
+    """
+    span, stride = batch.life, plan.approach * step
+    by_gamma = 0.2 * np.abs(jet[2] + batch.sign * jet[1]) * stride**2
+    at_most = 0.3 * batch.strike * np.abs(span.interest * (span.interest - span.payout)) * step**2
+    return np.where(stride > 0.7 * plan.deviation, at_most, by_gamma)
 
 
 def ripple(jet: Array) -> Array:

@@ -35,6 +35,7 @@ class Plan(NamedTuple):
     grain: Array  # the distance in x over which today's value is smooth
     breaks: Array  # [break, batch]: the payoff's
     tail: Array  # what the windows may leave out, in money
+    approach: Array  # how far the frame moves towards early exercise
     obstacle: bool = False
     shared: CutExponentials | None = None  # the initial data, if the contracts' heat problems differ in nothing else
 
@@ -66,7 +67,9 @@ def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
     low, high = _at_expiry(batch, life[-1], windows[-1], alpha, tail)
     grain, tail = _grain(batch, life, windows), tail * batch.scale
     breaks = payoff_breaks(batch, low, high, tail * deviation)
-    return Plan(life, windows, alpha, bounded, deviation, grain, breaks, tail, obstacle=bool(layout & OBSTACLE))
+    obstacle = bool(layout & OBSTACLE)
+    approach = obstacle * np.maximum(batch.sign * span.shift(alpha), 0)
+    return Plan(life, windows, alpha, bounded, deviation, grain, breaks, tail, approach, obstacle)
 
 
 def _shared_plan(batch: Batch, span: Span, deviation: Array) -> Plan:
@@ -76,7 +79,7 @@ def _shared_plan(batch: Batch, span: Span, deviation: Array) -> Plan:
     window = Window(-reach, reach, never, deviation, never[0])
     log_weight = span.reversed().log_weight(alpha, window.low)
     initial = payoff_image(batch, alpha, span.shift(alpha) - reach, 2 * reach, log_weight)
-    return Plan([life], [window], alpha, bounded, deviation, deviation, batch.strike[None], zero, shared=initial)
+    return Plan([life], [window], alpha, bounded, deviation, deviation, batch.strike[None], zero, zero, shared=initial)
 
 
 def is_kinked(batch: Batch, period: Period, window: Window) -> Array:

@@ -83,19 +83,17 @@ def _jump(
     """For a ragged error, which extrapolation would magnify: measure its size, and go to the grid that should do."""
     level, fall = level.times(gain), gain**_RAGGED_ORDER
     fine = _solve(batch, plan, level)
-    estimate = measured = ragged_error(plan, level, coarse, fine, fall)
+    estimate = measured = ragged_error(batch, plan, level, coarse, fine, fall)
     if previous is not None:  # two grids can agree by chance, so the pair before them still counts
         estimate = np.maximum(measured, previous / fall)
-    # With restarts, barriers or curves, errors of several kinds can cancel, so one pair of grids is never enough.
-    mixed = len(plan.periods) > 1 or bool(batch.barriers or batch.terms.curves)
-    unproven = mixed and previous is None
-    estimate, floor = (1.7 if mixed else 1) * estimate + ripple(fine), rounding(batch, plan, level, fine)
+    # With restarts, barriers, curves or a strong drift, errors of several kinds can cancel, so one pair is not enough.
+    mixed = (len(plan.periods) > 1 or bool(batch.barriers or batch.terms.curves)) | (plan.approach > 2 * plan.deviation)
+    unproven = mixed & (previous is None)
+    estimate, floor = (1 + 0.7 * mixed) * estimate + ripple(fine), rounding(batch, plan, level, fine)
 
     rows, going = _rows(fine, estimate + floor, level), unproven | (estimate > np.maximum(allowed - floor, floor))
     if (room := _room(plan, level)) >= 1.4 and going.any():
-        wanted = np.fmax(
-            1.05 * (estimate / np.maximum(allowed, floor)) ** (1 / _RAGGED_ORDER), 1.9 if unproven else 1.3
-        )
+        wanted = np.fmax(1.05 * (estimate / np.maximum(allowed, floor)) ** (1 / _RAGGED_ORDER), 1.3 + 0.6 * unproven)
         wanted = np.where(wanted > _LONGEST_JUMP, np.minimum(wanted / 3, _LONGEST_JUMP), wanted)
         gains = rounded(np.minimum(wanted, room / 1.1) * level.nt) / level.nt
         rest = kept([gains, batch, plan, allowed, fine, measured], going)

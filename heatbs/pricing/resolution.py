@@ -45,6 +45,8 @@ def first_grid(batch: Batch, plan: Plan) -> Start:
             layered = layered | ((batch.sign * span.shift(plan.alpha) < 0) & (strike < width))
         needed = np.fmax(needed, np.where(layered, 0.5 * width * drift / span.tau, 0))
         steps = np.fmax(steps, np.where(layered, 4 * (drift / deviation) ** 1.5, 0))
+        if plan.obstacle:  # paths carried into exercise by a deviation a step would all stop at one time level
+            steps = np.fmax(steps, np.minimum(batch.sign * span.shift(plan.alpha) / window.deviation, _FIRST_NT))
 
         narrowness = np.maximum(narrowness, window.pinned * deviation / width)
         since_kink = np.where(is_kinked(batch, period, window), 0, since_kink) + span.tau

@@ -66,13 +66,13 @@ def drift_cuts(batch: Batch, bounded: Array, reach: Array) -> Array:
 
     Only between those times need the mesh stand still, or resolve the thin layer there.
     """
-    levels = [np.zeros(batch.size)] if batch.terms.american else []
-    if batch.barriers:
-        levels += [np.log(level / batch.spot) for level in batch.barriers[:2]]
-    if not levels:
+    if not (batch.terms.american or batch.barriers):
         return np.empty((0, batch.size))
     span = batch.life
     drift, width = span.shift(bounded), 1.05 * reach * span.deviation
+    levels = [np.where(batch.sign * drift < 0, 0, np.nan)] if batch.terms.american else []
+    if batch.barriers:
+        levels += [np.log(level / batch.spot) for level in batch.barriers[:2]]
     # With s² the part of the life that has gone, the tube's edges are at drift·s² ± width·s.
     root = np.sqrt(width**2 + 4 * drift * np.array(levels))
     gone = (np.vstack([root - width, root + width]) / (2 * drift)) ** 2
@@ -87,7 +87,6 @@ def american_window(batch: Batch, span: Span, bounded: Array, alpha: Array, tail
     exercise begins. Nor does anything beyond the perpetual option's boundary matter, where exercise is certain.
     """
     deviation, flip = span.deviation, -batch.sign  # y = flip·x grows away from exercise
-    reach = deviation * np.sqrt(np.maximum(2 * np.log(0.06 * deviation / tail), 10))
     gained, lost = np.where(flip > 0, [span.interest, span.payout], [span.payout, span.interest])
     strike = flip * np.log(batch.strike / batch.spot)
     begins = strike + np.where((gained / lost > 0) & (gained / lost < 1), np.log(gained / lost), 0)
@@ -97,6 +96,8 @@ def american_window(batch: Batch, span: Span, bounded: Array, alpha: Array, tail
     # A fixed spot lies `moved` lower in the frame at expiry, when the paths are centred on `centre`.
     moved, centre = flip * span.shift(alpha), flip * (span.shift(bounded) - span.shift(alpha))
     earliest, latest = np.minimum(-moved, 0), np.maximum(-moved, 0)
+    premium = 0.06 * (deviation + latest)  # about the most that an end's value lacks
+    reach = deviation * np.sqrt(np.maximum(2 * np.log(premium / tail), 10))
     bends = np.clip([begins + earliest, strike + latest], -reach, reach)
     bends[0] = np.minimum(bends[0], strike + earliest)
     near = np.maximum(0.5 * (bends[0] - reach) + np.minimum(centre, 0), certain + earliest)

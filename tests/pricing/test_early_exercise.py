@@ -67,6 +67,27 @@ def test_the_boundary_of_a_long_put_is_the_perpetual_one():
     assert solution.exercise_boundary(10) == pytest.approx(100)
 
 
+@pytest.mark.parametrize(("vols", "tol"), [((1e-3, 0.1), 1e-5), ((1e-6, 1e-3), 1e-4)])
+def test_a_drift_that_is_sure_to_reach_exercise_gives_the_perpetual_value(vols, tol):
+    rng, n = np.random.default_rng(2), 200 if vols[0] >= 1e-3 else 40
+    sign, vol, larger = rng.choice([1, -1], n), np.exp(rng.uniform(*np.log(vols), n)), rng.uniform(0.01, 0.3, n)
+    smaller = larger * rng.uniform(0.05, 0.9, n)
+    rate, dividend_yield = np.where(sign > 0, [larger, smaller], [smaller, larger])
+    m, k = (rate - dividend_yield) / vol**2 - 0.5, 2 * rate / vol**2
+    power = sign * k / (np.sqrt(m**2 + k) + sign * m)
+    boundary, expiry = 100 * power / (power - 1), rng.uniform(1, 30, n)
+    spare = np.abs(rate - dividend_yield) * expiry - 8 * vol * np.sqrt(expiry)
+    spot, sure = boundary * np.exp(-sign * spare * rng.uniform(0.1, 1, n)), spare > 0
+    exact = (sign * (boundary - 100) * (spot / boundary) ** power)[sure]
+
+    option = hb.Option(np.where(sign > 0, "call", "put")[sure], 100, expiry[sure], "american")
+    market = hb.Market(spot[sure], rate[sure], vol[sure], dividend_yield[sure])
+    assert_honest((option, market), exact, tol)
+    if vols[0] >= 1e-3:
+        gamma = exact * (power * (power - 1) / spot**2)[sure]
+        assert hb.greeks(option, market, tol=tol).gamma == pytest.approx(gamma, rel=0.05)
+
+
 def test_two_boundaries_and_none():
     solution = hb.solve(replace(PUT, expiry=5), hb.Market(50, -0.01, 0.1, -0.03))
     low, high = solution.exercise_region()
