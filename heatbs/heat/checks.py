@@ -25,7 +25,7 @@ def culprit(values: Any, bad: Any) -> str:
 
 
 def require(ok: Any, name: str, rule: str, values: Any) -> None:
-    if ok is not True and not np.logical_and.reduce(ok, axis=None):
+    if ok is not True and np.count_nonzero(ok) < np.size(ok):  # far quicker than `np.all` on small arrays
         raise InputError(f"{name} must be {rule}, got {culprit(values, np.logical_not(ok))}")
 
 
@@ -34,8 +34,7 @@ def numbers(name: str, given: Any, *, least: float | None = None, above: float |
     values = (
         float(given) if type(given) is float or (type(given) is int and abs(given) < 2**63) else _floats(name, given)
     )
-    finite = math.isfinite(values) if isinstance(values, float) else np.isfinite(values)
-    require(finite, name, "finite", values)
+    require(math.isfinite(values) if type(values) is float else np.isfinite(values), name, "finite", values)
     if least is not None:
         require(values >= least, name, f"at least {least:g}", values)
     if above is not None:
@@ -51,13 +50,13 @@ def number(name: str, given: Any, *, least: float | None = None, above: float | 
 
 
 def count(name: str, given: Any, least: int, most: int) -> int:
-    if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
+    if isinstance(given, bool) or not isinstance(given, (int, Integral)) or not least <= int(given) <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, got {given!r}")
     return int(given)
 
 
 def choice(name: str, given: Any, choices: Collection[Any]) -> None:
-    if not isinstance(given, str | Integral) or given not in choices:
+    if not isinstance(given, (str, int, Integral)) or given not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, got {given!r}")
 
 
@@ -71,7 +70,7 @@ def common_shape(**fields: Any) -> tuple[int, ...]:
 
 
 def _floats(name: str, given: Any) -> Any:
-    if np.ma.is_masked(given):
+    if hasattr(given, "mask") and np.ma.is_masked(given):
         raise InputError(f"{name} has masked entries; fill or drop them")
     try:
         raw = np.asarray(given)

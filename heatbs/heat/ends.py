@@ -31,7 +31,7 @@ class End(NamedTuple):
         value = _old_and_new(self.value)[1]
         fixed = np.zeros((len(value), 4, value.shape[1]))
         fixed[:, 3] = value
-        if self.held.all():
+        if self.held is _HELD or self.held.all():
             return fixed
         (old_leak, leak), (old_flux, flux) = _old_and_new(self.leak), _old_and_new(self.flux)
         new, old = mass + theta * ratio, mass - (1 - theta) * ratio

@@ -1,4 +1,4 @@
-"""The one time loop: a two-level scheme for the heat equation, on sixteen problems at a time.
+"""The one time loop: a two-level scheme for the heat equation, on eight or sixteen problems at a time.
 
 A step solves M(u¹ − u⁰) = A(θu¹ + (1 − θ)u⁰) + source, where the mass M and the stiffness A are three-point
 stencils. θ = ½ is Crank–Nicolson. Elimination runs from the right end, and substitution back from the left.

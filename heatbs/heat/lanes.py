@@ -1,4 +1,4 @@
-"""Sixteen floats that behave as one, so that compiled code written for one problem solves sixteen.
+"""`WIDTH` floats that behave as one, so that compiled code written for one problem solves that many.
 
 A tridiagonal solve is a recurrence along x, which no compiler can vectorise; but the batch can be. Numba's
 own loops over the batch pass each value through memory. An LLVM vector stays in registers, and LLVM splits
@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import models, overload, register_model
 
 from .checks import Array
@@ -21,7 +21,9 @@ from .checks import Array
 # Numba's own annotation counts the typing context as an argument that callers pass.
 intrinsic: Any = numba.extending.intrinsic
 
-WIDTH = 16
+# The kernel's state must nearly fit in the registers of the CPU that Numba compiles for, which also keys its cache.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NO_ENTRY: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
@@ -191,7 +193,7 @@ def _lanes_in_table(builder: Any, address: Any, following: Any) -> tuple[Any, An
 
 @intrinsic
 def fetch(_: Any, table: Any, index: Any) -> Any:
-    """Sixteen columns of `table` from `index` on. Axes of length 1 broadcast, and the last column repeats."""
+    """`WIDTH` columns of `table` from `index` on. Axes of length 1 broadcast, and the last column repeats."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, following = _place_in_table(context, builder, signature, values)
@@ -203,7 +205,7 @@ def fetch(_: Any, table: Any, index: Any) -> Any:
 
 @intrinsic
 def deliver(_: Any, table: Any, index: Any, vector: Any) -> Any:
-    """Set sixteen columns of `table` from `index` on, or as many as it has."""
+    """Set `WIDTH` columns of `table` from `index` on, or as many as it has."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = _lanes_in_table(builder, *_place_in_table(context, builder, signature, values))

@@ -25,9 +25,9 @@ class Problem:
     order: int
     threads: int
 
-    @cached_property
+    @property
     def h(self) -> float:
-        return float(self.x[-1] - self.x[0]) / (len(self.x) - 1)
+        return (self.x.item(-1) - self.x.item(0)) / (len(self.x) - 1)
 
     def start(self, initial: Array) -> Array:
         """The first level, [node, batch]. Where an end is held at a value, that value wins."""

@@ -78,8 +78,8 @@ def solve(
     _check_size(nx, nt, 1, history)
 
     nodes = _nodes(x, nx)
-    times = number("t_end", t_end, above=0) * (np.arange(nt + 1) / nt) ** number("grading", grading, above=0)
-    if (times[1:] <= times[:-1]).any():
+    times = number("t_end", t_end, above=0) * (np.arange(nt + 1.0) / nt) ** number("grading", grading, above=0)
+    if np.count_nonzero(times[1:] <= times[:-1]):
         raise InputError(f"grading {grading} makes some of the {nt} steps vanish; use a milder one, such as 2")
     values = numbers("initial", _initial_values(initial, nodes))
     batch = common_shape(initial=np.empty(np.shape(values)[:-1]), diffusivity=diffusivity)
@@ -101,10 +101,10 @@ def solve(
 
 def _nodes(x: Any, nx: int) -> Any:
     ends = numbers("x", x)
-    if np.shape(ends) != (2,) or ends[0] >= ends[1]:
+    if np.shape(ends) != (2,) or (low := ends.item(0)) >= (high := ends.item(1)):
         raise InputError(f"x must be the interval's two ends, the lower first, got {x!r}")
-    fractions = np.arange(nx + 1) / nx
-    return ends[0] * (1 - fractions) + ends[1] * fractions
+    fractions = np.arange(nx + 1.0) / nx
+    return low * (1 - fractions) + high * fractions
 
 
 def _initial_values(initial: Any, nodes: Any) -> Any:

@@ -3,13 +3,14 @@
 import itertools
 import math
 
+import numpy as np
 import QuantLib as ql
 
 import heatbs as hb
 from tests.support import quantlib
 from tests.support.books import standard_book
 
-from .race import best_heatbs, best_peer, best_time, duration, grids, ratio
+from .race import Run, best_heatbs, best_peer, best_time, grids, race
 
 
 def schemes():
@@ -25,15 +26,18 @@ def schemes():
 def rows():
     book = standard_book(2048, exercise="american")
     exact, contracts = quantlib.american_values(*book), quantlib.contracts(*book)
-    for target in (1e-3, 1e-4):
-        peer = best_peer(contracts, quantlib.american, schemes(), exact, target, finalists=8)
-        ours = best_heatbs(*book, exact, target)
-        yield f"American at {target:.0e}, QuantLib's QdFp", ours, peer, ratio(ours, peer)
+    for target in ("1e-3", "1e-4"):
+        peer = best_peer(contracts, quantlib.american, schemes(), exact, float(target), finalists=8)
+        ours = best_heatbs(*book, exact, float(target))
+        yield race(f"American at {target}, QuantLib's QdFp", ours, peer)
 
     peer = best_peer(contracts[:64], quantlib.american, grids(), exact, 1e-3)
     ours = best_heatbs(*book, exact, 1e-3)
-    yield "American at 1e-03, QuantLib's grid", ours, peer, ratio(ours, peer)
+    yield race("American at 1e-3, QuantLib's grid", ours, peer)
 
     book = standard_book(16_384, exercise="american")
-    one, two = (best_time(lambda n=n: hb.price(*book, workers=n), repeats=5) / 16_384 for n in (1, 2))
-    yield "American at the default tol, two threads against one", duration(two), duration(one), f"{one / two:.2f}×"
+    error = np.abs(hb.price(*book).value - quantlib.american_values(*book)).max()
+    one, two = (
+        Run(f"{n} thread(s)", error, lambda n=n: best_time(lambda: hb.price(*book, workers=n)) / 16_384) for n in (1, 2)
+    )
+    yield race("American at the default tol, two threads against one", two, one)

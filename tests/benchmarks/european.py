@@ -1,12 +1,13 @@
 """European puts against QuantLib's finite differences."""
 
+import numpy as np
 import QuantLib as ql
 
 import heatbs as hb
 from tests.support import quantlib
 from tests.support.books import standard_book
 
-from .race import best_heatbs, best_peer, best_time, duration, grids, ratio, run_peer
+from .race import Run, best_heatbs, best_peer, best_time, grids, race, run_peer
 
 
 def rows():
@@ -16,7 +17,7 @@ def rows():
         best_heatbs(option, market, exact, 1e-4),
         best_peer(contracts, quantlib.european, grids(), exact, 1e-4),
     )
-    yield "European at 1e-4, QuantLib's grid", ours, peer, ratio(ours, peer)
+    yield race("European at 1e-4, QuantLib's grid", ours, peer)
 
     peer = run_peer(contracts, quantlib.european, "default grid", ql.FdBlackScholesVanillaEngine, exact)
     singles = [
@@ -26,10 +27,6 @@ def rows():
         )
         for i in range(128)
     ]
-    seconds = best_time(lambda: [hb.price(*single) for single in singles]) / len(singles)
-    yield (
-        "One scalar call, QuantLib's grid",
-        f"{duration(seconds)} (default tol)",
-        peer,
-        f"{peer.seconds / seconds:.1f}×",
-    )
+    error = np.abs([hb.price(*single).value for single in singles] - exact[:128]).max()
+    ours = Run("default tol", error, lambda: best_time(lambda: [hb.price(*single) for single in singles]) / 128)
+    yield race("One scalar call, QuantLib's grid", ours, peer)

@@ -35,7 +35,7 @@ def rows():
     draw(left, "heatbs", [run_heatbs(*book, exact, tol) for tol in 10.0 ** np.arange(-5, -11, -1)], "C0o-")
     sizes = [(25 * 2**i, 100 * 2**i) for i in range(6)]
     draw(left, "QuantLib, finite differences", on_grids(book, quantlib.european, exact, sizes), "C1s-")
-    formula = Run("", 0, best_time(lambda: hb.closed_form(*book)) / 4096)
+    formula = Run("", 0, lambda: best_time(lambda: hb.closed_form(*book)) / 4096)
     left.axvline(formula.seconds * 1e6, color="0.3", linestyle="--", label="the formula, with Greeks")
 
     book = standard_book(1024, exercise="american")

@@ -20,7 +20,7 @@ def rows():
 
         def seconds(*arguments, **changes):
             command, changed = [sys.executable, *arguments], {**environment, **changes}
-            return best_time(lambda: subprocess.run(command, env=changed, capture_output=True, check=True), repeats=1)
+            return best_time(lambda: subprocess.run(command, env=changed, capture_output=True, check=True))
 
         bare = Path(folder, "bare.py")
         bare.write_text(BARE)

@@ -1,7 +1,7 @@
 """The method: equal measured largest error, one thread, warm, in one run, with each side at its best setting."""
 
 import time
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import QuantLib as ql
@@ -10,10 +10,17 @@ import heatbs as hb
 from tests.support import quantlib
 
 
-class Run(NamedTuple):
-    setting: str
-    error: float
-    seconds: float  # for one contract
+class Run:
+    """One setting of one solver. `timer` runs it and returns the seconds for one contract; the best is kept."""
+
+    def __init__(self, setting, error, timer):
+        self.setting, self.error, self.timer, self.seconds = setting, error, timer, np.inf
+        self.repeat(0.3)
+
+    def repeat(self, seconds):
+        end = time.perf_counter() + seconds
+        while time.perf_counter() < end:
+            self.seconds = min(self.seconds, self.timer())
 
     def __str__(self):
         return f"{duration(self.seconds)} (error {self.error:.1e}, {self.setting})"
@@ -24,7 +31,7 @@ def duration(seconds):
     return f"{seconds / (size or 1e-9):.3g} {unit}"
 
 
-def best_time(function, repeats=15):
+def best_time(function, repeats=1):
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -35,8 +42,9 @@ def best_time(function, repeats=15):
 
 def run_heatbs(option, market, exact, tol):
     """Timed through `hb.price`, error estimate included."""
-    error = np.abs(hb.price(option, market, tol=tol).value - exact).max()
-    return Run(f"tol {tol:.2g}", error, best_time(lambda: hb.price(option, market, tol=tol, workers=1)) / len(exact))
+    solve = partial(hb.price, option, market, tol=tol, workers=1)
+    error = np.abs(solve().value - exact).max()
+    return Run(f"tol {tol:.2g}", error, lambda: best_time(solve) / len(exact))
 
 
 def best_heatbs(option, market, exact, target):
@@ -49,13 +57,13 @@ def best_heatbs(option, market, exact, target):
 
 def run_peer(contracts, kind, setting, engine, exact):
     """Only `NPV()` is timed."""
-    times = []
-    while len(times) < 15 and (len(times) < 2 or sum(times) * len(contracts) < 0.5):
-        instruments = [quantlib.instrument(contract, kind, engine) for contract in contracts]
-        start = time.perf_counter()
-        values = [each.NPV() for each in instruments]
-        times.append((time.perf_counter() - start) / len(contracts))
-    return Run(setting, np.abs(values - exact[: len(values)]).max(), min(times))
+    instruments = [quantlib.instrument(contract, kind, engine) for contract in contracts]
+
+    def timer():
+        fresh = [quantlib.instrument(contract, kind, engine) for contract in contracts]  # NPV() keeps its result
+        return best_time(lambda: [each.NPV() for each in fresh]) / len(fresh)
+
+    return Run(setting, np.abs([each.NPV() for each in instruments] - exact[: len(contracts)]).max(), timer)
 
 
 def best_peer(contracts, kind, engines, exact, target, finalists=3):
@@ -81,6 +89,9 @@ def grids(engine=ql.FdBlackScholesVanillaEngine):
             yield f"{nt} steps × {nx} nodes", lambda p, grid=(nt, nx, damping): engine(p, *grid)
 
 
-def ratio(ours, peer):
+def race(name, ours, peer):
+    """A row of the table. The two take turns, so that a machine whose speed drifts favours neither."""
+    for run in (ours, peer) * 12:
+        run.repeat(0.3)
     times = peer.seconds / ours.seconds
-    return f"{times:,.0f}×" if times >= 20 else f"{times:.2g}×"
+    return name, ours, peer, f"{times:,.0f}×" if times >= 20 else f"{times:.3g}×"

@@ -67,7 +67,7 @@ def chain():
     priced = price_book(with_vols, exercise="american", workers=1)
     pricing = time.perf_counter() - start
     quoted = with_vols.drop(columns="vol").assign(price=priced["model_value"].round(2))
-    inverting = best_time(lambda: price_book(quoted, exercise="american", workers=1), repeats=1)
+    inverting = best_time(lambda: price_book(quoted, exercise="american", workers=1))
     name = "A chain of 20,000 Americans: implied vols and Greeks"
     return name, duration(inverting), f"{duration(pricing)} from vols", f"{inverting / pricing:.1f}× the time"
 

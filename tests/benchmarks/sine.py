@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from heatbs import heat
 from heatbs.heat.kernel import Ends, Obstacle, march
 
-from .race import Run, best_time, ratio
+from .race import Run, best_time, race
 
 END, TARGET = 0.1, 1e-5
 BANDED = {"method": "LSODA", "lband": 1, "uband": 1}
@@ -20,14 +20,14 @@ def sine(x):
     return np.sin(np.pi * x)
 
 
-def fastest(candidates, repeats):
+def fastest(candidates):
     """Each candidate is a setting and a function that returns nodes and values."""
     runs = []
     for setting, solve in candidates:
         x, u = solve()
         error = np.abs(u - sine(x) * np.exp(-END * np.pi**2)).max()
         if error <= TARGET:
-            runs.append(Run(setting, error, best_time(solve, repeats)))
+            runs.append(Run(setting, error, partial(best_time, solve)))
     return min(runs, key=lambda run: run.seconds)
 
 
@@ -70,18 +70,18 @@ def kernel_row(name, obstacle):
     if obstacle:
         floor = Obstacle(weights=np.array([[1], [-np.exp(-0.5)]]), growth=np.array([[1], [np.exp(1 / nx)]]))
     seconds = best_time(
-        lambda: march(start.copy(), np.full(nt, 0.5), np.ones((nt, batch)), ends, order=4, obstacle=floor)
+        lambda: march(start.copy(), np.full(nt, 0.5), np.ones((nt, batch)), ends, order=4, obstacle=floor), 200
     )
     return name, f"{seconds / (start.size * nt) * 1e9:.2f} ns for a node and step", "", ""
 
 
 def rows():
     sizes = product((8, 10, 12, 16), (32, 48, 64))
-    ours = fastest(((f"{nx} × {nt}, order 4", partial(with_heatbs, nx, nt)) for nx, nt in sizes), 300)
-    peer = fastest(py_pde_settings(), 5)
-    yield "sin πx at 1e-05, py-pde", ours, peer, ratio(ours, peer)
+    ours = fastest(((f"{nx} × {nt}, order 4", partial(with_heatbs, nx, nt)) for nx, nt in sizes))
+    peer = fastest(py_pde_settings())
+    yield race("sin πx at 1e-5, py-pde", ours, peer)
     sizes = product((180, 200, 240), (1e-5, 1e-6, 1e-7))
-    peer = fastest(((f"{nx} cells, LSODA", partial(with_scipy, nx, rtol)) for nx, rtol in sizes), 15)
-    yield "sin πx at 1e-05, SciPy's `solve_ivp`", ours, peer, ratio(ours, peer)
+    peer = fastest(((f"{nx} cells, LSODA", partial(with_scipy, nx, rtol)) for nx, rtol in sizes))
+    yield race("sin πx at 1e-5, SciPy's `solve_ivp`", ours, peer)
     yield kernel_row("The kernel", obstacle=False)
     yield kernel_row("The kernel with an obstacle", obstacle=True)
