@@ -22,8 +22,8 @@ from .checks import Array
 intrinsic: Any = numba.extending.intrinsic
 
 # The kernel's state must nearly fit in the registers of the CPU that Numba compiles for, which also keys its cache.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDTH = 16 if "+avx512f" in _FEATURES else 8
+_CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)
+WIDTH = 16 if "+avx512f" in (codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES) else 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NO_ENTRY: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}

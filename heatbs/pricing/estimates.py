@@ -35,7 +35,7 @@ def ragged_error(batch: Batch, plan: Plan, level: Level, coarse: Array, fine: Ar
     lengths = np.array([period.end - period.start for period in plan.periods])
     longest_step = lengths.max(axis=0) / lengths.sum(axis=0) / level.nt
     usual = 0.1 * smooth * np.abs(fine[2]) * (plan.deviation * longest_step) ** 2
-    if plan.approach.any():
+    if plan.obstacle:
         usual += (value > 0) * _late_exercise(batch, plan, fine, longest_step)
     return np.maximum(measured, usual + 0.35 * (ripple(fine) == 0) * ripple(coarse) / fall)
 
@@ -45,7 +45,7 @@ def _late_exercise(batch: Batch, plan: Plan, jet: Array, step: Array) -> Array:
 
     Gamma measures it, unless a step outruns the diffusion. Then missing the best time by dt costs K·r·(r − q)·dt²/2.
     """
-    span, stride = batch.life, plan.approach * step
+    span, stride = batch.life, np.maximum(plan.approach, 0) * step
     by_gamma = 0.2 * np.abs(jet[2] + batch.sign * jet[1]) * stride**2
     at_most = 0.3 * batch.strike * np.abs(span.interest * (span.interest - span.payout)) * step**2
     return np.where(stride > 0.7 * plan.deviation, at_most, by_gamma)

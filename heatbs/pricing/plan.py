@@ -35,7 +35,7 @@ class Plan(NamedTuple):
     grain: Array  # the distance in x over which today's value is smooth
     breaks: Array  # [break, batch]: the payoff's
     tail: Array  # what the windows may leave out, in money
-    approach: Array  # how far the frame moves towards early exercise
+    approach: Array  # how far the frame moves towards early exercise, or away if negative
     obstacle: bool = False
     shared: CutExponentials | None = None  # the initial data, if the contracts' heat problems differ in nothing else
 
@@ -68,7 +68,7 @@ def plan(batch: Batch, settings: Settings, layout: int) -> Plan:
     grain, tail = _grain(batch, life, windows), tail * batch.scale
     breaks = payoff_breaks(batch, low, high, tail * deviation)
     obstacle = bool(layout & OBSTACLE)
-    approach = obstacle * np.maximum(batch.sign * span.shift(alpha), 0)
+    approach = obstacle * batch.sign * span.shift(alpha)
     return Plan(life, windows, alpha, bounded, deviation, grain, breaks, tail, approach, obstacle)
 
 

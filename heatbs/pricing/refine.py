@@ -86,8 +86,9 @@ def _jump(
     estimate = measured = ragged_error(batch, plan, level, coarse, fine, fall)
     if previous is not None:  # two grids can agree by chance, so the pair before them still counts
         estimate = np.maximum(measured, previous / fall)
-    # With restarts, barriers, curves or a strong drift, errors of several kinds can cancel, so one pair is not enough.
-    mixed = (len(plan.periods) > 1 or bool(batch.barriers or batch.terms.curves)) | (plan.approach > 2 * plan.deviation)
+    # With a moving frame, restarts, barriers or curves, errors of several kinds can cancel, so one pair is not enough.
+    mixed = np.abs(plan.approach) > 0.05 * plan.deviation
+    mixed |= len(plan.periods) > 1 or bool(batch.barriers or batch.terms.curves)
     unproven = mixed & (previous is None)
     estimate, floor = (1 + 0.7 * mixed) * estimate + ripple(fine), rounding(batch, plan, level, fine)
 

@@ -49,7 +49,7 @@ def run_heatbs(option, market, exact, tol):
 
 def best_heatbs(option, market, exact, target):
     """At the loosest tolerance whose largest error meets the target."""
-    for tol in target / 100 * 2 ** np.arange(3, -2, -0.5):
+    for tol in target / 100 * 2 ** np.arange(3, -2, -0.125):
         if np.abs(hb.price(option, market, tol=tol).value - exact).max() <= target:
             return run_heatbs(option, market, exact, tol)
     raise AssertionError(f"heatbs does not reach {target}")

@@ -18,6 +18,12 @@ def test_americans_against_an_integral_equation():
         assert_honest(book, exact, tol, slack=1e-10)
 
 
+def test_two_grids_that_agree_by_chance_in_a_moving_frame():
+    option = replace(PUT, expiry=np.array([664, 498]) / 365)
+    market = hb.Market([120.1697, 114.5846], [0.063796, 0.077569], [0.11014, 0.101386], [0.00168, 0.006778])
+    assert_honest((option, market), quantlib.american_values(option, market), 1e-6)
+
+
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_american_greeks_against_differences(kind):
     option, market = replace(PUT, kind=kind), hb.Market(np.array([85.0, 100, 120]), 0.05, 0.25, 0.04)
