@@ -93,9 +93,11 @@ def locked_install(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def bare(locked_install):
-    """One compilation serves for both the generic CPU and the missing cache."""
+    """One compilation serves for the generic CPU, the missing cache and the switch that coverage tools set."""
     caches = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(locked_install / "home"))
-    return report_of(compile_and_answer, install=locked_install, NUMBA_CPU_NAME="generic", **caches)
+    return report_of(
+        compile_and_answer, install=locked_install, NUMBA_CPU_NAME="generic", NUMBA_DISABLE_JIT="1", **caches
+    )
 
 
 @posix_only
@@ -117,6 +119,11 @@ def test_that_cache_could_not_be_written(bare, locked_install):
     assert Path(bare["package"]).is_relative_to(locked_install)
     assert bare["cache"] is None
     assert not list(locked_install.rglob("*.nb[ic]"))
+
+
+@posix_only
+def test_that_switch_still_holds_for_other_code(bare):
+    assert bare["leaves others alone"]
 
 
 def test_concurrent_callers_agree_exactly(expected, monkeypatch):
@@ -154,6 +161,7 @@ def test_ctrl_c_stops_a_long_batch_within_a_second(workers):
 
 
 def compile_and_answer():
+    from numba import njit
     from numba.core.registry import cpu_target
 
     with ThreadPoolExecutor(len(CASES)) as callers:  # which all find nothing compiled
@@ -164,6 +172,7 @@ def compile_and_answer():
         "assembly": "".join(green.middle_nodes.inspect_asm().values()),
         "package": hb.__file__,
         "cache": kernel._march.stats.cache_path,
+        "leaves others alone": njit(market) is market,
     }
 
 

@@ -62,16 +62,20 @@ def compile_notice() -> Iterator[None]:
     """Explain the pause if Numba compiles inside this block. Its event does not fire on a cache hit."""
     from numba.core import event
 
-    class Notice(event.Listener):
-        given = False
+    from ..heat.jit import Compiled
 
-        def on_start(self, _: event.Event) -> None:
-            if not self.given:
-                self.given = True
-                say("compiling the solver for this machine; later runs will skip this")
+    compiled: list[object] = []
+
+    class Notice(event.Listener):
+        def on_start(self, started: event.Event) -> None:
+            if not compiled:
+                say("compiling the parts of the solver that this needs and that no cache holds")
+            compiled.append(started.data["dispatcher"])
 
         def on_end(self, _: event.Event) -> None:
             pass
 
     with event.install_listener("numba:compile", Notice()):
         yield
+    if troubles := [each.disk.trouble for each in compiled if isinstance(each, Compiled) and each.disk.trouble]:
+        say(f"the next run will be compiling too, since {troubles[0]}")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .checks import Array
-from .lanes import helper
+from .jit import helper
 
 _BEFORE, _AFTER, _REST, _U = range(4)
 

@@ -7,8 +7,9 @@ Green's function, gives the result for any initial data as a weighted sum.
 import numpy as np
 
 from .checks import Array
+from .jit import compiled
 from .kernel import Ends, march
-from .lanes import WIDTH, compiled, deliver, everywhere, fetch
+from .lanes import WIDTH, deliver, everywhere, fetch
 from .reading import NODES
 
 

@@ -16,14 +16,13 @@ import numpy as np
 
 from .checks import Array
 from .contact import settle
+from .jit import compiled, helper
 from .lanes import (
     WIDTH,
     any_larger,
-    compiled,
     deliver,
     everywhere,
     fetch,
-    helper,
     lane,
     larger,
     load,

@@ -14,32 +14,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, config
-from numba.extending import models, overload, register_model
+from numba.extending import intrinsic, models, overload, register_model
 
 from .checks import Array
-
-# Numba's own annotation counts the typing context as an argument that callers pass.
-intrinsic: Any = numba.extending.intrinsic
 
 # The kernel's state must nearly fit in the registers of the CPU that Numba compiles for, which also keys its cache.
 _CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)
 WIDTH = 16 if "+avx512f" in (codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES) else 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_NO_ENTRY: dict[str, Any] = {"no_cpython_wrapper": True, "forceinline": True}
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """Compile on first use, cache on disk, and release the GIL so that a thread pool can share the work."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
-
-
-def helper(function: Callable[..., Any]) -> Any:
-    """A piece of a compiled function. It needs no entry from Python, which shortens the first run."""
-    return numba.njit(**_OPTIONS, **_NO_ENTRY)(function)
 
 
 class LanesType(types.Type):
@@ -84,8 +66,17 @@ def _binary(emit: Callable[..., Any]) -> Any:
 def _arithmetic(instruction: str, *operators: Any) -> None:
     # "contract" allows a fused multiply-add and nothing else that changes a result.
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+
+    def operation(a: object, b: object) -> object:
+        return apply(a, b)
+
+    def for_lanes(a: object, b: object) -> object:
+        return operation if LANES in (a, b) else None
+
+    # Numba tells functions of one name apart by a counter, which differs from one cached process to the next.
+    operation.__qualname__ = instruction
     for symbol in operators:
-        overload(symbol, inline="never")(lambda a, b: (lambda a, b: apply(a, b)) if LANES in (a, b) else None)
+        overload(symbol, inline="never")(for_lanes)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)

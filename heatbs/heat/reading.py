@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .checks import Array
-from .lanes import compiled, helper
+from .jit import compiled, helper
 
 NODES = 7
 _ANY_NODES = np.empty((0, 0), np.intp)

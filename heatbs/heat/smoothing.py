@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import Array
-from .lanes import compiled, helper
+from .jit import compiled, helper
 from .reading import lagrange
 
 _NODES = 6

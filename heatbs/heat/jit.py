@@ -1,0 +1,40 @@
+"""The two decorators that turn a Python function into machine code, on its first use."""
+
+from collections.abc import Callable
+
+from numba.core import config
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+from numba.core.types import Type
+
+from .cache import SealedCache
+
+# Without the GIL, a pool of threads can share the work.
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_NO_ENTRY = {"no_cpython_wrapper": True, "forceinline": True}
+
+
+class Compiled(CPUDispatcher):
+    """A function that Python calls, and that is cached on disk."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function, targetoptions=dict(_OPTIONS))
+        self.disk = self._cache = SealedCache(function)
+
+    def compile(self, arguments: tuple[Type, ...]) -> Callable[..., object]:
+        # Lanes exist only as machine code. So NUMBA_DISABLE_JIT, which coverage tools set, is lifted for this while.
+        with global_compiler_lock:
+            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(arguments)
+            finally:
+                config.DISABLE_JIT = disabled
+
+
+def compiled(function: Callable[..., object]) -> Compiled:
+    return Compiled(function)
+
+
+def helper(function: Callable[..., object]) -> CPUDispatcher:
+    """A piece of a compiled function. It needs no entry from Python, which shortens the first run."""
+    return CPUDispatcher(function, targetoptions=_OPTIONS | _NO_ENTRY)

@@ -1,0 +1,221 @@
+"""Whatever happens to the compile cache, it costs a compilation and never an answer.
+
+The solver takes many seconds to compile, so these use a small function of the same build: two signatures, a helper in
+another file and a constant compiled in. Each `load` makes it anew, with nothing in memory, as a new process would.
+"""
+
+import importlib.util
+import os
+import py_compile
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import llvmlite
+import numba
+import pytest
+from numba.core import config
+from numba.core.registry import cpu_target
+
+from heatbs.cli.output import compile_notice
+from heatbs.heat import cache
+
+ROOT = Path(__file__).parents[2]
+HELPER = """
+from heatbs.heat.jit import helper
+WIDTH = 8
+@helper
+def widened(x):
+    return WIDTH * x
+"""
+ENTRY = """
+from heatbs.heat.jit import compiled
+from toy_helper import widened
+@compiled
+def toy(x, floor):
+    return widened(x) if floor is None else max(widened(x), floor)
+"""
+EUROPEAN, AMERICAN = (1.0, None), (1.0, 20.0)
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    folder = tmp_path / "source"
+    folder.mkdir()
+    (folder / "toy_helper.py").write_text(HELPER)
+    (folder / "toy.py").write_text(ENTRY)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    config.reload_config()
+    yield folder
+    monkeypatch.undo()
+    config.reload_config()
+
+
+@pytest.fixture
+def load(source, monkeypatch):
+    def load(new_process=True):
+        if new_process:
+            monkeypatch.setattr(cache, "_first_editions", {})
+            cache._is_loaded.cache_clear()
+        for name in ("toy_helper", "toy") if new_process else ("toy",):
+            spec = importlib.util.spec_from_file_location(name, source / f"{name}.py")
+            module = importlib.util.module_from_spec(spec)
+            monkeypatch.setitem(sys.modules, name, module)
+            spec.loader.exec_module(module)
+        return module.toy
+
+    return load
+
+
+def run(toy):
+    """Both answers, and how many had to be compiled."""
+    return toy(*EUROPEAN), toy(*AMERICAN), len(toy.stats.cache_misses)
+
+
+def entries(source):
+    return sorted(path for path in source.parent.glob("cache/**/*") if path.is_file())
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+    os.utime(path, (0, path.stat().st_mtime + 2))  # or Python may keep its .pyc
+
+
+def process(source, code):
+    command = [sys.executable, "-W", "error", "-c", f"from toy import toy\n{code}"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(source), str(ROOT)])}
+    return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+def test_a_second_run_compiles_nothing(load):
+    assert run(load()) == (8, 20, 2)
+    assert run(load()) == (8, 20, 0)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "expected"),
+    [("toy.py", "@compiled", "# A comment\n@compiled", (8, 20)), ("toy_helper.py", "= 8", "= 32", (32, 32))],
+)
+def test_a_change_to_any_source_compiles_again_and_clears_the_old_entries(load, source, file, old, new, expected):
+    run(load())
+    edit(source / file, old, new)
+    assert run(load()) == (*expected, 2)
+    assert len(entries(source)) == 2
+
+
+def test_the_solvers_own_files_are_among_the_sources(load):
+    assert set(load().disk._sources) >= set(Path(cache.__file__).parent.glob("*.py"))
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value"),
+    [
+        (numba, "__version__", "9.9"),
+        (llvmlite, "__version__", "9.9"),
+        (config, "BOUNDSCHECK", 1),
+        (type(cpu_target.target_context.codegen()), "magic_tuple", lambda _: ("another", "CPU", "")),
+    ],
+    ids=["numba", "llvmlite", "setting", "cpu"],
+)
+def test_another_compiler_or_cpu_has_entries_of_its_own(load, monkeypatch, owner, name, value):
+    run(load())
+    with monkeypatch.context() as other:
+        other.setattr(owner, name, value)
+        assert run(load()) == (8, 20, 2)
+    assert run(load()) == (8, 20, 0)
+
+
+def test_numbas_own_cache_is_never_loaded(load, source):
+    """An earlier release leaves one behind."""
+    old = numba.njit(cache=True)(load().py_func)
+    assert old(*EUROPEAN) == 8
+    assert {path.suffix for path in entries(source)} == {".nbi", ".nbc"}
+    assert run(load()) == (8, 20, 2)
+    assert [path.suffix for path in entries(source)] == [".nbc"] * 2
+
+
+def flip_a_bit(path, other):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 3] ^= 1
+    path.write_bytes(content)
+
+
+DAMAGE = {
+    "empty": lambda path, other: path.write_bytes(b""),
+    "half written": lambda path, other: path.write_bytes(path.read_bytes()[: path.stat().st_size // 2]),
+    "one bit": flip_a_bit,
+    "the other signature's code": lambda path, other: shutil.copy(other, path),
+    "gone": lambda path, other: path.unlink(),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_entry_is_compiled_again_and_mended(load, source, damage):
+    run(load())
+    DAMAGE[damage](*entries(source))
+    assert run(load()) == (8, 20, 1)
+    assert run(load()) == (8, 20, 0)
+
+
+def test_an_entry_that_cannot_be_replaced_is_compiled_each_time_and_the_notice_says_so(load, source, capsys):
+    with compile_notice():
+        run(load())
+    assert "next run" not in capsys.readouterr().err
+    blocked = entries(source)[0]
+    blocked.unlink()
+    blocked.mkdir()
+    for _ in range(2):
+        with compile_notice():
+            assert run(load()) == (8, 20, 1)
+        assert "the next run will be compiling too" in capsys.readouterr().err
+    assert len(entries(source)) == 1
+
+
+def test_a_cache_that_vanishes_during_a_run_is_made_again(load, source):
+    toy = load()
+    shutil.rmtree(source.parent / "cache")
+    assert run(toy) == (8, 20, 2)
+    assert run(load()) == (8, 20, 0)
+
+
+@posix_only
+def test_a_full_disk_after_an_upgrade_leaves_no_other_contracts_code(load, source):
+    run(load())
+    edit(source / "toy.py", "@compiled", "# A comment\n@compiled")
+    full = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))"
+    with process(source, f"{full}\nprint(toy{AMERICAN}, toy.disk.trouble)") as child:
+        answer, trouble = child.communicate()[0].split(maxsplit=1)
+    assert (child.returncode, answer) == (0, "20.0")
+    assert "cannot be written" in trouble
+    assert entries(source) == []
+    assert run(load()) == (8, 20, 2)
+
+
+def test_first_runs_at_once_leave_a_sound_cache(load, source):
+    calls = [(EUROPEAN, AMERICAN), (AMERICAN, EUROPEAN), (AMERICAN, EUROPEAN)]
+    children = [process(source, f"print(flush=True)\ninput()\nprint(toy{one} + toy{other})") for one, other in calls]
+    for child in children:
+        child.stdout.readline()
+    for child in children:
+        print(file=child.stdin, flush=True)
+    assert [child.communicate()[0] for child in children] == ["28.0\n"] * 3
+    assert run(load()) == (8, 20, 0)
+
+
+def test_old_code_is_not_saved_under_the_name_of_new_sources(load, source):
+    """As when pip upgrades the package under a running program, or a notebook reloads one module."""
+    running = load()
+    edit(source / "toy_helper.py", "= 8", "= 32")
+    assert run(running) == run(load(new_process=False)) == (8, 20, 2)
+    assert run(load()) == (32, 32, 2)
+
+
+def test_nor_is_the_code_of_a_stale_pyc(load, source):
+    helper = source / "toy_helper.py"
+    stale = py_compile.compile(helper, invalidation_mode=py_compile.PycInvalidationMode.UNCHECKED_HASH)
+    edit(helper, "= 8", "= 32")
+    assert run(load()) == (8, 20, 2)
+    Path(stale).unlink()
+    assert run(load()) == (32, 32, 2)
