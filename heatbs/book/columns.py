@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..heat.checks import Array
 from ..heat.errors import InputError
+from .dates import date_from_1904
 from .flags import Flags
 from .headers import QUOTES
 from .layouts import Source
@@ -28,6 +29,8 @@ class Columns:
         self.table, self.flags, self.source, self.size = table, flags, source, len(table)
         self.at = find_roles(table, flags)
         self.notes: list[str] = []
+        if source.from_1904:
+            self._spell_out_dates()
         self.problems, self._sound = np.full(self.size, "", object), np.ones(self.size, bool)
         self._reject_damaged()
         self._intact = self._sound.copy()
@@ -100,6 +103,13 @@ class Columns:
         taken = ", ".join(f"{role} = {names[i]!r}" for i, role in used if role != "surplus")
         others = ", ".join(repr(name) for i, name in enumerate(names) if i not in self.at.values())
         return [f"columns: {taken}", *([f"passed through, not used: {others}"] if others else [])]
+
+    def _spell_out_dates(self) -> None:
+        """In the table itself, since the output does not count from 1904."""
+        for role in {"expiry", "date", "last_trade"}.intersection(self.at):
+            self.table.isetitem(self.at[role], np.array([*map(date_from_1904, self[role])], object))
+        self.source = self.source._replace(date=self.source.date and str(date_from_1904(self.source.date)))
+        self.notes.append("the workbook counts its dates from 1904")
 
     def _reject_damaged(self) -> None:
         if "surplus" in self:

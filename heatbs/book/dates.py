@@ -37,6 +37,8 @@ _NEW_YORK = datetime.timezone(datetime.timedelta(hours=-5))  # summer time moves
 _NO_DATE = (math.nan,) * 3
 # Excel counts days from here. Numbers in this range are its dates from 1982 to 2118, and no lengths of time.
 _EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), (30_000, 80_000)
+_EXCEL_1904_ZERO = datetime.date(1904, 1, 1).toordinal()
+_SERIAL = re.compile(r"([0-9]+)(?:[.,][0-9]*)?")
 
 
 def read_date(cell: Any) -> tuple[float, ...]:
@@ -44,7 +46,7 @@ def read_date(cell: Any) -> tuple[float, ...]:
     if isinstance(cell, datetime.date):
         return (cell.toordinal(),) * 3 if cell == cell else _NO_DATE  # pandas' NaT is a date too
     text = plain(str(cell)[:100])
-    if number := re.fullmatch(r"([0-9]+)(?:[.,]([0-9]*))?", text):
+    if number := _SERIAL.fullmatch(text):
         whole = number[1]
         if _EXCEL_RANGE[0] <= int(whole) < _EXCEL_RANGE[1]:
             return (_EXCEL_ZERO + int(whole),) * 3
@@ -58,6 +60,14 @@ def read_date(cell: Any) -> tuple[float, ...]:
         return _NO_DATE
     a, b, c = parts
     return (_day(a, b, c),) * 3 if len(a) == 4 else (_day(c, b, a), _day(c, a, b), _day(a, b, c))
+
+
+def date_from_1904(cell: object) -> object:
+    """The date that a bare count of days means in a workbook that counts from 1904. Any other cell is unchanged."""
+    number = _SERIAL.fullmatch(plain(str(cell)[:100]))
+    if number and _EXCEL_RANGE[0] <= int(number[1]) < _EXCEL_RANGE[1]:
+        return datetime.date.fromordinal(_EXCEL_1904_ZERO + int(number[1]))
+    return cell
 
 
 def read_trade_date(cell: Any) -> tuple[float, ...]:

@@ -28,6 +28,7 @@ class Source(NamedTuple):
     spot: str | None = None
     ragged: bool = False  # whether some lines are short; the cells that they lack are None
     cut: int | None = None  # the last line, if it is short and has no end
+    from_1904: bool = False  # whether a workbook counts its days from 1904, and not from 1900
 
 
 def is_two_sided(labels: Iterable[Any]) -> bool:

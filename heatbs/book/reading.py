@@ -86,7 +86,9 @@ def _from_workbook(data: bytes, sheet: str | None, known: Collection[str]) -> pd
         if sheet not in workbook.names:
             raise InputError(f"there is no sheet {sheet!r}; the workbook has {', '.join(workbook.names)}")
         others = f" of {len(workbook.names)} (--sheet picks another)" if len(workbook.names) > 1 else ""
-        return _table(workbook.lines(sheet), known, Source(f"read sheet {sheet!r}{others}"))
+        return _table(
+            workbook.lines(sheet), known, Source(f"read sheet {sheet!r}{others}", from_1904=workbook.from_1904)
+        )
 
 
 def _likeliest_header(lines: Iterable[Line], known: Collection[str]) -> tuple[float, int]:

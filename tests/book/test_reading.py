@@ -139,11 +139,20 @@ def workbook(**cells):
     return file.getvalue()
 
 
-def with_saved_value(data, value):
+def edited(data, pattern, replacement):
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
         for name in old.namelist():
-            new.writestr(name, re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>%b</v>" % value, old.read(name)))
+            new.writestr(name, re.sub(pattern, replacement, old.read(name)))
     return file.getvalue()
+
+
+def with_saved_value(data, value):
+    return edited(data, rb"</f><v ?(/>|></v>)", b"</f><v>%b</v>" % value)
+
+
+def with_yield_cell(xml, calculated):
+    data = edited(workbook(), rb'<c r="H6".*?</c>', xml)
+    return edited(data, rb'fullCalcOnLoad="1"', b"") if calculated else data
 
 
 def test_a_workbook():
@@ -160,6 +169,52 @@ def test_a_formula_counts_only_with_a_saved_value():
     assert_right(priced(with_saved_value(data, b"0.012")))
     for unsaved in (data, with_saved_value(data, b"0")):
         assert "'=H5' is a formula with no saved value" in priced(unsaved)["status"][6]
+
+
+@pytest.mark.parametrize("calculated", [True, False])
+@pytest.mark.parametrize("kind", ["n", "str", "s", "b", "e", "d", "inlineStr"])
+def test_a_formula_of_any_type_with_no_saved_value_is_not_a_blank(kind, calculated):
+    book = priced(with_yield_cell(b'<c r="H6" t="%b"><f>H5</f></c>' % kind.encode(), calculated))
+    assert "'=H5' is a formula with no saved value" in book["status"][6]
+    assert (book["status"].drop(6) == "ok").all()
+
+
+def test_an_empty_text_is_a_blank_only_if_the_workbook_was_calculated():
+    cell = b'<c r="H6" t="str"><f>IF(H5, "", 1)</f><v></v></c>'
+    assert_right(priced(with_yield_cell(cell, calculated=True), dividend_yield=0.012))
+    assert "no saved value" in priced(with_yield_cell(cell, calculated=False))["status"][6]
+
+
+def test_an_unsaved_array_formula_spoils_each_row_that_it_would_fill():
+    data = with_yield_cell(b'<c r="H6"><f t="array" ref="H6:H7">Q1:Q2</f></c>', calculated=False)
+    book = priced(edited(data, rb'<c r="H7".*?</c>', b""))
+    assert ["no saved value" in status for status in book["status"]] == [False, True, True, False]
+
+
+def test_cells_with_no_address_follow_each_other():
+    data = with_yield_cell(b'<c r="H6" t="str"><f>H5</f></c>', calculated=True)
+    assert "no saved value" in priced(edited(data, rb'<c r="[A-Z]6"', b"<c"))["status"][6]
+
+
+@pytest.mark.parametrize("zero", [datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1)])
+@pytest.mark.parametrize("in_a_column", [True, False])
+def test_a_bare_count_of_days_is_from_the_workbooks_own_zero(zero, in_a_column):
+    def serial(day):
+        return (datetime.datetime.fromisoformat(day) - zero).days
+
+    book = openpyxl.Workbook()
+    book.epoch = zero
+    book.active.append(["Book"] if in_a_column else ["Valuation date", serial("2026-01-02")])
+    book.active.append([*ROWS[0][:9], "date" if in_a_column else "other"])
+    for n, row in enumerate(ROWS[1:]):
+        expiry = serial(row[5]) if n else datetime.date.fromisoformat(row[5])
+        book.active.append([*row[:5], expiry, *row[6:9], serial("2026-01-02")])
+    book.save(file := io.BytesIO())
+    table = read_book(io.BytesIO(file.getvalue()))
+    before, result = table.copy(), price_book(table)
+    assert_right(result)
+    assert_right(priced(result.to_csv(index=False)))  # so the output means the same anywhere
+    pd.testing.assert_frame_equal(table, before)
 
 
 CBOE = (SAMPLES / "chain_cboe_layout.csv").read_text(encoding="utf-8")
