@@ -3,13 +3,13 @@
 A pool lives for one call. Numba's own `parallel=True` is not safe under concurrent callers or after a fork.
 """
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from .checks import count
+from .cores import usable_cores
 from .lanes import WIDTH
 
 Chunk = TypeVar("Chunk")
@@ -20,9 +20,9 @@ _this_thread = threading.local()
 
 
 def thread_count(workers: Any) -> int:
-    """The number of threads that `workers` asks for; None and −1 mean one for each core."""
+    """The number of threads that `workers` asks for; None and −1 mean one for each usable core."""
     if workers is None or (type(workers) is int and workers == -1):
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
     return count("workers", workers, 1, _MAX_THREADS)
 
 
