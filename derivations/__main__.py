@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from heatbs import InputError
+from heatbs.cli.pipes import quiet_on_closed_pipe
 
 from . import pages
 from .chapters import find, load, names
@@ -41,4 +42,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 if __name__ == "__main__":
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # the formulas need it, and a redirect on Windows lacks it
-    sys.exit(main())
+    sys.exit(quiet_on_closed_pipe(main))

@@ -6,8 +6,10 @@ use, so that `--help` and `--version` wait for neither NumPy nor Numba.
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 
 from .interrupts import exit_on_ctrl_c
+from .pipes import quiet_on_closed_pipe
 
 
 def main(args: Sequence[str] | None = None) -> int:
@@ -19,7 +21,7 @@ def main(args: Sequence[str] | None = None) -> int:
 
     Returns
     -------
-    The exit status: 0 on success, 1 for a failed check, 2 for bad input and 130 after Ctrl-C.
+    The exit status: 0 on success, 1 for a failed check, 2 for bad input, 130 after Ctrl-C and 141 if a pipe closed.
 
     Examples
     --------
@@ -32,4 +34,4 @@ def main(args: Sequence[str] | None = None) -> int:
         exit_on_ctrl_c()
     from .app import run  # here, so that Ctrl-C is quiet during the import too
 
-    return run(args)
+    return quiet_on_closed_pipe(partial(run, args))

@@ -1,6 +1,7 @@
 """What only a process of its own can show: imports, encodings, pipes and signals."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -43,14 +44,24 @@ def test_loads_only_what_it_needs_and_prints_on_a_narrow_ascii_terminal(line, sh
 
 
 @posix_only
-def test_a_closed_pipe_is_quiet():
+@pytest.mark.parametrize(
+    ("line", "closed"),
+    [
+        (f"heatbs {PUT}", "stdout"),
+        ("heatbs --help", "stdout"),
+        ("heatbs price put", "stderr"),
+        ("derivations 1", "stdout"),
+    ],
+)
+def test_a_closed_pipe_is_quiet_and_is_no_failed_check(line, closed):
     reader, writer = os.pipe()
     os.close(reader)
-    process = start(PUT, stdout=writer)
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, closed: writer}
+    buffered = os.environ | {"PYTHONUNBUFFERED": ""}
+    done = subprocess.run([sys.executable, "-m", *line.split()], cwd=ROOT, env=buffered, encoding="utf-8", **streams)
     os.close(writer)
-    _, err = process.communicate()
-    assert [line for line in err.splitlines() if "compiling" not in line] == []
-    assert process.returncode == 1
+    assert done.returncode == 141
+    assert not re.search("Traceback|rror|pipe", done.stderr or "")
 
 
 @posix_only
