@@ -3,7 +3,10 @@
 import ast
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
 
 # The NumPy function behind each operator and name.
 _OPERATORS = {
@@ -23,34 +26,61 @@ _OF_ONE = ("abs", "exp", "log", "sqrt", "sin", "cos")
 _OF_MANY = {"max": "maximum", "min": "minimum"}
 
 
-def formula(text: str, variable: str) -> Callable[[Any], Any]:
+def formula(text: str, variable: str) -> "Callable[[ArrayLike], NDArray]":
     """Raises ValueError if the text is no formula in `variable`. A comparison is 1 if it holds and 0 if not."""
     import numpy as np
 
-    def value(node: ast.expr, x: Any) -> Any:
-        match node:
-            case ast.Constant(int() | float() as number):
-                return np.full(np.shape(x), float(number))
-            case ast.Name(name) if name.lower() == variable.lower():
-                return x
-            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                return getattr(np, _OPERATORS[type(op)])(value(operand, x))
-            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
-                return 1.0 * getattr(np, _OPERATORS[type(op)])(value(left, x), value(right, x))
-            case ast.Call(ast.Name(name), [argument], []) if name in _OF_ONE:
-                return getattr(np, name)(value(argument, x))
-            case ast.Call(ast.Name(name), [_, _, *_] as arguments, []) if name in _OF_MANY:
-                return reduce(getattr(np, _OF_MANY[name]), (value(each, x) for each in arguments))
-        allowed = ", ".join([variable, "numbers", "+ - * / ^ < >", *_OF_MANY, *_OF_ONE])
-        raise ValueError(f"cannot use {ast.unparse(node)!r}; a formula may hold {allowed}")
+    program = _postfix(text, variable)
 
-    def function(x: Any) -> Any:
+    def function(x: "ArrayLike") -> "NDArray":
+        x = np.asarray(x, float)
+        stack: list[NDArray] = []
         with np.errstate(all="ignore"):  # the library refuses what is not finite, and says where
-            return value(tree, np.asarray(x, float))
+            for step in program:
+                if isinstance(step, _Operation):
+                    apply, operands = getattr(np, step.name), [stack.pop() for _ in range(step.operands)]
+                    stack.append(1.0 * (apply(*operands) if step.operands == 1 else reduce(apply, operands)))
+                else:
+                    stack.append(x if step == variable else np.full(x.shape, step))
+        return stack.pop()
 
-    try:
-        tree = ast.parse(text.strip().replace("^", "**"), mode="eval").body
-        function(1.0)
-    except (SyntaxError, RecursionError, OverflowError, MemoryError):
-        raise ValueError(f"expected a formula in {variable}, got {text[:40]!r}") from None
     return function
+
+
+class _Operation(NamedTuple):
+    name: str  # of a NumPy function
+    operands: int
+
+
+def _postfix(text: str, variable: str) -> list[_Operation | float | str]:
+    """Each operation after its operands, the last operand first. A long sum is a deep tree, so nothing recurses."""
+    source, steps = text.strip().replace("^", "**"), []
+    try:
+        pending = [ast.parse(source, mode="eval").body]
+        while pending:
+            step, operands = _step(pending.pop(), source, variable)
+            steps.append(step)
+            pending += reversed(operands)
+    except (SyntaxError, OverflowError):
+        raise ValueError(f"expected a formula in {variable}, got {text[:40]!r}") from None
+    except (RecursionError, MemoryError):  # Python's parser has a limit of its own
+        raise ValueError("the formula is too long to read; put its terms in brackets, a few hundred in each") from None
+    return steps[::-1]
+
+
+def _step(node: ast.expr, source: str, variable: str) -> tuple[_Operation | float | str, list[ast.expr]]:
+    match node:
+        case ast.Constant(int() | float() as number):
+            return float(number), []
+        case ast.Name(name) if name.lower() == variable.lower():
+            return variable, []
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return _Operation(_OPERATORS[type(op)], 1), [operand]
+        case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
+            return _Operation(_OPERATORS[type(op)], 2), [left, right]
+        case ast.Call(ast.Name(name), [argument], []) if name in _OF_ONE:
+            return _Operation(name, 1), [argument]
+        case ast.Call(ast.Name(name), [_, _, *_] as arguments, []) if name in _OF_MANY:
+            return _Operation(_OF_MANY[name], len(arguments)), list(arguments)
+    allowed = ", ".join([variable, "numbers", "+ - * / ^ < >", *_OF_MANY, *_OF_ONE])
+    raise ValueError(f"cannot use {str(ast.get_source_segment(source, node))[:80]!r}; a formula may hold {allowed}")
