@@ -16,6 +16,9 @@ from .mesh import Mesh, mesh_of
 from .plan import REACH, Plan
 from .restart import Ending, expiry_value, level_value, payoff_data, restart_data
 
+# Standard deviations from the strike, between which a digital's value is smooth.
+_RISE = np.array([-4, -1.5, 1.5, 4])[:, None]
+
 
 def solve_level(batch: Batch, plan: Plan, level: Level) -> Array:
     """w = V/S^bounded at the spot, scaled to equal V there, and its first two derivatives in x: [3, batch].
@@ -63,6 +66,9 @@ def march_periods(
             at_zero = np.maximum(at_zero, batch.intrinsic(0)) if plan.obstacle else at_zero
         later = partial(level_value, mesh, u, plan.bounded, at_zero)
         breaks = plan.breaks if batch.terms.dates and batch.terms.payoff != "vanilla" else plan.breaks[:0]
+        if batch.terms.payoff == "cash" and floored.any():  # the drop can squeeze all of its rise into one cell
+            rise = batch.strike * np.exp(_RISE * batch.span(period.start, batch.expiry).deviation)
+            breaks = np.vstack([breaks, np.where(floored, rise, np.nan)])
     return mesh, u, data.get("obstacle")
 
 

@@ -52,13 +52,27 @@ def tube_windows(
             [np.maximum(lowest, lower), np.minimum(highest, upper)],
             [(lows - frame).min(axis=0), (highs - frame).max(axis=0)],
         )
-        # A drop to below `floor` is rare, and the value there is nearly the value at 0: the two make `tail`.
         low, high = (period.after_drop(batch.spot, x[-1]) for x in (lows, highs))
-        floor = np.fmin(np.log(period.cash / batch.spot), np.where(high > -np.inf, high, np.nan)) + 0.5 * np.log(tail)
+        floor = _floor(batch, period, high, reach, tail)
         floored = low < floor
         windows.append(Window(ends[0], ends[1], walls, deviation[-1], floored))
         low, high, tau = np.maximum(low, floor), np.maximum(high, floor), tau + span.tau[-1]
     return windows
+
+
+def _floor(batch: Batch, period: Period, high: Array, reach: Array, tail: Array) -> Array:
+    """The least x to follow after a dividend that can take all of the spot.
+
+    A drop to below it is rare, and the value there is nearly the value at 0: the two make `tail`. But a payoff may
+    jump down there, as a digital with a tiny strike does, and then the rarity alone must make it.
+    """
+    top = np.fmin(np.log(period.cash / batch.spot), np.where(high > -np.inf, high, np.nan))
+    floor = top + 0.5 * np.log(tail)
+    if batch.terms.payoff in ("vanilla", "asset"):
+        return floor
+    left = batch.span(period.end, batch.expiry)
+    jump = -np.inf if callable(batch.terms.payoff) else np.log(batch.strike / batch.spot)
+    return np.where(jump < floor + left.shift(0) + reach * left.deviation, top + np.log(tail), floor)
 
 
 def drift_cuts(batch: Batch, bounded: Array, reach: Array) -> Array:
