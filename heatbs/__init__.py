@@ -9,15 +9,18 @@ The public names are those of docs/api.md. Every other name and module is privat
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from . import book as book
     from . import heat
+    from . import studies as studies
+    from . import symbolic as symbolic
     from .analytic import closed_form
     from .contracts import Barrier, Option, Payoff
-    from .heat.errors import AccuracyWarning, InputError, UnitsWarning
+    from .heat.errors import AccuracyWarning, InputError, LabelWarning, UnitsWarning
     from .market import Curve, Dividend, Market
     from .pricing.api import greeks, price
     from .pricing.implied import implied_vol
@@ -36,6 +39,7 @@ __all__ = [
     "Grid",
     "ImpliedVol",
     "InputError",
+    "LabelWarning",
     "Market",
     "Option",
     "Parity",
@@ -57,7 +61,7 @@ __all__ = [
 _HOMES = {
     "analytic": ["closed_form"],
     "contracts": ["Barrier", "Option", "Payoff"],
-    "heat.errors": ["AccuracyWarning", "InputError", "UnitsWarning"],
+    "heat.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
     "market": ["Curve", "Dividend", "Market"],
     "pricing.api": ["greeks", "price"],
     "pricing.implied": ["implied_vol"],
@@ -70,7 +74,7 @@ _HOMES = {
 _SUBMODULES = ("book", "heat", "studies", "symbolic")
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> object:
     if name in _SUBMODULES:
         return import_module(f".{name}", __name__)
     for home, names in _HOMES.items():
@@ -78,6 +82,10 @@ def __getattr__(name: str) -> Any:
             globals()[name] = getattr(import_module(f".{home}", __name__), name)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # to a checker it would make every misspelt name exist
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -1,20 +1,20 @@
 """What is priced."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .heat.checks import MAX_DATES, choice, common_shape, numbers, require
+from .heat.checks import MAX_DATES, Array, choice, common_layout, common_shape, frozen, numbers, refuse_masked, require
 from .heat.errors import InputError
+from .heat.hints import Field, Floats, Function, Numbers, NumbersField, Texts, Words, default, record
+from .heat.labels import KeepsLabels
 
 _KINDS = ("call", "put")
 _PAYOFFS = ("vanilla", "cash", "asset")
 
 
-@dataclass(frozen=True)
-class Barrier:
+@record
+class Barrier(KeepsLabels):
     """One or two levels of the spot, watched at every instant. The numbers broadcast with the option's.
 
     Parameters
@@ -29,10 +29,10 @@ class Barrier:
     Barrier(lower=None, upper=125.0, knock='out', rebate=0.0)
     """
 
-    lower: Any = None
-    upper: Any = None
+    lower: Field[Numbers | None, Floats] = default(None)
+    upper: Field[Numbers | None, Floats] = default(None)
     knock: str = "out"
-    rebate: Any = 0.0
+    rebate: NumbersField = default(0.0)
 
     def __post_init__(self) -> None:
         if self.lower is None and self.upper is None:
@@ -43,7 +43,7 @@ class Barrier:
                 vars(self)[name] = numbers(name, getattr(self, name), above=0)
         vars(self)["rebate"] = numbers("rebate", self.rebate, least=0)
         levels = self._fields()
-        common_shape(**levels)
+        common_layout(**levels)
         require(levels["lower"] < levels["upper"], "lower", "below upper", levels["lower"])
 
     def _fields(self) -> dict[str, Any]:
@@ -51,7 +51,7 @@ class Barrier:
         return {"lower": lower, "upper": upper, "rebate": self.rebate}
 
 
-@dataclass(frozen=True)
+@record
 class Payoff:
     """A payoff f(S) of your own, with the spots at which it has a kink or a jump.
 
@@ -64,26 +64,26 @@ class Payoff:
     (100.0, 120.0)
     """
 
-    function: Callable[..., Any]
-    breaks: Any = ()
+    function: Function
+    breaks: Field[Numbers, tuple[float, ...]] = default(())
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"a Payoff needs a function of the spot, got {self.function!r}")
         vars(self)["breaks"] = tuple(np.unique(numbers("breaks", self.breaks, above=0)).tolist())
 
-    def __call__(self, spot: Any) -> Any:
-        return self.function(spot)
+    def __call__(self, spot: Numbers) -> Floats:
+        return cast(Floats, self.function(cast(Floats, spot)))
 
 
-@dataclass(frozen=True)
-class Option:
+@record
+class Option(KeepsLabels):
     """A call or a put, or an array of them: `kind` and every number broadcast as NumPy arrays do.
 
     Parameters
     ----------
     kind : "call" or "put"
-    strike : positive
+    strike : at least 0
     expiry : in years from today
     exercise : "european", "american", or the Bermudan times at which it may be exercised before expiry
     payoff : "vanilla"; "cash" or "asset", which pay 1 or the spot in the money; or a function f(S) or a `Payoff`,
@@ -96,23 +96,23 @@ class Option:
     (3,)
     """
 
-    kind: Any
-    strike: Any
-    expiry: Any
-    exercise: Any = "european"
-    payoff: Any = "vanilla"
+    kind: Field[Words, Texts]
+    strike: NumbersField
+    expiry: NumbersField
+    exercise: Field[str | Numbers, str | tuple[float, ...]] = default("european")
+    payoff: str | Function = "vanilla"
     barrier: Barrier | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
             kind=_kinds(self.kind),
-            strike=numbers("strike", self.strike, above=0),
+            strike=numbers("strike", self.strike, least=0),
             expiry=numbers("expiry", self.expiry, least=0),
         )
         vars(self).update(exercise=_exercise(self.exercise, self.expiry), payoff=_payoff(self.payoff))
         if self.barrier is not None and not isinstance(self.barrier, Barrier):
             raise InputError(f"barrier must be a Barrier, such as Barrier(upper=125), got {self.barrier!r}")
-        common_shape(**self._fields())
+        common_layout(**self._fields())
         if self.exercise != "european":
             self._check_early_exercise()
 
@@ -135,7 +135,7 @@ class Option:
             raise InputError(f"American exercise with {named} is not supported; use {advice}")
 
 
-def _exercise(given: Any, expiry: Any) -> Any:
+def _exercise(given: object, expiry: Floats) -> str | tuple[float, ...]:
     if isinstance(given, str):
         if given.strip().lower() not in ("european", "american"):
             raise InputError(f"exercise must be 'european', 'american' or a list of times, got {given!r}")
@@ -149,19 +149,19 @@ def _exercise(given: Any, expiry: Any) -> Any:
     return tuple(np.unique(times).tolist()) or "european"
 
 
-def _payoff(given: Any) -> Any:
+def _payoff(given: str | Function) -> str | Function:
     if not callable(given) and not (isinstance(given, str) and given in _PAYOFFS):
         raise InputError(f"payoff must be 'vanilla', 'cash', 'asset' or a function of the spot, got {given!r}")
     return given
 
 
-def _kinds(given: Any) -> Any:
+def _kinds(given: object) -> str | Array:
     if type(given) is str and given in _KINDS:
         return given
-    raw = given if isinstance(given, np.ndarray) and given.dtype.kind == "U" else np.asarray(given, object)
+    refuse_masked("kind", given)
+    raw = np.asarray(given, None if isinstance(given, np.ndarray) and given.dtype.kind == "U" else object)
     kinds = raw.astype(str) if raw.dtype.kind == "U" else np.vectorize(str, otypes=["U"])(raw)
     if not np.isin(kinds, _KINDS).all():
         kinds = np.asarray(np.strings.lower(np.strings.strip(kinds)))
         require(np.isin(kinds, _KINDS), "kind", "'call' or 'put'", raw)
-    kinds.flags.writeable = False
-    return kinds if kinds.ndim else str(kinds)
+    return frozen("kind", kinds, given) if kinds.ndim else str(kinds)

@@ -1,19 +1,22 @@
 """The market that an option is priced in."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 import numpy as np
 
-from .heat.checks import MAX_DATES, common_shape, culprit, numbers, require
+from .heat.checks import MAX_DATES, Array, common_layout, common_shape, culprit, numbers, require
 from .heat.errors import InputError, UnitsWarning, warn
+from .heat.hints import Field, Floats, Function, Numbers, NumbersField, Varying, VaryingField, default, record
+from .heat.labels import KeepsLabels
 
-# Beyond these, a percentage is likelier than a fraction.
-PLAUSIBLE = {"rate": 1.0, "dividend_yield": 1.0, "vol": 5.0}
+# Outside these ranges a percentage is likelier than a fraction. A book's cells are held to them too.
+PLAUSIBLE = {"rate": (-0.1, 0.3), "dividend_yield": (-0.1, 0.2), "vol": (-np.inf, 3.0)}
+_SAMPLED_DIGITS = 9  # so that rounding does not carry a function past the end of its range
 
 
-@dataclass(frozen=True)
-class Dividend:
+@record
+class Dividend(KeepsLabels):
     """A drop of the spot S to max(S·(1 − fraction) − cash, 0) at `time`. The numbers broadcast with the market's.
 
     A dividend at time 0 has already left the spot. One at expiry leaves it before the payoff is taken.
@@ -24,18 +27,18 @@ class Dividend:
     Dividend(time=0.4, cash=2.0, fraction=0.0)
     """
 
-    time: Any
-    cash: Any = 0.0
-    fraction: Any = 0.0
+    time: NumbersField
+    cash: NumbersField = default(0.0)
+    fraction: NumbersField = default(0.0)
 
     def __post_init__(self) -> None:
         for name in ("time", "cash", "fraction"):
             vars(self)[name] = numbers(f"dividend {name}", getattr(self, name), least=0)
         require(self.fraction < 1, "dividend fraction", "below 1 (3% is 0.03)", self.fraction)
-        common_shape(**vars(self))
+        common_layout(**vars(self))
 
 
-@dataclass(frozen=True)
+@record
 class Curve:
     """An instantaneous rate, yield or vol that is `values[i]` up to `times[i]`, and flat after the last.
 
@@ -45,24 +48,25 @@ class Curve:
     array([0.2, 0.2, 0.3, 0.3])
     """
 
-    times: Any
-    values: Any
+    times: Field[Numbers, tuple[float, ...]]
+    values: Field[Numbers, tuple[float, ...]]
 
     def __post_init__(self) -> None:
         times, values = numbers("times", self.times, least=0), numbers("values", self.values)
         if np.ndim(times) != 1 or np.shape(times) != np.shape(values) or not 0 < len(times) <= MAX_DATES:
             given = f"shapes {np.shape(times)} and {np.shape(values)}"
             raise InputError(f"a Curve needs two lists of one length, from 1 to {MAX_DATES:,}, got {given}")
+        common_layout(times=times, values=values)
         require(np.diff(times, prepend=-1) > 0, "times", "increasing", times)
         vars(self).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
 
-    def __call__(self, t: Any) -> Any:
-        values = np.take(self.values, np.searchsorted(self.times[:-1], t))
-        return values if np.ndim(values) else float(values)
+    def __call__(self, t: Numbers) -> Floats:
+        values = np.take(self.values, np.searchsorted(self.times[:-1], np.asarray(t)))
+        return cast(Floats, values if np.ndim(values) else float(values))
 
 
-@dataclass(frozen=True)
-class Market:
+@record
+class Market(KeepsLabels):
     """A Black–Scholes market, or an array of them: every number broadcasts as NumPy arrays do.
 
     Parameters
@@ -83,11 +87,11 @@ class Market:
     (2,)
     """
 
-    spot: Any
-    rate: Any
-    vol: Any = None
-    dividend_yield: Any = 0.0
-    dividends: Any = ()
+    spot: NumbersField
+    rate: VaryingField
+    vol: Field[Numbers | Function | None, Varying] = default(None)
+    dividend_yield: VaryingField = default(0.0)
+    dividends: Field[Iterable[Dividend] | Dividend | None, tuple[Dividend, ...]] = default(())
 
     def __post_init__(self) -> None:
         vars(self).update(spot=numbers("spot", self.spot, least=0), dividends=_dividends(self.dividends))
@@ -97,7 +101,7 @@ class Market:
                 checked_term(name, given.values)
             elif not callable(given) and (given is not None or name != "vol"):
                 vars(self)[name] = checked_term(name, given)
-        common_shape(**self._fields())
+        common_layout(**self._fields())
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -114,15 +118,33 @@ class Market:
 def checked_term(name: str, given: Any) -> Any:
     """A rate, yield or vol as numbers, with a warning if they look like percentages."""
     values = numbers(name, given, least=0 if name == "vol" else None)
-    large = abs(values) >= PLAUSIBLE[name]
-    if large is not False and np.any(large):
-        first = np.asarray(values)[large].flat[0]
+    odd = is_implausible(name, values)
+    if odd is not False and np.any(odd):
+        first = np.asarray(values)[odd].flat[0]
         warn(
-            f"{name} is {culprit(values, large)}, which means {100 * first:g}%. "
+            f"{name} is {culprit(values, odd)}, which means {100 * first:g}%. "
             f"If a percentage was meant, pass {first / 100:g}.",
             UnitsWarning,
         )
     return values
+
+
+def check_sampled_term(name: str, values: Array) -> None:
+    """The same warning, for the values of a function of time."""
+    values = values.round(_SAMPLED_DIGITS)
+    odd = values[is_implausible(name, values)]
+    if odd.size:
+        worst = odd[np.abs(odd).argmax()]
+        warn(
+            f"{name} is {worst} at some time, which means {100 * worst:g}%. "
+            f"If a percentage was meant, return {worst / 100:g}.",
+            UnitsWarning,
+        )
+
+
+def is_implausible(name: str, values: float | Array) -> bool | Array:
+    low, high = PLAUSIBLE[name]
+    return (values < low) | (values > high)
 
 
 def _dividends(given: Any) -> tuple[Dividend, ...]:

@@ -59,7 +59,7 @@ def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = F
 def plot_boundary(solution: _Solution, ax: Axes | None = None) -> Axes:
     """Draw the exercise boundary S*(t) of an American or a Bermudan option, and shade where to exercise."""
     option = solution.option
-    instants = [each.time for each in solution.market.dividends if 0 < each.time < option.expiry]
+    instants: list[float] = [each.time for each in solution.market.dividends if 0 < each.time < option.expiry]
     if isinstance(option.exercise, tuple):
         times, instants = np.empty(0), [*option.exercise, option.expiry]
     else:  # the boundary moves as the root of the time to the next date
@@ -87,7 +87,7 @@ def plot_boundary(solution: _Solution, ax: Axes | None = None) -> Axes:
 
 
 def _title(option: Option) -> str:
-    style = {"european": "", "american": "American"}.get(option.exercise, "Bermudan")
+    style = {"european": "", "american": "American"}.get(str(option.exercise), "Bermudan")
     knock = f"knock-{option.barrier.knock}" if option.barrier else ""
     if callable(option.payoff):
         name = "custom payoff"

@@ -1,13 +1,36 @@
 """What the pricing functions return. Each field is a float for one contract and an array for a batch."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from .heat.checks import Array, Layout
+from .heat.hints import Bools, Floats, Ints, Texts
+from .heat.labels import KeepsLabels, labelled, labels_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(frozen=True, repr=False)
-class _Result:
+class _Result(KeepsLabels):
+    @classmethod
+    def _from_rows(cls, rows: Iterable[Array], layout: Layout) -> Self:
+        """From a flat array for each field."""
+        return labelled(cls(*(shaped(row, layout.shape) for row in rows)), layout.axes)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas DataFrame with a column for each field and a row for each contract.
+
+        Its index is that of the inputs, if they had one. A batch with several axes gets a level for each.
+        """
+        from .frames import frame_of
+
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return frame_of(columns, np.shape(columns["error"]), labels_of(self))
+
     def __repr__(self) -> str:
         shown = (f"{field.name}={_show(field.name, getattr(self, field.name))}" for field in fields(self))
         return f"{type(self).__name__}({', '.join(shown)})"
@@ -29,19 +52,19 @@ def shaped(values: Any, shape: tuple[int, ...]) -> Any:
 class Price(_Result):
     """A `value`, and the estimate of its absolute `error`, both in money."""
 
-    value: Any
-    error: Any
+    value: Floats
+    error: Floats
 
 
 @dataclass(frozen=True, repr=False)
 class Greeks(Price):
     """A price with its plain derivatives: `theta` is ∂V/∂t a year, `vega` and `rho` are per 1.00."""
 
-    delta: Any
-    gamma: Any
-    theta: Any
-    vega: Any
-    rho: Any
+    delta: Floats
+    gamma: Floats
+    theta: Floats
+    vega: Floats
+    rho: Floats
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,20 +75,20 @@ class Parity(_Result):
     exercise. The `residual` is how far outside it is, and `ok` says whether that is within the solves' `error`.
     """
 
-    call: Any
-    put: Any
-    lower: Any
-    upper: Any
-    residual: Any
-    error: Any
-    ok: Any
+    call: Floats
+    put: Floats
+    lower: Floats
+    upper: Floats
+    residual: Floats
+    error: Floats
+    ok: Bools
 
 
 @dataclass(frozen=True, repr=False)
 class ImpliedVol(_Result):
     """A `vol` with the estimate of its `error`, or NaN and a `status` that says why. Each iteration is one solve."""
 
-    vol: Any
-    error: Any
-    iterations: Any
-    status: Any
+    vol: Floats
+    error: Floats
+    iterations: Ints
+    status: Texts

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .heat.hints import Floats, Numbers
+from .heat.labels import common_labels
+
 # How far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
 MAX_TILT = 0.5
 
@@ -90,29 +93,35 @@ class Transform:
         """The frame's speed c = m + 2α, which is zero for the paper's α."""
         return self.m + 2 * self.alpha
 
-    def to_heat(self, spot: Any, t: Any, value: Any) -> tuple[Any, Any, Any]:
+    def to_heat(self, spot: Numbers, t: Numbers, value: Numbers) -> tuple[Floats, Floats, Floats]:
         """(S, t, V) → (ξ, τ, u), where ξ = x + cτ is the heat solution's coordinate."""
+        common_labels({"spot": spot, "t": t, "value": value})
         span = self._span(np.asarray(t))
-        xi = np.log(np.divide(spot, self.strike)) + span.shift(self.alpha)
-        return xi, span.tau, np.divide(value, self.strike) * np.exp(-self._log_weight(span, xi))
+        xi = np.log(self._in_strikes(spot)) + span.shift(self.alpha)
+        return xi, span.tau, self._in_strikes(value) * np.exp(-self._log_weight(span, xi))
 
-    def from_heat(self, xi: Any, tau: Any, u: Any) -> tuple[Any, Any, Any]:
+    def from_heat(self, xi: Numbers, tau: Numbers, u: Numbers) -> tuple[Floats, Floats, Floats]:
         """(ξ, τ, u) → (S, t, V)."""
+        common_labels({"xi": xi, "tau": tau, "u": u})
         xi, t = np.asarray(xi), self._time(np.asarray(tau))
         span = self._span(t)
         spot = self.strike * np.exp(xi - span.shift(self.alpha))
         return spot, t, self.strike * np.exp(self._log_weight(span, xi)) * u
 
-    def payoff(self, kind: str, xi: Any) -> Any:
+    def payoff(self, kind: str, xi: Numbers) -> Floats:
         """The initial data u(ξ, 0) of a "call" or a "put"."""
         return self.far_field(kind, xi, 0.0)
 
-    def far_field(self, kind: str, xi: Any, tau: Any) -> Any:
+    def far_field(self, kind: str, xi: Numbers, tau: Numbers) -> Floats:
         """What u tends to far from the strike: the image of a forward contract on one side, 0 on the other."""
         sign = {"call": 1, "put": -1}[kind]
+        common_labels({"xi": xi, "tau": tau})
         xi, tau = np.asarray(xi), np.asarray(tau)
         share, cash = (np.exp(p * xi + p**2 * tau - self.log_scale) for p in (1 - self.alpha, -self.alpha))
         return np.maximum(sign * (share - cash), 0.0)
+
+    def _in_strikes(self, money: Any) -> Any:
+        return np.divide(money, self.strike)
 
     def _log_weight(self, span: Span, xi: Any) -> Any:
         return span.log_weight(self.alpha, xi) + self.log_scale

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import heatbs as hb
+from heatbs.book import price_book
 
 OPTION, MARKET = {"kind": "put", "strike": 100, "expiry": 1}, {"spot": 100, "rate": 0.05, "vol": 0.2}
 
@@ -25,7 +26,7 @@ def test_what_is_not_a_finite_number_is_refused_by_name(field, bad):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"strike": 0}, "strike must be greater than 0, got 0.0"),
+        ({"strike": -1}, "strike must be at least 0, got -1.0"),
         ({"expiry": -1}, "expiry must be at least 0, got -1.0"),
         ({"spot": [1, -2, -3]}, "spot must be at least 0, got -2.0 at index 1"),
         ({"vol": [[0.1], [np.nan]]}, r"vol must be finite, got nan at index \(1, 0\)"),
@@ -40,8 +41,8 @@ def test_what_is_not_a_finite_number_is_refused_by_name(field, bad):
         ({"frame": "moving"}, "frame must be 'auto' or 'fixed'"),
         ({"grid": (100, 100)}, "grid must be a Grid"),
         ({"workers": 0}, "workers must be"),
-        ({"vol": 4, "expiry": 1000}, "vol × √expiry"),
-        ({"rate": -0.9, "expiry": 1000}, "overflows"),
+        ({"vol": 3, "expiry": 1000}, "vol × √expiry"),
+        ({"rate": -0.1, "expiry": 9000}, "overflows"),
     ],
 )
 def test_messages_name_the_field_the_value_and_the_index(changes, message):
@@ -55,11 +56,40 @@ def test_a_grid_past_the_limits_is_refused_when_built(grid):
         hb.Grid(*grid)
 
 
-@pytest.mark.parametrize(("field", "value", "meant"), [("vol", 20, "0.2"), ("rate", 5, "0.05")])
+@pytest.mark.parametrize(
+    ("field", "value", "meant"), [("vol", 20, "0.2"), ("rate", 5, "0.05"), ("rate", -0.6, "-0.006")]
+)
 def test_a_percentage_draws_a_warning_and_is_priced_as_given(field, value, meant):
     with pytest.warns(hb.UnitsWarning, match=f"If a percentage was meant, pass {meant}"):
         solved, exact = (run(function, **{field: value}) for function in (hb.price, hb.closed_form))
     assert solved.value == pytest.approx(exact.value, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("field", "last", "beyond"),
+    [
+        ("rate", -0.1, -0.11),
+        ("rate", 0.3, 0.31),
+        ("dividend_yield", -0.1, -0.6),
+        ("dividend_yield", 0.2, 0.21),
+        ("vol", 3, 3.1),
+    ],
+)
+def test_a_number_a_curve_a_function_and_a_book_are_held_to_one_range(field, last, beyond):
+    def priced(term, function):
+        return function(hb.Option(**OPTION), hb.Market(**MARKET | {field: term}))
+
+    def book(value):
+        return price_book(pd.DataFrame(OPTION | MARKET | {field: [value]}))
+
+    for form in (float, lambda x: [0.01, x], lambda x: hb.Curve([0.5, 1], [0.01, x]), lambda x: lambda t: x * t):
+        for function in (hb.price, hb.closed_form):
+            priced(form(last), function)
+            with pytest.warns(hb.UnitsWarning, match=f"{field} .*{beyond}"):
+                priced(form(beyond), function)
+    assert book(last)["status"][0] == "ok"
+    with pytest.raises(hb.InputError, match="looks like a percentage"):
+        book(beyond)
 
 
 def test_scalars_give_floats_and_arrays_broadcast():

@@ -17,6 +17,7 @@ LAYERS = [
     {"plots", "symbolic", "pricing"},
     {"analytic", "transform"},
     {"contracts", "market", "results"},
+    {"frames"},
     {"heat"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

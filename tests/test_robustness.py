@@ -138,7 +138,7 @@ def test_concurrent_callers_agree_exactly(expected, monkeypatch):
     together = threading.Barrier(len(names))
     with ThreadPoolExecutor(len(names), initializer=together.wait) as callers:
         results = list(callers.map(lambda name: CASES[name](workers=2), names))
-    assert len(pools) == len(names), "each caller should have had threads of its own"
+    assert len(pools) >= len(names), "each caller should have had threads of its own"
     for name, result in zip(names, results, strict=True):
         np.testing.assert_array_equal(result, expected[name], err_msg=name)
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..contracts import Option
-from ..heat.checks import common_shape
+from ..heat.checks import common_layout
 from ..heat.errors import InputError
 from ..market import Dividend, Market
-from ..results import Greeks, shaped
+from ..results import Greeks
 from .barriers import single_barrier
 from .contract import Contract
 from .european import european
@@ -53,16 +53,16 @@ def closed_form(option: Option, market: Market) -> Greeks:
             raise InputError(f"{name} must be a heatbs.{expected.__name__}, got {type(given).__name__}")
     if market.vol is None:
         raise InputError("the market has no vol; pass one, such as Market(spot, rate, vol=0.2)")
-    shape = common_shape(**option._fields(), **market._fields())
+    layout = common_layout(**option._fields(), **market._fields())
     _refuse_without_formula(option, market)
     # Infinities are how the limits are reached, and each 0/0 on the way is replaced.
     with np.errstate(all="ignore"):
-        contract = _contract(option, market, shape)
+        contract = _contract(option, market, layout.shape)
         rows = european(contract)
         if option.barrier:
             rows = single_barrier(contract, option.barrier, rows)
     value, *slopes = rows + 0.0  # which turns −0.0 into 0.0
-    return Greeks(*(shaped(row, shape) for row in (np.maximum(value, 0.0), np.zeros_like(value), *slopes)))
+    return Greeks._from_rows((np.maximum(value, 0.0), np.zeros_like(value), *slopes), layout)
 
 
 def _refuse_without_formula(option: Option, market: Market) -> None:
@@ -95,4 +95,4 @@ def _contract(option: Option, market: Market, shape: tuple[int, ...]) -> Contrac
     sign = np.where(option.kind == "call", 1.0, -1.0)
     sign, strike, expiry, spot = (np.broadcast_to(x, shape) for x in (sign, option.strike, option.expiry, market.spot))
     terms = (term(name, getattr(market, name), expiry) for name in ("rate", "dividend_yield", "vol"))
-    return Contract(option.payoff, sign, strike, expiry, spot, kept, *terms)
+    return Contract(str(option.payoff), sign, strike, expiry, spot, kept, *terms)

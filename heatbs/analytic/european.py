@@ -22,7 +22,8 @@ def european(c: Contract) -> Array:
     require(np.isfinite(share), "dividend_yield", "such that the discounted spot is finite", dividend_yield)
 
     deviation = c.vol.root_mean_square * np.sqrt(expiry)
-    centre = _ratio(np.log(spot * c.kept / c.strike) + (rate - dividend_yield) * expiry, deviation)
+    moneyness = np.log(_ratio(spot * c.kept, c.strike))  # a spot of 0 is below every strike, 0 too
+    centre = _ratio(moneyness + (rate - dividend_yield) * expiry, deviation)
     d1, d2 = sign * (centre + deviation / 2), sign * (centre - deviation / 2)
     n1, n2 = ndtr(d1), ndtr(d2)
     # ∂N(d)/∂log S, up to the sign

@@ -72,6 +72,7 @@ def weighted_normal(log_weight: Jet, d: Jet, gaussian: Any) -> Jet:
     `gaussian` = e^log_weight·N′(d), with the two exponents cancelled on paper.
     """
     value = np.where(d.value.real < 0, gaussian * mills(d.value), np.exp(log_weight.value) * ndtr(d.value))
+    d = Jet(*(np.where(gaussian == 0, 0, part) for part in (d.value, d.slopes)))  # an infinite d moves nothing
     a, b = log_weight.slopes[0], d.slopes[0]
     bend = value * a**2 + gaussian * b * (2 * a - d.value * b)
     return Jet(value, value * log_weight.slopes + gaussian * d.slopes, bend)

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 
 from ..heat.checks import Array, pointwise
 from ..heat.errors import InputError
-from ..market import Curve, checked_term
+from ..market import Curve, check_sampled_term
 
 _PANELS = 4096  # to start with, so that one unusual day in thirty years is sampled
 _MAX_SPLITS = 100_000  # at once; each jump of the function needs one
@@ -30,12 +30,12 @@ def term(name: str, given: Any, expiry: Array) -> Term:
         return Term(constant, constant, abs(constant))
     if isinstance(given, Curve):
         edges = np.union1d([0, *given.times], expiry)
-        values = given(edges[1:])
+        values: Array = given(edges[1:])
         pieces = np.diff(edges) * [values, values**2]
     else:
         edges = np.union1d(np.linspace(0, expiry.max(initial=0), _PANELS + 1), expiry)
         values = _sample(name, given, edges)
-        checked_term(name, values[np.argmax(abs(values))].item())
+        check_sampled_term(name, values)
         pieces = _integrals(name, given, edges)
     now = _sample(name, given, np.nextafter([0.0], 1)).item()  # theta looks ahead, so a jump at t = 0 is past
     first, second = np.cumsum(np.c_[[0, 0], pieces], axis=1)[:, np.searchsorted(edges, expiry)]

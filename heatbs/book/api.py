@@ -1,35 +1,42 @@
 """`price_book`."""
 
-from collections.abc import Callable, Mapping, Sequence
+import datetime
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..heat.errors import InputError
+from ..heat.hints import Function, HasArray
 from ..heat.parallel import thread_count
 from ..market import Dividend
 from ..pricing.settings import DEFAULT_TOL, Settings
 from .columns import Columns, places
-from .flags import Flags
+from .flags import Flags, by_role, listed_dividends
 from .layouts import Source, is_two_sided, one_contract_a_row
 from .limits import check_size
 from .meaning import Rows, interpret
 from .valuing import RESULTS, value_rows
 
+ADDED = (*RESULTS, "status")
+# A date, a time in years or an amount, as a cell might hold it.
+_Cell: TypeAlias = str | SupportsFloat | datetime.date | np.datetime64
+_Date = TypeVar("_Date", bound=_Cell)
+
 
 def price_book(
     table: pd.DataFrame,
     *,
-    spot: float | None = None,
-    rate: Any = None,
-    dividend_yield: Any = None,
-    vol: Any = None,
+    spot: SupportsFloat | None = None,
+    rate: SupportsFloat | Function | None = None,
+    dividend_yield: SupportsFloat | Function | None = None,
+    vol: SupportsFloat | Function | None = None,
     exercise: str | None = None,
-    dividends: Sequence[Dividend | tuple[Any, Any]] = (),
-    date: Any = None,
-    columns: Mapping[str, Any] | None = None,
+    dividends: Iterable[Dividend | Sequence[_Cell]] | Mapping[_Date, _Cell] | HasArray | Dividend | None = (),
+    date: _Cell | None = None,
+    columns: Mapping[str, Hashable] | None = None,
     units: Mapping[str, str] | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -45,7 +52,8 @@ def price_book(
     Parameters
     ----------
     spot, rate, dividend_yield, vol, exercise : for the rows that lack them
-    dividends : for every row: each a `Dividend`, or a pair such as ("2026-03-13", 1.5) or (0.9, "3%")
+    dividends : for every row: each a `Dividend`, or a pair such as ("2026-03-13", 1.5) or (0.9, "3%"). A Series
+        or a dict gives the amount at each date.
     date : the valuation date; by default the table's, or else today
     columns : such as {"strike": "K"}, in place of a guess. None for a name leaves that role with no column.
     units : for numbers with none, such as {"vol": "percent", "expiry": "days"}
@@ -62,10 +70,8 @@ def price_book(
     1       5.5735                                  ok
     2          NaN  row 2: Type '?' is not call or put
     """
-    dividends = [dividends] if isinstance(dividends, Dividend) else list(dividends or ())
-    flags = Flags(
-        spot, rate, dividend_yield, vol, exercise, dividends, date, columns or {}, units or {}, decimal, date_order
-    )
+    paid, columns, units = listed_dividends(dividends), by_role("columns", columns), by_role("units", units)
+    flags = Flags(spot, rate, dividend_yield, vol, exercise, paid, date, columns, units, decimal, date_order)
     return understand(table, flags).priced(tol, workers, progress)
 
 
@@ -77,6 +83,8 @@ class Book(NamedTuple):
 
     def priced(self, tol: float, workers: Any, progress: Callable[[int, int], object] | None) -> pd.DataFrame:
         thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress must be a function of the rows done and the rows to do, got {progress!r}")
         results, problems = value_rows(self.rows, Settings(tol).tol, workers, progress or (lambda *_: None))
         bad, status = np.flatnonzero(problems != ""), np.full(len(problems), "ok", object)
         status[bad] = [f"{place}: {why}" for place, why in zip(places(self.table, bad), problems[bad], strict=True)]
@@ -99,7 +107,7 @@ def understand(table: pd.DataFrame, flags: Flags) -> Book:
     columns = Columns(table, flags, source)
     rows = interpret(columns)
     notes += columns.summary() + columns.notes
-    for name in (name for name in (*RESULTS, "status") if name in table.columns):
+    for name in (name for name in ADDED if name in table.columns):
         new_name = f"input_{name}"
         while new_name in table.columns:
             new_name = f"input_{new_name}"

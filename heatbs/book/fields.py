@@ -41,6 +41,8 @@ def strike(columns: Columns) -> Array:
     columns.reject(np.abs(strikes - of_symbol) > 0.006, "contradicts the symbol", "strike")  # by more than rounding
     strikes = np.where(np.isnan(strikes), of_symbol, strikes)
     columns.reject(np.isnan(strikes), "is missing", "strike")
+    if (free := strikes == 0).any():  # some files write 0 for none
+        columns.notes.append(f"warning: {free.sum():,} row(s) have a strike of 0, and are priced at that strike")
     return strikes
 
 
@@ -94,9 +96,9 @@ def _numbers(columns: Columns, role: str) -> Array:
     values, form = columns.numbers[role].values(columns.decimal), columns.numbers[role].form
     excused = (form == BLANK) | ((form == ABSENT) & (role in ("vol", *QUOTES)))
     columns.reject(np.isnan(values) & ~excused, "is not a number", role)
-    if role in ("spot", "strike"):
+    if role == "spot":
         columns.reject(values <= 0, "is not positive", role)
-    elif role in ("vol", *QUOTES):
+    elif role in ("strike", "vol", *QUOTES):
         columns.reject(values < 0, "is negative", role)
     if role in UNITS:
         return in_plain_units(columns, role, values, form == NUMBER)

@@ -1,12 +1,15 @@
 """What the caller says about a book, checked before any of it is read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ..heat.checks import choice, number
 from ..heat.errors import InputError
-from ..market import Market
+from ..market import Dividend, Market
 from .dates import ORDERS
 from .headers import ROLES, UNITS
 from .words import read_style
@@ -42,3 +45,28 @@ class Flags:
         for name, choices in (("decimal", (".", ",")), ("date_order", ORDERS)):
             if getattr(self, name) is not None:
                 choice(name, getattr(self, name), choices)
+
+
+def listed_dividends(given: object) -> list[object]:
+    """Each a `Dividend`, or what should be a pair of a time and an amount."""
+    if isinstance(given, pd.DataFrame):
+        raise InputError(
+            "dividends cannot be a DataFrame; pass its amounts by date, as in df.set_index('date')['cash']"
+        )
+    if isinstance(given, pd.Series) and not all(isinstance(each, Dividend | tuple | list) for each in given):
+        # 0, 1 and 2 count its rows, and a second level would mix the dividends of several shares.
+        if given.index.dtype.kind in "iu" or given.index.nlevels > 1:
+            raise InputError("the index of a Series of dividends must be just their dates, or their years as floats")
+        return list(given.items())
+    if isinstance(given, Mapping):
+        return list(given.items())
+    if isinstance(given, str) or not isinstance(given, Iterable) or not np.iterable(given):
+        return [given] if given is pd.NA or given else []
+    return [list(each) if isinstance(each, np.ndarray | np.void) and np.iterable(each) else each for each in given]
+
+
+def by_role(name: str, given: Any) -> dict[str, Any]:
+    try:
+        return {} if given is None else dict(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a dict with a role for each key, got {given!r}") from None

@@ -54,8 +54,8 @@ def distinct(cells: pd.Series) -> tuple[Array, list[Any]]:
     """Each cell's place in a list of the distinct ones, and that list. It ends with "", for a missing cell."""
     try:
         codes, values = pd.factorize(cells)
-    except TypeError:  # a list cannot be hashed
-        codes, values = pd.factorize(cells.map(str, na_action="ignore"))
+    except (TypeError, NotImplementedError):  # a list can be hashed neither by Python nor by Arrow
+        codes, values = pd.factorize(cells.astype(object).map(str, na_action="ignore"))
     return codes, [*values.tolist(), ""]
 
 
@@ -75,7 +75,8 @@ def read_numbers(cells: pd.Series) -> Numbers:
 
 def read_number(cell: Any) -> tuple[float, float, int]:
     if not isinstance(cell, str):
-        value = float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else math.nan
+        is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64)
+        value = float(cell) if is_number else math.nan
         return (value, value, NUMBER) if math.isfinite(value) else (math.nan, math.nan, NUMBER)
     if len(cell) < 30 and cell[-4:-3] != "." and _PLAIN.fullmatch(cell):
         return float(cell), math.nan if "." in cell else float(cell), NUMBER

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..heat.checks import Array, number
 from ..heat.errors import InputError
+from ..heat.labels import common_labels
 from ..market import Dividend
 from .columns import Columns
 from .dates import ORDERS, fitting_orders, read_date, read_tenor, read_trade_date, settle, shown
@@ -55,6 +56,7 @@ class Calendar:
         cash, fraction = number("dividend cash", given.cash), number("dividend fraction", given.fraction)
         if np.shape(given.time) not in ((), (self.columns.size,)):
             raise InputError("a dividend needs one time, or one for each row")
+        common_labels({"the table": self.columns.table.index.to_series(), "a dividend's time": given.time})
         return np.broadcast_to(given.time, self.columns.size), cash, fraction
 
     @cached_property

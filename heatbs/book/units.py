@@ -4,12 +4,13 @@ import numpy as np
 
 from ..heat.checks import Array
 from ..heat.errors import InputError
+from ..market import PLAUSIBLE
 from .columns import Columns
 from .headers import UNITS, header
 from .numbers import NUMBER
 
 # A number with no unit is taken in the first unit only within these ranges.
-_PLAUSIBLE = {"rate": (-0.1, 0.3), "dividend_yield": (-0.1, 0.2), "vol": (-np.inf, 3.0), "expiry": (-np.inf, 40.0)}
+_PLAUSIBLE = {**PLAUSIBLE, "expiry": (-np.inf, 40.0)}
 _MOST_WHOLE_YEARS = 10  # 7, 14 and 30 are likelier days
 # Under a header that says percent, a column with nothing above this may hold fractions after all.
 _SMALL_PERCENT = {"rate": 0.15, "dividend_yield": 0.1, "vol": 1.0}

@@ -18,14 +18,14 @@ from .workbook import Percentage
 Progress = Callable[[int, int], object]
 
 _ROWS_AT_ONCE = 20_000
-_XLSX_ROWS, _XLSX_CHARACTERS = 1_048_575, 32_767
+_XLSX_ROWS, _XLSX_COLUMNS, _XLSX_CHARACTERS = 1_048_575, 16_384, 32_767
 _FORMULA = re.compile(r"\0\s*[-+=@－＋＝＠]")
 _HARMLESS = re.compile(r"[\s-]*|\s*[-+][ $€£]*[0-9.,][0-9.,'\s]*(?:[eE][-+]?[0-9]+)?[\s%$€£]*")  # a dash, or a number
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,10})(\.[0-9]{1,20})?")  # but not 007, nor a long account number
 _CONTROLS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def check_target(path: Path, rows: int, source: str) -> None:
+def check_target(path: Path, rows: int, columns: int, source: str) -> None:
     """Refuse before the work, and not after it."""
     if path.suffix.lower() == ".xlsx" and path.exists() and source != "-" and path.samefile(source):
         raise InputError(f"{path} is the workbook being read, and would lose its formulas and sheets; name another")
@@ -33,6 +33,8 @@ def check_target(path: Path, rows: int, source: str) -> None:
         raise InputError(f"cannot write {path.suffix}; use .csv, .tsv or .xlsx")
     if path.suffix.lower() == ".xlsx" and rows > _XLSX_ROWS:
         raise InputError(f"a sheet holds {_XLSX_ROWS:,} rows and the book has {rows:,}; write .csv")
+    if path.suffix.lower() == ".xlsx" and columns > _XLSX_COLUMNS:
+        raise InputError(f"a sheet holds {_XLSX_COLUMNS:,} columns and the priced book has {columns:,}; write .csv")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"cannot write {path}: it must be a writable file in a folder that exists")
 

@@ -71,7 +71,7 @@ def book(
     understood = api.understand(table, flags)
     out = None if str(out) == "-" else out
     if out is not None:
-        writing.check_target(out, len(understood.table), file)
+        writing.check_target(out, len(understood.table), understood.table.shape[1] + len(api.ADDED), file)
     if plot is not None:
         check_figure(plot)
     for note in understood.notes:

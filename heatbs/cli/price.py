@@ -51,6 +51,8 @@ def price(
     """
     if (vol is None) == (price is None):
         raise typer.BadParameter("give one of --vol and --price")
+    if price is not None and not math.isfinite(price):
+        raise typer.BadParameter(f"the price must be finite, got {price}")
     if breaks and not callable(payoff):
         raise typer.BadParameter("--breaks needs a formula for --payoff")
     barrier = None
@@ -74,19 +76,20 @@ def price(
     if json:
         print_json(record)
     else:
-        typer.echo(_table(record))
+        typer.echo(_table(record, strike))
 
 
 def _record(solution: "hb.Solution", **settings: Any) -> dict[str, Any]:
     option, market = solution.option, solution.market
     solved, exact = hb.greeks(option, market, **settings), _if_any(hb.closed_form, option, market)
     parity = _if_any(hb.check_parity, option, market, **settings)
+    has_boundary = option.exercise == "american" and option.strike > 0
     return {
         **{name: getattr(solved, name) for name in ("value", "error", *_GREEKS)},
         "closed_form": exact and exact.value,
         **{f"closed_form_{name}": exact and getattr(exact, name) for name in _GREEKS},
         "parity_residual": parity and parity.residual,
-        **({"exercise_boundary": solution.exercise_boundary()} if option.exercise == "american" else {}),
+        **({"exercise_boundary": solution.exercise_boundary()} if has_boundary else {}),
         **{name: solution.transform and getattr(solution.transform, name) for name in _TRANSFORM},
     }
 
@@ -99,7 +102,7 @@ def _if_any(check: Callable[..., Any], *arguments: Any, **settings: Any) -> Any:
         return None
 
 
-def _table(record: dict[str, Any]) -> str:
+def _table(record: dict[str, Any], strike: float) -> str:
     """Plain ASCII: it reads the same in any terminal or pipe, and Rich is slow to import."""
     has_formula = record["closed_form"] is not None
 
@@ -117,7 +120,7 @@ def _table(record: dict[str, Any]) -> str:
         boundary = record["exercise_boundary"]
         notes["exercise today"] = "at no spot" if math.isnan(boundary) else f"from spot {boundary:.5g}"
     if record["k"] is None:
-        notes["transform"] = "none: the value is an exact limit"
+        notes["transform"] = "none: the value is an exact limit" if strike else "none: x = log(S/E) needs a strike"
     else:  # rounding first shows a frame at rest as 0, and not as 2e-16 or -0
         notes["transform"] = ", ".join(f"{name} = {round(record[name], 10) + 0.0:.6g}" for name in _TRANSFORM)
     lines = [
@@ -131,7 +134,7 @@ def _table(record: dict[str, Any]) -> str:
 
 
 def _draw(solution: "hb.Solution", figure: Any) -> None:
-    if solution.option.exercise == "european" or solution.option.payoff != "vanilla":
+    if solution.option.exercise == "european" or solution.option.payoff != "vanilla" or not solution.option.strike:
         solution.plot(ax=figure.add_subplot())
         return
     figure.set_size_inches(11, 4.4)

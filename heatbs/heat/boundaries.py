@@ -4,14 +4,16 @@ Each coefficient is a number, an array with one entry for each problem of a batc
 u_x is the derivative along x at both ends, not the outward one.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 from .checks import numbers
+from .hints import VaryingField, default, record
+from .labels import KeepsLabels
 
 
-@dataclass(frozen=True)
-class Boundary:
+@record
+class Boundary(KeepsLabels):
     def __post_init__(self) -> None:
         for field in fields(self):
             given = getattr(self, field.name)
@@ -23,33 +25,33 @@ class Boundary:
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
+@record
 class Dirichlet(Boundary):
     """u = value."""
 
-    value: Any = 0.0
+    value: VaryingField = default(0.0)
 
     def _terms(self) -> tuple[Any, Any, Any]:
         return 1.0, 0.0, self.value
 
 
-@dataclass(frozen=True)
+@record
 class Neumann(Boundary):
     """u_x = value. Zero is an insulated end."""
 
-    value: Any = 0.0
+    value: VaryingField = default(0.0)
 
     def _terms(self) -> tuple[Any, Any, Any]:
         return 0.0, 1.0, self.value
 
 
-@dataclass(frozen=True)
+@record
 class Robin(Boundary):
     """a·u + b·u_x = value. An end loses heat if a/b is negative on the left, or positive on the right."""
 
-    a: Any
-    b: Any
-    value: Any = 0.0
+    a: VaryingField
+    b: VaryingField
+    value: VaryingField = default(0.0)
 
     def _terms(self) -> tuple[Any, Any, Any]:
         return self.a, self.b, self.value

@@ -1,18 +1,28 @@
 """Turning arguments into numbers, or into an `InputError` that names the field, the value and the index."""
 
 import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
+from .labels import Axes, common_labels, labelled, labels_of, paired
 
 Array = NDArray[Any]
 # The longest list of times that an argument may hold.
 MAX_DATES = 10_000
+_LISTS = (list, tuple)
+
+
+class Layout(NamedTuple):
+    """How a batch was given, and so how its results are returned."""
+
+    shape: tuple[int, ...]
+    axes: Axes
 
 
 def culprit(values: Any, bad: Any) -> str:
@@ -31,7 +41,7 @@ def require(ok: Any, name: str, rule: str, values: Any) -> None:
 
 def numbers(name: str, given: Any, *, least: float | None = None, above: float | None = None) -> Any:
     """`given` as a finite float, or as a read-only array of them that the caller cannot change later."""
-    values = (
+    values: Any = (
         float(given) if type(given) is float or (type(given) is int and abs(given) < 2**63) else _floats(name, given)
     )
     require(math.isfinite(values) if type(values) is float else np.isfinite(values), name, "finite", values)
@@ -39,6 +49,15 @@ def numbers(name: str, given: Any, *, least: float | None = None, above: float |
         require(values >= least, name, f"at least {least:g}", values)
     if above is not None:
         require(values > above, name, f"greater than {above:g}", values)
+    return values
+
+
+def numbers_or_nan(name: str, given: object) -> float | Array:
+    """As `numbers`, but an entry may be missing: NaN, None, pandas' NA or masked. It is then NaN."""
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.ma.filled(given.astype(object), np.nan)
+    values = _floats(name, given, gaps=True)
+    require(~np.isinf(values), name, "finite", values)
     return values
 
 
@@ -69,34 +88,67 @@ def common_shape(**fields: Any) -> tuple[int, ...]:
         raise InputError(f"these shapes do not broadcast together: {listed}") from None
 
 
-def _floats(name: str, given: Any) -> Any:
-    if hasattr(given, "mask") and np.ma.is_masked(given):
+def common_layout(**fields: object) -> Layout:
+    """The shape and the labels of inputs that are to be broadcast together. Both are checked."""
+    return Layout(common_shape(**fields), common_labels(fields))
+
+
+def frozen(name: str, values: Array, given: object) -> Array:
+    """`values`, a new array made from `given`, as read-only and with the labels that NumPy dropped."""
+    values.flags.writeable = False
+    return labelled(values, _kept_labels(name, given, values.ndim))
+
+
+def _kept_labels(name: str, given: object, ndim: int) -> Axes:
+    if ndim > 1 and isinstance(given, _LISTS):  # as in a list of Series
+        rows = {f"{name}[{i}]": row for i, row in enumerate(given)}
+        return paired({place: _kept_labels(place, row, ndim - 1) for place, row in rows.items()})
+    return labels_of(given)
+
+
+def refuse_masked(name: str, given: object) -> None:
+    """NumPy drops a mask, on an array or on the rows in a list, and takes whatever lies under it."""
+    if isinstance(given, _LISTS) and given and isinstance(given[0], (*_LISTS, np.ndarray)):
+        for row in given:
+            refuse_masked(name, row)
+    elif hasattr(given, "mask") and np.ma.is_masked(given):
         raise InputError(f"{name} has masked entries; fill or drop them")
+
+
+def _floats(name: str, given: object, gaps: bool = False) -> float | Array:
+    refuse_masked(name, given)
     try:
         raw = np.asarray(given)
         if raw.dtype.kind not in "iuf":
             # NumPy would read "5", True and dates as numbers, and turns [1, "a"] into two strings.
             raw = raw if raw.dtype.kind in "mM" else np.asarray(given, dtype=object)
+            if gaps and raw.dtype == object:
+                raw = np.where(np.vectorize(_is_missing, otypes=[bool])(raw), np.nan, raw)
             require(np.vectorize(_is_real, otypes=[bool])(raw) & (raw.dtype == object), name, "a number", raw)
         values = raw.astype(float)
     except InputError:
         raise
     except (ValueError, OverflowError) as problem:
         raise InputError(f"{name} must be a number or a rectangular array of them: {problem}") from None
-    values.flags.writeable = False
-    return values if values.ndim else float(values)
+    return frozen(name, values, given) if values.ndim else float(values)
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, Number) and not isinstance(value, bool | complex)
+    return isinstance(value, Number) and not isinstance(value, bool | complex | np.timedelta64)
+
+
+def _is_missing(value: object) -> bool:
+    return value is None or value is getattr(sys.modules.get("pandas"), "NA", None)
 
 
 def pointwise(function: Any, points: Array, *rest: Any) -> Any:
     """A user's function at every point, whether or not it was written for arrays."""
     try:
-        return function(points.copy(), *rest)
+        values = function(points.copy(), *rest)
     except (ValueError, TypeError, DeprecationWarning):  # from `if x > 0`, `math.sin(x)`, and the same on an old NumPy
         try:
             return np.reshape([function(point, *rest) for point in points.ravel().tolist()], points.shape)
         except TypeError as problem:
             raise InputError(f"a function could not be called with {1 + len(rest)} number(s): {problem}") from problem
+    refuse_masked("a function's result", values)
+    return values

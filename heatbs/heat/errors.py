@@ -16,6 +16,10 @@ class UnitsWarning(UserWarning):
     """A number looks like a percentage where a fraction is expected."""
 
 
+class LabelWarning(UserWarning):
+    """Inputs are paired by position, though their pandas or xarray labels differ."""
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .boundaries import Boundary, Dirichlet
+from .boundaries import Boundary, Dirichlet, Robin
 from .checks import Array, numbers, pointwise
 from .ends import End, check_growth, end_of, held_at
 from .errors import InputError
 from .kernel import MASS, Ends, Obstacle, march
+
+_START, _NO_HEAT = np.zeros(1), np.zeros((1, 2, 1))
 
 
 @dataclass(frozen=True)
@@ -29,22 +31,41 @@ class Problem:
     def h(self) -> float:
         return (self.x.item(-1) - self.x.item(0)) / (len(self.x) - 1)
 
+    @property
+    def largest_diffusivity(self) -> float:
+        return self.diffusivity if isinstance(self.diffusivity, float) else self.diffusivity.max()
+
+    @property
+    def may_leak(self) -> bool:
+        return isinstance(self.ends[0], Robin) or isinstance(self.ends[1], Robin)
+
+    @property
+    def steady(self) -> bool:
+        """Whether the same linear problem holds at every time."""
+        return all(self._steady_ends) and not callable(self.source) and self.obstacle is None
+
+    @property
+    def free_nodes(self) -> slice:
+        """All but a Dirichlet end."""
+        left, right = (isinstance(end, Dirichlet) for end in self.ends)
+        return slice(int(left), len(self.x) - right)
+
     def start(self, initial: Array) -> Array:
         """The first level, [node, batch]. Where an end is held at a value, that value wins."""
         u = np.empty((len(self.x), math.prod(self.batch)))
         u[:] = self.profile("initial", initial)
-        for node, end in zip((0, -1), self._ends_at(np.zeros(1)), strict=True):
+        for node, end in zip((0, -1), self._ends_at(_START), strict=True):
             np.copyto(u[node], end.value[0], where=end.held)
         if self.obstacle is not None:
-            np.maximum(u, self.sample("obstacle", self.obstacle, np.zeros(1))[0], out=u)
+            np.maximum(u, self.sample("obstacle", self.obstacle, _START)[0], out=u)
         return u
 
-    def advance(self, u: Array, times: Array, implicit: Array, extra: Any = 0.0, **options: Any) -> None:
+    def advance(self, u: Array, times: Array, implicit: Array, extra: Array = _NO_HEAT, **options: Any) -> None:
         """March `u` through `times`, in place. `extra` is added to the two end rows."""
         k, theta, ends = (times[1:] - times[:-1])[:, None], implicit[:, None], self._ends_at(times)
         ratio = k * (self._columns("diffusivity", self.diffusivity) / self.h**2)
         check_growth(ends, theta * ratio, len(self.x) - 1)
-        heating, mass = np.zeros((1, 2, 1)) + extra, MASS[self.order]
+        heating, mass = extra, MASS[self.order]
         if self.source is not None:
             f = self.sample("source", self.source, times)
             options["source"], more = self._weigh(k[:, None] * (f[:-1] + theta[:, None] * np.diff(f, axis=0)))
@@ -71,11 +92,10 @@ class Problem:
     def sample(self, name: str, field: Any, times: Array) -> Array:
         """A function of (x, t), or fixed values, as [time, node, batch]."""
         levels = (pointwise(field, self.x, t) if callable(field) else field for t in times.tolist())
-        return np.stack(np.broadcast_arrays(*(self.profile(name, level) for level in levels)))
+        return np.stack(np.broadcast_arrays(*(self.profile(name, numbers(name, level)) for level in levels)))
 
-    def profile(self, name: str, values: Any) -> Array:
+    def profile(self, name: str, values: float | Array) -> Array:
         """Values whose last axis is x, as [node, batch]."""
-        values = numbers(name, values)
         batch = self.batch if np.ndim(values) > 1 else ()
         return _fit(name, values, (*batch, len(self.x))).reshape(math.prod(batch), len(self.x)).T
 

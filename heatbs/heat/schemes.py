@@ -14,6 +14,7 @@ from .checks import Array
 from .errors import InputError, warn
 from .kernel import MASS
 from .problem import Problem
+from .ringing import ZIGZAG, Watch
 from .steps import damped
 
 Scheme = Callable[[Problem, Array, Array, int, bool], Iterator[Array]]
@@ -37,11 +38,54 @@ def _weighted(theta: float, problem: Problem, u: Array, times: Array, damping: i
         yield levels[steps.whole[start + 1 : start + block + 1]] if history else u[None]
 
 
+def _crank_nicolson(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
+    """θ = ½, with a warning if it rings."""
+    if damping < len(times) - 1 and _may_flip(problem, times):
+        return _watched(problem, u, times, damping, history)
+    return _weighted(0.5, problem, u, times, damping, history)
+
+
+def _watched(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
+    """Rough data ring from the first steps. Data that change can start it later, which matters in the levels kept."""
+    watch, last = Watch(u, problem.free_nodes), len(times) - 1
+    if len(times) < ZIGZAG:  # too few levels to show it, so a trial march has more
+        end = (ZIGZAG - 1) * np.diff(times).max() if problem.steady else times[-1]  # a function may stop at t_end
+        deque(_shown(watch, problem, u.copy(), np.linspace(0, end, ZIGZAG), damping), maxlen=0)
+    opening = last if history and not problem.steady else min(damping + 2 * ZIGZAG, last)
+    closing = last if problem.steady else max(last - ZIGZAG, opening)
+    for levels in _shown(watch, problem, u, times[: opening + 1], damping):
+        yield levels if history else u[None]
+    yield from _weighted(0.5, problem, u, times[opening : closing + 1], 0, history)
+    for _ in _shown(watch, problem, u, times[closing:], 0):
+        yield u[None]
+    watch.report(damping)
+
+
+def _shown(watch: Watch, problem: Problem, u: Array, times: Array, damping: int) -> Iterator[Array]:
+    if len(times) > 1:
+        watch.begin(u, times)
+        for levels in _weighted(0.5, problem, u, times, damping, True):
+            watch.see(levels)
+            yield levels
+
+
+def _may_flip(problem: Problem, times: Array) -> bool:
+    """Whether a step turns any wave over. Those are the waves that an explicit step would make grow."""
+    longest = max(times.item(1), times.item(-1) - times.item(-2))  # graded steps only grow or only shrink
+    ratio = problem.largest_diffusivity * longest / problem.h**2
+    return problem.may_leak or ratio > _explicit_limit(problem.order, 0.0)
+
+
+def _explicit_limit(order: int, leak: float) -> float:
+    """The D·k/h² at which k times the fastest rate of decay is 2, by Gershgorin's bound on the stiffest row."""
+    m = MASS[order]
+    return 2 * (0.5 - 2 * m + m * leak) / (2 + leak)
+
+
 def _explicit(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
     """θ = 0: first order, and stable only while k times the fastest rate of decay is at most 2."""
-    m, leak = MASS[problem.order], problem.largest_leak(times)
-    limit = 2 * (0.5 - 2 * m + m * leak) / (2 + leak)  # Gershgorin's bound on the stiffest row
-    ratio = np.max(problem.diffusivity) * np.diff(times).max() / problem.h**2
+    limit = _explicit_limit(problem.order, problem.largest_leak(times))
+    ratio = problem.largest_diffusivity * np.diff(times).max() / problem.h**2
     if ratio > limit * (1 + 1e-9):
         warn(
             f"the explicit scheme is past its stability limit: D·k/h² is {ratio:.4g}, and must be at most "
@@ -84,7 +128,7 @@ def _euler(problem: Problem, u: Array, start: float, end: float, parts: int) -> 
 
 
 SCHEMES: dict[str, Scheme] = {
-    "crank-nicolson": partial(_weighted, 0.5),
+    "crank-nicolson": _crank_nicolson,
     "implicit": partial(_weighted, 1.0),
     "explicit": _explicit,
     "bdf4": _bdf4,

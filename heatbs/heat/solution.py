@@ -1,11 +1,12 @@
 """The result of a heat solve."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from .checks import Array, common_shape, numbers, require
+from .checks import Array, common_layout, numbers, require
+from .hints import Floats, Numbers
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -19,18 +20,18 @@ class HeatSolution:
     t: Array
     u: Array
 
-    def __call__(self, x: Any, t: Any = None) -> Any:
+    def __call__(self, x: Numbers, t: Numbers | None = None) -> Floats:
         """u at (x, t), which broadcast; t is the last level by default. Batch axes come first.
 
         The interpolation is of sixth order in x and fourth in t. A point outside the solution is refused.
         """
-        x, t = numbers("x", x), numbers("t", self.t[-1] if t is None else t)
-        shape = common_shape(x=x, t=t)
-        in_space = _lagrange("x", self.x, np.broadcast_to(x, shape), 6)
-        in_time = _lagrange("t", self.t, np.broadcast_to(t, shape), 4)
+        places, times = numbers("x", x), numbers("t", self.t[-1] if t is None else t)
+        shape, _ = common_layout(x=places, t=times)
+        in_space = _lagrange("x", self.x, np.broadcast_to(places, shape), 6)
+        in_time = _lagrange("t", self.t, np.broadcast_to(times, shape), 4)
         u = np.moveaxis(self.u, 0, -2)
         values = sum(a * b * u[..., n, i] for n, a in in_time for i, b in in_space)
-        return values if np.ndim(values) else float(values)
+        return cast(Floats, values if np.ndim(values) else float(values))
 
     def __repr__(self) -> str:
         batch = f", batch {self.u.shape[1:-1]}" if self.u.ndim > 2 else ""

@@ -1,14 +1,17 @@
 """The entry point of the generic solver."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .boundaries import Boundary, Dirichlet
-from .checks import choice, common_shape, count, number, numbers, pointwise
+from .checks import Array, choice, common_shape, count, number, numbers, pointwise
 from .errors import InputError
+from .hints import Floats, Numbers, NumbersOrFunctions
 from .kernel import MASS
+from .labels import UNLABELLED, labels_of, paired
 from .parallel import thread_count
 from .problem import Problem
 from .schemes import SCHEMES
@@ -25,17 +28,17 @@ _COLD = Dirichlet(0.0)
 
 
 def solve(
-    initial: Any,
-    x: tuple[float, float],
+    initial: NumbersOrFunctions,
+    x: Numbers,
     t_end: float,
     nx: int = 100,
     nt: int = 100,
     *,
     left: Boundary = _COLD,
     right: Boundary = _COLD,
-    diffusivity: Any = 1.0,
-    source: Any = None,
-    obstacle: Any = None,
+    diffusivity: Numbers = 1.0,
+    source: Numbers | Callable[[Floats, float], Numbers] | None = None,
+    obstacle: Numbers | Callable[[Floats, float], Numbers] | None = None,
     order: int = 2,
     scheme: str = "crank-nicolson",
     damping: int = 0,
@@ -55,7 +58,7 @@ def solve(
     source : f, as a function of (x, t) or as fixed values
     obstacle : g, given likewise. Then u ≥ g at every node, the ends too, and the equation holds where u > g.
     order : in space; 2 is the plain three-point stencil and 4 the compact one
-    scheme : "crank-nicolson", "implicit", "explicit" (which warns past its stability limit) or "bdf4"
+    scheme : "crank-nicolson" (which warns if it rings), "implicit", "explicit" (which warns if unstable) or "bdf4"
     damping : how many of the first steps are each taken as two implicit half steps; 2 suits rough data
     grading : level n is at t_end·(n/nt)^grading; 2 crowds the steps near the start
     history : whether to keep every level, or only the last
@@ -83,6 +86,7 @@ def solve(
         raise InputError(f"grading {grading} makes some of the {nt} steps vanish; use a milder one, such as 2")
     values = numbers("initial", _initial_values(initial, nodes))
     batch = common_shape(initial=np.empty(np.shape(values)[:-1]), diffusivity=diffusivity)
+    _check_labels({"initial": values, "source": source, "obstacle": obstacle}, diffusivity, left, right)
     size = math.prod(batch)
     _check_size(nx, nt, size, history)
     threads = thread_count(workers) if workers is not None or nx * nt * size > _WORTH_THREADS else 1
@@ -99,9 +103,9 @@ def solve(
     return HeatSolution(nodes, kept, levels.swapaxes(1, 2).reshape(len(kept), *batch, nx + 1))
 
 
-def _nodes(x: Any, nx: int) -> Any:
-    ends = numbers("x", x)
-    if np.shape(ends) != (2,) or (low := ends.item(0)) >= (high := ends.item(1)):
+def _nodes(x: Any, nx: int) -> Array:
+    ends = [numbers("x", end) for end in x] if np.iterable(x) else []
+    if list(map(type, ends)) != [float, float] or (low := ends[0]) >= (high := ends[1]):
         raise InputError(f"x must be the interval's two ends, the lower first, got {x!r}")
     fractions = np.arange(nx + 1.0) / nx
     return low * (1 - fractions) + high * fractions
@@ -113,6 +117,16 @@ def _initial_values(initial: Any, nodes: Any) -> Any:
     if isinstance(initial, list | tuple) and initial and all(map(callable, initial)):
         return np.broadcast_arrays(*(pointwise(function, nodes) for function in initial), nodes)[:-1]
     return initial
+
+
+def _check_labels(profiles: dict[str, object], diffusivity: object, left: Boundary, right: Boundary) -> None:
+    """A profile's last axis is x. The other inputs have only the batch's axes."""
+    labels = {name: axes for name, profile in profiles.items() if (axes := labels_of(profile))}
+    for owner, terms in (("", {"diffusivity": diffusivity}), ("left.", vars(left)), ("right.", vars(right))):
+        for name, term in terms.items():
+            if axes := labels_of(term):
+                labels[owner + name] = (*axes, UNLABELLED)
+    paired(labels)
 
 
 def _check_size(nx: int, nt: int, problems: int, history: bool) -> None:

@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 
 from ..contracts import Option
 from ..market import Market
-from ..results import Greeks, Price, shaped
+from ..results import Greeks, Price
 from .batch import flatten
 from .engine import evaluate
 from .routes import ALL_GREEKS, PRICE
@@ -45,9 +45,9 @@ def price(
     >>> result.value.round(4)
     array([16.6994,  6.0401])
     """
-    batch, shape = flatten(option, market)
-    results = evaluate(batch, shape, Settings(tol, grid, frame), workers, rows=PRICE)
-    return Price(*(shaped(row, shape) for row in results))
+    batch, layout = flatten(option, market)
+    results = evaluate(batch, layout.shape, Settings(tol, grid, frame), workers, rows=PRICE)
+    return Price._from_rows(results, layout)
 
 
 def greeks(
@@ -69,6 +69,6 @@ def greeks(
     >>> round(result.delta, 4), round(result.vega, 2)
     (-0.3632, 37.52)
     """
-    batch, shape = flatten(option, market)
-    results = evaluate(batch, shape, Settings(tol, grid, frame), workers, rows=ALL_GREEKS)
-    return Greeks(*(shaped(row, shape) for row in results))
+    batch, layout = flatten(option, market)
+    results = evaluate(batch, layout.shape, Settings(tol, grid, frame), workers, rows=ALL_GREEKS)
+    return Greeks._from_rows(results, layout)

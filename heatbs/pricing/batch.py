@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..contracts import Option
-from ..heat.checks import Array, common_shape
+from ..heat.checks import Array, Layout, common_layout
 from ..heat.errors import InputError
 from ..market import Market
 from ..transform import Span
@@ -108,33 +108,33 @@ class Batch(NamedTuple):
         return now.rate * value - (now.rate - now.dividend_yield) * slope - 0.5 * now.vol**2 * curvature
 
 
-def flatten(option: Option, market: Market, **others: Any) -> tuple[Batch, tuple[int, ...]]:
-    """The batch and its original shape. `others` may replace the spot or the vol, or give `today`."""
+def flatten(option: Option, market: Market, **others: Any) -> tuple[Batch, Layout]:
+    """The batch and its original layout. `others` may replace the spot or the vol, or give `today`."""
     if not isinstance(option, Option) or not isinstance(market, Market):
         given = f"{type(option).__name__} and {type(market).__name__}"
         raise InputError(f"expected an Option and then a Market, got {given}")
     fields = {**option._fields(), **market._fields(), "today": 0.0, **others}
     if fields["vol"] is None:
         raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
-    shape = common_shape(**fields)
+    layout = common_layout(**fields)
     fields["sign"] = 2.0 * (fields.pop("kind") == "call") - 1
     varying = {name: value for name, value in fields.items() if callable(value)}
-    rows = {name: _row(0.0 if name in varying else value, shape) for name, value in fields.items()}
+    rows = {name: _row(0.0 if name in varying else value, layout.shape) for name, value in fields.items()}
 
     curves = None
     if varying:
         from .curves import curves_of  # SciPy's interpolation is slow to import
 
         curves = curves_of(varying, rows["expiry"].max(initial=0))
-    barrier, bermudan = option.barrier, isinstance(option.exercise, tuple)
+    barrier, dates = option.barrier, option.exercise if isinstance(option.exercise, tuple) else ()
     knock_in = barrier is not None and barrier.knock == "in"
-    terms = Terms(option.exercise == "american", option.exercise if bermudan else (), option.payoff, knock_in, curves)
+    terms = Terms(option.exercise == "american", dates, option.payoff, knock_in, curves)
     barriers = Barriers(rows["lower"], rows["upper"], rows["rebate"]) if barrier else None
     dividends = None
     if paid := range(len(market.dividends)):
         dividends = Dividends(*(_stack([rows[f"dividends[{i}].{name}"] for i in paid]) for name in Dividends._fields))
     numbers: dict[str, Any] = {name: rows[name] for name in Batch._fields if name in rows}
-    return Batch(**numbers, terms=terms, barriers=barriers, dividends=dividends), shape
+    return Batch(**numbers, terms=terms, barriers=barriers, dividends=dividends), layout
 
 
 def _row(values: Any, shape: tuple[int, ...]) -> Array:

@@ -22,7 +22,9 @@ def is_certain(batch: Batch) -> Array:
     deviation = span.deviation
     highest = batch.spot * np.exp(np.minimum(span.shift(1) + REACH * deviation, 700))
     # A spot that stays tiny beside the strike is as good as 0, unless something happens down there.
-    moving = np.minimum(highest / batch.strike, 1) if not callable(batch.terms.payoff) else batch.spot > 0
+    moving = batch.spot > 0
+    if not callable(batch.terms.payoff):
+        moving = np.where(moving, np.fmin(highest / batch.strike, 1), 0)
     if batch.barriers:
         moving = np.where((batch.barriers.lower > 0) | (highest > batch.barriers.upper), batch.spot > 0, moving)
     return deviation * moving < _FROZEN

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from ..heat.checks import Array
-from ..heat.errors import InputError, UnitsWarning, warn
-from ..market import PLAUSIBLE, Curve
+from ..heat.errors import InputError
+from ..market import Curve, check_sampled_term
 from .panels import DEGREE, fit, sampled, smooth_panels
 
 _POINTS = 2**14
@@ -64,9 +64,7 @@ def _term(name: str, given: Any, horizon: float) -> Piecewise:
     edges = smooth_panels(name, lambda t: f(t) ** 2, edges, 1e-15 * horizon, 0) if name == "vol" else edges
     scales = np.diff(edges) ** np.arange(DEGREE, -1, -1)[:, None]
     value, square = (PPoly(fit(g, edges[:-1], edges[1:])[0] / scales, edges) for g in (f, lambda t: f(t) ** 2))
-    largest = np.abs(value.c[-1]).max()
-    if largest >= PLAUSIBLE[name]:
-        warn(f"{name} reaches {largest:g}, which means {100 * largest:g}%. Return 0.05 for 5%.", UnitsWarning)
+    check_sampled_term(name, np.append(value.c[-1], value(horizon)))
     return _integrated(value, square)
 
 

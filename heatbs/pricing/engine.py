@@ -57,9 +57,9 @@ def _report(batch: Batch, shape: tuple[int, ...], settings: Settings, results: A
             f"the solution overflows for spot {culprit(batch.spot.reshape(shape), broken)}. Check that rates "
             "and vol are fractions and expiry is in years, and use frame='auto' and no coarse grid."
         )
-    achieved = results[ERROR] / batch.scale
-    if settings.grid is None and achieved.max() > settings.tol:
-        missed = achieved > settings.tol
+    missed = results[ERROR] > settings.tol * batch.scale
+    if settings.grid is None and missed.any():
+        achieved = np.divide(results[ERROR], batch.scale, out=np.zeros(batch.size), where=missed)
         worst = culprit(results[ERROR].reshape(shape), (achieved == achieved.max()).reshape(shape))
         warn(
             f"tol={settings.tol:g} was not reached for {missed.sum()} of {batch.size} contracts on the finest "

@@ -40,7 +40,7 @@ class CurvedTransform(Transform):
 @np.errstate(all="ignore")
 def transform_of(batch: Batch, settings: Settings) -> Transform | None:
     chosen = _plan(batch, settings)
-    if chosen is None:
+    if chosen is None or not batch.strike.all():
         return None
     size, span = _log_size(batch, chosen), batch.life
     terms = batch.rate, batch.dividend_yield, batch.vol

@@ -2,15 +2,15 @@
 
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..contracts import Option
-from ..heat.checks import Array, numbers
+from ..heat.checks import Array, numbers_or_nan
 from ..heat.errors import InputError, warn
+from ..heat.hints import Quotes
 from ..market import Market
-from ..results import ImpliedVol, shaped
+from ..results import ImpliedVol
 from .batch import Batch, flatten
 from .no_arbitrage import ceiling
 from .plan import may_exercise
@@ -19,14 +19,16 @@ from .settings import DEFAULT_TOL, MIN_TOL, Settings
 from .sharing import share_out
 from .vol_search import Search
 
-STATUSES = np.array(["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility"])
-_OK, _BELOW, _ABOVE, _UNDETERMINED = range(4)
+STATUSES = np.array(
+    ["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility", "no quote"]
+)
+_OK, _BELOW, _ABOVE, _UNDETERMINED, _MISSING = range(5)
 _COARSE = 30.0
 _ROUNDING = 1e-13
 
 
 def implied_vol(
-    option: Option, market: Market, price: Any, *, tol: float = DEFAULT_TOL, workers: int | Executor | None = None
+    option: Option, market: Market, price: Quotes, *, tol: float = DEFAULT_TOL, workers: int | Executor | None = None
 ) -> ImpliedVol:
     """The constant volatility at which a call or a put, with any exercise and dividends, is worth `price`.
 
@@ -40,8 +42,9 @@ def implied_vol(
     -------
     ImpliedVol
         `.vol` and its estimated `.error`, the `.iterations`, and a `.status`. Where that is not "ok" the vol is NaN:
-        "below intrinsic value" (less than the value with no volatility), "above the upper bound", or "does not
-        determine a volatility" (the error would exceed 0.1% of the vol, or 1000·tol of it if that is more).
+        "below intrinsic value" (less than the value with no volatility), "above the upper bound", "does not
+        determine a volatility" (the error would exceed 0.1% of the vol, or 1000·tol of it if that is more), or
+        "no quote" (the price is NaN, None, NA or masked).
 
     Examples
     --------
@@ -49,16 +52,16 @@ def implied_vol(
     >>> found.vol.round(4), found.status.tolist()
     (array([0.1999,    nan]), ['ok', 'above the upper bound'])
     """
-    price = numbers("price", price)
-    batch, shape = flatten(option, market, vol=0.0, price=price)
+    quoted = numbers_or_nan("price", price)
+    batch, layout = flatten(option, market, vol=0.0, price=quoted)
     if option.barrier or option.payoff != "vanilla":
         named = "a barrier" if option.barrier else "a custom payoff" if callable(option.payoff) else "a digital payoff"
         raise InputError(f"implied_vol does not support {named}, whose value need not rise with the vol")
-    quotes = np.broadcast_to(price, shape).ravel()
+    quotes = np.broadcast_to(quoted, layout.shape).ravel()
     vol, error, count, status, missed = share_out(partial(_invert, Settings(tol)), batch, workers, 5, quotes)
     if missed.any():
         warn(f"tol={tol:g} was not reached for {missed.sum():.0f} of {batch.size} quotes; see .error for each vol")
-    return ImpliedVol(*(shaped(row, shape) for row in (vol, error, count.astype(int), STATUSES[status.astype(int)])))
+    return ImpliedVol._from_rows((vol, error, count.astype(int), STATUSES[status.astype(int)]), layout)
 
 
 @np.errstate(all="ignore")
@@ -81,5 +84,5 @@ def _invert(settings: Settings, batch: Batch, quote: Array) -> Array:
     ok = search.doubt <= enough
     vol = np.where(ok, np.exp(search.z) / np.sqrt(batch.expiry), np.nan)
     below, above = quote < least - slack * (least > 0), quote > most + slack
-    status = np.select([ok, below, above], [_OK, _BELOW, _ABOVE], _UNDETERMINED)
+    status = np.select([ok, below, above, np.isnan(quote)], [_OK, _BELOW, _ABOVE, _MISSING], _UNDETERMINED)
     return np.array([vol, search.doubt * vol, search.count, status, ok & (search.error > settings.tol * batch.scale)])

@@ -10,7 +10,7 @@ from ..contracts import Option
 from ..heat.checks import Array
 from ..heat.errors import InputError
 from ..market import Market
-from ..results import Parity, shaped
+from ..results import Parity
 from .batch import Batch, flatten
 from .engine import evaluate
 from .no_arbitrage import discount_range, prepaid_forward
@@ -40,7 +40,7 @@ def check_parity(
     >>> check_parity(Option("put", 100, 1.0), Market(spot=100, rate=0.05, vol=0.2)).ok
     True
     """
-    batch, shape = flatten(option, market)
+    batch, layout = flatten(option, market)
     settings = Settings(tol, grid, frame)
     if option.barrier or callable(option.payoff):
         raise InputError(f"put–call parity does not hold for {'a barrier' if option.barrier else 'a custom payoff'}")
@@ -48,9 +48,8 @@ def check_parity(
         raise InputError("put–call parity does not hold for a digital with early exercise")
 
     def both(batch: Batch) -> list[Array]:
-        return [
-            evaluate(batch._replace(sign=np.full(batch.size, s)), shape, settings, workers, PRICE) for s in (1.0, -1.0)
-        ]
+        sides = (batch._replace(sign=np.full(batch.size, sign)) for sign in (1.0, -1.0))
+        return [evaluate(side, layout.shape, settings, workers, PRICE) for side in sides]
 
     (call, call_error), (put, put_error) = both(batch)
     with np.errstate(all="ignore"):
@@ -58,7 +57,7 @@ def check_parity(
     found = call - put if option.payoff == "vanilla" else call + put
     residual = found - np.clip(found, lower, upper)
     error = error + call_error + put_error + _ROUNDING * (batch.scale + call + put)
-    return Parity(*(shaped(row, shape) for row in (call, put, lower, upper, residual, error, abs(residual) <= error)))
+    return Parity._from_rows((call, put, lower, upper, residual, error, abs(residual) <= error), layout)
 
 
 def _equality(batch: Batch, both: Callable[[Batch], list[Array]]) -> tuple[Array, Array, Array]:

@@ -23,14 +23,14 @@ def payoff(batch: Batch, spot: Array) -> Array:
     if batch.terms.payoff == "vanilla":
         return np.maximum(batch.intrinsic(spot), 0)
     cash, shares = holdings(batch)
-    return (cash + shares * spot) * np.heaviside(batch.intrinsic(spot), 0.5)
+    return (cash + shares * spot) * _in_the_money(batch, spot)
 
 
 def payoff_slope(batch: Batch, spot: Array) -> Array:
     """The payoff's derivative. At a kink it is the mean of the two sides'."""
     if not callable(batch.terms.payoff):
-        return holdings(batch)[1] * np.heaviside(batch.intrinsic(spot), 0.5)
-    step = 2.0**-17 * np.where(spot > 0, spot, 2.0**-10 * batch.strike)
+        return holdings(batch)[1] * _in_the_money(batch, spot)
+    step = 2.0**-17 * np.where(spot > 0, spot, 2.0**-10 * np.where(batch.strike > 0, batch.strike, 1))
     below = np.maximum(spot - step, 0)
     return (payoff(batch, spot + step) - payoff(batch, below)) / (spot + step - below)
 
@@ -50,3 +50,8 @@ def payoff_image(batch: Batch, alpha: Array, x: Array, width: Array, log_weight:
 def bounded_alpha(batch: Batch) -> Array:
     """The power of S that bounds a built-in payoff."""
     return np.zeros(batch.size) if batch.terms.payoff == "cash" else np.maximum(batch.sign, 0)
+
+
+def _in_the_money(batch: Batch, spot: Array) -> Array:
+    """1 or 0, and ½ at the strike. A strike of 0 is the limit of small ones, so a spot of 0 is below it."""
+    return np.heaviside(batch.intrinsic(spot), np.where(batch.strike > 0, 0.5, batch.sign < 0))

@@ -2,13 +2,14 @@
 
 from concurrent.futures import Executor
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..contracts import Option
-from ..heat.checks import numbers, require
+from ..heat.checks import common_layout, numbers, require
 from ..heat.errors import InputError
+from ..heat.hints import Floats, Numbers
 from ..heat.solution import HeatSolution
 from ..market import Market
 from ..results import shaped
@@ -21,6 +22,9 @@ from .routes import DELTA, ERROR, GAMMA, LOCAL_GREEKS, PRICE, THETA, VALUE, resu
 from .settings import DEFAULT_TOL, Grid, Settings
 from .sharing import share_out
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 class Solution:
     """V(S, t) for one contract, from `solve`.
@@ -29,49 +33,53 @@ class Solution:
     point that is asked for is solved on a window about itself, to the same `tol` or on the same `grid`.
     """
 
-    def __init__(self, option: Option, market: Market, settings: Settings, workers: Any) -> None:
+    def __init__(self, option: Option, market: Market, settings: Settings, workers: int | Executor | None) -> None:
         self.option, self.market = option, market
         self._settings, self._workers = settings, workers
-        self._batch, shape = flatten(option, market)
+        self._batch, (shape, _) = flatten(option, market)
         if shape:
             raise InputError(f"solve takes one contract, got a batch of shape {shape}; use price or greeks")
         self._value, self._error = evaluate(self._batch, shape, settings, workers, rows=PRICE)[:, 0]
 
-    def value(self, spot: Any = None, t: Any = 0.0) -> Any:
+    def value(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """V at `spot` (by default the market's) and at `t` years from today. The two broadcast."""
         return self._query(VALUE, spot, t)
 
-    def error(self, spot: Any = None, t: Any = 0.0) -> Any:
+    def error(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """The estimate of the absolute error of `value`."""
         return self._query(ERROR, spot, t)
 
-    def delta(self, spot: Any = None, t: Any = 0.0) -> Any:
+    def delta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """∂V/∂S."""
         return self._query(DELTA, spot, t)
 
-    def gamma(self, spot: Any = None, t: Any = 0.0) -> Any:
+    def gamma(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """∂²V/∂S²."""
         return self._query(GAMMA, spot, t)
 
-    def theta(self, spot: Any = None, t: Any = 0.0) -> Any:
+    def theta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """∂V/∂t, a year."""
         return self._query(THETA, spot, t)
 
-    def exercise_boundary(self, t: Any = 0.0) -> Any:
+    def exercise_boundary(self, t: Numbers = 0.0) -> Floats:
         """S*(t): a put is exercised from there down, and a call from there up. NaN where exercise never pays.
 
         On a dividend's date, a call's boundary is the one just before the drop.
         """
         return self._exercise_edges(t)[0]
 
-    def exercise_region(self, t: Any = 0.0) -> tuple[Any, Any]:
+    def exercise_region(self, t: Numbers = 0.0) -> tuple[Floats, Floats]:
         """The lowest and the highest spot at which to exercise. Under negative rates both can be boundaries."""
         near, far = self._exercise_edges(t)
         return (near, far) if self.option.kind == "call" else (far, near)
 
     @cached_property
     def transform(self) -> Transform | None:
-        """The substitution that was used. None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out."""
+        """The substitution that was used.
+
+        None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out. None too for a strike E of 0, which
+        has no x = log(S/E).
+        """
         return transform_of(self._batch, self._settings)
 
     @cached_property
@@ -80,17 +88,18 @@ class Solution:
 
         If the march restarts, as at a dividend, this is its last part, from the first such date back to today.
         """
+        require(self.option.strike > 0, "strike", "positive for a solution in x = log(S/strike)", self.option.strike)
         if self.transform is None:
             raise InputError("there is no heat solution: with nothing left to chance, the value is an exact limit")
         return heat_solution(self._batch, self._settings, self.transform)
 
-    def plot(self, ax: Any = None, *, surface: bool = False) -> Any:
+    def plot(self, ax: "Axes | None" = None, *, surface: bool = False) -> "Axes":
         """Draw V against the spot today, or the `surface` V(S, t). Returns the Matplotlib Axes."""
         from ..plots import plot_solution
 
         return plot_solution(self, ax, surface=surface)
 
-    def plot_boundary(self, ax: Any = None) -> Any:
+    def plot_boundary(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the exercise boundary S*(t), and shade where to exercise. Returns the Matplotlib Axes."""
         from ..plots import plot_boundary
 
@@ -99,15 +108,16 @@ class Solution:
     def __repr__(self) -> str:
         return f"Solution({self.option}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
 
-    def _query(self, row: int, spot: Any, t: Any) -> Any:
+    def _query(self, row: int, spot: Numbers | None, t: Numbers) -> Floats:
         batch, shape = self._at(self.market.spot if spot is None else spot, t)
         return shaped(
             evaluate(batch, shape, self._settings, self._workers, PRICE if row < PRICE else LOCAL_GREEKS)[row], shape
         )
 
-    def _exercise_edges(self, t: Any) -> list[Any]:
+    def _exercise_edges(self, t: Numbers) -> list[Floats]:
         if self.option.exercise == "european" or self.option.payoff != "vanilla":
             raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
+        require(self.option.strike > 0, "strike", "positive for an exercise boundary", self.option.strike)
         batch, shape = self._at(self.market.spot, t)
         solver = partial(share_out, partial(results_of, self._settings, PRICE), workers=self._workers, rows=PRICE)
         return [shaped(edge, shape) for edge in exercise_region(batch, solver)]
@@ -115,7 +125,8 @@ class Solution:
     def _at(self, spot: Any, t: Any) -> tuple[Batch, tuple[int, ...]]:
         spot, t, expiry = numbers("spot", spot, least=0), numbers("t", t, least=0), self.option.expiry
         require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
-        return flatten(self.option, self.market, spot=spot, today=np.minimum(t, expiry))
+        shape, _ = common_layout(spot=spot, t=t)
+        return flatten(self.option, self.market, spot=spot, today=np.minimum(t, expiry))[0], shape
 
 
 def solve(

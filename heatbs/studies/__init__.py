@@ -1,9 +1,13 @@
 """Experiments on the solver: `convergence`, the `paper`'s studies, and the `verification` report."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .orders import convergence
+
+if TYPE_CHECKING:
+    from . import paper as paper
+    from . import verification as verification
 
 __all__ = ["convergence"]
 
@@ -11,10 +15,14 @@ __all__ = ["convergence"]
 _SUBPACKAGES = ("paper", "verification")
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> object:
     if name in _SUBPACKAGES:
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # to a checker it would make every misspelt name exist
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsFloat, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ..heat.errors import InputError, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Size = TypeVar("Size", bound=SupportsFloat)
 
 ROUNDING = 100  # an error within this many units in the last place says nothing of the method
 STALLED = 0.2  # an order below this is an error that has stopped falling
@@ -83,7 +85,7 @@ class Convergence:
         return "\n".join(filter(None, [f"Convergence: {self._summary}", heading, *rows, self.doubt]))
 
 
-def convergence(function: Callable[[Any], Any], sizes: Iterable[float], exact: Any = None) -> Convergence:
+def convergence(function: Callable[[Size], object], sizes: Iterable[Size], exact: object = None) -> Convergence:
     """Measure how fast the error of `function(size)` falls as the size grows.
 
     Parameters

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from ..heat.errors import InputError
 
+Unknown: TypeAlias = sp.Expr | UndefinedFunction  # V(S, t), or just V
 SIMPLE = 10**4  # the largest denominator of a simple fraction
 
 

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from ..heat.errors import InputError
 from .classify import classify
 from .derivation import Derivation
-from .equations import SIMPLE, read_equation, read_expression, require_distinct_names
+from .equations import SIMPLE, Unknown, read_equation, read_expression, require_distinct_names
 from .parabolic import Parabolic
 from .steps import Step, at
 
@@ -55,7 +55,9 @@ class Reduction:
         return self.derivation._repr_markdown_()
 
 
-def reduce_to_heat(equation: Any, unknown: Any = None, *, origin: Any = None) -> Reduction:
+def reduce_to_heat(
+    equation: sp.Eq | sp.Expr, unknown: Unknown | None = None, *, origin: sp.Expr | float | None = None
+) -> Reduction:
     """Find and prove the substitution that turns `equation` into u_τ = u_xx.
 
     The equation, times any factor, must be w_t = a·w_xx + b·w_x + c·w or, in Black–Scholes form,
@@ -95,7 +97,7 @@ def reduce_to_heat(equation: Any, unknown: Any = None, *, origin: Any = None) ->
     if origin is not None:
         origin = read_expression("origin", origin)
         require_distinct_names(expr, origin)
-        if origin.has(space, time):
+        if sp.Tuple(origin).has(space, time):
             raise InputError(f"origin must be one moment, free of {space} and {time}, got {origin}")
     taken = {atom.name for atom in sp.Tuple(expr, origin or 0).atoms(sp.Symbol, AppliedUndef)}
     choices = [("x", "xi"), ("tau", "s"), ("T",), ("alpha",), ("beta",)]

@@ -3,13 +3,12 @@
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 
 from ..heat.errors import InputError
-from .equations import read_equation, read_expression, require_distinct_names
+from .equations import Unknown, read_equation, read_expression, require_distinct_names
 
 POINTS = 12  # tried in the search for a counterexample
 ROUNDING = 1e-12  # a residual this small beside its terms may be only the rounding of a user's floats
@@ -43,7 +42,9 @@ class SolutionCheck:
         return f"$$\n\\text{{residual}} = {sp.latex(self.residual)}\n$$\n\n{self.verdict}\n"
 
 
-def check_solution(equation: Any, formula: Any, unknown: Any = None) -> SolutionCheck:
+def check_solution(
+    equation: sp.Eq | sp.Expr, formula: sp.Eq | sp.Expr | float, unknown: Unknown | None = None
+) -> SolutionCheck:
     """Put `formula` into a differential equation of any kind, and reduce what is left.
 
     Initial, final and boundary conditions are not checked.

@@ -9,6 +9,7 @@ import heatbs as hb
 from tests.analytic.formulas import BOTH_KINDS, NAMES, PAYOFFS, assert_greeks_are_derivatives, rows
 from tests.analytic.precise import HARD, INPUTS, TABLE
 from tests.support.books import scale, standard_book, stress_book
+from tests.support.marks import EXTREME_TERMS
 from tests.support.quantlib import barrier_values
 
 SIDES = pytest.mark.parametrize(("side", "towards"), [("lower", -1), ("upper", 1)])
@@ -42,6 +43,7 @@ def test_greeks_are_derivatives(payoff, side, towards, knock):
 
 
 @pytest.mark.parametrize("case", HARD)
+@EXTREME_TERMS
 def test_agrees_with_90_digits(case):
     stored = [row for row in csv.DictReader(TABLE.read_text().splitlines()) if row["case"] == case]
     assert len(stored) == 12
@@ -96,6 +98,7 @@ def test_with_no_vol_the_spot_follows_its_forward(side, towards):
 @SIDES
 @KNOCKS
 @pytest.mark.parametrize("field", ["expiry", "vol", "spot", "rate"])
+@EXTREME_TERMS
 def test_limits_are_continuous(payoff, side, towards, knock, field):
     def at(small):
         # The yields make a forward that falls through a lower barrier, one that rises through an upper, and a flat one.
@@ -133,6 +136,7 @@ def test_the_stress_domain_is_finite_and_within_bounds(payoff, side, towards):
 @PAYOFFS
 @SIDES
 @KNOCKS
+@EXTREME_TERMS
 def test_extremes_are_finite_and_never_negative(payoff, side, towards, knock):
     spots = [0, 1e-100, 100 - 1e-13, 100, 100 + 1e-13, 110, 1e100]
     corners = itertools.product([1e-3, 100], [0, 1e-100, 1, 500], spots, [-0.5, 0, 0.02], [0, 1e-100, 1e-25, 0.2, 4])

@@ -7,6 +7,7 @@ import pytest
 import QuantLib as ql
 
 import heatbs as hb
+from tests.support.marks import EXTREME_TERMS
 
 NAMES = ("value", "delta", "gamma", "theta", "vega", "rho")
 KINDS = pytest.mark.parametrize("kind", ["call", "put"])
@@ -44,6 +45,7 @@ def test_agrees_with_quantlib(kind, sign):
 @SIGNS
 @pytest.mark.parametrize("vol", [1e-4, 0.01, 0.2, 3.0])
 @pytest.mark.parametrize("depth", [1, 8, 20, 33])
+@EXTREME_TERMS
 def test_tails_keep_their_relative_accuracy(kind, sign, vol, depth):
     # The rate sets the moneyness, so that no rounding in spot/strike blurs the comparison.
     rate = -sign * depth * vol / 256
@@ -82,6 +84,7 @@ def test_greeks_at_the_kink_are_the_mean_of_both_sides(kind, limit):
 
 
 @KINDS
+@EXTREME_TERMS
 def test_extremes_are_finite_and_never_negative(kind):
     spots = [0, 1e-100, 1, 100 - 1e-13, 100, 100 + 1e-13, 1e100]
     corners = itertools.product(spots, [1e-3, 100], [0, 1e-100, 1, 500], [-0.5, 0, 0.02], [0, 1e-100, 1e-16, 4])
@@ -115,8 +118,8 @@ def test_empty_gives_empty(option):
         ("put", hb.Market(100, 0.05, 0.2), "option must be a heatbs.Option, got str"),
         (hb.Option("put", 100, 1), None, "market must be a heatbs.Market, got NoneType"),
         (hb.Option("put", [1, 2], 1), hb.Market([1, 2, 3], 0.05, 0.2), r"strike \(2,\), spot \(3,\)"),
-        (hb.Option("put", 100, [1, 1e4]), hb.Market(100, -0.5, 0.2), "rate must be .* -0.5 at index 1"),
-        (hb.Option("put", 100, 1e4), hb.Market(100, 0, 0.2, -0.5), "dividend_yield must be"),
+        (hb.Option("put", 100, [1, 1e4]), hb.Market(100, -0.1, 0.2), "rate must be .* -0.1 at index 1"),
+        (hb.Option("put", 100, 1e4), hb.Market(100, 0, 0.2, -0.1), "dividend_yield must be"),
     ],
 )
 def test_bad_input(option, market, message):

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -72,9 +73,17 @@ def chain():
     return name, duration(inverting), f"{duration(pricing)} from vols", f"{inverting / pricing:.1f}× the time"
 
 
+def many_dates():
+    put, market = hb.Option("put", 100, 1.0, exercise=np.linspace(0, 1, 10_001)[1:]), hb.Market(100, 0.05, 0.2)
+    pricing, with_greeks = (best_time(partial(function, put, market)) for function in (hb.price, hb.greeks))
+    name = "One Bermudan with 10,000 dates: Greeks"
+    return name, duration(with_greeks), f"{duration(pricing)} for the price", f"{with_greeks / pricing:.1f}× the time"
+
+
 def rows():
     hb.implied_vol(*standard_book(16, exercise="american"), 30)  # so that nothing below compiles
     yield growth("A million Europeans in one `price` call", lambda n: one_call(n, "european"))
     yield growth("A million Americans in one `price` call", lambda n: one_call(n, "american"))
     yield growth("A million European rows through `heatbs book`", one_file)
     yield chain()
+    yield many_dates()

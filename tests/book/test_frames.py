@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import heatbs as hb
@@ -224,3 +225,60 @@ def test_a_bad_row_has_its_reason_and_no_value(columns, reason):
 def test_refusals(table, flags, message):
     with pytest.raises(hb.InputError, match=message):
         price_book(table, **flags)
+
+
+PAID = pd.Series([1.5, 2.0], pd.to_datetime(["2026-03-13", "2026-09-11"]))
+YEARS = [70 / 365, 252 / 365]
+
+
+@pytest.mark.parametrize(
+    "dividends",
+    [
+        PAID,
+        PAID.tz_localize("America/New_York"),
+        PAID.set_axis(YEARS),
+        PAID.to_dict(),
+        PAID.reset_index().to_numpy(),
+        PAID.reset_index().to_records(index=False),
+        np.column_stack([YEARS, PAID]),
+        np.array(list(map(hb.Dividend, YEARS, PAID))),
+        pd.Series(map(hb.Dividend, YEARS, PAID)),
+    ],
+)
+def test_dividends_as_a_desk_holds_them(dividends):
+    market = hb.Market(100, 0.05, 0.2, dividends=map(hb.Dividend, YEARS, PAID))
+    book = price_book(calls(vol=[0.2]), date="2026-01-02", dividends=dividends)
+    assert book["model_value"][0] == pytest.approx(hb.price(hb.Option("call", 100, 1), market).value, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "dividends",
+    [
+        PAID.reset_index(drop=True),
+        pd.concat({"A": PAID, "B": PAID}),
+        PAID.to_frame(),
+        PAID.to_numpy(),
+        1.5,
+        "3%",
+        pd.NA,
+    ],
+)
+def test_dividends_with_no_clear_dates_are_refused(dividends):
+    with pytest.raises(hb.InputError, match="dividend"):
+        price_book(calls(vol=[0.2]), dividends=dividends)
+
+
+@pytest.mark.parametrize("cells", [[[1], None], [{"a": 1}, None]])
+def test_a_nested_arrow_column_is_passed_through_or_spoils_its_rows(cells):
+    nested = pd.Series(cells, dtype=pd.ArrowDtype(pa.array(cells).type))
+    book = price_book(calls(tags=nested))
+    assert book["model_value"].tolist() == [formula()] * 2
+    assert book["tags"].equals(nested)
+    assert "is not a number" in price_book(calls(strike=nested))["status"][0]
+
+
+def test_a_strike_of_zero_is_priced_with_a_note():
+    book = price_book(calls(strike=[0, -1]))
+    assert book["model_value"][0] == pytest.approx(100, abs=1e-4)
+    assert "negative" in book["status"][1]
+    assert any("1 row(s) have a strike of 0" in note for note in book.attrs["notes"])

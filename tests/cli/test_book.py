@@ -18,6 +18,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import heatbs as hb
+from heatbs.book import writing
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests/book/samples"
@@ -230,7 +231,7 @@ def test_a_closed_pipe_is_quiet(tmp_path):
     process = start(tmp_path, 0, stdout=writer)
     os.close(writer)
     err = process.communicate()[1]
-    assert process.returncode == 1
+    assert process.returncode == 141
     assert "pipe" not in err.lower()
 
 
@@ -253,3 +254,13 @@ def test_the_plot_has_a_smile_for_each_expiry_and_kind(run, monkeypatch):
     smiles = [line.get_xydata() for line in ax.lines]
     np.testing.assert_allclose(smiles, [[[95, 0.21], [100, 0.20], [105, 0.19]]] * 4, atol=1e-5)
     assert [text.get_text() for text in ax.get_legend().texts] == ["77 days", "167 days", "calls", "puts"]
+
+
+def test_output_does_not_run_past_the_last_column_of_a_sheet(run, refusal, monkeypatch):
+    width = len(pd.read_csv("positions.csv").columns) + 9
+    monkeypatch.setattr(writing, "_XLSX_COLUMNS", width)
+    assert run(f"{POSITIONS} -o fits.xlsx")[0] == 0
+    assert openpyxl.load_workbook("fits.xlsx").active.max_column == width
+    monkeypatch.setattr(writing, "_XLSX_COLUMNS", width - 1)
+    assert f"the priced book has {width}; write .csv" in refusal(f"{POSITIONS} -o wide.xlsx")
+    assert not Path("wide.xlsx").exists()

@@ -181,3 +181,23 @@ def test_a_formula_does_arithmetic(text, at_4):
 def test_a_formula_does_nothing_else(refusal, tmp_path, text):
     assert "formula" in refusal(f'{PUT} --payoff "{text}"')
     assert not (tmp_path / "made").exists()
+
+
+def test_a_formula_of_a_thousand_terms_is_priced_and_a_far_longer_one_refused(record):
+    put = "max(100-S,0)" + "+1-1" * 500
+    assert record(f"{PUT} --payoff '{put}' --breaks 100")["value"] == pytest.approx(5.573526, abs=1e-4)
+    assert formula("+".join(["(" + "+".join(["S"] * 500) + ")"] * 40), "S")(2) == 40_000
+    with pytest.raises(ValueError, match=r"too long to read; put its terms in brackets"):
+        formula("+".join(["S"] * 100_000), "S")
+    with pytest.raises(ValueError, match="cannot use"):
+        formula(f"[{put}]", "S")
+
+
+def test_a_strike_of_zero(run, tmp_path):
+    status, out, err = run(
+        "price call --spot 100 --strike 0 --expiry 1 --rate 5% --vol 20% --exercise american --plot p.png"
+    )
+    assert (status, err) == (0, [])
+    assert out.splitlines()[1].split() == ["value", "100"]
+    assert "needs a strike" in out
+    assert (tmp_path / "p.png").exists()

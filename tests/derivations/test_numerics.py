@@ -12,6 +12,7 @@ from derivations import ch06_stability as stability
 from derivations.ch05_stencils import HALF, C, h, k
 from heatbs import heat
 from heatbs.symbolic.letters import t, u, x
+from tests.support.marks import RINGS
 
 THETA = {"explicit": 0, "crank-nicolson": HALF, "implicit": 1}
 # Mesh ratios; the explicit ones are within the limit.
@@ -59,11 +60,13 @@ def factor(theta, order, ratio, angles):
 
 @pytest.mark.parametrize("diffusivity", [1.0, 0.37])
 @pytest.mark.parametrize(("scheme", "order", "ratio"), CASES)
+@RINGS
 def test_the_weights_that_run_are_the_derived_ones(scheme, order, ratio, diffusivity):
     assert weight_gap(scheme, order, ratio, diffusivity=diffusivity) < 1e-11
 
 
 @pytest.mark.parametrize(("scheme", "order", "ratio"), CASES)
+@RINGS
 def test_each_wave_is_multiplied_by_the_derived_factor(scheme, order, ratio):
     angles, waves = modes(NX)
     expected = factor(THETA[scheme], order, ratio, angles) * waves

@@ -4,6 +4,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
 from heatbs import InputError, heat
+from tests.support.marks import RINGS
 
 THETA = {"crank-nicolson": 0.5, "implicit": 1.0, "explicit": 0.0}
 SCHEMES = pytest.mark.parametrize("scheme", THETA)
@@ -82,6 +83,7 @@ def test_a_moving_edge_converges_at_second_order(order):
 @ORDERS
 @pytest.mark.parametrize("scheme", ["crank-nicolson", "implicit"])
 @pytest.mark.parametrize("count", [1, 2, 6])
+@RINGS
 def test_one_step_solves_the_complementarity_problem(count, scheme, order):
     g, k, (left, right) = bumps(count), 0.01, ENDS["Dirichlet"]
     r = heat.solve(0, (0, 1), k, NX, 1, left=left, right=right, obstacle=g, scheme=scheme, order=order)
@@ -93,6 +95,7 @@ def test_one_step_solves_the_complementarity_problem(count, scheme, order):
 @pytest.mark.parametrize("left", ENDS)
 @pytest.mark.parametrize("right", ENDS)
 @pytest.mark.parametrize("touches_ends", [False, True])
+@RINGS
 def test_every_end_and_scheme_under_a_moving_obstacle(touches_ends, left, right, scheme):
     k, left, right = 1e-4 if scheme == "explicit" else 0.01, ENDS[left][0], ENDS[right][1]
 
@@ -127,6 +130,7 @@ def test_damped_and_graded_steps_meet_the_obstacle_at_their_own_times():
     assert r.u[-1] == pytest.approx(u, abs=1e-12)
 
 
+@RINGS
 def test_the_obstacle_overrides_the_initial_data_and_a_held_end():
     r = heat.solve(0.25, (0, 1), 0.1, NX, 5, obstacle=lambda x, t: 0.5 - x + t)
     assert np.array_equal(r.u[0, :-1], np.maximum(0.25, 0.5 - X[:-1]))
@@ -158,6 +162,7 @@ def test_the_compact_stencil_is_still_second_order_on_very_short_steps(scheme):
 
 @ORDERS
 @pytest.mark.parametrize("workers", [1, 2])
+@RINGS
 def test_a_batch_equals_its_single_solves(order, workers):
     rng = np.random.default_rng(1)
     shapes = np.array([bumps(1 + i % 5) for i in range(18)] + [1 - 3 * X, X - 9]).reshape(2, 10, -1)
@@ -173,6 +178,7 @@ def test_a_batch_equals_its_single_solves(order, workers):
     assert np.array_equal(solve(..., history=False), batch[-1:])
 
 
+@RINGS
 def test_every_way_to_give_an_obstacle_agrees():
     ways = [0.3, np.full(NX + 1, 0.3), lambda x, t: 0.3, lambda x, t: 0.3 if x < 2 else 0.0]
     first, *others = (heat.solve(bumps(2), (0, 1), 0.01, NX, 5, obstacle=g).u for g in ways)

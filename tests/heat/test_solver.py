@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from heatbs import InputError, heat
+from tests.support.marks import RINGS
 
 
 def sine(x):
@@ -90,6 +91,7 @@ def test_insulated_ends_keep_the_heat():
     assert np.trapezoid(r.u, r.x) == pytest.approx(np.trapezoid(r.x**3, r.x), abs=1e-12)
 
 
+@RINGS
 def test_damping_stops_a_jump_from_ringing():
     def roughness(damping):
         r = heat.solve(lambda x: 1.0 * (abs(x) < 0.5), (-2, 2), 0.1, 400, 10, damping=damping)
@@ -203,6 +205,7 @@ def test_the_explicit_scheme_warns_where_it_blows_up(options, stable, unstable):
 
 
 @pytest.mark.parametrize("scheme", ["crank-nicolson", "implicit", "bdf4"])
+@RINGS
 def test_steps_too_long_for_a_heating_end_are_refused(scheme):
     heating = {"left": heat.Robin(1, 1), "scheme": scheme}
     with pytest.raises(InputError, match="feeds heat"):

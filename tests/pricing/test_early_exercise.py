@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 import heatbs as hb
 from tests.support import quadrature, quantlib
 from tests.support.books import assert_honest, mixed_book, random_dividends, with_terms
+from tests.support.marks import EXTREME_TERMS
 
 PUT, MARKET = hb.Option("put", 100, 1.0, "american"), hb.Market(100, 0.05, 0.2)
 
@@ -74,6 +75,7 @@ def test_the_boundary_of_a_long_put_is_the_perpetual_one():
 
 
 @pytest.mark.parametrize(("vols", "tol"), [((1e-3, 0.1), 1e-5), ((1e-6, 1e-3), 1e-4)])
+@EXTREME_TERMS
 def test_a_drift_that_is_sure_to_reach_exercise_gives_the_perpetual_value(vols, tol):
     rng, n = np.random.default_rng(2), 200 if vols[0] >= 1e-3 else 40
     sign, vol, larger = rng.choice([1, -1], n), np.exp(rng.uniform(*np.log(vols), n)), rng.uniform(0.01, 0.3, n)

@@ -113,6 +113,8 @@ def test_the_fixed_frame_is_never_wrong_in_silence(grid):
 
 
 def test_a_missed_tolerance_warns_at_the_callers_line():
+    with pytest.warns(hb.UnitsWarning):
+        market = hb.Market(100, -0.2, 0.2)
     with pytest.warns(hb.AccuracyWarning, match="tol=1e-12 was not reached for 1 of 2") as caught:
-        hb.price(hb.Option("put", 100, [0, 30]), hb.Market(100, -0.2, 0.2), tol=1e-12)
+        hb.price(hb.Option("put", 100, [0, 30]), market, tol=1e-12)
     assert caught[0].filename == __file__

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import heatbs as hb
@@ -77,7 +78,27 @@ def test_scalars_shapes_and_limits():
         "above the upper bound",
     ]
     with pytest.raises(hb.InputError, match="price must be finite"):
-        hb.implied_vol(put, MARKET, np.nan)
+        hb.implied_vol(put, MARKET, np.inf)
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+@pytest.mark.parametrize(
+    "quotes",
+    [
+        [6, np.nan],
+        [6, None],
+        [6, pd.NA],
+        pd.Series([6, None], dtype="Int64"),
+        pd.Series([6, None], dtype="float64[pyarrow]"),
+        np.ma.array([6, 7], mask=[False, True]),
+    ],
+)
+def test_a_missing_quote_has_a_status_and_stops_no_other(quotes, exercise):
+    put = hb.Option("put", 100, 1, exercise)
+    found = hb.implied_vol(put, MARKET, quotes)
+    assert found.status.tolist() == ["ok", "no quote"]
+    np.testing.assert_equal(found.vol, [hb.implied_vol(put, MARKET, 6).vol, np.nan])
+    assert hb.implied_vol(put, MARKET, quotes[1]).status == "no quote"
 
 
 def test_a_cent_of_time_value_deep_in_the_money():

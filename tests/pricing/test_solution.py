@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import heatbs as hb
+from tests.support.marks import EXTREME_TERMS
 
 PUT, MARKET = hb.Option("put", 100, 1.0), hb.Market(100, 0.05, 0.2, 0.01)
 
@@ -33,6 +34,7 @@ def test_the_papers_examples_use_the_papers_transform(kind, strike, rate, expiry
 
 
 @pytest.mark.parametrize(("kind", "rate", "alpha"), [("put", 0.25, -10), ("put", -0.25, 10), ("call", 0.25, -9)])
+@EXTREME_TERMS
 def test_alpha_stops_half_a_deviation_from_the_bounded_one(kind, rate, alpha):
     assert hb.solve(hb.Option(kind, 100, 1), hb.Market(100, rate, 0.05)).transform.alpha == pytest.approx(alpha)
 

@@ -175,11 +175,11 @@ def test_only_the_explicit_scheme_past_its_limit_blows_up():
     assert abs(unstable["u"]).max() > 1e6
     assert unstable["warned"].all()
     assert len(runs) == 3
-    for run in runs.values():
+    for name, run in runs.items():
         end = run["t"].max()
         assert abs(run["u"]).max() <= 1
         assert run["u"][run["t"] == end].max() == pytest.approx(8 / np.pi**2 * np.exp(-(np.pi**2) * end), rel=0.02)
-        assert not run["warned"].any()
+        assert (run["warned"] == (name == "Crank–Nicolson, C = 4")).all()  # where the tent's kink rings
 
 
 def test_amplification():

@@ -13,7 +13,7 @@ from ... import heat
 from ...heat.checks import Array
 from .. import convergence
 from .drawing import FORMULA, draw_orders, finish, panels
-from .tables import Table, split, stack, table, where
+from .tables import Table, failures_expected, split, stack, table, where
 
 STRIKE, EXPIRY, RATE, VOL = 10.0, 0.5, 0.1, 0.4
 TRANSFORM = hb.Transform(STRIKE, EXPIRY, RATE, 0.0, VOL, alpha=0.5 - RATE / VOL**2)  # the paper's α
@@ -51,7 +51,8 @@ def gamma() -> Table:
     }
     parts = []
     for scheme, settings in schemes.items():
-        spots, v = solve(400, 20, 0.5, **settings)
+        with failures_expected():
+            spots, v = solve(400, 20, 0.5, **settings)
         h, spot = np.log(spots[1] / spots[0]), spots[1:-1]
         found = (np.diff(v, 2) / h**2 - (v[2:] - v[:-2]) / (2 * h)) / spot**2  # (V_xx − V_x)/S²
         rows = table(scheme=scheme, spot=spot, gamma=found, formula=formula(spot)[1])

@@ -72,6 +72,7 @@ def direct_crank_nicolson(
     if option.shape or market.shape:
         raise hb.InputError("direct_crank_nicolson takes one contract, got a batch; use heatbs.price")
     number("expiry", option.expiry, above=0)
+    number("strike", option.strike, above=0)
     steps, intervals = count("steps", steps, 1, MAX_SIZE), count("intervals", intervals, 2, MAX_SIZE)
     require(steps * intervals <= MAX_STORED, "steps × intervals", f"at most {MAX_STORED:,}", steps * intervals)
     require(isinstance(discount_boundary, bool | np.bool_), "discount_boundary", "True or False", discount_boundary)

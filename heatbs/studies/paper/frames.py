@@ -20,7 +20,7 @@ def _row(frame: str, vol: float) -> Table:
     market = hb.Market(CALL.strike, RATE, vol)
     with failures_expected() as caught:
         try:
-            value = hb.price(CALL, market, grid=GRID, frame=frame).value
+            value: float = hb.price(CALL, market, grid=GRID, frame=frame).value
             status = "warned" if caught else "priced"
         except hb.InputError:
             value, status = np.nan, "refused"

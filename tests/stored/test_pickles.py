@@ -1,0 +1,24 @@
+"""What a release pickled still opens. Commit d248bdd wrote format1.pickle."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import heatbs as hb
+
+STORED = pickle.loads((Path(__file__).parent / "format1.pickle").read_bytes())
+
+
+def test_stored_contracts_price_as_they_did():
+    again = hb.price(STORED["option"], STORED["market"])
+    assert again.value == pytest.approx(STORED["price"].value, abs=1e-4)
+    assert hb.greeks(STORED["vanilla"], STORED["market"]).delta == pytest.approx(STORED["greeks"].delta, abs=1e-5)
+    np.testing.assert_equal(vars(STORED["end"]), {"a": 1, "b": [2, 3], "value": 4})
+
+
+@pytest.mark.parametrize("name", ["price", "greeks", "parity", "implied"])
+def test_stored_results_become_frames(name):
+    pd.testing.assert_frame_equal(STORED[name].to_frame(), pd.DataFrame(vars(STORED[name])))
