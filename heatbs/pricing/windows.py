@@ -11,6 +11,7 @@ import numpy as np
 from ..heat.checks import Array
 from ..transform import Span
 from .batch import Batch
+from .payoffs import payoff
 from .schedule import Period
 
 # The tube is never narrower than this part of its final width, or differences across it would be rounding error.
@@ -53,14 +54,14 @@ def tube_windows(
             [(lows - frame).min(axis=0), (highs - frame).max(axis=0)],
         )
         low, high = (period.after_drop(batch.spot, x[-1]) for x in (lows, highs))
-        floor = _floor(batch, period, high, reach, tail)
+        floor = _floor(batch, period, low, high, reach, tail)
         floored = low < floor
         windows.append(Window(ends[0], ends[1], walls, deviation[-1], floored))
         low, high, tau = np.maximum(low, floor), np.maximum(high, floor), tau + span.tau[-1]
     return windows
 
 
-def _floor(batch: Batch, period: Period, high: Array, reach: Array, tail: Array) -> Array:
+def _floor(batch: Batch, period: Period, low: Array, high: Array, reach: Array, tail: Array) -> Array:
     """The least x to follow after a dividend that can take all of the spot.
 
     A drop to below it is rare, and the value there is nearly the value at 0: the two make `tail`. But a payoff may
@@ -68,11 +69,13 @@ def _floor(batch: Batch, period: Period, high: Array, reach: Array, tail: Array)
     """
     top = np.fmin(np.log(period.cash / batch.spot), np.where(high > -np.inf, high, np.nan))
     floor = top + 0.5 * np.log(tail)
-    if batch.terms.payoff in ("vanilla", "asset"):
+    if batch.terms.payoff in ("vanilla", "asset") or not (floored := low < floor).any():
         return floor
     left = batch.span(period.end, batch.expiry)
-    jump = -np.inf if callable(batch.terms.payoff) else np.log(batch.strike / batch.spot)
-    return np.where(jump < floor + left.shift(0) + reach * left.deviation, top + np.log(tail), floor)
+    reached = batch.spot * np.exp(floor + left.shift(0) + reach * left.deviation)
+    at_zero, halfway, at_reach = payoff(batch, np.where(floored, reached * np.array([[0], [0.5], [1]]), batch.spot))
+    jumps = np.abs(at_zero - 2 * halfway + at_reach) > np.sqrt(tail) * batch.scale
+    return np.where(jumps, top + np.log(tail), floor)
 
 
 def drift_cuts(batch: Batch, bounded: Array, reach: Array) -> Array:
