@@ -15,6 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import SourceFileLoader
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import llvmlite
@@ -75,7 +76,7 @@ class SealedCache(caching.NullCache):
     def save_overload(self, arguments: tuple[Type, ...], result: CompileResult) -> None:
         if self._format is None or not self._format.check_cachable(result):
             return
-        if not all(_is_loaded(path, source) for path, source in self._sources.items()):
+        if [path for path, source in self._sources.items() if not _is_loaded(path, source)]:
             self.trouble = _CHANGED
             return
         try:
@@ -117,7 +118,11 @@ def _is_loaded(path: Path, source: bytes) -> bool:
     loader = SourceFileLoader(path.stem, str(path))
     try:
         return loader.get_code(path.stem) == loader.source_to_code(source, str(path))
-    except (OSError, SyntaxError):
+    except EOFError:  # Python 3.11 keeps a .pyc that a full disk cut short, and then fails on every import
+        with suppress(OSError):
+            Path(cache_from_source(str(path))).unlink()
+        return False
+    except (OSError, SyntaxError, ValueError, ImportError):
         return False
 
 

@@ -219,3 +219,11 @@ def test_nor_is_the_code_of_a_stale_pyc(load, source):
     assert run(load()) == (8, 20, 2)
     Path(stale).unlink()
     assert run(load()) == (32, 32, 2)
+
+
+def test_a_pyc_that_a_full_disk_cut_short_is_removed(load, source):
+    toy, short = load(), Path(py_compile.compile(source / "toy_helper.py"))
+    short.write_bytes(short.read_bytes()[:100])
+    assert run(toy) == (8, 20, 2)
+    assert not short.exists()
+    assert run(load()) == (8, 20, 2)
