@@ -64,7 +64,7 @@ def end_of(name: str, a: Array, b: Array, g: Array) -> End:
 
 def check_growth(ends: list[End], implicit_ratio: Array, nx: int) -> None:
     """An end that feeds heat makes a growing mode, whose sign a step flips unless u − θkD·u_xx is positive."""
-    if any(end.leak is not _NOTHING and end.leak.max() > 0 for end in ends):
+    if any(end.leak.max() > 0 for end in ends):
         with np.errstate(all="ignore"):
             decay = implicit_ratio**-0.5
             leaks = (np.where(end.held, -np.inf, _old_and_new(end.leak)[1]) for end in ends)

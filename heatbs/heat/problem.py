@@ -63,8 +63,12 @@ class Problem:
     def advance(self, u: Array, times: Array, implicit: Array, extra: Array = _NO_HEAT, **options: Any) -> None:
         """March `u` through `times`, in place. `extra` is added to the two end rows."""
         k, theta, ends = (times[1:] - times[:-1])[:, None], implicit[:, None], self._ends_at(times)
-        ratio = k * (self._columns("diffusivity", self.diffusivity) / self.h**2)
-        check_growth(ends, theta * ratio, len(self.x) - 1)
+        diffusivity = self.diffusivity
+        if not isinstance(diffusivity, float):
+            diffusivity = self._columns("diffusivity", diffusivity)
+        ratio = k * (diffusivity / self.h**2)
+        if self.may_leak:
+            check_growth(ends, theta * ratio, len(self.x) - 1)
         heating, mass = extra, MASS[self.order]
         if self.source is not None:
             f = self.sample("source", self.source, times)

@@ -85,7 +85,9 @@ def solve(
     if np.count_nonzero(times[1:] <= times[:-1]):
         raise InputError(f"grading {grading} makes some of the {nt} steps vanish; use a milder one, such as 2")
     values = numbers("initial", _initial_values(initial, nodes))
-    batch = common_shape(initial=np.empty(np.shape(values)[:-1]), diffusivity=diffusivity)
+    batch = np.shape(values)[:-1]
+    if not isinstance(diffusivity, float):
+        batch = common_shape(initial=np.empty(batch), diffusivity=diffusivity)
     _check_labels({"initial": values, "source": source, "obstacle": obstacle}, diffusivity, left, right)
     size = math.prod(batch)
     _check_size(nx, nt, size, history)
