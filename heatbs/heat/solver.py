@@ -106,8 +106,8 @@ def solve(
 
 
 def _nodes(x: Any, nx: int) -> Array:
-    ends = [numbers("x", end) for end in x] if np.iterable(x) else []
-    if list(map(type, ends)) != [float, float] or (low := ends[0]) >= (high := ends[1]):
+    ends = numbers("x", x)
+    if np.shape(ends) != (2,) or (low := ends.item(0)) >= (high := ends.item(1)):
         raise InputError(f"x must be the interval's two ends, the lower first, got {x!r}")
     fractions = np.arange(nx + 1.0) / nx
     return low * (1 - fractions) + high * fractions

@@ -2,6 +2,7 @@ import math
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from heatbs import InputError, heat
@@ -153,6 +154,8 @@ def test_no_extrapolation(x, t, history):
         ({"nx": 10**6, "nt": 10**4}, "history=False"),
         ({"nx": 10**6, "nt": 10**7, "history": False}, "the limit is"),
         ({"x": (1, 0)}, "the lower first"),
+        ({"x": {0: 5, 1: 9}}, "x must be a number"),
+        ({"x": pd.DataFrame([[5, 9]])}, "two ends"),
         ({"t_end": -1}, "t_end must be greater than 0"),
         ({"diffusivity": [1, 0]}, "diffusivity .* at index 1"),
         ({"initial": np.zeros(7)}, "initial has shape"),
