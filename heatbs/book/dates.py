@@ -36,7 +36,7 @@ _IN_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
 _NEW_YORK = datetime.timezone(datetime.timedelta(hours=-5))  # summer time moves no trade to another day
 _NO_DATE = (math.nan,) * 3
 # Excel counts days from here. Numbers in this range are its dates from 1982 to 2118, and no lengths of time.
-_EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), (30_000, 80_000)
+_EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), range(30_000, 80_000)
 _EXCEL_1904_ZERO = datetime.date(1904, 1, 1).toordinal()
 _SERIAL = re.compile(r"([0-9]+)(?:[.,][0-9]*)?")
 
@@ -48,7 +48,7 @@ def read_date(cell: Any) -> tuple[float, ...]:
     text = plain(str(cell)[:100])
     if number := _SERIAL.fullmatch(text):
         whole = number[1]
-        if _EXCEL_RANGE[0] <= int(whole) < _EXCEL_RANGE[1]:
+        if int(whole) in _EXCEL_RANGE:
             return (_EXCEL_ZERO + int(whole),) * 3
         return (_day(whole[:4], whole[4:6], whole[6:]),) * 3 if len(whole) == 8 else _NO_DATE
     text = _TIME.sub("", text)
@@ -65,7 +65,7 @@ def read_date(cell: Any) -> tuple[float, ...]:
 def date_from_1904(cell: object) -> object:
     """The date that a bare count of days means in a workbook that counts from 1904. Any other cell is unchanged."""
     number = _SERIAL.fullmatch(plain(str(cell)[:100]))
-    if number and _EXCEL_RANGE[0] <= int(number[1]) < _EXCEL_RANGE[1]:
+    if number and int(number[1]) in _EXCEL_RANGE:
         return datetime.date.fromordinal(_EXCEL_1904_ZERO + int(number[1]))
     return cell
 
