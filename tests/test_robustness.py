@@ -127,10 +127,10 @@ def test_that_switch_still_holds_for_other_code(bare):
 
 
 def test_concurrent_callers_agree_exactly(expected, monkeypatch):
-    pools = []
+    owners = set()
 
     def counted_pool(*arguments, **keywords):
-        pools.append(arguments)
+        owners.add(threading.current_thread())
         return ThreadPoolExecutor(*arguments, **keywords)
 
     monkeypatch.setattr(parallel, "ThreadPoolExecutor", counted_pool)
@@ -138,7 +138,7 @@ def test_concurrent_callers_agree_exactly(expected, monkeypatch):
     together = threading.Barrier(len(names))
     with ThreadPoolExecutor(len(names), initializer=together.wait) as callers:
         results = list(callers.map(lambda name: CASES[name](workers=2), names))
-    assert len(pools) >= len(names), "each caller should have had threads of its own"
+    assert len(owners) == len(names), "each caller should have had threads of its own"
     for name, result in zip(names, results, strict=True):
         np.testing.assert_array_equal(result, expected[name], err_msg=name)
 
