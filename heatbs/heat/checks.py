@@ -25,6 +25,9 @@ class Layout(NamedTuple):
     axes: Axes
 
 
+_SCALAR = Layout((), ())
+
+
 def culprit(values: Any, bad: Any) -> str:
     """The first of `values` where `bad` holds, with its index if it is in an array."""
     values, bad = np.broadcast_arrays(values, bad)
@@ -90,7 +93,8 @@ def common_shape(**fields: Any) -> tuple[int, ...]:
 
 def common_layout(**fields: object) -> Layout:
     """The shape and the labels of inputs that are to be broadcast together. Both are checked."""
-    return Layout(common_shape(**fields), common_labels(fields))
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    return Layout(common_shape(**arrays), common_labels(arrays)) if arrays else _SCALAR
 
 
 def frozen(name: str, values: Array, given: object) -> Array:

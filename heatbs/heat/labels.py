@@ -30,8 +30,6 @@ def labels_of(given: object) -> Axes:
     """The labels of an input's last axes, or () if it has none."""
     if type(given) in _PLAIN:
         return ()
-    if type(given) is np.ndarray:
-        return _noted.get(id(given), ())
     # Neither library is imported here: an input cannot be theirs unless the caller has imported them.
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
     if pandas and isinstance(given, pandas.Series | pandas.DataFrame):
@@ -51,7 +49,7 @@ def labelled(owner: Owner, axes: Axes) -> Owner:
 
 def common_labels(fields: Mapping[str, object]) -> Axes:
     """The labels of these inputs when broadcast together, with a refusal or a warning if they disagree."""
-    return paired({name: labels_of(given) for name, given in fields.items() if type(given) not in _PLAIN})
+    return paired({name: labels_of(given) for name, given in fields.items()})
 
 
 def paired(labels: Mapping[str, Axes]) -> Axes:
