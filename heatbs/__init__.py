@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from . import studies as studies
     from . import symbolic as symbolic
     from .analytic import closed_form
+    from .common.errors import AccuracyWarning, InputError, LabelWarning, UnitsWarning
     from .contracts import Barrier, Option, Payoff
-    from .heat.errors import AccuracyWarning, InputError, LabelWarning, UnitsWarning
     from .market import Curve, Dividend, Market
     from .pricing.api import greeks, price
     from .pricing.implied import implied_vol
@@ -61,7 +61,7 @@ __all__ = [
 _HOMES = {
     "analytic": ["closed_form"],
     "contracts": ["Barrier", "Option", "Payoff"],
-    "heat.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
+    "common.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
     "market": ["Curve", "Dividend", "Market"],
     "pricing.api": ["greeks", "price"],
     "pricing.implied": ["implied_vol"],

@@ -4,10 +4,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from .heat.checks import MAX_DATES, Array, choice, common_layout, common_shape, frozen, numbers, refuse_masked, require
-from .heat.errors import InputError
-from .heat.hints import Field, Floats, Function, Numbers, NumbersField, Texts, Words, default, record
-from .heat.labels import KeepsLabels
+from .common.arrays import Array
+from .common.checks import MAX_DATES, choice, common_layout, common_shape, frozen, numbers, refuse_masked, require
+from .common.errors import InputError
+from .common.hints import Field, Floats, Function, Numbers, NumbersField, Texts, Words, default, record
+from .common.labels import KeepsLabels
 
 _KINDS = ("call", "put")
 _PAYOFFS = ("vanilla", "cash", "asset")

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .heat.checks import Array
-from .heat.labels import UNLABELLED, Axes
+from .common.arrays import Array
+from .common.labels import UNLABELLED, Axes
 
 try:
     import pandas as pd

@@ -5,10 +5,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from .heat.checks import MAX_DATES, Array, common_layout, common_shape, culprit, numbers, require
-from .heat.errors import InputError, UnitsWarning, warn
-from .heat.hints import Field, Floats, Function, Numbers, NumbersField, Varying, VaryingField, default, record
-from .heat.labels import KeepsLabels
+from .common.arrays import Array
+from .common.checks import MAX_DATES, common_layout, common_shape, culprit, numbers, require
+from .common.errors import InputError, UnitsWarning, warn
+from .common.hints import Field, Floats, Function, Numbers, NumbersField, Varying, VaryingField, default, record
+from .common.labels import KeepsLabels
 
 # Outside these ranges a percentage is likelier than a fraction. A book's cells are held to them too.
 PLAUSIBLE = {"rate": (-0.1, 0.3), "dividend_yield": (-0.1, 0.2), "vol": (-np.inf, 3.0)}

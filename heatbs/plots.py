@@ -5,9 +5,9 @@ from typing import Any, Protocol
 import numpy as np
 from matplotlib.axes import Axes
 
+from .common.arrays import Array
+from .common.errors import InputError
 from .contracts import Option
-from .heat.checks import Array
-from .heat.errors import InputError
 from .market import Market
 
 

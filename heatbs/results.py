@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .heat.checks import Array, Layout
-from .heat.hints import Bools, Floats, Ints, Texts
-from .heat.labels import KeepsLabels, labelled, labels_of
+from .common.arrays import Array
+from .common.checks import Layout
+from .common.hints import Bools, Floats, Ints, Texts
+from .common.labels import KeepsLabels, labelled, labels_of
 
 if TYPE_CHECKING:
     import pandas as pd

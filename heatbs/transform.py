@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .heat.hints import Floats, Numbers
-from .heat.labels import common_labels
+from .common.hints import Floats, Numbers
+from .common.labels import common_labels
 
 # How far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
 MAX_TILT = 0.5

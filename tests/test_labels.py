@@ -14,7 +14,7 @@ import xarray as xr
 import heatbs as hb
 from heatbs import heat
 from heatbs.book import price_book
-from heatbs.heat import labels
+from heatbs.common import labels
 
 PUT, MARKET = hb.Option("put", 100, 1), hb.Market(100, 0.05, 0.2)
 SOLUTION, ROD = hb.solve(PUT, MARKET), heat.solve(np.sin, (0, np.pi), 1)

@@ -19,6 +19,7 @@ LAYERS = [
     {"contracts", "market", "results"},
     {"frames"},
     {"heat"},
+    {"common"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 # The top of the package offers every public name, so to import it is to import the pricer.

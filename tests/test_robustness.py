@@ -23,7 +23,8 @@ import pytest
 
 import heatbs as hb
 from heatbs import heat
-from heatbs.heat import green, kernel, parallel
+from heatbs.common import parallel
+from heatbs.heat.core import green, kernel
 
 ROOT = Path(__file__).parents[1]
 PUT = hb.Option("put", 100, 1.0)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from heatbs.heat import cores, parallel
+from heatbs.common import cores, parallel
 from heatbs.pricing.batch import flatten
 from heatbs.pricing.sharing import share_out
 from tests.support.books import standard_book

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.checks import common_layout
+from ..common.errors import InputError
 from ..contracts import Option
-from ..heat.checks import common_layout
-from ..heat.errors import InputError
 from ..market import Dividend, Market
 from ..results import Greeks
 from .barriers import single_barrier

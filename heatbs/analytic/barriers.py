@@ -6,8 +6,8 @@ and every drift is positive away from the barrier.
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..contracts import Barrier
-from ..heat.checks import Array
 from .contract import Contract
 from .jets import Jet, variables, weighted_normal
 from .normal import density

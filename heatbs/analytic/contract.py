@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .terms import Term
 
 

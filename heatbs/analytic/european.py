@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ..heat.checks import Array, require
+from ..common.arrays import Array
+from ..common.checks import require
 from .contract import Contract
 from .normal import density, mills
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .normal import mills
 
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..heat.checks import Array, pointwise
-from ..heat.errors import InputError
+from ..common.arrays import Array
+from ..common.checks import pointwise
+from ..common.errors import InputError
 from ..market import Curve, check_sampled_term
 
 _PANELS = 4096  # to start with, so that one unusual day in thirty years is sampled

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, SupportsFloat, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..heat.errors import InputError
-from ..heat.hints import Function, HasArray
-from ..heat.parallel import thread_count
+from ..common.errors import InputError
+from ..common.hints import Function, HasArray
+from ..common.parallel import thread_count
 from ..market import Dividend
 from ..pricing.settings import DEFAULT_TOL, Settings
 from .columns import Columns, places

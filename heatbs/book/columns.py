@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..heat.checks import Array
-from ..heat.errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 from .dates import date_from_1904
 from .flags import Flags
 from .headers import QUOTES

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..heat.checks import Array
-from ..heat.errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 from .columns import Columns
 from .headers import QUOTES, UNITS, header
 from .numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct

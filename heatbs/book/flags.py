@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..heat.checks import choice, number
-from ..heat.errors import InputError
+from ..common.checks import choice, number
+from ..common.errors import InputError
 from ..market import Dividend, Market
 from .dates import ORDERS
 from .headers import ROLES, UNITS

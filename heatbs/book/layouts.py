@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .dates import read_date
 from .headers import NAMES, header, plain
 from .numbers import read_number

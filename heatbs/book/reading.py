@@ -11,8 +11,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ..heat.checks import Array
-from ..heat.errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 from . import limits
 from .headers import KNOWN, header
 from .layouts import Source, date_above, is_two_sided, spot_above

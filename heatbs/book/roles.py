@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .flags import Flags
 from .headers import NAMES, QUOTES, header, plain
 from .numbers import MARKED, NUMBER, distinct, read_number, read_numbers

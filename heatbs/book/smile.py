@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .meaning import Rows
 
 _MOST_IN_LEGEND, _MOST_LINES = 10, 100

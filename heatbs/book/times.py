@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array, number
-from ..heat.errors import InputError
-from ..heat.labels import common_labels
+from ..common.arrays import Array
+from ..common.checks import number
+from ..common.errors import InputError
+from ..common.labels import common_labels
 from ..market import Dividend
 from .columns import Columns
 from .dates import ORDERS, fitting_orders, read_date, read_tenor, read_trade_date, settle, shown

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..heat.checks import Array
-from ..heat.errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..market import PLAUSIBLE
 from .columns import Columns
 from .headers import UNITS, header

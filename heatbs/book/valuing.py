@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.errors import AccuracyWarning, InputError, UnitsWarning
 from ..contracts import Option
-from ..heat.checks import Array
-from ..heat.errors import AccuracyWarning, InputError, UnitsWarning
 from ..market import Dividend, Market
 from ..pricing.api import greeks
 from ..pricing.grouping import take

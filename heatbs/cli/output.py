@@ -62,7 +62,7 @@ def compile_notice() -> Iterator[None]:
     """Explain the pause if Numba compiles inside this block. Its event does not fire on a cache hit."""
     from numba.core import event
 
-    from ..heat.jit import Compiled
+    from ..heat.core.jit import Compiled
 
     compiled: list[object] = []
 

@@ -7,9 +7,9 @@ u_x is the derivative along x at both ends, not the outward one.
 from dataclasses import fields
 from typing import Any
 
-from .checks import numbers
-from .hints import VaryingField, default, record
-from .labels import KeepsLabels
+from ..common.checks import numbers
+from ..common.hints import VaryingField, default, record
+from ..common.labels import KeepsLabels
 
 
 @record

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Array
-from .errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 
 _TOO_FAST = "a Robin end feeds heat in faster than this grid can follow; raise nx and nt"
 _HELD, _NOTHING = np.ones(1, bool), np.zeros((1, 1))

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.checks import numbers, pointwise
+from ..common.errors import InputError
 from .boundaries import Boundary, Dirichlet, Robin
-from .checks import Array, numbers, pointwise
+from .core.kernel import MASS, Ends, Obstacle, march
 from .ends import End, check_growth, end_of, held_at
-from .errors import InputError
-from .kernel import MASS, Ends, Obstacle, march
 
 _START, _NO_HEAT = np.zeros(1), np.zeros((1, 2, 1))
 

@@ -6,9 +6,9 @@ the wave flips at every step. Smooth data hold next to nothing of such waves, so
 
 import numpy as np
 
-from .checks import Array
-from .errors import warn
-from .jit import compiled
+from ..common.arrays import Array
+from ..common.errors import warn
+from .core.jit import compiled
 
 # Levels in a zigzag: three second differences, of alternating signs.
 ZIGZAG = 5

@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from .checks import Array
-from .errors import InputError, warn
-from .kernel import MASS
+from ..common.arrays import Array
+from ..common.errors import InputError, warn
+from .core.kernel import MASS
 from .problem import Problem
 from .ringing import ZIGZAG, Watch
 from .steps import damped

@@ -5,8 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from .checks import Array, common_layout, numbers, require
-from .hints import Floats, Numbers
+from ..common.arrays import Array
+from ..common.checks import common_layout, numbers, require
+from ..common.hints import Floats, Numbers
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.checks import choice, common_shape, count, number, numbers, pointwise
+from ..common.errors import InputError
+from ..common.hints import Floats, Numbers, NumbersOrFunctions
+from ..common.labels import UNLABELLED, labels_of, paired
+from ..common.parallel import thread_count
 from .boundaries import Boundary, Dirichlet
-from .checks import Array, choice, common_shape, count, number, numbers, pointwise
-from .errors import InputError
-from .hints import Floats, Numbers, NumbersOrFunctions
-from .kernel import MASS
-from .labels import UNLABELLED, labels_of, paired
-from .parallel import thread_count
+from .core.kernel import MASS
 from .problem import Problem
 from .schemes import SCHEMES
 from .solution import HeatSolution

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.checks import Layout, common_layout
+from ..common.errors import InputError
 from ..contracts import Option
-from ..heat.checks import Array, Layout, common_layout
-from ..heat.errors import InputError
 from ..market import Market
 from ..transform import Span
 

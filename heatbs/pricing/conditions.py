@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array
-from ..heat.kernel import Ends, Obstacle
+from ..common.arrays import Array
+from ..heat.core.kernel import Ends, Obstacle
 from ..heat.steps import Steps
 from ..transform import Span
 from .batch import Batch

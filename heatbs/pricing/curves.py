@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PPoly
 
-from ..heat.checks import Array
-from ..heat.errors import InputError
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..market import Curve, check_sampled_term
 from .panels import DEGREE, fit, sampled, smooth_panels
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..contracts import Payoff
-from ..heat.checks import Array
-from ..heat.errors import InputError
 from .batch import Batch
 from .panels import sampled, smooth_panels
 from .payoffs import bounded_alpha, payoff

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array, culprit
-from ..heat.errors import InputError, warn
+from ..common.arrays import Array
+from ..common.checks import culprit
+from ..common.errors import InputError, warn
 from .batch import Batch
 from .certainty import is_certain
 from .payoffs import bounded_alpha

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .batch import Batch
 from .grids import Level
 from .plan import Plan

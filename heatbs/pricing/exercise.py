@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .batch import Batch
 from .grouping import take
 from .schedule import drop_today, is_bermudan_date, just_after

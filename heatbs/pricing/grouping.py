@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 
 
 def take(record: Any, which: Any) -> Any:

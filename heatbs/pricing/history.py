@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import require
-from ..heat.errors import InputError
+from ..common.checks import require
+from ..common.errors import InputError
 from ..heat.solution import HeatSolution
 from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.checks import numbers_or_nan
+from ..common.errors import InputError, warn
+from ..common.hints import Quotes
 from ..contracts import Option
-from ..heat.checks import Array, numbers_or_nan
-from ..heat.errors import InputError, warn
-from ..heat.hints import Quotes
 from ..market import Market
 from ..results import ImpliedVol
 from .batch import Batch, flatten

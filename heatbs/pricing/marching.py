@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array
-from ..heat.green import green, middle_nodes
-from ..heat.kernel import Obstacle, march
-from ..heat.reading import NODES, jets, side_of_contact
+from ..common.arrays import Array
+from ..heat.core.green import green, middle_nodes
+from ..heat.core.kernel import Obstacle, march
+from ..heat.core.reading import NODES, jets, side_of_contact
 from .batch import Batch
 from .conditions import conditions
 from .grids import Level, smooth_steps

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from ..transform import Span
 from .batch import Batch
 from .plan import Plan

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .batch import Batch
 from .schedule import all_periods, cut_times
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array, pointwise
-from ..heat.errors import InputError
+from ..common.arrays import Array
+from ..common.checks import pointwise
+from ..common.errors import InputError
 
 DEGREE = 5
 _FEWEST_POINTS = 32

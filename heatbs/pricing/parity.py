@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.errors import InputError
 from ..contracts import Option
-from ..heat.checks import Array
-from ..heat.errors import InputError
 from ..market import Market
 from ..results import Parity
 from .batch import Batch, flatten

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array
-from ..heat.smoothing import CutExponentials
+from ..common.arrays import Array
+from ..heat.core.smoothing import CutExponentials
 from .batch import Batch
 from .panels import sampled
 

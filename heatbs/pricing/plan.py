@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array
-from ..heat.errors import InputError
-from ..heat.smoothing import CutExponentials
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..heat.core.smoothing import CutExponentials
 from ..transform import Span
 from .batch import Batch
 from .custom import growth, payoff_breaks

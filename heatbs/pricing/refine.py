@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array, require
-from ..heat.parallel import split
+from ..common.arrays import Array
+from ..common.checks import require
+from ..common.parallel import split
+from ..heat.core.lanes import WIDTH
 from .batch import Batch
 from .estimates import envelope, extrapolated, ragged_error, ripple, rounding
 from .grids import Level, level_for, level_of
@@ -132,4 +134,6 @@ def _solve(batch: Batch, plan: Plan, level: Level) -> Array:
     parts = -(-batch.size * values // (_SHARED_VALUES if plan.shared else _MARCHED_VALUES))
     if parts <= 1:
         return solve_level(batch, plan, level)
-    return np.hstack([solve_level(take(batch, part), take(plan, part), level) for part in split(batch.size, parts)])
+    return np.hstack(
+        [solve_level(take(batch, part), take(plan, part), level) for part in split(batch.size, parts, WIDTH)]
+    )

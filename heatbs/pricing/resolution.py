@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .batch import Batch
 from .grids import grid_key
 from .plan import Plan, is_kinked

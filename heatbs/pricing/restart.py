@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array
-from ..heat.reading import interpolate
-from ..heat.smoothing import mend
+from ..common.arrays import Array
+from ..heat.core.reading import interpolate
+from ..heat.core.smoothing import mend
 from ..transform import Span
 from .batch import Batch
 from .mesh import Mesh

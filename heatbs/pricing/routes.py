@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .batch import Batch
 from .certainty import certain_results, is_certain
 from .grouping import by_group

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..heat.checks import choice, count, number, require
-from ..heat.errors import InputError
-from ..heat.kernel import MASS
+from ..common.checks import choice, count, number, require
+from ..common.errors import InputError
+from ..heat.core.kernel import MASS
 
 DEFAULT_TOL = 1e-6
 MIN_TOL, MAX_TOL = 1e-12, 0.1

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..heat.checks import Array
-from ..heat.errors import InputError
-from ..heat.parallel import map_chunks, split, thread_count
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..common.parallel import map_chunks, split, thread_count
+from ..heat.core.lanes import WIDTH
 from .batch import Batch
 from .grouping import take
 
@@ -30,7 +31,7 @@ def share_out(function: Any, batch: Batch, workers: Any, rows: int, *more: Array
     if isinstance(workers, ProcessPoolExecutor):
         _check_portable(batch.terms.payoff)
     count = _chunk_count(batch, pool)
-    chunks = [take([batch, *more], part) for part in split(batch.size, count)] if count > 1 else [[batch, *more]]
+    chunks = [take([batch, *more], part) for part in split(batch.size, count, WIDTH)] if count > 1 else [[batch, *more]]
     return np.hstack(map_chunks(partial(_unpacked, function), chunks, pool))
 
 

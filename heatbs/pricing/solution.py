@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..common.checks import common_layout, numbers, require
+from ..common.errors import InputError
+from ..common.hints import Floats, Numbers
 from ..contracts import Option
-from ..heat.checks import common_layout, numbers, require
-from ..heat.errors import InputError
-from ..heat.hints import Floats, Numbers
 from ..heat.solution import HeatSolution
 from ..market import Market
 from ..results import shaped

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from .batch import Batch
 from .grouping import take
 from .no_arbitrage import prepaid_forward

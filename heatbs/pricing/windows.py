@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.checks import Array
+from ..common.arrays import Array
 from ..transform import Span
 from .batch import Batch
 from .payoffs import payoff

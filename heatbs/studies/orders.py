@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, SupportsFloat, TypeVar
 
 import numpy as np
 
-from ..heat.checks import Array, numbers
-from ..heat.errors import InputError, warn
+from ..common.arrays import Array
+from ..common.checks import numbers
+from ..common.errors import InputError, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

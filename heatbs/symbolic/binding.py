@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 
 Definitions = Mapping[sp.Expr, sp.Expr | complex]  # of symbols, or of functions as {f(x): x**2}
 

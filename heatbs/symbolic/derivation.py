@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import sympy as sp
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .documents import Document, Latex, Markdown, PlainText
 from .notation import text
 from .steps import Step

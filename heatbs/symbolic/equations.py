@@ -6,7 +6,7 @@ from typing import TypeAlias
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .binding import require_distinct_names
 
 Unknown: TypeAlias = sp.Expr | UndefinedFunction  # V(S, t), or just V

@@ -5,7 +5,7 @@ from contextlib import suppress
 import sympy as sp
 from sympy.core.relational import Relational
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 
 
 def limit(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: sp.Symbol | str) -> sp.Expr:

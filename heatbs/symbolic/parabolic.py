@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .calculus import carry_out
 from .letters import alpha, beta, c, u, xi
 from .partials import as_derivatives, is_partial

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.relational import Relational
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .algebra import residual_of
 from .binding import require_distinct_names, variables, write_out
 from .equations import exact

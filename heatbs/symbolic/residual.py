@@ -7,7 +7,7 @@ import sympy as sp
 from mpmath import nstr
 from sympy.core.function import AppliedUndef
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .binding import require_distinct_names, write_out
 from .equations import Unknown, read_equation, read_expression
 from .notation import latex

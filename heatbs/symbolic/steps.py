@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
-from ..heat.errors import InputError
+from ..common.errors import InputError
 from .binding import Definitions, require_distinct_names, substitute
 from .calculus import carry_out
 from .equations import exact

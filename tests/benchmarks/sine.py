@@ -8,7 +8,7 @@ import pde
 from scipy.integrate import solve_ivp
 
 from heatbs import heat
-from heatbs.heat.kernel import Ends, Obstacle, march
+from heatbs.heat.core.kernel import Ends, Obstacle, march
 
 from .race import Run, best_time, race
 

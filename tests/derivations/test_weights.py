@@ -9,8 +9,8 @@ from derivations import ch10_numerics as derived
 from derivations.ch05_stencils import C, h, k
 from derivations.ch10_numerics import P, theta, w
 from heatbs import heat
-from heatbs.heat import kernel, reading, smoothing
-from heatbs.heat.smoothing import CutExponentials
+from heatbs.heat.core import kernel, reading, smoothing
+from heatbs.heat.core.smoothing import CutExponentials
 from heatbs.pricing.estimates import extrapolated
 from heatbs.symbolic.letters import V, t, x
 from tests.support.marks import RINGS

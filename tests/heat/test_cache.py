@@ -19,18 +19,18 @@ from numba.core import config
 from numba.core.registry import cpu_target
 
 from heatbs.cli.output import compile_notice
-from heatbs.heat import cache
+from heatbs.heat.core import cache
 
 ROOT = Path(__file__).parents[2]
 HELPER = """
-from heatbs.heat.jit import helper
+from heatbs.heat.core.jit import helper
 WIDTH = 8
 @helper
 def widened(x):
     return WIDTH * x
 """
 ENTRY = """
-from heatbs.heat.jit import compiled
+from heatbs.heat.core.jit import compiled
 from toy_helper import widened
 @compiled
 def toy(x, floor):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_banded
 
-from heatbs.heat.kernel import MASS, Ends, Obstacle, march
+from heatbs.heat.core.kernel import MASS, Ends, Obstacle, march
 
 
 def plain_step(u, theta, ratio, slide, order, rows, values, source):

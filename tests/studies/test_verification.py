@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from heatbs.heat import schemes, smoothing
+from heatbs.heat import schemes
+from heatbs.heat.core import smoothing
+from heatbs.heat.core.kernel import MASS, march
 from heatbs.heat.ends import End
-from heatbs.heat.kernel import MASS, march
 from heatbs.pricing import marching, plan, refine, routes
 from heatbs.pricing.estimates import extrapolated
 from heatbs.pricing.windows import american_window

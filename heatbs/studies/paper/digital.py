@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import heatbs as hb
 
 from ... import heat
-from ...heat.checks import Array
+from ...common.arrays import Array
 from .drawing import FORMULA, finish, panels
 from .tables import Table, failures_expected, split, stack, table, where
 

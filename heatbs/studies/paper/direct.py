@@ -9,8 +9,9 @@ from scipy.linalg.lapack import dgttrf, dgttrs
 
 import heatbs as hb
 
-from ...heat.checks import Array, count, number, require
-from ...heat.errors import warn
+from ...common.arrays import Array
+from ...common.checks import count, number, require
+from ...common.errors import warn
 
 MAX_SIZE, MAX_STORED = 100_000, 25_000_000
 

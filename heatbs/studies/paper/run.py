@@ -10,8 +10,8 @@ from typing import NamedTuple
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ...heat.checks import choice, count
-from ...heat.errors import InputError
+from ...common.checks import choice, count
+from ...common.errors import InputError
 from . import accuracy, digital, frames, stability, strike, surfaces, vanillas, walks
 from .tables import Table, write_csv
 

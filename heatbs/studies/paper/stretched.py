@@ -8,7 +8,7 @@ from scipy.interpolate import KroghInterpolator
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from ...heat.checks import Array
+from ...common.arrays import Array
 from .digital import EXPIRY, RATE, STRIKE, VOL
 
 MAX_SPOT = 5 * STRIKE  # where the digital is within 10⁻⁸ of a sure payment, which is below every error measured

@@ -11,7 +11,7 @@ from functools import cache, partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...heat.checks import Array
+from ...common.arrays import Array
 from .. import convergence
 from . import digital, stretched
 from .drawing import draw_orders, finish, panels

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...heat.checks import Array
-from ...heat.errors import AccuracyWarning
+from ...common.arrays import Array
+from ...common.errors import AccuracyWarning
 
 Table = dict[str, Array]
 

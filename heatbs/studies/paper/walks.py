@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 import heatbs as hb
 
-from ...heat.checks import Array
+from ...common.arrays import Array
 from .drawing import FORMULA, GUIDE, finish, panels
 from .tables import Table, split, table
 from .vanillas import STUDIES, VOL

@@ -9,7 +9,7 @@ import numpy as np
 
 import heatbs as hb
 
-from ...heat.checks import Array
+from ...common.arrays import Array
 from ..orders import convergence
 from .measurement import Measurement, check, near
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from ...heat.errors import InputError
+from ...common.errors import InputError
 from ..derivation import Derivation, Remark
 from ..equations import Unknown
 from ..notation import text

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...heat.errors import InputError
+from ...common.errors import InputError
 from ..numerical.sample import sign
 from .algebra import factor, open_up
 from .integrals import Clock

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...heat.errors import InputError
+from ...common.errors import InputError
 from .algebra import factor, fresh, gather, invert, without
 from .bluman import Map, bluman, rates
 from .classify import Form

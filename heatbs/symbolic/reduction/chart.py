@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...heat.checks import Array
-from ...heat.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
 from .algebra import without
 from .bluman import Map
 from .change import require_quadratic, steady_solution

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...heat.errors import InputError
+from ...common.errors import InputError
 from ..numerical.sample import NOTHING, Sample
 from ..parabolic import Parabolic
 from .algebra import attempt, factor, outside, shortest

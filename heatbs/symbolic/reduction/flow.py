@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from ...heat.checks import Array
-from ...heat.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
 from .bluman import Map, rates
 from .normal import Quadratic
 

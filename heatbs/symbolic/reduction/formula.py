@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import sympy as sp
 
-from ...heat.errors import InputError, warn
+from ...common.errors import InputError, warn
 from ..binding import require_distinct_names
 from ..equations import read_expression
 from ..numerical.sample import Sample

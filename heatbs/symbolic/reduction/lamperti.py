@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import sympy as sp
 
-from ...heat.errors import InputError
+from ...common.errors import InputError
 from ..numerical.evaluation import KINKS
 from ..numerical.sample import OPAQUE, SEEDS, Sample, sign
 from ..parabolic import Parabolic

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.relational import Relational
 
-from ...heat.checks import Array
+from ...common.arrays import Array
 
 _SIZES = np.geomspace(1e-12, 1e12, 2000)
 BISECTIONS = 100

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...heat.checks import Array
-from ...heat.errors import InputError
-from ...heat.reading import interpolate
-from ...heat.smoothing import mend
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...heat.core.reading import interpolate
+from ...heat.core.smoothing import mend
 from ...heat.solver import solve
 from .window import INSET, Data, Window
 

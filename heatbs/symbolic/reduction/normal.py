@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...heat.errors import InputError
+from ...common.errors import InputError
 from ..binding import require_distinct_names
 from ..derivation import Derivation
 from ..equations import Unknown, read_equation, read_expression

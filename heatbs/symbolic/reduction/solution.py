@@ -6,9 +6,10 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ...heat.checks import Array, common_shape, numbers
-from ...heat.errors import InputError, warn
-from ...heat.hints import Floats, Numbers
+from ...common.arrays import Array
+from ...common.checks import common_shape, numbers
+from ...common.errors import InputError, warn
+from ...common.hints import Floats, Numbers
 from ...results import shaped
 from .change import Change
 from .chart import Chart, Reading

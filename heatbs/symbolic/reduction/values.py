@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from ...heat.checks import Array, pointwise
-from ...heat.errors import InputError
+from ...common.arrays import Array
+from ...common.checks import pointwise
+from ...common.errors import InputError
 from ..equations import read_expression
 
 Curve: TypeAlias = Callable[[float], float]

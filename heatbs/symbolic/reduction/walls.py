@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ...heat.errors import InputError
+from ...common.errors import InputError
 from ..numerical.sample import as_positive
 from .algebra import attempt, outside
 from .lamperti import Lamperti

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...heat.checks import Array
+from ...common.arrays import Array
 
 # In standard deviations √(2τ): how far the data are scanned; how far a wall is felt; and the least room on each side.
 REACH, FELT, ROOM = 64, 8, 6

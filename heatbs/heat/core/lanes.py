@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, overload, register_model
 
-from .checks import Array
+from ...common.arrays import Array
 
 # The kernel's state must nearly fit in the registers of the CPU that Numba compiles for, which also keys its cache.
 _CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)

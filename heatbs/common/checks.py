@@ -7,12 +7,11 @@ from numbers import Integral, Number
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .arrays import Array
 from .errors import InputError
 from .labels import Axes, common_labels, labelled, labels_of, paired
 
-Array = NDArray[Any]
 # The longest list of times that an argument may hold.
 MAX_DATES = 10_000
 _LISTS = (list, tuple)

@@ -1,4 +1,4 @@
-"""The package's exception and warnings. They live here because `heat` imports nothing above itself."""
+"""The package's exception and warnings."""
 
 import sys
 import warnings

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 from .checks import count
 from .cores import usable_cores
-from .lanes import WIDTH
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
@@ -26,9 +25,9 @@ def thread_count(workers: Any) -> int:
     return count("workers", workers, 1, _MAX_THREADS)
 
 
-def split(size: int, parts: int) -> list[slice]:
-    """At most `parts` nearly equal slices of range(size), each of whole vectors."""
-    length = WIDTH * max(1, -(-size // (WIDTH * max(1, parts))))
+def split(size: int, parts: int, multiple: int) -> list[slice]:
+    """At most `parts` nearly equal slices of range(size), each of which starts at a `multiple`."""
+    length = multiple * max(1, -(-size // (multiple * max(1, parts))))
     return [slice(start, min(start + length, size)) for start in range(0, size, length)]
 
 

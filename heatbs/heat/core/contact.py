@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .checks import Array
+from ...common.arrays import Array
 from .jit import helper
 
 _BEFORE, _AFTER, _REST, _U = range(4)

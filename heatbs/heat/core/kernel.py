@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import Array
+from ...common.arrays import Array
+from ...common.parallel import checkpoint, map_chunks, split
 from .contact import settle
 from .jit import compiled, helper
 from .lanes import (
@@ -32,7 +33,6 @@ from .lanes import (
     store,
     where_positive,
 )
-from .parallel import checkpoint, map_chunks, split
 
 # The weight of each neighbour in M, by order of accuracy in space.
 MASS = {2: 0.0, 4: 1 / 12}
@@ -106,7 +106,7 @@ def march(
             floor = obstacle and (part(obstacle.table), obstacle.weights, obstacle.growth, obstacle.wait - start)
             _march(u, columns.start, columns.stop, MASS[order], ends.far, ends.weights, *map(part, tables), floor, work)
 
-    map_chunks(advance, split(u.shape[1], threads), threads)
+    map_chunks(advance, split(u.shape[1], threads, WIDTH), threads)
 
 
 def _steps_of(steps: slice, table: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Array
+from ...common.arrays import Array
 from .jit import compiled, helper
 from .reading import lagrange
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array
+from ...common.arrays import Array
 from .jit import compiled, helper
 
 NODES = 7

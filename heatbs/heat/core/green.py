@@ -6,7 +6,7 @@ Green's function, gives the result for any initial data as a weighted sum.
 
 import numpy as np
 
-from .checks import Array
+from ...common.arrays import Array
 from .jit import compiled
 from .kernel import Ends, march
 from .lanes import WIDTH, deliver, everywhere, fetch

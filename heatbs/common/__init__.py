@@ -1,0 +1,1 @@
+"""What every part shares: errors, input checks, array types and threads."""
