@@ -18,7 +18,7 @@ LAYERS = [
     {"analytic", "transform"},
     {"contracts", "market", "results"},
     {"frames"},
-    {"heat"},
+    {"heat", "refinement"},
     {"common"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import AccuracyWarning, InputError, UnitsWarning
+from ..common.records import take
 from ..contracts import Option
 from ..market import Dividend, Market
 from ..pricing.api import greeks
-from ..pricing.grouping import take
 from ..pricing.plan import MAX_DEVIATION
 from .meaning import Rows
 

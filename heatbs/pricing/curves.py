@@ -9,8 +9,8 @@ from scipy.interpolate import PPoly
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.panels import DEGREE, fit, sampled, smooth_panels
 from ..market import Curve, check_sampled_term
-from .panels import DEGREE, fit, sampled, smooth_panels
 
 _POINTS = 2**14
 

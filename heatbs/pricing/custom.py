@@ -7,9 +7,9 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.panels import sampled, smooth_panels
 from ..contracts import Payoff
 from .batch import Batch
-from .panels import sampled, smooth_panels
 from .payoffs import bounded_alpha, payoff
 
 _POINTS = 2**15  # in the search of one tile

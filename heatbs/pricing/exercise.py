@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.records import take
 from .batch import Batch
-from .grouping import take
 from .schedule import drop_today, is_bermudan_date, just_after
 
 _SCAN = np.append(0, np.geomspace(1e-7, 12, 63))[:, None]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,22 +53,11 @@ class Level(NamedTuple):
     def steps(self) -> Steps:
         return self.spacing(self.nt)
 
-    @property
-    def key(self) -> int:
-        return grid_key(self.nx, self.nt, self.rough)
-
     def times(self, gain: float) -> "Level":
         return Level(round(gain * self.nx), round(gain * self.nt), *self[2:])
 
 
-def grid_key(nx: Any, nt: Any, rough: Any) -> Any:
-    """One number for a grid, by which a batch can be sorted."""
-    return (nt * 2**20 + nx) * 2 + rough
-
-
-def level_for(batch: Batch, plan: Plan, key: float) -> Level:
-    size, rough = divmod(int(key), 2)
-    nt, nx = divmod(size, 2**20)
+def level_for(batch: Batch, plan: Plan, nx: int, nt: int, rough: bool) -> Level:
     spacing = steep_steps if batch.barriers else rough_steps if rough else smooth_steps
     # Another period may have called for far more nodes than today's needs, and then gentler steps would let it ring.
     return Level(nx, nt, steep_steps if len(plan.periods) > 1 else spacing, spacing, rough=bool(rough))

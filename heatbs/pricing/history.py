@@ -12,11 +12,10 @@ from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
 from .batch import Batch
 from .conditions import at_levels
-from .grids import level_for, level_of
 from .marching import march_periods
 from .mesh import mesh_of
 from .plan import Plan, plan
-from .refine import refine
+from .refine import refine, study_of
 from .routes import CERTAIN, KNOCKED, routes
 from .settings import Settings
 
@@ -55,9 +54,7 @@ def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> Hea
     """The period that holds today."""
     chosen = _plan(batch, settings)
     assert chosen
-    level = (
-        level_of(settings.grid) if settings.grid else level_for(batch, chosen, refine(batch, chosen, settings).grid[0])
-    )
+    level = study_of(batch, chosen, settings).level(refine(batch, chosen, settings).ratio[0])
     size = (level.nx + 1) * (level.nt + 1)
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
     elapsed = Span(*at_levels(batch, chosen.periods[0], level.steps, chosen.obstacle, list).swapaxes(0, 1))

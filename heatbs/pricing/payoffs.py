@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.panels import sampled
 from ..heat.core.smoothing import CutExponentials
 from .batch import Batch
-from .panels import sampled
 
 
 def holdings(batch: Batch) -> tuple[Any, Any]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
+from ..refinement.study import round_up as rounded
 from .batch import Batch
-from .grids import grid_key
 from .plan import Plan, is_kinked
 
 # The largest grid: nodes, and nodes × steps in all.
@@ -18,13 +18,15 @@ _MAX_KINK_NX = 1024
 
 
 class Start(NamedTuple):
-    grid: Array  # its key
+    nx: Array
+    nt: Array
+    rough: Array
     blind: Array  # whether even the largest first grid is too coarse
 
 
 def first_grid(batch: Batch, plan: Plan) -> Start:
     if plan.shared:
-        return Start(np.full(batch.size, grid_key(32, 8, False)), np.zeros(batch.size, bool))
+        return Start(np.full(batch.size, 32), np.full(batch.size, 8), *np.zeros((2, batch.size), bool))
     count = len(plan.periods)
     # Without the `needed` nodes a feature is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed, wanted, since_kink, narrowness = 32.0, 32.0, 0.0, 0.0
@@ -60,11 +62,4 @@ def first_grid(batch: Batch, plan: Plan) -> Start:
     fit_nx, fit_nt = rounded(np.minimum(nx, _FIRST_NX) / excess), rounded(np.minimum(nt, _FIRST_NT) / excess)
     rough = (0.99 * wanted > fit_nx) | plan.obstacle
     blind = (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps)
-    return Start(grid_key(np.maximum(fit_nx, 32), np.maximum(fit_nt, 2), rough), blind)
-
-
-def rounded(size: Array) -> Array:
-    """Up to 2ⁿ or 1.5·2ⁿ, so that a batch falls into few groups."""
-    size = np.clip(0.99 * size, 2, 2.0**40)
-    power = 2 ** np.floor(np.log2(size))
-    return (power * np.ceil(2 * size / power) / 2).astype(int)
+    return Start(np.maximum(fit_nx, 32), np.maximum(fit_nt, 2), rough, blind)

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.records import by_group
 from .batch import Batch
 from .certainty import certain_results, is_certain
-from .grouping import by_group
 from .payoffs import payoff, payoff_slope
 from .plan import UNCUT, layouts, plan
 from .refine import refine
@@ -51,9 +51,9 @@ def _follow(settings: Settings, rows: int, route: int, batch: Batch) -> Array:
 
     chosen = plan(batch, settings, route)
     refined = refine(batch, chosen, settings)
-    found = [refined.jet[0], refined.error]
+    found = [refined.derivatives[0], refined.error]
     if rows > DELTA:
-        found += local_greeks(batch, chosen, refined.jet)
+        found += local_greeks(batch, chosen, refined.derivatives)
     if rows > VEGA and route == UNCUT and not batch.barriers:
         found += plain_vega_and_rho(batch, found[VALUE], found[DELTA], found[GAMMA])
     elif rows > VEGA:

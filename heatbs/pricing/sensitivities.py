@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..common.arrays import Array
+from ..refinement.study import Estimate
 from .batch import Batch
 from .plan import Plan
-from .refine import Refined, replay
+from .refine import replay
 from .settings import Settings
 
 # A second difference below this fraction of the contract's size is rounding error.
@@ -29,12 +30,14 @@ def plain_vega_and_rho(batch: Batch, value: Array, delta: Array, gamma: Array) -
     return [clock_by_vol * gamma * batch.spot * batch.spot, life * (batch.spot * delta - value)]
 
 
-def bumped_vega_and_rho(batch: Batch, plan: Plan, settings: Settings, refined: Refined) -> list[Array]:
+def bumped_vega_and_rho(batch: Batch, plan: Plan, settings: Settings, refined: Estimate) -> list[Array]:
     life = batch.expiry - batch.today
     part = np.clip(1e-8 / plan.deviation, 1e-6, 1e-2)  # small, but well above rounding
     bumps = {"vol": part * plan.deviation / np.sqrt(life), "rate": part * np.minimum(plan.deviation, 1) / life}
     markets = {name: batch._replace(**{name: getattr(batch, name) + bump}) for name, bump in bumps.items()}
-    return [(replay(markets[name], plan, settings, refined) - refined.jet[0]) / bumps[name] for name in bumps]
+    return [
+        (replay(batch, markets[name], plan, settings, refined) - refined.derivatives[0]) / bumps[name] for name in bumps
+    ]
 
 
 def _is_convex(batch: Batch) -> Array | bool:

@@ -11,9 +11,9 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.parallel import map_chunks, split, thread_count
+from ..common.records import take
 from ..heat.core.lanes import WIDTH
 from .batch import Batch
-from .grouping import take
 
 # The most contracts in a chunk. A plan keeps arrays for each date, so each `_DATES_A_CONTRACT` count as one more.
 _CHUNK, _DATES_A_CONTRACT = 8192, 16

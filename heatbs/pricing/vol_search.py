@@ -5,8 +5,8 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr
 
 from ..common.arrays import Array
+from ..common.records import take
 from .batch import Batch
-from .grouping import take
 from .no_arbitrage import prepaid_forward
 from .plan import MAX_DEVIATION
 from .routes import PRICE, results_of

@@ -11,7 +11,7 @@ from derivations.ch10_numerics import P, theta, w
 from heatbs import heat
 from heatbs.heat.core import kernel, reading, smoothing
 from heatbs.heat.core.smoothing import CutExponentials
-from heatbs.pricing.estimates import extrapolated
+from heatbs.refinement.richardson import extrapolated
 from heatbs.symbolic.letters import V, t, x
 from tests.support.marks import RINGS
 

@@ -13,9 +13,10 @@ from heatbs.heat import schemes
 from heatbs.heat.core import smoothing
 from heatbs.heat.core.kernel import MASS, march
 from heatbs.heat.ends import End
-from heatbs.pricing import marching, plan, refine, routes
-from heatbs.pricing.estimates import extrapolated
+from heatbs.pricing import marching, plan, routes
 from heatbs.pricing.windows import american_window
+from heatbs.refinement import richardson
+from heatbs.refinement.richardson import extrapolated
 from heatbs.studies.verification import CHECKS, accuracy, contracts, orders, reference, transform
 from heatbs.studies.verification.measurement import Check, at_least, at_most, near
 from heatbs.studies.verification.report import run
@@ -102,13 +103,15 @@ def test_a_wrong_richardson_weight(monkeypatch):
         return limit + change * (1 / 12 - 1 / 15), change
 
     assert run([accuracy.extrapolation]).ok
-    monkeypatch.setattr(refine, "extrapolated", with_a_twelfth)
+    monkeypatch.setattr(richardson, "extrapolated", with_a_twelfth)
     assert "median" in failures(accuracy.extrapolation)
 
 
 def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
     def by_identities(batch, chosen, _, refined):
-        return routes.plain_vega_and_rho(batch, refined.jet[0], *routes.local_greeks(batch, chosen, refined.jet)[:2])
+        return routes.plain_vega_and_rho(
+            batch, refined.derivatives[0], *routes.local_greeks(batch, chosen, refined.derivatives)[:2]
+        )
 
     monkeypatch.setattr(routes, "bumped_vega_and_rho", by_identities)
     assert failures(contracts.greeks) == "vega: down-and-out barriers | rho: down-and-out barriers"

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.checks import pointwise
-from ..common.errors import InputError
+from .arrays import Array
+from .checks import pointwise
+from .errors import InputError
 
 DEGREE = 5
 _FEWEST_POINTS = 32

@@ -1,0 +1,51 @@
+"""Parts of a batch. A record is an array whose last axis is the batch, or a list or named tuple of records.
+
+Anything else in a record, such as a flag or a function, belongs to the whole batch.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
+
+import numpy as np
+
+from .arrays import Index, Mask
+
+Record = TypeVar("Record")
+Result = TypeVar("Result")
+
+
+def take(record: Record, which: slice | Index) -> Record:
+    """The same record for some of the batch."""
+    if isinstance(record, np.ndarray):
+        return cast(Record, record[..., which] if isinstance(which, slice) else record.take(which, axis=-1))
+    if isinstance(record, list | tuple):
+        return _like(record, [take(part, which) for part in record])
+    return record
+
+
+def kept(record: Record, mask: Mask) -> Record:
+    return record if mask.all() else take(record, np.flatnonzero(mask))
+
+
+def joined(records: Sequence[Record]) -> Record:
+    """One record from those of several parts of a batch."""
+    first = records[0]
+    if len(records) > 1 and isinstance(first, np.ndarray):
+        return cast(Record, np.concatenate(cast(list, records), axis=-1))
+    if len(records) > 1 and isinstance(first, list | tuple):
+        return _like(first, [joined(parts) for parts in zip(*cast(list, records), strict=True)])
+    return first
+
+
+def by_group(function: Callable[[int, Record], Result], keys: Index | Mask, record: Record) -> Result:
+    """`function(key, part)` for the part of the batch that has each key, with the results put back in order."""
+    if len(keys) == 1 or keys.min() == keys.max():
+        return function(keys[0].item(), record)
+    order = np.argsort(keys, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+    results = [function(keys[group[0]].item(), take(record, group)) for group in groups]
+    return take(joined(results), np.argsort(order))
+
+
+def _like(record: Record, parts: list[object]) -> Record:
+    return getattr(record, "_make", type(record))(parts)
