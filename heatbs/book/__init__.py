@@ -6,6 +6,6 @@ if not (find_spec("pandas") and find_spec("openpyxl")):
     raise ModuleNotFoundError("books need pandas and openpyxl; install them with: pip install 'heatbs[book]'")
 
 from .api import price_book
-from .reading import read_book
+from .files.reading import read_book
 
 __all__ = ["price_book", "read_book"]

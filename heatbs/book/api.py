@@ -13,11 +13,11 @@ from ..common.hints import Function, HasArray
 from ..common.parallel import thread_count
 from ..market import Dividend
 from ..pricing.settings import DEFAULT_TOL, Settings
-from .columns import Columns, places
-from .flags import Flags, by_role, listed_dividends
-from .layouts import Source, is_two_sided, one_contract_a_row
-from .limits import check_size
-from .meaning import Rows, interpret
+from .files.layouts import Source, is_two_sided, one_contract_a_row
+from .files.limits import check_size
+from .rows.columns import Columns, places
+from .rows.flags import Flags, by_role, listed_dividends
+from .rows.meaning import Rows, interpret
 from .valuing import RESULTS, value_rows
 
 ADDED = (*RESULTS, "status")

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from ..common.arrays import Array
-from .meaning import Rows
+from .rows.meaning import Rows
 
 _MOST_IN_LEGEND, _MOST_LINES = 10, 100
 _LOOKS: dict[str, dict[str, Any]] = {

@@ -14,7 +14,7 @@ from ..contracts import Option
 from ..market import Dividend, Market
 from ..pricing.api import greeks
 from ..pricing.plan import MAX_DEVIATION
-from .meaning import Rows
+from .rows.meaning import Rows
 
 _GREEKS = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
 RESULTS = (*(f"model_{name}" for name in _GREEKS), "implied_vol")

@@ -58,8 +58,9 @@ def book(
     Example: heatbs book positions.csv -o priced.xlsx
     """
     try:
-        from ..book import api, read_book, writing
-        from ..book.flags import Flags
+        from ..book import api, read_book
+        from ..book.files import writing
+        from ..book.rows.flags import Flags
     except ModuleNotFoundError as problem:
         say(f"error: {problem}")
         raise typer.Exit(2) from None

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 import heatbs as hb
-from heatbs.book import limits, price_book, read_book
+from heatbs.book import price_book, read_book
+from heatbs.book.files import limits
 
 SAMPLES = Path(__file__).parent / "samples"
 POSITIONS = (SAMPLES / "positions.csv").read_text(encoding="utf-8")
@@ -109,7 +110,7 @@ def test_the_limits_are_refused_before_the_cells_are_read(tmp_path, monkeypatch)
     assert limits.MAX_ROWS > 1_000_000
     with pytest.raises(hb.InputError, match="too large"):
         read_book(io.BytesIO(b"kind,strike" + b",x" * limits.MAX_COLUMNS))
-    monkeypatch.setattr("heatbs.book.reading._table", lambda *_: pytest.fail("the cells were read"))
+    monkeypatch.setattr("heatbs.book.files.reading._table", lambda *_: pytest.fail("the cells were read"))
     with (tmp_path / "sparse.csv").open("wb") as file:
         file.truncate(limits.MAX_BYTES + 1)
     long = b"kind,strike\n" + b"C,1\n" * (limits.MAX_ROWS + 1000)

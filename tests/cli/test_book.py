@@ -18,7 +18,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import heatbs as hb
-from heatbs.book import writing
+from heatbs.book.files import writing
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests/book/samples"
@@ -196,7 +196,7 @@ def test_a_failure_leaves_out_as_it_was(run, monkeypatch, name):
 
     Path(name).write_text("before")
     files = set(Path().iterdir())
-    monkeypatch.setattr("heatbs.book.writing._blocks", fill_the_disk)
+    monkeypatch.setattr("heatbs.book.files.writing._blocks", fill_the_disk)
     status, _, err = run(f"{POSITIONS} -o {name}")
     assert (status, err[-1]) == (2, "heatbs: error: No space left on device")
     assert (Path(name).read_text(), set(Path().iterdir())) == ("before", files)

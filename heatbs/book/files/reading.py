@@ -11,10 +11,10 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
-from ..common.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ..cells.headers import KNOWN, header
 from . import limits
-from .headers import KNOWN, header
 from .layouts import Source, date_above, is_two_sided, spot_above
 from .text import Line, guess_encoding, text_lines
 from .workbook import open_workbook

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from .workbook import Percentage
 
 Progress = Callable[[int, int], object]

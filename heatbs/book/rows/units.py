@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import InputError
-from ..market import PLAUSIBLE
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...market import PLAUSIBLE
+from ..cells.headers import UNITS, header
+from ..cells.numbers import NUMBER
 from .columns import Columns
-from .headers import UNITS, header
-from .numbers import NUMBER
 
 # A number with no unit is taken in the first unit only within these ranges.
 _PLAUSIBLE = {**PLAUSIBLE, "expiry": (-np.inf, 40.0)}

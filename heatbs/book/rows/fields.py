@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
-from ..common.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ..cells.headers import QUOTES, UNITS, header
+from ..cells.numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct
+from ..cells.words import STYLE_IF_TRUE, read_kind, read_style
 from .columns import Columns
-from .headers import QUOTES, UNITS, header
-from .numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct
 from .units import in_plain_units
-from .words import STYLE_IF_TRUE, read_kind, read_style
 
 _QUOTE_NAMES = np.array(["the price", "the mid", "with no bid and ask, the last price"], object)
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 
 Line = tuple[int, list[Any]]  # its number and its cells
 

@@ -1,6 +1,6 @@
 """How large a book may be."""
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS, MAX_BYTES = 2_000_000, 16_384, 50_000_000, 2**29
 MAX_UNPACKED_BYTES = 2**31  # of a workbook

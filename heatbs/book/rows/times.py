@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.checks import number
-from ..common.errors import InputError
-from ..common.labels import common_labels
-from ..market import Dividend
+from ...common.arrays import Array
+from ...common.checks import number
+from ...common.errors import InputError
+from ...common.labels import common_labels
+from ...market import Dividend
+from ..cells.dates import ORDERS, fitting_orders, read_date, read_tenor, read_trade_date, settle, shown
+from ..cells.numbers import BLANK, MARKED, NUMBER, each_distinct, read_number
 from .columns import Columns
-from .dates import ORDERS, fitting_orders, read_date, read_tenor, read_trade_date, settle, shown
-from .numbers import BLANK, MARKED, NUMBER, each_distinct, read_number
 from .units import in_plain_units
 
 _LONGEST = 10_000  # a larger number is a date, such as 20260619, and no length of time

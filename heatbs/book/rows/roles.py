@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError
+from ...common.errors import InputError
+from ..cells.headers import NAMES, QUOTES, header, plain
+from ..cells.numbers import MARKED, NUMBER, distinct, read_number, read_numbers
+from ..cells.words import STYLE_IF_TRUE, is_exotic, read_kind, read_style, read_symbol
 from .flags import Flags
-from .headers import NAMES, QUOTES, header, plain
-from .numbers import MARKED, NUMBER, distinct, read_number, read_numbers
-from .words import STYLE_IF_TRUE, is_exotic, read_kind, read_style, read_symbol
 
 # Names such as "Type" and "Underlying" have several uses, so some of the cells must look the part.
 _LOOKS: dict[str, Callable[[Any], Any]] = {

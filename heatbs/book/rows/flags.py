@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.checks import choice, number
-from ..common.errors import InputError
-from ..market import Dividend, Market
-from .dates import ORDERS
-from .headers import ROLES, UNITS
-from .words import read_style
+from ...common.checks import choice, number
+from ...common.errors import InputError
+from ...market import Dividend, Market
+from ..cells.dates import ORDERS
+from ..cells.headers import ROLES, UNITS
+from ..cells.words import read_style
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
 from .headers import plain
 
 ORDERS = ("dmy", "mdy", "ymd")

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.errors import InputError
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ..cells.headers import header
+from ..cells.numbers import each_distinct
+from ..cells.words import is_vanilla
 from . import fields
 from .columns import Columns
-from .headers import header
-from .numbers import each_distinct
 from .times import Calendar
-from .words import is_vanilla
 
 
 class Rows(NamedTuple):

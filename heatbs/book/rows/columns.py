@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
-from ..common.errors import InputError
-from .dates import date_from_1904
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ..cells.dates import date_from_1904
+from ..cells.headers import QUOTES
+from ..cells.numbers import Numbers, each_distinct, read_numbers
+from ..cells.words import read_symbol
+from ..files.layouts import Source
 from .flags import Flags
-from .headers import QUOTES
-from .layouts import Source
-from .numbers import Numbers, each_distinct, read_numbers
 from .roles import find_roles
-from .words import read_symbol
 
 _NUMERIC = ("spot", "strike", "expiry", "rate", "dividend_yield", "vol", *QUOTES)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array
+from ...common.arrays import Array
 
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _MONEY = re.compile(

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common.errors import InputError
-from .dates import read_date
-from .headers import NAMES, header, plain
-from .numbers import read_number
+from ...common.errors import InputError
+from ..cells.dates import read_date
+from ..cells.headers import NAMES, header, plain
+from ..cells.numbers import read_number
 
 _DATE_LABEL = re.compile(
     r"(?:^date|^datum|(?:valuation|pricing|quote|business|cob|position|snapshot|report|run) ?date|last updated"

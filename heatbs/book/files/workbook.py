@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..common.errors import InputError
+from ...common.errors import InputError
 from . import limits
 from .text import Line
 
