@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import heatbs as hb
 
 from ... import heat
-from .. import convergence
+from ..orders import convergence
 from .drawing import FORMULA, draw_orders, finish, panels
 from .tables import Table, split, stack, table
 from .vanillas import STUDIES, VOL

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...common.arrays import Array
-from .. import convergence
+from ..orders import convergence
 from . import digital, stretched
 from .drawing import draw_orders, finish, panels
 from .tables import Table, failures_expected, split, stack, table, where

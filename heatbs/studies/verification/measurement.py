@@ -1,4 +1,4 @@
-"""One line of the report, and the check that yields such lines."""
+"""One line of the report, the check that yields such lines, and its outcome."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -27,6 +27,17 @@ class Check:
     title: str
     method: str
     measure: Callable[[], Iterable[Measurement]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    check: Check
+    measurements: tuple[Measurement, ...]
+    problems: tuple[str, ...]  # what went wrong besides a measurement
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems and all(measurement.ok for measurement in self.measurements)
 
 
 def check(title: str, method: str) -> Callable[[Callable[[], Iterable[Measurement]]], Check]:

@@ -2,12 +2,13 @@
 
 import base64
 import io
+from collections.abc import Mapping, Sequence
 from html import escape
 
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from .report import Outcome, Report
+from .measurement import Outcome
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: white;
@@ -23,20 +24,21 @@ img { display: block; width: 44em; max-width: 100%; margin: 1em auto }
 """
 
 
-def page(report: Report) -> str:
-    title = f"Verification of heatbs {escape(report.versions['heatbs'])}"
-    contents = [[f'<a href="#check-{n}">{_title(n, o)}</a>', _mark(o.ok)] for n, o in enumerate(report.outcomes, 1)]
-    versions = {**report.versions, "matplotlib": matplotlib.__version__}
+def page(outcomes: Sequence[Outcome], summary: str, versions: Mapping[str, str], created: str) -> str:
+    title = f"Verification of heatbs {escape(versions['heatbs'])}"
+    contents = [[f'<a href="#check-{n}">{_title(n, o)}</a>', _mark(o.ok)] for n, o in enumerate(outcomes, 1)]
+    ok = all(outcome.ok for outcome in outcomes)
+    versions = {**versions, "matplotlib": matplotlib.__version__}
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        f'<p class="{"pass" if report.ok else "fail"}"><strong>{report.summary}</strong></p>',
-        f"<p>Run at {report.created} by <code>heatbs verify</code>. It tests that this installation solves the "
+        f'<p class="{"pass" if ok else "fail"}"><strong>{summary}</strong></p>',
+        f"<p>Run at {created} by <code>heatbs verify</code>. It tests that this installation solves the "
         "Black–Scholes model correctly, for the contracts and ranges stated below. It does not test whether that "
         "model suits a market.</p>",
         _table(["Check", "Result"], contents),
-        *(_section(number, outcome) for number, outcome in enumerate(report.outcomes, 1)),
+        *(_section(number, outcome) for number, outcome in enumerate(outcomes, 1)),
         "<h2>Versions</h2>",
         _table(["Component", "Version"], [[name, escape(version)] for name, version in versions.items()]),
         "</body>\n</html>\n",

@@ -11,20 +11,9 @@ from typing import Any
 
 import heatbs as hb
 
-from .measurement import Check, Measurement
+from .measurement import Check, Measurement, Outcome
 
 _PACKAGES = ("heatbs", "numpy", "scipy", "sympy", "numba", "llvmlite")
-
-
-@dataclass(frozen=True)
-class Outcome:
-    check: Check
-    measurements: tuple[Measurement, ...]
-    problems: tuple[str, ...]  # what went wrong besides a measurement
-
-    @property
-    def ok(self) -> bool:
-        return not self.problems and all(measurement.ok for measurement in self.measurements)
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,9 +58,9 @@ class Report:
 
     def to_html(self) -> str:
         """The report as one page, with its plots, that refers to no other file."""
-        from .page import page
+        from .page import page  # which loads Matplotlib
 
-        return page(self)
+        return page(self.outcomes, self.summary, self.versions, self.created)
 
     def __bool__(self) -> bool:
         return self.ok
