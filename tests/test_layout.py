@@ -20,6 +20,7 @@ LAYERS = {
         # The top of the package offers every public name, so to import it is to import the pricer.
         {"__init__", "plots", "symbolic", "pricing"},
         {"analytic", "transform"},
+        {"traits"},
         {"contracts", "market", "results"},
         {"frames"},
         {"heat"},

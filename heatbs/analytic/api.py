@@ -9,10 +9,13 @@ from ..common.errors import InputError
 from ..contracts import Option
 from ..market import Dividend, Market
 from ..results import Greeks
+from ..traits import Trait, refuse_others
 from .barriers import single_barrier
 from .contract import Contract
 from .european import european
 from .terms import term
+
+_ACCEPTED = {Trait.DIGITAL, Trait.BARRIER, Trait.CURVES, Trait.FRACTIONAL_DIVIDENDS}
 
 
 def closed_form(option: Option, market: Market) -> Greeks:
@@ -54,7 +57,7 @@ def closed_form(option: Option, market: Market) -> Greeks:
     if market.vol is None:
         raise InputError("the market has no vol; pass one, such as Market(spot, rate, vol=0.2)")
     layout = common_layout(**option._fields(), **market._fields())
-    _refuse_without_formula(option, market)
+    refuse_others(option, market, _ACCEPTED, "no closed form for {}; use `price`")
     # Infinities are how the limits are reached, and each 0/0 on the way is replaced.
     with np.errstate(all="ignore"):
         contract = _contract(option, market, layout.shape)
@@ -63,25 +66,6 @@ def closed_form(option: Option, market: Market) -> Greeks:
             rows = single_barrier(contract, option.barrier, rows)
     value, *slopes = rows + 0.0  # which turns −0.0 into 0.0
     return Greeks._from_rows((np.maximum(value, 0.0), np.zeros_like(value), *slopes), layout)
-
-
-def _refuse_without_formula(option: Option, market: Market) -> None:
-    def paid(amount: str) -> bool:
-        return any(np.any(getattr(each, amount) * _due(each, option.expiry)) for each in market.dividends)
-
-    barrier = option.barrier
-    features = {
-        "American exercise": option.exercise == "american",
-        "Bermudan exercise": not isinstance(option.exercise, str),
-        "a custom payoff": callable(option.payoff),
-        "a double barrier": barrier and barrier.lower is not None and barrier.upper is not None,
-        "a barrier with dividends": barrier and (paid("cash") or paid("fraction")),
-        "a barrier with curves": barrier and any(map(callable, (market.rate, market.dividend_yield, market.vol))),
-        "cash dividends within the option's life": paid("cash"),
-    }
-    for feature, present in features.items():
-        if present:
-            raise InputError(f"no closed form for {feature}; use `price`")
 
 
 def _due(dividend: Dividend, expiry: Any) -> Any:

@@ -1,0 +1,156 @@
+"""What sets a contract apart from a vanilla European option in a constant market, in words fit for a message.
+
+A function that handles only some contracts lists the traits that it accepts, and `refuse_others` refuses the rest. A
+field or a value that this module has not been taught is a trait too. So a new feature is refused, and never ignored.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import MISSING, Field, fields
+from enum import StrEnum
+from typing import TypeAlias
+
+import numpy as np
+
+from .common.errors import InputError
+from .contracts import Barrier, Option, Payoff
+from .market import Curve, Dividend, Market
+
+
+class Trait(StrEnum):
+    AMERICAN = "American exercise"
+    BERMUDAN = "Bermudan exercise"
+    BARRIER = "a barrier"
+    CUSTOM_PAYOFF = "a custom payoff"
+    DIGITAL = "a digital payoff"
+    EARLY_DIGITAL = "a digital with early exercise"
+    DOUBLE_BARRIER = "a double barrier"
+    BARRIER_WITH_DIVIDENDS = "a barrier with dividends"
+    BARRIER_WITH_CURVES = "a barrier with curves"
+    CASH_DIVIDENDS = "cash dividends within the option's life"
+    FRACTIONAL_DIVIDENDS = "fractional dividends within the option's life"
+    CURVES = "curves"
+
+
+def refuse_others(option: Option, market: Market, accepted: Collection[Trait], message: str) -> None:
+    """Raise `message` for the first trait that is not `accepted`, with that trait in place of its {}."""
+    for trait in traits(option, market):
+        if trait not in accepted:
+            raise InputError(message.format(trait))
+
+
+def traits(option: Option, market: Market) -> Iterator[str]:
+    """The traits that any contract of the batch has. The option and the market must broadcast together."""
+    # The unknown come first, since a value of an unknown type may not bear the questions that follow.
+    for field in (*_unknown_fields("option", option), *_unknown_fields("market", market)):
+        yield f"the given {field}"
+    yield from _known_traits(option, market)
+
+
+def _known_traits(option: Option, market: Market) -> list[Trait]:
+    barrier, digital = option.barrier, option.payoff in ("cash", "asset")
+    cash, fraction = (_is_paid(amount, option, market) for amount in ("cash", "fraction"))
+    curves = any(map(callable, (market.rate, market.dividend_yield, market.vol)))
+    present = {
+        Trait.AMERICAN: option.exercise == "american",
+        Trait.BERMUDAN: isinstance(option.exercise, tuple),
+        Trait.BARRIER: barrier,
+        Trait.CUSTOM_PAYOFF: callable(option.payoff),
+        Trait.DIGITAL: digital,
+        Trait.EARLY_DIGITAL: digital and option.exercise != "european",
+        Trait.DOUBLE_BARRIER: barrier and barrier.lower is not None and barrier.upper is not None,
+        Trait.BARRIER_WITH_DIVIDENDS: barrier and (cash or fraction),
+        Trait.BARRIER_WITH_CURVES: barrier and curves,
+        Trait.CASH_DIVIDENDS: cash,
+        Trait.FRACTIONAL_DIVIDENDS: fraction,
+        Trait.CURVES: curves,
+    }
+    return [trait for trait, holds in present.items() if holds]
+
+
+def _is_paid(amount: str, option: Option, market: Market) -> bool:
+    due = (getattr(each, amount) * (each.time > 0) * (each.time <= option.expiry) for each in market.dividends)
+    return any(map(np.any, due))
+
+
+def _is_numbers(value: object) -> bool:
+    return isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind == "f")
+
+
+def _is_term(value: object) -> bool:
+    return _is_numbers(value) or callable(value)
+
+
+def _is_word(value: object, *words: str) -> bool:
+    if isinstance(value, np.ndarray):
+        return bool(np.isin(value, words).all())
+    return isinstance(value, str) and value in words
+
+
+def _is_tuple_of(value: object, kind: type) -> bool:
+    return isinstance(value, tuple) and all(isinstance(each, kind) for each in value)
+
+
+# The fields that `_known_traits` accounts for, and the values of each. These are spelt out, and not taken from the
+# classes, so that a class cannot gain one unnoticed.
+_KNOWN: dict[type, dict[str, Callable[[object], bool]]] = {
+    Option: {
+        "kind": lambda value: _is_word(value, "call", "put"),
+        "strike": _is_numbers,
+        "expiry": _is_numbers,
+        "exercise": lambda value: _is_word(value, "european", "american") or _is_tuple_of(value, float),
+        "payoff": lambda value: _is_word(value, "vanilla", "cash", "asset") or callable(value),
+        "barrier": lambda value: value is None or isinstance(value, Barrier),
+    },
+    Barrier: {
+        "lower": lambda value: value is None or _is_numbers(value),
+        "upper": lambda value: value is None or _is_numbers(value),
+        "knock": lambda value: _is_word(value, "out", "in"),
+        "rebate": _is_numbers,
+    },
+    Payoff: {"function": callable, "breaks": lambda value: _is_tuple_of(value, float)},
+    Market: {
+        "spot": _is_numbers,
+        "rate": _is_term,
+        "vol": lambda value: value is None or _is_term(value),
+        "dividend_yield": _is_term,
+        "dividends": lambda value: _is_tuple_of(value, Dividend),
+    },
+    Dividend: dict.fromkeys(("time", "cash", "fraction"), _is_numbers),
+    Curve: dict.fromkeys(("times", "values"), lambda value: _is_tuple_of(value, float)),
+}
+_Record: TypeAlias = Option | Barrier | Payoff | Market | Dividend | Curve
+
+
+def _unknown_fields(path: str, value: object) -> Iterator[str]:
+    """The path to each thing in `value` that `_KNOWN` does not cover, such as "option.barrier.dates"."""
+    if _is_new_class(type(value)):
+        yield path
+    elif isinstance(value, tuple):
+        for i, each in enumerate(value):
+            yield from _unknown_fields(f"{path}[{i}]", each)
+    elif isinstance(value, _Record):
+        known = next(_KNOWN[base] for base in type(value).__mro__ if base in _KNOWN)
+        for field in fields(value):
+            given, inner = getattr(value, field.name), f"{path}.{field.name}"
+            if field.name not in known:
+                if not _is_default(field, given):
+                    yield inner
+            elif known[field.name](given):
+                yield from _unknown_fields(inner, given)
+            else:
+                yield inner
+
+
+def _is_new_class(kind: type) -> bool:
+    """Whether it is a class of this package that `_KNOWN` lacks.
+
+    A user's callable is a plain function of the time or the spot. One of ours, such as a model of the vol, may not be.
+    """
+    module = kind.__module__
+    is_ours = module.startswith("heatbs.") and not module.startswith("heatbs.heat.")  # heat knows nothing of finance
+    return is_ours and kind not in _KNOWN
+
+
+def _is_default(field: Field[object], value: object) -> bool:
+    default = field.default if field.default_factory is MISSING else field.default_factory()
+    return value is default or np.array_equal(value, default)
