@@ -1,10 +1,11 @@
 """What is priced."""
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .common.arrays import Array
+from .common.arrays import Real
 from .common.checks import MAX_DATES, choice, common_layout, common_shape, frozen, numbers, refuse_masked, require
 from .common.errors import InputError
 from .common.hints import Field, Floats, Function, Numbers, NumbersField, Texts, Words, default, record
@@ -47,7 +48,7 @@ class Barrier(KeepsLabels):
         common_layout(**levels)
         require(levels["lower"] < levels["upper"], "lower", "below upper", levels["lower"])
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, Real]:
         lower, upper = -np.inf if self.lower is None else self.lower, np.inf if self.upper is None else self.upper
         return {"lower": lower, "upper": upper, "rebate": self.rebate}
 
@@ -122,7 +123,7 @@ class Option(KeepsLabels):
         """The shape of the batch; () for one option."""
         return common_shape(**self._fields())
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, Real | Texts]:
         levels = self.barrier._fields() if self.barrier else {}
         return {"kind": self.kind, "strike": self.strike, "expiry": self.expiry, **levels}
 
@@ -156,7 +157,7 @@ def _payoff(given: str | Function) -> str | Function:
     return given
 
 
-def _kinds(given: object) -> str | Array:
+def _kinds(given: object) -> str | NDArray[np.str_]:
     if type(given) is str and given in _KINDS:
         return given
     refuse_masked("kind", given)

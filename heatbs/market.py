@@ -1,11 +1,11 @@
 """The market that an option is priced in."""
 
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from .common.arrays import Array
+from .common.arrays import Array, Mask, Real
 from .common.checks import MAX_DATES, common_layout, common_shape, culprit, numbers, require
 from .common.errors import InputError, UnitsWarning, warn
 from .common.hints import Field, Floats, Function, Numbers, NumbersField, Varying, VaryingField, default, record
@@ -109,14 +109,19 @@ class Market(KeepsLabels):
         """The shape of the batch; () for one market."""
         return common_shape(**self._fields())
 
-    def _fields(self) -> dict[str, Any]:
-        fields = {"spot": self.spot, "rate": self.rate, "vol": self.vol, "dividend_yield": self.dividend_yield}
+    def _fields(self) -> dict[str, Real | Function | None]:
+        fields: dict[str, Real | Function | None] = {
+            "spot": self.spot,
+            "rate": self.rate,
+            "vol": self.vol,
+            "dividend_yield": self.dividend_yield,
+        }
         for i, dividend in enumerate(self.dividends):
             fields.update({f"dividends[{i}].{name}": value for name, value in vars(dividend).items()})
         return fields
 
 
-def checked_term(name: str, given: Any) -> Any:
+def checked_term(name: str, given: object) -> Floats:
     """A rate, yield or vol as numbers, with a warning if they look like percentages."""
     values = numbers(name, given, least=0 if name == "vol" else None)
     odd = is_implausible(name, values)
@@ -143,12 +148,12 @@ def check_sampled_term(name: str, values: Array) -> None:
         )
 
 
-def is_implausible(name: str, values: float | Array) -> bool | Array:
+def is_implausible(name: str, values: Real) -> bool | Mask:
     low, high = PLAUSIBLE[name]
     return (values < low) | (values > high)
 
 
-def _dividends(given: Any) -> tuple[Dividend, ...]:
+def _dividends(given: object) -> tuple[Dividend, ...]:
     if given is None or isinstance(given, Dividend):
         return (given,) if given else ()
     listed = tuple(given) if np.iterable(given) else (given,)

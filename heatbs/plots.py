@@ -1,14 +1,18 @@
 """The pictures behind `Solution.plot` and `Solution.plot_boundary`."""
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .common.arrays import Array
 from .common.errors import InputError
+from .common.hints import Floats, Numbers
 from .contracts import Option
 from .market import Market
+
+if TYPE_CHECKING:
+    from mpl_toolkits.mplot3d import Axes3D
 
 
 class _Solution(Protocol):
@@ -18,8 +22,8 @@ class _Solution(Protocol):
     def option(self) -> Option: ...
     @property
     def market(self) -> Market: ...
-    def value(self, spot: Any, t: Any) -> Any: ...
-    def exercise_region(self, t: Any) -> Any: ...
+    def value(self, spot: Numbers, t: Numbers) -> Floats: ...
+    def exercise_region(self, t: Numbers) -> tuple[Floats, Floats]: ...
 
 
 def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
@@ -116,7 +120,7 @@ def _draw_curve(solution: _Solution, ax: Axes) -> None:
     ax.set_ylabel("value $V$")
 
 
-def _draw_surface(solution: _Solution, ax: Any) -> None:
+def _draw_surface(solution: _Solution, ax: "Axes3D") -> None:
     expiry = solution.option.expiry
     # The value moves as √(T − t), so the times crowd towards expiry.
     spots, times = np.meshgrid(_spots(solution, 40), expiry * (1 - np.linspace(1, 0, 25) ** 2))

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .common.arrays import Array
 from .common.checks import Layout
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False)
 class _Result(KeepsLabels):
     @classmethod
-    def _from_rows(cls, rows: Iterable[Array], layout: Layout) -> Self:
+    def _from_rows(cls, rows: Iterable[NDArray[np.generic]], layout: Layout) -> Self:
         """From a flat array for each field."""
         return labelled(cls(*(shaped(row, layout.shape) for row in rows)), layout.axes)
 
@@ -37,14 +38,18 @@ class _Result(KeepsLabels):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _show(name: str, value: Any) -> str:
+def _show(name: str, value: object) -> str:
     number = ("{:.1e}" if name in ("error", "residual") else "{:.7g}").format
     if isinstance(value, np.ndarray):
         return np.array2string(value, separator=", ", threshold=8, formatter={"float_kind": number})
     return number(value) if isinstance(value, float) else repr(value)
 
 
-def shaped(values: Any, shape: tuple[int, ...]) -> Any:
+@overload
+def shaped(values: Array, shape: tuple[int, ...]) -> Floats: ...
+@overload
+def shaped(values: NDArray[np.generic], shape: tuple[int, ...]) -> object: ...
+def shaped(values: NDArray[np.generic], shape: tuple[int, ...]) -> object:
     """Flat results in the inputs' shape, or a Python scalar if the inputs were scalars."""
     return values.reshape(shape) if shape else values.item()
 

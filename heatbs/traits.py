@@ -10,6 +10,7 @@ from enum import StrEnum
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .common.errors import InputError
 from .contracts import Barrier, Option, Payoff
@@ -151,6 +152,6 @@ def _is_new_class(kind: type) -> bool:
     return is_ours and kind not in _KNOWN
 
 
-def _is_default(field: Field[object], value: object) -> bool:
+def _is_default(field: Field[ArrayLike], value: ArrayLike) -> bool:
     default = field.default if field.default_factory is MISSING else field.default_factory()
-    return value is default or np.array_equal(value, default)
+    return value is default or (default is not MISSING and np.array_equal(value, default))

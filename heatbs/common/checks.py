@@ -2,19 +2,22 @@
 
 import math
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Integral, Number
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Array
+from .arrays import Array, Mask, Real
 from .errors import InputError
+from .hints import Floats
 from .labels import Axes, common_labels, labelled, labels_of, paired
 
 # The longest list of times that an argument may hold.
 MAX_DATES = 10_000
 _LISTS = (list, tuple)
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Layout(NamedTuple):
@@ -27,7 +30,7 @@ class Layout(NamedTuple):
 _SCALAR = Layout((), ())
 
 
-def culprit(values: Any, bad: Any) -> str:
+def culprit(values: ArrayLike, bad: ArrayLike) -> str:
     """The first of `values` where `bad` holds, with its index if it is in an array."""
     values, bad = np.broadcast_arrays(values, bad)
     index = tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
@@ -36,14 +39,14 @@ def culprit(values: Any, bad: Any) -> str:
     return f"{text} at index {index[0] if len(index) == 1 else index}" if index else text
 
 
-def require(ok: Any, name: str, rule: str, values: Any) -> None:
+def require(ok: bool | np.bool_ | Mask, name: str, rule: str, values: ArrayLike) -> None:
     if ok is not True and np.count_nonzero(ok) < np.size(ok):  # far quicker than `np.all` on small arrays
         raise InputError(f"{name} must be {rule}, got {culprit(values, np.logical_not(ok))}")
 
 
-def numbers(name: str, given: Any, *, least: float | None = None, above: float | None = None) -> Any:
+def numbers(name: str, given: object, *, least: float | None = None, above: float | None = None) -> Floats:
     """`given` as a finite float, or as a read-only array of them that the caller cannot change later."""
-    values: Any = (
+    values = (
         float(given) if type(given) is float or (type(given) is int and abs(given) < 2**63) else _floats(name, given)
     )
     require(math.isfinite(values) if type(values) is float else np.isfinite(values), name, "finite", values)
@@ -51,7 +54,7 @@ def numbers(name: str, given: Any, *, least: float | None = None, above: float |
         require(values >= least, name, f"at least {least:g}", values)
     if above is not None:
         require(values > above, name, f"greater than {above:g}", values)
-    return values
+    return cast(Floats, values)
 
 
 def numbers_or_nan(name: str, given: object) -> float | Array:
@@ -63,25 +66,25 @@ def numbers_or_nan(name: str, given: object) -> float | Array:
     return values
 
 
-def number(name: str, given: Any, *, least: float | None = None, above: float | None = None) -> float:
-    value = numbers(name, given, least=least, above=above)
+def number(name: str, given: object, *, least: float | None = None, above: float | None = None) -> float:
+    value: Real = numbers(name, given, least=least, above=above)
     if not isinstance(value, float):
         raise InputError(f"{name} must be one number, got an array of shape {value.shape}")
     return value
 
 
-def count(name: str, given: Any, least: int, most: int) -> int:
+def count(name: str, given: object, least: int, most: int) -> int:
     if isinstance(given, bool) or not isinstance(given, (int, Integral)) or not least <= int(given) <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, got {given!r}")
     return int(given)
 
 
-def choice(name: str, given: Any, choices: Collection[Any]) -> None:
+def choice(name: str, given: object, choices: Collection[object]) -> None:
     if not isinstance(given, (str, int, Integral)) or given not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, got {given!r}")
 
 
-def common_shape(**fields: Any) -> tuple[int, ...]:
+def common_shape(**fields: object) -> tuple[int, ...]:
     shapes = {name: value.shape for name, value in fields.items() if isinstance(value, np.ndarray)}
     try:
         return np.broadcast_shapes(*shapes.values()) if len(shapes) > 1 else next(iter(shapes.values()), ())
@@ -96,7 +99,7 @@ def common_layout(**fields: object) -> Layout:
     return Layout(common_shape(**arrays), common_labels(arrays)) if arrays else _SCALAR
 
 
-def frozen(name: str, values: Array, given: object) -> Array:
+def frozen(name: str, values: NDArray[_Scalar], given: object) -> NDArray[_Scalar]:
     """`values`, a new array made from `given`, as read-only and with the labels that NumPy dropped."""
     values.flags.writeable = False
     return labelled(values, _kept_labels(name, given, values.ndim))
@@ -136,7 +139,7 @@ def _floats(name: str, given: object, gaps: bool = False) -> float | Array:
     return frozen(name, values, given) if values.ndim else float(values)
 
 
-def _is_real(value: Any) -> bool:
+def _is_real(value: object) -> bool:
     return isinstance(value, Number) and not isinstance(value, bool | complex | np.timedelta64)
 
 
@@ -144,7 +147,7 @@ def _is_missing(value: object) -> bool:
     return value is None or value is getattr(sys.modules.get("pandas"), "NA", None)
 
 
-def pointwise(function: Any, points: Array, *rest: Any) -> Any:
+def pointwise(function: Callable[..., object], points: Array, *rest: float) -> ArrayLike:
     """A user's function at every point, whether or not it was written for arrays."""
     try:
         values = function(points.copy(), *rest)
@@ -154,4 +157,4 @@ def pointwise(function: Any, points: Array, *rest: Any) -> Any:
         except TypeError as problem:
             raise InputError(f"a function could not be called with {1 + len(rest)} number(s): {problem}") from problem
     refuse_masked("a function's result", values)
-    return values
+    return cast(ArrayLike, values)

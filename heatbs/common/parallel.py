@@ -5,8 +5,8 @@ A pool lives for one call. Numba's own `parallel=True` is not safe under concurr
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
 
 from .checks import count
 from .cores import usable_cores
@@ -18,7 +18,7 @@ _MAX_THREADS = 1024
 _this_thread = threading.local()
 
 
-def thread_count(workers: Any) -> int:
+def thread_count(workers: object) -> int:
     """The number of threads that `workers` asks for; None and −1 mean one for each usable core."""
     if workers is None or (type(workers) is int and workers == -1):
         return usable_cores()
@@ -51,7 +51,7 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-def _gather(futures: list[Any]) -> list[Any]:
+def _gather(futures: list[Future[Result]]) -> list[Result]:
     try:
         return [future.result() for future in futures]
     except BaseException:

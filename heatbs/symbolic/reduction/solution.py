@@ -80,9 +80,9 @@ class Solution:
         return shaped(error, error.shape)
 
     def _read(self, space: Numbers, time: Numbers) -> Reading:
-        s, t = numbers(self._space.name, space), numbers(self._time.name, time)
-        shape = common_shape(**{self._space.name: s, self._time.name: t})
-        s, t = (np.broadcast_to(np.asarray(each), shape).ravel() for each in (s, t))
+        places, times = numbers(self._space.name, space), numbers(self._time.name, time)
+        shape = common_shape(**{self._space.name: places, self._time.name: times})
+        s, t = (np.broadcast_to(np.asarray(each), shape).ravel() for each in (places, times))
         value, error, warnings = np.empty(len(s)), np.zeros(len(s)), set()
         with np.errstate(all="ignore"):  # a scan overflows far from where it matters; results are checked
             side = np.sign(t - float(self._origin))
