@@ -1,11 +1,10 @@
 """Which contracts have a formula, and which formula."""
 
-from typing import Any
-
 import numpy as np
 
 from ..common.checks import common_layout
 from ..common.errors import InputError
+from ..common.hints import Bools, Floats
 from ..contracts import Option
 from ..market import Dividend, Market
 from ..results import Greeks
@@ -68,7 +67,7 @@ def closed_form(option: Option, market: Market) -> Greeks:
     return Greeks._from_rows((np.maximum(value, 0.0), np.zeros_like(value), *slopes), layout)
 
 
-def _due(dividend: Dividend, expiry: Any) -> Any:
+def _due(dividend: Dividend, expiry: Floats) -> Bools:
     return (dividend.time > 0) & (dividend.time <= expiry)
 
 

@@ -99,7 +99,7 @@ class _Path:
         least = _LEAST_ROOT / expiry.value
         rate = self.rate + np.where(abs(nu.value**2 / variance.value + 2 * self.rate.value) < least, least, 0.0)
         # With the sign of ν on λ, and the small root from the product of the two, neither root cancels.
-        lam = np.copysign(1, nu.value) * (nu * nu + 2 * rate * variance + 0j).sqrt()
+        lam = np.copysign(1, nu.value) * (nu * nu + 2 * rate * variance).complex().sqrt()
         large, small = (nu + lam) / variance, -2 * rate / (nu + lam)
         gaussian = density(((distance + nu * expiry) / self.deviation).value, -(rate * expiry).value)
         first = weighted_normal(-distance * large, (lam * expiry - distance) / self.deviation, gaussian)

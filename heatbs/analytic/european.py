@@ -1,7 +1,5 @@
 """The Black–Scholes formula, for vanilla and digital payoffs."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -49,11 +47,11 @@ def european(c: Contract) -> Array:
     return np.array([value, delta, gamma, theta, c.vol.mean * expiry * curvature, -expiry * bond])
 
 
-def _ratio(top: Any, bottom: Any) -> Any:
+def _ratio(top: Array, bottom: Array) -> Array:
     """top/bottom, with 0/0 = 0."""
     return np.where(top == 0, 0.0, top / bottom)
 
 
-def _times(gaussian: Any, factor: Any) -> Any:
+def _times(gaussian: Array, factor: Array) -> Array:
     """The product, with 0·∞ = 0."""
     return np.where(gaussian == 0, 0.0, gaussian * factor)

@@ -1,12 +1,12 @@
 """Numbers that carry their derivatives, so that the formula for a value is also the formula for its Greeks."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Real
 from .normal import mills
 
 
@@ -14,18 +14,18 @@ from .normal import mills
 class Jet:
     """A `value`, its `slopes` in x = log S, expiry, vol and rate, and its `bend`, the second derivative in x."""
 
-    value: Any
-    slopes: Any
-    bend: Any = 0.0
+    value: Array
+    slopes: Array
+    bend: Real = 0.0
 
     __array_ufunc__ = None  # so that `array * jet` comes here
 
-    def __add__(self, other: Any) -> "Jet":
+    def __add__(self, other: "Jet | Real") -> "Jet":
         if not isinstance(other, Jet):
             return Jet(self.value + other, self.slopes, self.bend)
         return Jet(self.value + other.value, self.slopes + other.slopes, self.bend + other.bend)
 
-    def __mul__(self, other: Any) -> "Jet":
+    def __mul__(self, other: "Jet | Real") -> "Jet":
         if not isinstance(other, Jet):
             return Jet(self.value * other, self.slopes * other, self.bend * other)
         bend = self.bend * other.value + 2 * self.slopes[0] * other.slopes[0] + self.value * other.bend
@@ -36,12 +36,16 @@ class Jet:
     def __neg__(self) -> "Jet":
         return self * -1
 
-    def __sub__(self, other: Any) -> "Jet":
+    def __sub__(self, other: "Jet | Real") -> "Jet":
         return self + -other
 
     def __truediv__(self, other: "Jet") -> "Jet":
         inverse = 1 / other.value
         return self * other._chain(inverse, -(inverse**2), 2 * inverse**3)
+
+    def complex(self) -> "Jet":
+        """The same, but with a root even where it is negative. Complex values pass for an `Array` from here on."""
+        return Jet(cast(Array, self.value + 0j), self.slopes, self.bend)
 
     def exp(self) -> "Jet":
         power = np.exp(self.value)
@@ -51,7 +55,7 @@ class Jet:
         root = np.sqrt(self.value)
         return self._chain(root, 1 / (2 * root), -1 / (4 * root**3))
 
-    def _chain(self, f: Any, first: Any, second: Any) -> "Jet":
+    def _chain(self, f: Array, first: Array, second: Array) -> "Jet":
         return Jet(f, first * self.slopes, first * self.bend + second * self.slopes[0] ** 2)
 
     def greeks(self, spot: Array) -> Array:
@@ -65,7 +69,7 @@ def variables(x: Array, expiry: Array, vol: Array, rate: Array) -> list[Jet]:
     return list(map(Jet, (x, expiry, vol, rate), np.multiply.outer(np.eye(4), np.ones(np.shape(x)))))
 
 
-def weighted_normal(log_weight: Jet, d: Jet, gaussian: Any) -> Jet:
+def weighted_normal(log_weight: Jet, d: Jet, gaussian: Array) -> Jet:
     """e^log_weight·N(d), for a log_weight and a d that are linear in x.
 
     Under a strong drift the weight overflows just as N(d) underflows. So the caller gives the product

@@ -1,14 +1,14 @@
 """All that a European formula needs of a rate, a yield or a vol: its value today and two averages to expiry."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Real
 from ..common.checks import pointwise
 from ..common.errors import InputError
+from ..common.hints import Function
 from ..market import Curve, check_sampled_term
 
 _PANELS = 4096  # to start with, so that one unusual day in thirty years is sampled
@@ -25,7 +25,7 @@ class Term:
     root_mean_square: Array
 
 
-def term(name: str, given: Any, expiry: Array) -> Term:
+def term(name: str, given: Real | Function, expiry: Array) -> Term:
     if not callable(given):
         constant = np.broadcast_to(given, expiry.shape)
         return Term(constant, constant, abs(constant))
@@ -44,7 +44,7 @@ def term(name: str, given: Any, expiry: Array) -> Term:
     return Term(np.full(expiry.shape, now), mean, np.sqrt(square))
 
 
-def _integrals(name: str, function: Any, edges: Array) -> Array:
+def _integrals(name: str, function: Function, edges: Array) -> Array:
     """∫f and ∫f² between neighbouring edges, by Clenshaw–Curtis on panels that are halved until both are smooth."""
     totals = np.zeros((2, len(edges) - 1))
     left, right, owner = edges[:-1], edges[1:], np.arange(len(edges) - 1)
@@ -62,7 +62,7 @@ def _integrals(name: str, function: Any, edges: Array) -> Array:
     return totals
 
 
-def _sample(name: str, function: Any, times: Array) -> Array:
+def _sample(name: str, function: Function, times: Array) -> Array:
     values = np.asarray(pointwise(function, times.ravel()))
     if values.dtype.kind not in "iuf" or values.shape not in ((), (times.size,)):
         raise InputError(f"{name} must give one number for each time, got {values.dtype} of shape {values.shape}")

@@ -4,12 +4,16 @@ Each coefficient is a number, an array with one entry for each problem of a batc
 u_x is the derivative along x at both ends, not the outward one.
 """
 
+from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from typing import TypeAlias
 
+from ..common.arrays import Real
 from ..common.checks import numbers
-from ..common.hints import VaryingField, default, record
+from ..common.hints import Numbers, VaryingField, default, record
 from ..common.labels import KeepsLabels
+
+Coefficient: TypeAlias = Real | Callable[[float], Numbers]
 
 
 @record
@@ -20,7 +24,7 @@ class Boundary(KeepsLabels):
             if not callable(given):
                 vars(self)[field.name] = numbers(f"{type(self).__name__} {field.name}", given)
 
-    def _terms(self) -> tuple[Any, Any, Any]:
+    def _terms(self) -> tuple[Coefficient, Coefficient, Coefficient]:
         """a, b and g of a·u + b·u_x = g."""
         raise NotImplementedError
 
@@ -31,7 +35,7 @@ class Dirichlet(Boundary):
 
     value: VaryingField = default(0.0)
 
-    def _terms(self) -> tuple[Any, Any, Any]:
+    def _terms(self) -> tuple[Coefficient, Coefficient, Coefficient]:
         return 1.0, 0.0, self.value
 
 
@@ -41,7 +45,7 @@ class Neumann(Boundary):
 
     value: VaryingField = default(0.0)
 
-    def _terms(self) -> tuple[Any, Any, Any]:
+    def _terms(self) -> tuple[Coefficient, Coefficient, Coefficient]:
         return 0.0, 1.0, self.value
 
 
@@ -53,5 +57,5 @@ class Robin(Boundary):
     b: VaryingField
     value: VaryingField = default(0.0)
 
-    def _terms(self) -> tuple[Any, Any, Any]:
+    def _terms(self) -> tuple[Coefficient, Coefficient, Coefficient]:
         return self.a, self.b, self.value

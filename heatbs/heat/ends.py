@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 
 _TOO_FAST = "a Robin end feeds heat in faster than this grid can follow; raise nx and nt"
@@ -17,7 +17,7 @@ class End(NamedTuple):
     The arrays are [time, batch], with a single time if nothing changes.
     """
 
-    held: Array  # [batch]
+    held: Mask  # [batch]
     value: Array
     leak: Array
     flux: Array

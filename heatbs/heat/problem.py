@@ -1,30 +1,35 @@
 """A user's heat problem on a grid: its functions sampled, and its ends and source as the kernel's tables."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Real
 from ..common.checks import numbers, pointwise
 from ..common.errors import InputError
+from ..common.hints import Floats, Numbers
 from .boundaries import Boundary, Dirichlet, Robin
 from .core.kernel import MASS, Ends, Obstacle, march
 from .ends import End, check_growth, end_of, held_at
 
-_START, _NO_HEAT = np.zeros(1), np.zeros((1, 2, 1))
+# Values at the nodes, or a function of (x, t) that gives them.
+Profile: TypeAlias = Numbers | Callable[[Floats, float], Numbers]
+
+_START, _NO_HEAT, _NO_LEVELS = np.zeros(1), np.zeros((1, 2, 1)), np.zeros((0, 1, 1))
 
 
 @dataclass(frozen=True)
 class Problem:
     x: Array
     batch: tuple[int, ...]
-    diffusivity: Any
+    diffusivity: Real
     ends: tuple[Boundary, Boundary]
-    source: Any
-    obstacle: Any
+    source: Profile | None
+    obstacle: Profile | None
     order: int
     threads: int
 
@@ -61,8 +66,10 @@ class Problem:
             np.maximum(u, self.sample("obstacle", self.obstacle, _START)[0], out=u)
         return u
 
-    def advance(self, u: Array, times: Array, implicit: Array, extra: Array = _NO_HEAT, **options: Any) -> None:
-        """March `u` through `times`, in place. `extra` is added to the two end rows."""
+    def advance(
+        self, u: Array, times: Array, implicit: Array, extra: Array = _NO_HEAT, history: Array = _NO_LEVELS
+    ) -> None:
+        """March `u` through `times`, in place. `extra` is added to the two end rows, and `history` gets each level."""
         k, theta, ends = (times[1:] - times[:-1])[:, None], implicit[:, None], self._ends_at(times)
         diffusivity = self.diffusivity
         if not isinstance(diffusivity, float):
@@ -70,19 +77,30 @@ class Problem:
         ratio = k * (diffusivity / self.h**2)
         if self.may_leak:
             check_growth(ends, theta * ratio, len(self.x) - 1)
-        heating, mass = extra, MASS[self.order]
+        heating, source, obstacle = extra, _NO_LEVELS, None
+        mass: Real = MASS[self.order]
         if self.source is not None:
             f = self.sample("source", self.source, times)
-            options["source"], more = self._weigh(k[:, None] * (f[:-1] + theta[:, None] * np.diff(f, axis=0)))
+            source, more = self._weigh(k[:, None] * (f[:-1] + theta[:, None] * np.diff(f, axis=0)))
             heating = heating + more
         if self.obstacle is not None:
-            options["obstacle"] = Obstacle(np.ascontiguousarray(self.sample("obstacle", self.obstacle, times[1:])))
+            obstacle = Obstacle(np.ascontiguousarray(self.sample("obstacle", self.obstacle, times[1:])))
             mass = np.minimum(mass, theta * ratio)  # as the kernel does
         left, right = (end.row(mass, theta, ratio, heating[:, side]) for side, end in enumerate(ends))
         table = np.empty((max(len(left), len(right)), 2, 4, max(left.shape[2], right.shape[2])))
         table[:, 0], table[:, 1] = left, right
         rows = Ends(table[:, :, 3].copy(), table[:, :, :3].copy())
-        march(u, implicit, ratio, rows, order=self.order, threads=self.threads, **options)
+        march(
+            u,
+            implicit,
+            ratio,
+            rows,
+            order=self.order,
+            source=source,
+            obstacle=obstacle,
+            history=history,
+            threads=self.threads,
+        )
 
     def end_slopes(self, times: Array, levels: Array) -> Array:
         """The inward h·u_s that each end's condition gives for these levels, as [time, side, batch]."""
@@ -94,7 +112,7 @@ class Problem:
         """The fastest that an end loses heat, for each cell and unit of u."""
         return max(0.0, *(-end.leak.min() for end in self._ends_at(times)))
 
-    def sample(self, name: str, field: Any, times: Array) -> Array:
+    def sample(self, name: str, field: Profile, times: Array) -> Array:
         """A function of (x, t), or fixed values, as [time, node, batch]."""
         levels = (pointwise(field, self.x, t) if callable(field) else field for t in times.tolist())
         return np.stack(np.broadcast_arrays(*(self.profile(name, numbers(name, level)) for level in levels)))
@@ -104,8 +122,8 @@ class Problem:
         batch = self.batch if np.ndim(values) > 1 else ()
         return _fit(name, values, (*batch, len(self.x))).reshape(math.prod(batch), len(self.x)).T
 
-    def _columns(self, name: str, values: Any) -> Array:
-        values = numbers(name, values)
+    def _columns(self, name: str, given: object) -> Array:
+        values: Real = numbers(name, given)
         return np.array([values]) if isinstance(values, float) else _fit(name, values, self.batch).ravel()
 
     def _ends_at(self, times: Array) -> list[End]:
@@ -137,8 +155,8 @@ class Problem:
         return interior, np.stack(list(ends), axis=1)
 
 
-def _fit(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+def _fit(name: str, values: Real, shape: tuple[int, ...]) -> Array:
     try:
-        return values if np.shape(values) == shape else np.broadcast_to(values, shape)
+        return np.asarray(values) if np.shape(values) == shape else np.broadcast_to(values, shape)
     except ValueError:
         raise InputError(f"{name} has shape {np.shape(values)}, which does not broadcast to {shape}") from None

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index
 from ..common.checks import common_layout, numbers, require
 from ..common.hints import Floats, Numbers
 
@@ -42,7 +42,7 @@ class HeatSolution:
         )
 
 
-def _lagrange(name: str, nodes: Array, points: Array, size: int) -> list[tuple[Array, Array]]:
+def _lagrange(name: str, nodes: Array, points: Array, size: int) -> list[tuple[Index, Array]]:
     """The index and the weight of each of the `size` nodes nearest to the points."""
     slack = 1e-12 * max(abs(nodes[0]), abs(nodes[-1]))
     kept = f"in [{nodes[0]:g}, {nodes[-1]:g}]" if len(nodes) > 1 else f"{nodes[0]:g}, the only level kept"

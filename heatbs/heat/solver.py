@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -106,7 +105,7 @@ def solve(
     return HeatSolution(nodes, kept, levels.swapaxes(1, 2).reshape(len(kept), *batch, nx + 1))
 
 
-def _nodes(x: Any, nx: int) -> Array:
+def _nodes(x: Numbers, nx: int) -> Array:
     ends = numbers("x", x)
     if np.shape(ends) != (2,) or (low := ends.item(0)) >= (high := ends.item(1)):
         raise InputError(f"x must be the interval's two ends, the lower first, got {x!r}")
@@ -114,7 +113,7 @@ def _nodes(x: Any, nx: int) -> Array:
     return low * (1 - fractions) + high * fractions
 
 
-def _initial_values(initial: Any, nodes: Any) -> Any:
+def _initial_values(initial: object, nodes: Array) -> object:
     if callable(initial):
         return pointwise(initial, nodes)
     if isinstance(initial, list | tuple) and initial and all(map(callable, initial)):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 
 
 class Steps(NamedTuple):
     times: Array
     implicit: Array  # each step's weight on its new level
-    whole: Array  # which of `times` were asked for; the others are the middles of damped steps
+    whole: Mask  # which of `times` were asked for; the others are the middles of damped steps
 
 
 def damped(times: Array, implicit: float, damping: int) -> Steps:
