@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple, SupportsFloat, TypeAlias, TypeVar
+from typing import NamedTuple, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -81,7 +81,9 @@ class Book(NamedTuple):
     notes: list[str]
     decimal: str
 
-    def priced(self, tol: float, workers: Any, progress: Callable[[int, int], object] | None) -> pd.DataFrame:
+    def priced(
+        self, tol: float, workers: int | Executor | None, progress: Callable[[int, int], object] | None
+    ) -> pd.DataFrame:
         thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
         if progress is not None and not callable(progress):
             raise InputError(f"progress must be a function of the rows done and the rows to do, got {progress!r}")

@@ -1,28 +1,38 @@
 """The volatility smile of a priced book."""
 
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from .rows.meaning import Rows
 
 _MOST_IN_LEGEND, _MOST_LINES = 10, 100
-_LOOKS: dict[str, dict[str, Any]] = {
+
+
+class _Look(TypedDict):
+    marker: str
+    linestyle: Literal["-", "--"]
+
+
+_LOOKS: dict[str, _Look] = {
     "call": {"marker": "o", "linestyle": "-"},
     "put": {"marker": "x", "linestyle": "--"},
 }
 
 
-def draw_smile(rows: Rows, implied: Array, sound: Array, figure: Any) -> None:
+def draw_smile(rows: Rows, implied: Array, sound: Mask, figure: Figure) -> None:
     """Vol against strike for each expiry: the implied vols, or the book's own if it has no quotes."""
-    quoted = np.isfinite(implied).any() or callable(rows.vol)
-    vol = implied if quoted else np.where(sound, rows.vol, np.nan)
+    if np.isfinite(implied).any() or callable(rows.vol):
+        vol, label = implied, "implied volatility"
+    else:
+        vol, label = np.where(sound, rows.vol, np.nan), "volatility"
     shown, ax = np.isfinite(vol), figure.add_subplot()
     one_spot = len(np.unique(rows.spot[shown])) <= 1
     kind, days, vol = rows.kind[shown], rows.expiry[shown] * 365, vol[shown]
@@ -34,7 +44,7 @@ def draw_smile(rows: Rows, implied: Array, sound: Array, figure: Any) -> None:
         ax.scatter(x, vol, s=6, c=colours.to_rgba(days), rasterized=True)
     else:
         for i, expiry in enumerate(expiries):
-            colour: Any = f"C{i}" if few else colours.to_rgba(expiry)
+            colour = f"C{i}" if few else tuple(colours.to_rgba(expiry))
             for name, look in _LOOKS.items():
                 which = np.flatnonzero((days == expiry) & (kind == name))
                 which = which[np.argsort(x[which])]
@@ -49,5 +59,5 @@ def draw_smile(rows: Rows, implied: Array, sound: Array, figure: Any) -> None:
     if handles:
         ax.legend(handles=handles, fontsize="small")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(xlabel="strike" if one_spot else "strike / spot", ylabel="implied volatility" if quoted else "volatility")
+    ax.set(xlabel="strike" if one_spot else "strike / spot", ylabel=label)
     ax.set_title("Smile by expiry" if shown.any() else "No row has a volatility")

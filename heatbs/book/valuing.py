@@ -3,17 +3,18 @@
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index
 from ..common.errors import AccuracyWarning, InputError, UnitsWarning
+from ..common.hints import Function
 from ..common.records import take
 from ..contracts import Option
 from ..market import Dividend, Market
 from ..pricing.api import greeks
 from ..pricing.plan import MAX_DEVIATION
+from .cells.numbers import Objects
 from .rows.meaning import Rows
 
 _GREEKS = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
@@ -22,16 +23,18 @@ RESULTS = (*(f"model_{name}" for name in _GREEKS), "implied_vol")
 _EUROPEAN_ROWS, _MARCHED_ROWS, _CLUSTER = 65_536, 4096, 64
 
 
-def value_rows(rows: Rows, tol: float, workers: Any, progress: Callable[[int, int], object]) -> tuple[Array, Array]:
+def value_rows(
+    rows: Rows, tol: float, workers: int | Executor | None, progress: Callable[[int, int], object]
+) -> tuple[Array, Objects]:
     """`RESULTS` as [result, row], and what is wrong with each row."""
     results, problems = np.full((len(RESULTS), len(rows.kind)), np.nan), rows.problems.copy()
     if not callable(rows.vol):
         wild = (problems == "") & (rows.vol * np.sqrt(np.abs(rows.expiry)) > MAX_DEVIATION)
         problems[wild] = f"vol × √expiry is above the limit of {MAX_DEVIATION:g}"
 
-    def solve(which: Array) -> None:
+    def solve(which: Index) -> None:
         try:
-            results[:, which], problems[which] = _solved(rows, which, tol=tol, workers=workers)
+            results[:, which], problems[which] = _solved(rows, which, tol, workers)
         except InputError as refusal:  # find the rows that it is about
             if len(which) == 1:
                 problems[which] = str(refusal).replace(" at index 0", "")
@@ -53,13 +56,13 @@ def value_rows(rows: Rows, tol: float, workers: Any, progress: Callable[[int, in
     return results, problems
 
 
-def _solved(rows: Rows, which: Array, **settings: Any) -> tuple[Array, Array]:
+def _solved(rows: Rows, which: Index, tol: float, workers: int | Executor | None) -> tuple[Array, Objects]:
     results, problems = np.full((len(RESULTS), len(which)), np.nan), np.full(len(which), "", object)
     quoted = np.flatnonzero(np.isfinite(rows.quote[which]))
     if len(quoted):
         from ..pricing.implied import implied_vol  # SciPy's root finder is slow to import
 
-        found = implied_vol(*_contracts(rows, which[quoted], None), rows.quote[which[quoted]], **settings)
+        found = implied_vol(*_contracts(rows, which[quoted], None), rows.quote[which[quoted]], tol=tol, workers=workers)
         results[-1, quoted] = found.vol
         for at, status in zip(quoted[found.status != "ok"], found.status[found.status != "ok"], strict=True):
             verb = "" if status.startswith("does") else "is "
@@ -69,14 +72,14 @@ def _solved(rows: Rows, which: Array, **settings: Any) -> tuple[Array, Array]:
     priced = np.arange(len(which)) if callable(vol) else np.flatnonzero(np.isfinite(vol))
     if len(priced):
         option, market = _contracts(rows, which[priced], take(vol, priced))
-        solved = greeks(option, market, **settings)
+        solved = greeks(option, market, tol=tol, workers=workers)
         results[:-1, priced] = [getattr(solved, name) for name in _GREEKS]
-        missed = solved.error > settings["tol"] * np.maximum(market.spot, option.strike)
+        missed = solved.error > tol * np.maximum(market.spot, option.strike)
         problems[priced[missed]] = "tol was not reached; see model_error"
     return results, problems
 
 
-def _contracts(rows: Rows, which: Array, vol: Any) -> tuple[Option, Market]:
+def _contracts(rows: Rows, which: Index, vol: Array | Function | None) -> tuple[Option, Market]:
     part = take(rows, which)
     dividends = [Dividend(time[which], cash, fraction) for time, cash, fraction in rows.dividends]
     option = Option(part.kind, part.strike, part.expiry, "american" if part.american[0] else "european")

@@ -5,11 +5,10 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from .headers import plain
 
@@ -41,7 +40,7 @@ _EXCEL_1904_ZERO = datetime.date(1904, 1, 1).toordinal()
 _SERIAL = re.compile(r"([0-9]+)(?:[.,][0-9]*)?")
 
 
-def read_date(cell: Any) -> tuple[float, ...]:
+def read_date(cell: object) -> tuple[float, ...]:
     """The day in each of `ORDERS`, or NaN. A time of day is dropped."""
     if isinstance(cell, datetime.date):
         return (cell.toordinal(),) * 3 if cell == cell else _NO_DATE  # pandas' NaT is a date too
@@ -70,7 +69,7 @@ def date_from_1904(cell: object) -> object:
     return cell
 
 
-def read_trade_date(cell: Any) -> tuple[float, ...]:
+def read_trade_date(cell: object) -> tuple[float, ...]:
     """As `read_date`, but an instant with a time zone falls on its day in New York, where the trade was made."""
     with suppress(ValueError, OverflowError):
         if (instant := datetime.datetime.fromisoformat(str(cell).strip())).tzinfo:
@@ -91,7 +90,7 @@ def _day(year: str, month: str | int, day: str) -> float:
     return date.toordinal() if 1900 < date.year < 2300 and len(day) <= 2 else math.nan
 
 
-def fitting_orders(readings: Array, near: float) -> Array:
+def fitting_orders(readings: Array, near: float) -> Mask:
     """Which of `ORDERS` fit all these dates.
 
     Where that leaves a choice of year, as in 19/06/26, an order loses if it puts more dates long before the day `near`.
@@ -104,7 +103,7 @@ def fitting_orders(readings: Array, near: float) -> Array:
     return fits
 
 
-def settle(readings: Array, orders: Array, describe: Callable[[Array], str]) -> tuple[Array, Array]:
+def settle(readings: Array, orders: Mask, describe: Callable[[Mask], str]) -> tuple[Array, Mask]:
     """One day for each row of `readings`, and which rows had a choice. If no order fits, each row takes its own."""
     possible = readings[:, orders] if orders.any() else readings
     days = np.fmin.reduce(possible, axis=1)
@@ -119,7 +118,7 @@ def settle(readings: Array, orders: Array, describe: Callable[[Array], str]) -> 
     return days, np.isfinite(days) & (np.fmax.reduce(readings, axis=1) > np.fmin.reduce(readings, axis=1))
 
 
-def read_tenor(cell: Any) -> float:
+def read_tenor(cell: object) -> float:
     """The years in a length of time such as 3M or "90 days", or NaN."""
     if isinstance(cell, datetime.timedelta):
         return cell / datetime.timedelta(days=365)

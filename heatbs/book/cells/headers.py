@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 # For each role, the names that it goes by, the surest first.
 _NAMES = {
@@ -65,13 +65,13 @@ class Header(NamedTuple):
     unit: str | None  # "other" for one that is not converted
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """In lower case, with no accents and no odd spaces."""
     letters = unicodedata.normalize("NFKD", str(text))
     return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf")).casefold().strip()
 
 
-def header(text: Any) -> Header:
+def header(text: object) -> Header:
     """The header "Div. Yield (%)" is the name "divyield" with the unit "percent"."""
     words = re.sub(r"[^\w%()\[\]]+|_", " ", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(text)[:200])))
     patterns = {"other": _OTHER_UNITS, **_UNIT_WORDS}

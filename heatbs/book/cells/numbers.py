@@ -5,12 +5,16 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike, NDArray
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index, Mask
+
+# Cells, or texts of any length.
+Objects: TypeAlias = NDArray[np.object_]
 
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _MONEY = re.compile(
@@ -33,7 +37,7 @@ class Numbers(NamedTuple):
     form: Array
 
     @property
-    def doubtful(self) -> Array:
+    def doubtful(self) -> Mask:
         return np.abs(self.with_point - self.with_comma) > 0
 
     @property
@@ -42,7 +46,7 @@ class Numbers(NamedTuple):
         point, comma = np.isfinite(self.with_point), np.isfinite(self.with_comma)
         return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
-    def only(self, rows: Array) -> "Numbers":
+    def only(self, rows: Mask) -> "Numbers":
         return Numbers(np.where(rows, self.with_point, np.nan), np.where(rows, self.with_comma, np.nan), self.form)
 
     def values(self, decimal: str) -> Array:
@@ -50,7 +54,7 @@ class Numbers(NamedTuple):
         return np.where(np.isnan(first), second, first)
 
 
-def distinct(cells: pd.Series) -> tuple[Array, list[Any]]:
+def distinct(cells: pd.Series) -> tuple[Index, list[object]]:
     """Each cell's place in a list of the distinct ones, and that list. It ends with "", for a missing cell."""
     try:
         codes, values = pd.factorize(cells)
@@ -59,7 +63,19 @@ def distinct(cells: pd.Series) -> tuple[Array, list[Any]]:
     return codes, [*values.tolist(), ""]
 
 
-def each_distinct(function: Callable[[Any], Any], cells: pd.Series, dtype: Any = object) -> Array:
+@overload
+def each_distinct(function: Callable[[object], object], cells: pd.Series) -> Objects: ...
+@overload
+def each_distinct(function: Callable[[object], bool], cells: pd.Series, dtype: type[bool]) -> Mask: ...
+@overload
+def each_distinct(function: Callable[[object], float], cells: pd.Series, dtype: type[float]) -> Array: ...
+@overload
+def each_distinct(
+    function: Callable[[object], tuple[float, ...]], cells: pd.Series, dtype: tuple[type[float], int]
+) -> Array: ...
+def each_distinct(
+    function: Callable[[object], object], cells: pd.Series, dtype: DTypeLike = object
+) -> NDArray[np.generic]:
     """`function` of every cell, worked out once for each distinct one."""
     codes, values = distinct(cells)
     return np.fromiter(map(function, values), dtype)[codes]
@@ -73,10 +89,11 @@ def read_numbers(cells: pd.Series) -> Numbers:
     return Numbers(*each_distinct(read_number, cells, (float, 3)).T)
 
 
-def read_number(cell: Any) -> tuple[float, float, int]:
+def read_number(cell: object) -> tuple[float, float, int]:
     if not isinstance(cell, str):
-        is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64)
-        value = float(cell) if is_number else math.nan
+        value = math.nan
+        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
+            value = float(cell)
         return (value, value, NUMBER) if math.isfinite(value) else (math.nan, math.nan, NUMBER)
     if len(cell) < 30 and cell[-4:-3] != "." and _PLAIN.fullmatch(cell):
         return float(cell), math.nan if "." in cell else float(cell), NUMBER

@@ -3,7 +3,6 @@
 import math
 import re
 from functools import lru_cache
-from typing import Any
 
 from .dates import read_date
 from .headers import plain
@@ -26,33 +25,33 @@ _EXOTIC = re.compile(r"bermud|asian|barrier|binary|digital|knock|lookback|or.not
 _VANILLA = re.compile(r"|-|0(?:\.0+)?|n|no|none|false|n/a|(?:plain )?(?:vanilla)? ?(?:option)?")
 
 
-def read_kind(cell: Any) -> str | None:
+def read_kind(cell: object) -> str | None:
     """One of "call" and "put", "" for a blank, or None for anything else."""
     return _word(cell, _KINDS)
 
 
-def read_style(cell: Any, if_true: str | None = None) -> str | None:
+def read_style(cell: object, if_true: str | None = None) -> str | None:
     """As `read_kind`. With `if_true`, a yes means that style and a no means the other."""
     if if_true and (truth := _word(cell, _TRUTHS)):
         return "american" if (truth == "yes") == (if_true == "american") else "european"
     return _word(cell, _STYLES)
 
 
-def is_exotic(cell: Any) -> bool:
+def is_exotic(cell: object) -> bool:
     return bool(_EXOTIC.search(plain(cell)))
 
 
-def is_vanilla(cell: Any) -> bool:
+def is_vanilla(cell: object) -> bool:
     """Whether a cell under "Barrier" or "Payoff" says that there is nothing special."""
     return bool(_VANILLA.fullmatch(plain(cell)) or read_kind(cell) or read_style(cell))
 
 
-def _word(cell: Any, meanings: dict[str, str]) -> str | None:
+def _word(cell: object, meanings: dict[str, str]) -> str | None:
     text = re.sub(r"\W*(option|style)$", "", plain(cell)).rstrip(".")
     return next((word for word, forms in meanings.items() if text in forms.split()), None) if plain(cell) else ""
 
 
-def read_symbol(cell: Any) -> tuple[float, float, float]:
+def read_symbol(cell: object) -> tuple[float, float, float]:
     """From a symbol such as XMP260618P00095000: 1 for a call or −1 for a put, the day of expiry, and the strike."""
     text = str(cell).strip().lower()
     text = text if text.isascii() else plain(text)

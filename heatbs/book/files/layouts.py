@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ class Source(NamedTuple):
     from_1904: bool = False  # whether a workbook counts its days from 1904, and not from 1900
 
 
-def is_two_sided(labels: Iterable[Any]) -> bool:
+def is_two_sided(labels: Iterable[object]) -> bool:
     names = [header(label).name for label in labels]
     return "calls" in names and "puts" in names[names.index("calls") :]
 

@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Array
 from ...common.errors import InputError
 from ..cells.headers import KNOWN, header
+from ..cells.numbers import Objects
 from . import limits
 from .layouts import Source, date_above, is_two_sided, spot_above
 from .text import Line, guess_encoding, text_lines
@@ -60,7 +60,7 @@ def read_book(
         raise InputError(f"the file cannot be read as {guess} text ({problem}); name another with --encoding") from None
 
 
-def _bytes(file: Any) -> bytes:
+def _bytes(file: str | os.PathLike[str] | IO[bytes]) -> bytes:
     if isinstance(file, str | os.PathLike):
         limits.require_small(os.path.getsize(file) <= limits.MAX_BYTES)
         with open(file, "rb") as opened:
@@ -132,7 +132,7 @@ def _table(lines: Iterator[Line], known: Collection[str], source: Source, ended:
     return table
 
 
-def _cells(lines: Iterator[Line], width: int, longest: int, filler: str | None) -> tuple[list[int], Array]:
+def _cells(lines: Iterator[Line], width: int, longest: int, filler: str | None) -> tuple[list[int], Objects]:
     """The lines' numbers, and their cells, with one more column for those past the header's last."""
     numbers: list[int] = []
     blocks = [np.empty((0, width + 1), object)]
@@ -149,5 +149,5 @@ def _cells(lines: Iterator[Line], width: int, longest: int, filler: str | None) 
     return numbers, np.concatenate(blocks)
 
 
-def _filled(cells: Iterable[Any]) -> bool:
+def _filled(cells: Iterable[object]) -> bool:
     return any(cell.strip() if isinstance(cell, str) else cell is not None for cell in cells)

@@ -5,11 +5,10 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from typing import Any
 
 from ...common.errors import InputError
 
-Line = tuple[int, list[Any]]  # its number and its cells
+Line = tuple[int, list[object]]  # its number and its cells
 
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -55,7 +54,7 @@ def text_lines(data: bytes, encoding: str, delimiter: str) -> Iterator[Line]:
             # The reader meets the end of the file before the end of a row only inside quotation marks.
             if file.closed or (reader.line_num > number and _swallows_a_row(cells, delimiter)):
                 raise InputError(f"line {number} opens a quotation mark that is not closed; close it")
-            yield number, cells
+            yield number, list(cells)
             number = reader.line_num + 1
     except csv.Error as problem:
         raise InputError(f"line {number} cannot be read, perhaps for a quotation mark left open: {problem}") from None

@@ -7,13 +7,15 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...common.errors import InputError
 from . import limits
 from .text import Line
 
 if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
     from openpyxl.worksheet.cell_range import CellRange
 
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
@@ -56,7 +58,7 @@ class Workbook:
                 cells[each.cells.min_col - 1 : each.cells.max_col] = [each.text] * each.cells.size["columns"]
             yield number, cells
 
-    def _may_be_unsaved(self, cell: Any) -> bool:
+    def _may_be_unsaved(self, cell: "ReadOnlyCell") -> bool:
         if cell.value is None:
             return cell.number_format is not None  # a gap in the row has no format
         return not self._calculated and cell.data_type == "n" and cell.value == 0
@@ -72,7 +74,7 @@ class _Formula(NamedTuple):
     gave_text: bool  # whether a text is saved as its value. To openpyxl, an empty one looks like none.
 
 
-def _formulas(sheet: Any) -> Iterator[tuple[int, list[_Formula]]]:
+def _formulas(sheet: "ReadOnlyWorksheet") -> Iterator[tuple[int, list[_Formula]]]:
     """Each row's number and formulas, from the sheet's XML. A row or a cell with no address follows the last."""
     from openpyxl.utils import coordinate_to_tuple
     from openpyxl.worksheet.cell_range import CellRange
@@ -104,7 +106,7 @@ def open_workbook(data: bytes) -> Iterator[Workbook]:
         raise InputError(f"the file is no readable xlsx workbook ({problem}); save it as xlsx or CSV") from None
 
 
-def _shown(cell: Any) -> Any:
+def _shown(cell: "ReadOnlyCell") -> object:
     if type(cell.value) in (int, float) and "%" in (form := cell.number_format or ""):
         scale = 100 if "%" in _LITERALS.sub("", form) else 1
         text = Percentage(f"{(Decimal(repr(cell.value)) * scale).normalize():f}%")

@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import pandas as pd
 
@@ -83,7 +83,7 @@ def _decimals(cells: pd.Series) -> list[str]:
     return ["" if x != x else repr(x) for x in cells.tolist()]
 
 
-def _inert(cells: list[Any]) -> list[str]:
+def _inert(cells: list[object]) -> list[str]:
     """A spreadsheet runs a cell that starts with = + − or @, unless an apostrophe comes first."""
     texts = [cell if type(cell) is str else _text(cell) for cell in cells]
     if not _FORMULA.search("\0".join(["", *texts])):
@@ -91,7 +91,7 @@ def _inert(cells: list[Any]) -> list[str]:
     return [f"'{text}" if _FORMULA.match(f"\0{text}") and not _HARMLESS.fullmatch(text) else text for text in texts]
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     return "" if cell is None else str(cell).removesuffix(" 00:00:00")
 
 
@@ -111,7 +111,7 @@ def _write_xlsx(table: pd.DataFrame, file: IO[bytes], progress: Progress, to_num
     sheet = workbook.create_sheet("book")
     sheet.freeze_panes = "A2"
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, datetime.datetime) and value.time() == datetime.time():
             return value.date()
         if isinstance(value, Percentage):

@@ -1,12 +1,11 @@
 """A table's columns by role, with a record of what was assumed and of what is wrong with each row."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
 from ..cells.dates import date_from_1904
 from ..cells.headers import QUOTES
@@ -19,7 +18,7 @@ from .roles import find_roles
 _NUMERIC = ("spot", "strike", "expiry", "rate", "dividend_yield", "vol", *QUOTES)
 
 
-def places(table: pd.DataFrame, rows: Any) -> list[str]:
+def places(table: pd.DataFrame, rows: Index | list[int]) -> list[str]:
     word = "line" if table.index.name == "line" else "row"
     return [f"{word} {label}" for label in table.index[rows]]
 
@@ -78,25 +77,25 @@ class Columns:
                 self.notes.append(f"{self.describe(role, rows)} is read as {numbers.values(mark)[rows][0]:.10g}")
         return mark
 
-    def describe(self, role: str, rows: Array) -> str:
+    def describe(self, role: str, rows: Mask) -> str:
         """The first of these rows' cells, and where it is."""
         row = int(rows.argmax())
         return f"{places(self.table, [row])[0]}: {self[role].name} {str(self[role].iloc[row])!r}"
 
-    def reject(self, rows: Any, reason: str, role: str = "") -> None:
+    def reject(self, rows: Mask, reason: str, role: str = "") -> None:
         """Give these rows their reason, after their cell in the column of `role`. A row keeps its first reason."""
-        rows = np.flatnonzero(rows & self._sound)
-        self._sound[rows] = False
+        fresh = np.flatnonzero(rows & self._sound)
+        self._sound[fresh] = False
         if role not in self:
-            self.problems[rows] = f"{role} {reason}".strip()
+            self.problems[fresh] = f"{role} {reason}".strip()
             return
-        cells = self[role].iloc[rows]
+        cells = self[role].iloc[fresh]
 
-        def explained(cell: Any) -> str:
+        def explained(cell: object) -> str:
             why = "is a formula with no saved value; recalculate and save" if str(cell).startswith("=") else reason
             return f"{cells.name} {str(cell)[:40]!r} {why}" if str(cell).strip() else f"{cells.name} {why}"
 
-        self.problems[rows] = each_distinct(explained, cells)
+        self.problems[fresh] = each_distinct(explained, cells)
 
     def summary(self) -> list[str]:
         names, used = self.table.columns, sorted((i, role) for role, i in self.at.items())

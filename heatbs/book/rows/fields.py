@@ -1,15 +1,16 @@
 """Each row's kind, exercise, strike, market and quote, from its cells or else from the flags."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...common.errors import InputError
+from ...common.hints import Function
 from ..cells.headers import QUOTES, UNITS, header
-from ..cells.numbers import ABSENT, BLANK, MARKED, NUMBER, each_distinct
+from ..cells.numbers import ABSENT, BLANK, MARKED, NUMBER, Objects, each_distinct
 from ..cells.words import STYLE_IF_TRUE, read_kind, read_style
 from .columns import Columns
 from .units import in_plain_units
@@ -17,7 +18,7 @@ from .units import in_plain_units
 _QUOTE_NAMES = np.array(["the price", "the mid", "with no bid and ask, the last price"], object)
 
 
-def kind(columns: Columns) -> Array:
+def kind(columns: Columns) -> NDArray[np.str_]:
     words, sign = _words(columns, "kind", read_kind, "call or put"), columns.symbols[0]
     own = np.select([words == "call", words == "put"], [1, -1], sign)
     columns.reject(own == -sign, "contradicts the symbol", "kind")
@@ -27,7 +28,7 @@ def kind(columns: Columns) -> Array:
     return np.where(own > 0, "call", "put")
 
 
-def american(columns: Columns) -> Array:
+def american(columns: Columns) -> Mask:
     if_true = STYLE_IF_TRUE.get(header(columns["exercise"].name).name) if "exercise" in columns else None
     styles = _words(columns, "exercise", lambda cell: read_style(cell, if_true), "european or american")
     flag = columns.flags.exercise
@@ -48,17 +49,27 @@ def strike(columns: Columns) -> Array:
 
 def spot(columns: Columns) -> Array:
     above = columns.spot_above.values(columns.decimal)[0] if columns.spot_above else np.nan
-    return supplied(columns, "spot", above, "above the header")
+    return _filled(columns, "spot", above, "above the header")
 
 
-def supplied(columns: Columns, role: str, default: float = np.nan, origin: str = "the default") -> Any:
-    """A column, with its flag or else the default for what it lacks."""
-    given, flag = getattr(columns.flags, role), f"--{role.replace('_', '-')}"
+def supplied(columns: Columns, role: str, default: float = np.nan) -> Array | Function:
+    """A rate, a yield or a vol: its flag if that is a curve, and else a number for each row."""
+    given, flag = getattr(columns.flags, role), _flag(role)
     if callable(given):
         if role in columns:
             raise InputError(f"a curve for {flag} cannot be mixed with a column; add --column {role}=")
         columns.notes.append(f"{role} is the curve from {flag}")
         return given
+    return _filled(columns, role, default, "the default")
+
+
+def _flag(role: str) -> str:
+    return f"--{role.replace('_', '-')}"
+
+
+def _filled(columns: Columns, role: str, default: float, origin: str) -> Array:
+    """A column, with its flag or else the default for what it lacks."""
+    given, flag = getattr(columns.flags, role), _flag(role)
     if given is not None:
         default, origin = float(given), flag
     blank = np.isnan(values := _numbers(columns, role))
@@ -69,7 +80,7 @@ def supplied(columns: Columns, role: str, default: float = np.nan, origin: str =
     return np.where(blank, default, values)
 
 
-def quote(columns: Columns) -> tuple[Array, Array]:
+def quote(columns: Columns) -> tuple[Array, Objects]:
     """The price, else the mid, else the last price, else NaN; and which it is, in words."""
     price, bid, ask, last = (_numbers(columns, role) for role in QUOTES)
     usable = [price > 0, (bid >= 0) & (ask > 0), last > 0]
@@ -81,7 +92,7 @@ def quote(columns: Columns) -> tuple[Array, Array]:
     return np.select(usable, [price, (bid + ask) / 2, last], np.nan), _QUOTE_NAMES[chosen]
 
 
-def _words(columns: Columns, role: str, read: Callable[[Any], str | None], expected: str) -> Array:
+def _words(columns: Columns, role: str, read: Callable[[object], str | None], expected: str) -> Objects:
     if role not in columns:
         return np.full(columns.size, "", object)
     words = each_distinct(read, columns[role])
@@ -106,7 +117,7 @@ def _numbers(columns: Columns, role: str) -> Array:
     return values
 
 
-def _note_default(columns: Columns, role: str, blank: Array, value: Any, origin: str) -> None:
+def _note_default(columns: Columns, role: str, blank: Mask, value: object, origin: str) -> None:
     if role not in columns or blank.any():
         where = f" in {blank.sum():,} row(s) that lack it" if role in columns else ""
         columns.notes.append(f"{role} is {value}{where} ({origin})")

@@ -1,32 +1,35 @@
 """What the caller says about a book, checked before any of it is read."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsFloat, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...common.checks import choice, number
 from ...common.errors import InputError
+from ...common.hints import Function
 from ...market import Dividend, Market
 from ..cells.dates import ORDERS
 from ..cells.headers import ROLES, UNITS
 from ..cells.words import read_style
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
 class Flags:
     """`price_book` describes these."""
 
-    spot: Any
-    rate: Any
-    dividend_yield: Any
-    vol: Any
+    spot: SupportsFloat | None
+    rate: SupportsFloat | Function | None
+    dividend_yield: SupportsFloat | Function | None
+    vol: SupportsFloat | Function | None
     exercise: str | None
-    dividends: Sequence[Any]
-    date: Any
-    columns: Mapping[str, Any]
+    dividends: Sequence[object]
+    date: object
+    columns: Mapping[str, Hashable]
     units: Mapping[str, str]
     decimal: str | None
     date_order: str | None
@@ -65,7 +68,7 @@ def listed_dividends(given: object) -> list[object]:
     return [list(each) if isinstance(each, np.ndarray | np.void) and np.iterable(each) else each for each in given]
 
 
-def by_role(name: str, given: Any) -> dict[str, Any]:
+def by_role(name: str, given: Mapping[str, _T] | None) -> dict[str, _T]:
     try:
         return {} if given is None else dict(given)
     except (TypeError, ValueError):

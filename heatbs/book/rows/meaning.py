@@ -1,13 +1,15 @@
 """From a table's cells and the caller's flags to one contract a row."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...common.errors import InputError
+from ...common.hints import Function
 from ..cells.headers import header
-from ..cells.numbers import each_distinct
+from ..cells.numbers import Objects, each_distinct
 from ..cells.words import is_vanilla
 from . import fields
 from .columns import Columns
@@ -17,18 +19,18 @@ from .times import Calendar
 class Rows(NamedTuple):
     """An entry for each row, except that a curve serves them all. A vol or a quote is NaN where there is none."""
 
-    kind: Array
-    american: Array
+    kind: NDArray[np.str_]
+    american: Mask
     strike: Array
     expiry: Array
     spot: Array
-    rate: Any
-    dividend_yield: Any
-    vol: Any
+    rate: Array | Function
+    dividend_yield: Array | Function
+    vol: Array | Function
     dividends: list[tuple[Array, float, float]]
     quote: Array
-    quote_name: Array  # such as "the mid"
-    problems: Array
+    quote_name: Objects  # such as "the mid"
+    problems: Objects
 
 
 def interpret(columns: Columns) -> Rows:

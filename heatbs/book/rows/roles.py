@@ -1,7 +1,6 @@
 """Which column plays which role."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from ..cells.words import STYLE_IF_TRUE, is_exotic, read_kind, read_style, read_
 from .flags import Flags
 
 # Names such as "Type" and "Underlying" have several uses, so some of the cells must look the part.
-_LOOKS: dict[str, Callable[[Any], Any]] = {
+_LOOKS: dict[str, Callable[[object], object]] = {
     "kind": read_kind,
     "exercise": read_style,
     "payoff": is_exotic,
@@ -65,7 +64,7 @@ def _candidates(table: pd.DataFrame, role: str, taken: dict[str, int]) -> list[i
     return []
 
 
-def _named(table: pd.DataFrame, role: str, name: Any) -> int:
+def _named(table: pd.DataFrame, role: str, name: object) -> int:
     for form in (str, plain):
         if found := [i for i, each in enumerate(table.columns) if form(each) == form(name)]:
             return _only(table, found, role)

@@ -2,11 +2,10 @@
 
 import datetime
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask, Real
 from ...common.checks import number
 from ...common.errors import InputError
 from ...common.labels import common_labels
@@ -50,7 +49,7 @@ class Calendar:
         columns.reject(years < 0, "is before the valuation date", "expiry")
         return years
 
-    def dividend(self, given: Any) -> tuple[Array, float, float]:
+    def dividend(self, given: object) -> tuple[Array, float, float]:
         """Its time for each row, its cash and its fraction."""
         if not isinstance(given, Dividend):
             given = self._from_pair(given)
@@ -64,7 +63,7 @@ class Calendar:
     def valuation(self) -> Array:
         """Each row's valuation day."""
         columns = self.columns
-        days: Any = self.near
+        days: Real = self.near
         if self.flags.date is not None:
             origin = "--date"
         elif "date" in columns:
@@ -105,7 +104,7 @@ class Calendar:
             self.columns.notes.append(f"{self.columns.describe(role, chosen)} is read as {shown(days[chosen][0])}")
         return days
 
-    def _day(self, name: str, given: Any, orders: Array) -> float:
+    def _day(self, name: str, given: object, orders: Mask) -> float:
         readings = np.array([read_date(given)], float)
         if not self.flags.date_order:
             orders = orders & fitting_orders(readings, self.near)
@@ -114,7 +113,7 @@ class Calendar:
             raise InputError(f"{name} must be a date such as 2026-01-02, got {given!r}")
         return day
 
-    def _lengths(self, rows: Array) -> Array:
+    def _lengths(self, rows: Mask) -> Array:
         """The years in these rows of the expiry column, each a number or a tenor such as 3M."""
         columns, numbers = self.columns, self.columns.numbers["expiry"]
         values = numbers.values(columns.decimal)
@@ -124,13 +123,13 @@ class Calendar:
         columns.reject(rows & np.isnan(years), "is neither a date nor a number of years", "expiry")
         return years
 
-    def _from_pair(self, pair: Any) -> Dividend:
+    def _from_pair(self, pair: object) -> Dividend:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError(f"a dividend must be a Dividend or a pair such as ('2026-03-13', 1.5), got {pair!r}")
         (years, *_), (amount, _, form) = map(read_number, pair)
         if np.isnan(amount):
             raise InputError(f"a dividend's amount must be such as 1.5 or 3%, got {pair[1]!r}")
-        time: Any = years
+        time: Real = years
         if not years < _LONGEST:
             days = self._day("a dividend's time", pair[0], self.any_order) - self.valuation
             self.columns.reject(np.isnan(days), "is not a date", "date")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ...market import PLAUSIBLE
 from ..cells.headers import UNITS, header
@@ -16,7 +16,7 @@ _MOST_WHOLE_YEARS = 10  # 7, 14 and 30 are likelier days
 _SMALL_PERCENT = {"rate": 0.15, "dividend_yield": 0.1, "vol": 1.0}
 
 
-def in_plain_units(columns: Columns, role: str, values: Array, bare: Array) -> Array:
+def in_plain_units(columns: Columns, role: str, values: Array, bare: Mask) -> Array:
     """`values` as fractions or years. The `bare` ones have no unit of their own."""
     units, sizes = UNITS[role], np.abs(values)
     plain, other, *_ = units
