@@ -1,20 +1,23 @@
 """`heatbs book`: every row of a file."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
+from typer.models import OptionInfo
 
 from . import options
 from .interrupts import tidy_interrupts
+from .options import Pair, Term
 from .output import check_figure, compile_notice, progress_bar, save_figure, say
 
 _REASONS_SHOWN = 5
 
 
-def _split(separator: str, example: str) -> Any:
-    def parse(text: str) -> list[str]:
+def _split(separator: str, example: str) -> Callable[[str], Pair]:
+    def parse(text: str) -> Pair:
         if separator not in text:
             raise typer.BadParameter(f"expected the form {example}, got {text!r}")
         return [part.strip() for part in text.split(separator, 1)]
@@ -22,11 +25,11 @@ def _split(separator: str, example: str) -> Any:
     return parse
 
 
-def _pairs(metavar: str, separator: str, meaning: str) -> Any:
+def _pairs(metavar: str, separator: str, meaning: str) -> OptionInfo:
     return options.option(_split(separator, metavar), metavar, f"{meaning} Repeat for more.")
 
 
-def _text(metavar: str, meaning: str) -> Any:
+def _text(metavar: str, meaning: str) -> OptionInfo:
     return typer.Option(metavar=metavar, help=meaning)
 
 
@@ -34,17 +37,17 @@ def book(
     file: Annotated[str, typer.Argument(metavar="FILE", help="CSV, TSV or xlsx; - is standard input.")],
     out: Annotated[Path | None, typer.Option("--out", "-o", metavar="OUT", help="A .csv, .tsv or .xlsx file.")] = None,
     spot: Annotated[float | None, options.number_option("The underlying's price today.")] = None,
-    rate: options.Rate = None,
-    dividend_yield: options.DividendYield = None,
+    rate: Annotated[Term | None, options.RATE] = None,
+    dividend_yield: Annotated[Term | None, options.DIVIDEND_YIELD] = None,
     vol: options.Vol = None,
     exercise: Annotated[str | None, _text("STYLE", "european (the default) or american.")] = None,
     dividend: Annotated[
-        list[Any] | None, _pairs("TIME:AMOUNT", ":", "For every row, such as 2026-03-13:1.5, 0.4:2 or 0.9:3%.")
+        list[Pair] | None, _pairs("TIME:AMOUNT", ":", "For every row, such as 2026-03-13:1.5, 0.4:2 or 0.9:3%.")
     ] = None,
     date: Annotated[str | None, _text("DAY", "The valuation date; else the file's, else today.")] = None,
     tol: options.Tol = 1e-6,
-    column: Annotated[list[Any] | None, _pairs("ROLE=NAME", "=", "Such as strike=K; vol= means no column.")] = None,
-    unit: Annotated[list[Any] | None, _pairs("ROLE=UNIT", "=", "Such as vol=percent or expiry=days.")] = None,
+    column: Annotated[list[Pair] | None, _pairs("ROLE=NAME", "=", "Such as strike=K; vol= means no column.")] = None,
+    unit: Annotated[list[Pair] | None, _pairs("ROLE=UNIT", "=", "Such as vol=percent or expiry=days.")] = None,
     decimal: Annotated[str | None, _text(".|,", "The decimal mark, if the cells do not settle it.")] = None,
     date_order: Annotated[str | None, _text("dmy|mdy|ymd", "The order in dates such as 03/04/2026.")] = None,
     encoding: Annotated[str | None, _text("NAME", "Of a text file, such as cp1250.")] = None,

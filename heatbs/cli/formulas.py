@@ -6,6 +6,7 @@ from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
+    from numpy import float64
     from numpy.typing import ArrayLike, NDArray
 
 # The NumPy function behind each operator and name.
@@ -26,15 +27,15 @@ _OF_ONE = ("abs", "exp", "log", "sqrt", "sin", "cos")
 _OF_MANY = {"max": "maximum", "min": "minimum"}
 
 
-def formula(text: str, variable: str) -> "Callable[[ArrayLike], NDArray]":
+def formula(text: str, variable: str) -> "Callable[[ArrayLike], NDArray[float64]]":
     """Raises ValueError if the text is no formula in `variable`. A comparison is 1 if it holds and 0 if not."""
     import numpy as np
 
     program = _postfix(text, variable)
 
-    def function(x: "ArrayLike") -> "NDArray":
+    def function(x: "ArrayLike") -> "NDArray[float64]":
         x = np.asarray(x, float)
-        stack: list[NDArray] = []
+        stack: list[NDArray[float64]] = []
         with np.errstate(all="ignore"):  # the library refuses what is not finite, and says where
             for step in program:
                 if isinstance(step, _Operation):

@@ -2,13 +2,30 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
 
 import typer
+from typer.models import OptionInfo
 
 import heatbs as hb
 
 from .formulas import formula
+
+# What the parsers return. Typer refuses a union or a list of lists, and `--help` must not wait for NumPy, so only a
+# checker sees these.
+if TYPE_CHECKING:
+    from ..common.hints import Function
+
+    Term: TypeAlias = float | Function
+    Pair: TypeAlias = list[str]
+    _Style: TypeAlias = str | list[float]
+    _Pays: TypeAlias = str | Function
+    _Spots: TypeAlias = list[float]
+    _Dividend: TypeAlias = hb.Dividend
+else:
+    Term = Pair = _Style = _Pays = _Spots = _Dividend = object
+
+_T = TypeVar("_T")
 
 
 def _number(text: str) -> float:
@@ -38,7 +55,7 @@ def _pair(text: str, example: str) -> tuple[float, str]:
     return _number(time), amount
 
 
-def _term(text: str) -> Any:
+def _term(text: str) -> Term:
     if ":" in str(text):
         times, values = zip(*(_pair(each, "0.5:20%,1:30%") for each in text.split(",")), strict=True)
         return _built(hb.Curve, times, [_fraction(value) for value in values])
@@ -47,57 +64,61 @@ def _term(text: str) -> Any:
     return _fraction(text)
 
 
-def _dividend(text: str) -> Any:
+def _dividend(text: str) -> _Dividend:
     time, amount = _pair(text, "0.4:2 or 0.9:3%")
     return _built(hb.Dividend, time, *((0.0, _fraction(amount)) if "%" in amount else (_number(amount),)))
 
 
-def _exercise(text: str) -> Any:
+def _exercise(text: str) -> _Style:
     return text if text.strip().isalpha() else _numbers(text)
 
 
-def _payoff(text: str) -> Any:
+def _payoff(text: str) -> _Pays:
     return text if text.isalpha() and len(text) > 1 else _built(formula, text, "S")
 
 
-def _built(make: Callable[..., Any], *arguments: Any) -> Any:
+def _built(make: Callable[..., _T], *arguments: object) -> _T:
     try:
         return make(*arguments)
     except ValueError as problem:
         raise typer.BadParameter(str(problem)) from None
 
 
-def option(parser: Callable[[str], Any], metavar: str, meaning: str, *names: str) -> Any:
+def option(parser: Callable[[str], object], metavar: str, meaning: str, *names: str) -> OptionInfo:
     return typer.Option(*names, parser=parser, metavar=metavar, help=meaning)
 
 
-def number_option(meaning: str) -> Any:
+def number_option(meaning: str) -> OptionInfo:
     return option(_number, "NUMBER", meaning)
 
 
-def fraction_option(meaning: str) -> Any:
+def fraction_option(meaning: str) -> OptionInfo:
     return option(_fraction, "NUMBER[%]", meaning)
 
 
 Kind = Annotated[str, typer.Argument(metavar="KIND", help="call or put.")]
 Strike = Annotated[float, number_option("The strike price.")]
 Expiry = Annotated[float, number_option("The time to expiry, in years.")]
-Exercise = Annotated[Any, option(_exercise, "STYLE", "european, american, or Bermudan times such as 0.25,0.5.")]
-Payoff = Annotated[Any, option(_payoff, "NAME|FORMULA", "vanilla, cash, asset, or a formula such as 'max(S-100,0)^2'.")]
-Breaks = Annotated[Any, option(_numbers, "SPOTS", "Where a formula has its kinks and jumps, such as 100,120.")]
+Exercise = Annotated[_Style, option(_exercise, "STYLE", "european, american, or Bermudan times such as 0.25,0.5.")]
+Payoff = Annotated[
+    _Pays, option(_payoff, "NAME|FORMULA", "vanilla, cash, asset, or a formula such as 'max(S-100,0)^2'.")
+]
+Breaks = Annotated[
+    _Spots | None, option(_numbers, "SPOTS", "Where a formula has its kinks and jumps, such as 100,120.")
+]
 Lower = Annotated[float | None, number_option("A barrier below the spot.")]
 Upper = Annotated[float | None, number_option("A barrier above the spot.")]
 Knock = Annotated[str | None, typer.Option(metavar="out|in", help="What a hit does to the option; out by default.")]
 Rebate = Annotated[float | None, number_option("Paid at the hit by a knock-out, at expiry by a knock-in never hit.")]
 
 Spot = Annotated[float, number_option("The underlying's price today.")]
-Rate = Annotated[
-    Any, option(_term, "TERM", "The continuous rate a year: 0.05 or 5%, a curve 0.5:3%,1:4%, or '0.03+0.02*t'.")
-]
-Vol = Annotated[Any, option(_term, "TERM", "The volatility a year, given as the rate is.")]
-DividendYield = Annotated[Any, option(_term, "TERM", "The continuous dividend yield a year, given as the rate is.")]
+RATE = option(_term, "TERM", "The continuous rate a year: 0.05 or 5%, a curve 0.5:3%,1:4%, or '0.03+0.02*t'.")
+Rate = Annotated[Term, RATE]
+Vol = Annotated[Term | None, option(_term, "TERM", "The volatility a year, given as the rate is.")]
+DIVIDEND_YIELD = option(_term, "TERM", "The continuous dividend yield a year, given as the rate is.")
+DividendYield = Annotated[Term, DIVIDEND_YIELD]
 Dividends = Annotated[
-    list[Any] | None, option(_dividend, "TIME:AMOUNT", "Cash as 0.4:2, or a fraction as 0.9:3%. Repeat for more.")
+    list[_Dividend] | None, option(_dividend, "TIME:AMOUNT", "Cash as 0.4:2, or a fraction as 0.9:3%. Repeat for more.")
 ]
 
 Tol = Annotated[float, number_option("The error allowed, as a fraction of max(spot, strike).")]

@@ -6,9 +6,12 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import typer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def say(message: str) -> None:
@@ -30,7 +33,7 @@ def check_figure(path: Path) -> None:
         raise typer.BadParameter(f"{path} must be a .png, .svg or .pdf in a folder that exists", param_hint="'--plot'")
 
 
-def save_figure(draw: Callable[[Any], object], path: Path) -> None:
+def save_figure(draw: Callable[["Figure"], object], path: Path) -> None:
     from matplotlib.figure import Figure  # not pyplot, which would look for a display
 
     figure = Figure(layout="constrained")

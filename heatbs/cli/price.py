@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -13,6 +13,10 @@ import heatbs as hb
 from . import options
 from .output import compile_notice, print_json, save_figure
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_T = TypeVar("_T")
 _GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 _TRANSFORM = ("k", "alpha", "beta", "speed")
 
@@ -58,8 +62,11 @@ def price(
     barrier = None
     if any(given is not None for given in (lower, upper, knock, rebate)):
         barrier = hb.Barrier(lower, upper, "out" if knock is None else knock, rebate or 0.0)
-    option = hb.Option(kind, strike, expiry, exercise, hb.Payoff(payoff, breaks) if breaks else payoff, barrier)
-    market, record = hb.Market(spot, rate, vol, dividend_yield, dividend), {}
+    if breaks and callable(payoff):
+        payoff = hb.Payoff(payoff, breaks)
+    option = hb.Option(kind, strike, expiry, exercise, payoff, barrier)
+    market = hb.Market(spot, rate, vol, dividend_yield, dividend)
+    record: dict[str, float | None] = {}
     with compile_notice():
         if price is not None:
             found = hb.implied_vol(option, market, price, tol=tol)
@@ -76,35 +83,35 @@ def price(
     if json:
         print_json(record)
     else:
-        typer.echo(_table(record, strike))
+        typer.echo(_table({name: x for name, x in record.items() if x is not None}, strike))
 
 
-def _record(solution: "hb.Solution", **settings: Any) -> dict[str, Any]:
+def _record(solution: "hb.Solution", tol: float, frame: str) -> dict[str, float | None]:
     option, market = solution.option, solution.market
-    solved, exact = hb.greeks(option, market, **settings), _if_any(hb.closed_form, option, market)
-    parity = _if_any(hb.check_parity, option, market, **settings)
+    solved, exact = hb.greeks(option, market, tol=tol, frame=frame), _if_any(lambda: hb.closed_form(option, market))
+    parity = _if_any(lambda: hb.check_parity(option, market, tol=tol, frame=frame))
     has_boundary = option.exercise == "american" and option.strike > 0
     return {
         **{name: getattr(solved, name) for name in ("value", "error", *_GREEKS)},
-        "closed_form": exact and exact.value,
-        **{f"closed_form_{name}": exact and getattr(exact, name) for name in _GREEKS},
-        "parity_residual": parity and parity.residual,
+        "closed_form": exact.value if exact else None,
+        **{f"closed_form_{name}": getattr(exact, name) if exact else None for name in _GREEKS},
+        "parity_residual": parity.residual if parity else None,
         **({"exercise_boundary": solution.exercise_boundary()} if has_boundary else {}),
-        **{name: solution.transform and getattr(solution.transform, name) for name in _TRANSFORM},
+        **{name: getattr(solution.transform, name) if solution.transform else None for name in _TRANSFORM},
     }
 
 
-def _if_any(check: Callable[..., Any], *arguments: Any, **settings: Any) -> Any:
+def _if_any(check: Callable[[], _T]) -> _T | None:
     """The contract has been priced, so a refusal only means that this check does not apply to it."""
     try:
-        return check(*arguments, **settings)
+        return check()
     except hb.InputError:
         return None
 
 
-def _table(record: dict[str, Any], strike: float) -> str:
+def _table(record: dict[str, float], strike: float) -> str:
     """Plain ASCII: it reads the same in any terminal or pipe, and Rich is slow to import."""
-    has_formula = record["closed_form"] is not None
+    has_formula = "closed_form" in record
 
     def row(name: str, exact: str) -> str:
         return f"{name:<6}{record[name]:>15.7g}" + (f"{record[exact]:>15.7g}" if has_formula else "")
@@ -114,12 +121,12 @@ def _table(record: dict[str, Any], strike: float) -> str:
         notes["implied vol"] = f"{record['implied_vol']:.7g} +- {record['implied_vol_error']:.1e}"
     if not has_formula:
         notes["closed form"] = "none for this contract"
-    if record["parity_residual"] is not None:
+    if "parity_residual" in record:
         notes["parity residual"] = f"{record['parity_residual']:.1e}"
     if "exercise_boundary" in record:
         boundary = record["exercise_boundary"]
         notes["exercise today"] = "at no spot" if math.isnan(boundary) else f"from spot {boundary:.5g}"
-    if record["k"] is None:
+    if "k" not in record:
         notes["transform"] = "none: the value is an exact limit" if strike else "none: x = log(S/E) needs a strike"
     else:  # rounding first shows a frame at rest as 0, and not as 2e-16 or -0
         notes["transform"] = ", ".join(f"{name} = {round(record[name], 10) + 0.0:.6g}" for name in _TRANSFORM)
@@ -133,7 +140,7 @@ def _table(record: dict[str, Any], strike: float) -> str:
     return "\n".join(lines)
 
 
-def _draw(solution: "hb.Solution", figure: Any) -> None:
+def _draw(solution: "hb.Solution", figure: "Figure") -> None:
     if solution.option.exercise == "european" or solution.option.payoff != "vanilla" or not solution.option.strike:
         solution.plot(ax=figure.add_subplot())
         return

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, SupportsFloat, TypeVar
+from typing import TYPE_CHECKING, SupportsFloat, TypeVar
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index, Mask
 from ..common.checks import numbers
 from ..common.errors import InputError, warn
 
@@ -129,7 +129,7 @@ def convergence(function: Callable[[Size], object], sizes: Iterable[Size], exact
     logs = np.log(np.array(given, dtype=float))
     gaps = np.diff(logs) if exact is None else np.zeros_like(logs)
 
-    def fit(rows: Array) -> float:
+    def fit(rows: Index) -> float:
         rows = rows[real[rows]]
         return _fit(logs[rows], gaps[rows], errors[rows]) if rows.size > 1 else np.nan
 
@@ -144,7 +144,7 @@ def convergence(function: Callable[[Size], object], sizes: Iterable[Size], exact
 class _Result:
     """What a user's function returned, as finite numbers."""
 
-    def __init__(self, name: str, given: Any) -> None:
+    def __init__(self, name: str, given: object) -> None:
         given = getattr(given, "value", given)
         self.name, self.values = name, np.asarray(numbers(name, given))
         if not self.values.size:
@@ -161,7 +161,7 @@ class _Result:
         return float(np.abs(self.values - other.values).max())
 
 
-def _sizes(sizes: Any, least: int) -> list[Any]:
+def _sizes(sizes: Iterable[Size], least: int) -> list[Size]:
     given = list(sizes) if np.iterable(sizes) else [sizes]
     values = numbers("sizes", given, above=0)
     if values.ndim != 1 or values.size < least:
@@ -185,7 +185,7 @@ def _fit(logs: Array, gaps: Array, errors: Array) -> float:
     return float(least_squares(misfit, 1.0, method="lm").x[0])
 
 
-def _doubt(sizes: Array, real: Array, orders: Array, order: float) -> str:
+def _doubt(sizes: Array, real: Mask, orders: Array, order: float) -> str:
     doubts = []
     if not real.all():
         doubts.append(

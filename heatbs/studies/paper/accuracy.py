@@ -1,7 +1,6 @@
 """The sin πx problem (12), and the orders of convergence on it and on a price."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,13 +8,14 @@ from matplotlib.figure import Figure
 import heatbs as hb
 
 from ... import heat
+from ...common.arrays import Real
 from ..orders import convergence
 from .drawing import FORMULA, draw_orders, finish, panels
 from .tables import Table, split, stack, table
 from .vanillas import STUDIES, VOL
 
 
-def _exact(x: Any, t: Any = 0.0) -> Any:
+def _exact(x: Real, t: Real = 0.0) -> Real:
     return np.exp(-(np.pi**2) * t) * np.sin(np.pi * x)
 
 
@@ -45,13 +45,13 @@ def orders() -> Table:
     market = hb.Market(put.strike, rate, VOL)
     sizes, middle, formula = [10, 20, 40, 80], _exact(0.5, 0.1), hb.closed_form(put, market).value
 
-    def sine_middle(nx: int, nt: int, **settings: Any) -> float:
-        return heat.solve(_exact, (0, 1), 0.1, nx, nt, history=False, **settings)(0.5)
+    def sine_middle(nx: int, nt: int, order: int = 2, scheme: str = "crank-nicolson") -> float:
+        return heat.solve(_exact, (0, 1), 0.1, nx, nt, order=order, scheme=scheme, history=False)(0.5)
 
     def price(nx: int, nt: int, order: int) -> float:
         return hb.price(put, market, grid=hb.Grid(nx, nt, order)).value
 
-    def study(refined: str, method: str, function: Callable[[int], float], sizes: list[int], exact: float) -> Table:
+    def study(refined: str, method: str, function: Callable[[int], float], sizes: list[int], exact: Real) -> Table:
         found = convergence(function, sizes, exact)
         return table(refined=refined, method=method, size=found.sizes, error=found.errors, fitted_order=found.order)
 
@@ -77,5 +77,5 @@ def draw_convergence(rows: Table) -> Figure:
     }
     for ax, (refined, study) in zip(axes, split(rows, "refined").items(), strict=True):
         draw_orders(ax, study, "method")
-        finish(ax, *labels[refined], "lower left")
+        finish(ax, *labels[str(refined)], "lower left")
     return figure

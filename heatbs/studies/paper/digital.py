@@ -1,6 +1,6 @@
 """The paper's related work, on a digital call: it pays 1 if S > E, and that jump tests a scheme hard."""
 
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,6 +18,14 @@ TRANSFORM = hb.Transform(STRIKE, EXPIRY, RATE, 0.0, VOL, alpha=0.5 - RATE / VOL*
 REACH = 2.0  # in x, which is seven standard deviations
 
 
+class Method(TypedDict, total=False):
+    """Keywords of `heat.solve`."""
+
+    order: int
+    scheme: str
+    damping: int
+
+
 def formula(spot: Array) -> tuple[Array, Array]:
     """The digital's value and gamma today."""
     deviation, discount = VOL * np.sqrt(EXPIRY), np.exp(-RATE * EXPIRY)
@@ -26,7 +34,7 @@ def formula(spot: Array) -> tuple[Array, Array]:
     return discount * ndtr(d2), -discount * density * (d2 + deviation) / (spot * deviation) ** 2
 
 
-def solve(nx: int, nt: int, offset: float, **settings: Any) -> tuple[Array, Array]:
+def solve(nx: int, nt: int, offset: float, **settings: Unpack[Method]) -> tuple[Array, Array]:
     """Spots and today's values, with the strike `offset` of an interval above a node and no smoothing."""
     x = (np.arange(nx + 1) - nx // 2 - offset) * 2 * REACH / nx
     spots, tau = STRIKE * np.exp(x), VOL**2 * EXPIRY / 2
@@ -42,7 +50,7 @@ def solve(nx: int, nt: int, offset: float, **settings: Any) -> tuple[Array, Arra
 
 def gamma() -> Table:
     """Gamma on 400 intervals and 20 steps, with the strike midway between nodes."""
-    schemes: dict[str, dict[str, Any]] = {
+    schemes: dict[str, Method] = {
         "Crank–Nicolson": {},
         "Damped Crank–Nicolson": {"damping": 2},
         "BDF4": {"scheme": "bdf4"},

@@ -1,7 +1,6 @@
 """The paper's own algorithm: Crank–Nicolson on the Black–Scholes equation itself, on a uniform grid in S."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -149,7 +148,7 @@ def _march(values: Array, market: hb.Market, k: float) -> None:
         now[1:-1] = dgttrs(*factors, now)[0][1:-1]
 
 
-def _check(option: hb.Option, market: hb.Market, values: Any, tol: float, advice: str) -> None:
+def _check(option: hb.Option, market: hb.Market, values: Array, tol: float, advice: str) -> None:
     """Refining would not reveal a wrong boundary, so the formula is the judge."""
     exact = hb.closed_form(option, market).value
     miss = np.abs(values - exact) / np.maximum(market.spot, option.strike)

@@ -1,13 +1,24 @@
 """What the figures share."""
 
-from typing import Any
+from typing import Literal, TypedDict
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .tables import Table, split
 
-FORMULA: dict[str, Any] = {"color": "black", "linewidth": 1.2, "zorder": 3}
-GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
+_Place = Literal["best", "upper left", "upper right", "lower left", "lower center", "lower right"]
+
+
+class Style(TypedDict, total=False):
+    color: str
+    linestyle: str
+    linewidth: float
+    zorder: float
+
+
+FORMULA: Style = {"color": "black", "linewidth": 1.2, "zorder": 3}
+GUIDE: Style = {"color": "0.4", "linestyle": "--", "linewidth": 1}
 
 
 def sheet(title: str, width: float, height: float) -> Figure:
@@ -16,19 +27,20 @@ def sheet(title: str, width: float, height: float) -> Figure:
     return figure
 
 
-def panels(title: str, columns: int, rows: int = 1) -> tuple[Figure, Any]:
+def panels(title: str, columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row."""
     figure = sheet(title, 1 + 4.4 * columns, 0.8 + 3.6 * rows)
-    return figure, figure.subplots(rows, columns)
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def finish(ax: Any, title: str, xlabel: str, ylabel: str, legend_at: str = "best") -> None:
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend_at: _Place = "best") -> None:
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
     ax.minorticks_off()
     ax.grid(alpha=0.25)
     ax.legend(loc=legend_at, fontsize="small")
 
 
-def draw_orders(ax: Any, rows: Table, by: str) -> None:
+def draw_orders(ax: Axes, rows: Table, by: str) -> None:
     """Error against size on logarithmic axes, with each line's fitted order in its label."""
     for name, line in split(rows, by).items():
         ax.loglog(line["size"], line["error"], "o-", label=f"{name}: order {line['fitted_order'][0]:.2f}")

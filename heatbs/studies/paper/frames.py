@@ -28,7 +28,7 @@ def _row(frame: str, vol: float) -> Table:
 
 
 def draw_frames(rows: Table) -> Figure:
-    figure, ax = panels("The paper's fixed frame fails at low volatility", columns=1)
+    figure, (ax,) = panels("The paper's fixed frame fails at low volatility", columns=1)
     figure.set_figwidth(8)
     rows = rows | {"error": abs(rows["value"] - rows["formula"])}
     lines = split(rows, "frame")

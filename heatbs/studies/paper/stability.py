@@ -34,7 +34,7 @@ def draw_blow_up(rows: Table) -> Figure:
     styles = [("C0", "-", 5), ("C3", ".-", 1.5), ("C1", "--", 2), ("black", ":", 1.5)]
     for (name, run), (color, style, width) in zip(split(rows, "run").items(), styles, strict=True):
         levels = split(run, "t")
-        level = levels[min(levels, key=lambda t: abs(t - 0.07))]
+        level = levels[min(levels, key=lambda t: abs(float(t) - 0.07))]
         shape.plot(level["x"], level["u"], style, color=color, linewidth=width, label=name)
         peaks = [abs(level["u"]).max() for level in levels.values()]
         size.semilogy(list(levels), peaks, style.lstrip("."), color=color, linewidth=width, label=name)
@@ -70,5 +70,5 @@ def draw_amplification(rows: Table) -> Figure:
             ax.plot(angle, (1 - printed) / (1 + printed), label="$C$ = 1, the paper's formula", **GUIDE)
         ax.set_ylim(-2.2, 1.15)
         ax.set_xticks([0, np.pi / 2, np.pi], ["0", "π/2", "π"])
-        finish(ax, NAMES[scheme], "angle θ of the mode, per interval", "factor $A$, per step", "lower left")
+        finish(ax, NAMES[str(scheme)], "angle θ of the mode, per interval", "factor $A$, per step", "lower left")
     return figure

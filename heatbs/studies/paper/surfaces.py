@@ -51,8 +51,8 @@ def draw_surfaces(kind: str, rows: Table) -> Figure:
             ax: Axes3D = figure.add_subplot(solids[row, column], projection="3d", computed_zorder=False)
             ax.view_init(elev=22, azim=-122 if kind == "call" else -58)  # from today's side, and the low end
             ax.set_zlim(run["direct"].min(), run["direct"].max())
-            _draw_surface(ax, where(run, run["vol"] == vol), NAMES[name])
-        _draw_today(figure.add_subplot(slices[row]), where(run, run["t"] == 0), TODAY[name])
+            _draw_surface(ax, where(run, run["vol"] == vol), NAMES[str(name)])
+        _draw_today(figure.add_subplot(slices[row]), where(run, run["t"] == 0), TODAY[str(name)])
     flat = [ax for ax in figure.axes if ax.name != "3d"]
     figure.colorbar(ScalarMappable(Normalize(0, 1), SHADE), ax=flat, aspect=50).ax.set_title("σ")
     _draw_errors(figure.add_axes((0.84, 0.07, 0.15, 0.83)), runs["printed"], runs["corrected"])

@@ -5,17 +5,17 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...common.errors import AccuracyWarning
 
 Table = dict[str, Array]
 
 
-def table(**columns: Any) -> Table:
+def table(**columns: ArrayLike) -> Table:
     """The columns, broadcast against each other and flattened."""
     return dict(zip(columns, map(np.ravel, np.broadcast_arrays(*columns.values())), strict=True))
 
@@ -25,11 +25,11 @@ def stack(tables: Iterable[Table]) -> Table:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def where(rows: Table, keep: Array) -> Table:
+def where(rows: Table, keep: Mask) -> Table:
     return {name: column[keep] for name, column in rows.items()}
 
 
-def split(rows: Table, by: str) -> dict[Any, Table]:
+def split(rows: Table, by: str) -> dict[str | float, Table]:
     """The rows for each value of one column, in order of first appearance."""
     return {key: where(rows, rows[by] == key) for key in dict.fromkeys(rows[by].tolist())}
 

@@ -28,7 +28,7 @@ def realisations(seed: int) -> Table:
 
 
 def draw_realisations(rows: Table) -> Figure:
-    figure, ax = panels(r"Realisations of $dS/S = \sigma\,dX + \mu\,dt$", columns=1)
+    figure, (ax,) = panels(r"Realisations of $dS/S = \sigma\,dX + \mu\,dt$", columns=1)
     figure.set_figwidth(8)
     for path in split(rows, "path").values():
         (line,) = ax.plot(path["t"], path["spot"], linewidth=0.7, alpha=0.7)

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import heatbs as hb
 
+from ...common.arrays import Array
 from .measurement import Measurement, at_least, at_most, check
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SIZE = 2000
 _ORDINARY = (
@@ -60,7 +64,7 @@ def formula() -> Iterator[Measurement]:
             yield at_least("share of those errors within their own estimates", np.mean(error <= result.error), 0.99)
 
 
-def scatter(estimates: Any, errors: Any, label: str, ax: Any) -> None:
+def scatter(estimates: Array, errors: Array, label: str, ax: "Axes") -> None:
     if not ax.lines:
         ax.loglog([1e-16, 1e-5], [1e-16, 1e-5], color="black", linewidth=1, label="error = estimate")
     ax.loglog(np.maximum(estimates, 1e-16), np.maximum(errors, 1e-16), ".", markersize=2, alpha=0.6, label=label)
@@ -111,7 +115,7 @@ def parity() -> Iterator[Measurement]:
         yield at_most(f"largest residual: {name} book", residual, 2 * tol, draw)
 
 
-def _residuals(deviations: Any, residuals: Any, limit: float, label: str, ax: Any) -> None:
+def _residuals(deviations: Array, residuals: Array, limit: float, label: str, ax: "Axes") -> None:
     if not ax.lines:
         ax.axhline(limit, color="black", linewidth=1, label="required")
     ax.loglog(deviations, np.maximum(residuals, 1e-16), ".", markersize=2, alpha=0.6, label=label)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 import heatbs as hb
 
+from ...common.arrays import Array, Real
 from .accuracy import ordinary, scatter
 from .measurement import Measurement, at_least, at_most, check
 
@@ -17,7 +17,7 @@ TOL = 1e-6
 _BOOK = f"{SIZE} seeded random contracts in the ordinary book's ranges, at tol = {TOL:g}"
 
 
-def _scale(option: hb.Option, market: hb.Market) -> Any:
+def _scale(option: hb.Option, market: hb.Market) -> Real:
     return 1.0 if option.payoff == "cash" else np.maximum(market.spot, option.strike)
 
 
@@ -74,7 +74,7 @@ def greeks() -> Iterator[Measurement]:
     "S²/100, which grows faster than any built-in one, must have the gamma 0.02·e^((r − 2q + σ²)T).",
 )
 def replication() -> Iterator[Measurement]:
-    def function(spot: Any) -> Any:
+    def function(spot: Array) -> Array:
         return np.clip(spot - 90, 0, 20) + 5 * (spot > 120)
 
     option, market = ordinary(SIZE)
@@ -121,7 +121,7 @@ def _one_date() -> Measurement:
     """The inequalities alone would pass a Bermudan that was never exercised."""
     put, market = hb.Option("put", 100, 1.0, exercise=[0.5]), hb.Market(np.linspace(70, 130, 7), 0.08, 0.2)
 
-    def choice(spot: Any) -> Any:
+    def choice(spot: Array) -> Array:
         return np.maximum(100 - spot, hb.closed_form(hb.Option("put", 100, 0.5), replace(market, spot=spot)).value)
 
     found, expected = (hb.price(o, market, tol=TOL).value for o in (put, hb.Option("put", 100, 0.5, payoff=choice)))

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-Draw = Callable[[Any], object]  # onto the Matplotlib Axes that a check's measurements share
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Draw = Callable[["Axes"], object]  # onto the Matplotlib Axes that a check's measurements share
 
 
 class Measurement(NamedTuple):
@@ -48,7 +52,7 @@ def check(title: str, method: str) -> Callable[[Callable[[], Iterable[Measuremen
 # NaN passes none of these comparisons.
 
 
-def at_most(name: str, errors: Any, limit: float, draw: Draw | None = None) -> Measurement:
+def at_most(name: str, errors: ArrayLike, limit: float, draw: Draw | None = None) -> Measurement:
     worst = float(np.max(np.abs(errors)))
     return Measurement(name, worst, f"<= {limit:g}", worst <= limit, draw, digits=2)
 

@@ -3,15 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import heatbs as hb
 
 from ...common.arrays import Array
-from ..orders import convergence
+from ..orders import Convergence, convergence
 from .measurement import Measurement, check, near
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FINE = 4096  # intervals or steps, in the direction that a study is not measuring
 DECAYED = np.exp(-0.1 * np.pi**2) * np.sin(np.pi * np.array([0.25, 0.5, 0.75]))
@@ -26,7 +29,9 @@ def _rod(nx: int, nt: int, order: int, left: hb.heat.Neumann | None = None, bdf4
     return rod.u[-1, nx // 4 : nx : nx // 4]
 
 
-def _orders(solve: Callable[[int, int, int], Any], exact: Any, coarsest: int) -> Iterator[Measurement]:
+def _orders(
+    solve: Callable[[int, int, int], Array | hb.Price], exact: Array | hb.Price, coarsest: int
+) -> Iterator[Measurement]:
     """The orders of `solve(nx, nt, stencil's order)` in each direction."""
     sizes = [coarsest * 2**level for level in range(4)]
     studies = [
@@ -37,7 +42,7 @@ def _orders(solve: Callable[[int, int, int], Any], exact: Any, coarsest: int) ->
     for name, order, function in studies:
         study = convergence(function, sizes, exact)
 
-        def draw(ax: Any, study: Any = study, name: str = name) -> None:
+        def draw(ax: "Axes", study: Convergence = study, name: str = name) -> None:
             study.plot(ax, label=name).set(xlabel="intervals in space, or steps in time", ylabel="largest error")
             ax.legend(loc="lower left")
 

@@ -3,7 +3,6 @@
 import csv
 from collections.abc import Iterator
 from importlib.resources import files
-from typing import Any
 
 import heatbs as hb
 
@@ -19,11 +18,14 @@ def rows() -> list[dict[str, str]]:
 
 
 def _contract(row: dict[str, str]) -> tuple[hb.Option, hb.Market]:
-    def given(*names: str) -> dict[str, Any]:
+    def given(*names: str) -> dict[str, float]:
         return {name.removeprefix("dividend_"): float(row[name]) for name in names if row[name]}
 
     levels, paid = given("lower", "upper"), given("dividend_time", "dividend_cash", "dividend_fraction")
-    barrier, dividends = hb.Barrier(**levels) if levels else None, [hb.Dividend(**paid)] if paid else []
+    barrier, dividends = (
+        hb.Barrier(levels.get("lower"), levels.get("upper")) if levels else None,
+        [hb.Dividend(**paid)] if paid else [],
+    )
     option = hb.Option(row["kind"], float(row["strike"]), float(row["expiry"]), row["exercise"], barrier=barrier)
     spot, rate, vol, dividend_yield = (float(row[name]) for name in ("spot", "rate", "vol", "dividend_yield"))
     return option, hb.Market(spot, rate, vol, dividend_yield, dividends)

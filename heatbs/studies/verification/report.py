@@ -7,13 +7,35 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import import_module
-from typing import Any
+from typing import TypedDict
 
 import heatbs as hb
 
 from .measurement import Check, Measurement, Outcome
 
 _PACKAGES = ("heatbs", "numpy", "scipy", "sympy", "numba", "llvmlite")
+
+
+class MeasurementData(TypedDict):
+    name: str
+    measured: float | str | None
+    required: str
+    ok: bool
+
+
+class CheckData(TypedDict):
+    title: str
+    method: str
+    ok: bool
+    problems: list[str]
+    measurements: list[MeasurementData]
+
+
+class ReportData(TypedDict):
+    ok: bool
+    created: str
+    versions: dict[str, str]
+    checks: list[CheckData]
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,14 +59,14 @@ class Report:
             return f"FAILED: {failed} of {total} checks."
         return f"Passed: all {total} checks, with {sum(len(o.measurements) for o in self.outcomes)} measurements."
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> ReportData:
         """The report as data that strict JSON can hold: a measurement that is not finite is None."""
 
-        def row(m: Measurement) -> dict[str, Any]:
+        def row(m: Measurement) -> MeasurementData:
             measured = m.measured if isinstance(m.measured, str) or math.isfinite(m.measured) else None
             return {"name": m.name, "measured": measured, "required": m.required, "ok": m.ok}
 
-        checks = [
+        checks: list[CheckData] = [
             {
                 "title": outcome.check.title,
                 "method": outcome.check.method,

@@ -1,12 +1,13 @@
 """The transform is right on paper, and the code computes that very transform."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 import heatbs as hb
 
+from ...common.arrays import Array
 from .measurement import Measurement, at_most, check
 
 
@@ -38,7 +39,9 @@ def numerical_transform() -> Iterator[Measurement]:
     draws = np.random.default_rng(0).uniform(low, high, size=(100, len(ranges)))
     derived = hb.symbolic.derive_transform()
 
-    def compare(name: str, expr: Any, compute: Any) -> Measurement:
+    def compare(
+        name: str, expr: Iterable[sp.Expr], compute: Callable[[hb.Transform, Array, Array], Sequence[float]]
+    ) -> Measurement:
         formula = sp.lambdify(list(ranges), sp.Tuple(*expr).subs({k: derived.k, m: derived.m}), "math")
         expected = np.array([formula(*draw) for draw in draws])
         found = np.array([compute(hb.Transform(*draw[:6]), draw[6:9], draw[9:]) for draw in draws])
@@ -48,9 +51,13 @@ def numerical_transform() -> Iterator[Measurement]:
     yield compare("k, m, beta and the frame's speed", constants, lambda f, *_: (f.k, f.m, f.beta, f.speed))
     yield compare("the map to the heat equation", derived.to_heat, lambda f, old, _: f.to_heat(*old))
     yield compare("the map back", derived.from_heat, lambda f, _, new: f.from_heat(*new))
+
+    def data(kind: str, transform: hb.Transform, _: Array, new: Array) -> tuple[float, float]:
+        return transform.payoff(kind, new[0]), transform.far_field(kind, *new[:2])
+
     for kind in ("call", "put"):
         yield compare(
             f"the {kind}'s initial data and far field",
             (derived.payoff[kind], derived.far_field[kind]),
-            lambda f, _, new, kind=kind: (f.payoff(kind, new[0]), f.far_field(kind, *new[:2])),
+            partial(data, kind),
         )
