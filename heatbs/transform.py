@@ -6,10 +6,11 @@ transform is the member with c = 0. `heatbs.symbolic` derives all of this, and t
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .common.arrays import Array, Real
 from .common.hints import Floats, Numbers
 from .common.labels import common_labels
 
@@ -20,29 +21,29 @@ MAX_TILT = 0.5
 class Span(NamedTuple):
     """The market between two dates. The transform needs no more of it than these three integrals."""
 
-    tau: Any  # ½∫σ² dt
-    interest: Any  # ∫r dt
-    payout: Any  # ∫q dt
+    tau: Array  # ½∫σ² dt
+    interest: Array  # ∫r dt
+    payout: Array  # ∫q dt
 
     @property
-    def deviation(self) -> Any:
+    def deviation(self) -> Array:
         """σ√T: the standard deviation of log S."""
         return np.sqrt(2 * self.tau)
 
-    def resting_alpha(self) -> Any:
+    def resting_alpha(self) -> Array:
         """The paper's α, −m/2: the one whose frame does not move."""
         return 0.5 - 0.5 * (self.interest - self.payout) / self.tau
 
-    def auto_alpha(self, bounded: Any) -> Any:
+    def auto_alpha(self, bounded: Array) -> Array:
         """The α nearest to the paper's that a grid can resolve, given the α that keeps u `bounded`."""
         leeway = MAX_TILT / self.deviation
         return np.minimum(np.maximum(self.resting_alpha(), bounded - leeway), bounded + leeway)
 
-    def shift(self, alpha: Any) -> Any:
+    def shift(self, alpha: Real) -> Array:
         """How far the frame moves: cτ."""
         return self.interest - self.payout + (2 * alpha - 1) * self.tau
 
-    def log_weight(self, alpha: Any, xi: Any) -> Any:
+    def log_weight(self, alpha: Real, xi: Array) -> Array:
         """log(v/u), which is αx + βτ. Written in ξ, its large terms have already cancelled."""
         return alpha * xi - alpha**2 * self.tau - self.interest
 
@@ -120,15 +121,15 @@ class Transform:
         share, cash = (np.exp(p * xi + p**2 * tau - self.log_scale) for p in (1 - self.alpha, -self.alpha))
         return np.maximum(sign * (share - cash), 0.0)
 
-    def _in_strikes(self, money: Any) -> Any:
+    def _in_strikes(self, money: Numbers) -> Array:
         return np.divide(money, self.strike)
 
-    def _log_weight(self, span: Span, xi: Any) -> Any:
+    def _log_weight(self, span: Span, xi: Array) -> Array:
         return span.log_weight(self.alpha, xi) + self.log_scale
 
-    def _time(self, tau: Any) -> Any:
+    def _time(self, tau: Array) -> Array:
         return self.expiry - 2 * tau / self.vol**2
 
-    def _span(self, t: Any) -> Span:
+    def _span(self, t: Array) -> Span:
         left = self.expiry - t
         return Span(self.vol**2 * left / 2, self.rate * left, self.dividend_yield * left)

@@ -1,4 +1,4 @@
-"""Imports point one way, and pricing does not pay for what it does not use."""
+"""Imports point one way, types are real, and pricing does not pay for what it does not use."""
 
 import ast
 import subprocess
@@ -23,13 +23,23 @@ LAYERS = {
         {"traits"},
         {"contracts", "market", "results"},
         {"frames"},
-        {"heat"},
+        {"heat", "refinement"},
         {"common"},
     ],
     "heatbs.book": [{OTHER_FILES}, {"rows"}, {"files"}, {"cells"}],
     "heatbs.heat": [{OTHER_FILES}, {"core"}],
+    "heatbs.pricing": [
+        {OTHER_FILES},
+        {"march"},
+        {"plan"},
+        {"features"},
+        {"problem"},
+        {"models"},
+        {"settings", "valuation"},
+    ],
 }
 FORBIDDEN = {("pricing", "analytic")}  # or the check would not be independent
+COMPILED = ("heatbs/heat/core", "heatbs/pricing/march")  # Numba's types have no annotations, so these may use Any
 
 
 def module_name(path):
@@ -146,6 +156,27 @@ def test_a_circle_is_found(back):
     chain = {Path("heatbs/a.py"): "from .b import y", Path("heatbs/b.py"): "from .c import z"}
     assert circle({**chain, Path("heatbs/c.py"): ""}) == set()
     assert circle({**chain, Path("heatbs/c.py"): back}) == {"heatbs.a", "heatbs.b", "heatbs.c"}
+
+
+def names_any(source):
+    """Whether the code names `Any`: imported, as `typing.Any`, or bare. Prose does not count."""
+    return any(
+        "Any" in (getattr(node, field, None) for field in ("name", "attr", "id"))
+        for node in ast.walk(ast.parse(source))
+    )
+
+
+def test_only_compiled_code_names_any():
+    paths = [*PATHS, *(path.relative_to(ROOT) for path in ROOT.glob("derivations/**/*.py"))]
+    typed = [path for path in paths if not any(map(path.is_relative_to, COMPILED))]
+    assert [str(path) for path in typed if names_any((ROOT / path).read_text(encoding="utf-8"))] == []
+
+
+@pytest.mark.parametrize(
+    ("source", "found"), [("from typing import Any as T", True), ("x: list[typing.Any]", True), ("'Any sum.'", False)]
+)
+def test_any_is_found(source, found):
+    assert names_any(source) == found
 
 
 def test_a_price_loads_neither_sympy_nor_matplotlib():

@@ -9,8 +9,8 @@ import pytest
 
 import heatbs as hb
 from heatbs.common import cores, parallel
-from heatbs.pricing.batch import flatten
 from heatbs.pricing.sharing import share_out
+from heatbs.pricing.translation import contract_of, translate
 from tests.support.books import standard_book
 
 
@@ -25,9 +25,8 @@ class Counter(Executor):
 
 
 def tasks(size, **terms):
-    batch, _ = flatten(*standard_book(size, **terms))
-    spots = share_out(lambda part: part.spot[None], batch, executor := Counter(), 1)
-    np.testing.assert_array_equal(spots[0], batch.spot)
+    problem = translate(contract_of(*standard_book(size, **terms)))
+    np.testing.assert_array_equal(share_out(lambda part: part.spot, problem, executor := Counter()), problem.spot)
     return executor.tasks
 
 

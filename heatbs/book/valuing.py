@@ -13,7 +13,7 @@ from ..common.records import take
 from ..contracts import Option
 from ..market import Dividend, Market
 from ..pricing.api import greeks
-from ..pricing.plan import MAX_DEVIATION
+from ..pricing.plan.planning import MAX_DEVIATION
 from .cells.numbers import Objects
 from .rows.meaning import Rows
 

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from .arrays import Array
 from .checks import pointwise
 from .errors import InputError
+from .hints import Function
 
 DEGREE = 5
 _FEWEST_POINTS = 32
 _MAX_PANELS = 2**16
 
 
-def sampled(name: str, function: Any, points: Array) -> Array:
+def sampled(name: str, function: Function, points: Array) -> Array:
     """The finite values of a user's function, which need not have been written for arrays."""
     flat = points.ravel()
     try:

@@ -1,1 +1,1 @@
-"""Contract → heat problem → refinement → price."""
+"""Contract → problem → plan → marches on finer and finer grids → price."""

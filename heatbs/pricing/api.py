@@ -5,10 +5,10 @@ from concurrent.futures import Executor
 from ..contracts import Option
 from ..market import Market
 from ..results import Greeks, Price
-from .batch import flatten
 from .engine import evaluate
-from .routes import ALL_GREEKS, PRICE
 from .settings import DEFAULT_TOL, Grid, Settings
+from .translation import contract_of, translate
+from .valuation import Wanted
 
 
 def price(
@@ -45,9 +45,9 @@ def price(
     >>> result.value.round(4)
     array([16.6994,  6.0401])
     """
-    batch, layout = flatten(option, market)
-    results = evaluate(batch, layout.shape, Settings(tol, grid, frame), workers, rows=PRICE)
-    return Price._from_rows(results, layout)
+    contract = contract_of(option, market)
+    found = evaluate(translate(contract), contract.layout.shape, Settings(tol, grid, frame), workers, Wanted.PRICE)
+    return Price._from_rows((found.value, found.error), contract.layout)
 
 
 def greeks(
@@ -69,6 +69,6 @@ def greeks(
     >>> round(result.delta, 4), round(result.vega, 2)
     (-0.3632, 37.52)
     """
-    batch, layout = flatten(option, market)
-    results = evaluate(batch, layout.shape, Settings(tol, grid, frame), workers, rows=ALL_GREEKS)
-    return Greeks._from_rows(results, layout)
+    contract = contract_of(option, market)
+    found = evaluate(translate(contract), contract.layout.shape, Settings(tol, grid, frame), workers, Wanted.ALL_GREEKS)
+    return Greeks._from_rows(found, contract.layout)

@@ -1,35 +1,38 @@
 """The heat solution behind one price, with every time level, in the paper's variables."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.checks import require
 from ..common.errors import InputError
 from ..heat.solution import HeatSolution
 from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
-from .batch import Batch
-from .conditions import at_levels
-from .marching import march_periods
-from .mesh import mesh_of
-from .plan import Plan, plan
-from .refine import refine, study_of
-from .routes import CERTAIN, KNOCKED, routes
+from .march.conditions import at_levels
+from .march.marching import march_periods
+from .march.study import marches_of
+from .models.black_scholes import BlackScholes
+from .plan.planning import Plan, plan_of, planned_periods
+from .problem import Problem
+from .routes import KNOWN, STOPPED, routes
 from .settings import Settings
+
+# Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
+_LARGEST_LOG = 300
 
 
 @dataclass(frozen=True)
 class CurvedTransform(Transform):
     """The maps follow the market's curves. The numbers, k and β among them, are averages over the option's life."""
 
-    _batch: Any = field(default=None, repr=False, compare=False, kw_only=True)
+    _model: BlackScholes = field(repr=False, compare=False, kw_only=True)
 
-    def _span(self, t: Any) -> Span:
-        return Span(*(part.reshape(np.shape(t)) for part in self._batch.span(np.ravel(t), self._batch.expiry)))
+    def _span(self, t: Array) -> Span:
+        return Span(*(part.reshape(np.shape(t)) for part in self._model.span(np.ravel(t), np.array([self.expiry]))))
 
-    def _time(self, tau: Any) -> Any:
+    def _time(self, tau: Array) -> Array:
         t = np.zeros(np.shape(tau))
         for step in self.expiry / 2.0 ** np.arange(1, 54):
             t = np.where(self._span(t + step).tau >= tau, t + step, t)
@@ -37,56 +40,56 @@ class CurvedTransform(Transform):
 
 
 @np.errstate(all="ignore")
-def transform_of(batch: Batch, settings: Settings) -> Transform | None:
-    chosen = _plan(batch, settings)
-    if chosen is None or not batch.strike.all():
+def transform_of(problem: Problem, settings: Settings, strike: float) -> Transform | None:
+    plan = _plan(problem, settings)
+    if plan is None or not strike:
         return None
-    size, span = _log_size(batch, chosen), batch.life
-    terms = batch.rate, batch.dividend_yield, batch.vol
-    if batch.terms.curves:
-        terms = span.interest / batch.expiry, span.payout / batch.expiry, np.sqrt(2 * span.tau / batch.expiry)
-    numbers = np.append([batch.strike, batch.expiry, *terms, chosen.alpha], size if abs(size) > 300 else 0).tolist()
-    return CurvedTransform(*numbers, _batch=batch) if batch.terms.curves else Transform(*numbers)
+    model, span, size = problem.model, problem.life, _log_size(problem, plan, strike)
+    terms = model.rate, model.dividend_yield, model.vol
+    if not model.steady:
+        terms = span.interest / problem.expiry, span.payout / problem.expiry, np.sqrt(2 * span.tau / problem.expiry)
+    numbers = np.hstack([strike, problem.expiry, *terms, plan.alpha, size if abs(size) > _LARGEST_LOG else 0]).tolist()
+    return Transform(*numbers) if model.steady else CurvedTransform(*numbers, _model=model)
 
 
 @np.errstate(all="ignore")
-def heat_solution(batch: Batch, settings: Settings, transform: Transform) -> HeatSolution:
+def heat_solution(problem: Problem, settings: Settings, transform: Transform) -> HeatSolution:
     """The period that holds today."""
-    chosen = _plan(batch, settings)
-    assert chosen
-    level = study_of(batch, chosen, settings).level(refine(batch, chosen, settings).ratio[0])
+    plan, strike = _plan(problem, settings), transform.strike
+    assert plan
+    marches = marches_of(problem, plan, settings)
+    level = marches.level(1 if settings.grid else marches.estimate().ratio[0])
     size = (level.nx + 1) * (level.nt + 1)
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
-    elapsed = Span(*at_levels(batch, chosen.periods[0], level.steps, chosen.obstacle, list).swapaxes(0, 1))
-    if batch.terms.knock_in:
-        raise InputError("a knock-in has no one heat solution: it is the option with no barrier less the knock-out")
-    if chosen.windows[0].pinned and np.abs(elapsed.shift(chosen.alpha)).max() > 1e-12:
+    elapsed = Span(
+        *at_levels(problem, (problem.today, plan.periods.end[0]), level.steps, plan.obstacle, list).swapaxes(0, 1)
+    )
+    if plan.windows.pinned[0] and np.abs(elapsed.shift(plan.alpha)).max() > 1e-12:
         raise InputError(
             "this barrier moves in the heat equation's frame, so its solution has no fixed nodes. "
             "With frame='fixed' and no curves it stands still."
         )
 
     levels = np.empty((len(level.steps.times), level.nx + 1, 1))
-    mesh, *_ = march_periods(batch, chosen, level, levels)
-    xi = mesh.origin + mesh.h * np.arange(level.nx + 1) + _spot_xi(batch, chosen)
-    tau = batch.life.tau - elapsed.tau[:, 0]
-    u = levels[..., 0] * np.exp(_log_size(batch, chosen) - transform.log_scale) / batch.strike
+    mesh, *_ = march_periods(problem, plan, level, levels)
+    xi = mesh.origin + mesh.h * np.arange(level.nx + 1) + _spot_xi(problem, plan, strike)
+    tau = problem.life.tau - elapsed.tau[:, 0]
+    u = levels[..., 0] * np.exp(_log_size(problem, plan, strike) - transform.log_scale) / strike
     rising = slice(None, None, 1 if mesh.h > 0 else -1)
     return HeatSolution(xi[rising], tau[level.steps.whole], u[level.steps.whole, rising])
 
 
-def _plan(batch: Batch, settings: Settings) -> Plan | None:
-    if batch.terms.knock_in and batch.knocked(batch.spot):
-        batch = batch._replace(barriers=None)
-    route = routes(batch, settings).item()
-    return None if route in (CERTAIN, KNOCKED) else plan(batch, settings, route)
+def _plan(problem: Problem, settings: Settings) -> Plan | None:
+    periods = planned_periods(problem, settings)
+    route = routes(problem, periods).item()
+    return None if route in (KNOWN, STOPPED) else plan_of(problem, periods, route, settings)
 
 
-def _spot_xi(batch: Batch, plan: Plan) -> float:
-    return (np.log(batch.spot / batch.strike) + batch.life.shift(plan.alpha)).item()
+def _spot_xi(problem: Problem, plan: Plan, strike: float) -> float:
+    return (np.log(problem.spot / strike) + problem.life.shift(plan.alpha)).item()
 
 
-def _log_size(batch: Batch, plan: Plan) -> float:
-    """The solver scales u to equal V at the mesh's centre today. This is log(u/v) there."""
-    centre = _spot_xi(batch, plan) + mesh_of(batch, plan, plan.windows[0], 1).centre
-    return -batch.life.log_weight(plan.alpha, centre).item()
+def _log_size(problem: Problem, plan: Plan, strike: float) -> float:
+    """The solver scales u to equal V at the middle of today's window. This is log(u/v) there."""
+    centre = _spot_xi(problem, plan, strike) + 0.5 * (plan.windows.low[0] + plan.windows.high[0])
+    return -problem.life.log_weight(plan.alpha, centre).item()

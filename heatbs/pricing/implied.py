@@ -2,30 +2,48 @@
 
 from concurrent.futures import Executor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index, Mask
 from ..common.checks import numbers_or_nan
-from ..common.errors import InputError, warn
+from ..common.errors import warn
 from ..common.hints import Quotes
 from ..contracts import Option
 from ..market import Market
 from ..results import ImpliedVol
-from .batch import Batch, flatten
+from ..traits import Trait, refuse_others
 from .no_arbitrage import ceiling
-from .plan import may_exercise
-from .routes import PRICE, results_of
+from .problem import Claim, Problem
+from .routes import value_of
 from .settings import DEFAULT_TOL, MIN_TOL, Settings
 from .sharing import share_out
+from .translation import contract_of, translate
+from .valuation import Wanted
 from .vol_search import Search
 
+_ACCEPTED = {Trait.AMERICAN, Trait.BERMUDAN, Trait.CURVES, Trait.CASH_DIVIDENDS, Trait.FRACTIONAL_DIVIDENDS}
 STATUSES = np.array(
     ["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility", "no quote"]
 )
 _OK, _BELOW, _ABOVE, _UNDETERMINED, _MISSING = range(5)
-_COARSE = 30.0
+# Fitted, on option chains: the multiple of `tol` for a coarse solve, and the tightest `tol` worth trying with a march.
+_COARSE, _TIGHTEST = 30.0, 1e-9
+# Fitted, likewise: a time value below the first part of the scale is solved more finely in proportion, and one below
+# the second multiple of `tol` is not worth the finest solves.
+_SMALL_TIME_VALUE, _LOST_TIME_VALUE = 0.01, 10
+# Chosen: a vol is determined if its relative error is within this multiple of `tol`, held between the other two.
+_DOUBT, _LEAST_DOUBT, _MOST_DOUBT = 1e3, 1e-3, 0.1
 _ROUNDING = 1e-13
+
+
+class _Inverted(NamedTuple):
+    vol: Array
+    error: Array
+    iterations: Array
+    status: Index
+    missed: Mask  # whether its last price missed `tol`
 
 
 def implied_vol(
@@ -54,36 +72,42 @@ def implied_vol(
     (array([0.1999,    nan]), ['ok', 'above the upper bound'])
     """
     quoted = numbers_or_nan("price", price)
-    batch, layout = flatten(option, market, vol=0.0, price=quoted)
-    if option.barrier or option.payoff != "vanilla":
-        named = "a barrier" if option.barrier else "a custom payoff" if callable(option.payoff) else "a digital payoff"
-        raise InputError(f"implied_vol does not support {named}, whose value need not rise with the vol")
-    quotes = np.broadcast_to(quoted, layout.shape).ravel()
-    vol, error, count, status, missed = share_out(partial(_invert, Settings(tol)), batch, workers, 5, quotes)
-    if missed.any():
-        warn(f"tol={tol:g} was not reached for {missed.sum():.0f} of {batch.size} quotes; see .error for each vol")
-    return ImpliedVol._from_rows((vol, error, count.astype(int), STATUSES[status.astype(int)]), layout)
+    contract = contract_of(option, market, vol=0.0, price=quoted)
+    refuse_others(option, market, _ACCEPTED, "implied_vol does not support {}, whose value need not rise with the vol")
+    problem, quotes = translate(contract), contract.row(quoted)
+    found = share_out(partial(_invert, Settings(tol)), problem, workers, quotes)
+    found = found or _Inverted(quotes, quotes, quotes, quotes.astype(int), quotes > 0)  # of an empty batch
+    if missed := found.missed.sum():
+        warn(f"tol={tol:g} was not reached for {missed} of {problem.size} quotes; see .error for each vol")
+    rows = (found.vol, found.error, found.iterations.astype(int), STATUSES[found.status])
+    return ImpliedVol._from_rows(rows, contract.layout)
 
 
 @np.errstate(all="ignore")
-def _invert(settings: Settings, batch: Batch, quote: Array) -> Array:
-    least, most = results_of(settings, PRICE, batch)[0], ceiling(batch)
-    most = np.where((batch.expiry > 0) & (batch.spot > 0), np.maximum(most, least), least)
-    slack, time_value = _ROUNDING * batch.scale, (quote - least) / batch.scale
+def _invert(settings: Settings, problem: Problem, quote: Array) -> _Inverted:
+    claim = problem.terminal
+    assert isinstance(claim, Claim)
+    least, most = value_of(settings, Wanted.PRICE, problem).value, ceiling(problem, claim)
+    most = np.where((problem.expiry > 0) & (problem.spot > 0), np.maximum(most, least), least)
+    slack, time_value = _ROUNDING * problem.scale, (quote - least) / problem.scale
     between = (quote > least + slack) & (quote < most - slack)
-    search = Search(settings, batch, quote, least)
-    enough = np.clip(1e3 * settings.tol, 1e-3, 0.1)
+    search = Search(settings, problem, claim, quote, least)
+    enough = np.clip(_DOUBT * settings.tol, _LEAST_DOUBT, _MOST_DOUBT)
 
     # A small time value needs a finer solve. But next to an exercise boundary that is dear and seldom needed, and
     # the root is hard to find. So there coarse solves find it first, and the finest are a last resort.
-    fine = np.minimum(np.maximum(100 * time_value, (MIN_TOL if batch.plain else 1e-9) / settings.tol), 1)
-    dear = between & may_exercise(batch) & (batch.intrinsic(batch.spot) > 0) & (fine < 1)
+    fine = np.minimum(
+        np.maximum(time_value / _SMALL_TIME_VALUE, (MIN_TOL if problem.plain else _TIGHTEST) / settings.tol), 1
+    )
+    dear = between & (problem.floor.binds if problem.floor else False) & (claim.line(problem.spot) > 0) & (fine < 1)
     search.run(dear, _COARSE)
     search.run(between, np.where(dear, 1, fine))
-    search.run(dear & ~(search.doubt <= enough) & (time_value > 10 * settings.tol), np.maximum(fine, 1 / _COARSE))
+    search.run(
+        dear & ~(search.doubt <= enough) & (time_value > _LOST_TIME_VALUE * settings.tol), np.maximum(fine, 1 / _COARSE)
+    )
 
     ok = search.doubt <= enough
-    vol = np.where(ok, np.exp(search.z) / np.sqrt(batch.expiry), np.nan)
+    vol = np.where(ok, np.exp(search.z) / np.sqrt(problem.expiry), np.nan)
     below, above = quote < least - slack * (least > 0), quote > most + slack
     status = np.select([ok, below, above, np.isnan(quote)], [_OK, _BELOW, _ABOVE, _MISSING], _UNDETERMINED)
-    return np.array([vol, search.doubt * vol, search.count, status, ok & (search.error > settings.tol * batch.scale)])
+    return _Inverted(vol, search.doubt * vol, search.count, status, ok & (search.error > settings.tol * problem.scale))

@@ -3,50 +3,52 @@
 import numpy as np
 
 from ..common.arrays import Array
-from .batch import Batch
-from .schedule import all_periods, cut_times
+from .plan.periods import periods_of
+from .problem import Choice, Claim, Problem
+
+# Chosen: the times in a period at which to look for a discount's extremes, if the rate or the yield changes.
+_MOMENTS = 129
 
 
-def prepaid_forward(batch: Batch, fall: float = 0.0) -> Array:
-    """Today's value of a share at expiry, if dividends could take the spot below zero.
+def prepaid_forward(problem: Problem, fall: float = 0.0) -> Array:
+    """Today's value of a share at expiry, if jumps could take the spot below zero.
 
     With a `fall`, it is along the path that is always so many standard deviations low.
     """
-    share = batch.spot
-    for period in all_periods(batch):
-        span = batch.span(batch.today, period.end)
+    share, jumps = problem.spot, periods_of(problem).jump
+    for p in np.flatnonzero(jumps.moves.any(axis=1)):
+        span = problem.model.span(problem.today, jumps.time[p])
         low = span.tau + fall * span.deviation if fall else 0
-        share = period.keep * share - np.where(
-            period.cash > 0, period.cash * np.exp(span.payout - span.interest + low), 0
-        )
-    return share * np.exp(-span.payout)
+        paid = np.where(jumps.cash[p] > 0, jumps.cash[p] * np.exp(span.payout - span.interest + low), 0)
+        share = jumps.keep[p] * share - paid
+    return share * np.exp(-problem.life.payout)
 
 
-def discount_range(batch: Batch) -> tuple[Array, Array]:
+def discount_range(problem: Problem) -> tuple[Array, Array]:
     """The least and the most that e^(−∫r) and e^(−∫q) are during the life, each as [2, batch]."""
-    times = np.vstack([_moments(batch, batch.today, batch.expiry), np.minimum(cut_times(batch), batch.expiry)])
-    discounts = np.exp(np.negative(batch.span(batch.today, times)[1:]))
+    times = np.vstack([_moments(problem, problem.today, problem.expiry), periods_of(problem).end])
+    span = problem.model.span(problem.today, times)
+    discounts = np.exp([-span.interest, -span.payout])
     return discounts.min(axis=1), discounts.max(axis=1)
 
 
-def ceiling(batch: Batch) -> Array:
+def ceiling(problem: Problem, claim: Claim) -> Array:
     """What a call or a put tends to as the vol grows: the share or the strike, taken at the best time."""
-    best, kept = np.zeros(batch.size), np.ones(batch.size)
+    periods = periods_of(problem)
+    after = problem.spot * np.cumprod(periods.jump.keep, axis=0)
 
     def worth(t: Array, share: Array) -> Array:
-        span = batch.span(batch.today, t)
-        return np.where(batch.sign > 0, share * np.exp(-span.payout), batch.strike * np.exp(-span.interest))
+        span = problem.model.span(problem.today, t)
+        return np.where(claim.side > 0, share * np.exp(-span.payout), claim.edge * np.exp(-span.interest))
 
-    for period in all_periods(batch):
-        if batch.terms.american:
-            times = _moments(batch, period.start, period.end)
-            best = np.maximum(best, worth(times, kept * batch.spot).max(axis=0))
-        kept = kept * period.keep
-        best = np.maximum(best, period.bermudan * worth(period.end, kept * batch.spot))
-    return np.maximum(best, worth(batch.expiry, kept * batch.spot))
+    best = np.maximum(worth(problem.expiry, after[-1]), (periods.due(Choice) * worth(periods.end, after)).max(axis=0))
+    if problem.floor:
+        for start, end, share in zip(periods.start, periods.end, [problem.spot, *after], strict=False):
+            best = np.maximum(best, worth(_moments(problem, start, end), share).max(axis=0))
+    return best
 
 
-def _moments(batch: Batch, start: Array, end: Array) -> Array:
+def _moments(problem: Problem, start: Array, end: Array) -> Array:
     """Times at which to look for a discount's extremes. With a constant rate they are at the ends."""
-    gone = np.linspace(0, 1, 129 if batch.terms.curves else 2)[:, None]
+    gone = np.linspace(0, 1, 2 if problem.model.steady else _MOMENTS)[:, None]
     return (1 - gone) * start + gone * end

@@ -2,22 +2,31 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import InputError
 from ..contracts import Option
 from ..market import Market
 from ..results import Parity
-from .batch import Batch, flatten
+from ..traits import Trait, refuse_others
 from .engine import evaluate
 from .no_arbitrage import discount_range, prepaid_forward
-from .plan import REACH
-from .routes import PRICE
+from .plan.planning import REACH
+from .problem import Problem
 from .settings import DEFAULT_TOL, Grid, Settings
+from .translation import contract_of, translate
+from .valuation import Valuation, Wanted
 
+_ACCEPTED = {
+    Trait.AMERICAN,
+    Trait.BERMUDAN,
+    Trait.DIGITAL,
+    Trait.CURVES,
+    Trait.CASH_DIVIDENDS,
+    Trait.FRACTIONAL_DIVIDENDS,
+}
 _ROUNDING = 8 * np.finfo(float).eps
 
 
@@ -40,43 +49,45 @@ def check_parity(
     >>> check_parity(Option("put", 100, 1.0), Market(spot=100, rate=0.05, vol=0.2)).ok
     True
     """
-    batch, layout = flatten(option, market)
-    settings = Settings(tol, grid, frame)
-    if option.barrier or callable(option.payoff):
-        raise InputError(f"put–call parity does not hold for {'a barrier' if option.barrier else 'a custom payoff'}")
-    if option.exercise != "european" and option.payoff != "vanilla":
-        raise InputError("put–call parity does not hold for a digital with early exercise")
+    contract, settings = contract_of(option, market), Settings(tol, grid, frame)
+    refuse_others(option, market, _ACCEPTED, "put–call parity does not hold for {}")
 
-    def both(batch: Batch) -> list[Array]:
-        sides = (batch._replace(sign=np.full(batch.size, sign)) for sign in (1.0, -1.0))
-        return [evaluate(side, layout.shape, settings, workers, PRICE) for side in sides]
+    def both(**terms: str) -> list[Valuation]:
+        problems = (translate(contract.changed(kind=kind, **terms)) for kind in ("call", "put"))
+        return [evaluate(each, contract.layout.shape, settings, workers, Wanted.PRICE) for each in problems]
 
-    (call, call_error), (put, put_error) = both(batch)
+    problem, strike, (call, put) = translate(contract), contract.row(option.strike), both()
     with np.errstate(all="ignore"):
-        lower, upper, error = _equality(batch, both) if option.exercise == "european" else _bounds(batch)
-    found = call - put if option.payoff == "vanilla" else call + put
+        if option.exercise != "european":
+            lower, upper, error = _bounds(problem, strike)
+        elif option.payoff == "cash":
+            lower = upper = np.exp(-problem.life.interest)
+            error = 0 * lower
+        else:
+            lower, error = _forward(problem, strike * (option.payoff == "vanilla"), partial(both, payoff="asset"))
+            upper = lower
+    found = call.value - put.value if option.payoff == "vanilla" else call.value + put.value
     residual = found - np.clip(found, lower, upper)
-    error = error + call_error + put_error + _ROUNDING * (batch.scale + call + put)
-    return Parity._from_rows((call, put, lower, upper, residual, error, abs(residual) <= error), layout)
+    error = error + call.error + put.error + _ROUNDING * (problem.scale + call.value + put.value)
+    rows = (call.value, put.value, lower, upper, residual, error, abs(residual) <= error)
+    return Parity._from_rows(rows, contract.layout)
 
 
-def _equality(batch: Batch, both: Callable[[Batch], list[Array]]) -> tuple[Array, Array, Array]:
-    discount = np.exp(-batch.life.interest)
-    if batch.terms.payoff == "cash":
-        return discount, discount, 0 * discount
-    share, cash = prepaid_forward(batch), batch.strike * discount * (batch.terms.payoff == "vanilla")
+def _forward(problem: Problem, strike: Array, asset_digitals: Callable[[], list[Valuation]]) -> tuple[Array, Array]:
+    """Today's value of a share less the strike at expiry, and its error."""
+    share, cash = prepaid_forward(problem), strike * np.exp(-problem.life.interest)
     error = _ROUNDING * (np.abs(share) + cash)
     # If a dividend can take all of the spot, the share itself has no formula.
-    floored = prepaid_forward(batch, fall=REACH) < 0
-    if floored.any():
-        solved, its_error = sum(both(batch._replace(terms=replace(batch.terms, payoff="asset"))), np.zeros((2, 1)))
-        share, error = np.where(floored, solved, share), error + floored * its_error
-    return share - cash, share - cash, error
+    wiped = prepaid_forward(problem, fall=REACH) < 0
+    if wiped.any():
+        above, below = asset_digitals()
+        share, error = np.where(wiped, above.value + below.value, share), error + wiped * (above.error + below.error)
+    return share - cash, error
 
 
-def _bounds(batch: Batch) -> tuple[Array, Array, Array]:
+def _bounds(problem: Problem, strike: Array) -> tuple[Array, Array, Array]:
     """Whenever the one option is exercised, it pays at most the other plus a forward contract."""
-    (least_cash, least_share), (most_cash, most_share) = discount_range(batch)
-    kept = np.maximum(prepaid_forward(batch), 0) * np.exp(batch.life.payout)
-    lower, upper = kept * least_share - batch.strike * most_cash, batch.spot * most_share - batch.strike * least_cash
+    (least_cash, least_share), (most_cash, most_share) = discount_range(problem)
+    kept = np.maximum(prepaid_forward(problem), 0) * np.exp(problem.life.payout)
+    lower, upper = kept * least_share - strike * most_cash, problem.spot * most_share - strike * least_cash
     return lower, upper, _ROUNDING * (np.abs(lower) + np.abs(upper))

@@ -1,94 +1,91 @@
-"""Each contract's way to its results: a rebate, a known path, or the solver.
+"""Each problem's way to its valuation: a stop that has been reached, a known path, or the solver."""
 
-Results are the first `rows` of value, error, delta, gamma, theta, vega and rho, as [row, batch].
-"""
-
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Index, Mask
 from ..common.records import by_group
-from .batch import Batch
-from .certainty import certain_results, is_certain
-from .payoffs import payoff, payoff_slope
-from .plan import UNCUT, layouts, plan
-from .refine import refine
-from .schedule import is_bermudan_date
+from ..refinement.control import refine
+from .march.known_path import along_known_path, is_known
+from .march.shared import shared_march
+from .march.study import marches_of
+from .plan.periods import Periods
+from .plan.planning import Shape, plan_of, planned_periods, shapes
+from .problem import Choice, Claim, Payment, Problem, Stop
 from .sensitivities import bumped_vega_and_rho, local_greeks, plain_vega_and_rho
 from .settings import Settings
+from .valuation import Valuation, Wanted
 
-VALUE, ERROR, DELTA, GAMMA, THETA, VEGA, RHO = range(7)
-PRICE, LOCAL_GREEKS, ALL_GREEKS = ERROR + 1, THETA + 1, RHO + 1  # numbers of rows
-CERTAIN, KNOCKED = -1, -2
-
-
-def results_of(settings: Settings, rows: int, batch: Batch) -> Array:
-    # Overflow is found in the results, and refused there with a reason.
-    with np.errstate(all="ignore"):
-        if batch.terms.knock_in:
-            results = _knock_in(settings, rows, batch)
-        else:
-            results = by_group(partial(_follow, settings, rows), routes(batch, settings), batch)
-        if not callable(batch.terms.payoff):
-            np.maximum(results[VALUE], 0, out=results[VALUE])
-        return results
+# The other routes are the shapes of a plan.
+KNOWN, STOPPED = -1, -2
 
 
-def routes(batch: Batch, settings: Settings) -> Array:
-    """`KNOCKED`, `CERTAIN`, or the layout of the contract's plan."""
-    route = np.where(is_certain(batch), CERTAIN, layouts(batch, settings))
-    return np.where(batch.knocked(batch.spot), KNOCKED, route) if batch.barriers else route
+@np.errstate(all="ignore")  # overflow is found in the results, and refused there with a reason
+def value_of(settings: Settings, wanted: Wanted, problem: Problem) -> Valuation:
+    periods = None if problem.plain else planned_periods(problem, settings)
+    found = by_group(partial(_follow, settings, wanted), routes(problem, periods), (problem, periods))
+    for amount, part in problem.parts:
+        found = found.plus(amount, value_of(settings, wanted, part))
+    return found._replace(value=np.maximum(found.value, 0)) if isinstance(problem.terminal, Claim) else found
 
 
-def _follow(settings: Settings, rows: int, route: int, batch: Batch) -> Array:
-    if route == KNOCKED:
-        assert batch.barriers
-        return np.vstack([batch.barriers.rebate, np.zeros((rows - 1, batch.size))])
-    if route == CERTAIN:
-        return certain_results(batch)[:rows]
-
-    chosen = plan(batch, settings, route)
-    refined = refine(batch, chosen, settings)
-    found = [refined.derivatives[0], refined.error]
-    if rows > DELTA:
-        found += local_greeks(batch, chosen, refined.derivatives)
-    if rows > VEGA and route == UNCUT and not batch.barriers:
-        found += plain_vega_and_rho(batch, found[VALUE], found[DELTA], found[GAMMA])
-    elif rows > VEGA:
-        found += bumped_vega_and_rho(batch, chosen, settings, refined)
-    results = np.array(found)
-    if batch.terms.american or batch.terms.dates:
-        _exercise_today(batch, chosen.obstacle | is_bermudan_date(batch, batch.today), results)
-    return results
+def routes(problem: Problem, periods: Periods | None) -> Index:
+    route = np.where(is_known(problem), KNOWN, Shape.PLAIN.value if periods is None else shapes(problem, periods))
+    for reached, _ in _stops_today(problem):
+        route[reached] = STOPPED
+    return route
 
 
-def _exercise_today(batch: Batch, may_pay: Array, results: Array) -> None:
-    gain = payoff(batch, batch.spot)
-    now = may_pay & (results[VALUE] <= gain) & (gain != 0)
-    results[DELTA:, now] = 0
-    results[DELTA:GAMMA, now] = payoff_slope(batch, batch.spot)[now]
-    np.maximum(results[VALUE], gain, out=results[VALUE], where=may_pay | batch.terms.american)
+def _follow(settings: Settings, wanted: Wanted, route: int, part: tuple[Problem, Periods | None]) -> Valuation:
+    problem, periods = part
+    if route == STOPPED:
+        reached, claims = zip(*_stops_today(problem), strict=True)
+        paid = Claim(*(np.select(reached, field) for field in zip(*claims, strict=True)))
+        return Valuation.paid_now(paid.line(problem.spot), paid.shares, wanted)
+    if route == KNOWN:
+        return along_known_path(problem, wanted)
+
+    found = _solved(problem, periods, route, settings, wanted)
+    for event in problem.events:
+        if isinstance(event, Choice):
+            found = _chosen(found, problem, event.pays, problem.falls_today(event))
+    if floor := problem.floor:
+        found = _chosen(found, problem, floor.pays, floor.binds)
+        found = found._replace(value=np.maximum(found.value, floor.pays(problem.spot)))
+    return found
 
 
-def _knock_in(settings: Settings, rows: int, batch: Batch) -> Array:
-    """The option with no barrier, less the knock-out, plus the rebate on the paths that never hit."""
-    assert batch.barriers
-    rebate, one = batch.barriers.rebate, np.ones(batch.size)
-    out = batch._replace(
-        terms=replace(batch.terms, knock_in=False),
-        barriers=batch.barriers._replace(rebate=0 * one),
-        allowance=batch.allowance / 3,
-    )
-    parts = [(one, out._replace(barriers=None)), (-one, out)]
-    if rebate.any():
-        allowance = out.allowance * np.minimum(batch.scale / rebate, 1)
-        always_paid = out._replace(sign=-one, strike=np.inf * one, terms=replace(out.terms, payoff="cash"))
-        parts.append((rebate, always_paid._replace(allowance=allowance)))
-    total = np.zeros((rows, batch.size))
-    for amount, part in parts:
-        results = amount * results_of(settings, rows, part)
-        results[ERROR] = np.abs(results[ERROR])
-        total += results
-    return total
+def _solved(problem: Problem, periods: Periods | None, shape: int, settings: Settings, wanted: Wanted) -> Valuation:
+    terminal = problem.terminal
+    if shape == Shape.PLAIN and isinstance(terminal, Claim) and settings.frame == "auto" and not settings.grid:
+        estimate, power = refine(shared_march(problem, terminal, settings.tol)), terminal.power
+    else:
+        plan = plan_of(problem, periods or planned_periods(problem, settings), shape, settings)
+        marches = marches_of(problem, plan, settings)
+        estimate, power = marches.estimate(), plan.power
+    value = estimate.derivatives[0]
+    greeks = local_greeks(problem, power, estimate.derivatives) if wanted > Wanted.PRICE else []
+    found = Valuation.of(value, estimate.error, *greeks)
+    if wanted < Wanted.ALL_GREEKS:
+        return found
+    vega, rho = plain_vega_and_rho(problem, found) if shape == Shape.PLAIN else bumped_vega_and_rho(marches, estimate)
+    return found._replace(vega=vega, rho=rho)
+
+
+def _stops_today(problem: Problem) -> list[tuple[Mask, Claim]]:
+    """Where each wall, and each stop that falls today, has been reached."""
+    stops = [(wall.reached(problem.spot), wall) for wall in problem.walls or ()]
+    dated = (event for event in problem.events if isinstance(event, Stop))
+    return stops + [(problem.falls_today(each) & each.pays.reached(problem.spot), each.pays) for each in dated]
+
+
+def _chosen(held: Valuation, problem: Problem, payment: Payment, allowed: Mask) -> Valuation:
+    """The better of holding on and a payment at once. The error stays, since it may have decided between them."""
+    if not allowed.any():
+        return held
+    gain = payment(problem.spot)
+    taken = allowed & (held.value <= gain) & (gain != 0)
+    paid = Valuation.paid_now(gain, payment.slope(problem.spot), Wanted.ALL_GREEKS)._replace(error=held.error)
+    best = held._make(np.where(taken, *pair) for pair in zip(paid, held, strict=True))
+    return best._replace(value=np.where(allowed, np.maximum(held.value, gain), held.value))

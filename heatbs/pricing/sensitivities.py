@@ -2,44 +2,53 @@
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
+from ..refinement.control import replay
 from ..refinement.study import Estimate
-from .batch import Batch
-from .plan import Plan
-from .refine import replay
-from .settings import Settings
+from .march.study import Marches
+from .problem import Choice, Claim, Problem
+from .valuation import Valuation
 
-# A second difference below this fraction of the contract's size is rounding error.
+# Fitted: a second difference below this fraction of the contract's size is rounding error.
 _NOISE = 1e-12
+# Chosen: a bump moves the spot's deviation by the first, which is well above rounding, but by a part of it that is
+# between the other two.
+_BUMP, _LEAST_BUMP, _MOST_BUMP = 1e-8, 1e-6, 1e-2
 
 
-def local_greeks(batch: Batch, plan: Plan, jet: Array) -> list[Array]:
-    """Delta and gamma from the last level, and theta from the equation."""
-    value, w_x, w_xx = jet
-    slope = w_x + plan.bounded * value  # S·V_S
-    curvature = w_xx + (2 * plan.bounded - 1) * w_x + plan.bounded * (plan.bounded - 1) * value  # S²·V_SS
-    seen = curvature if _is_convex(batch) else np.abs(curvature)
-    curvature = np.where(seen * plan.deviation**2 < _NOISE * batch.scale, 0, curvature)
-    return [slope / batch.spot, curvature / batch.spot / batch.spot, batch.theta(value, slope, curvature)]
+def local_greeks(problem: Problem, power: Array, derivatives: Array) -> list[Array]:
+    """Delta and gamma from the derivatives of w = V/S^power in x, and theta from the equation."""
+    value, w_x, w_xx = derivatives
+    slope = w_x + power * value  # S·V_S
+    curvature = w_xx + (2 * power - 1) * w_x + power * (power - 1) * value  # S²·V_SS
+    seen = np.where(_is_convex(problem), curvature, np.abs(curvature))
+    curvature = np.where(seen * 2 * problem.life.tau < _NOISE * problem.scale, 0, curvature)
+    theta = problem.model.theta(problem.today, value, slope, curvature)
+    return [slope / problem.spot, curvature / problem.spot / problem.spot, theta]
 
 
-def plain_vega_and_rho(batch: Batch, value: Array, delta: Array, gamma: Array) -> list[Array]:
+def plain_vega_and_rho(problem: Problem, found: Valuation) -> tuple[Array, Array]:
     """If nothing intervenes, σ enters only through the clock τ, and r only shifts the frame and discounts."""
-    life, curves = batch.expiry - batch.today, batch.terms.curves
-    clock_by_vol = batch.vol * life + (curves.vol.integral(batch.today, batch.expiry) if curves else 0)
-    return [clock_by_vol * gamma * batch.spot * batch.spot, life * (batch.spot * delta - value)]
+    spot, life = problem.spot, problem.expiry - problem.today
+    clock_by_vol = problem.model.clock_by_vol(problem.today, problem.expiry)
+    return clock_by_vol * found.gamma * spot * spot, life * (spot * found.delta - found.value)
 
 
-def bumped_vega_and_rho(batch: Batch, plan: Plan, settings: Settings, refined: Estimate) -> list[Array]:
-    life = batch.expiry - batch.today
-    part = np.clip(1e-8 / plan.deviation, 1e-6, 1e-2)  # small, but well above rounding
-    bumps = {"vol": part * plan.deviation / np.sqrt(life), "rate": part * np.minimum(plan.deviation, 1) / life}
-    markets = {name: batch._replace(**{name: getattr(batch, name) + bump}) for name, bump in bumps.items()}
-    return [
-        (replay(batch, markets[name], plan, settings, refined) - refined.derivatives[0]) / bumps[name] for name in bumps
-    ]
+def bumped_vega_and_rho(marches: Marches, estimate: Estimate) -> tuple[Array, Array]:
+    problem, deviation = marches.problem, marches.plan.deviation
+    model, life = problem.model, problem.expiry - problem.today
+    part = np.clip(_BUMP / deviation, _LEAST_BUMP, _MOST_BUMP)
+
+    def by(name: str, bump: Array) -> Array:
+        bumped = marches.under(model._replace(**{name: getattr(model, name) + bump}))
+        return (replay(bumped, estimate.ratio) - estimate.derivatives[0]) / bump
+
+    return by("vol", part * deviation / np.sqrt(life)), by("rate", part * np.minimum(deviation, 1) / life)
 
 
-def _is_convex(batch: Batch) -> Array | bool:
-    """A put is not, before a cash dividend that can take all of the spot."""
-    return batch.terms.payoff == "vanilla" and not batch.barriers and not batch.dividends
+def _is_convex(problem: Problem) -> Mask | bool:
+    """A convex claim stays so under choices. A wall or a stop bends it, as does a jump that takes all of the spot."""
+    claim = problem.terminal
+    if not isinstance(claim, Claim) or problem.walls or not all(isinstance(each, Choice) for each in problem.events):
+        return False
+    return (claim.line(claim.edge) == 0) & (claim.shares * claim.side > 0)

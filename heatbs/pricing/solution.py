@@ -2,11 +2,11 @@
 
 from concurrent.futures import Executor
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.checks import common_layout, numbers, require
+from ..common.checks import numbers, require
 from ..common.errors import InputError
 from ..common.hints import Floats, Numbers
 from ..contracts import Option
@@ -14,13 +14,15 @@ from ..heat.solution import HeatSolution
 from ..market import Market
 from ..results import shaped
 from ..transform import Transform
-from .batch import Batch, flatten
 from .engine import evaluate
 from .exercise import exercise_region
 from .history import heat_solution, transform_of
-from .routes import DELTA, ERROR, GAMMA, LOCAL_GREEKS, PRICE, THETA, VALUE, results_of
+from .problem import Problem
+from .routes import value_of
 from .settings import DEFAULT_TOL, Grid, Settings
 from .sharing import share_out
+from .translation import contract_of, translate
+from .valuation import Valuation, Wanted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,30 +38,32 @@ class Solution:
     def __init__(self, option: Option, market: Market, settings: Settings, workers: int | Executor | None) -> None:
         self.option, self.market = option, market
         self._settings, self._workers = settings, workers
-        self._batch, (shape, _) = flatten(option, market)
-        if shape:
+        contract = contract_of(option, market)
+        if shape := contract.layout.shape:
             raise InputError(f"solve takes one contract, got a batch of shape {shape}; use price or greeks")
-        self._value, self._error = evaluate(self._batch, shape, settings, workers, rows=PRICE)[:, 0]
+        self._problem = translate(contract)
+        found = evaluate(self._problem, shape, settings, workers, Wanted.PRICE)
+        self._value, self._error = found.value.item(), found.error.item()
 
     def value(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """V at `spot` (by default the market's) and at `t` years from today. The two broadcast."""
-        return self._query(VALUE, spot, t)
+        return self._query("value", spot, t)
 
     def error(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """The estimate of the absolute error of `value`."""
-        return self._query(ERROR, spot, t)
+        return self._query("error", spot, t)
 
     def delta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """∂V/∂S."""
-        return self._query(DELTA, spot, t)
+        return self._query("delta", spot, t)
 
     def gamma(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """∂²V/∂S²."""
-        return self._query(GAMMA, spot, t)
+        return self._query("gamma", spot, t)
 
     def theta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
         """∂V/∂t, a year."""
-        return self._query(THETA, spot, t)
+        return self._query("theta", spot, t)
 
     def exercise_boundary(self, t: Numbers = 0.0) -> Floats:
         """S*(t): a put is exercised from there down, and a call from there up. NaN where exercise never pays.
@@ -80,7 +84,7 @@ class Solution:
         None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out. None too for a strike E of 0, which
         has no x = log(S/E).
         """
-        return transform_of(self._batch, self._settings)
+        return transform_of(self._problem, self._settings, self.option.strike)
 
     @cached_property
     def heat(self) -> HeatSolution:
@@ -91,7 +95,9 @@ class Solution:
         require(self.option.strike > 0, "strike", "positive for a solution in x = log(S/strike)", self.option.strike)
         if self.transform is None:
             raise InputError("there is no heat solution: with nothing left to chance, the value is an exact limit")
-        return heat_solution(self._batch, self._settings, self.transform)
+        if self._problem.parts:
+            raise InputError("a knock-in has no one heat solution: it is the option with no barrier less the knock-out")
+        return heat_solution(self._problem, self._settings, self.transform)
 
     def plot(self, ax: "Axes | None" = None, *, surface: bool = False) -> "Axes":
         """Draw V against the spot today, or the `surface` V(S, t). Returns the Matplotlib Axes."""
@@ -108,25 +114,29 @@ class Solution:
     def __repr__(self) -> str:
         return f"Solution({self.option}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
 
-    def _query(self, row: int, spot: Numbers | None, t: Numbers) -> Floats:
-        batch, shape = self._at(self.market.spot if spot is None else spot, t)
-        return shaped(
-            evaluate(batch, shape, self._settings, self._workers, PRICE if row < PRICE else LOCAL_GREEKS)[row], shape
-        )
+    def _query(self, field: str, spot: Numbers | None, t: Numbers) -> Floats:
+        problem, shape = self._at(self.market.spot if spot is None else spot, t)
+        wanted = Wanted.PRICE if field in ("value", "error") else Wanted.LOCAL_GREEKS
+        return shaped(getattr(evaluate(problem, shape, self._settings, self._workers, wanted), field), shape)
 
     def _exercise_edges(self, t: Numbers) -> list[Floats]:
         if self.option.exercise == "european" or self.option.payoff != "vanilla":
             raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
         require(self.option.strike > 0, "strike", "positive for an exercise boundary", self.option.strike)
-        batch, shape = self._at(self.market.spot, t)
-        solver = partial(share_out, partial(results_of, self._settings, PRICE), workers=self._workers, rows=PRICE)
-        return [shaped(edge, shape) for edge in exercise_region(batch, solver)]
+        problem, shape = self._at(self.market.spot, t)
 
-    def _at(self, spot: Any, t: Any) -> tuple[Batch, tuple[int, ...]]:
+        def solved(trials: Problem) -> Valuation:
+            found = share_out(partial(value_of, self._settings, Wanted.PRICE), trials, self._workers)
+            assert found
+            return found
+
+        return [shaped(edge, shape) for edge in exercise_region(problem, solved)]
+
+    def _at(self, spot: Numbers, t: Numbers) -> tuple[Problem, tuple[int, ...]]:
         spot, t, expiry = numbers("spot", spot, least=0), numbers("t", t, least=0), self.option.expiry
         require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
-        shape, _ = common_layout(spot=spot, t=t)
-        return flatten(self.option, self.market, spot=spot, today=np.minimum(t, expiry))[0], shape
+        contract = contract_of(self.option, self.market, spot=spot, t=t)
+        return translate(contract, today=np.minimum(t, expiry)), contract.layout.shape
 
 
 def solve(

@@ -11,6 +11,8 @@ from .study import Estimate, Study
 
 def refine(study: Study) -> Estimate:
     """Refine each problem until its error is allowed, or its finest grid is reached."""
+    if study.control.ragged is None:
+        return extrapolate(study)
     return by_group(lambda ragged, part: measure(part) if ragged else extrapolate(part), study.control.ragged, study)
 
 
@@ -21,7 +23,8 @@ def replay(study: Study, ratio: Array) -> Array:
         study, ratio = part
         return study.read(ratio).derivatives[0] if ragged else extrapolate_to(study, ratio)
 
-    return by_group(again, study.control.ragged, (study, ratio))
+    ragged = study.control.ragged
+    return extrapolate_to(study, ratio) if ragged is None else by_group(again, ragged, (study, ratio))
 
 
 def compare(study: Study, ratio: float, order: float) -> Estimate:

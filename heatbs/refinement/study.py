@@ -31,13 +31,13 @@ class Control(NamedTuple):
     size: Array  # of the solution, for its rounding
     length: Array  # the distance over which the solution is smooth
     cell: Array  # the distance between nodes
-    stride: Array  # the longest step's part of the whole march, times the distance that heat spreads in all of it
-    work: Array  # nodes × steps
-    finest: Array  # the largest refinement ratio
-    safety: Array  # the factor on the change between two extrapolated values
-    ragged: Mask  # whether the error is too irregular to extrapolate
-    mixed: Mask  # whether a ragged error has parts of several kinds, which can cancel
-    steps: Array
+    work: Real  # nodes × steps
+    finest: Real  # the largest refinement ratio
+    safety: Real  # the factor on the change between two extrapolated values
+    ragged: Mask | None = None  # whether the error is too irregular to extrapolate. The rest is for such an error.
+    mixed: Mask | bool = False  # whether it has parts of several kinds, which can cancel
+    stride: Real = 0.0  # the longest step's part of the whole march, times the distance that heat spreads in all of it
+    steps: Real = 1.0
 
     def rounding(self, derivatives: Array, ratio: Real) -> Array:
         value, slope = np.abs(derivatives[:2])

@@ -10,10 +10,10 @@ import heatbs as hb
 from derivations import ch11_sensitivities as derived
 from derivations.ch08_curves import dividend_yield, rate, vol
 from derivations.ch11_sensitivities import H, P, b, f, w, y
-from heatbs.pricing.batch import flatten
 from heatbs.pricing.exercise import _edge
+from heatbs.pricing.plan.windows import floor_window
 from heatbs.pricing.sensitivities import local_greeks
-from heatbs.pricing.windows import american_window
+from heatbs.pricing.translation import contract_of, translate
 from heatbs.symbolic.letters import E, S, T, V, m, q, r, sigma, t, x
 
 SPOT, EXPIRY = 93.0, 1.7
@@ -32,10 +32,10 @@ def market_of(curves):
 
 @pytest.mark.parametrize("power", [0.0, 1.0, 2.5])
 def test_delta_and_gamma_follow_the_chain_rule(power):
-    batch, _ = flatten(hb.Option("call", 100, EXPIRY), market_of(CONSTANT))
-    jet = [5.0, 7.0, 11.0]
-    delta, gamma, _ = local_greeks(batch, SimpleNamespace(bounded=power, deviation=1.0), np.array(jet)[:, None])
-    known = {b: power, **{sp.Derivative(w(x), (x, order)): each for order, each in enumerate(jet)}}
+    problem = translate(contract_of(hb.Option("call", 100, EXPIRY), market_of(CONSTANT)))
+    derivatives = [5.0, 7.0, 11.0]
+    delta, gamma, _ = local_greeks(problem, power, np.array(derivatives)[:, None])
+    known = {b: power, **{sp.Derivative(w(x), (x, order)): each for order, each in enumerate(derivatives)}}
     assert SPOT * delta == exactly([derived.slope().xreplace(known)])
     assert SPOT**2 * gamma == exactly([derived.curvature().xreplace(known)])
 
@@ -82,9 +82,9 @@ def test_an_american_mesh_ends_at_the_perpetual_boundary(kind, sign, interest, p
     option = derived.perpetual(sign)
     boundary = float(option.boundary.subs([*option.power.items(), (E, 100), (r, interest), (q, payout), (sigma, 0.3)]))
     spot = boundary * np.exp(-sign)  # about a deviation away, where nothing else limits the window
-    batch, _ = flatten(hb.Option(kind, 100, 10.0, exercise="american"), hb.Market(spot, interest, 0.3, payout))
-    window = american_window(batch, batch.life, max(sign, 0), batch.life.resting_alpha(), 1e-9)
-    assert spot * np.exp(window.high if sign > 0 else window.low) == exactly([boundary])
+    problem = translate(contract_of(hb.Option(kind, 100, 10.0, "american"), hb.Market(spot, interest, 0.3, payout)))
+    window = floor_window(problem.floor.pays, problem.spot, problem.life, problem.life.resting_alpha(), 1e-9)
+    assert spot * np.exp(window.high if sign > 0 else window.low) == exactly([[boundary]])
 
 
 def test_the_exercise_boundary_is_placed_by_halleys_step():

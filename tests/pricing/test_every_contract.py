@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import heatbs as hb
+from heatbs.pricing.valuation import Valuation
 from tests.support.books import mixed_book, random_barrier, random_dividends, scale, stress_book, with_terms
 
 KINDS = {
@@ -108,7 +109,11 @@ def test_american_parity_is_a_pair_of_bounds_that_can_fail(monkeypatch):
     assert (parity.lower, parity.upper) == pytest.approx((100 * np.exp(-0.02) - 100, 100 - 100 * np.exp(-0.05)))
     assert (parity.residual, parity.ok) == (0, True)
     for gap in (-2.1, 5):
-        monkeypatch.setattr("heatbs.pricing.parity.evaluate", lambda b, *_, gap=gap: [8 + gap * b.sign / 2, 1e-4])
+
+        def apart(problem, *_, gap=gap):
+            return Valuation.of(8 + gap * problem.terminal.side / 2, 1e-4)
+
+        monkeypatch.setattr("heatbs.pricing.parity.evaluate", apart)
         assert not hb.check_parity(option, market).ok
 
 

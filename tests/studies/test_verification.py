@@ -13,8 +13,11 @@ from heatbs.heat import schemes
 from heatbs.heat.core import smoothing
 from heatbs.heat.core.kernel import MASS, march
 from heatbs.heat.ends import End
-from heatbs.pricing import marching, plan, routes
-from heatbs.pricing.windows import american_window
+from heatbs.pricing import routes
+from heatbs.pricing.march import marching
+from heatbs.pricing.plan import planning
+from heatbs.pricing.plan.windows import floor_window
+from heatbs.pricing.valuation import Valuation
 from heatbs.refinement import richardson
 from heatbs.refinement.richardson import extrapolated
 from heatbs.studies.verification import CHECKS, accuracy, contracts, orders, reference, transform
@@ -98,8 +101,8 @@ def test_wrong_weights_at_an_end_and_at_the_start(monkeypatch):
 
 
 def test_a_wrong_richardson_weight(monkeypatch):
-    def with_a_twelfth(*jets):
-        limit, change = extrapolated(*jets)
+    def with_a_twelfth(*results):
+        limit, change = extrapolated(*results)
         return limit + change * (1 / 12 - 1 / 15), change
 
     assert run([accuracy.extrapolation]).ok
@@ -108,20 +111,19 @@ def test_a_wrong_richardson_weight(monkeypatch):
 
 
 def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
-    def by_identities(batch, chosen, _, refined):
-        return routes.plain_vega_and_rho(
-            batch, refined.derivatives[0], *routes.local_greeks(batch, chosen, refined.derivatives)[:2]
-        )
+    def by_identities(marches, found):
+        greeks = routes.local_greeks(marches.problem, marches.plan.power, found.derivatives)
+        return routes.plain_vega_and_rho(marches.problem, Valuation.of(found.derivatives[0], found.error, *greeks))
 
     monkeypatch.setattr(routes, "bumped_vega_and_rho", by_identities)
     assert failures(contracts.greeks) == "vega: down-and-out barriers | rho: down-and-out barriers"
 
 
 def test_a_mesh_that_stops_short_of_the_perpetual_boundary(monkeypatch):
-    def short(batch, *rest):
-        return american_window(batch._replace(strike=batch.strike * (1 - 0.03 * batch.sign)), *rest)
+    def short(floor, *rest):
+        return floor_window(floor._replace(edge=floor.edge * (1 - 0.03 * floor.side)), *rest)
 
-    monkeypatch.setattr(plan, "american_window", short)
+    monkeypatch.setattr(planning, "floor_window", short)
     assert failures(contracts.perpetual) == "error: put | error: call"
 
 

@@ -43,17 +43,17 @@ def interpolate(u: Array, positions: Array) -> Array:
     return result
 
 
-def jets(u: Array, position: Array, h: Array, tilt: Array, nodes: Array | None = None) -> Array:
+def derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Array | None = None) -> Array:
     """The value and two derivatives in x of e^(tilt·(x − x₀))·u at each problem's position x₀, as [3, batch].
 
     `nodes` may give the first and the last node to use. Removing a known exponential before differentiating keeps its
     truncation error out of the derivatives.
     """
-    return _jets(u, position, h, tilt, _ANY_NODES if nodes is None else nodes)
+    return _derivatives(u, position, h, tilt, _ANY_NODES if nodes is None else nodes)
 
 
 @compiled
-def _jets(u: Array, position: Array, h: Array, tilt: Array, nodes: Array) -> Array:
+def _derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Array) -> Array:
     result, differences = np.empty((3, len(position))), np.empty(NODES)
     for c in range(len(position)):
         first, last = (nodes[0, c], nodes[1, c]) if len(nodes) else (0, len(u) - 1)

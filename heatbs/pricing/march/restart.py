@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..heat.core.reading import interpolate
-from ..heat.core.smoothing import mend
-from ..transform import Span
-from .batch import Batch
+from ...common.arrays import Array
+from ...heat.core.reading import interpolate
+from ...heat.core.smoothing import mend
+from ...transform import Span
+from ..plan.windows import after_jump
+from ..problem import Claim, Event, Jump, Problem, Stop
 from .mesh import Mesh
-from .payoffs import payoff, payoff_image
-from .schedule import Period
+from .shared import claim_image
 
 # Near the spot that a dividend just wipes out, the value after it is squeezed into these parts of the dividend.
 _SQUEEZED = np.array([0, 1e-4, 1e-3, 4e-3, 0.016, 0.06, 0.25])[:, None]
@@ -21,8 +21,8 @@ _SQUEEZED = np.array([0, 1e-4, 1e-3, 4e-3, 0.016, 0.06, 0.25])[:, None]
 class Ending(NamedTuple):
     """The value just before a period's end, as a function of x = log(S/spot) in arrays of shape [..., batch]."""
 
-    batch: Batch
-    period: Period
+    problem: Problem
+    events: list[Event]
     later: Callable[[Array], Array]  # the value just after it
     breaks: Array  # the spots at which `later` breaks, [break, batch]
 
@@ -32,25 +32,24 @@ class Ending(NamedTuple):
 
     def choices(self, x: Array) -> tuple[Array, Any]:
         """The values of holding on and of exercise, which is −∞ or None where it is no choice."""
-        batch, period = self.batch, self.period
-        after = period.after_drop(batch.spot, x) if batch.dividends else x
-        held, exercised = self.later(after), None
-        if period.bermudan.any():
-            spot = batch.spot * np.exp(after)
-            # Out of the money a vanilla's gain is below the value held, and so has no kink to mend.
-            gain = batch.intrinsic(spot) if batch.terms.payoff == "vanilla" else payoff(batch, spot)
-            exercised = np.where(period.bermudan, gain, -np.inf)
-        if batch.barriers and batch.dividends:
-            dead = period.drops & (batch.spot * np.exp(after) < batch.barriers.lower)
-            held = np.where(dead, batch.barriers.rebate, held)
-            exercised = None if exercised is None else np.where(dead, -np.inf, exercised)
-        if batch.terms.american and batch.dividends:
-            exercised = np.where(period.drops, batch.intrinsic(batch.spot * np.exp(x)), -np.inf)
-        return held, exercised
+        spot, paid, exercised = self.problem.spot, np.nan, None
+        for event in self.events:
+            due = (event.time < np.inf) & np.isnan(paid)
+            if isinstance(event, Jump):
+                x = after_jump(event, spot, x)
+            elif isinstance(event, Stop):
+                paid = np.where(due & event.pays.reached(spot * np.exp(x)), event.pays.line(spot * np.exp(x)), paid)
+            elif due.any():
+                gain = event.pays(spot * np.exp(x))
+                if isinstance(event.pays, Claim):  # where it pays nothing there is no kink to mend
+                    gain = np.where(gain > 0, gain, np.minimum(event.pays.line(spot * np.exp(x)), 0))
+                gain = np.where(due, gain, -np.inf)
+                exercised = gain if exercised is None else np.maximum(exercised, gain)
+        return np.where(np.isnan(paid), self.later(x), paid), exercised
 
 
-def expiry_value(batch: Batch, x: Array) -> Array:
-    return payoff(batch, batch.spot * np.exp(x))
+def expiry_value(problem: Problem, x: Array) -> Array:
+    return problem.terminal(problem.spot * np.exp(x))
 
 
 def level_value(mesh: Mesh, u: Array, bounded: Array, at_zero: Any, x: Array) -> Array:
@@ -66,24 +65,30 @@ def level_value(mesh: Mesh, u: Array, bounded: Array, at_zero: Any, x: Array) ->
     return np.where(np.isfinite(at_zero) & (x < inside), line, followed)
 
 
-def payoff_data(batch: Batch, mesh: Mesh, span: Span) -> Array:
+def payoff_data(problem: Problem, mesh: Mesh, span: Span) -> Array:
     x = mesh.origin + mesh.moved(span)
-    return payoff_image(batch, mesh.alpha, x, mesh.nx * mesh.h, mesh.log_weight(x, span)).on_grid(mesh.nx)
+    return claim_image(
+        problem.terminal, problem.spot, mesh.alpha, x, mesh.nx * mesh.h, mesh.log_weight(x, span)
+    ).on_grid(mesh.nx)
 
 
 def restart_data(ending: Ending, mesh: Mesh, span: Span) -> Array:
     """Any ending's image, mended wherever it breaks."""
-    batch, period, origin = ending.batch, ending.period, mesh.origin + mesh.moved(span)
+    problem, origin = ending.problem, mesh.origin + mesh.moved(span)
 
     def image(cells: Array, values: Array | None = None) -> Array:
         x = origin + cells * mesh.h
         return (ending(x) if values is None else values) * np.exp(-mesh.log_weight(x, span))
 
-    spots = [ending.breaks]
-    if batch.dividends:
-        spots += [np.where(period.cash > 0, _SQUEEZED * period.cash, np.nan)]
-        spots += [np.where(period.drops, batch.barriers.lower, np.nan)[None]] if batch.barriers else []
-    breaks = (np.log(period.before_drop(np.vstack(spots)) / batch.spot) - origin) / mesh.h
+    spots = ending.breaks
+    for event in ending.events[::-1]:
+        if isinstance(event, Jump):
+            spots = (
+                np.vstack([spots, np.where(event.cash > 0, _SQUEEZED * event.cash, np.nan)]) + event.cash
+            ) / event.keep
+        elif isinstance(event, Stop):
+            spots = np.vstack([spots, np.where(event.time < np.inf, event.pays.edge, np.nan)])
+    breaks = (np.log(spots / problem.spot) - origin) / mesh.h
 
     nodes = np.arange(mesh.nx + 1)[:, None]
     held, exercised = ending.choices(origin + nodes * mesh.h)

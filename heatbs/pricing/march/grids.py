@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..heat.steps import Steps, damped
-from .batch import Batch
-from .plan import Plan
-from .settings import Grid
+from ...heat.steps import Steps, damped
+from ..plan.planning import Plan
+from ..problem import Problem
+from ..settings import Grid
 
 
 @lru_cache(maxsize=64)
@@ -57,10 +57,10 @@ class Level(NamedTuple):
         return Level(round(gain * self.nx), round(gain * self.nt), *self[2:])
 
 
-def level_for(batch: Batch, plan: Plan, nx: int, nt: int, rough: bool) -> Level:
-    spacing = steep_steps if batch.barriers else rough_steps if rough else smooth_steps
+def level_for(problem: Problem, plan: Plan, nx: int, nt: int, rough: bool) -> Level:
+    spacing = steep_steps if problem.walls else rough_steps if rough else smooth_steps
     # Another period may have called for far more nodes than today's needs, and then gentler steps would let it ring.
-    return Level(nx, nt, steep_steps if len(plan.periods) > 1 else spacing, spacing, rough=bool(rough))
+    return Level(nx, nt, steep_steps if plan.periods.last[0] else spacing, spacing, rough=bool(rough))
 
 
 def level_of(grid: Grid) -> Level:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..transform import Span
-from .batch import Batch
-from .plan import Plan
-from .windows import Window
+from ...common.arrays import Array
+from ...transform import Span
+from ..plan.planning import Plan
+from ..plan.windows import Windows
+from ..problem import Problem
 
 
 class Mesh(NamedTuple):
@@ -31,10 +31,11 @@ class Mesh(NamedTuple):
         return elapsed.reversed().log_weight(self.alpha, x - elapsed.shift(self.alpha) - self.centre)
 
 
-def mesh_of(batch: Batch, plan: Plan, window: Window, nx: int) -> Mesh:
+def mesh_of(problem: Problem, plan: Plan, p: int, nx: int) -> Mesh:
+    window = Windows(*(table[..., p, :] for table in plan.windows))
     low, high, h = window.low, window.high, (window.high - window.low) / nx
     # The kernel is quickest with the exercise region, or else the barrier, at its first node.
-    backward = batch.sign > 0 if plan.obstacle else window.walls[1] & ~window.walls[0]
+    backward = problem.floor.pays.side > 0 if plan.obstacle else window.walls[1] & ~window.walls[0]
     origin, h = np.where(backward, [high, -h], [low, h])
     if plan.obstacle:  # with the spot on a node, its value needs no interpolation across the exercise boundary
         origin = np.where(window.pinned, origin, h * np.round(origin / h))

@@ -1,16 +1,17 @@
 """A rate, a yield and a vol that change with time, as piecewise polynomials that can be integrated exactly."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import PPoly
 
-from ..common.arrays import Array
-from ..common.errors import InputError
-from ..common.panels import DEGREE, fit, sampled, smooth_panels
-from ..market import Curve, check_sampled_term
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.hints import Function
+from ...common.panels import DEGREE, fit, sampled, smooth_panels
+from ...market import Curve, check_sampled_term
 
 _POINTS = 2**14
 
@@ -19,9 +20,9 @@ _POINTS = 2**14
 class Piecewise:
     """A function of time, with the integrals from 0 of it and of its square, and the times at which it jumps."""
 
-    value: Any
-    first: Any
-    second: Any
+    value: Callable[[Array], Array]
+    first: Callable[[Array], Array]
+    second: Callable[[Array], Array]
     knots: Array
 
     def integral(self, start: Array, end: Array) -> Array:
@@ -47,12 +48,12 @@ class Curves:
         return np.concatenate([self.rate.knots, self.dividend_yield.knots, self.vol.knots])
 
 
-def curves_of(functions: dict[str, Any], horizon: float) -> Curves:
+def curves_of(functions: Mapping[str, Function], horizon: float) -> Curves:
     horizon = max(horizon, 1e-9)
     return Curves(*(_term(name, functions.get(name), horizon) for name in ("rate", "dividend_yield", "vol")))
 
 
-def _term(name: str, given: Any, horizon: float) -> Piecewise:
+def _term(name: str, given: Function | None, horizon: float) -> Piecewise:
     if given is None:
         return _ZERO
     if isinstance(given, Curve):
@@ -68,14 +69,14 @@ def _term(name: str, given: Any, horizon: float) -> Piecewise:
     return _integrated(value, square)
 
 
-def _checked(name: str, function: Any, t: Array) -> Array:
+def _checked(name: str, function: Function, t: Array) -> Array:
     values = sampled(name, function, t)
     if name == "vol" and values.min() < 0:
         raise InputError(f"vol must be at least 0, got {values.min():g} at t = {t.flat[values.argmin()]:.6g}")
     return values
 
 
-def _integrated(value: Any, square: Any) -> Piecewise:
+def _integrated(value: PPoly, square: PPoly) -> Piecewise:
     inner = value.x[1:-1]
     jumps = np.abs(value(inner) - value(np.nextafter(inner, 0))) > 1e-7
     return Piecewise(value, value.antiderivative(), square.antiderivative(), inner[jumps])

@@ -1,0 +1,11 @@
+"""Each feature of a contract is one file, which adds events, walls or a floor to a problem.
+
+They are applied in the order of these lines, so that is also the order of their events within an instant.
+"""
+
+# ruff: noqa: F401, I001
+from . import dividends
+from . import barriers
+from . import bermudan
+from . import american
+from . import knock_in

@@ -1,0 +1,151 @@
+"""Problems with nothing to diffuse: at expiry 0, vol 0 or spot 0 the spot's path is known."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Index, Mask, Real
+from ..plan.periods import Periods, event_in, periods_of
+from ..plan.planning import REACH
+from ..problem import Choice, Claim, Jump, Payment, Problem, Stop
+from ..valuation import Valuation, Wanted
+
+# Fitted: a mesh that moves the value by less than this fraction holds only rounding error in its differences.
+_FROZEN = 1e-9
+# Derived: each zoom narrows the time by 64, so eight find it to rounding.
+_SAMPLES, _ZOOMS = np.linspace(0, 1, 129)[:, None], 8
+# Chosen: two relative steps of the spot for gamma, and the part of it to which they agree if there is no kink.
+_GAMMA_STEPS, _AGREEMENT = (2.0**-14, 2.0**-13), 0.1
+_LARGEST_EXPONENT = 700
+
+
+def is_known(problem: Problem) -> Mask:
+    span, spot = problem.life, problem.spot
+    deviation = span.deviation
+    highest = spot * np.exp(np.minimum(span.shift(1) + REACH * deviation, _LARGEST_EXPONENT))
+    # A spot that stays tiny beside a claim's edge is as good as 0, unless something happens down there.
+    moving = np.fmin(highest / problem.terminal.edge, 1) if isinstance(problem.terminal, Claim) else 1
+    for stop in problem.stops:
+        moving = np.where(np.where(stop.side < 0, stop.edge > 0, highest > stop.edge), 1, moving)
+    return (spot == 0) | (deviation * moving < _FROZEN)
+
+
+def along_known_path(problem: Problem, wanted: Wanted) -> Valuation:
+    periods, spot = periods_of(problem), problem.spot
+
+    def moved(part: Real) -> _Outcome:
+        return _best_outcome(problem._replace(spot=spot * (1 + part)), periods)
+
+    value, delta, rho = moved(0)
+    spread = np.minimum(REACH * problem.life.deviation, 1)
+    error = np.abs(moved(spread).value + moved(-spread).value - 2 * value) if spread.any() else 0 * value
+    if wanted == Wanted.PRICE:
+        return Valuation.of(value + 0.0, error + 0.0)
+    # Across a kink the slope's change does not shrink with the step.
+    near, far = ((moved(step).delta - moved(-step).delta) / (2 * step * spot) for step in _GAMMA_STEPS)
+    gamma = np.where(np.abs(near - far) < _AGREEMENT * np.abs(far), far, 0)
+    theta = problem.model.theta(problem.today, value, spot * delta, spot**2 * gamma)
+    if problem.floor:
+        theta = np.where(value == problem.floor.pays.line(spot), np.minimum(theta, 0), theta)
+    return Valuation.of(*np.array([value, error, delta, gamma, theta, 0 * value, rho])[:wanted] + 0.0)
+
+
+class _Outcome(NamedTuple):
+    value: Array
+    delta: Array
+    rho: Array
+
+
+class _Point(NamedTuple):
+    """A point of the path, with the spot's derivatives by today's spot and by the rate."""
+
+    t: Array
+    discount: Array
+    spot: Array
+    by_spot: Array
+    by_rate: Array
+
+    def at(self, problem: Problem, t: Array) -> "_Point":
+        span = problem.model.span(self.t, t)
+        growth = np.exp(span.interest - span.payout)
+        by_rate = (self.by_rate + (t - self.t) * self.spot) * growth
+        return _Point(t, self.discount * np.exp(-span.interest), self.spot * growth, self.by_spot * growth, by_rate)
+
+    def after(self, jump: Jump) -> "_Point":
+        spot = jump.after(self.spot)
+        keep = np.where((spot > 0) | (jump.cash == 0), jump.keep, 0)
+        return self._replace(spot=spot, by_spot=keep * self.by_spot, by_rate=keep * self.by_rate)
+
+    def paying(self, problem: Problem, amount: Array, slope: Array) -> _Outcome:
+        """The outcome of a payment here, which has this slope in the spot."""
+        rho = slope * self.by_rate - (self.t - problem.today) * amount
+        return _Outcome(self.discount * amount, self.discount * (slope * self.by_spot), self.discount * rho)
+
+    def taking(self, problem: Problem, payment: Payment) -> _Outcome:
+        return self.paying(problem, payment(self.spot), payment.slope(self.spot))
+
+
+def _best_outcome(problem: Problem, periods: Periods) -> _Outcome:
+    """The outcome of the best time to stop."""
+    one, floor = np.ones(problem.size), problem.floor
+    point, alive = _Point(problem.today, one, problem.spot, one, 0 * one), one > 0
+    best = np.full((len(_Outcome._fields), problem.size), -np.inf)
+
+    def offer(allowed: Mask, outcome: _Outcome) -> None:
+        np.copyto(best, outcome, where=allowed & (outcome.value >= _Outcome(*best).value))
+
+    for event in problem.events:
+        if isinstance(event, Choice):
+            offer(problem.falls_today(event), point.taking(problem, event.pays))
+    for p, end in enumerate(periods.end):
+        last = point.at(problem, _first_hit(problem, point, end) if problem.walls else end)
+        if floor:
+            offer(alive, point.at(problem, _best_time(problem, floor.pays, point, last.t)).taking(problem, floor.pays))
+        for wall in problem.walls or ():
+            offer(alive & wall.reached(last.spot), _hit(problem, wall, last))
+        point, alive = last, alive & ~problem.at_a_wall(last.spot)
+        for event in periods.events:
+            if isinstance(event, Jump):
+                point = point.after(event_in(event, p))
+            elif isinstance(event, Stop):
+                stopped = alive & (event.time[p] < np.inf) & event.pays.reached(point.spot)
+                offer(stopped, point.paying(problem, event.pays.line(point.spot), event.pays.shares))
+                alive = alive & ~stopped
+            else:
+                offer(alive & (event.time[p] < np.inf), point.taking(problem, event.pays))
+    offer(alive, point.taking(problem, problem.terminal))
+    return _Outcome(*best)
+
+
+def _hit(problem: Problem, wall: Claim, point: _Point) -> _Outcome:
+    """A hit comes earlier if the spot starts nearer. That changes only the discount on what is paid."""
+    now, paid = problem.model.at(point.t), wall.line(point.spot)
+    if problem.floor:
+        paid = np.maximum(paid, problem.floor.pays.line(point.spot))
+    slope = now.rate * paid / ((now.rate - now.dividend_yield) * point.spot)
+    return point.paying(problem, paid, np.nan_to_num(slope, posinf=0, neginf=0))
+
+
+def _first_hit(problem: Problem, start: _Point, end: Array) -> Array:
+    def first(t: Array) -> Index:
+        hit = problem.at_a_wall(start.at(problem, t).spot)
+        return np.where(hit.any(axis=0), hit.argmax(axis=0), len(t) - 1)
+
+    return _zoom(first, start.t, end)
+
+
+def _best_time(problem: Problem, claim: Claim, start: _Point, end: Array) -> Array:
+    def best(t: Array) -> Index:
+        point = start.at(problem, t)
+        return (point.discount * claim.line(point.spot)).argmax(axis=0)
+
+    return _zoom(best, start.t, end)
+
+
+def _zoom(choose: Callable[[Array], Index], low: Array, high: Array) -> Array:
+    """The time that `choose` picks from a table of times, looking ever more closely about its last pick."""
+    for _ in range(_ZOOMS):
+        t = (1 - _SAMPLES) * low + _SAMPLES * high
+        low, chosen, high = np.take_along_axis(t, np.clip(choose(t) + np.array([[-1], [0], [1]]), 0, len(t) - 1), 0)
+    return chosen

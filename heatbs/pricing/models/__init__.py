@@ -1,0 +1,1 @@
+"""A model gives the clock of the heat equation, and its coefficients."""

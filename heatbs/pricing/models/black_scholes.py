@@ -1,0 +1,54 @@
+"""dS = (r − q)·S dt + σ·S dW, where the rate, the yield and the vol may change with time."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...transform import Span
+
+if TYPE_CHECKING:
+    from .curves import Curves
+
+
+class BlackScholes(NamedTuple):
+    rate: Array
+    dividend_yield: Array
+    vol: Array
+    curves: "Curves | None" = None  # what is added to those three, for the whole batch
+
+    @property
+    def steady(self) -> bool:
+        """Whether its coefficients are the same at all times."""
+        return self.curves is None
+
+    def span(self, start: Array, end: Array) -> Span:
+        length, curves = end - start, self.curves
+        span = Span(0.5 * self.vol**2 * length, self.rate * length, self.dividend_yield * length)
+        if curves is None:
+            return span
+        return Span(
+            span.tau + self.vol * curves.vol.integral(start, end) + 0.5 * curves.vol.square_integral(start, end),
+            span.interest + curves.rate.integral(start, end),
+            span.payout + curves.dividend_yield.integral(start, end),
+        )
+
+    def knots(self) -> Array:
+        """The times that part the coefficients into smooth pieces."""
+        return np.empty(0) if self.curves is None else self.curves.knots
+
+    def at(self, t: Array) -> "BlackScholes":
+        """The steady model with the rate, yield and vol that hold just after time t."""
+        if self.curves is None:
+            return self
+        added = vars(self.curves).items()
+        return BlackScholes(**{name: getattr(self, name) + curve.value(t) for name, curve in added})
+
+    def theta(self, t: Array, value: Array, slope: Array, curvature: Array) -> Array:
+        """V_t by the Black–Scholes equation, from V, S·V_S and S²·V_SS."""
+        now = self.at(t)
+        return now.rate * value - (now.rate - now.dividend_yield) * slope - 0.5 * now.vol**2 * curvature
+
+    def clock_by_vol(self, start: Array, end: Array) -> Array:
+        """∂τ/∂σ, for a parallel shift of the vol."""
+        return self.vol * (end - start) + (self.curves.vol.integral(start, end) if self.curves else 0)

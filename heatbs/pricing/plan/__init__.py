@@ -1,0 +1,1 @@
+"""All that is decided about a problem before any grid is solved: periods, windows and the first grid."""

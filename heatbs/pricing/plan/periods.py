@@ -1,0 +1,126 @@
+"""The dates that cut a problem's life into periods, and the events at the end of each."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ...common.arrays import Array, Index, Mask
+from ..problem import Choice, Event, Jump, Problem, Stop
+
+Dated = TypeVar("Dated", Jump, Choice, Stop)
+
+
+class Periods(NamedTuple):
+    """Each table is [period, batch]. A contract with fewer periods than another ends with empty ones."""
+
+    start: Array
+    end: Array
+    last: Index  # [batch]: the period that ends at expiry
+    events: list[Event]  # in order, each with a row for each period. Its time is ∞ where it is not due.
+    jump: Jump  # all of the jumps at a period's end, as one
+
+    @property
+    def real(self) -> Mask:
+        return np.arange(len(self.start))[:, None] <= self.last
+
+    def due(self, *kinds: type[Event]) -> Mask:
+        """Whether a period ends with an event of one of these kinds."""
+        found = np.zeros(self.start.shape, bool)
+        for event in self.events:
+            if isinstance(event, kinds):
+                found |= event.time < np.inf
+        return found
+
+    def at_expiry(self, table: Array) -> Array:
+        return table[self.last, np.arange(len(self.last))]
+
+    def trimmed(self) -> "Periods":
+        """Without the rows that are empty for the whole batch."""
+        rows = slice(self.last.max() + 1)
+        events = [event_in(event, rows) for event in self.events]
+        return Periods(self.start[rows], self.end[rows], self.last, events, event_in(self.jump, rows))
+
+
+def event_in(event: Dated, rows: int | slice) -> Dated:
+    if isinstance(event, Jump):
+        return Jump(event.time[rows], event.keep[rows], event.cash[rows])
+    return event._replace(time=event.time[rows])
+
+
+def periods_of(problem: Problem, *cuts: Array) -> Periods:
+    """Its life, cut at each event and at any other `cuts`, which are [cut, batch]."""
+    if problem.walls or problem.floor:  # any other problem sees only a period's integrals
+        knots = problem.model.knots()
+        cuts += (np.broadcast_to(knots[:, None], (len(knots), problem.size)),)
+    tables = [_within_life(problem, times) for times in (*(_times(problem, each) for each in problem.events), *cuts)]
+    period, end = _distinct(problem, np.vstack([problem.expiry, *tables]))
+    last, *rows = np.split(period, np.cumsum([1, *map(len, tables)]))
+    events = [_by_period(event, its_rows, end) for event, its_rows in zip(problem.events, rows, strict=False)]
+    jump = Jump(end, np.ones(end.shape), np.zeros(end.shape))
+    for each in events:
+        jump = _then(jump, each.keep, each.cash) if isinstance(each, Jump) else jump
+    periods = Periods(np.vstack([problem.today, end[:-1]]), end, last[0], events, jump)
+    return periods._replace(events=_with_standing_terms(problem, periods)) if events else periods
+
+
+def jump_today(problem: Problem) -> Jump:
+    """The jumps that have just moved the spot, as one."""
+    periods = periods_of(problem._replace(today=0 * problem.today, expiry=problem.today))
+    return Jump(*map(periods.at_expiry, periods.jump))
+
+
+def _times(problem: Problem, event: Event) -> Array:
+    """An event's dates, with ∞ for those on which it can do nothing."""
+    if isinstance(event, Jump):
+        return np.where(event.moves, event.time, np.inf)
+    if isinstance(event, Choice):
+        return np.where(event.time < problem.expiry - problem.instant, event.time, np.inf)
+    return event.time
+
+
+def _within_life(problem: Problem, times: Array) -> Array:
+    inside = (times > problem.today + problem.instant) & (times <= problem.expiry + problem.instant)
+    return np.where(inside, np.where(times < problem.expiry - problem.instant, times, problem.expiry), np.inf)
+
+
+def _distinct(problem: Problem, times: Array) -> tuple[Index, Array]:
+    """The period that ends at each of the times, or −1 for ∞; and the end of each period."""
+    order, columns = np.argsort(times, axis=0), np.arange(problem.size)
+    times = times[order, columns]
+    is_new = (np.diff(times, axis=0, prepend=-np.inf) > problem.instant) & (times < np.inf)
+    rank, period = np.cumsum(is_new, axis=0) - 1, np.empty_like(order)
+    period[order, columns] = np.where(times < np.inf, rank, -1)
+    end = np.tile(problem.expiry, (rank.max(initial=0) + 1, 1))
+    end[rank[is_new], np.nonzero(is_new)[1]] = times[is_new]
+    return period, end
+
+
+def _by_period(event: Event, period: Index, end: Array) -> Event:
+    shape, columns = (len(end) + 1, end.shape[1]), np.arange(end.shape[1])  # a spare row takes the period −1
+    due = np.zeros(shape, bool)
+    due[period, columns] = True
+    time = np.where(due[:-1], end, np.inf)
+    if not isinstance(event, Jump):
+        return event._replace(time=time)
+    keep, cash = np.ones(shape), np.zeros(shape)
+    for date in np.flatnonzero((period >= 0).any(axis=1)):
+        at = period[date], columns
+        _, keep[at], cash[at] = _then(Jump(time, keep[at], cash[at]), event.keep[date], event.cash[date])
+    return Jump(time, keep[:-1], cash[:-1])
+
+
+def _then(first: Jump, keep: Array, cash: Array) -> Jump:
+    """Two jumps in one instant, as one."""
+    return Jump(first.time, first.keep * keep, first.cash * keep + cash)
+
+
+def _with_standing_terms(problem: Problem, periods: Periods) -> list[Event]:
+    """What holds at every instant holds beside an event too: a floor just before it, and the walls after a jump."""
+    events: list[Event] = []
+    if problem.floor:
+        events.append(Choice(np.where(periods.due(Jump, Choice, Stop), periods.end, np.inf), problem.floor.pays))
+    for event in periods.events:
+        events.append(event)
+        if isinstance(event, Jump) and problem.walls:
+            events += [Stop(event.time, wall) for wall in problem.walls]
+    return events

@@ -1,0 +1,117 @@
+"""A problem's plan: its frame, periods and windows, whatever their number of nodes."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Index, Mask
+from ...common.errors import InputError
+from ...transform import Span
+from ..problem import Choice, Claim, Custom, Jump, Problem, Stop
+from ..settings import Settings
+from .custom import growth, payoff_breaks
+from .periods import Periods, periods_of
+from .windows import Windows, after_jump, cone_windows, drift_cuts, floor_window
+
+# Derived: the standard deviations from the spot to each end of a mesh, when they cost nothing, and about what part of
+# the value comes from beyond them.
+REACH, _TAIL_AT_REACH = 8.0, 1e-14
+# Chosen: the part of `tol` that a narrower window may use, and the `tol` that stands in for it on a fixed grid.
+_TAIL, _TOL_OF_A_GRID = 0.03, 1e-9
+# Derived: beyond these values of σ√T the transform's exponentials leave the range of a float.
+MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
+
+
+class Shape(IntEnum):
+    """Problems of one shape can share a plan."""
+
+    PLAIN = 0  # one period, and nothing intervenes
+    FREE = 1  # any other with no obstacle
+    FLOOR = 2  # an obstacle, in one period of a steady model, and nothing else
+    OBSTACLE = 3  # any other with an obstacle
+
+
+class Plan(NamedTuple):
+    periods: Periods
+    windows: Windows
+    alpha: Array
+    power: Array  # the α for which u is bounded
+    deviation: Array  # σ√T
+    tail: Array  # what the windows may leave out, in money
+    obstacle: bool
+    breaks: Array  # [break, batch]: the payoff's
+
+    @property
+    def kinked(self) -> Mask:
+        """Whether what happens at a period's end can break the value."""
+        at_expiry = np.arange(len(self.periods.end))[:, None] >= self.periods.last
+        return at_expiry | self.periods.due(Choice, Stop) | self.windows.wiped
+
+
+def planned_periods(problem: Problem, settings: Settings) -> Periods:
+    if settings.frame == "fixed" or not (problem.walls or problem.floor):  # then a drift does not hold up the mesh
+        return periods_of(problem)
+    return periods_of(problem, drift_cuts(problem, _reach(problem, _tail(problem, settings))))
+
+
+def shapes(problem: Problem, periods: Periods) -> Index:
+    alone = (periods.last == 0) & ~periods.due(Jump, Choice, Stop)[0] & (problem.walls is None)
+    free = np.where(alone, Shape.PLAIN, Shape.FREE)
+    if problem.floor is None:
+        return free
+    return np.where(problem.floor.binds, np.where(alone & problem.model.steady, Shape.FLOOR, Shape.OBSTACLE), free)
+
+
+def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) -> Plan:
+    span, periods, auto = problem.life, periods.trimmed(), settings.frame == "auto"
+    deviation, simple = span.deviation, shape == Shape.PLAIN and isinstance(problem.terminal, Claim)
+    check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
+    tail = np.full(problem.size, _TAIL_AT_REACH) if simple else _tail(problem, settings)
+    power, reach = problem.terminal.power, _reach(problem, tail)
+    if isinstance(problem.terminal, Custom):
+        power, reach = growth(problem, problem.terminal, reach)
+    alpha = span.auto_alpha(power) if auto else span.resting_alpha()
+
+    if auto and simple:
+        windows, tail = Windows.single(-REACH * deviation, REACH * deviation, deviation), 0 * tail
+    elif auto and shape == Shape.FLOOR and problem.floor:
+        windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
+    else:
+        windows = cone_windows(problem, periods, power, alpha, reach, tail)
+    if isinstance(problem.terminal, Custom):
+        low, high = _at_expiry(problem, periods, windows, alpha, tail)
+        breaks = payoff_breaks(problem.terminal, problem.spot, low, high, tail * problem.scale * deviation)
+    else:
+        breaks = problem.terminal.edge[None]
+    return Plan(periods, windows, alpha, power, deviation, tail * problem.scale, shape >= Shape.FLOOR, breaks)
+
+
+def check_deviation(deviation: Array, limit: float) -> None:
+    if deviation.max() > limit:
+        raise InputError(
+            f"vol × √expiry is {deviation.max():.4g}, and the limit for this contract is {limit:g}. "
+            "Give vol as a fraction (0.2 for 20%) and expiry in years."
+        )
+
+
+def _tail(problem: Problem, settings: Settings) -> Array:
+    return np.full(problem.size, _TAIL * (_TOL_OF_A_GRID if settings.grid else settings.tol)) * problem.allowance
+
+
+def _reach(problem: Problem, tail: Array) -> Array:
+    """The deviations beyond which paths carry less than `tail` of the scale, even with negative rates or a rebate."""
+    span, rebate = problem.life, np.zeros(problem.size)
+    for stop in problem.stops:  # cash that is paid at a low spot is many shares
+        rebate = np.maximum(rebate, stop.cash * np.where(stop.edge > 0, np.fmax(problem.spot / stop.edge, 1), 1))
+    log_size = np.maximum(-np.minimum(span.interest, span.payout), 0) + np.log1p(rebate / problem.scale)
+    return np.sqrt(2 * (log_size - np.log(tail)))
+
+
+def _at_expiry(problem: Problem, periods: Periods, windows: Windows, alpha: Array, tail: Array) -> tuple[Array, Array]:
+    """The range of x at which the payoff is needed."""
+    span: Span = problem.model.span(periods.start, periods.end)
+    moved = np.where(windows.pinned, 0, span.shift(alpha))
+    low, high = (after_jump(periods.jump, problem.spot, end + moved) for end in (windows.low, windows.high))
+    floor = np.log(periods.jump.cash / problem.spot * tail)
+    return periods.at_expiry(np.maximum(low, floor)), periods.at_expiry(np.maximum(high, floor + 1))

@@ -1,0 +1,157 @@
+"""Where a mesh must lie. Here x is log(S/spot).
+
+Paths that leave a cone of `reach` standard deviations carry a negligible part of the value. So each period gets a
+window that holds the cone, and ends early at a wall.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Mask, Real
+from ...transform import Span
+from ..problem import Claim, Jump, Problem
+from .periods import Periods, event_in
+
+# Chosen: the cone is at least this part of its final width, or differences across it would be rounding error.
+_NARROWEST = 1e-3
+# When in a period the cone is measured. It widens as √t.
+_MOMENTS = np.linspace(0, 1, 17)[:, None, None] ** 2
+# Fitted, on the stress domain: cuts pay once the drift exceeds this part of the cone's half-width, and within these
+# parts of the life. They are made for a cone that is a little wider, so that the true one is clear of the wall.
+_STRONG_DRIFT, _EARLIEST_CUT, _LATEST_CUT, _CLEARANCE = 0.6, 1e-9, 0.8, 1.05
+# Fitted, on the wide book: an end's value lacks at most this much of the scale for each deviation of the spot.
+_PREMIUM = 0.06
+# Fitted, likewise. Under a floor the reach is at least the first, in deviations, and the near end is at most the
+# second times as far. The near and the far end are at least the last two from the spot, in deviations.
+_LEAST_REACH, _MOST_NEAR, _LEAST_NEAR, _LEAST_FAR = np.sqrt(10), 1.2, 0.25, 1.0
+
+
+class Windows(NamedTuple):
+    """The range of x at the start of each period. It moves with the frame, unless a wall pins it."""
+
+    low: Array  # [period, batch]
+    high: Array
+    walls: Mask  # [lower, upper; period; batch]: whether that end is a wall
+    deviation: Array  # of x at the period's end
+    wiped: Mask  # whether the jump at the period's end can take all of the spot
+
+    @property
+    def pinned(self) -> Mask:
+        return self.walls[0] | self.walls[1]
+
+    @property
+    def width(self) -> Array:
+        return self.high - self.low
+
+    @classmethod
+    def single(cls, low: Array, high: Array, deviation: Array) -> "Windows":
+        nowhere = np.zeros((2, 1, len(low)), bool)
+        return cls(low[None], high[None], nowhere, deviation[None], nowhere[0])
+
+
+def cone_windows(problem: Problem, periods: Periods, power: Array, alpha: Array, reach: Array, tail: Array) -> Windows:
+    """Windows about the paths of the measure in which S^power is the unit of account."""
+    least = _NARROWEST * problem.life.deviation
+    span = problem.model.span(periods.start, periods.start + _MOMENTS * (periods.end - periods.start))
+    deviation = np.maximum(np.sqrt(2 * (_sum_before(span.tau[-1]) + span.tau)), least)
+    widening, drift, frame = reach * (deviation - deviation[0]), span.shift(power), span.shift(alpha)
+    falls, rises = drift - widening, drift + widening
+    low, high = _sum_before(falls[-1]) - reach * least, _sum_before(rises[-1]) + reach * least
+    jumped, wiped = _moves_by_jumps(problem, periods, np.array([low + falls[-1], high + rises[-1]]), reach, tail)
+    lows, highs = low + _sum_before(jumped[0]) + falls, high + _sum_before(jumped[1]) + rises
+
+    walls, low, high = np.zeros((2, *low.shape), bool), (lows - frame).min(axis=0), (highs - frame).max(axis=0)
+    if problem.walls:
+        lower, upper = (np.log(np.maximum(wall.edge, 0) / problem.spot) for wall in problem.walls)
+        lowest, highest = lows.min(axis=0), highs.max(axis=0)
+        walls = np.array([(lowest < edge) & (edge < highest) for edge in (lower, upper)])
+        low, high = np.where(walls.any(axis=0), [np.maximum(lowest, lower), np.minimum(highest, upper)], [low, high])
+    return Windows(low, high, walls, deviation[-1], wiped)
+
+
+def after_jump(jump: Jump, spot: Array, x: Array) -> Array:
+    """Where a jump takes x. It is −∞ if nothing is left."""
+    paid = np.where(jump.cash > 0, jump.cash / spot * np.exp(-x), 0)
+    return x + np.log(np.maximum(jump.keep - paid, 0))
+
+
+def _sum_before(table: Array) -> Array:
+    """For each period, the sum over those before it."""
+    sums = np.zeros_like(table)
+    np.cumsum(table[:-1], axis=0, out=sums[1:])
+    return sums
+
+
+def _moves_by_jumps(problem: Problem, periods: Periods, ends: Array, reach: Array, tail: Array) -> tuple[Array, Mask]:
+    """How far each period's jump moves the cone's two edges, which would be at `ends` with no jumps; and `wiped`."""
+    moves, wiped, so_far = np.zeros(ends.shape), np.zeros(periods.end.shape, bool), 0.0
+    for p in np.flatnonzero(periods.jump.moves.any(axis=1)).tolist():
+        jump, before = event_in(periods.jump, p), ends[:, p] + so_far
+        after = after_jump(jump, problem.spot, before)
+        cutoff = _cutoff(problem, jump, *after, reach, tail)
+        moves[:, p], wiped[p] = np.maximum(after, cutoff) - before, after[0] < cutoff
+        so_far = so_far + moves[:, p]
+    return moves, wiped
+
+
+def _cutoff(problem: Problem, jump: Jump, low: Array, high: Array, reach: Array, tail: Array) -> Array:
+    """The least x to follow after a jump that can take all of the spot.
+
+    A fall to below it is rare, and the value there is nearly the value at 0: the two make `tail`. But a payment in
+    cash may step down there, as a digital with a tiny strike does, and then the rarity alone must make it.
+    """
+    top = np.fmin(np.log(jump.cash / problem.spot), np.where(high > -np.inf, high, np.nan))
+    cutoff, terminal = top + 0.5 * np.log(tail), problem.terminal
+    doubted = (low < cutoff) & (terminal.shares == 0 if isinstance(terminal, Claim) else True)
+    if not doubted.any():
+        return cutoff
+    left = problem.model.span(jump.time, problem.expiry)
+    reached = problem.spot * np.exp(cutoff + left.shift(0) + reach * left.deviation)
+    at_zero, halfway, at_reach = terminal(np.where(doubted, reached * np.array([[0], [0.5], [1]]), problem.spot))
+    steps = np.abs(at_zero - 2 * halfway + at_reach) > np.sqrt(tail) * problem.scale
+    return np.where(steps, top + np.log(tail), cutoff)
+
+
+def drift_cuts(problem: Problem, reach: Array) -> Array:
+    """When a strong drift carries the cone onto a wall and off it, or away from the floor: [cut, batch].
+
+    Only between those times need the mesh stand still, or resolve the thin layer there.
+    """
+    span, floor = problem.life, problem.floor
+    drift, width = span.shift(problem.terminal.power), _CLEARANCE * reach * span.deviation
+    edges = [np.where(floor.binds & (floor.pays.side * drift < 0), 0, np.nan)] if floor else []
+    edges += [np.log(wall.edge / problem.spot) for wall in problem.walls or ()]
+    # With s² the part of the life that has gone, the cone's edges are at drift·s² ± width·s.
+    root = np.sqrt(width**2 + 4 * drift * np.array(edges))
+    gone = (np.vstack([root - width, root + width]) / (2 * drift)) ** 2
+    pays = (np.abs(drift) > _STRONG_DRIFT * width) & (gone > _EARLIEST_CUT) & (gone < _LATEST_CUT)
+    return problem.today + np.where(pays, gone, np.inf) * (problem.expiry - problem.today)
+
+
+def floor_window(floor: Claim, spot: Array, span: Span, alpha: Array, tail: Real) -> Windows:
+    """A window for one period of constant coefficients above a floor. It is less than half as wide as the cone.
+
+    An end matters only to paths that go on from it to where the value bends: the floor's edge, or the place where
+    contact begins. Nor does anything beyond the perpetual option's boundary matter, where contact is certain.
+    Chapter 11 of the derivations finds that boundary.
+    """
+    deviation, flip = span.deviation, -floor.side  # y = flip·x grows away from contact
+    gained, lost = np.where(flip > 0, [span.interest, span.payout], [span.payout, span.interest])
+    edge = flip * np.log(floor.edge / spot)
+    begins = edge + np.where((gained / lost > 0) & (gained / lost < 1), np.log(gained / lost), 0)
+    m, k = (gained - lost) / span.tau - 1, gained / span.tau
+    certain = np.where(gained > 0, edge - np.log1p(2 / (m + np.sqrt(m**2 + 4 * k))), -np.inf)
+
+    # A fixed spot lies `moved` lower in the frame at expiry, when the paths are centred on `centre`.
+    moved, centre = flip * span.shift(alpha), flip * (span.shift(floor.power) - span.shift(alpha))
+    earliest, latest = np.minimum(-moved, 0), np.maximum(-moved, 0)
+    lacking = _PREMIUM * (deviation + latest)
+    reach = deviation * np.sqrt(np.maximum(2 * np.log(lacking / tail), _LEAST_REACH**2))
+    bends = np.clip([begins + earliest, edge + latest], -reach, reach)
+    bends[0] = np.minimum(bends[0], edge + earliest)
+    near = np.maximum(0.5 * (bends[0] - reach) + np.minimum(centre, 0), certain + earliest)
+    near = np.minimum(np.maximum(near, -_MOST_NEAR * reach), -_LEAST_NEAR * deviation)
+    far = np.maximum(0.5 * (bends[1] + reach) + np.maximum(centre, 0), _LEAST_FAR * deviation)
+    low, high = np.where(flip > 0, [near, far], [-far, -near])
+    return Windows.single(low, high, deviation)

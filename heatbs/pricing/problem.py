@@ -1,0 +1,176 @@
+"""What a contract is translated into: a terminal value, events, walls, a floor and a model.
+
+The later stages see only these. The batch is the last axis of every array.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..common.arrays import Array, Mask, Real
+from ..common.hints import Function
+from ..common.panels import sampled
+from ..transform import Span
+from .models.black_scholes import BlackScholes
+
+# Times closer than this part of the expiry are one time. Chosen: far above rounding, and below a second in 1,000 years.
+_INSTANT = 1e-11
+# Derived: a central difference is best with a step near ε^⅓. At a spot of 0 the step is taken at a small one.
+_SLOPE_STEP, _SMALL_SPOT = 2.0**-17, 2.0**-10
+
+
+class Claim(NamedTuple):
+    """So much cash and so many shares, if the spot is on one side of an edge."""
+
+    cash: Array
+    shares: Array
+    edge: Array
+    side: Array  # 1 for above it, −1 for below
+
+    def __call__(self, spot: Array) -> Array:
+        return self.line(spot) * self._inside(spot) + 0.0  # which turns −0.0 into 0.0
+
+    def slope(self, spot: Array) -> Array:
+        """At the edge it is the mean of the two sides', as the value is."""
+        return self.shares * self._inside(spot)
+
+    def line(self, spot: Real) -> Array:
+        """What the cash and the shares are worth, on either side."""
+        return self.cash + self.shares * spot
+
+    def reached(self, spot: Array) -> Mask:
+        return self.side * (spot - self.edge) >= 0
+
+    @property
+    def power(self) -> Array:
+        """The power of S that bounds it."""
+        return np.where(self.shares == 0, 0, np.maximum(self.side, 0))
+
+    def _inside(self, spot: Array) -> Array:
+        """An edge at 0 is the limit of small ones, so a spot of 0 is below it."""
+        return np.heaviside(self.side * (spot - self.edge), np.where(self.edge > 0, 0.5, self.side < 0))
+
+
+class Custom(NamedTuple):
+    """Any function of the spot. A problem has at most one, which is its terminal value."""
+
+    function: Function
+    breaks: tuple[float, ...]  # the spots at which it is known to have a kink or a jump
+    typical: Array  # a spot at which it is meant to be used
+
+    def __call__(self, spot: Array) -> Array:
+        return sampled("the payoff", self.function, spot)
+
+    def slope(self, spot: Array) -> Array:
+        step = _SLOPE_STEP * np.where(spot > 0, spot, _SMALL_SPOT * np.where(self.typical > 0, self.typical, 1))
+        below = np.maximum(spot - step, 0)
+        return (self(spot + step) - self(below)) / (spot + step - below)
+
+    @property
+    def power(self) -> Array:
+        """A first guess. The plan measures how it grows."""
+        return np.zeros_like(self.typical)
+
+
+Payment: TypeAlias = Claim | Custom
+
+
+class Jump(NamedTuple):
+    """An event: the spot S moves to max(keep·S − cash, 0). One that falls today has already moved it."""
+
+    time: Array  # [date, batch], as are the other two
+    keep: Array
+    cash: Array
+
+    @property
+    def moves(self) -> Mask:
+        return (self.keep != 1) | (self.cash != 0)
+
+    def after(self, spot: Array) -> Array:
+        return np.maximum(self.keep * spot - self.cash, 0)
+
+
+class Choice(NamedTuple):
+    """An event: the holder may take a payment, and end the contract. At expiry there is no choice left to make."""
+
+    time: Array  # [date, batch]
+    pays: Payment
+
+
+class Stop(NamedTuple):
+    """An event: if the spot has reached the claim's edge, the contract pays that claim and ends."""
+
+    time: Array  # [date, batch]
+    pays: Claim
+
+
+Event: TypeAlias = Jump | Choice | Stop
+
+
+class Walls(NamedTuple):
+    """A `Stop` on each side that holds at every instant. The edge of one that is absent is infinite."""
+
+    lower: Claim
+    upper: Claim
+
+
+class Floor(NamedTuple):
+    """A `Choice` that holds at every instant."""
+
+    pays: Claim
+    binds: Mask  # whether it can be worth taking at any time but just before an event
+
+
+class Problem(NamedTuple):
+    spot: Array
+    today: Array  # the time at which the value is wanted
+    expiry: Array
+    model: BlackScholes
+    terminal: Payment
+    unit: Array  # the least that `tol` is a fraction of
+    per_share: bool  # whether the spot takes its place when it is more
+    events: Sequence[Event] = ()  # in the order in which they happen within an instant
+    walls: Walls | None = None
+    floor: Floor | None = None
+    parts: Sequence[tuple[Array, "Problem"]] = ()  # amounts of other problems, whose values add to this one's
+    allowance: Real = 1.0  # the part of `tol` that its own solve may use
+
+    @property
+    def size(self) -> int:
+        return len(self.spot)
+
+    @property
+    def scale(self) -> Array:
+        """What `tol` is a fraction of."""
+        return np.maximum(self.spot, self.unit) if self.per_share else self.unit
+
+    @property
+    def plain(self) -> bool:
+        """Whether nothing can intervene before expiry."""
+        return not (self.events or self.walls or self.floor or self.parts)
+
+    @property
+    def life(self) -> Span:
+        return self.model.span(self.today, self.expiry)
+
+    @property
+    def instant(self) -> Array:
+        return _INSTANT * self.expiry
+
+    @property
+    def stops(self) -> list[Claim]:
+        """All that can end it whether the holder likes it or not."""
+        return [*(self.walls or ()), *(event.pays for event in self.events if isinstance(event, Stop))]
+
+    def having(self, *events: Event) -> "Problem":
+        """With more events, which come after the others within an instant."""
+        return self._replace(events=[*self.events, *events])
+
+    def falls_today(self, event: Event) -> Mask:
+        return np.logical_or.reduce(np.abs(event.time - self.today) <= self.instant)
+
+    def at_a_wall(self, spot: Array) -> Mask:
+        if not self.walls:
+            return np.zeros(spot.shape, bool)
+        return self.walls.lower.reached(spot) | self.walls.upper.reached(spot)

@@ -1,0 +1,52 @@
+"""From an option and its market to a problem. No later stage asks what the contract was."""
+
+import numpy as np
+
+from ..common.arrays import Real
+from ..common.checks import common_layout
+from ..common.errors import InputError
+from ..contracts import Option
+from ..market import Market
+from .features.contract import FEATURES, Contract
+from .features.payoffs import is_per_share, terminal_value
+from .models.black_scholes import BlackScholes
+from .problem import Problem
+
+
+def contract_of(option: Option, market: Market, **others: Real) -> Contract:
+    """`others` broadcast with the two, and take the place of any field of the same name."""
+    if not isinstance(option, Option) or not isinstance(market, Market):
+        given = f"{type(option).__name__} and {type(market).__name__}"
+        raise InputError(f"expected an Option and then a Market, got {given}")
+    contract = Contract(option, market, common_layout(**{**option._fields(), **market._fields(), **others}))
+    return contract.changed(**others) if others else contract
+
+
+def translate(contract: Contract, today: Real = 0.0) -> Problem:
+    option, row, per_share = contract.option, contract.row, is_per_share(contract)
+    problem = Problem(
+        spot=row(contract.market.spot),
+        today=row(today),
+        expiry=row(option.expiry),
+        model=_model(contract),
+        terminal=terminal_value(contract),
+        unit=row(option.strike if per_share else 1.0),
+        per_share=per_share,
+    )
+    for add in FEATURES:
+        problem = add(problem, contract)
+    return problem
+
+
+def _model(contract: Contract) -> BlackScholes:
+    market = contract.market
+    if market.vol is None:
+        raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
+    terms = {"rate": market.rate, "dividend_yield": market.dividend_yield, "vol": market.vol}
+    functions = {name: term for name, term in terms.items() if callable(term)}
+    rate, dividend_yield, vol = (contract.row(0.0 if name in functions else term) for name, term in terms.items())
+    if not functions:
+        return BlackScholes(rate, dividend_yield, vol)
+    from .models.curves import curves_of  # SciPy's interpolation is slow to import
+
+    return BlackScholes(rate, dividend_yield, vol, curves_of(functions, np.max(contract.option.expiry, initial=0)))
