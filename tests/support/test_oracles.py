@@ -11,8 +11,9 @@ from scipy.special import ndtr
 from scipy.stats import multivariate_normal
 
 import heatbs as hb
-from tests.support import quadrature, quantlib
+from tests.support import direct, quadrature, quantlib, shapes
 from tests.support.books import scale, standard_book, stress_book
+from tests.support.marks import EXTREME_TERMS
 
 TABLE = files("heatbs").joinpath("studies/verification/values.csv").read_text(encoding="utf-8")
 ROWS = [row for row in csv.DictReader(TABLE.splitlines()) if row["quantity"] == "value"]
@@ -132,11 +133,65 @@ def test_double_knock_outs_agree_with_the_sine_series(payoff):
     assert quantlib.barrier_values(option, MARKET) == pytest.approx(expected, abs=1e-8, rel=0)
 
 
+@pytest.mark.parametrize("kind", ["call", "put"])
+@pytest.mark.parametrize(
+    ("oracle", "terms"),
+    [
+        (quadrature.values, {}),
+        (quantlib.american_values, {"exercise": "american"}),
+        (quantlib.barrier_values, {"barrier": hb.Barrier(upper=120)}),
+        (quantlib.barrier_values, {"barrier": hb.Barrier(85, rebate=3)}),
+        (quantlib.barrier_values, {"barrier": hb.Barrier(80, 130, rebate=1)}),
+    ],
+)
+def test_the_direct_solver_in_a_flat_market(kind, oracle, terms):
+    option, market = hb.Option(kind, 105, 0.7, **terms), replace(MARKET, dividend_yield=0.04)
+    value, error = direct.value(option, market)
+    american = option.exercise == "american"
+    assert error < (1e-5 if american else 1e-6)
+    assert abs(value - oracle(option, market)) <= error + 1e-6 * american  # QdFp has an error of its own
+
+
+@EXTREME_TERMS
+def test_the_direct_solver_agrees_with_the_formula_under_spikes():
+    knots = np.array([99, 100, 101, 200, 201, 202]) / 365
+    vol, dividend_yield = [0.2, 2, 0.2, 0.2, 0.2, 0.2], [0, 0, 0, 0, 7.3, 0]
+    market = hb.Market(100, 0.05, lambda t: np.interp(t, knots, vol), lambda t: np.interp(t, knots, dividend_yield))
+    variance = 0.2**2 + (2 * 0.2 * 1.8 + 2 / 3 * 1.8**2) / 365
+    put = hb.Option("put", 105, 1)
+    value, error = direct.value(put, market, knots)
+    assert abs(value - hb.closed_form(put, hb.Market(100, 0.05, variance**0.5, 7.3 / 365)).value) <= error < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("option", "spot", "rate", "days", "base", "peak", "expected"),
+    [
+        (hb.Option("call", 100, 1, barrier=hb.Barrier(upper=140)), 120, 0.04, [136, 141, 146], 0.19, 1.7, 3.417261),
+        (hb.Option("call", 100, 1, barrier=hb.Barrier(upper=140)), 115, 0.05, [132, 133, 134], 0.24, 1.9, 3.898034),
+        (hb.Option("put", 100, 0.5, "american"), 115, 0.02, [34, 35, 36], 0.13, 1.1, 0.381686),
+    ],
+)
+def test_the_direct_solver_under_a_ramp_of_vol(option, spot, rate, days, base, peak, expected):
+    knots = np.array(days) / 365
+    market = hb.Market(spot, rate, lambda t: np.interp(t, knots, [base, peak, base]))
+    assert direct.value(option, market, knots)[0] == pytest.approx(expected, abs=1e-6, rel=0)
+
+
+def test_the_stored_shapes_are_those_of_the_generator():
+    stored = list(shapes.stored())
+    assert len(stored) == shapes.COUNT
+    for seed in (0, 1, 12, shapes.COUNT - 1):
+        option, market, value, error = stored[seed]
+        assert abs(direct.value(option, market, shapes.case(seed).knots)[0] - value) <= error
+
+
 @pytest.mark.parametrize(
     ("oracle", "terms"),
     [
         (quadrature.values, {"exercise": "american"}),
         (quadrature.values, {"barrier": hb.Barrier(80)}),
+        (direct.value, {"exercise": [0.5]}),
+        (direct.value, {"barrier": hb.Barrier(80, knock="in")}),
         (quantlib.american_values, {}),
         (quantlib.barrier_values, {"exercise": "american", "barrier": hb.Barrier(80)}),
     ],
