@@ -35,7 +35,7 @@ def value(option, market, knots=(), coarsest=2):
     if not (lower or 0) < spot < (upper or np.inf):
         raise NotImplementedError("the spot has already hit a barrier")
 
-    steps = _clock(market, float(option.expiry), knots)
+    steps = _clock(market, float(option.expiry), knots, american)
     mesh = _mesh(spot, strike, lower, upper, *_integrals(market, steps(1)))
 
     def solve(fineness):
@@ -97,7 +97,7 @@ def _spread(pieces):
     return nodes
 
 
-def _clock(market, expiry, knots):
+def _clock(market, expiry, knots, american):
     """Times back from expiry. Steps are short near expiry, and where variance or drift gathers."""
     edges = np.unique(np.clip([0, *knots, expiry], 0, expiry))[::-1]
     times = edges[:-1, None] + np.diff(edges)[:, None] * SAMPLES
@@ -106,6 +106,10 @@ def _clock(market, expiry, knots):
     share = variance / total + abs(carry) / total**0.5 - np.diff(times) / expiry / 2
     gone = np.cumsum(share).reshape(share.shape)
     cells = 6 * share + 14 * (np.cbrt(gone) - np.cbrt(np.maximum(gone - share, 0)))
+    if american:
+        # The best time to exercise is near where a spike turns the carry's sign. Long steps there all miss it
+        # by the same amount, and so seem to have converged.
+        cells += abs(np.diff(np.arcsinh(_terms(market, times)[1] / 0.03)))
     # A feature can leave a kink behind it, as expiry does, so each piece starts with short steps too.
     cells = np.cumsum(np.pad(cells, ((0, 0), (1, 0))), axis=1) + 1.5 * SAMPLES**0.5
     return _spread(list(zip(times, cells, strict=True)))

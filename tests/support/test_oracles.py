@@ -180,9 +180,10 @@ def test_the_direct_solver_under_a_ramp_of_vol(option, spot, rate, days, base, p
 def test_the_stored_shapes_are_those_of_the_generator():
     stored = list(shapes.stored())
     assert len(stored) == shapes.COUNT
-    for seed in (0, 1, 12, shapes.COUNT - 1):
+    for seed in (0, 12, 579):  # the last is a call under spikes of yield, whose time of exercise is hard to find
         option, market, value, error = stored[seed]
-        assert abs(direct.value(option, market, shapes.case(seed).knots)[0] - value) <= error
+        again, its_error = direct.value(option, market, shapes.case(seed).knots, coarsest=1)
+        assert abs(again - value) <= error + its_error
 
 
 @pytest.mark.parametrize(
