@@ -1,12 +1,32 @@
-"""`python -m tests.benchmarks [NAME ...]` prints the performance table. The name `picture` redraws the plot."""
+"""`python -m tests.benchmarks [NAME ...]` prints the performance table.
+
+The name `picture` redraws the plot, and `coverage` prints a table of its own, on the error estimate.
+"""
 
 import sys
 from importlib import import_module
 
-TABLE = ("european", "american", "exotic", "scale", "sine", "process")
+TABLE = ("european", "american", "exotic", "dates", "scale", "sine", "process")
+HEADER = ("case", "heatbs", "against", "ratio")
+
+
+def show(row):
+    print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+def show_header(header):
+    show(header)
+    print("|---" * len(header) + "|")
+
 
 if __name__ == "__main__":
-    print("| case | heatbs | against | ratio |\n|---|---|---|---|")
+    shown = None
     for name in sys.argv[1:] or TABLE:
-        for row in import_module(f".{name}", __package__).rows():
-            print("|", " | ".join(map(str, row)), "|", flush=True)
+        module = import_module(f".{name}", __package__)
+        header = getattr(module, "HEADER", HEADER)
+        if header != shown:
+            if shown:
+                print()
+            show_header(shown := header)
+        for row in module.rows():
+            show(row)

@@ -40,6 +40,15 @@ def best_time(function, repeats=1):
     return min(times)
 
 
+def take_turns(*timers, seconds=2.5):
+    """The best time of each, over two turns or more. The first may compile, so the `seconds` count from its end."""
+    turns = [[timer() for timer in timers]]
+    end = time.perf_counter() + seconds
+    while len(turns) < 2 or time.perf_counter() < end:
+        turns.append([timer() for timer in timers])
+    return np.min(turns, axis=0)
+
+
 def run_heatbs(option, market, exact, tol):
     """Timed through `hb.price`, error estimate included."""
     solve = partial(hb.price, option, market, tol=tol, workers=1)

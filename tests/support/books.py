@@ -16,6 +16,28 @@ def standard_book(n, seed=0, kind="put", **terms):
     return hb.Option(kind, 100.0, expiry, **terms), market
 
 
+def quarterly_dividends(expiry):
+    """Cash of 0.8 on day 36, and every 91 days after."""
+    return [hb.Dividend(day / 365, 0.8) for day in range(36, round(365 * expiry) + 1, 91)]
+
+
+def dividend_book(n, seed=0):
+    """The standard book's American puts, with quarterly cash dividends in place of the yield."""
+    book = standard_book(n, seed, exercise="american")
+    return with_terms(book, dividend_yield=0.0, dividends=quarterly_dividends(book[0].expiry.max()))
+
+
+def wide_book(n, seed=0):
+    """American calls and puts. Strike 100; spot 50 to 200, a day to 30 years, rate and yield 0 to 10%, vol 5 to 80%.
+
+    Expiries are even in their logarithm, so that days are as common as decades.
+    """
+    rng = np.random.default_rng(seed)
+    option = hb.Option(rng.choice(["call", "put"], n), 100.0, (30 * 365) ** rng.random(n) / 365, "american")
+    uniform = partial(rng.uniform, size=n)
+    return option, hb.Market(uniform(50, 200), uniform(0, 0.1), uniform(0.05, 0.8), uniform(0, 0.1))
+
+
 def stress_book(n, seed=0):
     """The whole stress domain. Most spots are drawn near the strike or its forward, where grids work hardest."""
     rng = np.random.default_rng(seed)
