@@ -10,11 +10,11 @@ from ..common.errors import InputError
 from ..heat.solution import HeatSolution
 from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
-from .march.conditions import at_levels
-from .march.marching import march_periods
+from .march.meshes import clock_of, refined, span_of
 from .march.study import marches_of
 from .models.black_scholes import BlackScholes
 from .plan.planning import Plan, plan_of, planned_periods
+from .plan.spacing import steps_of
 from .problem import Problem
 from .routes import KNOWN, STOPPED, routes
 from .settings import Settings
@@ -58,25 +58,25 @@ def heat_solution(problem: Problem, settings: Settings, transform: Transform) ->
     plan, strike = _plan(problem, settings), transform.strike
     assert plan
     marches = marches_of(problem, plan, settings)
-    level = marches.level(1 if settings.grid else marches.estimate().ratio[0])
-    size = (level.nx + 1) * (level.nt + 1)
+    ratio = 1 if settings.grid else marches.estimate().ratio.item()
+    today = refined(marches.meshes, ratio, plan.obstacle)[-1:]
+    nx, nt, h = today["nx"].item(), today["nt"].item(), today["h"].item()
+    size, whole = (nx + 1) * (nt + 1), steps_of(today["spacing"].item(), nt).whole
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
-    elapsed = Span(
-        *at_levels(problem, (problem.today, plan.periods.end[0]), level.steps, plan.obstacle, list).swapaxes(0, 1)
-    )
+    _, gone, calendar = clock_of(problem, plan, today)
+    elapsed = Span(*(calendar if calendar.size else gone * np.array(span_of(today))))
     if plan.windows.pinned[0] and np.abs(elapsed.shift(plan.alpha)).max() > 1e-12:
         raise InputError(
             "this barrier moves in the heat equation's frame, so its solution has no fixed nodes. "
             "With frame='fixed' and no curves it stands still."
         )
 
-    levels = np.empty((len(level.steps.times), level.nx + 1, 1))
-    mesh, *_ = march_periods(problem, plan, level, levels)
-    xi = mesh.origin + mesh.h * np.arange(level.nx + 1) + _spot_xi(problem, plan, strike)
-    tau = problem.life.tau - elapsed.tau[:, 0]
+    levels = np.empty((len(gone), nx + 1, 1))
+    marches.solve(ratio, levels)
+    xi = today["origin"] + h * np.arange(nx + 1) + _spot_xi(problem, plan, strike)
     u = levels[..., 0] * np.exp(_log_size(problem, plan, strike) - transform.log_scale) / strike
-    rising = slice(None, None, 1 if mesh.h > 0 else -1)
-    return HeatSolution(xi[rising], tau[level.steps.whole], u[level.steps.whole, rising])
+    rising = slice(None, None, 1 if h > 0 else -1)
+    return HeatSolution(xi[rising], (problem.life.tau - elapsed.tau)[whole], u[whole, rising])
 
 
 def _plan(problem: Problem, settings: Settings) -> Plan | None:

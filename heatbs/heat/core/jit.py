@@ -1,4 +1,4 @@
-"""The two decorators that turn a Python function into machine code, on its first use."""
+"""The decorators that turn a Python function into machine code, on its first use."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ from .cache import SealedCache
 
 # Without the GIL, a pool of threads can share the work.
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_NO_ENTRY = {"no_cpython_wrapper": True, "forceinline": True}
+_NO_ENTRY = {"no_cpython_wrapper": True}
 
 
 class Compiled(CPUDispatcher):
@@ -37,4 +37,9 @@ def compiled(function: Callable[..., object]) -> Compiled:
 
 def helper(function: Callable[..., object]) -> CPUDispatcher:
     """A piece of a compiled function. It needs no entry from Python, which shortens the first run."""
+    return CPUDispatcher(function, targetoptions=_OPTIONS | _NO_ENTRY | {"forceinline": True})
+
+
+def routine(function: Callable[..., object]) -> CPUDispatcher:
+    """A helper that is too large to be copied into each place that calls it."""
     return CPUDispatcher(function, targetoptions=_OPTIONS | _NO_ENTRY)

@@ -9,7 +9,6 @@ Schwartz's substitution solves it if u touches g only from the left end on. Othe
 Tables have the step as their first axis and the batch as their last, and an axis of length 1 broadcasts.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +37,8 @@ from .lanes import (
 MASS = {2: 0.0, 4: 1 / 12}
 
 _ZERO = np.zeros((1, 1))
-_NONE = np.zeros((0, 1, 1))
+_ALL = np.full(1, np.inf)
+NO_TABLE = np.zeros((0, 1, 1))
 
 # Node-steps in one call of the kernel. Ctrl-C is heard between calls.
 _BURST = 2**25
@@ -63,7 +63,7 @@ class Ends(NamedTuple):
 class Obstacle(NamedTuple):
     """g[i] = table[i] + Σⱼ weightⱼ·signalⱼ·growthⱼⁱ, with the ends' first two signals. That sum needs no table."""
 
-    table: Array = _NONE  # [step, node, batch]
+    table: Array = NO_TABLE  # [step, node, batch]
     weights: Array = np.zeros((2, 1))  # [j, batch]
     growth: Array = np.ones((2, 1))
     wait: Array = np.zeros(1)  # [batch]: how many steps pass before it is felt
@@ -77,9 +77,10 @@ def march(
     *,
     order: int,
     slide: Array = _ZERO,
-    source: Array = _NONE,
+    source: Array = NO_TABLE,
     obstacle: Obstacle | None = None,
-    history: Array = _NONE,
+    history: Array = NO_TABLE,
+    lengths: Array = _ALL,
     threads: int = 1,
 ) -> None:
     """Advance `u`, of shape [node, batch], in place.
@@ -93,24 +94,23 @@ def march(
     source : [step, node, batch], added to the interior rows
     obstacle : what each new level must not fall below
     history : [step, node, batch], filled with the level after each step
+    lengths : [batch], how many of the steps each problem takes
     """
-
-    tables = (implicit, ratio, slide, ends.signals, ends.rows, source, history)
+    tables = (ends.far, ends.weights, implicit, ratio, slide, ends.signals, ends.rows, source, history, lengths)
+    floor = obstacle and tuple(obstacle)
 
     def advance(columns: slice) -> None:
         work = scratch(3, len(u))
         burst = max(1, _BURST // (len(u) * max(WIDTH, columns.stop - columns.start)))
-        for start in range(0, len(implicit), burst):
+        for begin in range(0, len(implicit), burst):
             checkpoint()
-            part = partial(_steps_of, slice(start, start + burst))
-            floor = obstacle and (part(obstacle.table), obstacle.weights, obstacle.growth, obstacle.wait - start)
-            _march(u, columns.start, columns.stop, MASS[order], ends.far, ends.weights, *map(part, tables), floor, work)
+            end = min(begin + burst, len(implicit))
+            _march(u, columns.start, columns.stop, begin, end, MASS[order], *tables, floor, work)
 
-    map_chunks(advance, split(u.shape[1], threads, WIDTH), threads)
-
-
-def _steps_of(steps: slice, table: Array) -> Array:
-    return table[steps] if len(table) > 1 else table
+    if threads == 1:
+        advance(slice(0, u.shape[1]))
+    else:
+        map_chunks(advance, split(u.shape[1], threads, WIDTH), threads)
 
 
 @compiled
@@ -118,6 +118,8 @@ def _march(
     u: Array,
     start: int,
     stop: int,
+    begin: int,
+    end: int,
     mass: float,
     far: Array,
     end_weights: Array,
@@ -128,6 +130,7 @@ def _march(
     end_rows: Array,
     source: Array,
     history: Array,
+    lengths: Array,
     obstacle: Any,
     work: Array,
 ) -> None:
@@ -135,10 +138,12 @@ def _march(
     old, carries = work[0], work[1]
     rests = old if obstacle is None else work[2]  # `settle` may need them again
     for first in range(start, stop, WIDTH):
-        is_far = fetch(far, (first,))
+        is_far, length = fetch(far, (first,)), smaller(fetch(lengths, (first,)), end)
         for i in range(n + 1):
             store(old, i, fetch(u, (i, first)))
-        for step in range(len(implicit)):
+        for step in range(begin, end):
+            if not any_larger(length, everywhere(step)):
+                break
             at = (step, first)
             left_side, right_side = _stencils(implicit[step], fetch(ratio, at), fetch(slide, at), mass, obstacle)
             left = _end(end_rows, 0, at, load(old, 0), load(old, 1), _mix(end_weights, 0, signals, at))
@@ -159,8 +164,10 @@ def _march(
             if len(history):
                 for i in range(n + 1):
                     deliver(history, (step, i, first), _dusted(load(old, i)))
-        for i in range(n + 1):
-            deliver(u, (i, first), _dusted(load(old, i)))
+            finished = where_positive(length - step, step + 2 - length, 0.0)  # positive where this step is the last
+            if any_larger(finished, everywhere(0.0)):
+                for i in range(n + 1):
+                    deliver(u, (i, first), where_positive(finished, _dusted(load(old, i)), fetch(u, (i, first))))
 
 
 @helper

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import compiled, helper
+from .jit import compiled, helper, routine
 from .reading import lagrange
 
 _NODES = 6
@@ -32,19 +32,19 @@ _BERNOULLI = np.array(
 ) / np.arange(1, _NODES + 1).reshape(-1, 1)
 
 
-_GAUSS_POINTS, _GAUSS_WEIGHTS = (column[:, None, None] / 2 for column in np.polynomial.legendre.leggauss(4))
+_GAUSS_POINTS, _GAUSS_WEIGHTS = (column / 2 for column in np.polynomial.legendre.leggauss(4))
 
 
 def _end_defects() -> Array:
     """Near an end G grows as x. These weights give ∫x·interpolant, less what the compact scheme makes of the nodes."""
     moments = np.zeros(20)
-    for x, weight in np.broadcast(np.arange(12) + 0.5 + _GAUSS_POINTS, _GAUSS_WEIGHTS):
+    for x, weight in np.broadcast(np.arange(12) + 0.5 + _GAUSS_POINTS[:, None], _GAUSS_WEIGHTS[:, None]):
         first, shares = lagrange.py_func(x, len(moments))
         moments[first : first + _NODES] += weight * x * np.array(shares)
     return moments[:_NODES] - [1 / 12, 1, 2, 3, 4, 5]
 
 
-_END_DEFECTS = _end_defects()[:, None]
+_END_DEFECTS = _end_defects()
 
 
 def mend(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
@@ -53,35 +53,84 @@ def mend(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
     The trapezium rule integrates the samples' interpolant rightly. So only f less its interpolant is missing, and
     that is negligible beyond the five cells around a break. Gauss's rule adds it, on panels that end at the breaks.
     """
-    n, u = len(samples) - 1, samples.copy()
-    u[1] += (_END_DEFECTS * samples[:_NODES]).sum(axis=0)
-    u[-2] += (_END_DEFECTS * samples[: -_NODES - 1 : -1]).sum(axis=0)
-    breaks = np.where((breaks > 0) & (breaks < n), breaks, np.nan)
-    breaks = breaks[~np.isnan(breaks).all(axis=1)]
-    if not len(breaks):
-        return u
-    edges = np.sort(np.vstack([breaks, *(np.floor(breaks) + i for i in range(-2, 4))]).clip(0, n), axis=0)
-    widths = np.diff(edges, axis=0)
-    used = (widths > 0) & (widths <= 1)
-    rows = used.any(axis=1)
-    starts, widths = (np.where(used, each, 0)[rows] for each in (edges[:-1], widths))
-    points = (starts + (0.5 + _GAUSS_POINTS) * widths).reshape(-1, samples.shape[1])
-    _add_missing(u, samples, points, (_GAUSS_WEIGHTS * widths).reshape(points.shape), f(points))
+    panels = [_panels_of(np.ascontiguousarray(each), len(samples) - 1) for each in breaks.T]
+    points = np.zeros((max(len(each) for each, _ in panels), len(panels)))
+    for column, (each, _) in zip(points.T, panels, strict=True):
+        column[: len(each)] = each
+    u, values = np.empty_like(samples), f(points) if len(points) else points
+    for c, (each, weights) in enumerate(panels):
+        u[:, c] = _mended(samples[:, c].copy(), each, weights, values[:, c].copy())
     return u
 
 
 @compiled
-def _add_missing(u: Array, samples: Array, points: Array, weights: Array, values: Array) -> None:
+def _panels_of(breaks: Array, n: int) -> tuple[Array, Array]:
+    return gauss_panels(list(breaks), n)
+
+
+@compiled
+def _mended(samples: Array, points: Array, weights: Array, values: Array) -> Array:
+    u = np.empty(len(samples))
+    mend_column(u, samples, points, weights, values)
+    return u
+
+
+@routine
+def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
+    """The points and weights for the five cells around each of the breaks that lie inside a mesh of n cells."""
+    edges, count = np.empty(len(breaks)), 0
+    for each in breaks:
+        if 0 < each < n:
+            edges[count], count = each, count + 1
+    _sort(edges[:count])
+    points, weights, size = np.empty(24 * count), np.empty(24 * count), 0
+    low, stop, passed, widened = 0.0, 0.0, 0, 0
+    while widened < count or low < stop:
+        if low >= stop:
+            low = max(math.floor(edges[widened]) - 2.0, low)
+        while widened < count and math.floor(edges[widened]) - 2 <= low:
+            stop, widened = min(math.floor(edges[widened]) + 3.0, n), widened + 1
+        while passed < count and edges[passed] <= low:
+            passed += 1
+        high = min(math.floor(low) + 1.0, edges[passed] if passed < count else n)
+        for k in range(len(_GAUSS_POINTS)):
+            points[size], weights[size] = (
+                low + (0.5 + _GAUSS_POINTS[k]) * (high - low),
+                _GAUSS_WEIGHTS[k] * (high - low),
+            )
+            size += 1
+        low = high
+    return points[:size], weights[:size]
+
+
+@helper
+def _sort(values: Array) -> None:
+    """Shell's sort. Numba takes seconds to compile its own."""
+    gap = len(values)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for i in range(gap, len(values)):
+            while i >= gap and values[i - gap] > values[i]:
+                values[i - gap], values[i], i = values[i], values[i - gap], i - gap
+
+
+@routine
+def mend_column(u: Array, samples: Array, points: Array, weights: Array, values: Array) -> None:
+    """Set `u` to one problem's `samples`, mended by its `values` at Gauss's points."""
     n = len(samples) - 1
+    for i in range(n + 1):
+        u[i] = samples[i]
+    for j in range(_NODES):
+        u[1] += _END_DEFECTS[j] * samples[j]
+        u[n - 1] += _END_DEFECTS[j] * samples[n - j]
     for p in range(len(points)):
-        for c in range(points.shape[1]):
-            first, shares = lagrange(points[p, c], n)
-            missing = values[p, c]
-            for j in range(6):
-                missing -= shares[j] * samples[first + j, c]
-            for j in range(6):
-                if 0 < first + j < n and weights[p, c] > 0:
-                    u[first + j, c] += weights[p, c] * missing * shares[j]
+        first, shares = lagrange(points[p], n)
+        missing = values[p]
+        for j in range(_NODES):
+            missing -= shares[j] * samples[first + j]
+        for j in range(_NODES):
+            if 0 < first + j < n:
+                u[first + j] += weights[p] * missing * shares[j]
 
 
 class CutExponentials(NamedTuple):

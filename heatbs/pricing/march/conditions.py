@@ -3,101 +3,126 @@
 Each end and the obstacle is so much cash and so many shares. Their images are exponentials in x and in time.
 """
 
-from collections.abc import Callable
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...heat.core.jit import compiled, helper
 from ...heat.core.kernel import Ends, Obstacle
-from ...heat.steps import Steps
-from ...transform import Span
-from ..problem import Problem
-from .mesh import Mesh
-from .restart import Ending
+from .frame import log_weight, moved, shift
+from .meshes import Clock, Record, Records, span_of
+
+# The signals are the images of cash and of a share: paid at once, and paid at the period's end.
+_CASH, _SHARE, _LATER_CASH, _LATER_SHARE = range(4)
+# Fitted: mended data dip below the obstacle beside a kink, so it waits until they have spread over a cell. That is
+# this much of τ/h², but at most this part of the period.
+_WAIT = 0.5
+# Derived: an obstacle's matrix must have no positive entry off its diagonal, so it cannot carry a drift with no
+# diffusion. A grid whose Péclet number exceeds this is known to be unresolved.
+_LARGEST_PECLET = 4.0
 
 
-def at_levels(
-    problem: Problem, dates: tuple[Array, Array], steps: Steps, obstacle: bool, linear: Callable[[Span], Any]
-) -> Array:
-    """Linear functions of the span from the period's start to each time level, as [level, function, batch]."""
-    gone = 1 - steps.times[:, None]
-    if not problem.model.steady and (obstacle or problem.walls):
-        return np.stack(linear(problem.model.span(dates[0], dates[0] + gone * (dates[1] - dates[0]))), axis=1)
-    # Either nothing changes or nothing looks at the calendar, so the heat equation's own clock will do.
-    return gone[:, None] * np.array(linear(problem.model.span(dates[0], dates[1])))
+class Conditions(NamedTuple):
+    ratio: Array
+    slide: Array
+    lengths: Array
+    ends: Ends
+    obstacle: Obstacle | None
 
 
-def conditions(
-    ending: Ending, dates: tuple[Array, Array], mesh: Mesh, span: Span, steps: Steps, obstacle: bool
-) -> dict[str, Any]:
-    """The arguments of `march`."""
-    problem = ending.problem
+def probes_of(meshes: Records) -> Array:
+    """Two values of x for each end of each mesh, as [mesh, 4]. Far out, V is linear in S through them.
 
-    def logs(elapsed: Span) -> list[Array]:
-        moved = mesh.moved(elapsed)
-        cash = -mesh.log_weight(mesh.centre + moved, elapsed)
-        slid = [(elapsed.shift(mesh.alpha) - moved) / mesh.h] if problem.walls else []
-        return [
-            cash,
-            cash + moved,
-            cash + elapsed.interest,
-            cash + moved + elapsed.payout,
-            elapsed.tau / mesh.h**2,
-            *slid,
-        ]
-
-    # The signals are the images of cash and of a share, paid at once and paid at the period's end.
-    table = at_levels(problem, dates, steps, obstacle, logs)
-    np.exp(table[1:, :4], out=table[1:, :4])
-    ratio = table[:-1, 4] - table[1:, 4]
-    found = {"ratio": np.maximum(ratio, 0, out=ratio)}
-
-    x = mesh.origin + np.array([[0], [mesh.nx], [mesh.nx - 1]]) * mesh.h
-    cash = np.exp(-mesh.alpha * (x - mesh.centre))
-    images = np.stack([cash, cash * problem.spot * np.exp(x)], axis=1)
-    weights = np.zeros((3, 4, problem.size))
-    weights[:, 2:] = images * _far_holdings(ending, mesh, span, x[:2])[[0, 1, 1]]
-    if problem.walls:
-        rebates = [wall.cash for wall in problem.walls]
-        weights[:2] *= ~mesh.walls[:, None]
-        weights[:2, 0] = mesh.walls * cash[:2] * np.where(mesh.h > 0, rebates, rebates[::-1])
-        found["slide"] = table[:-1, 5] - table[1:, 5]
-    found["ends"] = Ends(table[1:], far=1.0 - mesh.walls[1], weights=weights)
-    if not obstacle:
-        return found
-
-    if problem.walls:  # its matrix cannot carry a drift with no diffusion. Such a grid is known to be `blind`.
-        np.maximum(ratio, np.abs(found["slide"]) / 4, out=ratio)
-    # Mended data dip below the obstacle beside a kink, so it waits until they have spread over a cell.
-    wait = (table[1:, 4] > np.maximum(table[0, 4] - 0.5, 0.5 * table[0, 4])).sum(axis=0, dtype=np.int32).astype(float)
-    growth = np.exp(np.array([-mesh.alpha, 1 - mesh.alpha]) * mesh.h)
-    return {
-        **found,
-        "obstacle": Obstacle(weights=images[0] * _raised_obstacle(problem, mesh, span), growth=growth, wait=wait),
-    }
-
-
-def _far_holdings(ending: Ending, mesh: Mesh, span: Span, x: Array) -> Array:
-    """The cash and the shares at each end, as [end, 2, batch].
-
-    Far out the value is linear in S. This is the line through the end's forwards at the period's two dates.
+    They are the end's forwards at the period's two dates, but at least a cell apart.
     """
-    forwards = mesh.moved(span), span.interest - span.payout
-    low = x + np.minimum(*forwards)
-    points = np.array([low, low + np.maximum(np.abs(np.subtract(*forwards)), np.abs(mesh.h))])
-    spots, values = ending.problem.spot * np.exp(points), ending(points)
-    shares = (values[1] - values[0]) / (spots[1] - spots[0])
-    return np.stack([(values[0] - shares * spots[0]) * np.exp(-span.interest), shares * np.exp(-span.payout)], axis=1)
+    span, h = span_of(meshes), meshes["h"]
+    frame, forward = np.where(meshes["pinned"], 0, span.shift(meshes["alpha"])), span.interest - span.payout
+    first, apart = meshes["origin"] + np.minimum(frame, forward), np.maximum(np.abs(frame - forward), np.abs(h))
+    last = first + meshes["nx"] * h
+    return np.array([first, first + apart, last, last + apart]).T.copy()
 
 
-def _raised_obstacle(problem: Problem, mesh: Mesh, span: Span) -> tuple[Array, Array]:
-    """The cash and the shares of exercise, and a little more.
+def conditions(meshes: Records, clock: Clock, probes: Array, values: Array, steps: int, obstacle: bool) -> Conditions:
+    """For meshes that share lanes. `values` are those at the `probes`, just before the period's end."""
+    size = len(meshes)
+    ratio, slide, signals = np.empty((steps, size)), np.empty((steps, size)), np.empty((steps, 4, size))
+    far, lengths, wait, weights = np.empty(size), np.empty(size), np.zeros(size), np.zeros((3, 4, size))
+    floor, growth = np.empty((2, size)), np.empty((2, size))
+    _in_time(meshes, clock.gone, clock.calendar, obstacle, ratio, slide, signals, lengths, wait)
+    _in_space(meshes, probes, values, far, weights, floor, growth)
+    above = Obstacle(weights=floor, growth=growth, wait=wait) if obstacle else None
+    return Conditions(ratio, slide, lengths, Ends(signals, far=far, weights=weights), above)
 
-    A boundary between nodes is felt at the nearest one, which lowers the value by h²/24 times the jump in V_xx on
-    average. The equation gives that jump, which is linear in S too, so the obstacle is raised by as much.
-    """
-    raised = np.where(span.tau > mesh.h**2, mesh.h**2 / (24 * span.tau), 0)
-    return problem.floor.pays.cash * (1 + raised * span.interest), problem.floor.pays.shares * (
-        1 + raised * span.payout
-    )
+
+@compiled
+def _in_time(
+    meshes: Records,
+    gone: Array,
+    calendar: Array,
+    obstacle: bool,
+    ratio: Array,
+    slide: Array,
+    signals: Array,
+    lengths: Array,
+    wait: Array,
+) -> None:
+    for step in range(len(ratio)):
+        for c in range(len(meshes)):
+            mesh = meshes[c]
+            level = mesh.clock + min(step + 1, mesh.steps)  # a lane that has finished repeats its last step
+            old, new = _elapsed(mesh, gone, calendar, level - 1), _elapsed(mesh, gone, calendar, level)
+            tau, interest, payout = new
+            away = moved(mesh, tau, interest, payout)
+            cash = -log_weight(mesh, mesh.centre + away, tau, interest, payout)
+            signals[step, _CASH, c], signals[step, _SHARE, c] = math.exp(cash), math.exp(cash + away)
+            signals[step, _LATER_CASH, c] = math.exp(cash + interest)
+            signals[step, _LATER_SHARE, c] = math.exp(cash + away + payout)
+
+            slid = shift(mesh, old[0] - tau, old[1] - interest, old[2] - payout) / mesh.h if mesh.pinned else 0.0
+            least = abs(slid) / _LARGEST_PECLET if obstacle else 0.0
+            ratio[step, c], slide[step, c], lengths[c] = max((old[0] - tau) / mesh.h**2, least), slid, mesh.steps
+            wait[c] += mesh.kinked and mesh.tau - tau < _WAIT * min(mesh.h**2, mesh.tau)
+
+
+@helper
+def _elapsed(mesh: Record, gone: Array, calendar: Array, level: int) -> tuple[float, float, float]:
+    """The span from the period's start to a time level."""
+    if calendar.shape[1]:
+        return calendar[0, level], calendar[1, level], calendar[2, level]
+    return gone[level] * mesh.tau, gone[level] * mesh.interest, gone[level] * mesh.payout
+
+
+@compiled
+def _in_space(
+    meshes: Records, probes: Array, values: Array, far: Array, weights: Array, floor: Array, growth: Array
+) -> None:
+    for c in range(len(meshes)):
+        mesh = meshes[c]
+        far[c] = math.isnan(mesh.last_wall)
+        for row, node in enumerate((0, mesh.nx, mesh.nx - 1)):
+            cash, share = _images(mesh, mesh.origin + node * mesh.h)
+            wall, k = (mesh.last_wall, 2) if row else (mesh.first_wall, 0)
+            if math.isnan(wall):
+                low, high = mesh.spot * math.exp(probes[c, k]), mesh.spot * math.exp(probes[c, k + 1])
+                shares = (values[c, k + 1] - values[c, k]) / (high - low)
+                weights[row, _LATER_CASH, c] = cash * (values[c, k] - shares * low) * math.exp(-mesh.interest)
+                weights[row, _LATER_SHARE, c] = share * shares * math.exp(-mesh.payout)
+            else:
+                weights[row, _CASH, c] = cash * wall
+
+        # A boundary between nodes is felt at the nearest one, which lowers the value by h²/24 times the jump in V_xx
+        # on average. The equation gives that jump, which is linear in S too, so the obstacle is raised by as much.
+        raised = mesh.h**2 / (24 * mesh.tau) if mesh.tau > mesh.h**2 else 0.0
+        cash, share = _images(mesh, mesh.origin)
+        floor[_CASH, c] = cash * mesh.floor_cash * (1 + raised * mesh.interest)
+        floor[_SHARE, c] = share * mesh.floor_shares * (1 + raised * mesh.payout)
+        growth[_CASH, c], growth[_SHARE, c] = math.exp(-mesh.alpha * mesh.h), math.exp((1 - mesh.alpha) * mesh.h)
+
+
+@helper
+def _images(mesh: Record, x: float) -> tuple[float, float]:
+    """u for a unit of cash and for a share, at the period's start."""
+    cash = math.exp(-mesh.alpha * (x - mesh.centre))
+    return cash, cash * mesh.spot * math.exp(x)

@@ -1,78 +1,102 @@
 """A plan on one grid: each period's data handed to the heat solver, from expiry back to today."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...heat.core.kernel import Obstacle, march
+from ...common.arrays import Array, Real
+from ...common.records import take
+from ...heat.core.kernel import NO_TABLE, Obstacle, march
+from ...heat.core.lanes import WIDTH
 from ...heat.core.reading import derivatives, side_of_contact
-from ..plan.periods import event_in
+from ...heat.core.smoothing import CutExponentials
+from ...refinement.study import Reading
 from ..plan.planning import Plan
-from ..problem import Choice, Claim, Custom, Jump, Problem, Stop
-from .conditions import conditions
-from .grids import Level
-from .mesh import Mesh, mesh_of
-from .restart import Ending, expiry_value, level_value, payoff_data, restart_data
+from ..problem import Claim, Problem
+from .conditions import conditions, probes_of
+from .meshes import Records, clock_of, refined, span_of
+from .restart import restart
+from .shared import claim_image
 
-# Standard deviations from the strike, between which a digital's value is smooth.
-_RISE = np.array([-4, -1.5, 1.5, 4])[:, None]
+# Measured: the most nodes and steps, summed over meshes, in one call of the kernel.
+_VALUES = 2**17
+# Derived: between two nodes a chord misses a parabola by at most this part of its second difference.
+_SAG = 1 / 8
+_NO_PIECES = np.empty((0, 0))
 
 
-def solve_level(problem: Problem, plan: Plan, level: Level) -> Array:
-    """w = V/S^bounded at the spot, scaled to equal V there, and its first two derivatives in x: [3, batch].
+def solve(
+    problem: Problem, plan: Plan, first: Records, events: Records, ratio: Real, order: int, history: Array = NO_TABLE
+) -> Reading:
+    """w = V/S^power at the spot, scaled to equal V there, and its derivatives in x.
 
-    With an obstacle a fourth row holds the ripple: what the exercise boundary's place between nodes can cost there.
+    `history` is filled with the levels of the period that holds today, if there is one problem.
     """
-    tilt = plan.alpha - plan.power
-    mesh, u, obstacle = march_periods(problem, plan, level)
-    spot, unit = -mesh.origin / mesh.h, np.exp(-mesh.alpha * mesh.centre)
-    if obstacle is None:
-        return unit * derivatives(u, spot, mesh.h, tilt)
-    # Gamma jumps at the exercise boundary, so only nodes on the spot's side of it are read.
-    nodes, exercised, bend = side_of_contact(u, spot, obstacle.weights, obstacle.growth)  # signals end at 1
-    jet = unit * np.vstack([derivatives(u, spot, mesh.h, tilt, nodes), bend / 8])
-    jet[0] = np.where(exercised, problem.floor.pays.line(problem.spot), jet[0])
-    return jet
+    meshes = refined(first, ratio, plan.obstacle)
+    clock, probes = clock_of(problem, plan, meshes), probes_of(meshes)
+    columns, is_today = meshes["column"], meshes["period"] == 0
+    values, levels = np.empty(probes.shape), np.empty((problem.size, 0 if len(first) == 1 else meshes["nx"].max() + 1))
+    at_zero = np.where((plan.windows.wiped & plan.periods.real).any(axis=0), 0.0, np.nan)
+    if claims := np.count_nonzero((meshes["after"] == 0) & ~meshes["restarts"]):
+        claim = take(problem.terminal, columns[:claims])
+        assert isinstance(claim, Claim)
+        images = _claim_images(claim, meshes[:claims])
+        values[:claims] = claim(meshes["spot"][:claims] * np.exp(probes[:claims].T)).T
+        at_zero[columns[:claims]] += claim(np.zeros(claims))
+    pieces = plan.tabulated.pieces.rows if plan.tabulated else _NO_PIECES
+    found = Reading(np.empty((3, problem.size)), *np.zeros((2, problem.size)))
 
-
-def march_periods(
-    problem: Problem, plan: Plan, level: Level, history: Array | None = None
-) -> tuple[Mesh, Array, Obstacle | None]:
-    """The mesh, last level and obstacle of the period that holds today. `history` is filled with its levels."""
-    later: Any = partial(expiry_value, problem)
-    breaks, at_zero = plan.breaks, None
-    floored, last, terminal = (
-        (plan.windows.wiped & plan.periods.real).any(axis=0),
-        plan.periods.last[0],
-        problem.terminal,
-    )
-    for p in range(last, -1, -1):
-        dates = plan.periods.start[p], plan.periods.end[p]
-        mesh, span = mesh_of(problem, plan, p, level.nx), problem.model.span(*dates)
-        ending = Ending(problem, [event_in(each, p) for each in plan.periods.events], later, breaks)
-        if p == last and not plan.periods.due(Jump, Stop)[p].any() and isinstance(terminal, Claim):
-            u = payoff_data(problem, mesh, span)
+    for group, nx, steps, ends_today in _groups(meshes):
+        if group.start < claims:
+            u = take(images, group).on_grid(nx)
         else:
-            u = restart_data(ending, mesh, span)
-        steps = level.later_spacing(level.nt) if p else level.steps
-        data = conditions(ending, dates, mesh, span, steps, plan.obstacle)
-        if history is not None and p == 0:
-            history[0], data["history"] = u, history[1:]
-        march(u, steps.implicit, order=level.order, **data)
-
-        if floored.any():
-            at_zero = np.where(floored, ending(np.full(problem.size, -np.inf)) * np.exp(-span.interest), np.nan)
-            at_zero = np.maximum(at_zero, problem.floor.pays.line(0)) if plan.obstacle else at_zero
-        later = partial(level_value, mesh, u, plan.power, at_zero)
-        breaks = (
-            plan.breaks
-            if any(isinstance(each, Choice) for each in problem.events)
-            and (isinstance(terminal, Custom) or terminal.line(terminal.edge).any())
-            else plan.breaks[:0]
+            u = np.empty((nx + 1, group.stop - group.start))
+            restart(meshes, group.start, events, pieces, levels, at_zero, plan.obstacle, probes, values, u)
+        ratios, slide, lengths, ends, obstacle = conditions(
+            meshes[group], clock, probes[group], values[group], steps, plan.obstacle
         )
-        if not problem.per_share and floored.any():  # the drop can squeeze all of its rise into one cell
-            rise = terminal.edge * np.exp(_RISE * problem.model.span(dates[0], problem.expiry).deviation)
-            breaks = np.vstack([breaks, np.where(floored, rise, np.nan)])
-    return mesh, u, data.get("obstacle")
+        kept = NO_TABLE
+        if ends_today and len(history):
+            history[0], kept = u, history[1:]
+        implicit = clock.implicit[:steps]
+        march(u, implicit, ratios, ends, order=order, slide=slide, obstacle=obstacle, history=kept, lengths=lengths)
+        if len(first) > 1:
+            levels[columns[group], : nx + 1] = u.T
+        if ends_today:
+            _read(found, meshes[group], u, obstacle, is_today[group])
+    return found
+
+
+def _groups(meshes: Records) -> Iterator[tuple[slice, int, int, bool]]:
+    """Each run of meshes that share a call: its place, nodes and most steps, and whether any of them holds today."""
+    nx, after, restarts = meshes["nx"], meshes["after"], meshes["restarts"]
+    changes = (nx[1:] != nx[:-1]) | (after[1:] != after[:-1]) | (restarts[1:] != restarts[:-1])
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(meshes)]
+    sizes, steps, periods = (meshes[name].tolist() for name in ("nx", "steps", "period"))
+    for first, end in pairwise(edges):
+        most = WIDTH * max(1, _VALUES // (WIDTH * (sizes[first] + steps[end - 1])))
+        for start in range(first, end, most):
+            stop = min(start + most, end)
+            yield slice(start, stop), sizes[start], steps[stop - 1], 0 in periods[start:stop]
+
+
+def _claim_images(claim: Claim, meshes: Records) -> CutExponentials:
+    span, alpha = span_of(meshes), meshes["alpha"]
+    shift = span.shift(alpha)
+    x = meshes["origin"] + np.where(meshes["pinned"], 0, shift)
+    log_weight = span.reversed().log_weight(alpha, x - shift - meshes["centre"])
+    return claim_image(claim, meshes["spot"], alpha, x, meshes["nx"] * meshes["h"], log_weight)
+
+
+def _read(found: Reading, meshes: Records, u: Array, obstacle: Obstacle | None, is_today: Array) -> None:
+    h, alpha, columns = meshes["h"].copy(), meshes["alpha"], meshes["column"][is_today]
+    spot, unit, tilt = -meshes["origin"] / h, np.exp(-alpha * meshes["centre"]), alpha - meshes["power"]
+    if obstacle is None:
+        found.derivatives[:, columns] = (unit * derivatives(u, spot, h, tilt))[:, is_today]
+        return
+    # The curvature jumps at the free boundary, so only nodes on the spot's side of it are read.
+    nodes, touching, bend = side_of_contact(u, spot, obstacle.weights, obstacle.growth)  # signals end at 1
+    read = unit * derivatives(u, spot, h, tilt, nodes)
+    read[0] = np.where(touching, meshes["floor_cash"] + meshes["floor_shares"] * meshes["spot"], read[0])
+    found.derivatives[:, columns], found.quantisation[columns] = read[:, is_today], (unit * _SAG * bend)[is_today]

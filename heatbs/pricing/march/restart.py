@@ -1,116 +1,144 @@
-"""A period's initial data: the value just before its end, put on its mesh."""
+"""A period's initial data: the value just before its end, put on its mesh and mended wherever it breaks.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+Positions are in cells from the mesh's node 0, and x is log(S/spot).
+"""
+
+import math
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...heat.core.reading import interpolate
-from ...heat.core.smoothing import mend
-from ...transform import Span
-from ..plan.windows import after_jump
-from ..problem import Claim, Event, Jump, Problem, Stop
-from .mesh import Mesh
-from .shared import claim_image
+from ...heat.core.jit import compiled, helper, routine
+from ...heat.core.smoothing import gauss_panels, mend_column
+from .events import CHOICE, EXPIRY, JUMP, NOTHING, choices
+from .frame import log_weight, moved
+from .meshes import Record, Records
 
-# Near the spot that a dividend just wipes out, the value after it is squeezed into these parts of the dividend.
-_SQUEEZED = np.array([0, 1e-4, 1e-3, 4e-3, 0.016, 0.06, 0.25])[:, None]
+# Where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
+_ROUNDING = 1e-12
 
 
-class Ending(NamedTuple):
-    """The value just before a period's end, as a function of x = log(S/spot) in arrays of shape [..., batch]."""
+@compiled
+def restart(
+    meshes: Records,
+    start: int,
+    events: Records,
+    pieces: Array,
+    levels: Array,
+    at_zero: Array,
+    obstacle: bool,
+    probes: Array,
+    values: Array,
+    u: Array,
+) -> None:
+    """Fill `u`, [node, mesh], for the meshes from `start` on, and their `values` at the `probes`.
 
-    problem: Problem
-    events: list[Event]
-    later: Callable[[Array], Array]  # the value just after it
-    breaks: Array  # the spots at which `later` breaks, [break, batch]
+    `levels` holds each problem's last level on the later mesh. `at_zero` is its value at a spot of 0 just before the
+    later period's end, or NaN if no jump can get there; it is moved to the end of this period.
+    """
+    for c in range(u.shape[1]):
+        mesh = meshes[start + c]
+        later, zero = meshes[mesh.later], at_zero[mesh.column]
+        zero *= math.exp(-later.interest)
+        if obstacle and zero < later.floor_cash:
+            zero = later.floor_cash
+        due = events[:, mesh.period, mesh.column]
+        ending = (mesh, due, pieces, later, levels[mesh.column], zero)
 
-    def __call__(self, x: Array) -> Array:
-        held, exercised = self.choices(x)
-        return held if exercised is None else np.maximum(held, exercised)
+        nodes = np.empty(len(u))
+        for i in range(len(u)):
+            nodes[i] = i
+        samples, gaps = _sampled(nodes, ending)
+        breaks = [0.0]
+        _add_edges(breaks, mesh, due, pieces, later)
+        _add_crossings(breaks, samples, gaps, ending)
+        points, weights = gauss_panels(breaks, mesh.nx)
+        mend_column(u[:, c], samples, points, weights, _sampled(points, ending)[0])
 
-    def choices(self, x: Array) -> tuple[Array, Any]:
-        """The values of holding on and of exercise, which is −∞ or None where it is no choice."""
-        spot, paid, exercised = self.problem.spot, np.nan, None
-        for event in self.events:
-            due = (event.time < np.inf) & np.isnan(paid)
-            if isinstance(event, Jump):
-                x = after_jump(event, spot, x)
-            elif isinstance(event, Stop):
-                paid = np.where(due & event.pays.reached(spot * np.exp(x)), event.pays.line(spot * np.exp(x)), paid)
-            elif due.any():
-                gain = event.pays(spot * np.exp(x))
-                if isinstance(event.pays, Claim):  # where it pays nothing there is no kink to mend
-                    gain = np.where(gain > 0, gain, np.minimum(event.pays.line(spot * np.exp(x)), 0))
-                gain = np.where(due, gain, -np.inf)
-                exercised = gain if exercised is None else np.maximum(exercised, gain)
-        return np.where(np.isnan(paid), self.later(x), paid), exercised
-
-
-def expiry_value(problem: Problem, x: Array) -> Array:
-    return problem.terminal(problem.spot * np.exp(x))
-
-
-def level_value(mesh: Mesh, u: Array, bounded: Array, at_zero: Any, x: Array) -> Array:
-    """V from a period's last level. Beyond the mesh it follows S^bounded, or a line to V(0) if that is known."""
-    cells = np.clip((x - mesh.origin) / mesh.h, 0, mesh.nx)
-    inside = mesh.origin + cells * mesh.h
-    value = interpolate(u, np.ascontiguousarray(cells.reshape(-1, u.shape[1]))).reshape(x.shape)
-    log_weight = mesh.alpha * (inside - mesh.centre)
-    followed = value * np.exp(log_weight + bounded * np.maximum(x - inside, -1e3))
-    if at_zero is None:
-        return followed
-    line = at_zero + (value * np.exp(log_weight) - at_zero) * np.exp(x - inside)
-    return np.where(np.isfinite(at_zero) & (x < inside), line, followed)
-
-
-def payoff_data(problem: Problem, mesh: Mesh, span: Span) -> Array:
-    x = mesh.origin + mesh.moved(span)
-    return claim_image(
-        problem.terminal, problem.spot, mesh.alpha, x, mesh.nx * mesh.h, mesh.log_weight(x, span)
-    ).on_grid(mesh.nx)
+        others = np.empty(5)
+        for k in range(5):
+            others[k] = _cells(mesh, probes[start + c, k] if k < 4 else -math.inf)
+        found = _values(others, ending)[0]
+        for k in range(4):
+            values[start + c, k] = found[k]
+        if not math.isnan(zero):
+            at_zero[mesh.column] = found[4]
 
 
-def restart_data(ending: Ending, mesh: Mesh, span: Span) -> Array:
-    """Any ending's image, mended wherever it breaks."""
-    problem, origin = ending.problem, mesh.origin + mesh.moved(span)
-
-    def image(cells: Array, values: Array | None = None) -> Array:
-        x = origin + cells * mesh.h
-        return (ending(x) if values is None else values) * np.exp(-mesh.log_weight(x, span))
-
-    spots = ending.breaks
-    for event in ending.events[::-1]:
-        if isinstance(event, Jump):
-            spots = (
-                np.vstack([spots, np.where(event.cash > 0, _SQUEEZED * event.cash, np.nan)]) + event.cash
-            ) / event.keep
-        elif isinstance(event, Stop):
-            spots = np.vstack([spots, np.where(event.time < np.inf, event.pays.edge, np.nan)])
-    breaks = (np.log(spots / problem.spot) - origin) / mesh.h
-
-    nodes = np.arange(mesh.nx + 1)[:, None]
-    held, exercised = ending.choices(origin + nodes * mesh.h)
-    if exercised is not None:
-        crossings = _roots(lambda cells: np.subtract(*ending.choices(origin + cells * mesh.h)), held, exercised)
-        held, breaks = np.maximum(held, exercised), np.vstack([breaks, crossings])
-    return mend(np.ascontiguousarray(image(nodes, held)), image, breaks)
+@helper
+def _first_node(mesh: Record) -> float:
+    """Its x at the period's end."""
+    return mesh.origin + moved(mesh, mesh.tau, mesh.interest, mesh.payout)
 
 
-def _roots(f: Callable[[Array], Array], held: Array, exercised: Array) -> Array:
-    """Where f = held − exercised changes sign, as [root, batch] padded with NaN: a chord's root, improved once."""
-    samples = held - exercised
-    # Where holding and exercise are worth the same, rounding makes changes of sign with no kink behind them.
-    crossed = ((samples[1:] > 0) != (samples[:-1] > 0)) & (np.abs(np.diff(samples, axis=0)) > 1e-12 * np.abs(held[1:]))
-    crossed &= np.isfinite(samples[1:] + samples[:-1])
-    column, cell = np.nonzero(crossed.T)
-    rank = np.arange(len(cell)) - np.searchsorted(column, column)
-    cells = np.zeros((rank.max(initial=-1) + 1, samples.shape[1]), int)
-    found = np.zeros(cells.shape, bool)
-    cells[rank, column], found[rank, column] = cell, True
-    if not len(cells):
-        return np.empty(cells.shape)
-    before, after = (np.take_along_axis(samples, cells + i, axis=0) for i in (0, 1))
-    root = cells + np.where(found, before / (before - after), 0)
-    return np.where(found, np.clip(root + f(root) / (before - after), cells, cells + 1), np.nan)
+@helper
+def _cells(mesh: Record, x: float) -> float:
+    return (x - _first_node(mesh)) / mesh.h
+
+
+@routine
+def _values(cells: Array, ending: tuple) -> tuple[Array, Array]:
+    """V at each position, and by how much holding on beats the best choice there."""
+    mesh, events, pieces, later, u, at_zero = ending
+    values, gaps, first = np.empty(len(cells)), np.empty(len(cells)), _first_node(mesh)
+    for i in range(len(cells)):
+        x = first + cells[i] * mesh.h
+        held, best = choices(x, mesh.spot * math.exp(x), events, pieces, later, u, at_zero)
+        values[i], gaps[i] = max(held, best), held - best
+    return values, gaps
+
+
+@routine
+def _sampled(cells: Array, ending: tuple) -> tuple[Array, Array]:
+    """The same two, as u."""
+    mesh, (values, gaps) = ending[0], _values(cells, ending)
+    for i in range(len(cells)):
+        weight = math.exp(
+            -log_weight(mesh, _first_node(mesh) + cells[i] * mesh.h, mesh.tau, mesh.interest, mesh.payout)
+        )
+        values[i] *= weight
+        gaps[i] *= weight
+    return values, gaps
+
+
+@routine
+def _add_edges(breaks: list[float], mesh: Record, events: Records, pieces: Array, later: Record) -> None:
+    """The breaks that the events make, and enough to follow any detail of the later value that is finer than a cell."""
+    keep, drop = 1.0, 0.0  # the jumps so far, as one
+
+    def add(spot: float, keep: float, drop: float) -> float:
+        breaks.append(_cells(mesh, math.log((spot + drop) / keep / mesh.spot)))
+        return breaks[-1]
+
+    for event in events:
+        if event.kind == JUMP:
+            keep, drop = keep * event.keep, drop * event.keep + event.drop
+            add(0.0, keep, drop)
+        elif event.kind != NOTHING and event.side == 0:
+            for piece in range(event.first, event.last):
+                add(math.exp(pieces[piece, 1]), keep, drop)
+        elif event.kind != NOTHING and (event.kind != CHOICE or event.cash + event.shares * event.edge != 0):
+            add(event.edge, keep, drop)
+    if events[-1].kind == EXPIRY:
+        return
+    # A jump squeezes the later value most where it leaves least, so the search can stop at the first wide panel.
+    width, detail = later.nx * abs(later.h), max(later.detail, abs(later.h))
+    low, previous = later.centre - 0.5 * width, math.nan
+    for k in range(int(width / detail) + 2):
+        position = add(mesh.spot * math.exp(low + k * detail), keep, drop)
+        if abs(position - previous) > 1:
+            breaks.pop()
+            breaks.pop() if k == 1 else 0.0
+            break
+        previous = position
+
+
+@routine
+def _add_crossings(breaks: list[float], samples: Array, gaps: Array, ending: tuple) -> None:
+    """Where a choice starts or stops being better: a chord's root, improved once."""
+    for i in range(len(gaps) - 1):
+        fall = gaps[i] - gaps[i + 1]
+        if (gaps[i] > 0) != (gaps[i + 1] > 0) and _ROUNDING * abs(samples[i + 1]) < abs(fall) < math.inf:
+            root = np.empty(1)
+            root[0] = i + gaps[i] / fall
+            breaks.append(min(max(root[0] + _sampled(root, ending)[1][0] / fall, i), i + 1))

@@ -18,8 +18,8 @@ from ...heat.core.smoothing import CutExponentials
 from ...refinement.study import Control, Reading
 from ..plan.first_grid import FINEST_NX, FINEST_WORK, LEAST_NX, STEPS
 from ..plan.planning import MAX_PLAIN_DEVIATION, REACH, check_deviation
+from ..plan.spacing import Spacing, steps_of
 from ..problem import Claim, Problem
-from .grids import smooth_steps
 
 # Measured: the values in one call. They are read several times, so they should stay in the cache.
 _VALUES = 2**16
@@ -79,5 +79,5 @@ def claim_image(claim: Claim, spot: Array, alpha: Array, x: Array, width: Array,
 
 @lru_cache(maxsize=16)
 def _green(ratio: int) -> Array:
-    nx, steps = ratio * LEAST_NX, smooth_steps(ratio * STEPS)
+    nx, steps = ratio * LEAST_NX, steps_of(Spacing.SMOOTH, ratio * STEPS)
     return green(nx, steps.implicit, 0.5 * np.diff(steps.times)[:, None] * (nx / (2 * REACH)) ** 2, order=4)

@@ -6,99 +6,131 @@ import numpy as np
 
 from ...common.arrays import Array, Mask, Real
 from ...common.checks import require
-from ...common.records import by_group
+from ...common.parallel import split
+from ...common.records import joined, take
+from ...heat.core.kernel import NO_TABLE
+from ...heat.core.lanes import WIDTH
 from ...refinement.control import compare, refine
 from ...refinement.study import Control, Estimate, Reading
 from ..models.black_scholes import BlackScholes
-from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid
-from ..plan.planning import Plan
+from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid, fixed_grid
+from ..plan.planning import LEAST_RESTART_NX, Plan
 from ..problem import Claim, Custom, Problem
 from ..settings import MAX_WORK, Grid, Settings
-from .grids import Level, level_for, level_of
-from .marching import solve_level
+from .events import events_of
+from .marching import solve
+from .meshes import Records, first_meshes, follows_calendar
+
+# Chosen: the most values that one solve keeps at a time, which is 32 MB; and how many a level of a calendar counts as.
+_VALUES, _VALUES_A_LEVEL = 2**22, 16
+# Fitted: a fixed grid is compared with a coarser one if it has this many nodes and steps, and else with a finer one.
+_COARSE_GRID = 64
+# Measured: the least order that a fixed grid shows. Its even steps follow a free boundary badly.
+_FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
+# The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
+# The safety factors on an extrapolation. With a wall and a restart, the terms beyond the second are less regular.
+_SAFETY, _SAFETY_AT_WALLS = 0.5, 1.0
+# A frame that moves by more than this many deviations adds an error of its own to an obstacle's.
+_MOVING = 0.05
+# Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
+_WALLED_DEVIATION, _WALLED_WIDTH = 1 / 3, 1 / 8
+# The factors on the two measures of late contact, and the deviations in a step at which it outruns the diffusion.
+_LATE_BY_GAMMA, _LATE_AT_MOST, _OUTRUNS = 0.2, 0.3, 0.7
 
 
 class Marches(NamedTuple):
     problem: Problem
     plan: Plan
     first: FirstGrid
+    meshes: Records
+    events: Records
     grid: Grid | None
     control: Control
 
     def under(self, model: BlackScholes) -> "Marches":
         """The same grids, for a model that is slightly different."""
-        return self._replace(problem=self.problem._replace(model=model))
+        problem = self.problem._replace(model=model)
+        return self._replace(problem=problem, meshes=first_meshes(problem, self.plan, self.first))
 
     def estimate(self) -> Estimate:
         if self.grid:
-            found = compare(
-                self, 0.5 if min(self.grid.nx, self.grid.nt) >= 64 else 2, 0.8 if self.plan.obstacle else 1.5
-            )
+            order = _FIXED_ORDER_WITH_OBSTACLE if self.plan.obstacle else _FIXED_ORDER
+            found = compare(self, 0.5 if min(self.grid.nx, self.grid.nt) >= _COARSE_GRID else 2, order)
         else:
             found = refine(self)
         # Grids that all miss a feature agree with each other, so their agreement proves nothing.
         return found._replace(error=np.maximum(found.error + self.plan.tail, self.first.unresolved * self.control.size))
 
-    def level(self, ratio: float) -> Level:
-        if self.grid:
-            return level_of(self.grid).times(ratio)
-        nx, nt = round(ratio * self.first.nx[0]), round(ratio * self.first.nt[0])
-        return level_for(self.problem, self.plan, nx, nt, self.control.ragged[0])
-
     def read(self, ratio: Real) -> Reading:
-        ratios = ratio + 0 * self.first.nx
-        keys = np.unique([*self.first[:2], ratios, self.plan.periods.last], axis=1, return_inverse=True)[1].ravel()
-        rows = by_group(lambda _, p: solve_level(p[0].problem, p[0].plan, p[0].level(p[1][0])), keys, (self, ratios))
-        hidden = 0 * ratios
+        size, levels = self.problem.size, follows_calendar(self.problem, self.plan) * self.first.nt.sum(axis=0)
+        values = np.max(ratio * (self.first.nx.max(axis=0) + _VALUES_A_LEVEL * levels)) if size > WIDTH else 0
+        if size * values > _VALUES:
+            parts = (take((self, ratio), part) for part in split(size, int(size * values / _VALUES) + 1, WIDTH))
+            found = joined([marches.solve(its_ratio) for marches, its_ratio in parts])
+        else:
+            found = self.solve(ratio)
         if self.plan.obstacle and self.problem.floor:
-            hidden = self._late_contact(
-                self.problem.floor.pays, rows, self.control.stride / self.plan.deviation / ratios
-            )
-        return Reading(rows[:3], rows[3] if len(rows) > 3 else 0 * ratios, hidden)
+            return found._replace(hidden=self._late_contact(self.problem.floor.pays, found.derivatives, ratio))
+        return found
 
-    def _late_contact(self, floor: Claim, derivatives: Array, step: Array) -> Array:
-        span = self.problem.life
-        stride = np.maximum(floor.side * span.shift(self.plan.alpha), 0) * step
-        by_gamma = 0.2 * np.abs(derivatives[2] + floor.side * derivatives[1]) * stride**2
-        at_most = 0.3 * floor.edge * np.abs(span.interest * (span.interest - span.payout)) * step**2
-        return np.where(stride > 0.7 * self.plan.deviation, at_most, by_gamma)
+    def solve(self, ratio: Real, history: Array = NO_TABLE) -> Reading:
+        order = self.grid.order if self.grid else 4
+        return solve(self.problem, self.plan, self.meshes, self.events, ratio, order, history)
+
+    def _late_contact(self, floor: Claim, derivatives: Array, ratio: Real) -> Array:
+        """The loss when a drift carries paths onto the floor between two time levels.
+
+        Gamma measures it, unless a step outruns the diffusion. Then missing the best time by dt costs K·r·(r − q)·dt²/2.
+        """
+        span, deviation, (_, slope, curvature) = self.problem.life, self.plan.deviation, derivatives
+        step = self.control.stride / deviation / ratio
+        approach = np.maximum(floor.side * span.shift(self.plan.alpha), 0) * step
+        by_gamma = _LATE_BY_GAMMA * np.abs(curvature + floor.side * slope) * approach**2
+        at_most = _LATE_AT_MOST * floor.edge * np.abs(span.interest * (span.interest - span.payout)) * step**2
+        return np.where(approach > _OUTRUNS * deviation, at_most, by_gamma)
 
 
 def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
-    one, count, grid = np.ones(problem.size), plan.periods.last + 1, settings.grid
+    periods, grid = plan.periods, settings.grid
     if grid:
-        if not problem.plain or isinstance(problem.terminal, Custom):  # a restart interpolates on six nodes
-            require(grid.nx >= 8, "nx", "at least 8 for this contract", grid.nx)
-        work = grid.nx * grid.nt * count.max()
-        require(work <= MAX_WORK, f"nx × nt × {count.max()} periods", f"at most {MAX_WORK:,}", work)
-    first = FirstGrid(grid.nx * one, grid.nt * one, one > 0, one < 0) if grid else first_grid(problem, plan)
-    lengths, work = plan.periods.end - plan.periods.start, first.nx * first.nt * count
+        _check_grid(grid, problem, len(periods.end))
+    first = fixed_grid(problem, plan, grid) if grid else first_grid(problem, plan)
+    work = (first.nx * first.nt * periods.real).sum(axis=0)
+    longest_step = ((periods.end - periods.start) / first.nt).max(axis=0) / (problem.expiry - problem.today)
     control = Control(
         allowed=settings.tol * problem.allowance * problem.scale - plan.tail,
         size=problem.scale,
         length=_smooth_length(problem, plan),
-        cell=plan.windows.width[0] / first.nx,
+        cell=plan.windows.width[0] / first.nx[0],
         work=work,
-        finest=np.minimum(FINEST_NX / first.nx, np.sqrt(FINEST_WORK / work)),
-        safety=np.where(bool(problem.walls) & (count > 1), 1, 0.5),
+        finest=np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work)),
+        safety=np.where(bool(problem.walls) & (periods.last > 0), _SAFETY_AT_WALLS, _SAFETY),
         ragged=first.ragged,
         mixed=_is_mixed(problem, plan),
-        stride=plan.deviation * lengths.max(axis=0) / (problem.expiry - problem.today) / first.nt,
-        steps=first.nt,
+        stride=plan.deviation * longest_step,
+        steps=first.nt[0],
     )
-    return Marches(problem, plan, first, grid, control)
+    return Marches(problem, plan, first, first_meshes(problem, plan, first), events_of(problem, plan), grid, control)
+
+
+def _check_grid(grid: Grid, problem: Problem, periods: int) -> None:
+    if not problem.plain or isinstance(problem.terminal, Custom):
+        require(grid.nx >= LEAST_RESTART_NX, "nx", f"at least {LEAST_RESTART_NX} for this contract", grid.nx)
+    work = grid.nx * grid.nt * periods
+    require(work <= MAX_WORK, f"nx × nt × {periods} periods", f"at most {MAX_WORK:,}", work)
 
 
 def _is_mixed(problem: Problem, plan: Plan) -> Mask:
-    moving = plan.obstacle & (np.abs(problem.life.shift(plan.alpha)) > 0.05 * plan.deviation)
+    """With a moving frame, restarts, walls or curves, errors of several kinds can cancel."""
+    moving = plan.obstacle & (np.abs(problem.life.shift(plan.alpha)) > _MOVING * plan.deviation)
     return moving | (plan.periods.last > 0) | bool(problem.walls or not problem.model.steady)
 
 
 def _smooth_length(problem: Problem, plan: Plan) -> Array:
     """The distance in x over which today's value is smooth. The first kink or wall that the spot meets decides it."""
     windows, pinned = plan.windows, plan.windows.pinned
-    lengths = np.where(pinned, np.minimum(windows.deviation / 3, windows.width / 8), windows.deviation)
-    length = lengths[(plan.kinked | pinned).argmax(axis=0), np.arange(problem.size)]
+    walled = np.minimum(_WALLED_DEVIATION * windows.deviation, _WALLED_WIDTH * windows.width)
+    length = np.where(pinned, walled, windows.deviation)[(plan.kinked | pinned).argmax(axis=0), np.arange(problem.size)]
     if not problem.walls:
         return length
     # A drift squeezes the value into a layer at the wall.

@@ -1,16 +1,37 @@
-"""What must be found out about a user's own payoff: how fast it grows, and where it breaks."""
+"""What must be found out about a custom payment: how fast it grows, and the polynomials that it is made of."""
 
 import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index
 from ...common.errors import InputError
-from ...common.panels import smooth_panels
+from ...common.panels import fit, smooth_panels
 from ..problem import Custom, Problem
 
-_POINTS = 2**15  # in the search of one tile
-_FARTHEST, _LOOK_AHEAD = 36.0, 4.0  # standard deviations
+# Chosen: a range is searched in about this many tiles, each at first in this many panels and at this many points.
+_TILES, _PANELS, _POINTS = 8, 4, 2**15
+# Derived: in standard deviations, where the normal density leaves the range of a float.
+_FARTHEST = 36.0
+# Chosen, in standard deviations: how far beyond its reach a payment is looked at, how near to counting a point must
+# be, and a change of the reach that is too small to matter.
+_LOOK_AHEAD, _NEARLY, _SETTLED = 4.0, 0.2, 0.05
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Each row has a range of log S, and a polynomial in the fraction of that range. The whole batch shares them."""
+
+    rows: Array
+
+
+class Tabulated(NamedTuple):
+    pieces: Pieces
+    first: Index  # each problem's first piece, and its last
+    last: Index
+    at_zero: Array  # NaN where it is not needed
 
 
 def growth(problem: Problem, payoff: Custom, reach: Array) -> tuple[Array, Array]:
@@ -27,35 +48,35 @@ def growth(problem: Problem, payoff: Custom, reach: Array) -> tuple[Array, Array
         z = np.vstack([np.linspace(0, reaches + _LOOK_AHEAD, 65), declared])
         size = np.abs(payoff(problem.spot * np.exp(span.shift(0) + sides * z * deviation)))
         needed = np.sqrt(reach**2 + 2 * np.log(np.maximum(size / problem.scale, 1)))
-        needed = np.where(needed + 0.2 > z, needed, 0).max(axis=0)
-        if np.all(needed < reaches + 0.05):
+        needed = np.where(needed + _NEARLY > z, needed, 0).max(axis=0)
+        if np.all(needed < reaches + _SETTLED):
             return (reaches[1] - reaches[0]) / (2 * deviation), reaches.mean(axis=0)
-        reaches = np.where(needed < reaches + 0.05, reaches, needed)
+        reaches = np.where(needed < reaches + _SETTLED, reaches, needed)
     raise InputError("the payoff grows too fast for its expected value to be found; cap it")
 
 
-def payoff_breaks(payoff: Custom, spot: Array, low: Array, high: Array, allowed: Array) -> Array:
-    """The spots, [break, batch], that part the payoff into smooth pieces for log(S/spot) from `low` to `high`.
+def tabulate(payoff: Custom, low: Array, high: Array, allowed: Array, at_zero: Array) -> Tabulated:
+    """Pieces for log S from `low` to `high`, on each of which the area between it and the payment is `allowed`.
 
-    A user's payoff is searched on tiles of log S that do not depend on the problem, and each tile only once.
+    The payment is searched on tiles of log S that do not depend on the batch, and each tile only once.
     """
-    low, high = np.log(spot) + low, np.log(spot) + high
-    searched: dict[tuple[float, int, float], Array] = {}
-    columns = []
+    spans = []
     for a, b, area in zip(low.tolist(), high.tolist(), allowed.tolist(), strict=True):
-        size, area = 2.0 ** math.ceil(math.log2((b - a) / 8)), 4.0 ** math.floor(math.log(area, 4))
-        tiles = [(size, i, area) for i in range(math.floor(a / size), math.floor(b / size) + 1)]
-        searched.update({tile: _search(payoff, *tile) for tile in tiles if tile not in searched})
-        edges = np.concatenate([searched[tile] for tile in tiles])
-        columns.append(edges[(a < edges) & (edges < b)])
-    table = np.full((max(map(len, columns)), len(spot)), np.nan)
-    for c, edges in enumerate(columns):
-        table[: len(edges), c] = np.exp(edges)
-    return table
+        size, area = 2.0 ** math.ceil(math.log2((b - a) / _TILES)), 4.0 ** math.floor(math.log(area, 4))
+        spans.append([(size, area, i) for i in range(math.floor(a / size), math.floor(b / size) + 1)])
+    tiles = sorted({tile for span in spans for tile in span})
+    rows = [_search(payoff, *tile) for tile in tiles]
+    ends = dict(zip(tiles, np.cumsum([len(each) for each in rows]).tolist(), strict=True))
+    starts = dict(zip(tiles, [0, *ends.values()], strict=False))
+    first, last = np.array([starts[span[0]] for span in spans]), np.array([ends[span[-1]] - 1 for span in spans])
+    return Tabulated(Pieces(np.ascontiguousarray(np.vstack(rows))), first, last, at_zero)
 
 
-def _search(payoff: Custom, size: float, tile: int, allowed: float) -> Array:
-    low, high = tile * size, (tile + 1) * size
-    declared = np.log(payoff.breaks)
-    edges = np.union1d(np.linspace(low, high, 5), declared[(low < declared) & (declared < high)])
-    return smooth_panels("the payoff", lambda x: payoff(np.exp(x)), edges, allowed, _POINTS)[1:]
+def _search(payoff: Custom, size: float, allowed: float, tile: int) -> Array:
+    def in_logs(y: Array) -> Array:
+        return payoff(np.exp(y))
+
+    low, high, declared = tile * size, (tile + 1) * size, np.log(payoff.breaks)
+    edges = np.union1d(np.linspace(low, high, _PANELS + 1), declared[(low < declared) & (declared < high)])
+    edges = smooth_panels("the payoff", in_logs, edges, allowed, _POINTS)
+    return np.vstack([edges[:-1], edges[1:], fit(in_logs, edges[:-1], edges[1:])[0]]).T

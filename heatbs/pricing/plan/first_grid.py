@@ -7,7 +7,9 @@ import numpy as np
 from ...common.arrays import Array, Mask
 from ...refinement.study import round_up
 from ..problem import Problem
+from ..settings import Grid
 from .planning import Plan
+from .spacing import Spacing
 
 # The largest grid: nodes, and nodes × steps in all.
 FINEST_NX, FINEST_WORK = 2**15, 2**27
@@ -21,6 +23,8 @@ LEAST_NX, STEPS = 32, 8
 class FirstGrid(NamedTuple):
     nx: Array
     nt: Array
+    spacing: Array
+    detail: Array
     ragged: Mask
     unresolved: Mask  # whether even the largest first grid is too coarse
 
@@ -60,4 +64,23 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     excess = np.sqrt(np.maximum(np.minimum(nx, _FIRST_NX) * np.minimum(nt, _FIRST_NT) * count / _FIRST_WORK, 1))
     fit_nx, fit_nt = round_up(np.minimum(nx, _FIRST_NX) / excess), round_up(np.minimum(nt, _FIRST_NT) / excess)
     ragged = (0.99 * wanted > fit_nx) | plan.obstacle
-    return FirstGrid(np.maximum(fit_nx, LEAST_NX), fit_nt, ragged, (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps))
+    spacing = (
+        np.where(problem.walls is not None, Spacing.STEEP, np.where(ragged, Spacing.ROOT, Spacing.SMOOTH)) + 0 * width
+    )
+    spacing[0] = np.where(count > 1, Spacing.STEEP, spacing[0])
+    one = np.ones(width.shape)
+    return FirstGrid(
+        one * np.maximum(fit_nx, LEAST_NX),
+        one * fit_nt,
+        spacing,
+        np.sqrt(2 * since_kink),
+        ragged,
+        (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps),
+    )
+
+
+def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
+    one = np.ones(plan.periods.end.shape)
+    return FirstGrid(
+        grid.nx * one, grid.nt * one, Spacing.EVEN * one, first_grid(problem, plan).detail, one[0] > 0, one[0] < 0
+    )

@@ -7,10 +7,9 @@ import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
-from ...transform import Span
 from ..problem import Choice, Claim, Custom, Jump, Problem, Stop
 from ..settings import Settings
-from .custom import growth, payoff_breaks
+from .custom import Tabulated, growth, tabulate
 from .periods import Periods, periods_of
 from .windows import Windows, after_jump, cone_windows, drift_cuts, floor_window
 
@@ -21,6 +20,8 @@ REACH, _TAIL_AT_REACH = 8.0, 1e-14
 _TAIL, _TOL_OF_A_GRID = 0.03, 1e-9
 # Derived: beyond these values of σ√T the transform's exponentials leave the range of a float.
 MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
+# A restart interpolates on six nodes, and mends the second from each end.
+LEAST_RESTART_NX = 8
 
 
 class Shape(IntEnum):
@@ -40,7 +41,7 @@ class Plan(NamedTuple):
     deviation: Array  # σ√T
     tail: Array  # what the windows may leave out, in money
     obstacle: bool
-    breaks: Array  # [break, batch]: the payoff's
+    tabulated: Tabulated | None = None  # the terminal value, if it is custom
 
     @property
     def kinked(self) -> Mask:
@@ -79,12 +80,10 @@ def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) 
         windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
     else:
         windows = cone_windows(problem, periods, power, alpha, reach, tail)
+    plan = Plan(periods, windows, alpha, power, deviation, tail * problem.scale, shape >= Shape.FLOOR)
     if isinstance(problem.terminal, Custom):
-        low, high = _at_expiry(problem, periods, windows, alpha, tail)
-        breaks = payoff_breaks(problem.terminal, problem.spot, low, high, tail * problem.scale * deviation)
-    else:
-        breaks = problem.terminal.edge[None]
-    return Plan(periods, windows, alpha, power, deviation, tail * problem.scale, shape >= Shape.FLOOR, breaks)
+        return plan._replace(tabulated=_tabulated(problem, problem.terminal, plan, tail))
+    return plan
 
 
 def check_deviation(deviation: Array, limit: float) -> None:
@@ -108,10 +107,19 @@ def _reach(problem: Problem, tail: Array) -> Array:
     return np.sqrt(2 * (log_size - np.log(tail)))
 
 
-def _at_expiry(problem: Problem, periods: Periods, windows: Windows, alpha: Array, tail: Array) -> tuple[Array, Array]:
-    """The range of x at which the payoff is needed."""
-    span: Span = problem.model.span(periods.start, periods.end)
-    moved = np.where(windows.pinned, 0, span.shift(alpha))
-    low, high = (after_jump(periods.jump, problem.spot, end + moved) for end in (windows.low, windows.high))
-    floor = np.log(periods.jump.cash / problem.spot * tail)
-    return periods.at_expiry(np.maximum(low, floor)), periods.at_expiry(np.maximum(high, floor + 1))
+def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tabulated:
+    """A custom payment, wherever and as closely as any date on which it is paid needs it."""
+    periods, windows = plan.periods, plan.windows
+    span = problem.model.span(periods.start, periods.end)
+    paid = periods.real & (periods.due(Choice) | (periods.end == problem.expiry))
+    moves = np.where(windows.pinned, 0, span.shift(plan.alpha)), span.interest - span.payout
+    # The far ends' values are probed at their forwards, or a cell further on.
+    ends = windows.low + np.minimum(*moves), windows.high + np.maximum(*moves) + windows.width / LEAST_RESTART_NX
+    low, high = (after_jump(periods.jump, problem.spot, end) for end in ends)
+    cutoff = np.log(periods.jump.cash / problem.spot * tail)
+    low = np.log(problem.spot) + np.min(np.maximum(low, cutoff), axis=0, where=paid, initial=np.inf)
+    high = np.log(problem.spot) + np.max(np.maximum(high, cutoff + 1), axis=0, where=paid, initial=-np.inf)
+    wiped = (windows.wiped & periods.real).any(axis=0)
+    at_zero = np.where(wiped, payoff(np.where(wiped, 0, problem.spot)), np.nan)
+    deviation = np.min(windows.deviation, axis=0, where=paid, initial=np.inf)
+    return tabulate(payoff, low, high, plan.tail * deviation, at_zero)
