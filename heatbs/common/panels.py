@@ -10,9 +10,10 @@ from .checks import pointwise
 from .errors import InputError
 from .hints import Function
 
-DEGREE = 5
-_FEWEST_POINTS = 32
-_MAX_PANELS = 2**16
+# Chosen: the degree of the polynomials, the fewest points to fit one to, and the most panels.
+DEGREE, _FEWEST_POINTS, _MAX_PANELS = 5, 32, 2**16
+# Chosen: some hundreds of roundings, as a part of a value or of a place; and some tens of them.
+_ROUNDING, _INSET = 1e-13, 1e-14
 
 
 def sampled(name: str, function: Function, points: Array) -> Array:
@@ -35,14 +36,14 @@ def sampled(name: str, function: Function, points: Array) -> Array:
 def smooth_panels(name: str, f: Callable[[Array], Array], edges: Array, allowed: float, points: int) -> Array:
     """`edges` and more, such that on each panel the area between f and a polynomial is at most `allowed`.
 
-    The search starts with about `points` points in all, and never looks less closely than that.
+    The search starts with this many `points` in each panel, and never looks less closely than that.
     """
     found, low, high = [edges], edges[:-1], edges[1:]
     while len(low):
-        size = max(_FEWEST_POINTS, round(points * (high - low).max() / (edges[-1] - edges[0])))
+        size, points = max(_FEWEST_POINTS, points), (points + 1) // 2
         _, misfit = fit(f, low, high, size)
-        rough = (misfit * (high - low) > allowed) & (high - low > 1e-13 * np.maximum(np.abs(low), 1))
-        low, high = low[rough], high[rough]
+        unfit = (misfit * (high - low) > allowed) & (high - low > _ROUNDING * np.maximum(np.abs(low), 1))
+        low, high = low[unfit], high[unfit]
         found.append(middle := 0.5 * (low + high))
         low, high = np.append(low, middle), np.append(middle, high)
         if sum(map(len, found)) > _MAX_PANELS:
@@ -53,13 +54,13 @@ def smooth_panels(name: str, f: Callable[[Array], Array], edges: Array, allowed:
 def fit(f: Callable[[Array], Array], low: Array, high: Array, size: int = _FEWEST_POINTS) -> tuple[Array, Array]:
     """On each panel, the coefficients of f's polynomial in the fraction of the panel, and its largest misfit."""
     # Stay just inside, since f may jump at an edge.
-    inset = np.minimum(1e-14 * np.maximum(np.abs(low), 1), (high - low) / 4)
+    inset = np.minimum(_INSET * np.maximum(np.abs(low), 1), (high - low) / 4)
     values = f(np.linspace(low + inset, high - inset, size))
     powers, inverse = _least_squares(size)
     coefficients = inverse @ (values - values[0])
     misfit = np.abs(values - values[0] - powers @ coefficients).max(axis=0)
     coefficients[-1] += values[0]
-    return coefficients, np.maximum(misfit - 1e-13 * np.abs(values).max(axis=0), 0)
+    return coefficients, np.maximum(misfit - _ROUNDING * np.abs(values).max(axis=0), 0)
 
 
 @lru_cache(maxsize=32)

@@ -47,6 +47,11 @@ class Claim(NamedTuple):
         """The power of S that bounds it."""
         return np.where(self.shares == 0, 0, np.maximum(self.side, 0))
 
+    @property
+    def is_convex(self) -> Mask:
+        """Whether it is a call or a put, which starts from 0 at its edge."""
+        return (self.line(self.edge) == 0) & (self.shares * self.side > 0)
+
     def _inside(self, spot: Array) -> Array:
         """An edge at 0 is the limit of small ones, so a spot of 0 is below it."""
         return np.heaviside(self.side * (spot - self.edge), np.where(self.edge > 0, 0.5, self.side < 0))

@@ -51,4 +51,4 @@ def _is_convex(problem: Problem) -> Mask | bool:
     claim = problem.terminal
     if not isinstance(claim, Claim) or problem.walls or not all(isinstance(each, Choice) for each in problem.events):
         return False
-    return (claim.line(claim.edge) == 0) & (claim.shares * claim.side > 0)
+    return claim.is_convex

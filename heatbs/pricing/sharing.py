@@ -13,6 +13,7 @@ from ..common.parallel import map_chunks, split, thread_count
 from ..common.records import joined, take
 from ..heat.core.lanes import WIDTH
 from .problem import Custom, Problem
+from .settings import DEFAULT_TOL
 
 Result = TypeVar("Result")
 
@@ -50,7 +51,7 @@ def _chunk_count(problem: Problem, pool: int | Executor) -> int:
 
 
 def _dates(problem: Problem) -> int:
-    knots = problem.model.knots() if problem.walls or problem.floor else ()
+    knots = problem.model.knots(DEFAULT_TOL) if problem.walls or problem.floor else ()
     return len(knots) + sum(len(event.time) for event in problem.events)
 
 

@@ -26,8 +26,8 @@ _LEAST_ROOM, _SPARE_ROOM = 1.4, 1.1
 
 
 def measure(study: Study) -> Estimate:
-    one = np.ones(len(study.control.allowed))
-    return _refine(study, one, 2 * one, study.read(1), None)
+    start = study.control.start * np.ones(len(study.control.allowed))
+    return _refine(study, start, 2 * start, study.read(start), None)
 
 
 def _refine(study: Study, last_ratio: Array, ratio: Array, coarse: Reading, previous: Array | None) -> Estimate:
@@ -45,7 +45,7 @@ def _refine(study: Study, last_ratio: Array, ratio: Array, coarse: Reading, prev
         gain = _OVERSHOOT * (error / np.maximum(control.allowed, rounding)) ** (1 / _ORDER)
         gain = np.fmax(gain, np.where(unproven, _LEAST_THIRD_GAIN, _LEAST_GAIN))
         gain = np.where(gain > _MOST_GAIN, np.minimum(gain / _GAIN_LEFT, _MOST_GAIN), gain)
-        finer = round_up(np.minimum(gain, room / _SPARE_ROOM) * ratio * control.steps) / control.steps
+        finer = round_up(np.minimum(gain, room / _SPARE_ROOM) * ratio)
         found.improve(going, _refine(*kept((study, ratio, finer, fine, measured), going)))
     return found
 

@@ -36,8 +36,8 @@ class Control(NamedTuple):
     safety: Real  # the factor on the change between two extrapolated values
     ragged: Mask | None = None  # whether the error is too irregular to extrapolate. The rest is for such an error.
     mixed: Mask | bool = False  # whether it has parts of several kinds, which can cancel
+    start: Real = 1.0  # the coarsest ratio that is worth solving
     stride: Real = 0.0  # the longest step's part of the whole march, times the distance that heat spreads in all of it
-    steps: Real = 1.0
 
     def rounding(self, derivatives: Array, ratio: Real) -> Array:
         value, slope = np.abs(derivatives[:2])

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...heat.core.jit import compiled, helper
 from ...heat.core.kernel import Ends, Obstacle
-from .frame import log_weight, moved, shift
+from .frame import growths, images, log_weight, moved, raising, shift
 from .meshes import Clock, Record, Records, span_of
 
 # The signals are the images of cash and of a share: paid at once, and paid at the period's end.
@@ -102,7 +102,7 @@ def _in_space(
         mesh = meshes[c]
         far[c] = math.isnan(mesh.last_wall)
         for row, node in enumerate((0, mesh.nx, mesh.nx - 1)):
-            cash, share = _images(mesh, mesh.origin + node * mesh.h)
+            cash, share = images(mesh, mesh.origin + node * mesh.h)
             wall, k = (mesh.last_wall, 2) if row else (mesh.first_wall, 0)
             if math.isnan(wall):
                 low, high = mesh.spot * math.exp(probes[c, k]), mesh.spot * math.exp(probes[c, k + 1])
@@ -112,17 +112,6 @@ def _in_space(
             else:
                 weights[row, _CASH, c] = cash * wall
 
-        # A boundary between nodes is felt at the nearest one, which lowers the value by h²/24 times the jump in V_xx
-        # on average. The equation gives that jump, which is linear in S too, so the obstacle is raised by as much.
-        raised = mesh.h**2 / (24 * mesh.tau) if mesh.tau > mesh.h**2 else 0.0
-        cash, share = _images(mesh, mesh.origin)
-        floor[_CASH, c] = cash * mesh.floor_cash * (1 + raised * mesh.interest)
-        floor[_SHARE, c] = share * mesh.floor_shares * (1 + raised * mesh.payout)
-        growth[_CASH, c], growth[_SHARE, c] = math.exp(-mesh.alpha * mesh.h), math.exp((1 - mesh.alpha) * mesh.h)
-
-
-@helper
-def _images(mesh: Record, x: float) -> tuple[float, float]:
-    """u for a unit of cash and for a share, at the period's start."""
-    cash = math.exp(-mesh.alpha * (x - mesh.centre))
-    return cash, cash * mesh.spot * math.exp(x)
+        (cash, share), (more_cash, more_shares) = images(mesh, mesh.origin), raising(mesh)
+        floor[_CASH, c], floor[_SHARE, c] = cash * (mesh.floor_cash + more_cash), share * (mesh.floor_shares + more_shares)
+        growth[_CASH, c], growth[_SHARE, c] = growths(mesh)

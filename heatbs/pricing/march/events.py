@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.panels import DEGREE
-from ...heat.core.jit import helper
+from ...heat.core.jit import helper, routine
 from ...heat.core.reading import lagrange
 from ..plan.planning import Plan
 from ..problem import Choice, Claim, Jump, Payment, Problem
@@ -28,6 +28,7 @@ EVENT = np.dtype(
     ],
     align=True,
 )
+HELD, BEST = range(2)
 # Derived: e to this power is 0.
 _VANISHING = -1e3
 
@@ -56,48 +57,58 @@ def _set_payment(row: Records, payment: Payment, plan: Plan) -> None:
         row["cash"], row["first"], row["last"] = plan.tabulated.at_zero, plan.tabulated.first, plan.tabulated.last
 
 
-@helper
-def choices(
-    x: float, spot: float, events: Records, pieces: Array, later: Record, u: Array, at_zero: float
-) -> tuple[float, float]:
-    """The value of holding on through the events, and of the best choice among them, which is −∞ if there is none.
+@routine
+def choices(x: Array, spots: Array, events: Records, pieces: Array, later: Record, u: Array, at_zero: float) -> Array:
+    """The value of holding on through the events, and of the best choice among them or −∞: [2, point].
 
-    `spot` is the spot at x. `u` is the last level on the `later` mesh, and `at_zero` the value then at a spot of 0.
+    `spots` are those at x, and are moved by the jumps. `u` is the last level on the `later` mesh, and `at_zero` the
+    value then at a spot of 0.
     """
-    held, best, jumped, ended = 0.0, -math.inf, False, False
+    found, jumped = np.empty((2, len(x))), False
+    for i in range(len(x)):
+        found[HELD, i], found[BEST, i] = math.nan, -math.inf  # nothing is held until the contract's fate is known
     for event in events:
-        if ended or event.kind == NOTHING:
-            continue
         if event.kind == JUMP:
-            spot, jumped = max(event.keep * spot - event.drop, 0.0), True
-            continue
-        line, depth = event.cash + event.shares * spot, event.side * (spot - event.edge)
-        if event.kind == STOP:
-            held, ended = line, depth >= 0
-            continue
-        inside = depth > 0 or (spot == 0 and event.side < 0)
-        paid = _custom(event, pieces, spot) if event.side == 0 else line if inside else 0.0
-        if event.kind == EXPIRY:
-            held, ended = paid, True
-        else:  # a claim's line goes on below 0, where it is not chosen, so that it crosses the held value smoothly
-            best = max(best, paid if inside or event.side == 0 else min(line, 0.0))
-    if not ended:
-        held = _interpolated(math.log(spot / later.spot) if jumped else x, later, u, at_zero)
-    return held, best
+            jumped = True
+            for i in range(len(x)):
+                spots[i] = max(event.keep * spots[i] - event.drop, 0.0)
+        elif event.kind != NOTHING:
+            for i in range(len(x)):
+                if math.isnan(found[HELD, i]):
+                    paid = _custom(event, pieces, spots[i]) if event.side == 0 else _paid(event, spots[i])
+                    if event.kind == CHOICE:
+                        found[BEST, i] = max(found[BEST, i], paid)
+                    else:
+                        found[HELD, i] = paid
+    for i in range(len(x)):
+        if math.isnan(found[HELD, i]) and events[-1].kind != EXPIRY:
+            found[HELD, i] = _interpolated(math.log(spots[i] / later.spot) if jumped else x[i], later, u, at_zero)
+    return found
+
+
+@helper
+def _paid(event: Record, spot: float) -> float:
+    """What an event's claim pays. It is NaN for a stop that is not reached."""
+    line, depth = event.cash + event.shares * spot, event.side * (spot - event.edge)
+    if event.kind == STOP:
+        return line if depth >= 0 else math.nan
+    if depth > 0 or (spot == 0 and event.side < 0):
+        return line
+    # A choice's line goes on below 0, where it is not chosen, so that it crosses the held value smoothly.
+    return min(line, 0.0) if event.kind == CHOICE else 0.0
 
 
 @helper
 def _interpolated(x: float, mesh: Record, u: Array, at_zero: float) -> float:
     """V from a period's last level. Beyond the mesh it follows S^power, or a line to V(0) if that is known."""
     cells = min(max((x - mesh.origin) / mesh.h, 0.0), mesh.nx)
-    first, weights = lagrange(cells, mesh.nx)
-    value, inside = 0.0, mesh.origin + cells * mesh.h
-    for j in range(len(weights)):
-        value += weights[j] * u[first + j]
-    log_weight, beyond = mesh.alpha * (inside - mesh.centre), x - inside
-    if beyond < 0 and not math.isnan(at_zero):
-        return at_zero + (value * math.exp(log_weight) - at_zero) * math.exp(beyond)
-    return value * math.exp(log_weight + mesh.power * max(beyond, _VANISHING))
+    first, (a, b, c, d, e, f) = lagrange(cells, mesh.nx)
+    value = a * u[first] + b * u[first + 1] + c * u[first + 2] + d * u[first + 3] + e * u[first + 4] + f * u[first + 5]
+    inside = mesh.origin + cells * mesh.h
+    beyond = x - inside
+    to_zero = beyond < 0 and not math.isnan(at_zero)
+    value *= math.exp(mesh.alpha * (inside - mesh.centre) + (0.0 if to_zero else mesh.power * max(beyond, _VANISHING)))
+    return at_zero + (value - at_zero) * math.exp(beyond) if to_zero else value
 
 
 @helper

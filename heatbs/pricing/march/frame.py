@@ -1,5 +1,7 @@
 """The transform on one mesh, for compiled code. `Span` has the same formulas, and a test holds the two together."""
 
+import math
+
 from ...heat.core.jit import helper
 from .meshes import Record
 
@@ -20,3 +22,27 @@ def moved(mesh: Record, tau: float, interest: float, payout: float) -> float:
 def log_weight(mesh: Record, x: float, tau: float, interest: float, payout: float) -> float:
     """log(V/u) at x by then."""
     return mesh.alpha * (x - shift(mesh, tau, interest, payout) - mesh.centre) + mesh.alpha**2 * tau + interest
+
+
+@helper
+def images(mesh: Record, x: float) -> tuple[float, float]:
+    """u for a unit of cash and for a share, at x and at the period's start."""
+    cash = math.exp(-mesh.alpha * (x - mesh.centre))
+    return cash, cash * mesh.spot * math.exp(x)
+
+
+@helper
+def growths(mesh: Record) -> tuple[float, float]:
+    """By what factor each of those two grows from one node to the next."""
+    return math.exp(-mesh.alpha * mesh.h), math.exp((1 - mesh.alpha) * mesh.h)
+
+
+@helper
+def raising(mesh: Record) -> tuple[float, float]:
+    """The cash and the shares by which the obstacle lies above the floor. Chapter 10 of the derivations finds them.
+
+    A free boundary between nodes is felt at the nearest one, which lowers the value by h²/24 times the jump in V_xx on
+    average. The equation gives that jump, which is linear in S too. A period shorter than a cell has no such average.
+    """
+    part = mesh.h**2 / (24 * mesh.tau) if mesh.tau > mesh.h**2 else 0.0
+    return part * mesh.interest * mesh.floor_cash, part * mesh.payout * mesh.floor_shares

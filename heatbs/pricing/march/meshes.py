@@ -59,7 +59,7 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
     meshes["after"] = after = periods.last - period
     meshes["nx"], meshes["nt"], meshes["spacing"], meshes["detail"] = first.nx, first.nt, first.spacing, first.detail
     meshes["spot"], meshes["alpha"], meshes["power"] = problem.spot, plan.alpha, plan.power
-    meshes["tau"], meshes["interest"], meshes["payout"] = problem.model.span(periods.start, periods.end)
+    meshes["tau"], meshes["interest"], meshes["payout"] = plan.spans
     meshes["pinned"], meshes["kinked"] = windows.pinned, plan.kinked
     meshes["restarts"] = (after > 0) | periods.due(Jump, Choice, Stop) | (not isinstance(problem.terminal, Claim))
 
@@ -69,7 +69,10 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
     meshes["centre"] = 0.5 * (windows.low + windows.high)
     meshes["first_wall"] = meshes["last_wall"] = np.nan
     if problem.walls:
-        paid = np.where(windows.walls, [wall.line(wall.edge)[None] for wall in problem.walls], np.nan)
+        paid = np.array([[wall.line(wall.edge)] for wall in problem.walls])
+        if floor:  # it can be taken at the instant before
+            paid = np.maximum(paid, [[floor.pays.line(wall.edge)] for wall in problem.walls])
+        paid = np.where(windows.walls, paid, np.nan)
         meshes["first_wall"], meshes["last_wall"] = np.where(backward, paid[::-1], paid)
     if floor:
         meshes["floor_cash"], meshes["floor_shares"] = floor.pays.cash, floor.pays.shares

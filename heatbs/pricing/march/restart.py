@@ -10,8 +10,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...heat.core.jit import compiled, helper, routine
 from ...heat.core.smoothing import gauss_panels, mend_column
-from .events import CHOICE, EXPIRY, JUMP, NOTHING, choices
-from .frame import log_weight, moved
+from .events import BEST, CHOICE, EXPIRY, HELD, JUMP, NOTHING, choices
+from .frame import growths, images, log_weight, moved, raising
 from .meshes import Record, Records
 
 # Where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
@@ -40,29 +40,42 @@ def restart(
         mesh = meshes[start + c]
         later, zero = meshes[mesh.later], at_zero[mesh.column]
         zero *= math.exp(-later.interest)
-        if obstacle and zero < later.floor_cash:
-            zero = later.floor_cash
+        if obstacle and mesh.after:
+            _lower(levels[mesh.column], later)
+            zero = later.floor_cash if zero < later.floor_cash else zero
         due = events[:, mesh.period, mesh.column]
         ending = (mesh, due, pieces, later, levels[mesh.column], zero)
 
-        nodes = np.empty(len(u))
-        for i in range(len(u)):
-            nodes[i] = i
-        samples, gaps = _sampled(nodes, ending)
+        samples, gaps = _at_nodes(ending)
         breaks = [0.0]
         _add_edges(breaks, mesh, due, pieces, later)
         _add_crossings(breaks, samples, gaps, ending)
         points, weights = gauss_panels(breaks, mesh.nx)
-        mend_column(u[:, c], samples, points, weights, _sampled(points, ending)[0])
+        mend_column(u[:, c], samples, points, weights, _between_nodes(points, ending)[0])
 
-        others = np.empty(5)
+        x = np.empty(5)
         for k in range(5):
-            others[k] = _cells(mesh, probes[start + c, k] if k < 4 else -math.inf)
-        found = _values(others, ending)[0]
+            x[k] = probes[start + c, k] if k < 4 else -math.inf
+        found = _choices(x, ending)
         for k in range(4):
-            values[start + c, k] = found[k]
+            values[start + c, k] = max(found[HELD, k], found[BEST, k])
         if not math.isnan(zero):
-            at_zero[mesh.column] = found[4]
+            at_zero[mesh.column] = max(found[HELD, 4], found[BEST, 4])
+
+
+@routine
+def _lower(u: Array, mesh: Record) -> None:
+    """Put the nodes that lie on a raised obstacle back on the floor.
+
+    The raising is right for paths that meet the boundary from outside. At a period's start they can begin inside it.
+    """
+    (cash, share), (cash_growth, share_growth) = images(mesh, mesh.origin), growths(mesh)
+    more_cash, more_shares = raising(mesh)
+    for i in range(mesh.nx + 1):
+        raised = cash * more_cash + share * more_shares
+        above = u[i] - cash * mesh.floor_cash - share * mesh.floor_shares - raised
+        u[i] -= max(raised - max(above, 0.0), 0.0)  # less and less as it leaves the obstacle, so that V is continuous
+        cash, share = cash * cash_growth, share * share_growth
 
 
 @helper
@@ -76,28 +89,47 @@ def _cells(mesh: Record, x: float) -> float:
     return (x - _first_node(mesh)) / mesh.h
 
 
+@helper
+def _image(mesh: Record, x: float) -> float:
+    """u for a unit of cash, at x and at the period's end."""
+    return math.exp(-log_weight(mesh, x, mesh.tau, mesh.interest, mesh.payout))
+
+
 @routine
-def _values(cells: Array, ending: tuple) -> tuple[Array, Array]:
-    """V at each position, and by how much holding on beats the best choice there."""
+def _choices(x: Array, ending: tuple) -> Array:
     mesh, events, pieces, later, u, at_zero = ending
-    values, gaps, first = np.empty(len(cells)), np.empty(len(cells)), _first_node(mesh)
-    for i in range(len(cells)):
-        x = first + cells[i] * mesh.h
-        held, best = choices(x, mesh.spot * math.exp(x), events, pieces, later, u, at_zero)
-        values[i], gaps[i] = max(held, best), held - best
+    spots = np.empty(len(x))
+    for i in range(len(x)):
+        spots[i] = mesh.spot * math.exp(x[i])
+    return choices(x, spots, events, pieces, later, u, at_zero)
+
+
+@routine
+def _between_nodes(cells: Array, ending: tuple) -> tuple[Array, Array]:
+    """u at each position, and by how much holding on beats the best choice there."""
+    mesh, x, values, gaps = ending[0], np.empty(len(cells)), np.empty(len(cells)), np.empty(len(cells))
+    for i in range(len(x)):
+        x[i] = _first_node(mesh) + cells[i] * mesh.h
+    found = _choices(x, ending)
+    for i in range(len(x)):
+        held, best, image = found[HELD, i], found[BEST, i], _image(mesh, x[i])
+        values[i], gaps[i] = image * max(held, best), image * (held - best)
     return values, gaps
 
 
 @routine
-def _sampled(cells: Array, ending: tuple) -> tuple[Array, Array]:
-    """The same two, as u."""
-    mesh, (values, gaps) = ending[0], _values(cells, ending)
-    for i in range(len(cells)):
-        weight = math.exp(
-            -log_weight(mesh, _first_node(mesh) + cells[i] * mesh.h, mesh.tau, mesh.interest, mesh.payout)
-        )
-        values[i] *= weight
-        gaps[i] *= weight
+def _at_nodes(ending: tuple) -> tuple[Array, Array]:
+    """The same at every node, where the exponentials are geometric series."""
+    mesh, events, pieces, later, u, at_zero = ending
+    x, spots, first = np.empty(mesh.nx + 1), np.empty(mesh.nx + 1), _first_node(mesh)
+    spot, growth = mesh.spot * math.exp(first), math.exp(mesh.h)
+    for i in range(len(x)):
+        x[i], spots[i], spot = first + i * mesh.h, spot, spot * growth
+    found = choices(x, spots, events, pieces, later, u, at_zero)
+    values, gaps, image, growth = x, spots, _image(mesh, first), growths(mesh)[0]
+    for i in range(len(x)):
+        held, best = found[HELD, i], found[BEST, i]
+        values[i], gaps[i], image = image * max(held, best), image * (held - best), image * growth
     return values, gaps
 
 
@@ -141,4 +173,4 @@ def _add_crossings(breaks: list[float], samples: Array, gaps: Array, ending: tup
         if (gaps[i] > 0) != (gaps[i + 1] > 0) and _ROUNDING * abs(samples[i + 1]) < abs(fall) < math.inf:
             root = np.empty(1)
             root[0] = i + gaps[i] / fall
-            breaks.append(min(max(root[0] + _sampled(root, ending)[1][0] / fall, i), i + 1))
+            breaks.append(min(max(root[0] + _between_nodes(root, ending)[1][0] / fall, i), i + 1))

@@ -30,6 +30,8 @@ _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factors on an extrapolation. With a wall and a restart, the terms beyond the second are less regular.
 _SAFETY, _SAFETY_AT_WALLS = 0.5, 1.0
+# With an obstacle and restarts, the first grid's error says nothing of one below this part of the scale.
+_TIGHT = 5e-6
 # A frame that moves by more than this many deviations adds an error of its own to an obstacle's.
 _MOVING = 0.05
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
@@ -49,8 +51,9 @@ class Marches(NamedTuple):
 
     def under(self, model: BlackScholes) -> "Marches":
         """The same grids, for a model that is slightly different."""
-        problem = self.problem._replace(model=model)
-        return self._replace(problem=problem, meshes=first_meshes(problem, self.plan, self.first))
+        problem, periods = self.problem._replace(model=model), self.plan.periods
+        plan = self.plan._replace(spans=model.span(periods.start, periods.end))
+        return self._replace(problem=problem, plan=plan, meshes=first_meshes(problem, plan, self.first))
 
     def estimate(self) -> Estimate:
         if self.grid:
@@ -97,18 +100,20 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
     first = fixed_grid(problem, plan, grid) if grid else first_grid(problem, plan)
     work = (first.nx * first.nt * periods.real).sum(axis=0)
     longest_step = ((periods.end - periods.start) / first.nt).max(axis=0) / (problem.expiry - problem.today)
+    allowed = settings.tol * problem.allowance * problem.scale - plan.tail
+    finest = np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work))
     control = Control(
-        allowed=settings.tol * problem.allowance * problem.scale - plan.tail,
+        allowed=allowed,
         size=problem.scale,
         length=_smooth_length(problem, plan),
         cell=plan.windows.width[0] / first.nx[0],
         work=work,
-        finest=np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work)),
+        finest=finest,
         safety=np.where(bool(problem.walls) & (periods.last > 0), _SAFETY_AT_WALLS, _SAFETY),
         ragged=first.ragged,
         mixed=_is_mixed(problem, plan),
+        start=np.where(plan.obstacle & (periods.last > 0) & (allowed < _TIGHT * problem.scale) & (finest >= 8), 2, 1),
         stride=plan.deviation * longest_step,
-        steps=first.nt[0],
     )
     return Marches(problem, plan, first, first_meshes(problem, plan, first), events_of(problem, plan), grid, control)
 

@@ -10,6 +10,10 @@ from ...transform import Span
 if TYPE_CHECKING:
     from .curves import Curves
 
+# Fitted, on the shaped curves of the coverage benchmark: the area of a curve's shape, in units of `tol`, that a period's
+# steps need not follow.
+_UNSEEN = 0.01
+
 
 class BlackScholes(NamedTuple):
     rate: Array
@@ -33,9 +37,9 @@ class BlackScholes(NamedTuple):
             span.payout + curves.dividend_yield.integral(start, end),
         )
 
-    def knots(self) -> Array:
-        """The times that part the coefficients into smooth pieces."""
-        return np.empty(0) if self.curves is None else self.curves.knots
+    def knots(self, tol: float) -> Array:
+        """The times that part the coefficients into pieces that are smooth, as far as this tolerance can tell."""
+        return np.empty(0) if self.curves is None else self.curves.knots(_UNSEEN * tol)
 
     def at(self, t: Array) -> "BlackScholes":
         """The steady model with the rate, yield and vol that hold just after time t."""

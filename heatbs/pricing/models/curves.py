@@ -1,7 +1,8 @@
 """A rate, a yield and a vol that change with time, as piecewise polynomials that can be integrated exactly."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -12,18 +13,25 @@ from ...common.errors import InputError
 from ...common.hints import Function
 from ...common.panels import DEGREE, fit, sampled, smooth_panels
 from ...market import Curve, check_sampled_term
+from .knots import knots_of
 
-_POINTS = 2**14
+# Chosen: a function is searched up to this time, and then in each doubling of it, in this many panels of this many
+# points. So how closely a date is looked at does not depend on the longest expiry. docs/contracts.md gives the result.
+_FIRST_TILE, _PANELS, _POINTS = 2.0**-6, 16, 2**9 + 1
+# Chosen: the area between a function and its polynomial on a panel, which is about the rounding of its integral.
+_AREA = 1e-15
+# Chosen: a function is taken up to at least this time, even if every expiry is 0.
+_LEAST_HORIZON = 1e-9
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """A function of time, with the integrals from 0 of it and of its square, and the times at which it jumps."""
+    """A function of time, with the integrals from 0 of it and of its square."""
 
-    value: Callable[[Array], Array]
-    first: Callable[[Array], Array]
-    second: Callable[[Array], Array]
-    knots: Array
+    value: PPoly
+    first: PPoly
+    second: PPoly
+    _knots: dict[float, Array] = field(default_factory=dict)
 
     def integral(self, start: Array, end: Array) -> Array:
         return self.first(end) - self.first(start)
@@ -31,8 +39,13 @@ class Piecewise:
     def square_integral(self, start: Array, end: Array) -> Array:
         return np.maximum(self.second(end) - self.second(start), 0)
 
-
-_ZERO = Piecewise(np.zeros_like, np.zeros_like, np.zeros_like, np.empty(0))
+    def knots(self, area: float) -> Array:
+        """Times between which it is within this `area` of one polynomial."""
+        if len(self.value.c) == 1:
+            return self.value.x[1:-1][np.diff(self.value.c[0]) != 0]
+        if area not in self._knots:
+            self._knots[area] = knots_of(self.value.x, np.ascontiguousarray(self.value.c.T), area)
+        return self._knots[area]
 
 
 @dataclass(frozen=True)
@@ -43,13 +56,12 @@ class Curves:
     dividend_yield: Piecewise
     vol: Piecewise
 
-    @property
-    def knots(self) -> Array:
-        return np.concatenate([self.rate.knots, self.dividend_yield.knots, self.vol.knots])
+    def knots(self, area: float) -> Array:
+        return np.concatenate([each.knots(area) for each in vars(self).values()])
 
 
 def curves_of(functions: Mapping[str, Function], horizon: float) -> Curves:
-    horizon = max(horizon, 1e-9)
+    horizon = max(horizon, _LEAST_HORIZON)
     return Curves(*(_term(name, functions.get(name), horizon) for name in ("rate", "dividend_yield", "vol")))
 
 
@@ -61,12 +73,18 @@ def _term(name: str, given: Function | None, horizon: float) -> Piecewise:
         values = given(edges[1:])[None]
         return _integrated(PPoly(values, edges), PPoly(values**2, edges))
     f = partial(_checked, name, given)
-    edges = smooth_panels(name, f, np.linspace(0, horizon, 17), 1e-15 * horizon, _POINTS)
-    edges = smooth_panels(name, lambda t: f(t) ** 2, edges, 1e-15 * horizon, 0) if name == "vol" else edges
+    edges = smooth_panels(name, f, _first_panels(horizon), _AREA, _POINTS)
+    edges = smooth_panels(name, lambda t: f(t) ** 2, edges, _AREA, 0) if name == "vol" else edges
     scales = np.diff(edges) ** np.arange(DEGREE, -1, -1)[:, None]
     value, square = (PPoly(fit(g, edges[:-1], edges[1:])[0] / scales, edges) for g in (f, lambda t: f(t) ** 2))
     check_sampled_term(name, np.append(value.c[-1], value(horizon)))
     return _integrated(value, square)
+
+
+def _first_panels(horizon: float) -> Array:
+    tiles = _FIRST_TILE * 2.0 ** np.arange(max(math.ceil(math.log2(horizon / _FIRST_TILE)), 0) + 1)
+    edges = np.linspace(np.append(0, tiles[:-1]), tiles, _PANELS, endpoint=False).T.ravel()
+    return np.append(edges[edges < horizon * (1 - _LEAST_HORIZON)], horizon)
 
 
 def _checked(name: str, function: Function, t: Array) -> Array:
@@ -77,6 +95,7 @@ def _checked(name: str, function: Function, t: Array) -> Array:
 
 
 def _integrated(value: PPoly, square: PPoly) -> Piecewise:
-    inner = value.x[1:-1]
-    jumps = np.abs(value(inner) - value(np.nextafter(inner, 0))) > 1e-7
-    return Piecewise(value, value.antiderivative(), square.antiderivative(), inner[jumps])
+    return Piecewise(value, value.antiderivative(), square.antiderivative())
+
+
+_ZERO = _integrated(*[PPoly([[0.0]], [0, 1])] * 2)

@@ -78,5 +78,5 @@ def _search(payoff: Custom, size: float, allowed: float, tile: int) -> Array:
 
     low, high, declared = tile * size, (tile + 1) * size, np.log(payoff.breaks)
     edges = np.union1d(np.linspace(low, high, _PANELS + 1), declared[(low < declared) & (declared < high)])
-    edges = smooth_panels("the payoff", in_logs, edges, allowed, _POINTS)
+    edges = smooth_panels("the payoff", in_logs, edges, allowed, round(_POINTS * np.diff(edges).max() / size))
     return np.vstack([edges[:-1], edges[1:], fit(in_logs, edges[:-1], edges[1:])[0]]).T

@@ -1,86 +1,109 @@
-"""The coarsest grid that sees all of a problem's features. Grids that miss one agree, and prove nothing."""
+"""The coarsest grid that sees all of a problem's features. Grids that miss one agree, and prove nothing.
+
+Each period has its own nodes and steps, so a short or a difficult one costs the others nothing.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Mask
+from ...common.arrays import Array, Index, Mask
 from ...refinement.study import round_up
+from ...transform import Span
 from ..problem import Problem
 from ..settings import Grid
 from .planning import Plan
 from .spacing import Spacing
 
-# The largest grid: nodes, and nodes × steps in all.
+# Chosen, so that no problem takes more than seconds. The largest grid: nodes, and nodes × steps over all periods.
 FINEST_NX, FINEST_WORK = 2**15, 2**27
-# The largest first grid. Two finer ones must follow it.
+# Chosen, likewise: the largest first grid. Two finer ones must follow it.
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
-# A kink that would need more nodes than this is left to converge slowly.
-_MAX_KINK_NX = 1024
-LEAST_NX, STEPS = 32, 8
+# The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
+# The fewest nodes; the steps for a whole life, and with an obstacle; the fewest in a period, and in today's.
+LEAST_NX, STEPS, _OBSTACLE_STEPS, _LEAST_STEPS, _LEAST_STEPS_TODAY = 32, 8, 16, 2, 4
+_DATED_STEPS = 12
+# Nodes in a deviation of the spot, in the width that a kink has spread to, and in a layer.
+_NODES_A_DEVIATION, _NODES_A_KINK, _NODES_A_LAYER = 2.0, 1.4, 0.5
+# A kink that would need more nodes than the first is left to converge slowly, from at most the second.
+_MOST_KINK_NX, _RAGGED_KINK_NX = 1024, 128
+# Steps for each power of e in u, which counts as at least the second; for a drift of a deviation across a layer; and
+# for the root of the nodes in a deviation, so that the steps at a wall start short enough.
+_STEPS_A_TILT, _LEAST_TILT, _STEPS_A_DRIFT, _STEPS_AT_A_WALL = 8.0, 0.25, 4.0, 4.5
+# With an obstacle, the most nodes in a deviation for each step; and the part of the steps that is enough to see by.
+_NODES_A_STEP, _ENOUGH_STEPS = 0.5, 0.5
 
 
 class FirstGrid(NamedTuple):
-    nx: Array
+    nx: Array  # [period, batch], as are the next three
     nt: Array
-    spacing: Array
-    detail: Array
-    ragged: Mask
+    spacing: Index
+    detail: Array  # the distance in x over which the value at a period's start is smooth
+    ragged: Mask  # whether the error is too irregular to extrapolate
     unresolved: Mask  # whether even the largest first grid is too coarse
 
 
 def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
-    periods, windows = plan.periods, plan.windows
-    count, span, width = periods.last + 1, problem.model.span(periods.start, periods.end), windows.width
-    deviation = span.deviation
-
-    def most(table: Array) -> Array:
-        return np.fmax.reduce(np.where(periods.real, table, 0))
-
+    windows, real, span = plan.windows, plan.periods.real, plan.spans
+    width, spread, layer = windows.width, _kink_spread(plan, span), _layer(problem, plan, span)
     # The powers of e by which u grows over one deviation.
-    tilt = np.maximum(np.abs(plan.alpha - plan.power), 0.25) * windows.deviation
-    needed = np.maximum(LEAST_NX, 2 * width / windows.deviation * np.maximum(tilt, 1))
-    steps = np.where(plan.obstacle & (count == 1), 16.0, np.where(count < 16, STEPS, 4.0))
-    steps = np.maximum(steps, np.maximum(8 * tilt, tilt**2) * deviation / windows.deviation)
+    tilt = np.maximum(np.abs(plan.alpha - plan.power), _LEAST_TILT) * windows.deviation
 
-    # Against a drift, a wall or a floor makes a thin layer, and features travel far.
-    drift, layered = np.abs(span.shift(plan.alpha)), windows.pinned
-    if plan.obstacle and problem.floor:
-        approach = problem.floor.pays.side * span.shift(plan.alpha)
-        layered[0] |= (approach[0] < 0) & (np.abs(np.log(problem.floor.pays.edge / problem.spot)) < width[0])
-        # Paths carried into contact by a deviation a step would all stop at one time level.
-        steps = np.fmax(steps, np.minimum(approach / windows.deviation, _FIRST_NT))
-    needed = most(np.fmax(needed, np.where(layered, 0.5 * width * drift / span.tau, 0)))
-    steps = most(np.fmax(steps, np.where(layered, 4 * (drift / deviation) ** 1.5, 0)))
+    # Without the `needed` nodes a feature is not seen at all. Without the `wanted` ones, a kink costs the order.
+    needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
+    needed, wanted = np.where(real, [np.maximum(needed, LEAST_NX), _NODES_A_KINK * width / spread], 0)
+    ragged = plan.obstacle | (wanted.max(axis=0) > _MOST_KINK_NX)
+    nx = np.maximum(needed, np.minimum(wanted, np.where(ragged, _RAGGED_KINK_NX, np.inf)))
+    nx = round_up(np.minimum(nx, _FIRST_NX))
 
-    clock = np.cumsum(span.tau, axis=0)
-    since_kink = np.minimum.accumulate(np.where(plan.kinked, clock, np.inf)[::-1])[::-1] - clock + span.tau
-    wanted = np.maximum(LEAST_NX, most(width / np.sqrt(2 * since_kink) * 1.4))
+    steps = np.where(real, _steps(problem, plan, span, tilt, layer), 0)
+    nodes_a_deviation = np.nan_to_num(nx * span.deviation / width)
+    nt = np.maximum(steps, windows.pinned * _STEPS_AT_A_WALL * np.sqrt(nodes_a_deviation))
+    nt = np.ceil(np.clip(np.maximum(nt, plan.obstacle * nodes_a_deviation / _NODES_A_STEP) - 0.01, 1, _FIRST_NT))
 
-    nx = round_up(np.maximum(needed, np.minimum(wanted, _MAX_KINK_NX)))
-    nt = round_up(np.maximum(steps, 4.5 * np.sqrt(most(windows.pinned * deviation / width) * nx)))
-    if plan.obstacle:  # a kink's many nodes must not run out before the steps have caught up
-        nt = np.maximum(nt, round_up(nx / (4 * count)))
-    excess = np.sqrt(np.maximum(np.minimum(nx, _FIRST_NX) * np.minimum(nt, _FIRST_NT) * count / _FIRST_WORK, 1))
-    fit_nx, fit_nt = round_up(np.minimum(nx, _FIRST_NX) / excess), round_up(np.minimum(nt, _FIRST_NT) / excess)
-    ragged = (0.99 * wanted > fit_nx) | plan.obstacle
-    spacing = (
-        np.where(problem.walls is not None, Spacing.STEEP, np.where(ragged, Spacing.ROOT, Spacing.SMOOTH)) + 0 * width
-    )
-    spacing[0] = np.where(count > 1, Spacing.STEEP, spacing[0])
-    one = np.ones(width.shape)
-    return FirstGrid(
-        one * np.maximum(fit_nx, LEAST_NX),
-        one * fit_nt,
-        spacing,
-        np.sqrt(2 * since_kink),
-        ragged,
-        (fit_nx < 0.99 * needed) | (fit_nt < 0.5 * steps),
-    )
+    excess = np.sqrt((real * nx * nt).sum(axis=0) / _FIRST_WORK)
+    if excess.max() > 1:
+        nx, nt = round_up(nx / np.maximum(excess, 1)), np.ceil(nt / np.maximum(excess, 1))
+        ragged |= (nx < round_up(wanted)).any(axis=0)
+    nx = np.maximum(nx, LEAST_NX)
+    unresolved = ((nx < round_up(needed)) | (nt < _ENOUGH_STEPS * steps)).any(axis=0)
+    spacing = np.where(windows.pinned, Spacing.STEEP.value, np.where(ragged, Spacing.ROOT.value, Spacing.SMOOTH.value))
+    return FirstGrid(nx, nt, spacing, np.fmin(spread, layer), ragged, unresolved)
 
 
 def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
-    one = np.ones(plan.periods.end.shape)
-    return FirstGrid(
-        grid.nx * one, grid.nt * one, Spacing.EVEN * one, first_grid(problem, plan).detail, one[0] > 0, one[0] < 0
-    )
+    shape, always = plan.periods.end.shape, np.ones(problem.size, bool)
+    nx, nt, even = np.full(shape, float(grid.nx)), np.full(shape, float(grid.nt)), np.full(shape, Spacing.EVEN.value)
+    return FirstGrid(nx, nt, even, _kink_spread(plan, plan.spans), always, ~always)
+
+
+def _kink_spread(plan: Plan, span: Span) -> Array:
+    """How far the next kink has spread by each period's start, as a standard deviation."""
+    clock = np.cumsum(span.tau, axis=0)
+    next_kink = np.minimum.accumulate(np.where(plan.kinked, clock, np.inf)[::-1])[::-1]
+    return np.sqrt(2 * (next_kink - clock + span.tau))
+
+
+def _layer(problem: Problem, plan: Plan, span: Span) -> Array:
+    """The thickness of the layer that a drift makes against a wall, or against a floor near the spot; or ∞."""
+    layered, drift = plan.windows.pinned, span.shift(plan.alpha)
+    if plan.obstacle and problem.floor:
+        floor = problem.floor.pays
+        layered[0] |= (floor.side * drift[0] < 0) & (np.abs(np.log(floor.edge / problem.spot)) < plan.windows.width[0])
+    return np.where(layered, span.tau / np.abs(drift), np.inf)
+
+
+def _steps(problem: Problem, plan: Plan, span: Span, tilt: Array, layer: Array) -> Array:
+    """A period's share of the steps goes as the root of its share of the variance; and more for a drift or a tilt."""
+    deviation, so_far = span.deviation, plan.windows.deviation
+    if plan.obstacle:  # its error comes from wherever the free boundary moves
+        steps = np.where(plan.periods.last, _DATED_STEPS, _OBSTACLE_STEPS) * deviation / plan.deviation
+    else:  # its error matters most on the way from the nearest kink or wall
+        to_kink = np.where(plan.kinked | plan.windows.pinned, so_far, np.inf)
+        steps = STEPS * deviation / np.minimum.accumulate(to_kink[::-1])[::-1]
+    steps[0] = np.maximum(steps[0], _LEAST_STEPS_TODAY)
+    steps = np.maximum(steps, np.maximum(_STEPS_A_TILT * tilt, tilt**2) * deviation / so_far)
+    steps = np.fmax(steps, _STEPS_A_DRIFT * (0.5 * deviation / layer) ** 1.5)
+    if plan.obstacle and problem.floor:  # paths carried onto it by a deviation a step would all stop at one time level
+        steps = np.fmax(steps, np.minimum(problem.floor.pays.side * span.shift(plan.alpha) / so_far, _FIRST_NT))
+    return np.maximum(steps, _LEAST_STEPS)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ..problem import Choice, Event, Jump, Problem, Stop
+from ..settings import DEFAULT_TOL
 
 Dated = TypeVar("Dated", Jump, Choice, Stop)
 
@@ -47,10 +48,10 @@ def event_in(event: Dated, rows: int | slice) -> Dated:
     return event._replace(time=event.time[rows])
 
 
-def periods_of(problem: Problem, *cuts: Array) -> Periods:
-    """Its life, cut at each event and at any other `cuts`, which are [cut, batch]."""
+def periods_of(problem: Problem, *cuts: Array, tol: float = DEFAULT_TOL) -> Periods:
+    """Its life, cut at each event, at the model's knots for this `tol`, and at any other `cuts`, which are [cut, batch]."""
     if problem.walls or problem.floor:  # any other problem sees only a period's integrals
-        knots = problem.model.knots()
+        knots = problem.model.knots(tol)
         cuts += (np.broadcast_to(knots[:, None], (len(knots), problem.size)),)
     tables = [_within_life(problem, times) for times in (*(_times(problem, each) for each in problem.events), *cuts)]
     period, end = _distinct(problem, np.vstack([problem.expiry, *tables]))
@@ -65,7 +66,7 @@ def periods_of(problem: Problem, *cuts: Array) -> Periods:
 
 def jump_today(problem: Problem) -> Jump:
     """The jumps that have just moved the spot, as one."""
-    periods = periods_of(problem._replace(today=0 * problem.today, expiry=problem.today))
+    periods = periods_of(problem._replace(today=0 * problem.today, expiry=problem.today, walls=None, floor=None))
     return Jump(*map(periods.at_expiry, periods.jump))
 
 

@@ -7,17 +7,20 @@ import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
+from ...transform import Span
 from ..problem import Choice, Claim, Custom, Jump, Problem, Stop
-from ..settings import Settings
+from ..settings import DEFAULT_TOL, Settings
 from .custom import Tabulated, growth, tabulate
 from .periods import Periods, periods_of
-from .windows import Windows, after_jump, cone_windows, drift_cuts, floor_window
+from .windows import LACKING, LEAST_REACH, Windows, after_jump, cone_windows, drift_cuts, floor_window
 
 # Derived: the standard deviations from the spot to each end of a mesh, when they cost nothing, and about what part of
 # the value comes from beyond them.
 REACH, _TAIL_AT_REACH = 8.0, 1e-14
 # Chosen: the part of `tol` that a narrower window may use, and the `tol` that stands in for it on a fixed grid.
 _TAIL, _TOL_OF_A_GRID = 0.03, 1e-9
+# Chosen: an end's value is taken to lack at least this much of the scale, so that the Greeks stay good too.
+_LEAST_LACKING = 0.015
 # Derived: beyond these values of σ√T the transform's exponentials leave the range of a float.
 MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
 # A restart interpolates on six nodes, and mends the second from each end.
@@ -36,6 +39,8 @@ class Shape(IntEnum):
 class Plan(NamedTuple):
     periods: Periods
     windows: Windows
+    spans: Span  # of the periods
+    kinked: Mask  # whether what happens at a period's end can break the value
     alpha: Array
     power: Array  # the α for which u is bounded
     deviation: Array  # σ√T
@@ -43,17 +48,12 @@ class Plan(NamedTuple):
     obstacle: bool
     tabulated: Tabulated | None = None  # the terminal value, if it is custom
 
-    @property
-    def kinked(self) -> Mask:
-        """Whether what happens at a period's end can break the value."""
-        at_expiry = np.arange(len(self.periods.end))[:, None] >= self.periods.last
-        return at_expiry | self.periods.due(Choice, Stop) | self.windows.wiped
-
 
 def planned_periods(problem: Problem, settings: Settings) -> Periods:
-    if settings.frame == "fixed" or not (problem.walls or problem.floor):  # then a drift does not hold up the mesh
-        return periods_of(problem)
-    return periods_of(problem, drift_cuts(problem, _reach(problem, _tail(problem, settings))))
+    # Only a wall or a floor holds up a mesh against the drift, and in the fixed frame it stands still anyway.
+    held_up = settings.frame == "auto" and (problem.walls or problem.floor)
+    cuts = [drift_cuts(problem, _reach(problem, _tail(problem, settings)))] if held_up else []
+    return periods_of(problem, *cuts, tol=DEFAULT_TOL if settings.grid else settings.tol)
 
 
 def shapes(problem: Problem, periods: Periods) -> Index:
@@ -80,7 +80,9 @@ def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) 
         windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
     else:
         windows = cone_windows(problem, periods, power, alpha, reach, tail)
-    plan = Plan(periods, windows, alpha, power, deviation, tail * problem.scale, shape >= Shape.FLOOR)
+    spans, kinked = problem.model.span(periods.start, periods.end), periods.due(Choice, Stop) | windows.wiped
+    kinked[periods.last, np.arange(problem.size)] = True
+    plan = Plan(periods, windows, spans, kinked, alpha, power, deviation, tail * problem.scale, shape >= Shape.FLOOR)
     if isinstance(problem.terminal, Custom):
         return plan._replace(tabulated=_tabulated(problem, problem.terminal, plan, tail))
     return plan
@@ -104,13 +106,16 @@ def _reach(problem: Problem, tail: Array) -> Array:
     for stop in problem.stops:  # cash that is paid at a low spot is many shares
         rebate = np.maximum(rebate, stop.cash * np.where(stop.edge > 0, np.fmax(problem.spot / stop.edge, 1), 1))
     log_size = np.maximum(-np.minimum(span.interest, span.payout), 0) + np.log1p(rebate / problem.scale)
+    if isinstance(claim := problem.terminal, Claim) and not problem.stops:
+        lacking = np.clip(LACKING * span.deviation, _LEAST_LACKING, 1)
+        log_size += np.where(claim.is_convex, np.log(lacking), 0)
+        return np.maximum(np.sqrt(2 * np.maximum(log_size - np.log(tail), 0)), LEAST_REACH)
     return np.sqrt(2 * (log_size - np.log(tail)))
 
 
 def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tabulated:
     """A custom payment, wherever and as closely as any date on which it is paid needs it."""
-    periods, windows = plan.periods, plan.windows
-    span = problem.model.span(periods.start, periods.end)
+    periods, windows, span = plan.periods, plan.windows, plan.spans
     paid = periods.real & (periods.due(Choice) | (periods.end == problem.expiry))
     moves = np.where(windows.pinned, 0, span.shift(plan.alpha)), span.interest - span.payout
     # The far ends' values are probed at their forwards, or a cell further on.

@@ -20,11 +20,12 @@ _MOMENTS = np.linspace(0, 1, 17)[:, None, None] ** 2
 # Fitted, on the stress domain: cuts pay once the drift exceeds this part of the cone's half-width, and within these
 # parts of the life. They are made for a cone that is a little wider, so that the true one is clear of the wall.
 _STRONG_DRIFT, _EARLIEST_CUT, _LATEST_CUT, _CLEARANCE = 0.6, 1e-9, 0.8, 1.05
-# Fitted, on the wide book: an end's value lacks at most this much of the scale for each deviation of the spot.
-_PREMIUM = 0.06
+# Derived: a call's or a put's time value, which an end's value lacks, is at most 0.4 of the scale for each deviation
+# of the spot; and the chance of reaching z deviations is about 0.15·e^(−z²/2). This is their product.
+LACKING = 0.06
 # Fitted, likewise. Under a floor the reach is at least the first, in deviations, and the near end is at most the
 # second times as far. The near and the far end are at least the last two from the spot, in deviations.
-_LEAST_REACH, _MOST_NEAR, _LEAST_NEAR, _LEAST_FAR = np.sqrt(10), 1.2, 0.25, 1.0
+LEAST_REACH, _MOST_NEAR, _LEAST_NEAR, _LEAST_FAR = np.sqrt(10), 1.2, 0.25, 1.0
 
 
 class Windows(NamedTuple):
@@ -146,8 +147,8 @@ def floor_window(floor: Claim, spot: Array, span: Span, alpha: Array, tail: Real
     # A fixed spot lies `moved` lower in the frame at expiry, when the paths are centred on `centre`.
     moved, centre = flip * span.shift(alpha), flip * (span.shift(floor.power) - span.shift(alpha))
     earliest, latest = np.minimum(-moved, 0), np.maximum(-moved, 0)
-    lacking = _PREMIUM * (deviation + latest)
-    reach = deviation * np.sqrt(np.maximum(2 * np.log(lacking / tail), _LEAST_REACH**2))
+    lacking = LACKING * (deviation + latest)
+    reach = deviation * np.sqrt(np.maximum(2 * np.log(lacking / tail), LEAST_REACH**2))
     bends = np.clip([begins + earliest, edge + latest], -reach, reach)
     bends[0] = np.minimum(bends[0], edge + earliest)
     near = np.maximum(0.5 * (bends[0] - reach) + np.minimum(centre, 0), certain + earliest)
