@@ -15,7 +15,13 @@ Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 
 _MAX_THREADS = 1024
-_this_thread = threading.local()
+
+
+class _Thread(threading.local):
+    stop: threading.Event | None = None
+
+
+_this_thread = _Thread()
 
 
 def thread_count(workers: object) -> int:
@@ -46,8 +52,7 @@ def map_chunks(function: Callable[[Chunk], Result], chunks: Sequence[Chunk], wor
 
 def checkpoint() -> None:
     """Stop a pool's thread if its caller has given up. Only the main thread hears Ctrl-C itself."""
-    stop = getattr(_this_thread, "stop", None)
-    if stop is not None and stop.is_set():
+    if _this_thread.stop is not None and _this_thread.stop.is_set():
         raise CancelledError
 
 

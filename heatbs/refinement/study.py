@@ -14,6 +14,8 @@ from ..common.arrays import Array, Mask, Real
 _ROUNDING, _ROUNDING_A_STEP, _ROUNDING_OF_THE_POINT = 3e-13, 1e-18, 2e-15
 # Fitted: the part of the rounding error that varies from node to node, and that differences therefore magnify.
 _NOISE = 0.1
+# Chosen: this part of a size is as good as all of it, so that rounding does not decide between two grids.
+SLACK = 0.99
 
 
 class Reading(NamedTuple):
@@ -72,7 +74,7 @@ class Estimate(NamedTuple):
 
 
 def round_up(size: Array) -> Array:
-    """Up to 2ⁿ or 1.5·2ⁿ, so that a batch has few sizes of grid. A size that is 1% over one of them counts as it."""
-    size = np.clip(0.99 * size, 2, 2.0**40)
+    """Up to 2ⁿ or 1.5·2ⁿ, so that a batch has few sizes of grid."""
+    size = np.clip(SLACK * size, 2, 2.0**40)
     power = 2 ** np.floor(np.log2(size))
     return power * np.ceil(2 * size / power) / 2

@@ -5,6 +5,8 @@ own loops over the batch pass each value through memory. An LLVM vector stays in
 it to fit whatever CPU it finds. Lanes never mix, so a problem's result does not depend on its neighbours.
 """
 
+import ctypes
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -207,9 +209,7 @@ def deliver(_: Any, table: Any, index: Any, vector: Any) -> Any:
 
 def scratch(*shape: int) -> Array:
     """Room for an array of lanes. It starts on a cache line, or every load would straddle two."""
-    size = WIDTH
-    for length in shape:
-        size *= length
+    size = WIDTH * math.prod(shape)
     room = np.empty(size + 8)
-    offset = -room.__array_interface__["data"][0] % 64 // 8
+    offset = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % 64 // 8  # NumPy's own ways take far longer
     return room[offset : offset + size].reshape(*shape, WIDTH)

@@ -77,19 +77,19 @@ def _mended(samples: Array, points: Array, weights: Array, values: Array) -> Arr
 
 @routine
 def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
-    """The points and weights for the five cells around each of the breaks that lie inside a mesh of n cells."""
+    """The points and weights for the cells around each of the breaks that lie inside a mesh of n cells."""
     edges, count = np.empty(len(breaks)), 0
     for each in breaks:
         if 0 < each < n:
             edges[count], count = each, count + 1
     _sort(edges[:count])
-    points, weights, size = np.empty(24 * count), np.empty(24 * count), 0
+    points, weights, size = np.empty(44 * count), np.empty(44 * count), 0  # ten cells and a break, at four points
     low, stop, passed, widened = 0.0, 0.0, 0, 0
     while widened < count or low < stop:
         if low >= stop:
-            low = max(math.floor(edges[widened]) - 2.0, low)
-        while widened < count and math.floor(edges[widened]) - 2 <= low:
-            stop, widened = min(math.floor(edges[widened]) + 3.0, n), widened + 1
+            low = max(_touched(edges[widened], n)[0], low)
+        while widened < count and _touched(edges[widened], n)[0] <= low:
+            stop, widened = _touched(edges[widened], n)[1], widened + 1
         while passed < count and edges[passed] <= low:
             passed += 1
         high = min(math.floor(low) + 1.0, edges[passed] if passed < count else n)
@@ -101,6 +101,13 @@ def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
             size += 1
         low = high
     return points[:size], weights[:size]
+
+
+@helper
+def _touched(edge: float, n: int) -> tuple[float, float]:
+    """The range whose interpolant uses nodes on both sides of a break. Near an end its six nodes lean inward."""
+    cell = math.floor(edge)
+    return (0.0 if cell < _NODES - 1 else cell - 2.0), (float(n) if cell > n - _NODES else cell + 3.0)
 
 
 @helper

@@ -17,6 +17,9 @@ from ..problem import Choice, Claim, Jump, Problem, Stop
 Records: TypeAlias = NDArray[np.void]
 Record: TypeAlias = Any  # to Numba, its fields are attributes
 
+# Fitted: a detail is sampled well if it spans this many cells, or as many of the first grid's as a kink must.
+_RESOLVING_CELLS = 4
+
 # Node i is at x = origin + i·h at the period's start. There, at x = centre, u equals V.
 MESH = np.dtype(
     [
@@ -43,6 +46,7 @@ MESH = np.dtype(
         ("floor_cash", float),
         ("floor_shares", float),
         ("detail", float),  # the distance over which the value at the period's start is smooth
+        ("resolves", float),  # the finest such distance that its nodes can sample well
         ("pinned", bool),  # whether a wall holds it still, so that it slides in the heat equation's frame
         ("kinked", bool),
         ("restarts", bool),  # whether its initial data are anything but a claim's
@@ -66,6 +70,7 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
     # The kernel is quickest with the contact, or else the wall, at its first node.
     backward = floor.pays.side > 0 if floor else windows.walls[1] & ~windows.walls[0]
     meshes["origin"], meshes["h"] = np.where(backward, [windows.high, -windows.width], [windows.low, windows.width])
+    meshes["resolves"] = first.resolves
     meshes["centre"] = 0.5 * (windows.low + windows.high)
     meshes["first_wall"] = meshes["last_wall"] = np.nan
     if problem.walls:
@@ -88,6 +93,7 @@ def refined(first: Records, ratio: Real, obstacle: bool) -> Records:
     meshes["column"], meshes["nx"], meshes["nt"] = column[order], nx[order], nt[order]
     meshes["later"] = np.argsort(order).take(order + 1, mode="wrap")
     meshes["h"] = h = meshes["h"] / meshes["nx"]
+    meshes["resolves"] = np.minimum(meshes["resolves"], _RESOLVING_CELLS * np.abs(h))
     if obstacle:  # with the spot on a node, its value needs no interpolation across the free boundary
         meshes["origin"] = np.where(meshes["pinned"], meshes["origin"], h * np.rint(meshes["origin"] / h))
     return meshes

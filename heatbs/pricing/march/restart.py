@@ -16,6 +16,8 @@ from .meshes import Record, Records
 
 # Where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
 _ROUNDING = 1e-12
+# Chosen: how closely a kink is placed, in cells. The error goes as its square. And the most iterations for that.
+_ROOT_TOL, _MOST_ITERATIONS = 1e-4, 12
 
 
 @compiled
@@ -135,12 +137,11 @@ def _at_nodes(ending: tuple) -> tuple[Array, Array]:
 
 @routine
 def _add_edges(breaks: list[float], mesh: Record, events: Records, pieces: Array, later: Record) -> None:
-    """The breaks that the events make, and enough to follow any detail of the later value that is finer than a cell."""
+    """The breaks that the events make, and enough to follow any detail of the later value that its nodes would miss."""
     keep, drop = 1.0, 0.0  # the jumps so far, as one
 
-    def add(spot: float, keep: float, drop: float) -> float:
+    def add(spot: float, keep: float, drop: float) -> None:
         breaks.append(_cells(mesh, math.log((spot + drop) / keep / mesh.spot)))
-        return breaks[-1]
 
     for event in events:
         if event.kind == JUMP:
@@ -153,24 +154,28 @@ def _add_edges(breaks: list[float], mesh: Record, events: Records, pieces: Array
             add(event.edge, keep, drop)
     if events[-1].kind == EXPIRY:
         return
-    # A jump squeezes the later value most where it leaves least, so the search can stop at the first wide panel.
+    # A jump squeezes the later value most where it leaves least, so the search goes up until a detail is resolved.
     width, detail = later.nx * abs(later.h), max(later.detail, abs(later.h))
-    low, previous = later.centre - 0.5 * width, math.nan
     for k in range(int(width / detail) + 2):
-        position = add(mesh.spot * math.exp(low + k * detail), keep, drop)
-        if abs(position - previous) > 1:
-            breaks.pop()
-            breaks.pop() if k == 1 else 0.0
+        spot = mesh.spot * math.exp(later.centre - 0.5 * width + k * detail)
+        if math.log((spot * math.exp(detail) + drop) / (spot + drop)) >= mesh.resolves:
             break
-        previous = position
+        add(spot, keep, drop)
 
 
 @routine
 def _add_crossings(breaks: list[float], samples: Array, gaps: Array, ending: tuple) -> None:
-    """Where a choice starts or stops being better: a chord's root, improved once."""
+    """Where a choice starts or stops being better, by the Illinois variant of regula falsi."""
     for i in range(len(gaps) - 1):
-        fall = gaps[i] - gaps[i + 1]
-        if (gaps[i] > 0) != (gaps[i + 1] > 0) and _ROUNDING * abs(samples[i + 1]) < abs(fall) < math.inf:
-            root = np.empty(1)
-            root[0] = i + gaps[i] / fall
-            breaks.append(min(max(root[0] + _between_nodes(root, ending)[1][0] / fall, i), i + 1))
+        a, b, at_a, at_b = float(i), i + 1.0, gaps[i], gaps[i + 1]
+        if (at_a > 0) == (at_b > 0) or not _ROUNDING * abs(samples[i + 1]) < abs(at_a - at_b) < math.inf:
+            continue
+        root = np.empty(1)
+        for _ in range(_MOST_ITERATIONS):
+            root[0] = b - at_b * (b - a) / (at_b - at_a)
+            if abs(root[0] - b) < _ROOT_TOL:
+                break
+            gap = _between_nodes(root, ending)[1][0]
+            a, at_a = (b, at_b) if (gap > 0) != (at_b > 0) else (a, 0.5 * at_a)
+            b, at_b = root[0], gap
+        breaks.append(root[0])

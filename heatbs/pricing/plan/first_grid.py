@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask
-from ...refinement.study import round_up
+from ...refinement.study import SLACK, round_up
 from ...transform import Span
-from ..problem import Problem
+from ..problem import Claim, Problem, Stop
 from ..settings import Grid
 from .planning import Plan
 from .spacing import Spacing
@@ -21,10 +21,10 @@ FINEST_NX, FINEST_WORK = 2**15, 2**27
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The fewest nodes; the steps for a whole life, and with an obstacle; the fewest in a period, and in today's.
-LEAST_NX, STEPS, _OBSTACLE_STEPS, _LEAST_STEPS, _LEAST_STEPS_TODAY = 32, 8, 16, 2, 4
+LEAST_NX, STEPS, _OBSTACLE_STEPS, _LEAST_STEPS, _LEAST_STEPS_TODAY = 32, 8, 16, 4, 4
 _DATED_STEPS = 12
 # Nodes in a deviation of the spot, in the width that a kink has spread to, and in a layer.
-_NODES_A_DEVIATION, _NODES_A_KINK, _NODES_A_LAYER = 2.0, 1.4, 0.5
+_NODES_A_DEVIATION, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE, _NODES_A_LAYER = 2.0, 1.0, 1.4, 0.5
 # A kink that would need more nodes than the first is left to converge slowly, from at most the second.
 _MOST_KINK_NX, _RAGGED_KINK_NX = 1024, 128
 # Steps for each power of e in u, which counts as at least the second; for a drift of a deviation across a layer; and
@@ -35,10 +35,11 @@ _NODES_A_STEP, _ENOUGH_STEPS = 0.5, 0.5
 
 
 class FirstGrid(NamedTuple):
-    nx: Array  # [period, batch], as are the next three
+    nx: Array  # [period, batch], as are the next four
     nt: Array
     spacing: Index
     detail: Array  # the distance in x over which the value at a period's start is smooth
+    resolves: Array  # the finest such distance that a period's nodes can sample well
     ragged: Mask  # whether the error is too irregular to extrapolate
     unresolved: Mask  # whether even the largest first grid is too coarse
 
@@ -51,7 +52,8 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
 
     # Without the `needed` nodes a feature is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
-    needed, wanted = np.where(real, [np.maximum(needed, LEAST_NX), _NODES_A_KINK * width / spread], 0)
+    nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
+    needed, wanted = np.where(real, [np.maximum(needed, LEAST_NX), nodes_a_kink * width / spread], 0)
     ragged = plan.obstacle | (wanted.max(axis=0) > _MOST_KINK_NX)
     nx = np.maximum(needed, np.minimum(wanted, np.where(ragged, _RAGGED_KINK_NX, np.inf)))
     nx = round_up(np.minimum(nx, _FIRST_NX))
@@ -67,14 +69,20 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
         ragged |= (nx < round_up(wanted)).any(axis=0)
     nx = np.maximum(nx, LEAST_NX)
     unresolved = ((nx < round_up(needed)) | (nt < _ENOUGH_STEPS * steps)).any(axis=0)
-    spacing = np.where(windows.pinned, Spacing.STEEP.value, np.where(ragged, Spacing.ROOT.value, Spacing.SMOOTH.value))
-    return FirstGrid(nx, nt, spacing, np.fmin(spread, layer), ragged, unresolved)
+    spacing = np.where(windows.pinned | _steps_in_value(problem, plan), Spacing.STEEP.value, np.where(ragged, Spacing.ROOT.value, Spacing.SMOOTH.value))
+    return FirstGrid(nx, nt, spacing, np.fmin(spread, layer), SLACK * nodes_a_kink * width / nx, ragged, unresolved)
 
 
 def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
     shape, always = plan.periods.end.shape, np.ones(problem.size, bool)
     nx, nt, even = np.full(shape, float(grid.nx)), np.full(shape, float(grid.nt)), np.full(shape, Spacing.EVEN.value)
-    return FirstGrid(nx, nt, even, _kink_spread(plan, plan.spans), always, ~always)
+    return FirstGrid(nx, nt, even, _kink_spread(plan, plan.spans), _NODES_A_KINK * plan.windows.width / nx, always, ~always)
+
+
+def _steps_in_value(problem: Problem, plan: Plan) -> Mask:
+    """Whether a period starts from a step in the value, whose ringing an earlier event would make into an error."""
+    convex = problem.terminal.is_convex if isinstance(problem.terminal, Claim) else False
+    return (plan.periods.due(Stop) | (plan.kinked & ~np.asarray(convex))) & (plan.periods.last > 0)
 
 
 def _kink_spread(plan: Plan, span: Span) -> Array:
@@ -106,4 +114,4 @@ def _steps(problem: Problem, plan: Plan, span: Span, tilt: Array, layer: Array) 
     steps = np.fmax(steps, _STEPS_A_DRIFT * (0.5 * deviation / layer) ** 1.5)
     if plan.obstacle and problem.floor:  # paths carried onto it by a deviation a step would all stop at one time level
         steps = np.fmax(steps, np.minimum(problem.floor.pays.side * span.shift(plan.alpha) / so_far, _FIRST_NT))
-    return np.maximum(steps, _LEAST_STEPS)
+    return np.maximum(steps, 2 if plan.obstacle else _LEAST_STEPS)
