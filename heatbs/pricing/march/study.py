@@ -30,8 +30,9 @@ _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factors on an extrapolation. With a wall and a restart, the terms beyond the second are less regular.
 _SAFETY, _SAFETY_AT_WALLS = 0.5, 1.0
-# With an obstacle and restarts, the first grid's error says nothing of one below this part of the scale.
-_TIGHT = 5e-6
+# With an obstacle and restarts, the coarsest grids say nothing of a small error. So below this part of the scale, the
+# first ratio doubles each time that it falls to a quarter, up to the second; and leaves the third for finer grids.
+_LOOSE, _LATEST_START, _ROOM_AFTER_START = 2e-5, 4, 4
 # A frame that moves by more than this many deviations adds an error of its own to an obstacle's.
 _MOVING = 0.05
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
@@ -112,7 +113,7 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         safety=np.where(bool(problem.walls) & (periods.last > 0), _SAFETY_AT_WALLS, _SAFETY),
         ragged=first.ragged,
         mixed=_is_mixed(problem, plan),
-        start=np.where(plan.obstacle & (periods.last > 0) & (allowed < _TIGHT * problem.scale) & (finest >= 8), 2, 1),
+        start=_start(allowed / problem.scale, finest) ** (plan.obstacle & (periods.last > 0)),
         stride=plan.deviation * longest_step,
     )
     return Marches(problem, plan, first, first_meshes(problem, plan, first), events_of(problem, plan), grid, control)
@@ -123,6 +124,11 @@ def _check_grid(grid: Grid, problem: Problem, periods: int) -> None:
         require(grid.nx >= LEAST_RESTART_NX, "nx", f"at least {LEAST_RESTART_NX} for this contract", grid.nx)
     work = grid.nx * grid.nt * periods
     require(work <= MAX_WORK, f"nx × nt × {periods} periods", f"at most {MAX_WORK:,}", work)
+
+
+def _start(tol: Array, finest: Array) -> Array:
+    wanted = np.fmin(np.sqrt(_LOOSE / tol), finest / _ROOM_AFTER_START)
+    return 2 ** np.floor(np.log2(np.clip(wanted, 1, _LATEST_START)))
 
 
 def _is_mixed(problem: Problem, plan: Plan) -> Mask:

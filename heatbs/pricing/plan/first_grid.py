@@ -20,18 +20,20 @@ FINEST_NX, FINEST_WORK = 2**15, 2**27
 # Chosen, likewise: the largest first grid. Two finer ones must follow it.
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
-# The fewest nodes; the steps for a whole life, and with an obstacle; the fewest in a period, and in today's.
-LEAST_NX, STEPS, _OBSTACLE_STEPS, _LEAST_STEPS, _LEAST_STEPS_TODAY = 32, 8, 16, 4, 4
-_DATED_STEPS = 12
-# Nodes in a deviation of the spot, in the width that a kink has spread to, and in a layer.
+# The fewest nodes, the steps for a whole life, and the fewest steps in a period.
+LEAST_NX, STEPS, _LEAST_STEPS = 32, 8, 4
+# With an obstacle: the steps for a life of one period, and for one of several; the factor on the share of the last of
+# those, in which the free boundary is born; and the fewest in a period.
+_OBSTACLE_STEPS, _DATED_STEPS, _LAST_PERIOD, _LEAST_OBSTACLE_STEPS = 16, 6, 1.5, 2
+# Nodes in a deviation of the spot; in the width that a kink has spread to, without an obstacle and with; in a layer.
 _NODES_A_DEVIATION, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE, _NODES_A_LAYER = 2.0, 1.0, 1.4, 0.5
 # A kink that would need more nodes than the first is left to converge slowly, from at most the second.
 _MOST_KINK_NX, _RAGGED_KINK_NX = 1024, 128
 # Steps for each power of e in u, which counts as at least the second; for a drift of a deviation across a layer; and
 # for the root of the nodes in a deviation, so that the steps at a wall start short enough.
 _STEPS_A_TILT, _LEAST_TILT, _STEPS_A_DRIFT, _STEPS_AT_A_WALL = 8.0, 0.25, 4.0, 4.5
-# With an obstacle, the most nodes in a deviation for each step; and the part of the steps that is enough to see by.
-_NODES_A_STEP, _ENOUGH_STEPS = 0.5, 0.5
+# With an obstacle, the most nodes for each step of a whole life; and the part of the steps that is enough to see by.
+_NODES_A_STEP, _ENOUGH_STEPS = 4, 0.5
 
 
 class FirstGrid(NamedTuple):
@@ -59,9 +61,10 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     nx = round_up(np.minimum(nx, _FIRST_NX))
 
     steps = np.where(real, _steps(problem, plan, span, tilt, layer), 0)
-    nodes_a_deviation = np.nan_to_num(nx * span.deviation / width)
-    nt = np.maximum(steps, windows.pinned * _STEPS_AT_A_WALL * np.sqrt(nodes_a_deviation))
-    nt = np.ceil(np.clip(np.maximum(nt, plan.obstacle * nodes_a_deviation / _NODES_A_STEP) - 0.01, 1, _FIRST_NT))
+    nt = np.fmax(steps, windows.pinned * _STEPS_AT_A_WALL * np.sqrt(nx * span.deviation / width))
+    if plan.obstacle:  # many nodes must not run out before the steps have caught up
+        nt = np.fmax(nt, nx / _NODES_A_STEP * span.deviation / windows.deviation)
+    nt = np.ceil(np.clip(SLACK * nt, 1, _FIRST_NT))
 
     excess = np.sqrt((real * nx * nt).sum(axis=0) / _FIRST_WORK)
     if excess.max() > 1:
@@ -105,13 +108,14 @@ def _steps(problem: Problem, plan: Plan, span: Span, tilt: Array, layer: Array) 
     """A period's share of the steps goes as the root of its share of the variance; and more for a drift or a tilt."""
     deviation, so_far = span.deviation, plan.windows.deviation
     if plan.obstacle:  # its error comes from wherever the free boundary moves
-        steps = np.where(plan.periods.last, _DATED_STEPS, _OBSTACLE_STEPS) * deviation / plan.deviation
+        is_last = np.arange(len(so_far))[:, None] == plan.periods.last
+        whole = np.where(plan.periods.last, _DATED_STEPS * np.where(is_last, _LAST_PERIOD, 1), _OBSTACLE_STEPS)
+        steps = np.maximum(whole * deviation / plan.deviation, _LEAST_OBSTACLE_STEPS)
     else:  # its error matters most on the way from the nearest kink or wall
-        to_kink = np.where(plan.kinked | plan.windows.pinned, so_far, np.inf)
-        steps = STEPS * deviation / np.minimum.accumulate(to_kink[::-1])[::-1]
-    steps[0] = np.maximum(steps[0], _LEAST_STEPS_TODAY)
+        to_kink = np.minimum.accumulate(np.where(plan.kinked | plan.windows.pinned, so_far, np.inf)[::-1])[::-1]
+        steps = np.maximum(STEPS * deviation / to_kink, _LEAST_STEPS)
     steps = np.maximum(steps, np.maximum(_STEPS_A_TILT * tilt, tilt**2) * deviation / so_far)
     steps = np.fmax(steps, _STEPS_A_DRIFT * (0.5 * deviation / layer) ** 1.5)
     if plan.obstacle and problem.floor:  # paths carried onto it by a deviation a step would all stop at one time level
         steps = np.fmax(steps, np.minimum(problem.floor.pays.side * span.shift(plan.alpha) / so_far, _FIRST_NT))
-    return np.maximum(steps, 2 if plan.obstacle else _LEAST_STEPS)
+    return steps
