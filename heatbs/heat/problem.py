@@ -13,7 +13,7 @@ from ..common.checks import numbers, pointwise
 from ..common.errors import InputError
 from ..common.hints import Floats, Numbers
 from .boundaries import Boundary, Dirichlet, Robin
-from .core.kernel import MASS, Ends, Obstacle, march
+from .core.kernel import MASS, Ends, March, Obstacle
 from .ends import End, check_growth, end_of, held_at
 
 # Values at the nodes, or a function of (x, t) that gives them.
@@ -90,8 +90,7 @@ class Problem:
         table = np.empty((max(len(left), len(right)), 2, 4, max(left.shape[2], right.shape[2])))
         table[:, 0], table[:, 1] = left, right
         rows = Ends(table[:, :, 3].copy(), table[:, :, :3].copy())
-        march(
-            u,
+        March(
             implicit,
             ratio,
             rows,
@@ -99,8 +98,7 @@ class Problem:
             source=source,
             obstacle=obstacle,
             history=history,
-            threads=self.threads,
-        )
+        )(u, self.threads)
 
     def end_slopes(self, times: Array, levels: Array) -> Array:
         """The inward h·u_s that each end's condition gives for these levels, as [time, side, batch]."""

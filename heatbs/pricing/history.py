@@ -10,7 +10,8 @@ from ..common.errors import InputError
 from ..heat.solution import HeatSolution
 from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
-from .march.meshes import clock_of, refined, span_of
+from .march.clock import clock_of
+from .march.meshes import refined, span_of
 from .march.study import marches_of
 from .models.black_scholes import BlackScholes
 from .plan.planning import Plan, plan_of, planned_periods
@@ -63,15 +64,15 @@ def heat_solution(problem: Problem, settings: Settings, transform: Transform) ->
     nx, nt, h = today["nx"].item(), today["nt"].item(), today["h"].item()
     size, whole = (nx + 1) * (nt + 1), steps_of(today["spacing"].item(), nt).whole
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
-    _, gone, calendar = clock_of(problem, plan, today)
-    elapsed = Span(*(calendar if calendar.size else gone * np.array(span_of(today))))
+    _, left, calendar = clock_of(problem, plan, today)
+    elapsed = Span(*(calendar if calendar.size else left * np.array(span_of(today))))
     if plan.windows.pinned[0] and np.abs(elapsed.shift(plan.alpha)).max() > 1e-12:
         raise InputError(
             "this barrier moves in the heat equation's frame, so its solution has no fixed nodes. "
             "With frame='fixed' and no curves it stands still."
         )
 
-    levels = np.empty((len(gone), nx + 1, 1))
+    levels = np.empty((len(left), nx + 1, 1))
     marches.solve(ratio, levels)
     xi = today["origin"] + h * np.arange(nx + 1) + _spot_xi(problem, plan, strike)
     u = levels[..., 0] * np.exp(_log_size(problem, plan, strike) - transform.log_scale) / strike

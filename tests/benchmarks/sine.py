@@ -8,7 +8,7 @@ import pde
 from scipy.integrate import solve_ivp
 
 from heatbs import heat
-from heatbs.heat.core.kernel import Ends, Obstacle, march
+from heatbs.heat.core.kernel import Ends, March, Obstacle
 
 from .race import Run, best_time, race
 
@@ -70,7 +70,7 @@ def kernel_row(name, obstacle):
     if obstacle:
         floor = Obstacle(weights=np.array([[1], [-np.exp(-0.5)]]), growth=np.array([[1], [np.exp(1 / nx)]]))
     seconds = best_time(
-        lambda: march(start.copy(), np.full(nt, 0.5), np.ones((nt, batch)), ends, order=4, obstacle=floor), 200
+        lambda: March(np.full(nt, 0.5), np.ones((nt, batch)), ends, order=4, obstacle=floor)(start.copy()), 200
     )
     return name, f"{seconds / (start.size * nt) * 1e9:.2f} ns for a node and step", "", ""
 

@@ -25,7 +25,7 @@ def exactly(expected):
 
 def stepped(old, implicit, ratio, slide, far=0.0):
     new, ends = old.copy(), kernel.Ends(np.zeros((1, 3, 1)), far=np.array([far]))
-    kernel.march(new, np.array([implicit]), np.array([[ratio]]), ends, order=4, slide=np.array([[slide]]))
+    kernel.March(np.array([implicit]), np.array([[ratio]]), ends, order=4, slide=np.array([[slide]]))(new)
     return new
 
 

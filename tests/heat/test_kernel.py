@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_banded
 
-from heatbs.heat.core.kernel import MASS, Ends, Obstacle, march
+from heatbs.heat.core.kernel import MASS, Ends, March, Obstacle
 
 
 def plain_step(u, theta, ratio, slide, order, rows, values, source):
@@ -34,7 +34,7 @@ def test_kernel_agrees_with_solve_banded(order, nx, batch):
         data = ends.rows[n, ..., c], ends.signals[n, :, c], source[n, :, c]
         system = plain_step(expected[:, c], implicit[n], ratio[n, c], slide[n, c], order, *data)
         expected[:, c] = solve_banded((1, 1), *system)
-    march(u, implicit, ratio, ends, order=order, slide=slide, source=source)
+    March(implicit, ratio, ends, order=order, slide=slide, source=source)(u)
     assert np.abs(u - expected).max() < 1e-12 * np.abs(expected).max()
 
 
@@ -42,13 +42,12 @@ def test_a_far_end_continues_the_line():
     x, nt, ratio = np.linspace(0, 1, 41)[:, None], 8, 5.0
     t = ratio / 40**2 * np.arange(1, nt + 1)[:, None, None]
     u = x**2  # u = x² + 2t is exact on the grid
-    march(
-        u,
+    March(
         np.full(nt, 0.5),
         np.full((1, 1), ratio),
         Ends(x[[0, -1, -2]] ** 2 + 2 * t, far=np.ones(1)),
         order=4,
-    )
+    )(u)
     assert u == pytest.approx(x**2 + 2 * t[-1], abs=1e-14)
 
 
@@ -84,5 +83,5 @@ def test_any_pattern_of_contact_is_solved_exactly(order, roughness, nx, batch):
         data = ends.rows[n, ..., c], ends.signals[n, :, c], 0
         system = plain_step(expected[:, c], implicit[n], ratio[n, c], slide[n, c], order, *data)
         expected[:, c] = complementary(*system, g[n, :, c])
-    march(u, implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle)
+    March(implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle)(u)
     assert np.abs(u - expected).max() < 1e-11 * np.abs(expected).max()

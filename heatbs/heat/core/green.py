@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from .jit import compiled
-from .kernel import Ends, march
+from .kernel import Ends, March
 from .lanes import WIDTH, deliver, everywhere, fetch
 from .reading import NODES
 
@@ -17,7 +17,7 @@ def green(nx: int, implicit: Array, ratio: Array, order: int) -> Array:
     """What each node contributes to the middle one, with room for its neighbours to use the same weights."""
     u = np.zeros((nx + NODES, 1))
     u[len(u) // 2] = 1.0
-    march(u, implicit, ratio, Ends(np.zeros((1, 2, 1))), order=order)
+    March(implicit, ratio, Ends(np.zeros((1, 2, 1))), order=order)(u)
     return u[:, 0]
 
 

@@ -69,21 +69,8 @@ class Obstacle(NamedTuple):
     wait: Array = np.zeros(1)  # [batch]: how many steps pass before it is felt
 
 
-def march(
-    u: Array,
-    implicit: Array,
-    ratio: Array,
-    ends: Ends,
-    *,
-    order: int,
-    slide: Array = _ZERO,
-    source: Array = NO_TABLE,
-    obstacle: Obstacle | None = None,
-    history: Array = NO_TABLE,
-    lengths: Array = _ALL,
-    threads: int = 1,
-) -> None:
-    """Advance `u`, of shape [node, batch], in place.
+class March:
+    """The tables of a march. They are read when it is called, so they may be filled again for another `u`.
 
     Parameters
     ----------
@@ -96,21 +83,40 @@ def march(
     history : [step, node, batch], filled with the level after each step
     lengths : [batch], how many of the steps each problem takes
     """
-    tables = (ends.far, ends.weights, implicit, ratio, slide, ends.signals, ends.rows, source, history, lengths)
-    floor = obstacle and tuple(obstacle)
 
-    def advance(columns: slice) -> None:
-        work = scratch(3, len(u))
-        burst = max(1, _BURST // (len(u) * max(WIDTH, columns.stop - columns.start)))
-        for begin in range(0, len(implicit), burst):
+    def __init__(
+        self,
+        implicit: Array,
+        ratio: Array,
+        ends: Ends,
+        *,
+        order: int,
+        slide: Array = _ZERO,
+        source: Array = NO_TABLE,
+        obstacle: Obstacle | None = None,
+        history: Array = NO_TABLE,
+        lengths: Array = _ALL,
+    ) -> None:
+        tables = (ends.far, ends.weights, implicit, ratio, slide, ends.signals, ends.rows, source, history, lengths)
+        self._steps, self._arguments = len(implicit), (MASS[order], *tables, obstacle and tuple(obstacle))
+        self._work = NO_TABLE
+
+    def __call__(self, u: Array, threads: int = 1) -> None:
+        """Advance `u`, of shape [node, batch], in place."""
+        nodes, size = u.shape
+        if threads > 1:
+            parts = split(size, threads, WIDTH)
+            map_chunks(lambda part: self._advance(u, part.start, part.stop, scratch(3, nodes)), parts, threads)
+            return
+        if self._work.shape[:2] != (3, nodes):
+            self._work = scratch(3, nodes)
+        self._advance(u, 0, size, self._work)
+
+    def _advance(self, u: Array, start: int, stop: int, work: Array) -> None:
+        burst = 1 + _BURST // (len(u) * (stop - start + WIDTH))
+        for begin in range(0, self._steps, burst):
             checkpoint()
-            end = min(begin + burst, len(implicit))
-            _march(u, columns.start, columns.stop, begin, end, MASS[order], *tables, floor, work)
-
-    if threads == 1:
-        advance(slice(0, u.shape[1]))
-    else:
-        map_chunks(advance, split(u.shape[1], threads, WIDTH), threads)
+            _march(u, start, stop, begin, min(begin + burst, self._steps), *self._arguments, work)
 
 
 @compiled

@@ -71,7 +71,7 @@ def _panels_of(breaks: Array, n: int) -> tuple[Array, Array]:
 @compiled
 def _mended(samples: Array, points: Array, weights: Array, values: Array) -> Array:
     u = np.empty(len(samples))
-    mend_column(u, samples, points, weights, values)
+    mend_column(u, samples, points, weights, values, (True, True))
     return u
 
 
@@ -122,14 +122,16 @@ def _sort(values: Array) -> None:
 
 
 @routine
-def mend_column(u: Array, samples: Array, points: Array, weights: Array, values: Array) -> None:
-    """Set `u` to one problem's `samples`, mended by its `values` at Gauss's points."""
+def mend_column(
+    u: Array, samples: Array, points: Array, weights: Array, values: Array, ends: tuple[bool, bool]
+) -> None:
+    """Set `u` to one problem's `samples`, mended by its `values` at Gauss's points, and beside these `ends`."""
     n = len(samples) - 1
     for i in range(n + 1):
         u[i] = samples[i]
     for j in range(_NODES):
-        u[1] += _END_DEFECTS[j] * samples[j]
-        u[n - 1] += _END_DEFECTS[j] * samples[n - j]
+        u[1] += ends[0] * _END_DEFECTS[j] * samples[j]
+        u[n - 1] += ends[1] * _END_DEFECTS[j] * samples[n - j]
     for p in range(len(points)):
         first, shares = lagrange(points[p], n)
         missing = values[p]

@@ -21,7 +21,9 @@ def moved(mesh: Record, tau: float, interest: float, payout: float) -> float:
 @helper
 def log_weight(mesh: Record, x: float, tau: float, interest: float, payout: float) -> float:
     """log(V/u) at x by then."""
-    return mesh.alpha * (x - shift(mesh, tau, interest, payout) - mesh.centre) + mesh.alpha**2 * tau + interest
+    return (
+        mesh.alpha * (x - shift(mesh, tau, interest, payout) - mesh.centre) + mesh.alpha * mesh.alpha * tau + interest
+    )
 
 
 @helper
@@ -44,5 +46,5 @@ def raising(mesh: Record) -> tuple[float, float]:
     A free boundary between nodes is felt at the nearest one, which lowers the value by h²/24 times the jump in V_xx on
     average. The equation gives that jump, which is linear in S too. A period shorter than a cell has no such average.
     """
-    part = mesh.h**2 / (24 * mesh.tau) if mesh.tau > mesh.h**2 else 0.0
+    part = mesh.h * mesh.h / (24 * mesh.tau) if mesh.tau > mesh.h * mesh.h else 0.0
     return part * mesh.interest * mesh.floor_cash, part * mesh.payout * mesh.floor_shares

@@ -16,32 +16,24 @@ from .meshes import Record, Records
 
 # Where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
 _ROUNDING = 1e-12
+# Chosen: the least τ/h² in which a mended node spreads.
+_SPREAD = 1 / 8
 # Chosen: how closely a kink is placed, in cells. The error goes as its square. And the most iterations for that.
 _ROOT_TOL, _MOST_ITERATIONS = 1e-4, 12
 
 
 @compiled
 def restart(
-    meshes: Records,
-    start: int,
-    events: Records,
-    pieces: Array,
-    levels: Array,
-    at_zero: Array,
-    obstacle: bool,
-    probes: Array,
-    values: Array,
-    u: Array,
+    meshes: Records, start: int, events: Records, pieces: Array, levels: Array, obstacle: bool, u: Array
 ) -> None:
-    """Fill `u`, [node, mesh], for the meshes from `start` on, and their `values` at the `probes`.
+    """Fill `u`, [node, mesh], for the meshes from `start` on; and set their `probed` and `at_zero`.
 
-    `levels` holds each problem's last level on the later mesh. `at_zero` is its value at a spot of 0 just before the
-    later period's end, or NaN if no jump can get there; it is moved to the end of this period.
+    `levels` holds each problem's last level on the later mesh.
     """
     for c in range(u.shape[1]):
         mesh = meshes[start + c]
-        later, zero = meshes[mesh.later], at_zero[mesh.column]
-        zero *= math.exp(-later.interest)
+        later = meshes[mesh.later]
+        zero = later.at_zero * math.exp(-later.interest)
         if obstacle and mesh.after:
             _lower(levels[mesh.column], later)
             zero = later.floor_cash if zero < later.floor_cash else zero
@@ -53,16 +45,23 @@ def restart(
         _add_edges(breaks, mesh, due, pieces, later)
         _add_crossings(breaks, samples, gaps, ending)
         points, weights = gauss_panels(breaks, mesh.nx)
-        mend_column(u[:, c], samples, points, weights, _between_nodes(points, ending)[0])
+        mend_column(u[:, c], samples, points, weights, _between_nodes(points, ending)[0], _broken_ends(mesh, later))
 
         x = np.empty(5)
         for k in range(5):
-            x[k] = probes[start + c, k] if k < 4 else -math.inf
+            x[k] = mesh.probes[k] if k < 4 else -math.inf
         found = _choices(x, ending)
         for k in range(4):
-            values[start + c, k] = max(found[HELD, k], found[BEST, k])
-        if not math.isnan(zero):
-            at_zero[mesh.column] = max(found[HELD, 4], found[BEST, 4])
+            mesh.probed[k] = max(found[HELD, k], found[BEST, k])
+        if not math.isnan(mesh.at_zero):
+            mesh.at_zero = max(found[HELD, 4], found[BEST, 4])
+
+
+@helper
+def _broken_ends(mesh: Record, later: Record) -> tuple[bool, bool]:
+    """Whether the data may break at each end. Mending is unstable if it is repeated with no time to spread."""
+    broken = (mesh.kinked or later.detail < mesh.resolves) and mesh.tau > _SPREAD * mesh.h * mesh.h
+    return broken and not math.isnan(mesh.wall[0]), broken and not math.isnan(mesh.wall[1])
 
 
 @routine

@@ -17,9 +17,10 @@ from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid, fix
 from ..plan.planning import LEAST_RESTART_NX, Plan
 from ..problem import Claim, Custom, Problem
 from ..settings import MAX_WORK, Grid, Settings
+from .clock import follows_calendar
 from .events import events_of
 from .marching import solve
-from .meshes import Records, first_meshes, follows_calendar
+from .meshes import Records, first_meshes
 
 # Chosen: the most values that one solve keeps at a time, which is 32 MB; and how many a level of a calendar counts as.
 _VALUES, _VALUES_A_LEVEL = 2**22, 16

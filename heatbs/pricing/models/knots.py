@@ -33,7 +33,9 @@ def knots_of(edges: Array, coefficients: Array, area: float) -> Array:
         fits, fails = edges[panel + ahead // 2], edges[min(panel + ahead, last)]
         for _ in range(_BISECTIONS):
             middle = 0.5 * (fits + fails)
-            fits, fails = (middle, fails) if _misfit(edges, coefficients, panel, start, middle) <= area else (fits, middle)
+            fits, fails = (
+                (middle, fails) if _misfit(edges, coefficients, panel, start, middle) <= area else (fits, middle)
+            )
         knots[count], count, start = fits, count + 1, fits + _SKIPPED
     return knots[:count]
 

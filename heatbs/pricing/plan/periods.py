@@ -1,5 +1,6 @@
 """The dates that cut a problem's life into periods, and the events at the end of each."""
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -50,14 +51,17 @@ def event_in(event: Dated, rows: int | slice) -> Dated:
 
 def periods_of(problem: Problem, *cuts: Array, tol: float = DEFAULT_TOL) -> Periods:
     """Its life, cut at each event, at the model's knots for this `tol`, and at any other `cuts`, which are [cut, batch]."""
-    if problem.walls or problem.floor:  # any other problem sees only a period's integrals
-        knots = problem.model.knots(tol)
+    # Without walls or a floor, a problem sees only a period's integrals.
+    if (problem.walls or problem.floor) and len(knots := problem.model.knots(tol)):
         cuts += (np.broadcast_to(knots[:, None], (len(knots), problem.size)),)
+    if not (problem.events or cuts):
+        start, end = problem.today[None], problem.expiry[None]
+        return Periods(start, end, np.zeros(problem.size, np.intp), [], _no_jump(end))
     tables = [_within_life(problem, times) for times in (*(_times(problem, each) for each in problem.events), *cuts)]
     period, end = _distinct(problem, np.vstack([problem.expiry, *tables]))
-    last, *rows = np.split(period, np.cumsum([1, *map(len, tables)]))
+    last, *rows = (period[a:b] for a, b in pairwise(accumulate([0, 1, *map(len, tables)])))
     events = [_by_period(event, its_rows, end) for event, its_rows in zip(problem.events, rows, strict=False)]
-    jump = Jump(end, np.ones(end.shape), np.zeros(end.shape))
+    jump = _no_jump(end)
     for each in events:
         jump = _then(jump, each.keep, each.cash) if isinstance(each, Jump) else jump
     periods = Periods(np.vstack([problem.today, end[:-1]]), end, last[0], events, jump)
@@ -88,10 +92,11 @@ def _distinct(problem: Problem, times: Array) -> tuple[Index, Array]:
     """The period that ends at each of the times, or −1 for ∞; and the end of each period."""
     order, columns = np.argsort(times, axis=0), np.arange(problem.size)
     times = times[order, columns]
-    is_new = (np.diff(times, axis=0, prepend=-np.inf) > problem.instant) & (times < np.inf)
+    is_new = times < np.inf
+    is_new[1:] &= times[1:] > times[:-1] + problem.instant
     rank, period = np.cumsum(is_new, axis=0) - 1, np.empty_like(order)
     period[order, columns] = np.where(times < np.inf, rank, -1)
-    end = np.tile(problem.expiry, (rank.max(initial=0) + 1, 1))
+    end = problem.expiry + np.zeros((rank.max(initial=0) + 1, 1))
     end[rank[is_new], np.nonzero(is_new)[1]] = times[is_new]
     return period, end
 
@@ -108,6 +113,10 @@ def _by_period(event: Event, period: Index, end: Array) -> Event:
         at = period[date], columns
         _, keep[at], cash[at] = _then(Jump(time, keep[at], cash[at]), event.keep[date], event.cash[date])
     return Jump(time, keep[:-1], cash[:-1])
+
+
+def _no_jump(time: Array) -> Jump:
+    return Jump(time, np.ones(time.shape), np.zeros(time.shape))
 
 
 def _then(first: Jump, keep: Array, cash: Array) -> Jump:

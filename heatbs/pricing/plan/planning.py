@@ -12,7 +12,7 @@ from ..problem import Choice, Claim, Custom, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL, Settings
 from .custom import Tabulated, growth, tabulate
 from .periods import Periods, periods_of
-from .windows import LACKING, LEAST_REACH, Windows, after_jump, cone_windows, drift_cuts, floor_window
+from .windows import LACKING, LEAST_REACH, Windows, after_jump, cone_windows, drift_cuts, floor_window, has_strong_drift
 
 # Derived: the standard deviations from the spot to each end of a mesh, when they cost nothing, and about what part of
 # the value comes from beyond them.
@@ -48,11 +48,20 @@ class Plan(NamedTuple):
     obstacle: bool
     tabulated: Tabulated | None = None  # the terminal value, if it is custom
 
+    @property
+    def wiped(self) -> Mask:
+        """Whether any jump can take all of the spot."""
+        return self.windows.wiped.any(axis=0)
+
 
 def planned_periods(problem: Problem, settings: Settings) -> Periods:
     # Only a wall or a floor holds up a mesh against the drift, and in the fixed frame it stands still anyway.
     held_up = settings.frame == "auto" and (problem.walls or problem.floor)
-    cuts = [drift_cuts(problem, _reach(problem, _tail(problem, settings)))] if held_up else []
+    cuts = (
+        [drift_cuts(problem, _reach(problem, _tail(problem, settings)))]
+        if held_up and has_strong_drift(problem)
+        else []
+    )
     return periods_of(problem, *cuts, tol=DEFAULT_TOL if settings.grid else settings.tol)
 
 
@@ -69,9 +78,9 @@ def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) 
     deviation, simple = span.deviation, shape == Shape.PLAIN and isinstance(problem.terminal, Claim)
     check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
     tail = np.full(problem.size, _TAIL_AT_REACH) if simple else _tail(problem, settings)
-    power, reach = problem.terminal.power, _reach(problem, tail)
+    power, reach = problem.terminal.power, None
     if isinstance(problem.terminal, Custom):
-        power, reach = growth(problem, problem.terminal, reach)
+        power, reach = growth(problem, problem.terminal, _reach(problem, tail))
     alpha = span.auto_alpha(power) if auto else span.resting_alpha()
 
     if auto and simple:
@@ -79,7 +88,7 @@ def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) 
     elif auto and shape == Shape.FLOOR and problem.floor:
         windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
     else:
-        windows = cone_windows(problem, periods, power, alpha, reach, tail)
+        windows = cone_windows(problem, periods, power, alpha, _reach(problem, tail) if reach is None else reach, tail)
     spans, kinked = problem.model.span(periods.start, periods.end), periods.due(Choice, Stop) | windows.wiped
     kinked[periods.last, np.arange(problem.size)] = True
     plan = Plan(periods, windows, spans, kinked, alpha, power, deviation, tail * problem.scale, shape >= Shape.FLOOR)
@@ -109,8 +118,7 @@ def _reach(problem: Problem, tail: Array) -> Array:
     if isinstance(claim := problem.terminal, Claim) and not problem.stops:
         lacking = np.clip(LACKING * span.deviation, _LEAST_LACKING, 1)
         log_size += np.where(claim.is_convex, np.log(lacking), 0)
-        return np.maximum(np.sqrt(2 * np.maximum(log_size - np.log(tail), 0)), LEAST_REACH)
-    return np.sqrt(2 * (log_size - np.log(tail)))
+    return np.sqrt(2 * np.maximum(log_size - np.log(tail), LEAST_REACH**2 / 2))
 
 
 def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tabulated:
@@ -124,7 +132,6 @@ def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tab
     cutoff = np.log(periods.jump.cash / problem.spot * tail)
     low = np.log(problem.spot) + np.min(np.maximum(low, cutoff), axis=0, where=paid, initial=np.inf)
     high = np.log(problem.spot) + np.max(np.maximum(high, cutoff + 1), axis=0, where=paid, initial=-np.inf)
-    wiped = (windows.wiped & periods.real).any(axis=0)
-    at_zero = np.where(wiped, payoff(np.where(wiped, 0, problem.spot)), np.nan)
+    at_zero = np.where(plan.wiped, payoff(np.where(plan.wiped, 0, problem.spot)), np.nan)
     deviation = np.min(windows.deviation, axis=0, where=paid, initial=np.inf)
     return tabulate(payoff, low, high, plan.tail * deviation, at_zero)

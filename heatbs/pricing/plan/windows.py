@@ -114,6 +114,12 @@ def _cutoff(problem: Problem, jump: Jump, low: Array, high: Array, reach: Array,
     return np.where(steps, top + np.log(tail), cutoff)
 
 
+def has_strong_drift(problem: Problem) -> bool:
+    """Whether any contract could have `drift_cuts`, even at the least reach."""
+    span = problem.life
+    return bool((np.abs(span.shift(problem.terminal.power)) > _STRONG_DRIFT * LEAST_REACH * span.deviation).any())
+
+
 def drift_cuts(problem: Problem, reach: Array) -> Array:
     """When a strong drift carries the cone onto a wall and off it, or away from the floor: [cut, batch].
 

@@ -1,0 +1,46 @@
+"""The time levels of a list of meshes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.records import take
+from ..plan.planning import Plan
+from ..plan.spacing import Spacing, steps_of
+from ..problem import Problem
+from .meshes import Records
+
+_NO_CALENDAR = np.empty((3, 0))
+_SPACINGS = len(Spacing)
+
+
+class Clock(NamedTuple):
+    implicit: Array  # each step's weight on its new level, for the mesh with the most
+    left: Array  # the part of its period that each level has still to march
+    calendar: Array  # [3, level]: the `Span` of that part; or no levels, if it is in proportion to the period's
+
+
+def clock_of(problem: Problem, plan: Plan, meshes: Records) -> Clock:
+    """It also tells each mesh where its own levels are."""
+    kinds = meshes["nt"] * _SPACINGS + meshes["spacing"]
+    distinct = np.array(sorted(set(kinds.tolist())))
+    tables = [steps_of(kind % _SPACINGS, kind // _SPACINGS) for kind in distinct.tolist()]
+    left, which = 1 - np.concatenate([each.times for each in tables]), distinct.searchsorted(kinds)
+    sizes = np.array([len(each.times) for each in tables])
+    starts, sizes = (sizes.cumsum() - sizes)[which], sizes[which]
+    meshes["clock"], meshes["steps"] = starts, sizes - 1
+    if not follows_calendar(problem, plan):
+        return Clock(tables[-1].implicit, left, _NO_CALENDAR)
+
+    meshes["clock"], owner = sizes.cumsum() - sizes, np.repeat(np.arange(len(meshes)), sizes)
+    left = left[(starts - meshes["clock"])[owner] + np.arange(len(owner))]
+    period, column = meshes["period"][owner], meshes["column"][owner]
+    start, end = plan.periods.start[period, column], plan.periods.end[period, column]
+    calendar = take(problem.model, column).span(start, start + left * (end - start))
+    return Clock(tables[-1].implicit, left, np.array(calendar))
+
+
+def follows_calendar(problem: Problem, plan: Plan) -> bool:
+    """If nothing changes with time, or nothing looks at the calendar, the heat equation's own clock will do."""
+    return not problem.model.steady and (plan.obstacle or problem.walls is not None)
