@@ -11,7 +11,9 @@ from ..common.errors import InputError
 from ..common.hints import Function
 from ..market import Curve, check_sampled_term
 
-_PANELS = 4096  # to start with, so that one unusual day in thirty years is sampled
+# To start with there are this many panels up to this time, and in each doubling of it. So how closely a date is sampled
+# does not depend on the longest expiry.
+_PANELS, _FIRST_TIME = 2048, 2.0**-6
 _MAX_SPLITS = 100_000  # at once; each jump of the function needs one
 _NODES = chebyshev.chebpts2(9)  # with both ends, unlike Gauss's, so that no jump hides beside an edge
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, 8)).T
@@ -34,7 +36,7 @@ def term(name: str, given: Real | Function, expiry: Array) -> Term:
         values: Array = given(edges[1:])
         pieces = np.diff(edges) * [values, values**2]
     else:
-        edges = np.union1d(np.linspace(0, expiry.max(initial=0), _PANELS + 1), expiry)
+        edges = np.union1d(_first_edges(expiry.max(initial=0)), expiry)
         values = _sample(name, given, edges)
         check_sampled_term(name, values)
         pieces = _integrals(name, given, edges)
@@ -42,6 +44,14 @@ def term(name: str, given: Real | Function, expiry: Array) -> Term:
     first, second = np.cumsum(np.c_[[0, 0], pieces], axis=1)[:, np.searchsorted(edges, expiry)]
     mean, square = np.where(expiry > 0, first / expiry, now), np.where(expiry > 0, second / expiry, now**2)
     return Term(np.full(expiry.shape, now), mean, np.sqrt(square))
+
+
+def _first_edges(horizon: float) -> Array:
+    times = [0.0, _FIRST_TIME]
+    while times[-1] < horizon:
+        times.append(2 * times[-1])
+    edges = np.linspace(times[:-1], times[1:], _PANELS, endpoint=False)
+    return edges[edges <= horizon]
 
 
 def _integrals(name: str, function: Function, edges: Array) -> Array:

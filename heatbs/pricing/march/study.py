@@ -15,9 +15,10 @@ from ...refinement.study import Control, Estimate, Reading
 from ..models.black_scholes import BlackScholes
 from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid, fixed_grid
 from ..plan.planning import LEAST_RESTART_NX, Plan
-from ..problem import Claim, Custom, Problem
+from ..problem import Custom, Problem
 from ..settings import MAX_WORK, Grid, Settings
 from .clock import follows_calendar
+from .contact import hidden_error
 from .events import events_of
 from .marching import solve
 from .meshes import Records, first_meshes
@@ -38,8 +39,6 @@ _LOOSE, _LATEST_START, _ROOM_AFTER_START = 2e-5, 4, 4
 _MOVING = 0.05
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
 _WALLED_DEVIATION, _WALLED_WIDTH = 1 / 3, 1 / 8
-# The factors on the two measures of late contact, and the deviations in a step at which it outruns the diffusion.
-_LATE_BY_GAMMA, _LATE_AT_MOST, _OUTRUNS = 0.2, 0.3, 0.7
 
 
 class Marches(NamedTuple):
@@ -75,24 +74,15 @@ class Marches(NamedTuple):
         else:
             found = self.solve(ratio)
         if self.plan.obstacle and self.problem.floor:
-            return found._replace(hidden=self._late_contact(self.problem.floor.pays, found.derivatives, ratio))
+            floor = self.problem.floor.pays
+            return found._replace(
+                hidden=hidden_error(self.problem, floor, self.plan, self.first, found.derivatives, ratio)
+            )
         return found
 
     def solve(self, ratio: Real, history: Array = NO_TABLE) -> Reading:
         order = self.grid.order if self.grid else 4
         return solve(self.problem, self.plan, self.meshes, self.events, ratio, order, history)
-
-    def _late_contact(self, floor: Claim, derivatives: Array, ratio: Real) -> Array:
-        """The loss when a drift carries paths onto the floor between two time levels.
-
-        Gamma measures it, unless a step outruns the diffusion. Then missing the best time by dt costs K·r·(r − q)·dt²/2.
-        """
-        span, deviation, (_, slope, curvature) = self.problem.life, self.plan.deviation, derivatives
-        step = self.control.stride / deviation / ratio
-        approach = np.maximum(floor.side * span.shift(self.plan.alpha), 0) * step
-        by_gamma = _LATE_BY_GAMMA * np.abs(curvature + floor.side * slope) * approach**2
-        at_most = _LATE_AT_MOST * floor.edge * np.abs(span.interest * (span.interest - span.payout)) * step**2
-        return np.where(approach > _OUTRUNS * deviation, at_most, by_gamma)
 
 
 def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
@@ -101,7 +91,6 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         _check_grid(grid, problem, len(periods.end))
     first = fixed_grid(problem, plan, grid) if grid else first_grid(problem, plan)
     work = (first.nx * first.nt * periods.real).sum(axis=0)
-    longest_step = ((periods.end - periods.start) / first.nt).max(axis=0) / (problem.expiry - problem.today)
     allowed = settings.tol * problem.allowance * problem.scale - plan.tail
     finest = np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work))
     control = Control(
@@ -115,7 +104,7 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         ragged=first.ragged,
         mixed=_is_mixed(problem, plan),
         start=_start(allowed / problem.scale, finest) ** (plan.obstacle & (periods.last > 0)),
-        stride=plan.deviation * longest_step,
+        stride=plan.deviation * first.longest_step,
     )
     return Marches(problem, plan, first, first_meshes(problem, plan, first), events_of(problem, plan), grid, control)
 

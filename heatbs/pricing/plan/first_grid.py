@@ -45,6 +45,7 @@ class FirstGrid(NamedTuple):
     spacing: Index
     detail: Array  # the distance in x over which the value at a period's start is smooth
     resolves: Array  # the finest such distance that a period's nodes can sample well
+    longest_step: Array  # as a part of the life, if the steps were even
     ragged: Mask  # whether the error is too irregular to extrapolate
     unresolved: Mask  # whether even the largest first grid is too coarse
 
@@ -81,15 +82,19 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
         Spacing.STEEP.value,
         np.where(ragged, Spacing.ROOT.value, Spacing.SMOOTH.value),
     )
-    return FirstGrid(nx, nt, spacing, np.fmin(seen, layer), SLACK * nodes_a_kink * width / nx, ragged, unresolved)
+    detail, resolves = np.fmin(seen, layer), SLACK * nodes_a_kink * width / nx
+    return FirstGrid(nx, nt, spacing, detail, resolves, _longest_step(problem, plan, nt), ragged, unresolved)
 
 
 def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
     shape, always = plan.periods.end.shape, np.ones(problem.size, bool)
     nx, nt, even = np.full(shape, float(grid.nx)), np.full(shape, float(grid.nt)), np.full(shape, Spacing.EVEN.value)
-    return FirstGrid(
-        nx, nt, even, _kink_spread(plan.kinked, plan.spans), _NODES_A_KINK * plan.windows.width / nx, always, ~always
-    )
+    detail, resolves = _kink_spread(plan.kinked, plan.spans), _NODES_A_KINK * plan.windows.width / nx
+    return FirstGrid(nx, nt, even, detail, resolves, _longest_step(problem, plan, nt), always, ~always)
+
+
+def _longest_step(problem: Problem, plan: Plan, nt: Array) -> Array:
+    return ((plan.periods.end - plan.periods.start) / nt).max(axis=0) / (problem.expiry - problem.today)
 
 
 def _seen_width(problem: Problem, plan: Plan, spread: Array) -> Array:
