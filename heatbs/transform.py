@@ -6,7 +6,7 @@ transform is the member with c = 0. `heatbs.symbolic` derives all of this, and t
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from .common.arrays import Array, Real
 from .common.hints import Floats, Numbers
 from .common.labels import common_labels
 
-# How far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
+# Fitted, on the stress domain: how far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
 MAX_TILT = 0.5
+
+_Point: TypeAlias = tuple[Floats, Floats, Floats]
 
 
 class Span(NamedTuple):
@@ -94,20 +96,20 @@ class Transform:
         """The frame's speed c = m + 2α, which is zero for the paper's α."""
         return self.m + 2 * self.alpha
 
-    def to_heat(self, spot: Numbers, t: Numbers, value: Numbers) -> tuple[Floats, Floats, Floats]:
+    def to_heat(self, spot: Numbers, t: Numbers, value: Numbers) -> _Point:
         """(S, t, V) → (ξ, τ, u), where ξ = x + cτ is the heat solution's coordinate."""
         common_labels({"spot": spot, "t": t, "value": value})
         span = self._span(np.asarray(t))
         xi = np.log(self._in_strikes(spot)) + span.shift(self.alpha)
-        return xi, span.tau, self._in_strikes(value) * np.exp(-self._log_weight(span, xi))
+        return cast(_Point, (xi, span.tau, self._in_strikes(value) * np.exp(-self._log_weight(span, xi))))
 
-    def from_heat(self, xi: Numbers, tau: Numbers, u: Numbers) -> tuple[Floats, Floats, Floats]:
+    def from_heat(self, xi: Numbers, tau: Numbers, u: Numbers) -> _Point:
         """(ξ, τ, u) → (S, t, V)."""
         common_labels({"xi": xi, "tau": tau, "u": u})
         xi, t = np.asarray(xi), self._time(np.asarray(tau))
         span = self._span(t)
         spot = self.strike * np.exp(xi - span.shift(self.alpha))
-        return spot, t, self.strike * np.exp(self._log_weight(span, xi)) * u
+        return cast(_Point, (spot, t, self.strike * np.exp(self._log_weight(span, xi)) * cast(Array, u)))
 
     def payoff(self, kind: str, xi: Numbers) -> Floats:
         """The initial data u(ξ, 0) of a "call" or a "put"."""
@@ -122,7 +124,7 @@ class Transform:
         return np.maximum(sign * (share - cash), 0.0)
 
     def _in_strikes(self, money: Numbers) -> Array:
-        return np.divide(money, self.strike)
+        return np.divide(cast(Array, money), self.strike)
 
     def _log_weight(self, span: Span, xi: Array) -> Array:
         return span.log_weight(self.alpha, xi) + self.log_scale

@@ -8,7 +8,6 @@ import numpy as np
 from .arrays import Array
 from .checks import pointwise
 from .errors import InputError
-from .hints import Function
 
 # Chosen: the degree of the polynomials, the fewest points to fit one to, and the most panels.
 DEGREE, _FEWEST_POINTS, _MAX_PANELS = 5, 32, 2**16
@@ -16,13 +15,13 @@ DEGREE, _FEWEST_POINTS, _MAX_PANELS = 5, 32, 2**16
 _ROUNDING, _INSET = 1e-13, 1e-14
 
 
-def sampled(name: str, function: Function, points: Array) -> Array:
+def sampled(name: str, function: Callable[..., object], points: Array) -> Array:
     """The finite values of a user's function, which need not have been written for arrays."""
     flat = points.ravel()
     try:
         values = pointwise(function, flat)
         if np.shape(values) != flat.shape:  # a constant, or something like `np.max` that took the array for one number
-            values = [function(point) for point in flat.tolist()]
+            values = np.array([function(point) for point in flat.tolist()])
         values = np.asarray(values).astype(float, casting="same_kind").reshape(points.shape)
     except (TypeError, ValueError, ArithmeticError) as problem:
         where = f"from {flat.min():.6g} to {flat.max():.6g}"
@@ -65,5 +64,5 @@ def fit(f: Callable[[Array], Array], low: Array, high: Array, size: int = _FEWES
 
 @lru_cache(maxsize=32)
 def _least_squares(size: int) -> tuple[Array, Array]:
-    powers = np.vander(np.linspace(0, 1, size), DEGREE + 1)
-    return powers, np.linalg.pinv(powers)
+    powers = np.linspace(0, 1, size)[:, None] ** np.arange(DEGREE, -1, -1)
+    return powers, np.linalg.pinv(powers).astype(float)

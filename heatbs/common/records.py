@@ -48,4 +48,5 @@ def by_group(function: Callable[[int, Record], Result], keys: Index | Mask, reco
 
 
 def _like(record: Record, parts: list[object]) -> Record:
-    return getattr(record, "_make", type(record))(parts)
+    make: Callable[..., Record] = getattr(record, "_make", type(record))
+    return make(parts)

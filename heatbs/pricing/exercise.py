@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index, Mask
 from ..common.records import take
 from .plan.periods import jump_today
 from .problem import Choice, Claim, Jump, Problem
@@ -29,7 +29,7 @@ class _Search(NamedTuple):
     problem: Problem
     claim: Claim
     solve: Callable[[Problem], Valuation]
-    sudden: Array  # whether the choice is at this instant only, so that the value has a kink at the boundary
+    sudden: Mask  # whether the choice is at this instant only, so that the value has a kink at the boundary
     jump: Jump  # that follows the choice at once
 
     def spot(self, y: Array) -> Array:
@@ -113,5 +113,5 @@ def _edge(search: _Search, inner: Array, outer: Array) -> Array:
     return np.where(~search.sudden & (np.abs(steps) < _MOST_STEPS), np.maximum(inner + steps * step, 0), inner)
 
 
-def _rows(table: Array, index: Array) -> Array:
+def _rows(table: Array, index: Index) -> Array:
     return np.take_along_axis(table, np.clip(index, 0, len(table) - 1), axis=0)

@@ -86,6 +86,8 @@ def _chosen(held: Valuation, problem: Problem, payment: Payment, allowed: Mask) 
         return held
     gain = payment(problem.spot)
     taken = allowed & (held.value <= gain) & (gain != 0)
+    best = held._replace(value=np.where(allowed, np.maximum(held.value, gain), held.value))
+    if not taken.any():
+        return best
     paid = Valuation.paid_now(gain, payment.slope(problem.spot), Wanted.ALL_GREEKS)._replace(error=held.error)
-    best = held._make(np.where(taken, *pair) for pair in zip(paid, held, strict=True))
-    return best._replace(value=np.where(allowed, np.maximum(held.value, gain), held.value))
+    return Valuation(*(np.where(taken, *pair) for pair in zip(paid, best, strict=True)))

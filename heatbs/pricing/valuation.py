@@ -40,5 +40,5 @@ class Valuation(NamedTuple):
         return cls.of(*(amount, error, slope, *others)[:wanted])
 
     def plus(self, amount: Array, other: "Valuation") -> "Valuation":
-        total = self._make(mine + amount * theirs for mine, theirs in zip(self, other, strict=True))
+        total = Valuation(*(mine + amount * theirs for mine, theirs in zip(self, other, strict=True)))
         return total._replace(error=self.error + np.abs(amount) * other.error)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index, Mask, Real
 from ..common.records import take
 from .no_arbitrage import prepaid_forward
 from .plan.planning import MAX_DEVIATION
@@ -34,7 +34,7 @@ class Search:
         # The latest z whose misfit was well above its error, and that misfit.
         self._aside = np.full((2, problem.size), np.nan)
 
-    def run(self, chosen: Array, allowance: Array | float) -> None:
+    def run(self, chosen: Mask, allowance: Real) -> None:
         """Improve z for the chosen contracts, by solves that may use this part of `tol`."""
         which = np.flatnonzero(chosen)
         if not len(which):
@@ -42,7 +42,7 @@ class Search:
         self.problem = self.problem._replace(allowance=allowance)
         ends, known = self._bracket(which)
 
-        def misfit(z: Array, rows: Array) -> Array:
+        def misfit(z: Array, rows: Index) -> Array:
             at_end = z == ends[:, rows]
             if at_end.any(axis=0).all():
                 return np.where(at_end[0], known[0, rows], known[1, rows])
@@ -56,7 +56,7 @@ class Search:
         blur = np.sqrt(time_value) - np.sqrt(time_value - self.error[which]) + np.abs(root.f_x)
         self.doubt[which] = np.where(root.success, _SAFETY * blur / np.abs(self.slope[which]), np.nan)
 
-    def _misfit(self, z: Array, which: Array) -> Array:
+    def _misfit(self, z: Array, which: Index) -> Array:
         problem, quote, least = take((self.problem, self.quote, self.least), which)
         model = problem.model._replace(vol=np.exp(z) / np.sqrt(problem.expiry))
         value, error, *_ = value_of(self.settings, Wanted.PRICE, problem._replace(model=model))
@@ -67,7 +67,7 @@ class Search:
         self._aside[:, which[clear]] = z[clear], misfit[clear]
         return np.where(gap < (_RAGGED_MATCH if problem.floor else _SMOOTH_MATCH) * error, 0, misfit)
 
-    def _bracket(self, which: Array) -> tuple[Array, Array]:
+    def _bracket(self, which: Index) -> tuple[Array, Array]:
         """Two values of z about each root, and their misfits: from the present z, in ever longer steps."""
         z, misfits = np.array([self.z[which]] * 2), np.array([self._misfit(self.z[which], which)] * 2)
         step = np.fmax(_OVERSHOOT * np.abs(misfits[0] / self.slope[which]), _LEAST_STEP)

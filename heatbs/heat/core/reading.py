@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index
 from .jit import compiled, helper
 
 NODES = 7
@@ -43,7 +43,7 @@ def interpolate(u: Array, positions: Array) -> Array:
     return result
 
 
-def derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Array | None = None) -> Array:
+def derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index | None = None) -> Array:
     """The value and two derivatives in x of e^(tilt·(x − x₀))·u at each problem's position x₀, as [3, batch].
 
     `nodes` may give the first and the last node to use. Removing a known exponential before differentiating keeps its
@@ -53,7 +53,7 @@ def derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Array |
 
 
 @compiled
-def _derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Array) -> Array:
+def _derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index) -> Array:
     result, differences = np.empty((3, len(position))), np.empty(NODES)
     for c in range(len(position)):
         first, last = (nodes[0, c], nodes[1, c]) if len(nodes) else (0, len(u) - 1)
@@ -78,7 +78,7 @@ def _derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Array)
 
 
 @compiled
-def side_of_contact(u: Array, position: Array, amplitudes: Array, growth: Array) -> tuple[Array, Array, Array]:
+def side_of_contact(u: Array, position: Array, amplitudes: Array, growth: Array) -> tuple[Index, Array, Array]:
     """Where a position lies, against an obstacle of two geometric terms.
 
     Returns the first and the last of up to five nearby nodes on its side of the free boundary; whether it is in

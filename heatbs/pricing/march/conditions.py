@@ -11,8 +11,9 @@ from ...common.arrays import Array
 from ...heat.core.jit import compiled, helper
 from ...heat.core.kernel import Ends, March, Obstacle
 from .clock import Clock
-from .frame import growths, images, log_weight, moved, raising, shift
+from .frame import growths, images, log_weight, moved, shift
 from .meshes import Record, Records
+from .raising import raising
 
 # The signals are the images of cash and of a share: paid at once, and paid at the period's end.
 _CASH, _SHARE, _LATER_CASH, _LATER_SHARE = range(4)
@@ -95,7 +96,7 @@ def _fill(
 
 @helper
 def _holdings(mesh: Record, end: int) -> tuple[float, float, float]:
-    """An end's cash that is paid at once; and its cash and shares at the period's end, as they are worth at its start."""
+    """An end's cash that is paid at once; and its cash and shares at the period's end, valued at its start."""
     if not math.isnan(mesh.wall[end]):
         return mesh.wall[end], 0.0, 0.0
     low, high = mesh.spot * math.exp(mesh.probes[2 * end]), mesh.spot * math.exp(mesh.probes[2 * end + 1])

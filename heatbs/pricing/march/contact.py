@@ -28,7 +28,7 @@ def hidden_error(
 
 
 def _late_contact(problem: Problem, floor: Claim, plan: Plan, bend: Array, step: Array) -> Array:
-    """The loss when a drift carries paths onto the floor between two time levels, which are this part of the life apart.
+    """The loss when a drift carries paths onto the floor between two time levels, a `step` of the life apart.
 
     Gamma measures it, unless a step outruns the diffusion. Then missing the best time by dt costs K·r·(r − q)·dt²/2.
     """

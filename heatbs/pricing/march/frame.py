@@ -19,6 +19,12 @@ def moved(mesh: Record, tau: float, interest: float, payout: float) -> float:
 
 
 @helper
+def first_node(mesh: Record) -> float:
+    """The x of node 0 at the period's end."""
+    return mesh.origin + moved(mesh, mesh.tau, mesh.interest, mesh.payout)
+
+
+@helper
 def log_weight(mesh: Record, x: float, tau: float, interest: float, payout: float) -> float:
     """log(V/u) at x by then."""
     return (
@@ -37,14 +43,3 @@ def images(mesh: Record, x: float) -> tuple[float, float]:
 def growths(mesh: Record) -> tuple[float, float]:
     """By what factor each of those two grows from one node to the next."""
     return math.exp(-mesh.alpha * mesh.h), math.exp((1 - mesh.alpha) * mesh.h)
-
-
-@helper
-def raising(mesh: Record) -> tuple[float, float]:
-    """The cash and the shares by which the obstacle lies above the floor. Chapter 10 of the derivations finds them.
-
-    A free boundary between nodes is felt at the nearest one, which lowers the value by h²/24 times the jump in V_xx on
-    average. The equation gives that jump, which is linear in S too. A period shorter than a cell has no such average.
-    """
-    part = mesh.h * mesh.h / (24 * mesh.tau) if mesh.tau > mesh.h * mesh.h else 0.0
-    return part * mesh.interest * mesh.floor_cash, part * mesh.payout * mesh.floor_shares

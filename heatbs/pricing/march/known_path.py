@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask, Real
-from ..plan.periods import Periods, event_in, periods_of
+from ..plan.periods import Periods, jump_in, periods_of
 from ..plan.planning import REACH
 from ..problem import Choice, Claim, Jump, Payment, Problem, Stop
 from ..valuation import Valuation, Wanted
@@ -107,7 +107,7 @@ def _best_outcome(problem: Problem, periods: Periods) -> _Outcome:
         point, alive = last, alive & ~problem.at_a_wall(last.spot)
         for event in periods.events:
             if isinstance(event, Jump):
-                point = point.after(event_in(event, p))
+                point = point.after(jump_in(event, p))
             elif isinstance(event, Stop):
                 stopped = alive & (event.time[p] < np.inf) & event.pays.reached(point.spot)
                 offer(stopped, point.paying(problem, event.pays.line(point.spot), event.pays.shares))

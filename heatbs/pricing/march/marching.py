@@ -62,7 +62,7 @@ def solve(
 
 
 def _groups(meshes: Records) -> Iterator[tuple[int, int, int, int, bool, bool]]:
-    """Each run of meshes that share a call: its start, stop, nodes and most steps; if it restarts; if it holds today."""
+    """Each run of meshes that share a call: start, stop, nodes, most steps, if it restarts, and if it holds today."""
     nx, steps, restarts = meshes["nx"], meshes["steps"], meshes["restarts"]
     table = np.array([meshes["after"], restarts, nx, (nx + steps).cumsum() // _VALUES])
     edges = np.concatenate([[True], (table[:, 1:] != table[:, :-1]).any(axis=0), [True]]).nonzero()[0]

@@ -104,7 +104,7 @@ def _probes(plan: Plan, ends: Array, cell: Array) -> Array:
 
 
 def refined(first: Records, ratio: Real, obstacle: bool) -> Records:
-    """The meshes at a refinement ratio, in a list from expiry back to today. Those that can share lanes are adjacent."""
+    """The meshes at a refinement ratio, listed from expiry back to today. Those that can share lanes are adjacent."""
     after = first["after"]
     column, period = real = np.nonzero(after.T >= 0)
     nx, nt = np.rint(ratio * first["nx"]).T[real], np.rint(ratio * first["nt"]).T[real]

@@ -10,7 +10,7 @@ from ...transform import Span
 if TYPE_CHECKING:
     from .curves import Curves
 
-# Fitted, on the shaped curves of the coverage benchmark: the area of a curve's shape, in units of `tol`, that a period's
+# Fitted, on the coverage benchmark's shaped curves: the area of a curve's shape, in units of `tol`, that a period's
 # steps need not follow.
 _UNSEEN = 0.01
 

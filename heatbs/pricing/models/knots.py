@@ -20,7 +20,7 @@ _SKIPPED = 1e-11
 
 @compiled
 def knots_of(edges: Array, coefficients: Array, area: float) -> Array:
-    """For a piecewise polynomial, [panel, power], with the highest power of t − edge first. The first panel always fits."""
+    """For a piecewise polynomial, [panel, power], in falling powers of t − edge. One panel always fits."""
     knots, count, start, panel, last = np.empty(len(edges)), 0, 0.0, 0, len(edges) - 1
     while start < edges[last]:
         while edges[panel + 1] <= start:

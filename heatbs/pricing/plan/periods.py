@@ -1,15 +1,13 @@
 """The dates that cut a problem's life into periods, and the events at the end of each."""
 
 from itertools import accumulate, pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ..problem import Choice, Event, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL
-
-Dated = TypeVar("Dated", Jump, Choice, Stop)
 
 
 class Periods(NamedTuple):
@@ -39,18 +37,21 @@ class Periods(NamedTuple):
     def trimmed(self) -> "Periods":
         """Without the rows that are empty for the whole batch."""
         rows = slice(self.last.max() + 1)
-        events = [event_in(event, rows) for event in self.events]
-        return Periods(self.start[rows], self.end[rows], self.last, events, event_in(self.jump, rows))
+        if rows.stop == len(self.end):
+            return self
+        events = [
+            jump_in(each, rows) if isinstance(each, Jump) else each._replace(time=each.time[rows])
+            for each in self.events
+        ]
+        return Periods(self.start[rows], self.end[rows], self.last, events, jump_in(self.jump, rows))
 
 
-def event_in(event: Dated, rows: int | slice) -> Dated:
-    if isinstance(event, Jump):
-        return Jump(event.time[rows], event.keep[rows], event.cash[rows])
-    return event._replace(time=event.time[rows])
+def jump_in(jump: Jump, rows: int | slice) -> Jump:
+    return Jump(jump.time[rows], jump.keep[rows], jump.cash[rows])
 
 
 def periods_of(problem: Problem, *cuts: Array, tol: float = DEFAULT_TOL) -> Periods:
-    """Its life, cut at each event, at the model's knots for this `tol`, and at any other `cuts`, which are [cut, batch]."""
+    """Its life, cut at each event, at the model's knots for this `tol`, and at any other `cuts`, [cut, batch]."""
     # Without walls or a floor, a problem sees only a period's integrals.
     if (problem.walls or problem.floor) and len(knots := problem.model.knots(tol)):
         cuts += (np.broadcast_to(knots[:, None], (len(knots), problem.size)),)

@@ -51,7 +51,7 @@ class Plan(NamedTuple):
     @property
     def wiped(self) -> Mask:
         """Whether any jump can take all of the spot."""
-        return self.windows.wiped.any(axis=0)
+        return np.logical_or.reduce(self.windows.wiped)
 
 
 def planned_periods(problem: Problem, settings: Settings) -> Periods:

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Array, Mask, Real
 from ...transform import Span
 from ..problem import Claim, Jump, Problem
-from .periods import Periods, event_in
+from .periods import Periods, jump_in
 
 # Chosen: the cone is at least this part of its final width, or differences across it would be rounding error.
 _NARROWEST = 1e-3
@@ -79,18 +79,18 @@ def after_jump(jump: Jump, spot: Array, x: Array) -> Array:
 
 def _sum_before(table: Array) -> Array:
     """For each period, the sum over those before it."""
-    sums = np.zeros_like(table)
-    np.cumsum(table[:-1], axis=0, out=sums[1:])
+    sums = np.zeros(table.shape)
+    table[:-1].cumsum(axis=0, out=sums[1:])
     return sums
 
 
 def _moves_by_jumps(problem: Problem, periods: Periods, ends: Array, reach: Array, tail: Array) -> tuple[Array, Mask]:
     """How far each period's jump moves the cone's two edges, which would be at `ends` with no jumps; and `wiped`."""
-    moves, wiped, so_far = np.zeros(ends.shape), np.zeros(periods.end.shape, bool), 0.0
+    moves, wiped, so_far = np.zeros(ends.shape), np.zeros(periods.end.shape, bool), np.zeros(ends[:, 0].shape)
     for p in np.flatnonzero(periods.jump.moves.any(axis=1)).tolist():
-        jump, before = event_in(periods.jump, p), ends[:, p] + so_far
+        jump, before = jump_in(periods.jump, p), ends[:, p] + so_far
         after = after_jump(jump, problem.spot, before)
-        cutoff = _cutoff(problem, jump, *after, reach, tail)
+        cutoff = _cutoff(problem, jump, after[0], after[1], reach, tail)
         moves[:, p], wiped[p] = np.maximum(after, cutoff) - before, after[0] < cutoff
         so_far = so_far + moves[:, p]
     return moves, wiped

@@ -1,0 +1,105 @@
+"""The value just before a period's end, from the value just after it. Here x is log(S/spot)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...heat.core.jit import helper, routine
+from ...heat.core.reading import lagrange
+from .events import CHOICE, EXPIRY, JUMP, NOTHING, paid
+from .frame import first_node, growths, log_weight
+from .meshes import Record, Records
+
+# Derived: e to this power is 0.
+_VANISHING = -1e3
+
+
+class Ending(NamedTuple):
+    mesh: Record
+    events: Records  # those at its end, in order
+    pieces: Array  # of a custom payment
+    later: Record  # the next period's mesh, unless this one ends at expiry
+    level: Array  # the last on that mesh
+    at_zero: float  # the value then at a spot of 0, or NaN
+
+
+@routine
+def values(ending: Ending, x: Array) -> tuple[Array, Array]:
+    """V at each x, and by how much holding on beats the best choice there: ∞ if there is none."""
+    spots = np.empty(len(x))
+    for i in range(len(x)):
+        spots[i] = ending.mesh.spot * math.exp(x[i])
+    return _values(ending, x, spots)
+
+
+@routine
+def between_nodes(ending: Ending, cells: Array) -> tuple[Array, Array]:
+    """The same two as u, at so many cells from node 0."""
+    mesh, x = ending.mesh, np.empty(len(cells))
+    for i in range(len(x)):
+        x[i] = first_node(mesh) + cells[i] * mesh.h
+    u, gaps = values(ending, x)
+    for i in range(len(x)):
+        image = _image(mesh, x[i])
+        u[i], gaps[i] = image * u[i], image * gaps[i]
+    return u, gaps
+
+
+@routine
+def at_nodes(ending: Ending) -> tuple[Array, Array]:
+    """The same at every node, where the exponentials are geometric series."""
+    mesh = ending.mesh
+    x, spots, first = np.empty(mesh.nx + 1), np.empty(mesh.nx + 1), first_node(mesh)
+    spot, growth = mesh.spot * math.exp(first), math.exp(mesh.h)
+    for i in range(len(x)):
+        x[i], spots[i], spot = first + i * mesh.h, spot, spot * growth
+    (u, gaps), image, growth = _values(ending, x, spots), _image(mesh, first), growths(mesh)[0]
+    for i in range(len(x)):
+        u[i], gaps[i], image = image * u[i], image * gaps[i], image * growth
+    return u, gaps
+
+
+@routine
+def _values(ending: Ending, x: Array, spots: Array) -> tuple[Array, Array]:
+    """Follow each of the `spots` through the events, until one of them ends the contract or the next period begins."""
+    held, best, jumped = np.empty(len(x)), np.empty(len(x)), False
+    for i in range(len(x)):
+        held[i], best[i] = math.nan, -math.inf
+    for event in ending.events:
+        if event.kind == JUMP:
+            jumped = True
+            for i in range(len(x)):
+                spots[i] = max(event.keep * spots[i] - event.drop, 0.0)
+        elif event.kind != NOTHING:
+            for i in range(len(x)):
+                if math.isnan(held[i]) and event.kind == CHOICE:
+                    best[i] = max(best[i], paid(event, ending.pieces, spots[i]))
+                elif math.isnan(held[i]):
+                    held[i] = paid(event, ending.pieces, spots[i])
+    goes_on, later, level = ending.events[-1].kind != EXPIRY, ending.later, ending.level
+    for i in range(len(x)):
+        if math.isnan(held[i]) and goes_on:
+            held[i] = _interpolated(later, level, ending.at_zero, math.log(spots[i] / later.spot) if jumped else x[i])
+        held[i], best[i] = max(held[i], best[i]), held[i] - best[i]
+    return held, best
+
+
+@helper
+def _interpolated(mesh: Record, u: Array, at_zero: float, x: float) -> float:
+    """V from a period's last level. Beyond the mesh it follows S^power, or a line to V(0) if that is known."""
+    cells = min(max((x - mesh.origin) / mesh.h, 0.0), mesh.nx)
+    first, (a, b, c, d, e, f) = lagrange(cells, mesh.nx)
+    value = a * u[first] + b * u[first + 1] + c * u[first + 2] + d * u[first + 3] + e * u[first + 4] + f * u[first + 5]
+    inside = mesh.origin + cells * mesh.h
+    beyond = x - inside
+    to_zero = beyond < 0 and not math.isnan(at_zero)
+    value *= math.exp(mesh.alpha * (inside - mesh.centre) + (0.0 if to_zero else mesh.power * max(beyond, _VANISHING)))
+    return at_zero + (value - at_zero) * math.exp(beyond) if to_zero else value
+
+
+@helper
+def _image(mesh: Record, x: float) -> float:
+    """u for a unit of cash, at x and at the period's end."""
+    return math.exp(-log_weight(mesh, x, mesh.tau, mesh.interest, mesh.payout))
