@@ -25,6 +25,7 @@ from heatbs.symbolic.steps import at
 from .ch08_curves import HEAT, RUNNING, SLOPES, START, Q, R, dividend_yield, frame, operator, rate, running, vol
 
 H, rho, D, f = sp.symbols("H rho D f", positive=True)  # a barrier and its rebate; a dividend's cash and fraction
+D_2, f_2 = sp.symbols("D_2 f_2", positive=True)  # a second dividend's
 h, eta, y = sp.symbols("h eta y", real=True)
 A, B, C, P, W, a, b, g, w = sp.symbols("A B C P W a b g w", cls=sp.Function)
 
@@ -213,6 +214,11 @@ def _in_and_out() -> Iterator[Part]:
     )
 
 
+def two_dividends() -> sp.Expr:
+    """Where two dividends on one date take the spot, as one that keeps a part of it and pays some cash."""
+    return terms(times(1 - f_2, 1 - f, S), -terms(times(1 - f_2, D), D_2))
+
+
 def _restarts() -> Iterator[Part]:
     yield Heading("Dividends and Bermudan dates")
     later = {V(S, tau): frame().weight.subs(xi, y) * u(y, tau), y: terms(log(S / E), frame().shift)}
@@ -231,6 +237,11 @@ def _restarts() -> Iterator[Part]:
         Derivative(eta, xi),
         1,
         {eta: landing, D: 0},
+    )
+    yield Step(
+        "Two dividends on one date are one, whose cash is what the second leaves of the first's, and its own.",
+        terms(times(1 - f_2, terms(times(1 - f, S), -D)), -D_2),
+        two_dividends(),
     )
     yield Step(
         "At a Bermudan date the holder takes the better of waiting and exercising. The new data are the larger of "

@@ -19,13 +19,15 @@ from sympy import Derivative, Integral, Sum, factorial
 
 from heatbs.symbolic import Derivation, Step
 from heatbs.symbolic.derivation import Heading, Part
-from heatbs.symbolic.letters import V, c, t, u, x
-from heatbs.symbolic.order import terms, times
+from heatbs.symbolic.lesson import black_scholes
+from heatbs.symbolic.letters import S, V, c, q, r, sigma, t, u, x
+from heatbs.symbolic.order import over, terms, times
 from heatbs.symbolic.steps import at
 
 from .ch05_stencils import FIRST, SECOND, STENCILS, C, df, f, h, i, k, solved, stencil
 
 P, delta, theta = sp.symbols("P delta theta", real=True)
+J, d, cash, shares = sp.symbols("J d p n", real=True)
 a = sp.symbols("a_:7", real=True)
 A, M, F, G, L, Phi, g, omega, w = sp.symbols("A M F G L Phi g omega w", cls=sp.Function)
 
@@ -34,7 +36,8 @@ NODES = 6  # that interpolate, and that mend a break
 
 
 def chapter() -> Derivation:
-    steps = [*_sliding(), *_ends(), *_between_nodes(), *_breaks(), *_richardson(), *_fourth_order_in_time()]
+    steps = [*_sliding(), *_ends(), *_between_nodes(), *_breaks(), *_free_boundary()]
+    steps += [*_richardson(), *_fourth_order_in_time()]
     return Derivation("Sliding meshes, smoothing and extrapolation", steps)
 
 
@@ -330,6 +333,32 @@ def _breaks() -> Iterator[Part]:
 
 
 # Richardson's extrapolation
+
+
+def curvature_jump() -> sp.Expr:
+    return over(times(2, terms(r * cash, q * shares * S)), sigma**2)
+
+
+def raising() -> sp.Expr:
+    return over(J * h**2, 24)
+
+
+def _free_boundary() -> Iterator[Part]:
+    yield Heading("A free boundary between nodes")
+    yield Step(
+        "Let exercise pay cash p and n shares. At the exercise boundary V and its first derivatives are those of "
+        "that payment, and V solves Black–Scholes. So its curvature in log S must jump by the J that makes up for what "
+        "the payment leaves of the equation.",
+        terms(black_scholes(V(S, t), r, q), sigma**2 * J / 2),
+        0,
+        {V(S, t): terms(cash, shares * S), J: curvature_jump()},
+    )
+    yield Step(
+        "So V lies J·d²/2 above the payment at a distance d. A grid puts that parabola through the nearest node, which "
+        "lowers it by as much. A moving boundary is equally often at each d, and the obstacle is raised by the mean.",
+        over(Integral(J * d**2 / 2, (d, -h / 2, h / 2)), h),
+        raising(),
+    )
 
 
 def richardson(parts: Sequence[int], powers: Sequence[int]) -> dict[int, sp.Expr]:

@@ -119,11 +119,16 @@ def test_the_readme_lists_every_page_and_every_picture_is_shown():
     assert set(docs.glob("images/*")) <= {file for page in PAGES for file, _ in links(page)}
 
 
-@pytest.mark.parametrize("package", ["pricing", "heat"])
+@pytest.mark.parametrize("package", ["pricing", "refinement", "heat"])
 def test_the_map_of_the_code_lists_every_file(package):
     section = prose(ROOT / "docs/code.md").split(f"## `heatbs/{package}`")[1].split("\n## ")[0]
-    files = {path.name for path in (ROOT / "heatbs" / package).glob("*.py")} - {"__init__.py"}
-    assert set(re.findall(r"^\| `(\w+\.py)` \|", section, re.MULTILINE)) == files
+    folder = ROOT / "heatbs" / package
+    files = {
+        path.relative_to(folder).as_posix()
+        for path in folder.rglob("[!_]*.py")
+        if "@feature" not in path.read_text("utf-8")
+    }
+    assert set(re.findall(r"`([\w/]+\.py)`", section)) == files
 
 
 PUT = "$ heatbs price put --spot 90 --strike 100 --expiry 0 \\\n  --rate 5% --vol 20%"

@@ -1,6 +1,7 @@
 """Imports point one way, types are real, and pricing does not pay for what it does not use."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import CycleError, TopologicalSorter
@@ -30,9 +31,8 @@ LAYERS = {
     "heatbs.heat": [{OTHER_FILES}, {"core"}],
     "heatbs.pricing": [
         {OTHER_FILES},
-        {"march"},
+        {"features", "march"},
         {"plan"},
-        {"features"},
         {"problem"},
         {"models"},
         {"settings", "valuation"},
@@ -156,6 +156,32 @@ def test_a_circle_is_found(back):
     chain = {Path("heatbs/a.py"): "from .b import y", Path("heatbs/b.py"): "from .c import z"}
     assert circle({**chain, Path("heatbs/c.py"): ""}) == set()
     assert circle({**chain, Path("heatbs/c.py"): back}) == {"heatbs.a", "heatbs.b", "heatbs.c"}
+
+
+def contract_words(source):
+    """The names in the code that speak of a contract's features. Prose does not count."""
+    names = (
+        getattr(node, field, None) for node in ast.walk(ast.parse(source)) for field in ("name", "attr", "id", "arg")
+    )
+    words = re.compile("american|bermudan|barrier|knock|dividend(?!_yield)|option|market", re.IGNORECASE)
+    return {name for name in names if isinstance(name, str) and words.search(name)}
+
+
+def test_no_stage_after_the_translation_knows_a_contract():
+    later = ("refinement/", "pricing/plan/", "pricing/march/", "pricing/problem", "pricing/routes", "pricing/sensitiv")
+    stages = [path for path in SOURCES if path.as_posix().removeprefix("heatbs/").startswith(later)]
+    assert len(stages) > 20
+    assert {str(path): words for path in stages if (words := contract_words(SOURCES[path]))} == {}
+    assert contract_words(SOURCES[Path("heatbs/pricing/features/knock_in.py")]) >= {"barrier", "knock"}
+
+
+def test_compiled_code_takes_its_pieces_from_where_the_cache_looks():
+    """The cache is named by a digest of a function's own folder and of the core. It would miss an edit elsewhere."""
+    compiled = {module_name(path) for path, source in SOURCES.items() if re.search("^@(helper|routine)", source, re.M)}
+    for path, source in SOURCES.items():
+        if re.search("^@(compiled|helper|routine)", source, re.MULTILINE):
+            folders = {name.rpartition(".")[0] for name in compiled.intersection(imports(path, source))}
+            assert folders <= {"heatbs.heat.core", ".".join(path.parent.parts)}, path
 
 
 def names_any(source):

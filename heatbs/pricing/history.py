@@ -19,6 +19,7 @@ from .plan.spacing import steps_of
 from .problem import Problem
 from .routes import KNOWN, STOPPED, routes
 from .settings import Settings
+from .stored import model_of
 
 # Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
 _LARGEST_LOG = 300
@@ -29,6 +30,11 @@ class CurvedTransform(Transform):
     """The maps follow the market's curves. The numbers, k and β among them, are averages over the option's life."""
 
     _model: BlackScholes = field(repr=False, compare=False, kw_only=True)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if "_batch" in state:
+            vars(self)["_model"] = model_of(vars(self).pop("_batch"))
 
     def _span(self, t: Array) -> Span:
         return Span(*(part.reshape(np.shape(t)) for part in self._model.span(np.ravel(t), np.array([self.expiry]))))

@@ -111,8 +111,16 @@ class Solution:
 
         return plot_boundary(self, ax)
 
+    def __getstate__(self) -> dict[str, object]:
+        """The problem is left out, so that a pickle does not depend on its private classes."""
+        return {name: value for name, value in vars(self).items() if name not in ("_problem", "_batch")}
+
     def __repr__(self) -> str:
         return f"Solution({self.option}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return translate(contract_of(self.option, self.market))
 
     def _query(self, field: str, spot: Numbers | None, t: Numbers) -> Floats:
         problem, shape = self._at(self.market.spot if spot is None else spot, t)

@@ -1,5 +1,7 @@
 """The weights that the pricer runs are those of chapter 10."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -11,8 +13,9 @@ from derivations.ch10_numerics import P, theta, w
 from heatbs import heat
 from heatbs.heat.core import kernel, reading, smoothing
 from heatbs.heat.core.smoothing import CutExponentials
+from heatbs.pricing.march.raising import raising
 from heatbs.refinement.richardson import extrapolated
-from heatbs.symbolic.letters import V, t, x
+from heatbs.symbolic.letters import S, V, q, r, sigma, t, x
 from tests.support.marks import RINGS
 
 NX = 16
@@ -103,6 +106,26 @@ def test_mended_data_have_the_moments_of_the_function():
     for power in range(3):
         integral = (data * np.polynomial.Polynomial.basis(power)).integ(lbnd=low)(high)
         assert (mended * nodes**power).sum() == exactly(integral)
+
+
+@pytest.mark.parametrize("edge", [0.4, 2.5, 3.6, 4.7, 5.5])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_break_near_an_end_is_mended_wherever_the_interpolant_leans_on_it(edge, side):
+    """Breaks in every cell make Gauss's rule exact everywhere, and must add nothing to the one real break."""
+    nodes, edge = np.arange(21.0)[:, None], edge if side > 0 else 20 - edge
+
+    def kinked(cells):
+        return np.abs(cells - edge)
+
+    everywhere = smoothing.mend(kinked(nodes), kinked, np.vstack([nodes, [edge]]))
+    assert smoothing.mend(kinked(nodes), kinked, np.array([[edge]])) == exactly(everywhere)
+
+
+def test_the_obstacle_is_raised_by_the_mean_loss():
+    mesh = SimpleNamespace(h=0.02, tau=0.3**2 / 2, interest=0.07, payout=0.02, floor_cash=100.0, floor_shares=-1.0)
+    point = {h: 0.02, sigma: 0.3, r: 0.07, q: 0.02, derived.cash: 100, derived.shares: -1, S: 83}
+    cash, shares = raising.py_func(mesh)
+    assert cash + 83 * shares == exactly(derived.raising().subs(derived.J, derived.curvature_jump()).subs(point))
 
 
 def test_the_node_beside_each_end_gets_the_derived_weights():

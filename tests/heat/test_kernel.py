@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_banded
 
+from heatbs.heat.core import kernel
 from heatbs.heat.core.kernel import MASS, Ends, March, Obstacle
 
 
@@ -85,3 +86,16 @@ def test_any_pattern_of_contact_is_solved_exactly(order, roughness, nx, batch):
         expected[:, c] = complementary(*system, g[n, :, c])
     March(implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle)(u)
     assert np.abs(u - expected).max() < 1e-11 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("obstacle", [None, Obstacle(weights=np.array([[0.5], [0.0]]))])
+def test_each_problem_stops_after_its_own_steps_even_across_bursts(obstacle, monkeypatch):
+    rng, lengths = np.random.default_rng(7), np.arange(19.0) % 6 + 1
+    start, ratio, ends = rng.random((21, 19)), rng.uniform(0.2, 3, (6, 19)), Ends(np.ones((1, 2, 1)))
+    monkeypatch.setattr(kernel, "_BURST", 1000)
+    March(np.full(6, 0.5), ratio, ends, order=4, obstacle=obstacle, lengths=lengths)(together := start.copy())
+    for c, steps in enumerate(lengths.astype(int)):
+        March(np.full(steps, 0.5), ratio[:, [c]].copy(), ends, order=4, obstacle=obstacle)(
+            alone := start[:, [c]].copy()
+        )
+        np.testing.assert_array_equal(together[:, [c]], alone)

@@ -33,3 +33,12 @@ def test_a_stored_reduction_prints_and_gains_its_formulas():
     assert str(found).endswith("4 of 4 steps passed.")
     assert found.domain == (0, sp.oo)
     assert found.formula(S) == S
+
+
+def test_a_stored_solution_and_transform_still_answer():
+    stored = pickle.loads((Path(__file__).parent / "format1-solution.pickle").read_bytes())
+    assert stored["transform"].to_heat(90, 0.7, 12.0) == pytest.approx(np.array(stored["point"]), rel=1e-13)
+    for solution in (stored["solution"], pickle.loads(pickle.dumps(stored["solution"]))):
+        assert solution.value(90, 0.25) == pytest.approx(stored["value"], abs=1e-3)
+        assert solution.transform.to_heat(90, 1.0, 10.0)[1] == 0
+        assert np.isfinite(solution.exercise_boundary(0.9))

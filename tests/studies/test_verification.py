@@ -10,11 +10,11 @@ import pytest
 
 import heatbs as hb
 from heatbs.heat import schemes
-from heatbs.heat.core import smoothing
-from heatbs.heat.core.kernel import MASS, march
+from heatbs.heat.core.kernel import MASS, March
 from heatbs.heat.ends import End
 from heatbs.pricing import routes
-from heatbs.pricing.march import marching
+from heatbs.pricing.march import conditions, marching
+from heatbs.pricing.march.restart import restart
 from heatbs.pricing.plan import planning
 from heatbs.pricing.plan.windows import floor_window
 from heatbs.pricing.valuation import Valuation
@@ -66,15 +66,23 @@ def test_a_wrong_beta(monkeypatch):
         (accuracy.formula, "largest error"),
         (accuracy.greeks, "delta"),
         (accuracy.parity, "largest residual"),
-        (contracts.replication, "searched for"),
         (reference.values, "BENCHOP"),
     ],
-    ids=["transform", "formula", "greeks", "parity", "replication", "reference"],
+    ids=["transform", "formula", "greeks", "parity", "reference"],
 )
 def test_a_transform_that_discounts_slightly_too_little(monkeypatch, check, name):
     right = Span.log_weight
     monkeypatch.setattr(Span, "log_weight", lambda span, *point: right(span, *point) + 1e-3 * span.interest)
     assert name in failures(check)
+
+
+def test_a_restart_that_discounts_slightly_too_little(monkeypatch):
+    def too_high(*data):
+        restart(*data)
+        data[-1][:] *= 1.0001
+
+    monkeypatch.setattr(marching, "restart", too_high)
+    assert "searched for" in failures(contracts.replication)
 
 
 @pytest.mark.parametrize("check", [orders.heat_solver, orders.prices], ids=["heat", "prices"])
@@ -84,11 +92,15 @@ def test_a_wrong_stencil_weight(monkeypatch, check):
 
 
 def test_a_sliding_mesh_without_its_peclet_term(monkeypatch):
-    def without(u, implicit, ratio, *, slide, order, **data):
+    def without(implicit, ratio, ends, *, slide, order, **data):
         """The compiled kernel adds this much diffusion, so take it away first."""
-        march(u, implicit, ratio - MASS[order] * slide**2 / ratio, slide=slide, order=order, **data)
 
-    monkeypatch.setattr(marching, "march", without)
+        def march(u):
+            March(implicit, ratio - MASS[order] * slide**2 / ratio, ends, slide=slide, order=order, **data)(u)
+
+        return march
+
+    monkeypatch.setattr(conditions, "March", without)
     assert failures(orders.sliding_mesh) == "order in space, compact stencil"
 
 
@@ -96,7 +108,12 @@ def test_wrong_weights_at_an_end_and_at_the_start(monkeypatch):
     row = End.row
     monkeypatch.setattr(End, "row", lambda end, mass, *rest: row(end, 0.9 * mass, *rest))
     monkeypatch.setattr(schemes, "_EXTRAPOLATION", {1: -1.0, 2: 2.0})
-    monkeypatch.setattr(smoothing, "_END_DEFECTS", smoothing._END_DEFECTS + 0.01)
+
+    def wrongly_mended(*data):
+        restart(*data)
+        data[-1][[1, -2]] += 0.01 * data[-1][[0, -1]]
+
+    monkeypatch.setattr(marching, "restart", wrongly_mended)
     assert failures(orders.fourth_order).count("order in") == 3
 
 

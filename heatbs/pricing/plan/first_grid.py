@@ -16,7 +16,7 @@ from .planning import Plan
 from .spacing import Spacing
 
 # Chosen, so that no problem takes more than seconds: the most nodes, and nodes × steps over all periods.
-FINEST_NX, FINEST_WORK = 2**15, 2**27
+FINEST_NX, FINEST_WORK = 2**17, 2**27
 # Chosen, likewise: the largest first grid. Two finer ones must follow it.
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
