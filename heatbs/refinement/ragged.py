@@ -9,8 +9,6 @@ from ..common.arrays import Array
 from ..common.records import kept
 from .study import Control, Estimate, Reading, Study, round_up
 
-# The error falls as h², and a little more slowly in time.
-_ORDER = 1.8
 # Safety factors on the changes of the value and of the slope, and on the whole if errors can cancel.
 _VALUE_SAFETY, _SLOPE_SAFETY, _MIXED_SAFETY = 1.8, 0.3, 1.7
 # Crank–Nicolson's usual error, in units of curvature × stride².
@@ -31,7 +29,8 @@ def measure(study: Study) -> Estimate:
 
 
 def _refine(study: Study, last_ratio: Array, ratio: Array, coarse: Reading, previous: Array | None) -> Estimate:
-    control, fine, fall = study.control, study.read(ratio), (ratio / last_ratio) ** _ORDER
+    control, fine = study.control, study.read(ratio)
+    fall = (ratio / last_ratio) ** control.order
     error = measured = _error(control, ratio, coarse, fine, fall)
     if previous is not None:  # two grids can agree by chance, so the pair before them still counts
         error = np.maximum(measured, previous / fall)
@@ -42,7 +41,7 @@ def _refine(study: Study, last_ratio: Array, ratio: Array, coarse: Reading, prev
     unproven = control.mixed & (previous is None)  # where errors can cancel, one pair of grids is not enough
     going = (unproven | (error > np.maximum(control.allowed - rounding, rounding))) & (room >= _LEAST_ROOM)
     if going.any():
-        gain = _OVERSHOOT * (error / np.maximum(control.allowed, rounding)) ** (1 / _ORDER)
+        gain = _OVERSHOOT * (error / np.maximum(control.allowed, rounding)) ** (1 / control.order)
         gain = np.fmax(gain, np.where(unproven, _LEAST_THIRD_GAIN, _LEAST_GAIN))
         gain = np.where(gain > _MOST_GAIN, np.minimum(gain / _GAIN_LEFT, _MOST_GAIN), gain)
         finer = round_up(np.minimum(gain, room / _SPARE_ROOM) * ratio)

@@ -37,6 +37,7 @@ class Control(NamedTuple):
     finest: Real  # the largest refinement ratio
     safety: Real  # the factor on the change between two extrapolated values
     ragged: Mask | None = None  # whether the error is too irregular to extrapolate. The rest is for such an error.
+    order: Real = 1.0  # the power of the step with which it falls
     mixed: Mask | bool = False  # whether it has parts of several kinds, which can cancel
     start: Real = 1.0  # the coarsest ratio that is worth solving
     stride: Real = 0.0  # the longest step's part of the whole march, times the distance that heat spreads in all of it

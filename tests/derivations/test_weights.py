@@ -123,6 +123,7 @@ def test_a_break_near_an_end_is_mended_wherever_the_interpolant_leans_on_it(edge
 
 def test_the_obstacle_is_raised_by_the_mean_loss():
     mesh = SimpleNamespace(h=0.02, tau=0.3**2 / 2, interest=0.07, payout=0.02, floor_cash=100.0, floor_shares=-1.0)
+    mesh.uniform = True
     point = {h: 0.02, sigma: 0.3, r: 0.07, q: 0.02, derived.cash: 100, derived.shares: -1, S: 83}
     cash, shares = raising.py_func(mesh)
     assert cash + 83 * shares == exactly(derived.raising().subs(derived.J, derived.curvature_jump()).subs(point))

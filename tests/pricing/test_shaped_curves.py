@@ -46,6 +46,12 @@ def test_random_shapes_against_a_direct_solver(tol, first):
     assert np.mean(covered) >= 0.99
 
 
+@pytest.mark.parametrize(("seed", "right"), [(1163, 25.684406), (1275, 29.176694), (1483, 3.784718), (1535, 21.826896)])
+def test_an_obstacle_is_not_raised_by_the_mean_of_a_spike_in_the_yield(seed, right):
+    """The values are the direct solver's. With that mean, each of these missed `tol` in silence."""
+    assert_honest(shapes.case(seed)[:2], right, slack=3e-8)
+
+
 @pytest.mark.parametrize("pricer", [hb.price, hb.closed_form])
 @pytest.mark.parametrize(("start", "length"), [(5 * DAY, HOUR), (0.3 * DAY, 1.1 * MINUTE), (0.51, 0.51 / 8000)])
 def test_the_narrowest_feature_is_seen_beside_any_longer_contract(pricer, start, length):

@@ -49,6 +49,7 @@ MESH = np.dtype(
         ("probed", float, 4),
         ("pinned", bool),  # whether a wall holds it still, so that it slides in the heat equation's frame
         ("far", bool),  # whether its last node is one of the kernel's far ends
+        ("uniform", bool),
         ("kinked", bool),
         ("restarts", bool),  # whether its initial data are anything but a claim's
     ],
@@ -62,7 +63,7 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
     meshes = np.zeros(periods.end.shape, MESH)
     meshes["period"] = period = np.arange(len(meshes))[:, None]
     meshes["after"] = after = periods.last - period
-    for name in ("nx", "nt", "spacing", "detail", "resolves"):
+    for name in ("nx", "nt", "spacing", "detail", "resolves", "uniform"):
         meshes[name] = getattr(first, name)
     meshes["spot"], meshes["alpha"], meshes["power"] = problem.spot, plan.alpha, plan.power
     meshes["tau"], meshes["interest"], meshes["payout"] = plan.spans

@@ -12,9 +12,12 @@ from .meshes import Record
 
 @helper
 def raising(mesh: Record) -> tuple[float, float]:
-    """The cash and the shares by which it is raised. A period in which heat crosses no cell has no such average."""
+    """The cash and the shares by which it is raised.
+
+    There is no such average if heat crosses no cell in the period, or if the jump changes much in the course of it.
+    """
     square = mesh.h * mesh.h
-    part = square / (24 * mesh.tau) if mesh.tau > square else 0.0
+    part = square / (24 * mesh.tau) if mesh.uniform and mesh.tau > square else 0.0
     return part * mesh.interest * mesh.floor_cash, part * mesh.payout * mesh.floor_shares
 
 

@@ -32,6 +32,8 @@ _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factors on an extrapolation. With a wall and a restart, the terms beyond the second are less regular.
 _SAFETY, _SAFETY_AT_WALLS = 0.5, 1.0
+# A ragged error falls as h², and a little more slowly in time; or as h, with the same margin.
+_RAGGED_ORDER, _ORDER_AT_A_STEP = 1.8, 0.9
 # With an obstacle and restarts, the coarsest grids say nothing of a small error. So below this part of the scale, the
 # first ratio doubles each time that it falls to a quarter, up to the second; and leaves the third for finer grids.
 _LOOSE, _LATEST_START, _ROOM_AFTER_START = 2e-5, 4, 4
@@ -102,6 +104,7 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         finest=finest,
         safety=np.where(bool(problem.walls) & (periods.last > 0), _SAFETY_AT_WALLS, _SAFETY),
         ragged=first.ragged,
+        order=np.where(first.first_order, _ORDER_AT_A_STEP, _RAGGED_ORDER),
         mixed=_is_mixed(problem, plan),
         start=_start(allowed / problem.scale, finest) ** (plan.obstacle & (periods.last > 0)),
         stride=plan.deviation * first.longest_step,

@@ -6,12 +6,14 @@ Each result is [period, batch], and each width is in x.
 import numpy as np
 
 from ...common.arrays import Array, Mask
-from ..problem import Claim, Jump, Problem, Stop
+from ..problem import Choice, Claim, Jump, Problem, Stop
 from .planning import Plan
 
 # Fitted, on Bermudans of 50 to 10,000 dates: a kink is weak if the next one spreads over less than this part of the
 # deviation, and its strength counts as at least the second.
 _SOON, _WEAKEST = 0.16, 0.3
+# Chosen: the parts of a period that are compared, and the fraction by which they may differ from the whole.
+_PARTS, _IN_STEP = np.linspace(0, 1, 5)[:, None, None], 0.25
 
 
 def kink_width(problem: Problem, plan: Plan) -> Array:
@@ -37,10 +39,29 @@ def layer_width(problem: Problem, plan: Plan) -> Array:
     return np.where(layered, plan.spans.tau / np.abs(drift), np.inf)
 
 
-def must_not_ring(problem: Problem, plan: Plan) -> Mask:
-    """Whether a period starts from a step in the value: at a wall, or where an earlier event would feel its ringing."""
+def has_step(problem: Problem, plan: Plan) -> Mask:
+    """Whether the value may step at a period's end, in a life that has another period to feel its ringing."""
     convex = problem.terminal.is_convex if isinstance(problem.terminal, Claim) else np.False_
-    return plan.windows.pinned | ((plan.periods.due(Stop) | (plan.kinked & ~convex)) & (plan.periods.last > 0))
+    return (plan.periods.due(Stop) | (plan.kinked & ~convex)) & (plan.periods.last > 0)
+
+
+def is_cut_off(plan: Plan) -> Mask:
+    """Whether a choice or a stop comes at a period's start. It keeps only some of a mended step's waves."""
+    cut_off = np.zeros(plan.kinked.shape, bool)
+    cut_off[1:] = plan.periods.due(Choice, Stop)[:-1]
+    return cut_off
+
+
+def is_uniform(problem: Problem, plan: Plan) -> Mask:
+    """Whether the rate and the yield keep nearly in step with the variance all through a period."""
+    start, end, whole = plan.periods.start, plan.periods.end, plan.spans
+    if problem.model.steady:
+        return np.ones(end.shape, bool)
+    times = start + _PARTS * (end - start)
+    part = problem.model.span(times[:-1], times[1:])
+    share = part.tau / whole.tau
+    astray = np.abs(part.interest - share * whole.interest) + np.abs(part.payout - share * whole.payout)
+    return np.logical_and.reduce(astray <= _IN_STEP * share * (np.abs(whole.interest) + np.abs(whole.payout)))
 
 
 def at_next(table: Array, where: Mask) -> Array:

@@ -11,7 +11,7 @@ from ...common.arrays import Array, Index, Mask
 from ...refinement.study import SLACK, round_up
 from ..problem import Problem
 from ..settings import Grid
-from .details import at_next, kink_width, layer_width, must_not_ring
+from .details import at_next, has_step, is_cut_off, is_uniform, kink_width, layer_width
 from .planning import Plan
 from .spacing import Spacing
 
@@ -37,13 +37,15 @@ _ENOUGH_STEPS = 0.5  # the part of its steps with which a period can still be se
 
 
 class FirstGrid(NamedTuple):
-    nx: Array  # [period, batch], as are the next four
+    nx: Array  # [period, batch], as are the next five
     nt: Array
     spacing: Index
     detail: Array  # the distance in x over which the value at a period's start is smooth
     resolves: Array  # the finest such distance that a period's nodes can sample well
+    uniform: Mask  # whether a period's mean carry holds all through it
     longest_step: Array  # as a part of the life, if the steps were even
     ragged: Mask  # whether the error is too irregular to extrapolate
+    first_order: Mask  # whether an event cuts off a step that no mesh can see, so that the error falls only as h
     unresolved: Mask  # whether even the largest first grid is too coarse
 
 
@@ -58,7 +60,9 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
     needed, wanted = np.where(real, [np.maximum(needed, LEAST_NX), nodes_a_kink * width / kink], 0)
     ragged = plan.obstacle | (wanted.max(axis=0) > _FIRST_NX)
-    nx = np.maximum(needed, np.where(ragged, np.minimum(wanted, _RAGGED_KINK_NX), wanted))
+    stepped = has_step(problem, plan)
+    sharp = stepped & is_cut_off(plan)
+    nx = np.maximum(needed, np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted))
     nx = round_up(np.minimum(nx, _FIRST_NX))
 
     steps = np.where(real, _needed_steps(problem, plan, tilt, layer), 0)
@@ -73,11 +77,13 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     return FirstGrid(
         nx=nx,
         nt=nt,
-        spacing=np.where(must_not_ring(problem, plan), Spacing.STEEP.value, usual),
+        spacing=np.where(windows.pinned | stepped, Spacing.STEEP.value, usual),
         detail=np.fmin(kink, layer),
         resolves=SLACK * nodes_a_kink * width / nx,
+        uniform=is_uniform(problem, plan),
         longest_step=_longest_step(problem, plan, nt),
         ragged=ragged,
+        first_order=(sharp & (nx < SLACK * wanted)).any(axis=0),
         unresolved=((nx < SLACK * needed) | (nt < _ENOUGH_STEPS * steps)).any(axis=0),
     )
 
@@ -86,7 +92,8 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
     shape, always = plan.periods.end.shape, np.ones(problem.size, bool)
     nx, nt, even = np.full(shape, float(grid.nx)), np.full(shape, float(grid.nt)), np.full(shape, Spacing.EVEN.value)
     detail, resolves = kink_width(problem, plan), _NODES_A_KINK * plan.windows.width / nx
-    return FirstGrid(nx, nt, even, detail, resolves, _longest_step(problem, plan, nt), always, ~always)
+    uniform, longest_step = is_uniform(problem, plan), _longest_step(problem, plan, nt)
+    return FirstGrid(nx, nt, even, detail, resolves, uniform, longest_step, always, ~always, ~always)
 
 
 def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Array:
