@@ -6,7 +6,7 @@ import pytest
 import heatbs as hb
 from heatbs.pricing.march import marching
 from tests.support import quadrature
-from tests.support.books import assert_honest, dividend_book, mixed_book, with_terms
+from tests.support.books import assert_honest, dividend_book, mixed_book, scale, with_terms
 
 MARKET = hb.Market(100, 0.05, 0.2)
 
@@ -54,6 +54,19 @@ def test_a_date_a_moment_from_either_end(gap, payoff, near):
     time = gap if near == "today" else book[0].expiry - gap
     book = with_terms(book, dividends=[hb.Dividend(time, fraction=0.03)])
     assert_honest(book, hb.closed_form(*book).value)
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("payoff", ["cash", "asset"])
+@pytest.mark.filterwarnings("ignore::heatbs.AccuracyWarning")
+def test_a_choice_a_moment_before_a_step_is_covered_by_its_error(gap, payoff):
+    """Within minutes the error falls only as h, and the price warns. An hour is ordinary."""
+    book = with_terms(mixed_book(8, seed=54, payoff=payoff), expiry=0.7, exercise=[0.7 - gap])
+    exact = quadrature.values(*book)
+    for tol in (1e-4, 1e-6):
+        found = hb.price(*book, tol=tol)
+        assert np.all(np.abs(found.value - exact) <= found.error)
+        assert gap < 1e-4 or np.all(found.error <= tol * scale(*book))
 
 
 def test_thousands_of_dividends_do_not_grow_from_the_ends():
