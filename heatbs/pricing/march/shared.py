@@ -21,8 +21,9 @@ from ..plan.planning import MAX_PLAIN_DEVIATION, REACH, check_deviation
 from ..plan.spacing import Spacing, steps_of
 from ..problem import Claim, Problem
 
-# Measured: the values in one call. They are read several times, so they should stay in the cache.
-_VALUES = 2**16
+# Measured: the values in one call. They are read several times, so they should stay in the cache. It is no power of
+# two, or the rows of a round batch would all compete for the same few lines of that cache.
+_VALUES = 60_000
 # Fitted, on the stress domain: the safety factor. With nothing in the way, the terms of the error fall quickly.
 _SAFETY = 1 / 8
 _FINEST = min(FINEST_NX / LEAST_NX, (FINEST_WORK / (LEAST_NX * STEPS)) ** 0.5)
