@@ -23,7 +23,6 @@ class Reading(NamedTuple):
 
     derivatives: Array  # [order, batch]: the value, its slope and its curvature
     quantisation: Array  # what the place of a free boundary between two nodes can cost, if one is near; else 0
-    hidden: Array  # an error that is known to be there, and that the change between two grids can hide
 
 
 class Control(NamedTuple):
@@ -63,6 +62,9 @@ class Study(Protocol):
 
     def read(self, ratio: Real) -> Reading: ...
 
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        """An error that a ragged reading is known to have, and that the change between two grids can hide."""
+
 
 class Estimate(NamedTuple):
     derivatives: Array
@@ -74,8 +76,8 @@ class Estimate(NamedTuple):
             field[..., which] = part
 
 
-def round_up(size: Array) -> Array:
-    """Up to 2ⁿ or 1.5·2ⁿ, so that a batch has few sizes of grid."""
-    size = np.clip(SLACK * size, 2, 2.0**40)
-    power = 2 ** np.floor(np.log2(size))
-    return power * np.ceil(2 * size / power) / 2
+def round_up(size: Array, rungs: int = 2) -> Array:
+    """Up to a whole number, of which there are so many `rungs` in a doubling. So a batch has few sizes of grid."""
+    size = np.minimum(np.maximum(SLACK * size, 2), 2.0**40)
+    rung = np.maximum(2 ** np.floor(np.log2(size)) / rungs, 1)
+    return rung * np.ceil(size / rung)

@@ -34,9 +34,10 @@ class Contract(NamedTuple):
 
     def table(self, numbers: Sequence[Real]) -> Array:
         """A `row` for each date. If each is one number, the table takes no more memory for a larger batch."""
-        if all(isinstance(each, float) for each in numbers):
-            return np.broadcast_to(np.array(numbers)[:, None], (len(numbers), math.prod(self.layout.shape)))
-        return np.array([self.row(each) for each in numbers])
+        if not all(isinstance(each, float) for each in numbers):
+            return np.array([self.row(each) for each in numbers])
+        column, shape = np.array(numbers)[:, None], self.layout.shape
+        return np.broadcast_to(column, (len(column), math.prod(shape))) if shape else column
 
 
 Feature: TypeAlias = Callable[[Problem, Contract], Problem]

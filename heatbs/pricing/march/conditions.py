@@ -26,10 +26,10 @@ _LARGEST_PECLET = 4.0
 
 
 class Conditions:
-    """The kernel's tables for some meshes. They can be filled again for others with as many steps."""
+    """The kernel's tables for some meshes. The last mesh must have the most steps."""
 
     def __init__(self, implicit: Array, size: int, obstacle: bool, order: int, history: Array) -> None:
-        self.shape = steps, _ = len(implicit), size
+        self._steps, self._size = steps, _ = len(implicit), size
         ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
         ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
         floor = Obstacle(weights=np.empty((2, size)), growth=np.empty((2, size)), wait=np.empty(size))
@@ -39,6 +39,9 @@ class Conditions:
         )
         in_time = ratio, slide, ends.signals, lengths, floor.wait
         self._tables = (obstacle, *in_time, ends.far, ends.weights, floor.weights, floor.growth)
+
+    def fits(self, meshes: Records) -> bool:
+        return len(meshes) == self._size and meshes[-1]["steps"] <= self._steps
 
     def fill(self, meshes: Records, clock: Clock) -> None:
         _fill(meshes, clock.left, clock.calendar, *self._tables)
@@ -74,7 +77,7 @@ def _fill(
         floor[_SHARE, c] = share * (mesh.floor_shares + more_shares)
         growth[_CASH, c], growth[_SHARE, c] = growths(mesh)
 
-    for step in range(len(ratio)):
+    for step in range(meshes[-1].steps):
         for c in range(len(meshes)):
             mesh = meshes[c]
             level = mesh.clock + min(step + 1, mesh.steps)  # a lane that has finished repeats its last step

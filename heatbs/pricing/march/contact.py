@@ -13,7 +13,7 @@ from ..problem import Claim, Problem
 # The factors on the two measures of late contact, and the deviations in a step at which it outruns the diffusion.
 _LATE_BY_GAMMA, _LATE_AT_MOST, _OUTRUNS = 0.2, 0.3, 0.7
 # The part of the obstacle's raising by which a boundary that crosses few nodes can miss its average.
-_UNAVERAGED = 0.1
+_UNAVERAGED = 0.2
 
 
 def hidden_error(

@@ -20,6 +20,8 @@ from .shared import claim_image
 
 # Measured: the most nodes and steps, summed over meshes, in one call of the kernel.
 _VALUES = 2**19
+# Chosen: the kernel's tables have room for this many times the steps, so that the next periods can use them too.
+_ROOM = 2
 # Derived: between two nodes a chord misses a parabola by at most this part of its second difference.
 _SAG = 1 / 8
 _NO_PIECES = np.empty((0, 0))
@@ -36,7 +38,7 @@ def solve(
     clock, columns = clock_of(problem, plan, meshes), meshes["column"]
     levels = np.empty((problem.size, 0 if len(first) == 1 else meshes["nx"].max() + 1))
     pieces = plan.tabulated.pieces.rows if plan.tabulated else _NO_PIECES
-    found, data = Reading(np.empty((3, problem.size)), np.zeros(problem.size), np.zeros(problem.size)), None
+    found, data = Reading(np.empty((3, problem.size)), np.zeros(problem.size)), None
 
     for start, stop, nx, steps, restarts, holds_today in _groups(meshes):
         these = meshes[start:stop]
@@ -48,10 +50,9 @@ def solve(
         recorded = holds_today and len(history) > 0
         if recorded:
             history[0] = u
-        if data is None or data.shape != (steps, len(these)) or recorded:
-            data = Conditions(
-                clock.implicit[:steps], len(these), plan.obstacle, order, history[1:] if recorded else NO_TABLE
-            )
+        if data is None or not data.fits(these) or recorded:
+            implicit = clock.implicit[: _ROOM * steps]
+            data = Conditions(implicit, len(these), plan.obstacle, order, history[1:] if recorded else NO_TABLE)
         data.fill(these, clock)
         data.march(u)
         if len(first) > 1:

@@ -40,8 +40,10 @@ class SharedMarch(NamedTuple):
         size = len(self.tilt)
         parts = split(size, -(-size * int(ratio) * LEAST_NX // _VALUES), WIDTH)
         found = [(take(self, part) if len(parts) > 1 else self)._derivatives(int(ratio)) for part in parts]
-        nothing = np.zeros(size)
-        return Reading(np.hstack(found) if len(parts) > 1 else found[0], nothing, nothing)
+        return Reading(np.hstack(found) if len(parts) > 1 else found[0], np.zeros(size))
+
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        return 0.0
 
     def _derivatives(self, ratio: int) -> Array:
         u = middle_nodes(_green(ratio), self.initial.on_grid(ratio * LEAST_NX))

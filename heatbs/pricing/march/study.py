@@ -36,7 +36,7 @@ _SAFETY, _SAFETY_AT_WALLS = 0.5, 1.0
 _RAGGED_ORDER, _ORDER_AT_A_STEP = 1.8, 0.9
 # With an obstacle and restarts, the coarsest grids say nothing of a small error. So below this part of the scale, the
 # first ratio doubles each time that it falls to a quarter, up to the second; and leaves the third for finer grids.
-_LOOSE, _LATEST_START, _ROOM_AFTER_START = 2e-5, 4, 4
+_LOOSE, _LATEST_START, _ROOM_AFTER_START = 4e-5, 4, 4
 # A frame that moves by more than this many deviations adds an error of its own to an obstacle's.
 _MOVING = 0.05
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
@@ -68,19 +68,17 @@ class Marches(NamedTuple):
         return found._replace(error=np.maximum(found.error + self.plan.tail, self.first.unresolved * self.control.size))
 
     def read(self, ratio: Real) -> Reading:
-        size, levels = self.problem.size, follows_calendar(self.problem, self.plan) * self.first.nt.sum(axis=0)
-        values = np.max(ratio * (self.first.nx.max(axis=0) + _VALUES_A_LEVEL * levels)) if size > WIDTH else 0
-        if size * values > _VALUES:
-            parts = (take((self, ratio), part) for part in split(size, int(size * values / _VALUES) + 1, WIDTH))
-            found = joined([marches.solve(its_ratio) for marches, its_ratio in parts])
-        else:
-            found = self.solve(ratio)
-        if self.plan.obstacle and self.problem.floor:
-            floor = self.problem.floor.pays
-            return found._replace(
-                hidden=hidden_error(self.problem, floor, self.plan, self.first, found.derivatives, ratio)
-            )
-        return found
+        if (size := self.problem.size) <= WIDTH:
+            return self.solve(ratio)
+        levels = follows_calendar(self.problem, self.plan) * self.first.nt.sum(axis=0)
+        values = size * np.max(ratio * (self.first.nx.max(axis=0) + _VALUES_A_LEVEL * levels))
+        parts = (take((self, ratio), part) for part in split(size, int(values / _VALUES) + 1, WIDTH))
+        return joined([marches.solve(its_ratio) for marches, its_ratio in parts])
+
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        if not (self.plan.obstacle and self.problem.floor):
+            return 0.0
+        return hidden_error(self.problem, self.problem.floor.pays, self.plan, self.first, reading.derivatives, ratio)
 
     def solve(self, ratio: Real, history: Array = NO_TABLE) -> Reading:
         order = self.grid.order if self.grid else 4
@@ -121,7 +119,7 @@ def _check_grid(grid: Grid, problem: Problem, periods: int) -> None:
 
 def _start(tol: Array, finest: Array) -> Array:
     wanted = np.fmin(np.sqrt(_LOOSE / tol), finest / _ROOM_AFTER_START)
-    return 2 ** np.floor(np.log2(np.clip(wanted, 1, _LATEST_START)))
+    return 2 ** np.floor(np.log2(np.minimum(np.maximum(wanted, 1), _LATEST_START)))
 
 
 def _is_mixed(problem: Problem, plan: Plan) -> Mask:

@@ -21,7 +21,7 @@ FINEST_NX, FINEST_WORK = 2**17, 2**27
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
-LEAST_NX = 32
+LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
 _LEAST_TILT = 0.25
@@ -29,8 +29,8 @@ _LEAST_TILT = 0.25
 STEPS, _LEAST_STEPS = 8, 2  # for a whole life, and for any period
 _SHARING = 0.4  # a period's share of the steps is this power of its share of the deviation
 _OBSTACLE_STEPS, _DATED_STEPS = 16, 6  # with an obstacle, for a life of one period and of several
-_LAST_PERIOD = 1.5  # the factor on the share of the period in which the free boundary is born
-_NODES_A_STEP = 4  # with an obstacle, or the nodes would run out before the steps had caught up
+_LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
+_NODES_A_STEP = 4  # with an obstacle, or gamma rings beside the free boundary
 _STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
 _STEPS_AT_A_WALL = 4.5  # for the root of the nodes in a deviation, so that the first steps are short enough
 _ENOUGH_STEPS = 0.5  # the part of its steps with which a period can still be seen
@@ -58,20 +58,21 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
-    needed, wanted = np.where(real, [np.maximum(needed, LEAST_NX), nodes_a_kink * width / kink], 0)
+    least = np.where(plan.obstacle & (plan.periods.last > 0), _LEAST_DATED_NX, LEAST_NX)
+    needed, wanted = np.where(real, [np.maximum(needed, least), nodes_a_kink * width / kink], 0)
     ragged = plan.obstacle | (wanted.max(axis=0) > _FIRST_NX)
     stepped = has_step(problem, plan)
     sharp = stepped & is_cut_off(plan)
     nx = np.maximum(needed, np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted))
     nx = round_up(np.minimum(nx, _FIRST_NX))
 
-    steps = np.where(real, _needed_steps(problem, plan, tilt, layer), 0)
-    nt = np.ceil((SLACK * np.fmax(steps, _damping_steps(plan, nx))).clip(1, _FIRST_NT))
+    steps = np.where(real, _needed_steps(problem, plan, tilt, layer), 1)
+    nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(plan, nx)), _FIRST_NT))
     excess = np.sqrt((real * nx * nt).sum(axis=0) / _FIRST_WORK)
     if excess.max() > 1:
         nx, nt = round_up(nx / np.maximum(excess, 1)), np.ceil(nt / np.maximum(excess, 1))
         ragged |= (nx < round_up(wanted)).any(axis=0)
-    nx = np.maximum(nx, LEAST_NX)
+    nx = np.maximum(nx, least)
 
     usual = np.where(ragged, Spacing.ROOT.value, Spacing.SMOOTH.value)
     return FirstGrid(

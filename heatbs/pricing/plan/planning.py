@@ -67,10 +67,11 @@ def planned_periods(problem: Problem, settings: Settings) -> Periods:
 
 def shapes(problem: Problem, periods: Periods) -> Index:
     alone = (periods.last == 0) & ~periods.due(Jump, Choice, Stop)[0] & (problem.walls is None)
-    free = np.where(alone, Shape.PLAIN, Shape.FREE)
+    free = np.where(alone, Shape.PLAIN.value, Shape.FREE.value)
     if problem.floor is None:
         return free
-    return np.where(problem.floor.binds, np.where(alone & problem.model.steady, Shape.FLOOR, Shape.OBSTACLE), free)
+    bound = np.where(alone & problem.model.steady, Shape.FLOOR.value, Shape.OBSTACLE.value)
+    return np.where(problem.floor.binds, bound, free)
 
 
 def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) -> Plan:
@@ -116,7 +117,7 @@ def _reach(problem: Problem, tail: Array) -> Array:
         rebate = np.maximum(rebate, stop.cash * np.where(stop.edge > 0, np.fmax(problem.spot / stop.edge, 1), 1))
     log_size = np.maximum(-np.minimum(span.interest, span.payout), 0) + np.log1p(rebate / problem.scale)
     if isinstance(claim := problem.terminal, Claim) and not problem.stops:
-        lacking = np.clip(LACKING * span.deviation, _LEAST_LACKING, 1)
+        lacking = np.minimum(np.maximum(LACKING * span.deviation, _LEAST_LACKING), 1)
         log_size += np.where(claim.is_convex, np.log(lacking), 0)
     return np.sqrt(2 * np.maximum(log_size - np.log(tail), LEAST_REACH**2 / 2))
 

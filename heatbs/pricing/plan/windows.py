@@ -87,12 +87,15 @@ def _sum_before(table: Array) -> Array:
 def _moves_by_jumps(problem: Problem, periods: Periods, ends: Array, reach: Array, tail: Array) -> tuple[Array, Mask]:
     """How far each period's jump moves the cone's two edges, which would be at `ends` with no jumps; and `wiped`."""
     moves, wiped, so_far = np.zeros(ends.shape), np.zeros(periods.end.shape, bool), np.zeros(ends[:, 0].shape)
+    highest_cutoff = np.log(periods.jump.cash / problem.spot * np.sqrt(tail))
     for p in np.flatnonzero(periods.jump.moves.any(axis=1)).tolist():
         jump, before = jump_in(periods.jump, p), ends[:, p] + so_far
         after = after_jump(jump, problem.spot, before)
-        cutoff = _cutoff(problem, jump, after[0], after[1], reach, tail)
-        moves[:, p], wiped[p] = np.maximum(after, cutoff) - before, after[0] < cutoff
-        so_far = so_far + moves[:, p]
+        if (after[0] < highest_cutoff[p]).any():
+            cutoff = _cutoff(problem, jump, after[0], after[1], reach, tail)
+            after, wiped[p] = np.maximum(after, cutoff), after[0] < cutoff
+        moves[:, p] = move = after - before
+        so_far = so_far + move
     return moves, wiped
 
 
