@@ -32,5 +32,6 @@ def rows():
             f"{ours / peer:.2f}× the time",
         )
         first = seconds(*PRICE, NUMBA_CACHE_DIR=f"{folder}/empty")
-        more = seconds(*PRICE, "--exercise=american")
-        yield "`heatbs price`, first run", f"{duration(first)}; then {duration(more)} for the first American", "", ""
+        american, dated = (duration(seconds(*PRICE, flag)) for flag in ("--exercise=american", "--dividend=0.5:1"))
+        later = f"then {american} for the first American, and {dated} for the first with a date"
+        yield "`heatbs price`, first run", f"{duration(first)}; {later}", "", ""
