@@ -40,8 +40,8 @@ class Conditions:
         in_time = ratio, slide, ends.signals, lengths, floor.wait
         self._tables = (obstacle, *in_time, ends.far, ends.weights, floor.weights, floor.growth)
 
-    def fits(self, meshes: Records) -> bool:
-        return len(meshes) == self._size and meshes[-1]["steps"] <= self._steps
+    def fits(self, size: int, steps: int) -> bool:
+        return size == self._size and steps <= self._steps
 
     def fill(self, meshes: Records, clock: Clock) -> None:
         _fill(meshes, clock.left, clock.calendar, *self._tables)

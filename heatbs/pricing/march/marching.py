@@ -15,7 +15,7 @@ from ..problem import Claim, Payment, Problem
 from .clock import clock_of
 from .conditions import Conditions
 from .meshes import Records, refined, span_of
-from .restart import restart
+from .restart import keep, restart
 from .shared import claim_image
 
 # Measured: the most nodes and steps, summed over meshes, in one call of the kernel.
@@ -35,28 +35,28 @@ def solve(
     `history` is filled with the levels of the period that holds today, if there is one problem.
     """
     meshes = refined(first, ratio, plan.obstacle)
-    clock, columns = clock_of(problem, plan, meshes), meshes["column"]
+    clock = clock_of(problem, plan, meshes)
     levels = np.empty((problem.size, 0 if len(first) == 1 else meshes["nx"].max() + 1))
     pieces = plan.tabulated.pieces.rows if plan.tabulated else _NO_PIECES
     found, data = Reading(np.empty((3, problem.size)), np.zeros(problem.size)), None
 
     for start, stop, nx, steps, restarts, holds_today in _groups(meshes):
-        these = meshes[start:stop]
+        these, size = meshes[start:stop], stop - start
         if restarts:
-            u = np.empty((nx + 1, len(these)))
+            u = np.empty((nx + 1, size))
             restart(meshes, start, events, pieces, levels, plan.obstacle, u)
         else:
-            u = _claim_data(take(problem.terminal, columns[start:stop]), these).on_grid(nx)
+            u = _claim_data(take(problem.terminal, these["column"]), these).on_grid(nx)
         recorded = holds_today and len(history) > 0
         if recorded:
             history[0] = u
-        if data is None or not data.fits(these) or recorded:
+        if data is None or not data.fits(size, steps) or recorded:
             implicit = clock.implicit[: _ROOM * steps]
-            data = Conditions(implicit, len(these), plan.obstacle, order, history[1:] if recorded else NO_TABLE)
+            data = Conditions(implicit, size, plan.obstacle, order, history[1:] if recorded else NO_TABLE)
         data.fill(these, clock)
         data.march(u)
         if len(first) > 1:
-            levels[columns[start:stop], : nx + 1] = u.T
+            keep(levels, these, u)
         if holds_today:
             _read(found, these, u, data.obstacle)
     return found

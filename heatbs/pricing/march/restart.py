@@ -50,6 +50,14 @@ def restart(
         _probe(ending)
 
 
+@compiled
+def keep(levels: Array, meshes: Records, u: Array) -> None:
+    """Store each mesh's last level, for the restart of the period before it."""
+    for c in range(len(meshes)):
+        for i in range(len(u)):
+            levels[meshes[c].column, i] = u[i, c]
+
+
 @routine
 def _add_edges(breaks: list[float], ending: Ending) -> None:
     """The breaks that the events make, and enough to follow any detail of the later value that the nodes would miss."""
