@@ -59,7 +59,8 @@ def _follow(settings: Settings, wanted: Wanted, route: int, part: tuple[Problem,
 def _solved(problem: Problem, periods: Periods | None, shape: int, settings: Settings, wanted: Wanted) -> Valuation:
     terminal = problem.terminal
     if shape == Shape.PLAIN and isinstance(terminal, Claim) and settings.frame == "auto" and not settings.grid:
-        estimate, power = refine(shared_march(problem, terminal, settings.tol)), terminal.power
+        march = shared_march(problem, terminal, settings.tol)
+        estimate, power = refine(march), march.power
     else:
         plan = plan_of(problem, periods or planned_periods(problem, settings), shape, settings)
         marches = marches_of(problem, plan, settings)

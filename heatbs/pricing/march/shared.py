@@ -31,16 +31,20 @@ _FINEST = min(FINEST_NX / LEAST_NX, (FINEST_WORK / (LEAST_NX * STEPS)) ** 0.5)
 
 class SharedMarch(NamedTuple):
     initial: CutExponentials
-    tilt: Array  # α less the power of S that bounds the claim
+    power: Array  # of S, that bounds the claim
+    tilt: Array  # α less that power
     control: Control
 
     def read(self, ratio: Real) -> Reading:
         if not isinstance(ratio, int | float):
             return by_group(lambda each, part: part.read(each), ratio.astype(int), self)
-        size = len(self.tilt)
-        parts = split(size, -(-size * int(ratio) * LEAST_NX // _VALUES), WIDTH)
-        found = [(take(self, part) if len(parts) > 1 else self)._derivatives(int(ratio)) for part in parts]
-        return Reading(np.hstack(found) if len(parts) > 1 else found[0], np.zeros(size))
+        size, ratio = len(self.tilt), int(ratio)
+        calls = -(-size * ratio * LEAST_NX // _VALUES)
+        if calls == 1:
+            found = self._derivatives(ratio)
+        else:
+            found = np.hstack([take(self, part)._derivatives(ratio) for part in split(size, calls, WIDTH)])
+        return Reading(found, np.zeros(size))
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
         return 0.0
@@ -66,7 +70,7 @@ def shared_march(problem: Problem, claim: Claim, tol: float) -> SharedMarch:
         finest=_FINEST,
         safety=_SAFETY,
     )
-    return SharedMarch(initial, alpha - power, control)
+    return SharedMarch(initial, power, alpha - power, control)
 
 
 def claim_image(claim: Claim, spot: Array, alpha: Array, x: Array, width: Array, log_weight: Array) -> CutExponentials:
