@@ -52,14 +52,18 @@ def smooth_panels(name: str, f: Callable[[Array], Array], edges: Array, allowed:
 
 def fit(f: Callable[[Array], Array], low: Array, high: Array, size: int = _FEWEST_POINTS) -> tuple[Array, Array]:
     """On each panel, the coefficients of f's polynomial in the fraction of the panel, and its largest misfit."""
-    # Stay just inside, since f may jump at an edge.
-    inset = np.minimum(_INSET * np.maximum(np.abs(low), 1), (high - low) / 4)
-    values = f(np.linspace(low + inset, high - inset, size))
+    values = f(inside(low, high, size))
     powers, inverse = _least_squares(size)
     coefficients = inverse @ (values - values[0])
     misfit = np.abs(values - values[0] - powers @ coefficients).max(axis=0)
     coefficients[-1] += values[0]
     return coefficients, np.maximum(misfit - _ROUNDING * np.abs(values).max(axis=0), 0)
+
+
+def inside(low: Array, high: Array, size: int) -> Array:
+    """So many points across each panel. They stay just inside it, since a function may jump at an edge."""
+    inset = np.minimum(_INSET * np.maximum(np.abs(low), 1), (high - low) / 4)
+    return np.linspace(low + inset, high - inset, size)
 
 
 @lru_cache(maxsize=32)

@@ -1,5 +1,6 @@
 """Curves with ramps, bumps and spikes."""
 
+import warnings
 from itertools import islice
 
 import numpy as np
@@ -78,3 +79,14 @@ def test_a_function_that_jumps_is_its_curve():
     curve, option = hb.Curve([0.3, 0.31, 1], [0.2, 1.1, 0.25]), hb.Option("put", 100, 1, barrier=hb.Barrier(lower=80))
     exact, searched = (hb.price(option, hb.Market(100, 0.03, vol)) for vol in (curve, lambda t: curve(t)))
     assert searched.value == pytest.approx(exact.value, abs=1e-9)
+
+
+def test_a_function_with_a_jump_is_doubted_only_for_values_that_it_takes():
+    def price(peak):
+        market = hb.Market(100, 0.03, lambda t: np.where((t >= 5 * DAY) & (t < 5 * DAY + HOUR), peak, 0.2))
+        return hb.price(hb.Option("call", 100, 7 * DAY), market).value
+
+    with pytest.warns(hb.UnitsWarning, match=r"vol is 5\.6 at"):
+        assert price(5.6) == pytest.approx(2.656553, abs=1e-6)
+    with warnings.catch_warnings(action="error"):
+        price(3.0)  # the most that is plausible

@@ -11,7 +11,7 @@ from scipy.interpolate import PPoly
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.hints import Function
-from ...common.panels import DEGREE, fit, sampled, smooth_panels
+from ...common.panels import DEGREE, fit, inside, sampled, smooth_panels
 from ...market import Curve, check_sampled_term
 from .knots import knots_of
 
@@ -77,7 +77,7 @@ def _term(name: str, given: Function | None, horizon: float) -> Piecewise:
     edges = smooth_panels(name, lambda t: f(t) ** 2, edges, _AREA, 0) if name == "vol" else edges
     scales = np.diff(edges) ** np.arange(DEGREE, -1, -1)[:, None]
     value, square = (PPoly(fit(g, edges[:-1], edges[1:])[0] / scales, edges) for g in (f, lambda t: f(t) ** 2))
-    check_sampled_term(name, np.append(value.c[-1], value(horizon)))
+    check_sampled_term(name, f(inside(edges[:-1], edges[1:], 2)))  # not `value`, which overshoots at a jump
     return _integrated(value, square)
 
 
