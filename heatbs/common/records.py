@@ -9,6 +9,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from .arrays import Index, Mask
+from .parallel import split
 
 Record = TypeVar("Record")
 Result = TypeVar("Result")
@@ -25,6 +26,11 @@ def take(record: Record, which: slice | Index) -> Record:
 
 def kept(record: Record, mask: Mask) -> Record:
     return record if mask.all() else take(record, np.flatnonzero(mask))
+
+
+def parted(record: Record, size: int, parts: int, multiple: int) -> list[Record]:
+    """A batch of this size in at most so many `parts`, each of which starts at a `multiple`."""
+    return [take(record, part) for part in split(size, parts, multiple)] if parts > 1 else [record]
 
 
 def joined(records: Sequence[Record]) -> Record:

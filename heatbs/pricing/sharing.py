@@ -9,8 +9,8 @@ from typing import TypeVar
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..common.parallel import map_chunks, split, thread_count
-from ..common.records import joined, take
+from ..common.parallel import map_chunks, thread_count
+from ..common.records import joined, parted
 from ..heat.core.lanes import WIDTH
 from .problem import Custom, Problem
 from .settings import DEFAULT_TOL
@@ -33,8 +33,7 @@ def share_out(function: Callable[..., Result], problem: Problem, workers: object
         return None
     if isinstance(workers, ProcessPoolExecutor) and isinstance(problem.terminal, Custom):
         _check_portable(problem.terminal)
-    whole, count = (problem, *more), _chunk_count(problem, pool)
-    chunks = [take(whole, part) for part in split(problem.size, count, WIDTH)] if count > 1 else [whole]
+    chunks = parted((problem, *more), problem.size, _chunk_count(problem, pool), WIDTH)
     return joined(map_chunks(partial(_unpacked, function), chunks, pool))
 
 

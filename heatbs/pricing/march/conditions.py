@@ -29,7 +29,8 @@ class Conditions:
     """The kernel's tables for some meshes. The last mesh must have the most steps."""
 
     def __init__(self, implicit: Array, size: int, obstacle: bool, order: int, history: Array) -> None:
-        self._steps, self._size = steps, _ = len(implicit), size
+        steps = len(implicit)
+        self._steps, self._size = steps, size
         ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
         ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
         floor = Obstacle(weights=np.empty((2, size)), growth=np.empty((2, size)), wait=np.empty(size))

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Real
-from ...common.parallel import split
-from ...common.records import by_group, take
+from ...common.records import by_group, joined, parted
 from ...heat.core.green import green, middle_nodes
 from ...heat.core.lanes import WIDTH
 from ...heat.core.reading import NODES, derivatives
@@ -39,12 +38,8 @@ class SharedMarch(NamedTuple):
         if not isinstance(ratio, int | float):
             return by_group(lambda each, part: part.read(each), ratio.astype(int), self)
         size, ratio = len(self.tilt), int(ratio)
-        calls = -(-size * ratio * LEAST_NX // _VALUES)
-        if calls == 1:
-            found = self._derivatives(ratio)
-        else:
-            found = np.hstack([take(self, part)._derivatives(ratio) for part in split(size, calls, WIDTH)])
-        return Reading(found, np.zeros(size))
+        parts = parted(self, size, -(-size * ratio * LEAST_NX // _VALUES), WIDTH)
+        return Reading(joined([part._derivatives(ratio) for part in parts]), np.zeros(size))
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
         return 0.0

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array, Mask, Real
 from ...common.checks import require
-from ...common.parallel import split
-from ...common.records import joined, take
+from ...common.records import joined, parted
 from ...heat.core.kernel import NO_TABLE
 from ...heat.core.lanes import WIDTH
 from ...refinement.control import compare, refine
@@ -72,7 +71,7 @@ class Marches(NamedTuple):
             return self.solve(ratio)
         levels = follows_calendar(self.problem, self.plan) * self.first.nt.sum(axis=0)
         values = size * np.max(ratio * (self.first.nx.max(axis=0) + _VALUES_A_LEVEL * levels))
-        parts = (take((self, ratio), part) for part in split(size, int(values / _VALUES) + 1, WIDTH))
+        parts = parted((self, ratio), size, int(values / _VALUES) + 1, WIDTH)
         return joined([marches.solve(its_ratio) for marches, its_ratio in parts])
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:

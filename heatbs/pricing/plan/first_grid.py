@@ -94,7 +94,9 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
     nx, nt, even = np.full(shape, float(grid.nx)), np.full(shape, float(grid.nt)), np.full(shape, Spacing.EVEN.value)
     detail, resolves = kink_width(problem, plan), _NODES_A_KINK * plan.windows.width / nx
     uniform, longest_step = is_uniform(problem, plan), _longest_step(problem, plan, nt)
-    return FirstGrid(nx, nt, even, detail, resolves, uniform, longest_step, always, ~always, ~always)
+    return FirstGrid(
+        nx, nt, even, detail, resolves, uniform, longest_step, ragged=always, first_order=~always, unresolved=~always
+    )
 
 
 def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Array:

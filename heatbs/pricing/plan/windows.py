@@ -87,7 +87,7 @@ def _sum_before(table: Array) -> Array:
 def _moves_by_jumps(problem: Problem, periods: Periods, ends: Array, reach: Array, tail: Array) -> tuple[Array, Mask]:
     """How far each period's jump moves the cone's two edges, which would be at `ends` with no jumps; and `wiped`."""
     moves, wiped, so_far = np.zeros(ends.shape), np.zeros(periods.end.shape, bool), np.zeros(ends[:, 0].shape)
-    highest_cutoff = np.log(periods.jump.cash / problem.spot * np.sqrt(tail))
+    highest_cutoff = np.log(periods.jump.cash / problem.spot * np.sqrt(tail))  # a bound, to spare most `_cutoff`s
     for p in np.flatnonzero(periods.jump.moves.any(axis=1)).tolist():
         jump, before = jump_in(periods.jump, p), ends[:, p] + so_far
         after = after_jump(jump, problem.spot, before)
