@@ -17,6 +17,15 @@ from ..common.errors import InputError
 Definitions = Mapping[sp.Expr, sp.Expr | complex]  # of symbols, or of functions as {f(x): x**2}
 
 
+class Subs(sp.Subs):
+    """SymPy's own compares points by how they print. So its cache may swap a T for another, with other assumptions."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, sp.Subs) and super().__eq__(other) and set(self.point) == set(other.point)
+
+    __hash__ = sp.Subs.__hash__
+
+
 class Scope(NamedTuple):
     """A definite integral, a sum, a limit or a value at a point. Its `letters` have a meaning only in its `body`."""
 
@@ -28,7 +37,7 @@ class Scope(NamedTuple):
 
 def scope_of(expr: sp.Basic) -> Scope | None:
     if isinstance(expr, sp.Subs):
-        return Scope(expr.expr, tuple(expr.variables), tuple(expr.point), sp.Subs)
+        return Scope(expr.expr, tuple(expr.variables), tuple(expr.point), Subs)
     if isinstance(expr, sp.Limit):
         body, letter, end, side = expr.args
         return Scope(body, (letter,), (end,), lambda body, letters, ends: sp.Limit(body, *letters, *ends, side))
@@ -57,7 +66,7 @@ def substitute(expr: sp.Expr, point: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
         body = substitute(scope.body, {**point, **dict(zip(scope.letters, letters, strict=True))})
         return scope.rebuild(body, letters, tuple(substitute(value, point) for value in scope.values))
     if isinstance(expr, sp.Derivative | ExprWithLimits) and sp.Tuple(*point, incoming).has(*variables(expr)):
-        return sp.Subs(expr, list(point), list(incoming))
+        return Subs(expr, list(point), list(incoming))
     return expr.func(*(substitute(part, point) for part in expr.args))
 
 
@@ -83,7 +92,7 @@ def write_out(expr: sp.Expr, where: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
         *inner, (letter, order) = expr.variable_count
         operand = sp.Derivative(expr.expr, *inner) if inner else expr.expr
         slope = sp.Derivative(write_out(operand, _without(where, [letter])), (letter, order))
-        return sp.Subs(slope, letter, write_out(letter, where)) if letter in where else slope
+        return Subs(slope, letter, write_out(letter, where)) if letter in where else slope
     return expr.func(*(write_out(part, where) for part in expr.args))
 
 

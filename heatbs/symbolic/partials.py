@@ -9,6 +9,8 @@ from functools import cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from .binding import Subs
+
 
 def as_partial(call: AppliedUndef) -> sp.Expr:
     """An unknown function, as its own partial of order 0."""
@@ -43,4 +45,4 @@ def _as_derivative(partial: AppliedUndef) -> sp.Expr:
     plain = all(each.is_Symbol for each in point) and len(set(point)) == len(point)
     letters = point if plain else sp.symbols(f"z:{len(point)}", cls=sp.Dummy)
     derivative = partial.of(*letters).diff(*zip(letters, partial.orders, strict=True))
-    return derivative if plain else sp.Subs(derivative, letters, point)
+    return derivative if plain else Subs(derivative, letters, point)

@@ -10,7 +10,7 @@ from sympy.core.evalf import PrecisionExhausted
 from sympy.core.function import AppliedUndef
 
 from ..common.errors import InputError
-from .binding import Definitions, require_distinct_names, substitute
+from .binding import Definitions, Subs, require_distinct_names, substitute
 from .calculus import carry_out
 from .equations import exact
 from .patience import within
@@ -182,7 +182,7 @@ class _Refutation(_AtPoints):
 
 def at(expr: sp.Expr, point: Definitions) -> sp.Expr:
     """`expr` evaluated at `point`, shown as such and left for the check to carry out."""
-    return sp.Subs(expr, list(point), list(point.values())) if point else expr
+    return Subs(expr, list(point), list(point.values())) if point else expr
 
 
 def _expression(value: object) -> sp.Expr:

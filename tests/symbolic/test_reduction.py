@@ -54,6 +54,11 @@ def test_black_scholes_gives_the_papers_transform_and_shows_its_steps():
     assert "$$" in found._repr_markdown_()
 
 
+def test_a_reduction_does_not_take_a_letter_from_an_earlier_one():
+    for origin in (sp.Symbol("T", real=True), T, sp.Symbol("T", positive=True)):
+        assert reduce_to_heat(BLACK_SCHOLES, V, origin=origin).to_heat[1] == sigma**2 * (origin - t) / 2
+
+
 def test_floats_give_simple_fractions_or_floats_again():
     assert reduce_to_heat(sp.Eq(Vt, 0.2**2 * Vss + (1 / 3) * Vs)).alpha == sp.Rational(-25, 6)
     found = reduce_to_heat(sp.Eq(Vt, 1.23456789e-20 * S**2 * Vss + math.pi * 1e-20 * S * Vs))
