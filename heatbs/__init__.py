@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .pricing.parity import check_parity
     from .pricing.settings import Grid
     from .pricing.solution import Solution, solve
-    from .results import Greeks, ImpliedVol, Parity, Price
+    from .results import GreekErrors, Greeks, ImpliedVol, Parity, Price, SecondOrderErrors, SecondOrderGreeks
     from .transform import Transform
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "Barrier",
     "Curve",
     "Dividend",
+    "GreekErrors",
     "Greeks",
     "Grid",
     "ImpliedVol",
@@ -45,6 +46,8 @@ __all__ = [
     "Parity",
     "Payoff",
     "Price",
+    "SecondOrderErrors",
+    "SecondOrderGreeks",
     "Solution",
     "Transform",
     "UnitsWarning",
@@ -68,7 +71,7 @@ _HOMES = {
     "pricing.parity": ["check_parity"],
     "pricing.settings": ["Grid"],
     "pricing.solution": ["Solution", "solve"],
-    "results": ["Greeks", "ImpliedVol", "Parity", "Price"],
+    "results": ["GreekErrors", "Greeks", "ImpliedVol", "Parity", "Price", "SecondOrderErrors", "SecondOrderGreeks"],
     "transform": ["Transform"],
 }
 _SUBMODULES = ("book", "heat", "studies", "symbolic")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Self, overload
+from typing import TYPE_CHECKING, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from .common.labels import KeepsLabels, labelled, labels_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_Errors = TypeVar("_Errors", bound="GreekErrors")
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,15 +33,20 @@ class _Result(KeepsLabels):
         from .frames import frame_of
 
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        return frame_of(columns, np.shape(columns["error"]), labels_of(self))
+        return frame_of(columns, np.shape(next(iter(columns.values()))), labels_of(self))
 
     def __repr__(self) -> str:
-        shown = (f"{field.name}={_show(field.name, getattr(self, field.name))}" for field in fields(self))
+        shown = (
+            f"{field.name}={_show(getattr(self, field.name), self._is_error(field.name))}" for field in fields(self)
+        )
         return f"{type(self).__name__}({', '.join(shown)})"
 
+    def _is_error(self, name: str) -> bool:
+        return name in ("error", "residual") or isinstance(self, GreekErrors)
 
-def _show(name: str, value: object) -> str:
-    number = ("{:.1e}" if name in ("error", "residual") else "{:.7g}").format
+
+def _show(value: object, is_error: bool) -> str:
+    number = ("{:.1e}" if is_error else "{:.7g}").format
     if isinstance(value, np.ndarray):
         return np.array2string(value, separator=", ", threshold=8, formatter={"float_kind": number})
     return number(value) if isinstance(value, float) else repr(value)
@@ -63,6 +70,26 @@ class Price(_Result):
 
 
 @dataclass(frozen=True, repr=False)
+class GreekErrors(_Result):
+    """The estimate of each Greek's absolute error, in that Greek's units."""
+
+    delta: Floats
+    gamma: Floats
+    theta: Floats
+    vega: Floats
+    rho: Floats
+
+
+@dataclass(frozen=True, repr=False)
+class SecondOrderErrors(GreekErrors):
+    """The same, with the Greeks of second order."""
+
+    vanna: Floats
+    volga: Floats
+    charm: Floats
+
+
+@dataclass(frozen=True, repr=False)
 class Greeks(Price):
     """A price with its plain derivatives: `theta` is ∂V/∂t a year, `vega` and `rho` are per 1.00."""
 
@@ -71,6 +98,36 @@ class Greeks(Price):
     theta: Floats
     vega: Floats
     rho: Floats
+
+    @property
+    def errors(self) -> GreekErrors:
+        """The estimate of each Greek's error. Each is NaN in a result that was stored, or built, without them."""
+        return self._errors_as(GreekErrors)
+
+    @classmethod
+    def _with_errors(cls, values: Array, errors: Array, layout: Layout) -> Self:
+        """From a row for the value and for each Greek. The errors are no field, so `asdict` does not see them."""
+        found = cls._from_rows([values[0], errors[0], *values[1:]], layout)
+        vars(found)["_errors"] = [shaped(row, layout.shape) for row in errors[1:]]
+        return found
+
+    def _errors_as(self, kind: type[_Errors]) -> _Errors:
+        rows = vars(self).get("_errors") or [np.nan * self.error for _ in fields(kind)]
+        return labelled(kind(*rows), labels_of(self))
+
+
+@dataclass(frozen=True, repr=False)
+class SecondOrderGreeks(Greeks):
+    """Also `vanna` ∂²V/∂S∂σ, `volga` ∂²V/∂σ² and `charm` ∂²V/∂S∂t a year."""
+
+    vanna: Floats
+    volga: Floats
+    charm: Floats
+
+    @property
+    def errors(self) -> SecondOrderErrors:
+        """The estimate of each Greek's error."""
+        return self._errors_as(SecondOrderErrors)
 
 
 @dataclass(frozen=True, repr=False)

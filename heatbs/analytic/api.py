@@ -63,8 +63,9 @@ def closed_form(option: Option, market: Market) -> Greeks:
         rows = european(contract)
         if option.barrier:
             rows = single_barrier(contract, option.barrier, rows)
-    value, *slopes = rows + 0.0  # which turns −0.0 into 0.0
-    return Greeks._from_rows((np.maximum(value, 0.0), np.zeros_like(value), *slopes), layout)
+    rows = rows + 0.0  # which turns −0.0 into 0.0
+    rows[0] = np.maximum(rows[0], 0.0)
+    return Greeks._with_errors(rows, np.zeros(rows.shape), layout)
 
 
 def _due(dividend: Dividend, expiry: Floats) -> Bools:

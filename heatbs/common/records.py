@@ -28,6 +28,11 @@ def kept(record: Record, mask: Mask) -> Record:
     return record if mask.all() else take(record, np.flatnonzero(mask))
 
 
+def replaced(record: Record, mask: Mask, part: Record) -> Record:
+    """A new record, with `part` in place of those that the mask picks."""
+    return part if mask.all() else _replaced(record, np.flatnonzero(mask), part)
+
+
 def parted(record: Record, size: int, parts: int, multiple: int) -> list[Record]:
     """A batch of this size in at most so many `parts`, each of which starts at a `multiple`."""
     return [take(record, part) for part in split(size, parts, multiple)] if parts > 1 else [record]
@@ -51,6 +56,17 @@ def by_group(function: Callable[[int, Record], Result], keys: Index | Mask, reco
     groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
     results = [function(keys[group[0]].item(), take(record, group)) for group in groups]
     return take(joined(results), np.argsort(order))
+
+
+def _replaced(record: Record, which: Index, part: Record) -> Record:
+    if isinstance(record, np.ndarray):
+        whole = record.copy()
+        whole[..., which] = part
+        return cast(Record, whole)
+    if isinstance(record, list | tuple):
+        pairs = zip(record, cast(list, part), strict=True)
+        return _like(record, [_replaced(old, which, new) for old, new in pairs])
+    return record
 
 
 def _like(record: Record, parts: list[object]) -> Record:

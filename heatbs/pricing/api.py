@@ -1,10 +1,12 @@
 """`price` and `greeks`."""
 
 from concurrent.futures import Executor
+from typing import Literal, overload
 
+from ..common.checks import choice
 from ..contracts import Option
 from ..market import Market
-from ..results import Greeks, Price
+from ..results import Greeks, Price, SecondOrderGreeks
 from .engine import evaluate
 from .settings import DEFAULT_TOL, Grid, Settings
 from .translation import contract_of, translate
@@ -50,25 +52,55 @@ def price(
     return Price._from_rows((found.value, found.error), contract.layout)
 
 
+@overload
 def greeks(
     option: Option,
     market: Market,
     *,
+    second_order: Literal[True],
+    tol: float = ...,
+    grid: Grid | None = ...,
+    frame: str = ...,
+    workers: int | Executor | None = ...,
+) -> SecondOrderGreeks: ...
+@overload
+def greeks(
+    option: Option,
+    market: Market,
+    *,
+    second_order: bool = ...,
+    tol: float = ...,
+    grid: Grid | None = ...,
+    frame: str = ...,
+    workers: int | Executor | None = ...,
+) -> Greeks: ...
+def greeks(
+    option: Option,
+    market: Market,
+    *,
+    second_order: bool = False,
     tol: float = DEFAULT_TOL,
     grid: Grid | None = None,
     frame: str = "auto",
     workers: int | Executor | None = None,
 ) -> Greeks:
-    """The value with delta, gamma, theta, vega and rho, all from the solver. The keywords are `price`'s.
+    """The value with delta, gamma, theta, vega and rho, all from the solver. The other keywords are `price`'s.
 
-    `tol` and `.error` are for the value alone.
+    `tol` and `.error` are for the value alone. `.errors` has the estimated absolute error of each Greek.
+
+    Parameters
+    ----------
+    second_order : whether to add vanna ∂²V/∂S∂σ, volga ∂²V/∂σ² and charm ∂²V/∂S∂t
 
     Examples
     --------
-    >>> result = greeks(Option("put", 100, 1.0), Market(spot=100, rate=0.05, vol=0.2))
-    >>> round(result.delta, 4), round(result.vega, 2)
-    (-0.3632, 37.52)
+    >>> result = greeks(Option("put", 100, 1.0), Market(spot=100, rate=0.05, vol=0.2), second_order=True)
+    >>> round(result.delta, 4), round(result.vega, 2), round(result.volga, 2)
+    (-0.3632, 37.52, 9.85)
+    >>> result.errors.delta < 1e-4
+    True
     """
-    contract = contract_of(option, market)
-    found = evaluate(translate(contract), contract.layout.shape, Settings(tol, grid, frame), workers, Wanted.ALL_GREEKS)
-    return Greeks._from_rows(found, contract.layout)
+    choice("second_order", second_order, (False, True))
+    contract, wanted = contract_of(option, market), Wanted.SECOND_ORDER if second_order else Wanted.GREEKS
+    values, errors = evaluate(translate(contract), contract.layout.shape, Settings(tol, grid, frame), workers, wanted)
+    return (SecondOrderGreeks if second_order else Greeks)._with_errors(values, errors, contract.layout)

@@ -26,8 +26,8 @@ def evaluate(
         _doubt_fixed_frame(problem, shape)
     found = share_out(partial(value_of, settings, wanted), problem, workers)
     if found is None:
-        return Valuation.of(*np.empty((wanted, 0)))
-    _report(problem, shape, settings, found, wanted)
+        return Valuation(*np.empty((2, wanted, 0)))
+    _report(problem, shape, settings, found)
     return found
 
 
@@ -51,10 +51,11 @@ def _doubt_fixed_frame(problem: Problem, shape: tuple[int, ...]) -> None:
         warn(message)
 
 
-def _report(problem: Problem, shape: tuple[int, ...], settings: Settings, found: Valuation, wanted: Wanted) -> None:
+def _report(problem: Problem, shape: tuple[int, ...], settings: Settings, found: Valuation) -> None:
     """Refuse results that overflowed, and warn of those that miss the tolerance."""
-    if not np.isfinite(found[:wanted]).all():
-        broken = ~np.isfinite(found[:wanted]).all(axis=0).reshape(shape)
+    finite = np.isfinite(found.values).all(axis=0) & np.isfinite(found.error)
+    if not finite.all():
+        broken = ~finite.reshape(shape)
         raise InputError(
             f"the solution overflows for spot {culprit(problem.spot.reshape(shape), broken)}. Check that rates "
             "and vol are fractions and expiry is in years, and use frame='auto' and no coarse grid."

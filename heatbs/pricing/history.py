@@ -14,7 +14,7 @@ from .march.clock import clock_of
 from .march.meshes import refined, span_of
 from .march.study import marches_of
 from .models.black_scholes import BlackScholes
-from .plan.planning import Plan, plan_of, planned_periods
+from .plan.planning import Plan, Shape, plan_of, planned_periods
 from .plan.spacing import steps_of
 from .problem import Problem
 from .routes import KNOWN, STOPPED, routes
@@ -65,8 +65,9 @@ def heat_solution(problem: Problem, settings: Settings, transform: Transform) ->
     plan, strike = _plan(problem, settings), transform.strike
     assert plan
     marches = marches_of(problem, plan, settings)
+    plan = marches.plan
     ratio = 1 if settings.grid else marches.estimate().ratio.item()
-    today = refined(marches.meshes, ratio, plan.obstacle)[-1:]
+    today = refined(marches.meshes, ratio, plan.contact)[-1:]
     nx, nt, h = today["nx"].item(), today["nt"].item(), today["h"].item()
     size, whole = (nx + 1) * (nt + 1), steps_of(today["spacing"].item(), nt).whole
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
@@ -89,7 +90,7 @@ def heat_solution(problem: Problem, settings: Settings, transform: Transform) ->
 def _plan(problem: Problem, settings: Settings) -> Plan | None:
     periods = planned_periods(problem, settings)
     route = routes(problem, periods).item()
-    return None if route in (KNOWN, STOPPED) else plan_of(problem, periods, route, settings)
+    return None if route in (KNOWN, STOPPED) else plan_of(problem, periods, Shape.of(route), settings)
 
 
 def _spot_xi(problem: Problem, plan: Plan, strike: float) -> float:

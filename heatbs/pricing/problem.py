@@ -4,11 +4,12 @@ The later stages see only these. The batch is the last axis of every array.
 """
 
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array, Mask, Real
+from ..common.arrays import Array, Index, Mask, Real
 from ..common.hints import Function
 from ..common.panels import sampled
 from ..transform import Span
@@ -120,11 +121,23 @@ class Walls(NamedTuple):
     upper: Claim
 
 
+class Contact(IntEnum):
+    """Where the value can lie on a floor, at any time but just before an event."""
+
+    NOWHERE = 0
+    ATTACHED = 1  # from one free boundary on, all the way into the money
+    ANYWHERE = 2
+
+
 class Floor(NamedTuple):
     """A `Choice` that holds at every instant."""
 
     pays: Claim
-    binds: Mask  # whether it can be worth taking at any time but just before an event
+    contact: Index  # a `Contact` for each problem
+
+    @property
+    def binds(self) -> Mask:
+        return self.contact > 0
 
 
 class Problem(NamedTuple):

@@ -1,54 +1,126 @@
-"""The Greeks, from the solver's own results. Chapter 11 of the derivations proves the identities."""
+"""The Greeks and their errors, from the solver's own grids. Chapter 11 of the derivations proves the identities.
+
+Each is a `Jet` in x = log(S/spot) of that Greek over S^power, scaled to equal the Greek at the spot.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Mask
-from ..refinement.control import replay
-from ..refinement.study import Estimate
+from ..common.arrays import Array, Real
+from ..refinement.jets import Jet, jet_of, roughness
+from ..refinement.study import Control, Estimate
+from .march.edge import Edge
 from .march.study import Marches
-from .problem import Choice, Claim, Problem
-from .valuation import Valuation
+from .problem import Problem
+from .valuation import Valuation, Wanted
 
 # Fitted: a second difference below this fraction of the contract's size is rounding error.
 _NOISE = 1e-12
-# Chosen: a bump moves the spot's deviation by the first, which is well above rounding, but by a part of it that is
-# between the other two.
-_BUMP, _LEAST_BUMP, _MOST_BUMP = 1e-8, 1e-6, 1e-2
+# Chosen: a bump moves the spot's deviation by at least the first, which is well above rounding, but by a part of it
+# that is between the other two.
+_BUMP, _LEAST_BUMP, _MOST_BUMP = 1e-8, 1e-6, 2e-3
+# Fitted: that part on the first grid, if it is more, for a first and for a second difference.
+_FIRST_BUMP, _SECOND_BUMP = 2e-3, 0.08
+# Derived: what the windows leave out comes from about this many deviations away. Each derivative in x multiplies it
+# by that over the deviation, and each in the vol by its square.
+_TAIL_DEPTH = 5.0
 
 
-def local_greeks(problem: Problem, power: Array, derivatives: Array) -> list[Array]:
-    """Delta and gamma from the derivatives of w = V/S^power in x, and theta from the equation."""
-    value, w_x, w_xx = derivatives
-    slope = w_x + power * value  # S·V_S
-    curvature = w_xx + (2 * power - 1) * w_x + power * (power - 1) * value  # S²·V_SS
-    seen = np.where(_is_convex(problem), curvature, np.abs(curvature))
-    curvature = np.where(seen * 2 * problem.life.tau < _NOISE * problem.scale, 0, curvature)
-    theta = problem.model.theta(problem.today, value, slope, curvature)
-    return [slope / problem.spot, curvature / problem.spot / problem.spot, theta]
+class Solved(NamedTuple):
+    problem: Problem
+    power: Array  # of S, by which the readings are divided
+    control: Control
+    estimate: Estimate
+    tail: Real = 0.0
+    edge: Edge | None = None
+    marches: Marches | None = None  # if something intervenes before expiry
 
 
-def plain_vega_and_rho(problem: Problem, found: Valuation) -> tuple[Array, Array]:
+def with_greeks(solved: Solved, wanted: Wanted) -> Valuation:
+    problem, power, estimate = solved.problem, solved.power, solved.estimate
+    spot, now = problem.spot, problem.model.at(problem.today)
+    value = _jet(solved, [each.derivatives for each in estimate.readings])
+    value.values[0], value.errors[0] = estimate.derivatives[0], estimate.error
+    slope = value.slope(power)  # S·V_S
+    curvature = _denoised(problem, slope.slope(power - 1))  # S²·V_SS
+    weights = problem.model.theta_weights(problem.today)
+    by_equation = value.times(weights[0]).plus(slope.times(weights[1])).plus(curvature.times(weights[2]))
+    theta = _at_edge(solved, by_equation)
+    curvature.values[0] += np.where(now.vol > 0, (theta.values[0] - by_equation.values[0]) / weights[2], 0)
+
+    jets = [value, slope.times(1 / spot), curvature.times(1 / spot).times(1 / spot), theta]
+    if wanted > Wanted.LOCAL_GREEKS:
+        second = wanted == Wanted.SECOND_ORDER
+        vega, rho, *volga = _bumped(solved, second) if solved.marches else _plain(solved, value, curvature, second)
+        jets += [_at_edge(solved, vega), _at_edge(solved, rho)]
+        if second:
+            jets += [vega.slope(power).times(1 / spot), *volga, theta.slope(power).times(1 / spot)]
+    return Valuation(np.array([jet.values[0] for jet in jets]), np.array([jet.errors[0] for jet in jets]))
+
+
+def _plain(solved: Solved, value: Jet, curvature: Jet, second: bool) -> list[Jet]:
     """If nothing intervenes, σ enters only through the clock τ, and r only shifts the frame and discounts."""
-    spot, life = problem.spot, problem.expiry - problem.today
-    clock_by_vol = problem.model.clock_by_vol(problem.today, problem.expiry)
-    return clock_by_vol * found.gamma * spot * spot, life * (spot * found.delta - found.value)
+    problem, power = solved.problem, solved.power
+    life, clock_by_vol = problem.expiry - problem.today, problem.model.clock_by_vol(problem.today, problem.expiry)
+    found = [curvature.times(clock_by_vol), value.slope(power - 1).times(life)]
+    if second:
+        found.append(curvature.times(life).plus(curvature.slope(power).slope(power - 1).times(clock_by_vol**2)))
+    return found
 
 
-def bumped_vega_and_rho(marches: Marches, estimate: Estimate) -> tuple[Array, Array]:
-    problem, deviation = marches.problem, marches.plan.deviation
-    model, life = problem.model, problem.expiry - problem.today
-    part = np.clip(_BUMP / deviation, _LEAST_BUMP, _MOST_BUMP)
+def _bumped(solved: Solved, second: bool) -> list[Jet]:
+    """Vega, rho and volga, from slightly different markets on the same grids.
 
-    def by(name: str, bump: Array) -> Array:
-        bumped = marches.under(model._replace(**{name: getattr(model, name) + bump}))
-        return (replay(bumped, estimate.ratio) - estimate.derivatives[0]) / bump
+    A bump shrinks with the grid, so that its own error falls as k². That is then extrapolated away with the rest.
+    """
+    marches, estimate, problem = solved.marches, solved.estimate, solved.problem
+    assert marches
+    deviation, life = marches.plan.deviation, problem.expiry - problem.today
+    vol_unit, rate_unit = deviation / np.sqrt(life), np.minimum(deviation, 1) / life
+    least = np.clip(_BUMP / deviation, _LEAST_BUMP, _MOST_BUMP)
+    ratios = marches.ratios_of(estimate)
+    coarseness = [estimate.ratio / ratio for ratio in ratios]
+    small, large = np.maximum(_FIRST_BUMP / estimate.ratio**2, least), _SECOND_BUMP / estimate.ratio
+    if marches.grid:  # nothing is extrapolated
+        small, large = least, np.sqrt(least) * 10
 
-    return by("vol", part * deviation / np.sqrt(life)), by("rate", part * np.minimum(deviation, 1) / life)
+    cases = []
+    for ratio, times in zip(ratios, coarseness, strict=True):
+        cases += [(ratio, small * times**2 * vol_unit, 0.0), (ratio, 0.0, small * times**2 * rate_unit)]
+        cases += [(ratio, way * large * times * vol_unit, 0.0) for way in (1, -1) if second]
+    moved = np.array(marches.bumped(cases)).reshape(len(ratios), -1, *estimate.derivatives.shape)
+    moved -= np.array([each.derivatives for each in estimate.readings])[:, None]
+    times = np.array(coarseness)[:, None] ** 2
+    found = [
+        _jet(solved, moved[:, 0] / (small * times), 1, small).times(1 / vol_unit),
+        _jet(solved, moved[:, 1] / (small * times), 1, small).times(1 / rate_unit),
+    ]
+    if second:
+        found.append(_jet(solved, (moved[:, 2] + moved[:, 3]) / (large**2 * times), 2, large).times(vol_unit**-2))
+    return found
 
 
-def _is_convex(problem: Problem) -> Mask | bool:
-    """A convex claim stays so under choices. A wall or a stop bends it, as does a jump that takes all of the spot."""
-    claim = problem.terminal
-    if not isinstance(claim, Claim) or problem.walls or not all(isinstance(each, Choice) for each in problem.events):
-        return False
-    return claim.is_convex
+def _jet(solved: Solved, results: Sequence[Array] | Array, order: int = 0, bump: Real = 1.0) -> Jet:
+    """From each grid's difference quotient of this `order`, in a market's term as a part of its natural size."""
+    control, estimate = solved.control, solved.estimate
+    noise = control.rounding(estimate.derivatives, estimate.ratio) * (2 / bump) ** order
+    noise += estimate.readings[-1].quantisation * (roughness(control, estimate) * control.length) ** order
+    jet = jet_of(control, estimate, list(results), noise)
+    if solved.marches:
+        by_x = (_TAIL_DEPTH / control.length) ** np.arange(len(jet.errors))[:, None]
+        jet.errors[:] += solved.tail * _TAIL_DEPTH ** (2 * order) * by_x
+    return jet
+
+
+def _at_edge(solved: Solved, jet: Jet) -> Jet:
+    """At a wall or a free boundary the value is a given payment, whatever the time and the market."""
+    return jet.vanishing(*solved.edge, solved.control.length) if solved.edge else jet
+
+
+def _denoised(problem: Problem, curvature: Jet) -> Jet:
+    seen = np.abs(curvature.values[0]) * 2 * problem.life.tau >= _NOISE * problem.scale
+    curvature.errors[0] += ~seen * np.abs(curvature.values[0])
+    curvature.values[0] *= seen
+    return curvature

@@ -22,7 +22,7 @@ from .routes import value_of
 from .settings import DEFAULT_TOL, Grid, Settings
 from .sharing import share_out
 from .translation import contract_of, translate
-from .valuation import Valuation, Wanted
+from .valuation import NAMES, Valuation, Wanted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +125,8 @@ class Solution:
     def _query(self, field: str, spot: Numbers | None, t: Numbers) -> Floats:
         problem, shape = self._at(self.market.spot if spot is None else spot, t)
         wanted = Wanted.PRICE if field in ("value", "error") else Wanted.LOCAL_GREEKS
-        return shaped(getattr(evaluate(problem, shape, self._settings, self._workers, wanted), field), shape)
+        found = evaluate(problem, shape, self._settings, self._workers, wanted)
+        return shaped(found.error if field == "error" else found.values[NAMES.index(field)], shape)
 
     def _exercise_edges(self, t: Numbers) -> list[Floats]:
         if self.option.exercise == "european" or self.option.payoff != "vanilla":

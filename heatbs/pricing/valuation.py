@@ -5,40 +5,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
+
+NAMES = ("value", "delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "charm")
 
 
 class Wanted(IntEnum):
-    """How many of a valuation's fields are to be found."""
+    """How many of the `NAMES` are to be found."""
 
-    PRICE = 2
-    LOCAL_GREEKS = 5  # those that need no other market
-    ALL_GREEKS = 7
+    PRICE = 1
+    LOCAL_GREEKS = 4  # those that need no other market
+    GREEKS = 6
+    SECOND_ORDER = 9
 
 
 class Valuation(NamedTuple):
-    """A Greek that is not wanted has the shape [0, batch]. It takes no memory, and arithmetic passes it on."""
+    values: Array  # [name, batch]
+    errors: Array
 
-    value: Array
-    error: Array
-    delta: Array
-    gamma: Array
-    theta: Array
-    vega: Array
-    rho: Array
+    @property
+    def value(self) -> Array:
+        return self.values[0]
 
-    @classmethod
-    def of(cls, value: Array, error: Array, *greeks: Array) -> "Valuation":
-        """From its first few fields."""
-        absent = [np.empty((0, len(value)))] * (Wanted.ALL_GREEKS - Wanted.PRICE - len(greeks))
-        return cls(value, error, *greeks, *absent)
+    @property
+    def error(self) -> Array:
+        return self.errors[0]
 
     @classmethod
-    def paid_now(cls, amount: Array, slope: Array, wanted: Wanted) -> "Valuation":
+    def paid_now(cls, amount: Array, slope: Array, wanted: int) -> "Valuation":
         """Of a payment that is made at once, and has this slope in the spot."""
-        error, *others = np.zeros((5, len(amount)))
-        return cls.of(*(amount, error, slope, *others)[:wanted])
+        values, errors = np.zeros((2, wanted, len(amount)))
+        values[0], values[1:2] = amount, slope
+        return cls(values, errors)
 
     def plus(self, amount: Array, other: "Valuation") -> "Valuation":
-        total = Valuation(*(mine + amount * theirs for mine, theirs in zip(self, other, strict=True)))
-        return total._replace(error=self.error + np.abs(amount) * other.error)
+        return Valuation(self.values + amount * other.values, self.errors + np.abs(amount) * other.errors)
+
+    def or_else(self, other: "Valuation", taken: Mask, unsure: Mask) -> "Valuation":
+        """The `other` where it is `taken`. Where that is `unsure`, the errors hold both."""
+        errors = np.where(unsure, self.errors + np.abs(self.values - other.values), np.where(taken, 0, self.errors))
+        errors[0] = self.error  # which may have decided between them
+        return Valuation(np.where(taken, other.values, self.values), errors)

@@ -59,7 +59,7 @@ class Search:
     def _misfit(self, z: Array, which: Index) -> Array:
         problem, quote, least = take((self.problem, self.quote, self.least), which)
         model = problem.model._replace(vol=np.exp(z) / np.sqrt(problem.expiry))
-        value, error, *_ = value_of(self.settings, Wanted.PRICE, problem._replace(model=model))
+        (value,), (error,) = value_of(self.settings, Wanted.PRICE, problem._replace(model=model))
         misfit, gap = np.sqrt(np.maximum(value - least, 0)) - np.sqrt(quote - least), np.abs(value - quote)
         self.count[which] += 1
         self.error[which] = error

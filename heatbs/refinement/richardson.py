@@ -1,50 +1,58 @@
-"""Richardson's extrapolation, for an error that is a power series in the step."""
+"""The limit of three results, each on a grid twice as fine as the last, and how far it is in doubt.
+
+Chapter 10 of the derivations finds the weights. `python -m tests.benchmarks coverage` measures what the fitted
+constants give.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.records import kept
-from .study import Estimate, Study
+from ..common.arrays import Array, Real
+from .study import Regularity
 
-# Fitted: the factor on the change in the twice extrapolated value, which is known from the fourth grid on.
-_SECOND_SAFETY = 2.0
-# Fitted: an estimate below this part of the rounding error is not worth another grid.
-_NEGLIGIBLE = 0.1
+# From the coarse, middle and fine results, and the fine one's ratio, to the limit and the doubt.
+Rule: TypeAlias = Callable[[Array, Array, Array, Real], tuple[Array, Array]]
+
+# Fitted: the irregular rest is taken to be at least this part of the error that extrapolation removes, on the first
+# grid. It falls faster than that error by one power of the step.
+_IRREGULAR = 0.1
+# Fitted: a ragged error falls as h², and a little more slowly in time; or as h, with the same margin.
+_RAGGED_ORDER, _ORDER_AT_A_STEP = 1.8, 0.9
 
 
-def extrapolated(coarse: Array, middle: Array, fine: Array) -> tuple[Array, Array]:
-    """The limit of three results, each on a grid twice as fine as the last, and the change in the first extrapolation.
+def smooth(coarse: Array, middle: Array, fine: Array, _: Real = 1.0) -> tuple[Array, Array]:
+    """The error is a·k² + b·k⁴ + c·h⁴ + …. One Richardson step leaves fourth order, and a second removes it.
 
-    The error is a·k² + b·k⁴ + c·h⁴ + …. One Richardson step leaves fourth order, and a second removes it.
-    Chapter 10 of the derivations finds the weights.
+    The doubt is the change in the first extrapolation.
     """
-    step = (fine - middle) / 3
-    change = 4 * step - (middle - coarse) / 3
+    step, change = _step_and_change(coarse, middle, fine)
     return fine + step + change / 15, change
 
 
-def extrapolate(study: Study) -> Estimate:
-    """Halve both steps again and again. The difference between two extrapolated values estimates their error."""
-    return _halve(study, 4, study.read(1).derivatives, study.read(2).derivatives, None)
+def third_order(coarse: Array, middle: Array, fine: Array, ratio: Real) -> tuple[Array, Array]:
+    """The error is a·k², and a rest that a second step would only magnify. Two such rests can agree by chance."""
+    step, change = _step_and_change(coarse, middle, fine)
+    return fine + step, np.maximum(np.abs(change), _IRREGULAR / ratio * np.abs(step))
 
 
-def extrapolate_to(study: Study, ratio: Array) -> Array:
-    """The value from the three grids that end at this ratio."""
-    return extrapolated(*(study.read(ratio / coarser).derivatives[0] for coarser in (4, 2, 1)))[0]
+def ragged(coarse: Array, middle: Array, fine: Array, _: Real, order: float) -> tuple[Array, Array]:
+    """No extrapolation. Two grids can agree by chance, so the pair before them still counts."""
+    fall = 2**order
+    return fine, np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / fall) / (fall - 1)
 
 
-def _halve(study: Study, ratio: float, coarse: Array, middle: Array, previous: Array | None) -> Estimate:
-    control, fine = study.control, study.read(ratio).derivatives
-    limit, change = extrapolated(coarse, middle, fine)
-    rounding = control.rounding(limit, ratio)
-    error = control.nearby(change, ratio, rounding)
-    if previous is not None:
-        error = np.minimum(error, _SECOND_SAFETY * control.nearby(limit - previous, ratio, rounding))
-    error *= control.safety
+def _step_and_change(coarse: Array, middle: Array, fine: Array) -> tuple[Array, Array]:
+    """Richardson's step from the fine result, and how far its outcome is from that of the two coarser ones."""
+    step = (fine - middle) / 3
+    return step, 4 * step - (middle - coarse) / 3
 
-    found = Estimate(limit, error + rounding, np.full(len(error), ratio, float))
-    going = (error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)) & (2 * ratio <= control.finest)
-    if going.any():
-        study, *grids = kept((study, middle, fine, limit), going)
-        found.improve(going, _halve(study, 2 * ratio, *grids))
-    return found
+
+RULES: dict[int, Rule] = {
+    Regularity.SMOOTH: smooth,
+    Regularity.THIRD_ORDER: third_order,
+    Regularity.RAGGED: partial(ragged, order=_RAGGED_ORDER),
+    Regularity.FIRST_ORDER: partial(ragged, order=_ORDER_AT_A_STEP),
+}

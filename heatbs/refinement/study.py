@@ -3,26 +3,38 @@
 A grid is named by its refinement ratio: it has that many times the nodes, and the steps, of the first grid.
 """
 
+from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..common.arrays import Array, Mask, Real
+from ..common.arrays import Array, Index, Real
 
 # Fitted, on European books at the smallest tolerances: the relative rounding error of a result, of each node and step
 # behind it, and of the point at which it is read.
 _ROUNDING, _ROUNDING_A_STEP, _ROUNDING_OF_THE_POINT = 3e-13, 1e-18, 2e-15
 # Fitted: the part of the rounding error that varies from node to node, and that differences therefore magnify.
-_NOISE = 0.1
+NOISE = 0.1
 # Chosen: this part of a size is as good as all of it, so that rounding does not decide between two grids.
 SLACK = 0.99
+
+
+class Regularity(IntEnum):
+    """How an error depends on the step."""
+
+    SMOOTH = 0  # as a series in its square
+    THIRD_ORDER = 1  # as its square, and an irregular rest that falls as its cube
+    RAGGED = 2  # about as its square, but irregularly
+    FIRST_ORDER = 3  # about as the step itself
 
 
 class Reading(NamedTuple):
     """One grid's solution at the point of interest."""
 
-    derivatives: Array  # [order, batch]: the value, its slope and its curvature
-    quantisation: Array  # what the place of a free boundary between two nodes can cost, if one is near; else 0
+    derivatives: Array  # [order, batch]: the value first
+    quantisation: Real = 0.0  # what a free boundary can cost that is near, and is felt only at nodes; else 0
+    clearance: Real = np.inf  # how far off one is that lies between nodes. Behind it the reading is a continuation.
 
 
 class Control(NamedTuple):
@@ -35,11 +47,7 @@ class Control(NamedTuple):
     work: Real  # nodes × steps
     finest: Real  # the largest refinement ratio
     safety: Real  # the factor on the change between two extrapolated values
-    ragged: Mask | None = None  # whether the error is too irregular to extrapolate. The rest is for such an error.
-    order: Real = 1.0  # the power of the step with which it falls
-    mixed: Mask | bool = False  # whether it has parts of several kinds, which can cancel
-    start: Real = 1.0  # the coarsest ratio that is worth solving
-    stride: Real = 0.0  # the longest step's part of the whole march, times the distance that heat spreads in all of it
+    regularity: Index | int = Regularity.SMOOTH
 
     def rounding(self, derivatives: Array, ratio: Real) -> Array:
         value, slope = np.abs(derivatives[:2])
@@ -48,9 +56,9 @@ class Control(NamedTuple):
 
     def nearby(self, change: Array, ratio: Real, rounding: Array) -> Array:
         """The size of a change within half a `length` of the point. At the point itself it may be 0 by chance."""
-        value, slope, curvature = np.abs(change)
+        value, slope, curvature = np.abs(change[:3])
         reach, per_cell = 0.5 * self.length, ratio / self.cell
-        noise = _NOISE * rounding * per_cell
+        noise = NOISE * rounding * per_cell
         return value + reach * (np.maximum(slope - noise, 0) + reach * np.maximum(curvature - noise * per_cell, 0))
 
 
@@ -60,24 +68,18 @@ class Study(Protocol):
     @property
     def control(self) -> Control: ...
 
-    def read(self, ratio: Real) -> Reading: ...
-
-    def hidden(self, reading: Reading, ratio: Real) -> Real:
-        """An error that a ragged reading is known to have, and that the change between two grids can hide."""
+    def read(self, *ratios: Real) -> list[Reading]: ...
 
 
 class Estimate(NamedTuple):
     derivatives: Array
     error: Array  # of the value
     ratio: Array  # of the finest grid
-
-    def improve(self, which: Mask, better: "Estimate") -> None:
-        for field, part in zip(self, better, strict=True):
-            field[..., which] = part
+    readings: Sequence[Reading]  # those that it was made from, of which the finest is last
 
 
-def round_up(size: Array, rungs: int = 2) -> Array:
-    """Up to a whole number, of which there are so many `rungs` in a doubling. So a batch has few sizes of grid."""
+def round_up(size: Array) -> Array:
+    """Up to a whole number, of which there are two in a doubling. So a batch has few sizes of grid."""
     size = np.minimum(np.maximum(SLACK * size, 2), 2.0**40)
-    rung = np.maximum(2 ** np.floor(np.log2(size)) / rungs, 1)
+    rung = np.maximum(2 ** np.floor(np.log2(size) - 1), 1)
     return rung * np.ceil(size / rung)

@@ -5,6 +5,7 @@ stencils. θ = ½ is Crank–Nicolson. Elimination runs from the right end, and 
 
 Under an obstacle g a step is a complementarity problem: u ≥ g, and the equation holds wherever u > g. Brennan and
 Schwartz's substitution solves it if u touches g only from the left end on. Otherwise `contact.settle` does.
+If u is known to touch it in that way, the obstacle can be a `Front`, whose step is more accurate.
 
 Tables have the step as their first axis and the batch as their last, and an axis of length 1 broadcasts.
 """
@@ -16,12 +17,14 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import checkpoint, map_chunks, split
 from .contact import settle
+from .front import Front, substitute_from_contact, term_in_step, terms_of
 from .jit import compiled, helper
 from .lanes import (
     WIDTH,
     any_larger,
     deliver,
     everywhere,
+    exponential,
     fetch,
     lane,
     larger,
@@ -61,11 +64,11 @@ class Ends(NamedTuple):
 
 
 class Obstacle(NamedTuple):
-    """g[i] = table[i] + Σⱼ weightⱼ·signalⱼ·growthⱼⁱ, with the ends' first two signals. That sum needs no table."""
+    """g[i] = table[i] + Σⱼ weightⱼ·signalⱼ·exp(slopeⱼ·i), with the ends' first two signals."""
 
     table: Array = NO_TABLE  # [step, node, batch]
     weights: Array = np.zeros((2, 1))  # [j, batch]
-    growth: Array = np.ones((2, 1))
+    slopes: Array = np.zeros((2, 1))
     wait: Array = np.zeros(1)  # [batch]: how many steps pass before it is felt
 
 
@@ -93,12 +96,13 @@ class March:
         order: int,
         slide: Array = _ZERO,
         source: Array = NO_TABLE,
-        obstacle: Obstacle | None = None,
+        obstacle: Obstacle | Front | None = None,
         history: Array = NO_TABLE,
         lengths: Array = _ALL,
     ) -> None:
         tables = (ends.far, ends.weights, implicit, ratio, slide, ends.signals, ends.rows, source, history, lengths)
-        self._steps, self._arguments = len(implicit), (MASS[order], *tables, obstacle and tuple(obstacle))
+        kinds = (tuple(obstacle) if isinstance(obstacle, kind) else None for kind in (Obstacle, Front))
+        self._steps, self._arguments = len(implicit), (MASS[order], *tables, *kinds)
         self._work = NO_TABLE
 
     def __call__(self, u: Array, threads: int = 1) -> None:
@@ -138,46 +142,61 @@ def _march(
     history: Array,
     lengths: Array,
     obstacle: Any,
+    front: Any,
     work: Array,
 ) -> None:
     n = len(u) - 1
     old, carries = work[0], work[1]
-    rests = old if obstacle is None else work[2]  # `settle` may need them again
+    rests = old if obstacle is None and front is None else work[2]  # either needs both again
+    level = old if front is None else rests
     for first in range(start, stop, WIDTH):
-        is_far, length = fetch(far, (first,)), smaller(fetch(lengths, (first,)), end)
+        is_far, steps = fetch(far, (first,)), smaller(fetch(lengths, (first,)), len(implicit))
+        length = smaller(steps, end)
+        if front is not None:
+            one, other = terms_of(front, first)
         for i in range(n + 1):
             store(old, i, fetch(u, (i, first)))
         for step in range(begin, end):
             if not any_larger(length, everywhere(step)):
                 break
-            at = (step, first)
-            left_side, right_side = _stencils(implicit[step], fetch(ratio, at), fetch(slide, at), mass, obstacle)
+            at, theta = (step, first), implicit[step]
+            left_side, right_side = _stencils(theta, fetch(ratio, at), fetch(slide, at), mass, obstacle, front)
             left = _end(end_rows, 0, at, load(old, 0), load(old, 1), _mix(end_weights, 0, signals, at))
             right = _end(end_rows, 1, at, load(old, n), load(old, n - 1), _mix(end_weights, 1, signals, at))
             right = _far_end(right, is_far, _mix(end_weights, 2, signals, at), left_side)
+            finished = where_positive(length - step, step + 2 - length, 0.0)  # positive where this step is the last
 
             steady = _eliminate(old, rests, carries, left_side, right_side, right, is_far, source, at)
-            if obstacle is None:
-                _substitute(old, carries, steady, left)
-            else:
+            if front is not None:
+                following, onward = _following(implicit, ratio, slide, at, steps)
+                terms = (
+                    term_in_step(one, 0, front[2], signals, at, theta, following),
+                    term_in_step(other, 1, front[2], signals, at, theta, following),
+                )
+                keep = len(history) > 0
+                place = substitute_from_contact(old, rests, carries, steady, left_side, left[1], terms, onward, keep)
+                if any_larger(finished, everywhere(0.0)):
+                    deliver(front[3], (first,), where_positive(finished, place, fetch(front[3], (first,))))
+            elif obstacle is not None:
                 floor = _floor(obstacle, signals, at)
                 doubt = _substitute_above(old, rests, carries, steady, left_side, left, floor, at)
                 if any_larger(doubt, everywhere(0.0)):
                     for column in range(min(WIDTH, stop - first)):
                         if lane(doubt, column) > 0:
                             _solve_again(old, rests, carries, steady, left_side, left, floor, at, column)
+            else:
+                _substitute(old, carries, steady, left)
 
             if len(history):
                 for i in range(n + 1):
-                    deliver(history, (step, i, first), _dusted(load(old, i)))
-            finished = where_positive(length - step, step + 2 - length, 0.0)  # positive where this step is the last
+                    deliver(history, (step, i, first), _dusted(load(level, i)))
             if any_larger(finished, everywhere(0.0)):
                 for i in range(n + 1):
                     deliver(u, (i, first), where_positive(finished, _dusted(load(old, i)), fetch(u, (i, first))))
 
 
 @helper
-def _stencils(theta: float, ratio: Any, slide: Any, mass: float, obstacle: Any) -> Any:
+def _stencils(theta: float, ratio: Any, slide: Any, mass: float, obstacle: Any, front: Any) -> Any:
     """The weights of u[i−1], u[i], u[i+1] in M − θA and in M + (1 − θ)A. See chapter 10 of the derivations."""
     peclet = where_positive(ratio, slide / ratio, 0.0)
     diffusion = ratio + mass * slide * peclet
@@ -187,7 +206,19 @@ def _stencils(theta: float, ratio: Any, slide: Any, mass: float, obstacle: Any) 
     if obstacle is not None:  # on a very short step, give up enough mass to keep an M-matrix
         below, above = smaller(below, 0.0), smaller(above, 0.0)
     old_below, old_above = below + a_below, above + a_above
+    if front is not None:  # the explicit half has been taken
+        old_below, old_above = m_below, m_above
     return (below, 1.0 - below - above, above), (old_below, 1.0 - old_below - old_above, old_above)
+
+
+@helper
+def _following(implicit: Array, ratio: Array, slide: Array, at: Any, steps: Any) -> Any:
+    """The next step: whether there is one, its θ, ratio and slide. And its explicit half over this implicit one."""
+    step, first = at
+    more, theta, then = steps - (step + 1), implicit[min(step + 1, len(implicit) - 1)], (step + 1, first)
+    half, next_ratio = implicit[step] * fetch(ratio, at), fetch(ratio, then)
+    onward = where_positive(smaller(more, half), (1.0 - theta) * next_ratio / half, 0.0)
+    return (more, theta, next_ratio, fetch(slide, then)), onward
 
 
 @helper
@@ -201,11 +232,11 @@ def _mix(weights: Array, side: int, signals: Array, at: Any) -> Any:
 @helper
 def _floor(obstacle: Any, signals: Array, at: Any) -> Any:
     """The obstacle in one step: its table, its two terms at node 0, and their growth."""
-    (table, weights, growth, wait), (step, first) = obstacle, at
+    (table, weights, slopes, wait), (step, first) = obstacle, at
     one = fetch(weights, (0, first)) * fetch(signals, (step, 0, first))
     other = fetch(weights, (1, first)) * fetch(signals, (step, 1, first))
     one = where_positive(fetch(wait, (first,)) - step, -np.inf, one)
-    return table, one, other, fetch(growth, (0, first)), fetch(growth, (1, first))
+    return table, one, other, exponential(fetch(slopes, (0, first))), exponential(fetch(slopes, (1, first)))
 
 
 @helper

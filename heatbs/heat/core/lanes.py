@@ -23,7 +23,11 @@ from ...common.arrays import Array
 # The kernel's state must nearly fit in the registers of the CPU that Numba compiles for, which also keys its cache.
 _CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)
 WIDTH = 16 if "+avx512f" in (codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES) else 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_VECTOR, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+# Derived: adding the first rounds a float to a whole number. Beyond ± the second, eˣ is held at 8e307 or 0.
+_ROUNDER, _LARGEST_EXPONENT = 1.5 * 2.0**52, 709.0
+# Derived: log 2 in two parts, of which the first has only 24 bits; and the degree at which the series is exact.
+_LOG_2, _TAYLOR_DEGREE = (0.6931471824645996, -1.904654299957768e-09), 13
 
 
 class LanesType(types.Type):
@@ -111,6 +115,30 @@ def root(_: Any, square: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [square])
 
     return LANES(square), _lanewise(emit)
+
+
+@intrinsic
+def exponential(_: Any, x: Any) -> Any:
+    """eˣ = 2ⁿ·eʳ with |r| ≤ ½·log 2, by Cody and Waite's reduction and Taylor's series. It is right to rounding."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        def times_plus(a: Any, b: float | Any, c: float | Any) -> Any:
+            b, c = (ir.Constant(_VECTOR, each) if isinstance(each, float) else each for each in (b, c))
+            return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+        for test, bound in ((">", _LARGEST_EXPONENT), ("<", -_LARGEST_EXPONENT)):
+            limit = ir.Constant(_VECTOR, bound)
+            x = builder.select(builder.fcmp_ordered(test, x, limit), limit, x)
+        rounded = times_plus(x, 1 / math.log(2), _ROUNDER + 1023)  # its low bits are now the exponent field of 2ⁿ
+        n = builder.fsub(rounded, ir.Constant(_VECTOR, _ROUNDER + 1023))
+        r = times_plus(n, -_LOG_2[1], times_plus(n, -_LOG_2[0], x))
+        series = ir.Constant(_VECTOR, 0.0)
+        for power in range(_TAYLOR_DEGREE, -1, -1):
+            series = times_plus(series, r, 1 / math.factorial(power))
+        bits = builder.shl(builder.bitcast(rounded, _INTEGERS), ir.Constant(_INTEGERS, 52))
+        return builder.fmul(series, builder.bitcast(bits, _VECTOR))
+
+    return LANES(x), _lanewise(emit)
 
 
 @intrinsic

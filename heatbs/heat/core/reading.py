@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Array, Index
 from .jit import compiled, helper
 
-NODES = 7
+NODES, ORDERS = 7, 5
 _ANY_NODES = np.empty((0, 0), np.intp)
 
 
@@ -44,7 +44,7 @@ def interpolate(u: Array, positions: Array) -> Array:
 
 
 def derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index | None = None) -> Array:
-    """The value and two derivatives in x of e^(tilt·(x − x₀))·u at each problem's position x₀, as [3, batch].
+    """The value and the derivatives in x of e^(tilt·(x − x₀))·u at each problem's position x₀, as [`ORDERS`, batch].
 
     `nodes` may give the first and the last node to use. Removing a known exponential before differentiating keeps its
     truncation error out of the derivatives.
@@ -54,7 +54,7 @@ def derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index |
 
 @compiled
 def _derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index) -> Array:
-    result, differences = np.empty((3, len(position))), np.empty(NODES)
+    result, differences = np.empty((ORDERS, len(position))), np.empty(NODES)
     for c in range(len(position)):
         first, last = (nodes[0, c], nodes[1, c]) if len(nodes) else (0, len(u) - 1)
         size = min(NODES, last - first + 1)
@@ -67,13 +67,17 @@ def _derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index)
         for k in range(1, size):
             for i in range(size - 1, k - 1, -1):
                 differences[i] -= differences[i - 1]
-        value = slope = curvature = 0.0
+        value = slope = curvature = third = fourth = 0.0
         for k in range(size - 1, -1, -1):  # Horner's rule on Newton's forward formula
             share = 1 / (k + 1)
+            fourth = (fourth * (offset - k) + 4 * third) * share
+            third = (third * (offset - k) + 3 * curvature) * share
             curvature = (curvature * (offset - k) + 2 * slope) * share
             slope = (slope * (offset - k) + value) * share
             value = value * (offset - k) * share + differences[k]
-        result[0, c], result[1, c], result[2, c] = value, slope / h[c], curvature / h[c] / h[c]
+        per_cell = 1 / h[c]
+        result[0, c], result[1, c], result[2, c] = value, slope * per_cell, curvature * per_cell**2
+        result[3, c], result[4, c] = third * per_cell**3, fourth * per_cell**4
     return result
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..problem import Claim, Floor, Problem
+from ...common.arrays import Array, Mask
+from ..problem import Claim, Contact, Floor, Jump, Problem
 from .contract import Contract, feature
 
 
@@ -12,8 +13,23 @@ def american(problem: Problem, contract: Contract) -> Problem:
         return problem
     payoff, model = problem.terminal, problem.model
     assert isinstance(payoff, Claim)
-    if problem.walls or not model.steady:
-        return problem._replace(floor=Floor(payoff, np.ones(problem.size, bool)))
     # Exercise of a put gains the strike's interest and loses the share's yield, and for a call it is the other way.
-    gained, lost = np.where(payoff.side < 0, [model.rate, model.dividend_yield], [model.dividend_yield, model.rate])
-    return problem._replace(floor=Floor(payoff, (gained > 0) | (gained > lost)))
+    least = np.array(model.least_rate_and_yield(problem.expiry))
+    gained, lost = np.where(payoff.side < 0, least, least[::-1])
+    contact = np.where(_is_attached(problem, payoff, gained, lost), Contact.ATTACHED.value, Contact.ANYWHERE.value)
+    if model.steady and not problem.walls:
+        contact *= (gained > 0) | (gained > lost)
+    return problem._replace(floor=Floor(payoff, contact))
+
+
+def _is_attached(problem: Problem, payoff: Claim, gained: Array, lost: Array) -> Mask:
+    """If waiting never adds to what exercise gains, then whoever exercises at one spot would at any deeper one."""
+    attached, jumps = gained >= 0, [event for event in problem.events if isinstance(event, Jump)]
+    if len(jumps) < len(problem.events) or (problem.walls and (jumps or not problem.model.steady)):
+        return attached & False
+    if jumps:  # under a negative yield, a put may wait for a cash dividend only at middling spots
+        attached &= (payoff.side > 0) | (lost >= 0)
+    for wall in problem.walls or ():  # a holder near a rebate that beats the payoff waits for it
+        is_deep = (wall.side == payoff.side) & (wall.edge > 0) & (wall.edge < np.inf)
+        attached &= ~(is_deep & (wall.cash > payoff.line(np.where(is_deep, wall.edge, 0))))
+    return attached

@@ -4,14 +4,18 @@ Each end and the obstacle is so much cash and so many shares. Their images are e
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...heat.core.front import Front
 from ...heat.core.jit import compiled, helper
 from ...heat.core.kernel import Ends, March, Obstacle
+from ...heat.core.lanes import WIDTH, deliver, everywhere, exponential, fetch, larger, load, where_positive
+from ..problem import Contact
 from .clock import Clock
-from .frame import growths, images, log_weight, moved, shift
+from .frame import cell_slopes, images, log_weight, shift
 from .meshes import Record, Records
 from .raising import raising
 
@@ -25,27 +29,35 @@ _WAIT = 0.5
 _LARGEST_PECLET = 4.0
 
 
+class _Frames(NamedTuple):
+    """What the transform needs of some meshes, in lanes. Here x is measured from each one's centre."""
+
+    alpha: Any
+    centre: float
+
+
 class Conditions:
     """The kernel's tables for some meshes. The last mesh must have the most steps."""
 
-    def __init__(self, implicit: Array, size: int, obstacle: bool, order: int, history: Array) -> None:
+    def __init__(self, implicit: Array, size: int, contact: Contact, order: int, history: Array) -> None:
         steps = len(implicit)
-        self._steps, self._size = steps, size
+        self._steps, self._size, self._exact = steps, size, contact == Contact.ANYWHERE
         ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
         ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
-        floor = Obstacle(weights=np.empty((2, size)), growth=np.empty((2, size)), wait=np.empty(size))
-        self.obstacle = floor if obstacle else None
+        self.floor = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), np.empty(size))
+        self._obstacle = Obstacle(weights=self.floor.weights, slopes=self.floor.slopes, wait=np.empty(size))
+        obstacle = self._obstacle if self._exact else self.floor if contact else None
         self.march = March(
-            implicit, ratio, ends, order=order, slide=slide, obstacle=self.obstacle, history=history, lengths=lengths
+            implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle, history=history, lengths=lengths
         )
-        in_time = ratio, slide, ends.signals, lengths, floor.wait
-        self._tables = (obstacle, *in_time, ends.far, ends.weights, floor.weights, floor.growth)
+        in_space = lengths, ends.far, ends.weights, self.floor.weights, self.floor.slopes
+        self._tables = (*in_space, ratio, slide, ends.signals, self.floor.force, self._obstacle.wait)
 
     def fits(self, size: int, steps: int) -> bool:
         return size == self._size and steps <= self._steps
 
     def fill(self, meshes: Records, clock: Clock) -> None:
-        _fill(meshes, clock.left, clock.calendar, *self._tables)
+        _fill(meshes, clock.left, clock.calendar, self._exact, *self._tables)
 
 
 @compiled
@@ -53,49 +65,88 @@ def _fill(
     meshes: Records,
     left: Array,
     calendar: Array,
-    obstacle: bool,
-    ratio: Array,
-    slide: Array,
-    signals: Array,
+    exact: bool,
     lengths: Array,
-    wait: Array,
     far: Array,
     weights: Array,
     floor: Array,
-    growth: Array,
+    slopes: Array,
+    ratio: Array,
+    slide: Array,
+    signals: Array,
+    force: Array,
+    wait: Array,
 ) -> None:
-    for c in range(len(meshes)):
-        mesh = meshes[c]
-        lengths[c], wait[c], far[c] = mesh.steps, 0, mesh.far
-        for row in range(3):  # the first node, the last, and the one before that
-            end = min(row, 1)
-            cash, share = images(mesh, mesh.origin + end * (mesh.nx + 1 - row) * mesh.h)
-            now, later_cash, later_shares = _holdings(mesh, end)
-            weights[row, _CASH, c], weights[row, _SHARE, c] = cash * now, 0.0
-            weights[row, _LATER_CASH, c], weights[row, _LATER_SHARE, c] = cash * later_cash, share * later_shares
-        (cash, share), (more_cash, more_shares) = images(mesh, mesh.origin), raising(mesh)
-        floor[_CASH, c] = cash * (mesh.floor_cash + more_cash)
-        floor[_SHARE, c] = share * (mesh.floor_shares + more_shares)
-        growth[_CASH, c], growth[_SHARE, c] = growths(mesh)
-
-    for step in range(meshes[-1].steps):
-        for c in range(len(meshes)):
+    terms = np.empty((7, WIDTH))
+    for first in range(0, len(meshes), WIDTH):
+        last = min(first + WIDTH, len(meshes)) - 1
+        for c in range(first, last + 1):
             mesh = meshes[c]
-            level = mesh.clock + min(step + 1, mesh.steps)  # a lane that has finished repeats its last step
-            old, new = _elapsed(mesh, left, calendar, level - 1), _elapsed(mesh, left, calendar, level)
-            tau, interest, payout = new
-            away = moved(mesh, tau, interest, payout)
-            log_cash = -log_weight(mesh, mesh.centre + away, tau, interest, payout)
-            # Beside a wall the nodes stand still, and the two that are paid at once are the same.
-            signals[step, _CASH, c] = cash = math.exp(log_cash)
-            signals[step, _SHARE, c] = cash if mesh.pinned else math.exp(log_cash + away)
-            signals[step, _LATER_CASH, c] = math.exp(log_cash + interest)
-            signals[step, _LATER_SHARE, c] = math.exp(log_cash + away + payout)
+            lengths[c], far[c] = mesh.steps, mesh.far
+            _weigh(mesh, exact, weights, floor, slopes, c)
+            for step in range(meshes[last].steps):  # a lane that has finished stands still
+                elapsed = _elapsed(mesh, left, calendar, mesh.clock + min(step + 1, mesh.steps))
+                signals[step, 0, c], signals[step, 1, c], signals[step, 2, c] = elapsed
+        for k in range(WIDTH):
+            mesh = meshes[min(first + k, last)]
+            terms[0, k], terms[1, k], terms[2, k] = _elapsed(mesh, left, calendar, mesh.clock)
+            terms[3, k], terms[4, k], terms[5, k] = mesh.alpha, 1 / mesh.h, mesh.pinned
+            terms[6, k] = mesh.kinked * _WAIT * min(mesh.h * mesh.h, mesh.tau)
+        _follow(terms, meshes[last].steps, first, exact, ratio, slide, signals, force, wait)
 
-            slid = shift(mesh, old[0] - tau, old[1] - interest, old[2] - payout) / mesh.h if mesh.pinned else 0.0
-            least = abs(slid) / _LARGEST_PECLET if obstacle else 0.0
-            ratio[step, c], slide[step, c] = max((old[0] - tau) / (mesh.h * mesh.h), least), slid
-            wait[c] += mesh.kinked and mesh.tau - tau < _WAIT * min(mesh.h * mesh.h, mesh.tau)
+
+@helper
+def _weigh(mesh: Record, exact: bool, weights: Array, floor: Array, slopes: Array, c: int) -> None:
+    """How much of each signal the first node holds, the last, the one before that, and the obstacle at node 0."""
+    cash, share = images(mesh, mesh.origin)
+    more_cash, more_shares = raising(mesh) if exact else (0.0, 0.0)
+    floor[_CASH, c], floor[_SHARE, c] = cash * (mesh.floor_cash + more_cash), share * (mesh.floor_shares + more_shares)
+    slopes[_CASH, c], slopes[_SHARE, c] = cell_slopes(mesh)
+    now, later_cash, later_shares = _holdings(mesh, 0)
+    for row in range(3):
+        if row == 1:
+            now, later_cash, later_shares = _holdings(mesh, 1)
+        if row > 0:
+            cash, share = images(mesh, mesh.origin + (mesh.nx + 1 - row) * mesh.h)
+        weights[row, _CASH, c], weights[row, _SHARE, c] = cash * now, 0.0
+        weights[row, _LATER_CASH, c], weights[row, _LATER_SHARE, c] = cash * later_cash, share * later_shares
+
+
+@helper
+def _follow(
+    terms: Array,
+    steps: int,
+    first: int,
+    exact: bool,
+    ratio: Array,
+    slide: Array,
+    signals: Array,
+    force: Array,
+    wait: Array,
+) -> None:
+    """Fill the tables of the steps for one set of lanes, whose `signals` hold the span to each level so far."""
+    tau, interest, payout = load(terms, 0), load(terms, 1), load(terms, 2)
+    frames, per_cell, pinned = _Frames(load(terms, 3), 0.0), load(terms, 4), load(terms, 5)
+    shifted, spread, waited = shift(frames, tau, interest, payout), tau - load(terms, 6), everywhere(0.0)
+    for step in range(steps):
+        old_tau, old_interest, old_payout, old_shifted = tau, interest, payout, shifted
+        tau, interest = fetch(signals, (step, 0, first)), fetch(signals, (step, 1, first))
+        payout = fetch(signals, (step, 2, first))
+        shifted = shift(frames, tau, interest, payout)
+        away = where_positive(pinned, 0.0, shifted)
+        log_cash = 0.0 - log_weight(frames, away, tau, interest, payout)
+        for j in range(4):
+            log_share, log_later = away if j % 2 else everywhere(0.0), payout if j % 2 else interest
+            deliver(signals, (step, j, first), exponential(log_cash + log_share + (j >= _LATER_CASH) * log_later))
+        deliver(force, (step, _CASH, first), old_interest - interest)
+        deliver(force, (step, _SHARE, first), old_payout - payout)
+
+        slid = pinned * (old_shifted - shifted) * per_cell
+        least = larger(slid, 0.0 - slid) * (exact / _LARGEST_PECLET)
+        deliver(ratio, (step, first), larger((old_tau - tau) * per_cell * per_cell, least))
+        deliver(slide, (step, first), slid)
+        waited += where_positive(tau - spread, 1.0, 0.0)
+    deliver(wait, (first,), waited)
 
 
 @helper

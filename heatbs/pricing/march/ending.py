@@ -9,7 +9,7 @@ from ...common.arrays import Array
 from ...heat.core.jit import helper, routine
 from ...heat.core.reading import lagrange
 from .events import CHOICE, EXPIRY, JUMP, NOTHING, paid
-from .frame import first_node, growths, log_weight
+from .frame import cell_slopes, first_node, log_weight
 from .meshes import Record, Records
 
 # Derived: e to this power is 0.
@@ -55,7 +55,7 @@ def at_nodes(ending: Ending) -> tuple[Array, Array]:
     spot, growth = mesh.spot * math.exp(first), math.exp(mesh.h)
     for i in range(len(x)):
         x[i], spots[i], spot = first + i * mesh.h, spot, spot * growth
-    (u, gaps), image, growth = _values(ending, x, spots), _image(mesh, first), growths(mesh)[0]
+    (u, gaps), image, growth = _values(ending, x, spots), _image(mesh, first), math.exp(cell_slopes(mesh)[0])
     for i in range(len(x)):
         u[i], gaps[i], image = image * u[i], image * gaps[i], image * growth
     return u, gaps

@@ -40,6 +40,6 @@ def images(mesh: Record, x: float) -> tuple[float, float]:
 
 
 @helper
-def growths(mesh: Record) -> tuple[float, float]:
-    """By what factor each of those two grows from one node to the next."""
-    return math.exp(-mesh.alpha * mesh.h), math.exp((1 - mesh.alpha) * mesh.h)
+def cell_slopes(mesh: Record) -> tuple[float, float]:
+    """By what power of e each of those two grows from one node to the next."""
+    return -mesh.alpha * mesh.h, (1 - mesh.alpha) * mesh.h

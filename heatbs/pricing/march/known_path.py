@@ -17,6 +17,8 @@ _FROZEN = 1e-9
 _SAMPLES, _ZOOMS = np.linspace(0, 1, 129)[:, None], 8
 # Chosen: two relative steps of the spot for gamma, and the part of it to which they agree if there is no kink.
 _GAMMA_STEPS, _AGREEMENT = (2.0**-14, 2.0**-13), 0.1
+# Derived: the best time to stop is found to about the root of rounding, and so are the Greeks that depend on it.
+_PRECISION = 1e-7
 _LARGEST_EXPONENT = 700
 
 
@@ -41,14 +43,35 @@ def along_known_path(problem: Problem, wanted: Wanted) -> Valuation:
     spread = np.minimum(REACH * problem.life.deviation, 1)
     error = np.abs(moved(spread).value + moved(-spread).value - 2 * value) if spread.any() else 0 * value
     if wanted == Wanted.PRICE:
-        return Valuation.of(value + 0.0, error + 0.0)
+        return Valuation(value[None] + 0.0, error[None] + 0.0)
     # Across a kink the slope's change does not shrink with the step.
     near, far = ((moved(step).delta - moved(-step).delta) / (2 * step * spot) for step in _GAMMA_STEPS)
     gamma = np.where(np.abs(near - far) < _AGREEMENT * np.abs(far), far, 0)
-    theta = problem.model.theta(problem.today, value, spot * delta, spot**2 * gamma)
+    weights, zero = problem.model.theta_weights(problem.today), 0 * value
+    theta = (weights * [value, spot * delta, spot**2 * gamma]).sum(axis=0)
+    charm = (weights[0] + weights[1]) * delta + weights[1] * spot * gamma
     if problem.floor:
-        theta = np.where(value == problem.floor.pays.line(spot), np.minimum(theta, 0), theta)
-    return Valuation.of(*np.array([value, error, delta, gamma, theta, 0 * value, rho])[:wanted] + 0.0)
+        taken = (value == problem.floor.pays.line(spot)) & (theta > 0)
+        theta, charm = np.where(taken, 0, [theta, charm])
+    values = np.array([value, delta, gamma, theta, zero, rho, zero, zero, charm]) + 0.0
+
+    # The Greeks are those of the limit. Beside a kink they differ from it by as much as they change across it.
+    errors, bend = _PRECISION * np.abs(values), np.where(spot > 0, np.abs(near - gamma), 0)
+    step, root = bend * spot * 2 * _GAMMA_STEPS[0], np.sqrt(problem.expiry - problem.today)
+    by_theta, by_vol = np.abs(weights[1]) * spot * step, root * spot * step
+    errors += [
+        error,
+        step,
+        bend,
+        by_theta,
+        by_vol,
+        root * by_vol,
+        root * step,
+        root * by_vol,
+        np.abs(weights[1]) * spot * bend,
+    ]
+    errors[0] = error
+    return Valuation(values[:wanted], errors[:wanted])
 
 
 class _Outcome(NamedTuple):

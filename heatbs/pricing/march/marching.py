@@ -6,12 +6,13 @@ import numpy as np
 
 from ...common.arrays import Array, Real
 from ...common.records import take
-from ...heat.core.kernel import NO_TABLE, Obstacle
-from ...heat.core.reading import derivatives, side_of_contact
+from ...heat.core.front import Front
+from ...heat.core.kernel import NO_TABLE
+from ...heat.core.reading import ORDERS, derivatives, side_of_contact
 from ...heat.core.smoothing import CutExponentials
 from ...refinement.study import Reading
 from ..plan.planning import Plan
-from ..problem import Claim, Payment, Problem
+from ..problem import Claim, Contact, Payment, Problem
 from .clock import clock_of
 from .conditions import Conditions
 from .meshes import Records, refined, span_of
@@ -24,6 +25,8 @@ _VALUES = 2**19
 _ROOM = 2
 # Derived: between two nodes a chord misses a parabola by at most this part of its second difference.
 _SAG = 1 / 8
+# Fitted: the most cells by which the value is continued behind a free boundary.
+_CONTINUED = 2.0
 _NO_PIECES = np.empty((0, 0))
 
 
@@ -34,17 +37,17 @@ def solve(
 
     `history` is filled with the levels of the period that holds today, if there is one problem.
     """
-    meshes = refined(first, ratio, plan.obstacle)
+    meshes = refined(first, ratio, plan.contact)
     clock = clock_of(problem, plan, meshes)
     levels = np.empty((problem.size, 0 if len(first) == 1 else meshes["nx"].max() + 1))
     pieces = plan.tabulated.pieces.rows if plan.tabulated else _NO_PIECES
-    found, data = Reading(np.empty((3, problem.size)), np.zeros(problem.size)), None
+    found, data = Reading(np.empty((ORDERS, problem.size)), np.zeros(problem.size), np.full(problem.size, np.inf)), None
 
     for start, stop, nx, steps, restarts, holds_today in _groups(meshes):
         these, size = meshes[start:stop], stop - start
         if restarts:
             u = np.empty((nx + 1, size))
-            restart(meshes, start, events, pieces, levels, plan.obstacle, u)
+            restart(meshes, start, events, pieces, levels, plan.contact.value, u)
         else:
             u = _claim_data(take(problem.terminal, these["column"]), these).on_grid(nx)
         recorded = holds_today and len(history) > 0
@@ -52,13 +55,13 @@ def solve(
             history[0] = u
         if data is None or not data.fits(size, steps) or recorded:
             implicit = clock.implicit[: _ROOM * steps]
-            data = Conditions(implicit, size, plan.obstacle, order, history[1:] if recorded else NO_TABLE)
+            data = Conditions(implicit, size, plan.contact, order, history[1:] if recorded else NO_TABLE)
         data.fill(these, clock)
         data.march(u)
         if len(first) > 1:
             keep(levels, these, u)
         if holds_today:
-            _read(found, these, u, data.obstacle)
+            _read(found, these, u, plan.contact, data.floor)
     return found
 
 
@@ -82,15 +85,21 @@ def _claim_data(claim: Payment, meshes: Records) -> CutExponentials:
     return claim_image(claim, meshes["spot"], alpha, x, meshes["nx"] * meshes["h"], log_weight)
 
 
-def _read(found: Reading, meshes: Records, u: Array, obstacle: Obstacle | None) -> None:
+def _read(found: Reading, meshes: Records, u: Array, contact: Contact, floor: Front) -> None:
+    """The curvature jumps at a free boundary, so only nodes on one side of it are read."""
     is_today = meshes["period"] == 0
     h, alpha, columns = meshes["h"].copy(), meshes["alpha"], meshes["column"][is_today]
     spot, unit, tilt = -meshes["origin"] / h, np.exp(-alpha * meshes["centre"]), alpha - meshes["power"]
-    if obstacle is None:
-        found.derivatives[:, columns] = (unit * derivatives(u, spot, h, tilt))[:, is_today]
-        return
-    # The curvature jumps at the free boundary, so only nodes on the spot's side of it are read.
-    nodes, touching, bend = side_of_contact(u, spot, obstacle.weights, obstacle.growth)  # signals end at 1
-    read = unit * derivatives(u, spot, h, tilt, nodes)
-    read[0] = np.where(touching, meshes["floor_cash"] + meshes["floor_shares"] * meshes["spot"], read[0])
-    found.derivatives[:, columns], found.quantisation[columns] = read[:, is_today], (unit * _SAG * bend)[is_today]
+    if contact == Contact.NOWHERE:
+        read = unit * derivatives(u, spot, h, tilt)
+    elif contact == Contact.ATTACHED:
+        found.clearance[columns] = ((spot - floor.place) * np.abs(h))[is_today]
+        first = np.minimum(np.maximum(floor.place + 1, 0), len(u) - 2).astype(np.intp)
+        nodes = np.array([first, 0 * first + len(u) - 1])
+        read = unit * derivatives(u, np.maximum(spot, first - 1 - _CONTINUED), h, tilt, nodes)
+    else:
+        nodes, touching, bend = side_of_contact(u, spot, floor.weights, np.exp(floor.slopes))  # signals end at 1
+        read = unit * derivatives(u, spot, h, tilt, nodes)
+        read[0] = np.where(touching, meshes["floor_cash"] + meshes["floor_shares"] * meshes["spot"], read[0])
+        found.quantisation[columns] = (unit * _SAG * bend)[is_today]
+    found.derivatives[:, columns] = read[:, is_today]

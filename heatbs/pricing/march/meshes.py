@@ -9,7 +9,7 @@ from ...common.arrays import Array, Real
 from ...transform import Span
 from ..plan.first_grid import FirstGrid
 from ..plan.planning import Plan
-from ..problem import Choice, Claim, Jump, Problem, Stop
+from ..problem import Choice, Claim, Contact, Jump, Problem, Stop
 
 Records: TypeAlias = NDArray[np.void]
 Record: TypeAlias = Any  # to Numba, its fields are attributes
@@ -104,7 +104,7 @@ def _probes(plan: Plan, ends: Array, cell: Array) -> Array:
     return np.array([first, first + apart, last, last + apart])
 
 
-def refined(first: Records, ratio: Real, obstacle: bool) -> Records:
+def refined(first: Records, ratio: Real, contact: Contact) -> Records:
     """The meshes at a refinement ratio, listed from expiry back to today. Those that can share lanes are adjacent."""
     after = first["after"]
     column, period = real = np.nonzero(after.T >= 0)
@@ -116,7 +116,9 @@ def refined(first: Records, ratio: Real, obstacle: bool) -> Records:
     if len(first) > 1:
         meshes["later"] = order.argsort().take(order + 1, mode="wrap")
         meshes["resolves"] = np.minimum(meshes["resolves"], _RESOLVING_CELLS * np.abs(h))
-    if obstacle:  # with the spot on a node, its value needs no interpolation across the free boundary
+    if (
+        contact == Contact.ANYWHERE
+    ):  # with the spot on a node, its value needs no interpolation across the free boundary
         meshes["origin"] = np.where(meshes["pinned"], meshes["origin"], h * np.rint(meshes["origin"] / h))
     return meshes
 

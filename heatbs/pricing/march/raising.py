@@ -4,9 +4,11 @@ A free boundary between nodes is felt at the nearest one, which lowers the value
 average. The equation gives that jump, which is linear in S as the floor is.
 """
 
+import math
+
 from ...common.arrays import Array
 from ...heat.core.jit import helper, routine
-from .frame import growths, images
+from .frame import cell_slopes, images
 from .meshes import Record
 
 
@@ -27,7 +29,8 @@ def lower(u: Array, mesh: Record) -> None:
 
     The raising is right for paths that meet the boundary from outside. At a period's start they can begin inside it.
     """
-    (cash, share), (cash_growth, share_growth) = images(mesh, mesh.origin), growths(mesh)
+    (cash, share), slopes = images(mesh, mesh.origin), cell_slopes(mesh)
+    cash_growth, share_growth = math.exp(slopes[0]), math.exp(slopes[1])
     more_cash, more_shares = raising(mesh)
     for i in range(mesh.nx + 1):
         raised = cash * more_cash + share * more_shares

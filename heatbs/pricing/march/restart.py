@@ -10,6 +10,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...heat.core.jit import compiled, helper, routine
 from ...heat.core.smoothing import gauss_panels, mend_column
+from ..problem import Contact
 from .ending import Ending, at_nodes, between_nodes, values
 from .events import CHOICE, EXPIRY, JUMP, NOTHING
 from .frame import first_node
@@ -25,9 +26,7 @@ _ROOT_TOL, _MOST_ITERATIONS = 1e-4, 12
 
 
 @compiled
-def restart(
-    meshes: Records, start: int, events: Records, pieces: Array, levels: Array, obstacle: bool, u: Array
-) -> None:
+def restart(meshes: Records, start: int, events: Records, pieces: Array, levels: Array, contact: int, u: Array) -> None:
     """Fill `u`, [node, mesh], for the meshes from `start` on; and set their `probed` and `at_zero`.
 
     `levels` holds each problem's last level on the later mesh.
@@ -36,8 +35,9 @@ def restart(
         mesh = meshes[start + c]
         later, level = meshes[mesh.later], levels[mesh.column]
         at_zero = later.at_zero * math.exp(-later.interest)
-        if obstacle and mesh.after:
+        if contact == Contact.ANYWHERE.value and mesh.after:
             lower(level, later)
+        if contact and mesh.after:
             at_zero = later.floor_cash if at_zero < later.floor_cash else at_zero
         ending = Ending(mesh, events[:, mesh.period, mesh.column], pieces, later, level, at_zero)
 

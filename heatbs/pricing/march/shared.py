@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Real
-from ...common.records import by_group, joined, parted
+from ...common.records import joined, parted
 from ...heat.core.green import green, middle_nodes
 from ...heat.core.lanes import WIDTH
 from ...heat.core.reading import NODES, derivatives
@@ -34,15 +34,13 @@ class SharedMarch(NamedTuple):
     tilt: Array  # α less that power
     control: Control
 
-    def read(self, ratio: Real) -> Reading:
-        if not isinstance(ratio, int | float):
-            return by_group(lambda each, part: part.read(each), ratio.astype(int), self)
-        size, ratio = len(self.tilt), int(ratio)
-        parts = parted(self, size, -(-size * ratio * LEAST_NX // _VALUES), WIDTH)
-        return Reading(joined([part._derivatives(ratio) for part in parts]), np.zeros(size))
+    def read(self, *ratios: Real) -> list[Reading]:
+        return [Reading(self._in_parts(int(ratio))) for ratio in ratios]
 
-    def hidden(self, reading: Reading, ratio: Real) -> Real:
-        return 0.0
+    def _in_parts(self, ratio: int) -> Array:
+        size = len(self.tilt)
+        parts = parted(self, size, -(-size * ratio * LEAST_NX // _VALUES), WIDTH)
+        return joined([part._derivatives(ratio) for part in parts])
 
     def _derivatives(self, ratio: int) -> Array:
         u = middle_nodes(_green(ratio), self.initial.on_grid(ratio * LEAST_NX))

@@ -48,10 +48,16 @@ class BlackScholes(NamedTuple):
         added = vars(self.curves).items()
         return BlackScholes(**{name: getattr(self, name) + curve.value(t) for name, curve in added})
 
-    def theta(self, t: Array, value: Array, slope: Array, curvature: Array) -> Array:
-        """V_t by the Black–Scholes equation, from V, S·V_S and S²·V_SS."""
+    def least_rate_and_yield(self, end: Array) -> tuple[Array, Array]:
+        """At any time up to the end."""
+        if self.curves is None:
+            return self.rate, self.dividend_yield
+        return self.rate + self.curves.rate.least(end), self.dividend_yield + self.curves.dividend_yield.least(end)
+
+    def theta_weights(self, t: Array) -> Array:
+        """By the Black–Scholes equation, V_t is V, S·V_S and S²·V_SS with these weights."""
         now = self.at(t)
-        return now.rate * value - (now.rate - now.dividend_yield) * slope - 0.5 * now.vol**2 * curvature
+        return np.array([now.rate, now.dividend_yield - now.rate, -0.5 * now.vol**2])
 
     def clock_by_vol(self, start: Array, end: Array) -> Array:
         """∂τ/∂σ, for a parallel shift of the vol."""

@@ -20,6 +20,7 @@ from .knots import knots_of
 _FIRST_TILE, _PANELS, _POINTS = 2.0**-6, 16, 2**9 + 1
 # Chosen: the area between a function and its polynomial on a panel, which is about the rounding of its integral.
 _AREA = 1e-15
+_UNFELT_DIP = 1e3 * _AREA
 # Chosen: a function is taken up to at least this time, even if every expiry is 0.
 _LEAST_HORIZON = 1e-9
 
@@ -38,6 +39,13 @@ class Piecewise:
 
     def square_integral(self, start: Array, end: Array) -> Array:
         return np.maximum(self.second(end) - self.second(start), 0)
+
+    def least(self, end: Array) -> Array:
+        """Its least value up to the end. A dip below 0 that is lost in the rounding of its integral counts as 0."""
+        edges = self.value.x
+        lows = self.value(inside(edges[:-1], edges[1:], 2 * DEGREE)).min(axis=0)
+        lows = np.where(lows * np.diff(edges) > -_UNFELT_DIP, np.maximum(lows, 0), lows)
+        return np.minimum.accumulate(lows)[np.clip(edges.searchsorted(end) - 1, 0, len(lows) - 1)]
 
     def knots(self, area: float) -> Array:
         """Times between which it is within this `area` of one polynomial."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask
-from ...refinement.study import SLACK, round_up
-from ..problem import Problem
+from ...refinement.study import SLACK, Regularity, round_up
+from ..problem import Contact, Problem
 from ..settings import Grid
 from .details import at_next, has_step, is_cut_off, is_uniform, kink_width, layer_width
 from .planning import Plan
@@ -28,7 +28,7 @@ _LEAST_TILT = 0.25
 
 STEPS, _LEAST_STEPS = 8, 2  # for a whole life, and for any period
 _SHARING = 0.4  # a period's share of the steps is this power of its share of the deviation
-_OBSTACLE_STEPS, _DATED_STEPS = 16, 6  # with an obstacle, for a life of one period and of several
+_OBSTACLE_STEPS, _DATED_STEPS = 12, 6  # with an obstacle, for a life of one period and of several
 _LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
 _NODES_A_STEP = 4  # with an obstacle, or gamma rings beside the free boundary
 _STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
@@ -43,9 +43,7 @@ class FirstGrid(NamedTuple):
     detail: Array  # the distance in x over which the value at a period's start is smooth
     resolves: Array  # the finest such distance that a period's nodes can sample well
     uniform: Mask  # whether a period's mean carry holds all through it
-    longest_step: Array  # as a part of the life, if the steps were even
-    ragged: Mask  # whether the error is too irregular to extrapolate
-    first_order: Mask  # whether an event cuts off a step that no mesh can see, so that the error falls only as h
+    regularity: Index  # [batch], as is the next
     unresolved: Mask  # whether even the largest first grid is too coarse
 
 
@@ -60,7 +58,7 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
     least = np.where(plan.obstacle & (plan.periods.last > 0), _LEAST_DATED_NX, LEAST_NX)
     needed, wanted = np.where(real, [np.maximum(needed, least), nodes_a_kink * width / kink], 0)
-    ragged = plan.obstacle | (wanted.max(axis=0) > _FIRST_NX)
+    ragged = (plan.contact == Contact.ANYWHERE) | (wanted.max(axis=0) > _FIRST_NX)
     stepped = has_step(problem, plan)
     sharp = stepped & is_cut_off(plan)
     nx = np.maximum(needed, np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted))
@@ -74,7 +72,10 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
         ragged |= (nx < round_up(wanted)).any(axis=0)
     nx = np.maximum(nx, least)
 
-    usual = np.where(ragged, Spacing.ROOT.value, Spacing.SMOOTH.value)
+    regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
+    # Where an event cuts off a step that no mesh can see, the error falls only as h.
+    regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
+    usual = np.where(ragged | plan.obstacle, Spacing.ROOT.value, Spacing.SMOOTH.value)
     return FirstGrid(
         nx=nx,
         nt=nt,
@@ -82,9 +83,7 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
         detail=np.fmin(kink, layer),
         resolves=SLACK * nodes_a_kink * width / nx,
         uniform=is_uniform(problem, plan),
-        longest_step=_longest_step(problem, plan, nt),
-        ragged=ragged,
-        first_order=(sharp & (nx < SLACK * wanted)).any(axis=0),
+        regularity=regularity,
         unresolved=((nx < SLACK * needed) | (nt < _ENOUGH_STEPS * steps)).any(axis=0),
     )
 
@@ -93,10 +92,8 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
     shape, always = plan.periods.end.shape, np.ones(problem.size, bool)
     nx, nt, even = np.full(shape, float(grid.nx)), np.full(shape, float(grid.nt)), np.full(shape, Spacing.EVEN.value)
     detail, resolves = kink_width(problem, plan), _NODES_A_KINK * plan.windows.width / nx
-    uniform, longest_step = is_uniform(problem, plan), _longest_step(problem, plan, nt)
-    return FirstGrid(
-        nx, nt, even, detail, resolves, uniform, longest_step, ragged=always, first_order=~always, unresolved=~always
-    )
+    regularity = np.full(problem.size, Regularity.RAGGED.value)
+    return FirstGrid(nx, nt, even, detail, resolves, is_uniform(problem, plan), regularity, unresolved=~always)
 
 
 def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Array:
@@ -119,7 +116,3 @@ def _damping_steps(plan: Plan, nx: Array) -> Array:
     windows, deviation = plan.windows, plan.spans.deviation
     at_a_wall = windows.pinned * _STEPS_AT_A_WALL * np.sqrt(nx * deviation / windows.width)
     return np.fmax(at_a_wall, nx / _NODES_A_STEP * deviation / windows.deviation) if plan.obstacle else at_a_wall
-
-
-def _longest_step(problem: Problem, plan: Plan, nt: Array) -> Array:
-    return ((plan.periods.end - plan.periods.start) / nt).max(axis=0) / (problem.expiry - problem.today)

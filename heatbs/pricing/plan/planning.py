@@ -1,6 +1,5 @@
 """A problem's plan: its frame, periods and windows, whatever their number of nodes."""
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
 from ...transform import Span
-from ..problem import Choice, Claim, Custom, Jump, Problem, Stop
+from ..problem import Choice, Claim, Contact, Custom, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL, Settings
 from .custom import Tabulated, growth, tabulate
 from .periods import Periods, periods_of
@@ -27,13 +26,19 @@ MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
 LEAST_RESTART_NX = 8
 
 
-class Shape(IntEnum):
+class Shape(NamedTuple):
     """Problems of one shape can share a plan."""
 
-    PLAIN = 0  # one period, and nothing intervenes
-    FREE = 1  # any other with no obstacle
-    FLOOR = 2  # an obstacle, in one period of a steady model, and nothing else
-    OBSTACLE = 3  # any other with an obstacle
+    alone: bool  # one period with no wall or event, and under a floor a steady model
+    contact: Contact
+
+    @classmethod
+    def of(cls, number: int) -> "Shape":
+        return cls(number % 2 == 0, Contact(number // 2))
+
+    @property
+    def plain(self) -> bool:
+        return self.alone and not self.contact
 
 
 class Plan(NamedTuple):
@@ -45,8 +50,12 @@ class Plan(NamedTuple):
     power: Array  # the α for which u is bounded
     deviation: Array  # σ√T
     tail: Array  # what the windows may leave out, in money
-    obstacle: bool
+    contact: Contact
     tabulated: Tabulated | None = None  # the terminal value, if it is custom
+
+    @property
+    def obstacle(self) -> bool:
+        return bool(self.contact)
 
     @property
     def wiped(self) -> Mask:
@@ -66,17 +75,16 @@ def planned_periods(problem: Problem, settings: Settings) -> Periods:
 
 
 def shapes(problem: Problem, periods: Periods) -> Index:
+    """The number of each problem's `Shape`. It is 0 for a plain one."""
     alone = (periods.last == 0) & ~periods.due(Jump, Choice, Stop)[0] & (problem.walls is None)
-    free = np.where(alone, Shape.PLAIN.value, Shape.FREE.value)
     if problem.floor is None:
-        return free
-    bound = np.where(alone & problem.model.steady, Shape.FLOOR.value, Shape.OBSTACLE.value)
-    return np.where(problem.floor.binds, bound, free)
+        return 1 - alone
+    return 2 * problem.floor.contact + 1 - (alone & problem.model.steady)
 
 
-def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) -> Plan:
+def plan_of(problem: Problem, periods: Periods, shape: Shape, settings: Settings) -> Plan:
     span, periods, auto = problem.life, periods.trimmed(), settings.frame == "auto"
-    deviation, simple = span.deviation, shape == Shape.PLAIN and isinstance(problem.terminal, Claim)
+    deviation, simple = span.deviation, shape.plain and isinstance(problem.terminal, Claim)
     check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
     tail = np.full(problem.size, _TAIL_AT_REACH) if simple else _tail(problem, settings)
     power, reach = problem.terminal.power, None
@@ -86,13 +94,13 @@ def plan_of(problem: Problem, periods: Periods, shape: int, settings: Settings) 
 
     if auto and simple:
         windows, tail = Windows.single(-REACH * deviation, REACH * deviation, deviation), 0 * tail
-    elif auto and shape == Shape.FLOOR and problem.floor:
+    elif auto and shape.alone and shape.contact and problem.floor:
         windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
     else:
         windows = cone_windows(problem, periods, power, alpha, _reach(problem, tail) if reach is None else reach, tail)
     spans, kinked = problem.model.span(periods.start, periods.end), periods.due(Choice, Stop) | windows.wiped
     kinked[periods.last, np.arange(problem.size)] = True
-    plan = Plan(periods, windows, spans, kinked, alpha, power, deviation, tail * problem.scale, shape >= Shape.FLOOR)
+    plan = Plan(periods, windows, spans, kinked, alpha, power, deviation, tail * problem.scale, shape.contact)
     if isinstance(problem.terminal, Custom):
         return plan._replace(tabulated=_tabulated(problem, problem.terminal, plan, tail))
     return plan

@@ -21,12 +21,11 @@ class Spacing(IntEnum):
 
 @lru_cache(maxsize=1024)
 def steps_of(spacing: int, nt: int) -> Steps:
-    s = np.linspace(1 / (nt + 1) if spacing == Spacing.ROOT else 0, 1, nt + 1)
+    s = np.linspace(0, 1, nt + 1)
     if spacing == Spacing.EVEN:
         return damped(s, 0.5, 2)
     if spacing == Spacing.SMOOTH:
         return damped(s**2 * (3 - 2 * s), 0.5, 1)
     if spacing == Spacing.STEEP:
         return damped(s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3), 0.5, 1)
-    times = s**2 * (2 - s**2)
-    return damped((times - times[0]) / (1 - times[0]), 0.5, 1)
+    return Steps(s**2 * (2 - s**2), np.where(s[:-1] > 0, 0.5, 1), np.ones(nt + 1, bool))

@@ -1,0 +1,41 @@
+"""The nearest place at which the value is a given payment: a wall, or the free boundary. Here x is log(S/spot)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Real
+from ...refinement.control import is_behind
+from ...refinement.jets import jet_of
+from ...refinement.study import Control, Estimate
+from ..problem import Claim, Problem
+
+
+class Edge(NamedTuple):
+    x: Array  # infinite if there is none
+    doubt: Real = 0.0
+
+    def or_nearer(self, other: "Edge") -> "Edge":
+        nearer = np.abs(other.x) < np.abs(self.x)
+        return Edge(np.where(nearer, other.x, self.x), np.where(nearer, other.doubt, self.doubt))
+
+
+def nearest_wall(problem: Problem) -> Edge:
+    assert problem.walls
+    lower, upper = (Edge(np.log(np.maximum(wall.edge, 0) / problem.spot)) for wall in problem.walls)
+    return lower.or_nearer(upper)
+
+
+def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimate) -> Edge:
+    """The finest grid places it. Within a cell of the spot, Newton's step to where V has the floor's slope is closer."""
+    coarse, fine = estimate.readings[-2:]
+    cell, power, shares = control.cell / estimate.ratio, floor.power, floor.shares * spot
+    held = jet_of(control, estimate, [each.derivatives for each in estimate.readings], 0 * cell)
+    slope = held.values[1] + power * floor.cash - (1 - power) * shares
+    curvature = held.values[2] - power**2 * floor.cash - (1 - power) ** 2 * shares
+    step, marched = -slope / curvature, floor.side * fine.clearance
+    is_close = (np.abs(fine.clearance) < cell) & (curvature > 0) & (np.abs(step - marched) < cell)
+    change = np.fmin(np.abs(fine.clearance - coarse.clearance), cell) + 0.5 * cell
+    change = np.where(is_behind(coarse, fine, cell) | (coarse.clearance * fine.clearance > 0), change, np.inf)
+    doubt = (held.errors[1] + np.abs(step) * held.errors[2]) / curvature
+    return Edge(np.where(is_close, step, marched), np.where(is_close, doubt, change))

@@ -1,0 +1,44 @@
+"""The signs and sizes that a call's or a put's Greeks must have. Rounding a result into them can only improve it."""
+
+import numpy as np
+
+from ..common.arrays import Array
+from .problem import Claim, Jump, Problem, Stop
+from .valuation import NAMES, Valuation
+
+_VALUE, _DELTA, _GAMMA, _THETA, _VEGA, _RHO = map(NAMES.index, ("value", "delta", "gamma", "theta", "vega", "rho"))
+
+
+def possible(problem: Problem, found: Valuation) -> Valuation:
+    claim = problem.terminal
+    if not isinstance(claim, Claim):
+        return found
+    values = found.values.copy()
+    values[_VALUE] = np.maximum(values[_VALUE], 0)
+    if len(values) > 1:
+        least, most = _bounds(problem, claim)[:, : len(values)]
+        values = np.minimum(np.maximum(values, least), most) + 0.0
+    return found._replace(values=values)
+
+
+def _bounds(problem: Problem, claim: Claim) -> Array:
+    bounds = np.full((2, len(NAMES), problem.size), np.inf)
+    bounds[0] = -np.inf
+    least, most = bounds
+    if problem.floor and problem.model.steady and not problem.events:  # more time is never worse
+        most[_THETA] = 0
+    if problem.walls or problem.parts or any(isinstance(event, Stop) for event in problem.events):
+        return bounds
+
+    vanilla, rises = claim.is_convex, claim.side > 0
+    for name, holds in ((_DELTA, vanilla | (claim.shares == 0)), (_RHO, vanilla)):
+        least[name], most[name] = np.where(holds & rises, 0, -np.inf), np.where(holds & ~rises, 0, np.inf)
+    # It moves by no more than the share that it may become, whenever that is.
+    yielded = problem.model.least_rate_and_yield(problem.expiry)[1] * (problem.expiry - problem.today)
+    share = np.exp(-problem.life.payout) if problem.plain else np.exp(np.maximum(-yielded, 0))
+    share = np.where(vanilla, share, np.inf)
+    least[_DELTA], most[_DELTA] = np.maximum(least[_DELTA], -share), np.minimum(most[_DELTA], share)
+    # A jump that can take all of the spot bends a put the other way.
+    wiping = np.any([(each.cash > 0).any(axis=0) for each in problem.events if isinstance(each, Jump)], axis=0)
+    least[_GAMMA] = least[_VEGA] = np.where(vanilla & (rises | ~wiping), 0, -np.inf)
+    return bounds

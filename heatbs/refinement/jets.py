@@ -1,0 +1,71 @@
+"""A function near the point of interest: its derivatives there, each with an error from the grids that gave it.
+
+`python -m tests.benchmarks greeks` measures what the fitted constants give.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array, Real
+from ..common.records import by_group
+from .richardson import RULES
+from .study import Control, Estimate, Regularity
+
+# Fitted: the factor on the doubt of a derivative, for each regularity; and for one other grid, whose change it is.
+_SAFETY = {Regularity.SMOOTH: 1.0, Regularity.THIRD_ORDER: 1.0, Regularity.RAGGED: 4.0, Regularity.FIRST_ORDER: 4.0}
+_SAFETY_OF_A_PAIR = 3.0
+# Derived: each derivative multiplies an error that varies from node to node by about this many times 1/h.
+_ROUGHNESS = np.sqrt(8)
+
+
+class Jet(NamedTuple):
+    values: Array  # [order, batch]
+    errors: Array
+
+    def slope(self, rate: Real) -> "Jet":
+        """That of f′ + rate·f, which has one derivative less."""
+        return Jet(self.values[1:] + rate * self.values[:-1], self.errors[1:] + np.abs(rate) * self.errors[:-1])
+
+    def times(self, factor: Real) -> "Jet":
+        return Jet(factor * self.values, np.abs(factor) * self.errors)
+
+    def plus(self, other: "Jet") -> "Jet":
+        orders = min(len(self.values), len(other.values))
+        return Jet(self.values[:orders] + other.values[:orders], self.errors[:orders] + other.errors[:orders])
+
+    def vanishing(self, at: Array, doubt: Real, length: Array) -> "Jet":
+        """If f is 0 `at` a point that is near, known to within `doubt`, then its derivatives give it more closely."""
+        (value, slope, curvature), (error, slope_error, curvature_error) = self.values[:3], self.errors[:3]
+        distance, steepest = np.abs(at), np.abs(slope) + slope_error
+        third = (np.abs(curvature) + curvature_error + steepest / length) / length  # a bound on the next derivative
+        closer = steepest * doubt + distance * (slope_error + distance * (curvature_error + distance * third))
+        better, found = (closer < error) & (distance < length), Jet(self.values.copy(), self.errors.copy())
+        found.values[0] = np.where(better, -at * (slope + 0.5 * at * curvature), value)
+        found.errors[0] = np.where(better, closer, error)
+        return found
+
+
+def jet_of(control: Control, estimate: Estimate, results: Sequence[Array], noise: Array) -> Jet:
+    """The limit of `results`, one from each of the estimate's grids. They have this `noise` from node to node."""
+
+    def judged(regularity: int, part: tuple[Sequence[Array], Array]) -> tuple[Array, Array]:
+        (coarse, middle, fine), ratio = part
+        limit, doubt = RULES[regularity](coarse, middle, fine, ratio)
+        return limit, _SAFETY[Regularity(regularity)] * np.abs(doubt)
+
+    if len(results) == 2:
+        limit, doubt = results[1], _SAFETY_OF_A_PAIR * np.abs(results[1] - results[0])
+    else:
+        limit, doubt = by_group(judged, np.atleast_1d(control.regularity), (results, estimate.ratio))
+    # A change may be 0 by chance, but not together with its slope; and a change of a function bounds that of its slope.
+    reach, errors = 0.5 * control.length, doubt.copy()
+    errors[:-1] += reach * doubt[1:]
+    errors[1:] += doubt[:-1] / reach
+    orders = np.arange(len(limit))[:, None]
+    return Jet(limit, errors + noise * roughness(control, estimate) ** orders)
+
+
+def roughness(control: Control, estimate: Estimate) -> Array:
+    return _ROUGHNESS * estimate.ratio / control.cell
