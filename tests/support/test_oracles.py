@@ -11,8 +11,8 @@ from scipy.special import ndtr
 from scipy.stats import multivariate_normal
 
 import heatbs as hb
-from tests.support import direct, quadrature, quantlib, shapes
-from tests.support.books import scale, standard_book, stress_book
+from tests.support import direct, integral, quadrature, quantlib, shapes
+from tests.support.books import scale, standard_book, stress_book, wide_book, with_terms
 from tests.support.marks import EXTREME_TERMS
 
 TABLE = files("heatbs").joinpath("studies/verification/values.csv").read_text(encoding="utf-8")
@@ -101,6 +101,41 @@ def test_bermudans_rise_to_the_american():
     american = quantlib.american_values(option, market)
     assert np.all((few < many) & (many < american))
     assert np.all(abs(2 * many - few - american) < (american - many) / 3)
+
+
+def test_kims_equation_agrees_with_qdfp_and_the_perpetual_put():
+    book = standard_book(6, kind=KINDS, exercise="american")
+    assert integral.values(*book) == pytest.approx(quantlib.american_values(*book), abs=2e-6, rel=0)
+    power, spot = 2 * 0.1 / 0.05**2, np.array([98.77, 99, 105])
+    critical = 100 * power / (1 + power)
+    value = integral.values(hb.Option("put", 100, 30, "american"), hb.Market(spot, 0.1, 0.05))
+    assert value == pytest.approx((100 - critical) * (critical / spot) ** power, abs=1e-9, rel=0)
+
+
+def test_kims_value_and_greeks_meet_the_payoffs_at_the_boundary():
+    """Only delta is imposed there. The rest follow from V(S*) = payoff, and from the Black–Scholes equation."""
+    option, market = book = wide_book(8)
+    sign, critical = np.where(option.kind == "call", 1, -1), integral.boundary(*book)
+    spot = critical * (1 - 1e-10 * sign)
+    assert integral.values(*with_terms(book, spot=spot)) == pytest.approx(sign * (spot - 100), abs=1e-8, rel=0)
+
+    def slope(name, x):
+        up, down = (integral.boundary(*with_terms(book, **{name: x * (1 + h)})) for h in (1e-4, -1e-4))
+        return (up - down) / (2e-4 * x)
+
+    by_vol, by_expiry = slope("vol", market.vol), slope("expiry", option.expiry)
+    gamma = 2 * sign * (market.dividend_yield * critical - market.rate * 100) / (market.vol * critical) ** 2
+    expected = {"delta": sign, "gamma": gamma, "vanna": -gamma * by_vol, "volga": gamma * by_vol**2}
+    expected["charm"] = gamma * by_expiry
+    for name, greek in integral.greeks(*with_terms(book, spot=spot)).items():
+        assert greek == pytest.approx(expected.get(name, 0), rel=1e-5, abs=1e-5), name
+
+
+def test_kims_equation_gives_the_european_without_early_exercise():
+    option, market = hb.Option("call", 100, 1, "american"), hb.Market(110, 0.05, 0.25)
+    european = hb.closed_form(replace(option, exercise="european"), market)
+    assert np.isnan(integral.boundary(option, market))
+    assert integral.values(option, market) == pytest.approx(european.value, abs=1e-12, rel=0)
 
 
 @PAYOFFS
@@ -193,6 +228,7 @@ def test_the_stored_shapes_are_those_of_the_generator():
         (quadrature.values, {"barrier": hb.Barrier(80)}),
         (direct.value, {"exercise": [0.5]}),
         (direct.value, {"barrier": hb.Barrier(80, knock="in")}),
+        (integral.values, {}),
         (quantlib.american_values, {}),
         (quantlib.barrier_values, {"exercise": "american", "barrier": hb.Barrier(80)}),
     ],
