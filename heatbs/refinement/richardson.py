@@ -18,7 +18,7 @@ Rule: TypeAlias = Callable[[Array, Array, Array, Real], tuple[Array, Array]]
 
 # Fitted: the irregular rest is taken to be at least this part of the error that extrapolation removes, on the first
 # grid. It falls faster than that error by one power of the step.
-_IRREGULAR = 0.1
+_IRREGULAR = 1.3
 # Fitted: a ragged error falls as h², and a little more slowly in time; or as h, with the same margin.
 _RAGGED_ORDER, _ORDER_AT_A_STEP = 1.8, 0.9
 
@@ -35,7 +35,7 @@ def smooth(coarse: Array, middle: Array, fine: Array, _: Real = 1.0) -> tuple[Ar
 def third_order(coarse: Array, middle: Array, fine: Array, ratio: Real) -> tuple[Array, Array]:
     """The error is a·k², and a rest that a second step would only magnify. Two such rests can agree by chance."""
     step, change = _step_and_change(coarse, middle, fine)
-    return fine + step, np.maximum(np.abs(change), _IRREGULAR / ratio * np.abs(step))
+    return fine + step, np.abs(change) + _IRREGULAR / ratio * np.abs(step)
 
 
 def ragged(coarse: Array, middle: Array, fine: Array, _: Real, order: float) -> tuple[Array, Array]:

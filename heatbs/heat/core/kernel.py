@@ -203,11 +203,10 @@ def _stencils(theta: float, ratio: Any, slide: Any, mass: float, obstacle: Any, 
     a_below, a_above = diffusion - 0.5 * slide, diffusion + 0.5 * slide
     m_below, m_above = mass - 0.5 * mass * peclet, mass + 0.5 * mass * peclet
     below, above = m_below - theta * a_below, m_above - theta * a_above
-    if obstacle is not None:  # on a very short step, give up enough mass to keep an M-matrix
+    if obstacle is not None or front is not None:  # on a very short step, give up enough mass to keep an M-matrix
         below, above = smaller(below, 0.0), smaller(above, 0.0)
-    old_below, old_above = below + a_below, above + a_above
-    if front is not None:  # the explicit half has been taken
-        old_below, old_above = m_below, m_above
+    taken = 1.0 if front is None else theta  # a front's explicit half is in its data already
+    old_below, old_above = below + taken * a_below, above + taken * a_above
     return (below, 1.0 - below - above, above), (old_below, 1.0 - old_below - old_above, old_above)
 
 

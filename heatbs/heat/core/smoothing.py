@@ -151,15 +151,18 @@ class CutExponentials(NamedTuple):
     cut: Array
     side: Array
 
-    def on_grid(self, n: int) -> Array:
-        """At s = 0, 1/n, …, 1. The Euler–Maclaurin formula says exactly what the break costs, and that is put back."""
+    def on_grid(self, n: int, mended: int = _NODES) -> Array:
+        """At s = 0, 1/n, …, 1. The Euler–Maclaurin formula says exactly what the break costs, and that is put back.
+
+        It goes on so many `mended` nodes. Two keep fourth order at a kink, and leave the data convex if it is on one.
+        """
         u = np.empty((n + 1, len(self.cut)))
-        _fill(u, self.factor, self.exponent, self.rate / n, self.cut * n, self.side)
+        _fill(u, self.factor, self.exponent, self.rate / n, self.cut * n, self.side, mended)
         return u
 
 
 @compiled
-def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array) -> None:
+def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array, mended: int) -> None:
     n, batch = len(u) - 1, u.shape[1]
     first, second, growth = np.empty(batch), np.empty(batch), np.empty((2, batch))
     for c in range(batch):
@@ -190,7 +193,7 @@ def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, sid
             for k in range(_NODES - j):
                 total += bernoulli[j + k] * taylor[k]
             moments[j] = total
-        _spread(u, c, cut[c], moments)
+        _spread(u, c, cut[c], moments[:mended])
 
 
 @helper
@@ -201,7 +204,7 @@ def _spread(u: Array, column: int, centre: float, moments: Array) -> None:
     alone: the boundary condition decides them.
     """
     n = len(u) - 1
-    size = min(_NODES, n + 1)
+    size = min(len(moments), n + 1)
     first = max(0, min(math.floor(centre) + 1 - size // 2, n + 1 - size))
     for k in range(size - 1):
         for i in range(size - 1, k, -1):

@@ -49,7 +49,8 @@ def solve(
             u = np.empty((nx + 1, size))
             restart(meshes, start, events, pieces, levels, plan.contact.value, u)
         else:
-            u = _claim_data(take(problem.terminal, these["column"]), these).on_grid(nx)
+            claim = _claim_data(take(problem.terminal, these["column"]), these)
+            u = claim.on_grid(nx, 2) if plan.contact == Contact.ATTACHED else claim.on_grid(nx)
         recorded = holds_today and len(history) > 0
         if recorded:
             history[0] = u

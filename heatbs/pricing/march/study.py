@@ -33,7 +33,7 @@ _COARSE_GRID = 64
 _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factor for each regularity. With a wall and a restart, the terms beyond the second are less regular.
-_SAFETY, _SAFETY_AT_WALLS = np.array([0.5, 0.5, 3.0, 3.0]), 1.0
+_SAFETY, _SAFETY_AT_WALLS = np.array([0.5, 0.3, 3.0, 3.0]), 1.0
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
 _WALLED_DEVIATION, _WALLED_WIDTH = 1 / 3, 1 / 8
 

@@ -28,9 +28,9 @@ _LEAST_TILT = 0.25
 
 STEPS, _LEAST_STEPS = 8, 2  # for a whole life, and for any period
 _SHARING = 0.4  # a period's share of the steps is this power of its share of the deviation
-_OBSTACLE_STEPS, _DATED_STEPS = 12, 6  # with an obstacle, for a life of one period and of several
+_OBSTACLE_STEPS, _DATED_STEPS = 8, 6  # with an obstacle, for a life of one period and of several
 _LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
-_NODES_A_STEP = 4  # with an obstacle, or gamma rings beside the free boundary
+_STEPS_A_CELL = 3.0  # with an obstacle, for each cell in the period's deviation; or gamma rings
 _STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
 _STEPS_AT_A_WALL = 4.5  # for the root of the nodes in a deviation, so that the first steps are short enough
 _ENOUGH_STEPS = 0.5  # the part of its steps with which a period can still be seen
@@ -56,7 +56,7 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
-    least = np.where(plan.obstacle & (plan.periods.last > 0), _LEAST_DATED_NX, LEAST_NX)
+    least = np.where(plan.obstacle & (plan.periods.last > 0), _LEAST_DATED_NX, 16 if plan.obstacle else LEAST_NX)
     needed, wanted = np.where(real, [np.maximum(needed, least), nodes_a_kink * width / kink], 0)
     ragged = (plan.contact == Contact.ANYWHERE) | (wanted.max(axis=0) > _FIRST_NX)
     stepped = has_step(problem, plan)
@@ -75,7 +75,7 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
     # Where an event cuts off a step that no mesh can see, the error falls only as h.
     regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
-    usual = np.where(ragged | plan.obstacle, Spacing.ROOT.value, Spacing.SMOOTH.value)
+    usual = np.where(ragged, Spacing.ROOT.value, Spacing.CUBIC.value if plan.obstacle else Spacing.SMOOTH.value)
     return FirstGrid(
         nx=nx,
         nt=nt,
@@ -113,6 +113,6 @@ def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Ar
 
 def _damping_steps(plan: Plan, nx: Array) -> Array:
     """Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring."""
-    windows, deviation = plan.windows, plan.spans.deviation
-    at_a_wall = windows.pinned * _STEPS_AT_A_WALL * np.sqrt(nx * deviation / windows.width)
-    return np.fmax(at_a_wall, nx / _NODES_A_STEP * deviation / windows.deviation) if plan.obstacle else at_a_wall
+    cells = nx * plan.spans.deviation / plan.windows.width
+    at_a_wall = plan.windows.pinned * _STEPS_AT_A_WALL * np.sqrt(cells)
+    return np.fmax(at_a_wall, plan.obstacle * _STEPS_A_CELL * cells)

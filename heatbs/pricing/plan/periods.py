@@ -129,7 +129,10 @@ def _with_standing_terms(problem: Problem, periods: Periods) -> list[Event]:
     """What holds at every instant holds beside an event too: a floor just before it, and the walls after a jump."""
     events: list[Event] = []
     if problem.floor:
-        events.append(Choice(np.where(periods.due(Jump, Choice, Stop), periods.end, np.inf), problem.floor.pays))
+        # A jump only adds to what a put pays, unless it can cross a wall.
+        hurts = periods.due(Choice, Stop) | (periods.due(Jump) & ((problem.floor.pays.side > 0) | bool(problem.walls)))
+        if hurts.any():
+            events.append(Choice(np.where(hurts, periods.end, np.inf), problem.floor.pays))
     for event in periods.events:
         events.append(event)
         if isinstance(event, Jump) and problem.walls:

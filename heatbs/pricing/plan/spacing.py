@@ -17,15 +17,21 @@ class Spacing(IntEnum):
     STEEP = 2
     # Nearly even in √τ, as a free boundary moves. The first step is long enough to smooth out a mended kink.
     ROOT = 3
+    # For a boundary between nodes. It starts as s³, or the boundary's first rush would cost the third order. It ends
+    # likewise, which damps what rings.
+    CUBIC = 4
 
 
 @lru_cache(maxsize=1024)
 def steps_of(spacing: int, nt: int) -> Steps:
-    s = np.linspace(0, 1, nt + 1)
+    s = np.linspace(1 / (nt + 1) if spacing == Spacing.ROOT else 0, 1, nt + 1)
     if spacing == Spacing.EVEN:
         return damped(s, 0.5, 2)
     if spacing == Spacing.SMOOTH:
         return damped(s**2 * (3 - 2 * s), 0.5, 1)
     if spacing == Spacing.STEEP:
         return damped(s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3), 0.5, 1)
-    return Steps(s**2 * (2 - s**2), np.where(s[:-1] > 0, 0.5, 1), np.ones(nt + 1, bool))
+    if spacing == Spacing.CUBIC:
+        return damped(s**3 * (35 - 42 * s**2 + 15 * s**4) / 8, 0.5, 1)
+    times = s**2 * (2 - s**2)
+    return damped((times - times[0]) / (1 - times[0]), 0.5, 1)

@@ -26,6 +26,8 @@ LACKING = 0.06
 # Fitted, likewise. Under a floor the reach is at least the first, in deviations, and the near end is at most the
 # second times as far. The near and the far end are at least the last two from the spot, in deviations.
 LEAST_REACH, _MOST_NEAR, _LEAST_NEAR, _LEAST_FAR = np.sqrt(10), 1.2, 0.25, 1.0
+# Derived: a boundary is placed only beyond the first cell, so this part of a window lies past the perpetual one.
+_IN_CONTACT = 1 / 16
 
 
 class Windows(NamedTuple):
@@ -160,8 +162,9 @@ def floor_window(floor: Claim, spot: Array, span: Span, alpha: Array, tail: Real
     reach = deviation * np.sqrt(np.maximum(2 * np.log(lacking / tail), LEAST_REACH**2))
     bends = np.clip([begins + earliest, edge + latest], -reach, reach)
     bends[0] = np.minimum(bends[0], edge + earliest)
-    near = np.maximum(0.5 * (bends[0] - reach) + np.minimum(centre, 0), certain + earliest)
-    near = np.minimum(np.maximum(near, -_MOST_NEAR * reach), -_LEAST_NEAR * deviation)
     far = np.maximum(0.5 * (bends[1] + reach) + np.maximum(centre, 0), _LEAST_FAR * deviation)
+    certain += earliest - _IN_CONTACT * (far - certain)
+    near = np.maximum(0.5 * (bends[0] - reach) + np.minimum(centre, 0), certain)
+    near = np.minimum(np.maximum(near, -_MOST_NEAR * reach), -_LEAST_NEAR * deviation)
     low, high = np.where(flip > 0, [near, far], [-far, -near])
     return Windows.single(low, high, deviation)
