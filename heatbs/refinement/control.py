@@ -54,7 +54,8 @@ def _halve(
         error = np.minimum(error, _SECOND_SAFETY * control.nearby(limit - previous, ratio, rounding))
     error *= control.safety
     if regularity != Regularity.SMOOTH:
-        error = np.where(is_behind(middle, fine, control.cell / ratio), 0, error + fine.quantisation)
+        unseen = fine.quantisation + study.hidden(fine, ratio)
+        error = np.where(is_behind(middle, fine, control.cell / ratio), 0, error + unseen)
 
     found = Estimate(limit, error + rounding, np.full(len(error), ratio, float), readings)
     going = (error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)) & (2 * ratio <= control.finest)

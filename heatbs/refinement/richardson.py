@@ -18,7 +18,7 @@ Rule: TypeAlias = Callable[[Array, Array, Array, Real], tuple[Array, Array]]
 
 # Fitted: the irregular rest is taken to be at least this part of the error that extrapolation removes, on the first
 # grid. It falls faster than that error by one power of the step.
-_IRREGULAR = 1.3
+_IRREGULAR = 4.0
 # Fitted: a ragged error falls as h², and a little more slowly in time; or as h, with the same margin.
 _RAGGED_ORDER, _ORDER_AT_A_STEP = 1.8, 0.9
 

@@ -70,6 +70,9 @@ class Study(Protocol):
 
     def read(self, *ratios: Real) -> list[Reading]: ...
 
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        """An error that a reading may have, and that the changes between grids can hide."""
+
 
 class Estimate(NamedTuple):
     derivatives: Array

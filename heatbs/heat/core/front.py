@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from .jit import helper
-from .lanes import any_larger, everywhere, exponential, fetch, larger, load, root, store, where_positive
+from .lanes import any_larger, everywhere, exponential, fetch, gather, larger, load, root, smaller, store, where_positive
 
 
 class Front(NamedTuple):
@@ -26,69 +26,108 @@ class Front(NamedTuple):
 
 
 @helper
-def terms_of(front: Any, first: int) -> Any:
-    """Each term's weight, slope, and growth from one node to the next."""
-    weights, slopes = front[0], front[1]
-    one, other = fetch(slopes, (0, first)), fetch(slopes, (1, first))
-    return (fetch(weights, (0, first)), one, exponential(one)), (fetch(weights, (1, first)), other, exponential(other))
+def tabulate(front: Any, j: int, first: int, shape: Array) -> Any:
+    """Fill in a term's `shape` along the nodes. Returns its weight, its slope, and its factor for a step back."""
+    value, slope = everywhere(1.0), fetch(front[1], (j, first))
+    growth = exponential(slope)
+    for i in range(len(shape)):
+        store(shape, i, value)
+        value *= growth
+    return fetch(front[0], (j, first)), slope, 1.0 / growth
 
 
 @helper
-def term_in_step(term: Any, j: int, force: Array, signals: Array, at: Any, theta: float, following: Any) -> Any:
-    """A term at node 0; half its force in the implicit half, as a part of it; z over it in contact; and its growth.
+def amounts(term: Any, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any) -> Any:
+    """How much of a term is in g; in the force on half a hat function, by its effect on u; and in z in contact.
 
     That z is what the next step's implicit half takes to the obstacle, so that no truncation error can lift it off.
     """
-    (weight, slope, growth), (step, first), (more, next_theta, ratio, slide) = term, at, following
-    now, then = fetch(signals, (step, j, first)), fetch(signals, (step + 1, j, first))
+    (weight, slope, back), (step, first), (more, next_theta, ratio, slide) = term, at, following
+    now, then = weight * fetch(signals, (step, j, first)), weight * fetch(signals, (step + 1, j, first))
     rise = fetch(force, (step + 1, j, first)) + slope * (slide + slope * ratio)  # k·g_τ/g
+    hat = 0.5 - slope * (1 / 6)  # the term's integral under the left half of a hat function
     carried = where_positive(more, then * (1.0 - next_theta * rise), now)
-    return weight * now, 0.5 * theta * fetch(force, (step, j, first)), weight * carried, growth
+    return now, now * hat * half * fetch(force, (step, j, first)), carried, back
+
+
+@helper
+def first_free(rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any) -> Any:
+    """In each lane, the first node that would rise above the obstacle if the boundary were on it; and the last such."""
+    zero, first, held, before = everywhere(0.0), everywhere(1.0), everywhere(1.0), end
+    one_less_force, other_less_force = one[0] - one[1], other[0] - other[1]
+    for i in range(1, len(rests) - 1):
+        free = load(rests, i) + load(carries, max(i, steady)) * before
+        held = where_positive(free - _sum(shapes, i, one_less_force, other_less_force), zero, held)
+        if not any_larger(held, zero):
+            return first, i
+        first, before = first + held, _sum(shapes, i, one[0], other[0])
+    return first, len(rests) - 1
+
+
+@helper
+def at_the_boundary(
+    rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any, first: Any
+) -> Any:
+    """The boundary's place, and the value at the `first` free node."""
+    a, b, last = gather(shapes[0], first), gather(shapes[1], first), first - 1.0
+    g, force = a * one[0] + b * other[0], larger(a * one[1] + b * other[1], 0.0)
+    a, b = a * one[3], b * other[3]
+    last_g, last_force = a * one[0] + b * other[0], larger(a * one[1] + b * other[1], 0.0)
+    earlier = where_positive(last - 1.0, a * one[3] * one[0] + b * other[3] * other[0], end)
+    residual = gather(rests, last) + gather(carries, larger(last, steady)) * earlier - last_g + last_force
+
+    carry = gather(carries, larger(first, steady))
+    part, lift = cut_cell(carry, where_positive(last, residual, 0.0), last_force, force)
+    value = larger(gather(rests, first) + carry * where_positive(last, last_g, end) + lift, g)
+    return where_positive(last, where_positive(len(rests) - 1.0 - first, last + part, np.inf), -np.inf), value
 
 
 @helper
 def substitute_from_contact(
-    z: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, terms: Any, onward: Any, keep: bool
+    z: Array, rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any, onward: Any, keep: bool
 ) -> Any:
     """Find the boundary, and substitute from it. Returns its place.
 
     `z` is taken `onward` times as far again as the implicit half took it. If asked, `rests` keeps the level itself.
     """
-    (one, one_force, one_z, one_growth), (other, other_force, other_z, other_growth) = terms
-    n, zero, (_, centre, above) = len(z) - 1, everywhere(0.0), left_side
-    value = larger(end, one + other)
-    store(z, 0, where_positive(end - (one + other), value + onward * (value - load(z, 0)), one_z + other_z))
-    store(rests, 0, value)
+    g = one[0] + other[0]
+    level = larger(end, g)
+    store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), one[2] + other[2]))
+    store(rests, 0, level)
+    first, latest = first_free(rests, carries, steady, shapes, one, other, level)
+    place, value = at_the_boundary(rests, carries, steady, shapes, one, other, level, first)
 
-    held, place, residual, force = everywhere(1.0), zero, zero, zero
-    i = 1
-    while i < n and any_larger(held, zero):
-        one, other, one_z, other_z = one * one_growth, other * other_growth, one_z * one_growth, other_z * other_growth
-        g, carry, diagonal = (
-            one + other,
-            load(carries, max(i, steady)),
-            centre + above * load(carries, max(i + 1, steady)),
-        )
-        free = load(rests, i) + carry * value
-        # What row i would leave over, if the boundary were on its node. It is positive at the first free node.
-        last_residual, last_force, force = residual, force, larger(one * one_force + other * other_force, zero)
-        residual = (free - g) * diagonal + force
-        leaving = held * residual
-        if any_larger(leaving, zero):
-            part = part_in_contact(carry, where_positive(last_force, last_residual / last_force, zero))
-            free = where_positive(leaving, larger(free + last_force * part * part / diagonal, g), free)
-            place, held = where_positive(leaving, part + (i - 1), place), where_positive(leaving, zero, held)
-        value = where_positive(held, g, free)
-        store(z, i, where_positive(held, one_z + other_z, value + onward * (value - load(z, i))))
-        store(rests, i, value)
-        i += 1
-
-    for j in range(i, n + 1):
-        value = load(rests, j) + load(carries, max(j, steady)) * value
-        store(z, j, value + onward * (value - load(z, j)))
+    for i in range(1, latest + 1):
+        value = where_positive(i - first, load(rests, i) + load(carries, max(i, steady)) * value, value)
+        free = value + onward * (value - load(z, i))
+        store(z, i, where_positive(first - i, _sum(shapes, i, one[2], other[2]), free))
         if keep:
-            store(rests, j, value)
-    return where_positive(held, np.inf, where_positive(place, place, -np.inf))
+            store(rests, i, where_positive(first - i, _sum(shapes, i, one[0], other[0]), value))
+    for i in range(latest + 1, len(z)):
+        value = load(rests, i) + load(carries, max(i, steady)) * value
+        store(z, i, value + onward * (value - load(z, i)))
+        if keep:
+            store(rests, i, value)
+    return place
+
+
+@helper
+def _sum(shapes: Any, i: int, one: Any, other: Any) -> Any:
+    return one * load(shapes[0], i) + other * load(shapes[1], i)
+
+
+@helper
+def cut_cell(carry: Any, residual: Any, before: Any, after: Any) -> Any:
+    """The part of the boundary's cell that is in contact, and the force that the first free row feels from it.
+
+    The last row in contact has this `residual`. The force is linear, through its values a third of a cell `before`
+    the cell and before its end. Each row takes it at the centroid of what it feels.
+    """
+    third = (after - before) * (1 / 3)
+    roughly = smaller(where_positive(before, -0.5 * residual / before, 0.0), 1.0)
+    felt = before + third * (1.0 + 1.5 * roughly)
+    part = part_in_contact(carry, where_positive(felt, residual / felt, 0.0))
+    return part, part * part * (before + third * (1.0 + 2.0 * part))
 
 
 @helper

@@ -17,7 +17,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import checkpoint, map_chunks, split
 from .contact import settle
-from .front import Front, substitute_from_contact, term_in_step, terms_of
+from .front import Front, amounts, substitute_from_contact, tabulate
 from .jit import compiled, helper
 from .lanes import (
     WIDTH,
@@ -46,6 +46,9 @@ NO_TABLE = np.zeros((0, 1, 1))
 # Node-steps in one call of the kernel. Ctrl-C is heard between calls.
 _BURST = 2**25
 
+# The kernel's rows of scratch; and, measured, the least nodes in each, so that finer grids can use them again.
+_ROWS, _LEAST_ROOM = 6, 261
+
 # Added in each row, so that a decaying tail never reaches the subnormal numbers, on which CPUs crawl.
 _DUST = 1e-290
 
@@ -58,7 +61,7 @@ class Ends(NamedTuple):
     """
 
     signals: Array  # [step, j, batch]
-    rows: Array = np.zeros((1, 2, 3, 1))  # [step; left, right; a, b, c; batch]
+    rows: Array = np.zeros((0, 2, 3, 1))  # [step; left, right; a, b, c; batch]; or no steps, if all are 0
     far: Array = np.zeros(1)  # [batch], 1 or 0
     weights: Array = np.eye(3)[..., None]  # [left, right, and before the right if it is far; j; batch]
 
@@ -103,18 +106,21 @@ class March:
         tables = (ends.far, ends.weights, implicit, ratio, slide, ends.signals, ends.rows, source, history, lengths)
         kinds = (tuple(obstacle) if isinstance(obstacle, kind) else None for kind in (Obstacle, Front))
         self._steps, self._arguments = len(implicit), (MASS[order], *tables, *kinds)
-        self._work = NO_TABLE
+        self._work, self._mixed = NO_TABLE, 3 * ends.weights.shape[1]
 
     def __call__(self, u: Array, threads: int = 1) -> None:
         """Advance `u`, of shape [node, batch], in place."""
         nodes, size = u.shape
         if threads > 1:
             parts = split(size, threads, WIDTH)
-            map_chunks(lambda part: self._advance(u, part.start, part.stop, scratch(3, nodes)), parts, threads)
+            map_chunks(lambda part: self._advance(u, part.start, part.stop, self._room(nodes)), parts, threads)
             return
-        if self._work.shape[:2] != (3, nodes):
-            self._work = scratch(3, nodes)
+        if self._work.shape[1] < nodes:
+            self._work = self._room(nodes)
         self._advance(u, 0, size, self._work)
+
+    def _room(self, nodes: int) -> Array:
+        return scratch(_ROWS, max(nodes, self._mixed, _LEAST_ROOM))
 
     def _advance(self, u: Array, start: int, stop: int, work: Array) -> None:
         burst = 1 + _BURST // (len(u) * (stop - start + WIDTH))
@@ -145,15 +151,17 @@ def _march(
     front: Any,
     work: Array,
 ) -> None:
-    n = len(u) - 1
-    old, carries = work[0], work[1]
-    rests = old if obstacle is None and front is None else work[2]  # either needs both again
+    n, count = len(u) - 1, end_weights.shape[1]
+    old, carries, mixing, shapes = work[0][: n + 1], work[1][: n + 1], work[3], (work[4][: n + 1], work[5][: n + 1])
+    rests = old if obstacle is None and front is None else work[2][: n + 1]  # either needs both again
     level = old if front is None else rests
     for first in range(start, stop, WIDTH):
         is_far, steps = fetch(far, (first,)), smaller(fetch(lengths, (first,)), len(implicit))
         length = smaller(steps, end)
+        for k in range(3 * count):
+            store(mixing, k, fetch(end_weights, (k % 3, k // 3, first)))
         if front is not None:
-            one, other = terms_of(front, first)
+            terms = tabulate(front, 0, first, shapes[0]), tabulate(front, 1, first, shapes[1])
         for i in range(n + 1):
             store(old, i, fetch(u, (i, first)))
         for step in range(begin, end):
@@ -161,20 +169,20 @@ def _march(
                 break
             at, theta = (step, first), implicit[step]
             left_side, right_side = _stencils(theta, fetch(ratio, at), fetch(slide, at), mass, obstacle, front)
-            left = _end(end_rows, 0, at, load(old, 0), load(old, 1), _mix(end_weights, 0, signals, at))
-            right = _end(end_rows, 1, at, load(old, n), load(old, n - 1), _mix(end_weights, 1, signals, at))
-            right = _far_end(right, is_far, _mix(end_weights, 2, signals, at), left_side)
+            at_left, at_right, before_right = _mix(mixing, count, signals, at)
+            left = _end(end_rows, 0, at, load(old, 0), load(old, 1), at_left)
+            right = _end(end_rows, 1, at, load(old, n), load(old, n - 1), at_right)
+            right = _far_end(right, is_far, before_right, left_side)
             finished = where_positive(length - step, step + 2 - length, 0.0)  # positive where this step is the last
 
             steady = _eliminate(old, rests, carries, left_side, right_side, right, is_far, source, at)
             if front is not None:
                 following, onward = _following(implicit, ratio, slide, at, steps)
-                terms = (
-                    term_in_step(one, 0, front[2], signals, at, theta, following),
-                    term_in_step(other, 1, front[2], signals, at, theta, following),
-                )
+                half = theta / (left_side[1] + left_side[2] * load(carries, steady))
+                one = amounts(terms[0], 0, front[2], signals, at, half, following)
+                other = amounts(terms[1], 1, front[2], signals, at, half, following)
                 keep = len(history) > 0
-                place = substitute_from_contact(old, rests, carries, steady, left_side, left[1], terms, onward, keep)
+                place = substitute_from_contact(old, rests, carries, steady, shapes, one, other, left[1], onward, keep)
                 if any_larger(finished, everywhere(0.0)):
                     deliver(front[3], (first,), where_positive(finished, place, fetch(front[3], (first,))))
             elif obstacle is not None:
@@ -221,11 +229,15 @@ def _following(implicit: Array, ratio: Array, slide: Array, at: Any, steps: Any)
 
 
 @helper
-def _mix(weights: Array, side: int, signals: Array, at: Any) -> Any:
-    total = everywhere(0.0)
-    for j in range(weights.shape[1]):
-        total += fetch(weights, (side, j, at[1])) * fetch(signals, (at[0], j, at[1]))
-    return total
+def _mix(weights: Array, count: int, signals: Array, at: Any) -> Any:
+    """The sums of the signals for the left end, the right end, and the node before that."""
+    left = right = before = everywhere(0.0)
+    for j in range(count):
+        signal = fetch(signals, (at[0], j, at[1]))
+        left += load(weights, 3 * j) * signal
+        right += load(weights, 3 * j + 1) * signal
+        before += load(weights, 3 * j + 2) * signal
+    return left, right, before
 
 
 @helper
@@ -242,6 +254,8 @@ def _floor(obstacle: Any, signals: Array, at: Any) -> Any:
 def _end(rows: Array, side: int, at: Any, old_end: Any, old_next: Any, value: Any) -> Any:
     """An end's equation as (carry, rest), meaning u[end] = carry·u[next] + rest."""
     step, first = at
+    if not len(rows):
+        return everywhere(0.0), value
     rest = fetch(rows, (step, side, 1, first)) * old_end + fetch(rows, (step, side, 2, first)) * old_next
     return fetch(rows, (step, side, 0, first)), rest + value
 

@@ -27,7 +27,7 @@ _VECTOR, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.Int
 # Derived: adding the first rounds a float to a whole number. Beyond ± the second, eˣ is held at 8e307 or 0.
 _ROUNDER, _LARGEST_EXPONENT = 1.5 * 2.0**52, 709.0
 # Derived: log 2 in two parts, of which the first has only 24 bits; and the degree at which the series is exact.
-_LOG_2, _TAYLOR_DEGREE = (0.6931471824645996, -1.904654299957768e-09), 13
+_LOG_2, _TAYLOR_DEGREE = (0.6931471824645996, -1.904654299957768e-09), 12
 
 
 class LanesType(types.Type):
@@ -132,9 +132,9 @@ def exponential(_: Any, x: Any) -> Any:
         rounded = times_plus(x, 1 / math.log(2), _ROUNDER + 1023)  # its low bits are now the exponent field of 2ⁿ
         n = builder.fsub(rounded, ir.Constant(_VECTOR, _ROUNDER + 1023))
         r = times_plus(n, -_LOG_2[1], times_plus(n, -_LOG_2[0], x))
-        series = ir.Constant(_VECTOR, 0.0)
-        for power in range(_TAYLOR_DEGREE, -1, -1):
-            series = times_plus(series, r, 1 / math.factorial(power))
+        series, square = ir.Constant(_VECTOR, 1 / math.factorial(_TAYLOR_DEGREE)), builder.fmul(r, r)
+        for power in range(_TAYLOR_DEGREE - 2, -1, -2):  # two terms at a time, which halves the wait
+            series = times_plus(series, square, times_plus(r, 1 / math.factorial(power + 1), 1 / math.factorial(power)))
         bits = builder.shl(builder.bitcast(rounded, _INTEGERS), ir.Constant(_INTEGERS, 52))
         return builder.fmul(series, builder.bitcast(bits, _VECTOR))
 
@@ -180,6 +180,21 @@ def store(_: Any, rows: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], _row_of_scratch(context, builder, signature, values), align=8)
 
     return types.void(rows, types.intp, LANES), generate
+
+
+@intrinsic
+def gather(_: Any, rows: Any, indexes: Any) -> Any:
+    """From a `scratch` array, each lane's entry in a row of its own."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        found, numbers = ir.Constant(_VECTOR, None), builder.fptosi(values[1], ir.VectorType(ir.IntType(32), WIDTH))
+        for column in map(ir.IntType(32), range(WIDTH)):
+            entry = builder.add(builder.mul(builder.extract_element(numbers, column), column.type(WIDTH)), column)
+            found = builder.insert_element(found, builder.load(builder.gep(data, [entry])), column)
+        return found
+
+    return LANES(rows, LANES), generate
 
 
 def _place_in_table(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
@@ -229,8 +244,13 @@ def deliver(_: Any, table: Any, index: Any, vector: Any) -> Any:
     """Set `WIDTH` columns of `table` from `index` on, or as many as it has."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = _lanes_in_table(builder, *_place_in_table(context, builder, signature, values))
-        _masked(builder, "store", ir.VoidType(), values[2], *place)
+        address, following = _place_in_table(context, builder, signature, values)
+        place = _lanes_in_table(builder, address, following)
+        with builder.if_else(builder.icmp_signed(">=", following, following.type(WIDTH - 1))) as (whole, part):
+            with whole:  # a masked store is many times slower on AMD's CPUs
+                builder.store(values[2], place[0], align=8)
+            with part:
+                _masked(builder, "store", ir.VoidType(), values[2], *place)
 
     return types.void(*_table_types(table), LANES), generate
 

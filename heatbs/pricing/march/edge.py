@@ -7,8 +7,12 @@ import numpy as np
 from ...common.arrays import Array, Real
 from ...refinement.control import is_behind
 from ...refinement.jets import jet_of
-from ...refinement.study import Control, Estimate
+from ...refinement.study import Control, Estimate, Reading
 from ..problem import Claim, Problem
+
+# Fitted, on the wide book: the factor on the error of a boundary that stands still; and, chosen, the most deviations
+# from the spot at which it is taken to lie.
+_STANDING, _FARTHEST = 0.1, 5
 
 
 class Edge(NamedTuple):
@@ -39,3 +43,16 @@ def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimat
     change = np.where(is_behind(coarse, fine, cell) | (coarse.clearance * fine.clearance > 0), change, np.inf)
     doubt = (held.errors[1] + np.abs(step) * held.errors[2]) / curvature
     return Edge(np.where(is_close, step, marched), np.where(is_close, doubt, change))
+
+
+def standing_error(problem: Problem, floor: Claim, reading: Reading, cell: Array) -> Array:
+    """What its place in a cell can cost, if a boundary crosses too few cells for that to average out.
+
+    That is h³ times the jump in V_xxx, times the chance of contact. Three grids can agree on it by chance.
+    """
+    span, (value, slope) = problem.life, reading.derivatives[:2]
+    depth = np.exp(floor.side * np.minimum(np.maximum(reading.clearance, 0), _FARTHEST * span.deviation))
+    jump = np.abs(span.interest * floor.cash + span.payout * floor.shares * problem.spot * depth) / span.tau
+    steepness, power = 1 + np.abs(span.interest - span.payout) / span.tau, floor.power
+    chance = np.minimum(np.abs(slope + power * value) / problem.spot, 1) / depth**power  # as delta suggests
+    return (reading.clearance < np.inf) * _STANDING * cell**3 * jump * steepness * chance

@@ -37,6 +37,9 @@ class SharedMarch(NamedTuple):
     def read(self, *ratios: Real) -> list[Reading]:
         return [Reading(self._in_parts(int(ratio))) for ratio in ratios]
 
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        return 0.0
+
     def _in_parts(self, ratio: int) -> Array:
         size = len(self.tilt)
         parts = parted(self, size, -(-size * ratio * LEAST_NX // _VALUES), WIDTH)

@@ -19,6 +19,7 @@ from ..plan.windows import Windows
 from ..problem import Contact, Custom, Problem
 from ..settings import MAX_WORK, Grid, Settings
 from .clock import follows_calendar
+from .edge import standing_error
 from .events import events_of
 from .marching import solve
 from .meshes import Records, first_meshes
@@ -33,7 +34,7 @@ _COARSE_GRID = 64
 _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factor for each regularity. With a wall and a restart, the terms beyond the second are less regular.
-_SAFETY, _SAFETY_AT_WALLS = np.array([0.5, 0.3, 3.0, 3.0]), 1.0
+_SAFETY, _SAFETY_AT_WALLS = np.array([0.5, 0.16, 3.0, 3.0]), 1.0
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
 _WALLED_DEVIATION, _WALLED_WIDTH = 1 / 3, 1 / 8
 
@@ -80,6 +81,12 @@ class Marches(NamedTuple):
 
     def read(self, *ratios: Real) -> list[Reading]:
         return [self._in_parts(ratio) for ratio in ratios]
+
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        floor = self.problem.floor
+        if self.plan.contact != Contact.ATTACHED or floor is None:
+            return 0.0
+        return standing_error(self.problem, floor.pays, reading, self.control.cell / ratio)
 
     def _in_parts(self, ratio: Real) -> Reading:
         if (size := self.problem.size) <= WIDTH:
