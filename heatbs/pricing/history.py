@@ -66,8 +66,8 @@ def heat_solution(problem: Problem, settings: Settings, transform: Transform) ->
     assert plan
     marches = marches_of(problem, plan, settings)
     plan = marches.plan
-    ratio = 1 if settings.grid else marches.estimate().ratio.item()
-    today = refined(marches.meshes, ratio, plan.contact)[-1:]
+    ratio = np.ones((1, 1)) if settings.grid else marches.estimate().ratio[None]
+    today = refined(marches.meshes, ratio)[-1:]
     nx, nt, h = today["nx"].item(), today["nt"].item(), today["h"].item()
     size, whole = (nx + 1) * (nt + 1), steps_of(today["spacing"].item(), nt).whole
     require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)

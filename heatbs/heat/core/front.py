@@ -13,7 +13,19 @@ import numpy as np
 
 from ...common.arrays import Array
 from .jit import helper
-from .lanes import any_larger, everywhere, exponential, fetch, gather, larger, load, root, smaller, store, where_positive
+from .lanes import (
+    any_larger,
+    everywhere,
+    exponential,
+    fetch,
+    gather,
+    larger,
+    load,
+    root,
+    smaller,
+    store,
+    where_positive,
+)
 
 
 class Front(NamedTuple):
@@ -84,7 +96,16 @@ def at_the_boundary(
 
 @helper
 def substitute_from_contact(
-    z: Array, rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any, onward: Any, keep: bool
+    z: Array,
+    rests: Array,
+    carries: Array,
+    steady: int,
+    shapes: Any,
+    one: Any,
+    other: Any,
+    end: Any,
+    onward: Any,
+    keep: bool,
 ) -> Any:
     """Find the boundary, and substitute from it. Returns its place.
 

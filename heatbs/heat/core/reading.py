@@ -43,17 +43,17 @@ def interpolate(u: Array, positions: Array) -> Array:
     return result
 
 
-def derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index | None = None) -> Array:
+def derivatives(u: Array, position: Array, h: Array, tilt: Array) -> Array:
     """The value and the derivatives in x of e^(tilt·(x − x₀))·u at each problem's position x₀, as [`ORDERS`, batch].
 
-    `nodes` may give the first and the last node to use. Removing a known exponential before differentiating keeps its
-    truncation error out of the derivatives.
+    Removing a known exponential before differentiating keeps its truncation error out of the derivatives.
     """
-    return _derivatives(u, position, h, tilt, _ANY_NODES if nodes is None else nodes)
+    return between(u, position, h, tilt, _ANY_NODES)
 
 
 @compiled
-def _derivatives(u: Array, position: Array, h: Array, tilt: Array, nodes: Index) -> Array:
+def between(u: Array, position: Array, h: Array, tilt: Array, nodes: Index) -> Array:
+    """The same from a first to a last of the `nodes`, which are [2, batch]."""
     result, differences = np.empty((ORDERS, len(position))), np.empty(NODES)
     for c in range(len(position)):
         first, last = (nodes[0, c], nodes[1, c]) if len(nodes) else (0, len(u) - 1)

@@ -1,10 +1,11 @@
 """The time levels of a list of meshes."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index
 from ...common.records import take
 from ..plan.planning import Plan
 from ..plan.spacing import Spacing, steps_of
@@ -24,23 +25,30 @@ class Clock(NamedTuple):
 def clock_of(problem: Problem, plan: Plan, meshes: Records) -> Clock:
     """It also tells each mesh where its own levels are."""
     kinds = meshes["nt"] * _SPACINGS + meshes["spacing"]
-    distinct = np.array(sorted(set(kinds.tolist())))
-    tables = [steps_of(kind % _SPACINGS, kind // _SPACINGS) for kind in distinct.tolist()]
-    left, which = 1 - np.concatenate([each.times for each in tables]), distinct.searchsorted(kinds)
-    sizes = np.array([len(each.times) for each in tables])
-    starts, sizes = (sizes.cumsum() - sizes)[which], sizes[which]
+    distinct, implicit, left, starts, sizes = _tables(frozenset(kinds.tolist()))
+    which = distinct.searchsorted(kinds)
+    starts, sizes = starts[which], sizes[which]
     meshes["clock"], meshes["steps"] = starts, sizes - 1
     if not follows_calendar(problem, plan):
-        return Clock(tables[-1].implicit, left, _NO_CALENDAR)
+        return Clock(implicit, left, _NO_CALENDAR)
 
     meshes["clock"], owner = sizes.cumsum() - sizes, np.repeat(np.arange(len(meshes)), sizes)
     left = left[(starts - meshes["clock"])[owner] + np.arange(len(owner))]
     period, column = meshes["period"][owner], meshes["column"][owner]
     start, end = plan.periods.start[period, column], plan.periods.end[period, column]
     calendar = take(problem.model, column).span(start, start + left * (end - start))
-    return Clock(tables[-1].implicit, left, np.array(calendar))
+    return Clock(implicit, left, np.array(calendar))
 
 
 def follows_calendar(problem: Problem, plan: Plan) -> bool:
     """If nothing changes with time, or nothing looks at the calendar, the heat equation's own clock will do."""
     return not problem.model.steady and (plan.obstacle or problem.walls is not None)
+
+
+@lru_cache(maxsize=64)
+def _tables(kinds: frozenset[int]) -> tuple[Index, Array, Array, Index, Index]:
+    """The kinds in order, the longest one's weights, and all of their levels, with where each starts and how many."""
+    distinct = sorted(kinds)
+    tables = [steps_of(kind % _SPACINGS, kind // _SPACINGS) for kind in distinct]
+    sizes, left = np.array([len(each.times) for each in tables]), 1 - np.concatenate([each.times for each in tables])
+    return np.array(distinct), tables[-1].implicit, left, sizes.cumsum() - sizes, sizes

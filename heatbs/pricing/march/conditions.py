@@ -44,7 +44,8 @@ class Conditions:
         self._steps, self._size, self._exact = steps, size, contact == Contact.ANYWHERE
         ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
         ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
-        self.floor = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), np.empty(size))
+        nowhere = np.full(size, -np.inf)
+        self.floor = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), nowhere)
         self._obstacle = Obstacle(weights=self.floor.weights, slopes=self.floor.slopes, wait=np.empty(size))
         obstacle = self._obstacle if self._exact else self.floor if contact else None
         self.march = March(

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.arrays import Array, Real
+from ...common.arrays import Array
 from ...transform import Span
 from ..plan.first_grid import FirstGrid
 from ..plan.planning import Plan
-from ..problem import Choice, Claim, Contact, Jump, Problem, Stop
+from ..problem import Choice, Claim, Jump, Problem, Stop
 
 Records: TypeAlias = NDArray[np.void]
 Record: TypeAlias = Any  # to Numba, its fields are attributes
@@ -21,6 +21,7 @@ _RESOLVING_CELLS = 4
 MESH = np.dtype(
     [
         ("column", np.intp),  # the problem's place in the batch
+        ("slot", np.intp),  # and among the results, which have the batch on each grid in turn
         ("period", np.intp),
         ("after", np.intp),  # how many periods follow it
         ("later", np.intp),  # the place of the next period's mesh
@@ -104,22 +105,24 @@ def _probes(plan: Plan, ends: Array, cell: Array) -> Array:
     return np.array([first, first + apart, last, last + apart])
 
 
-def refined(first: Records, ratio: Real, contact: Contact) -> Records:
-    """The meshes at a refinement ratio, listed from expiry back to today. Those that can share lanes are adjacent."""
-    after = first["after"]
-    column, period = real = np.nonzero(after.T >= 0)
-    nx, nt = np.rint(ratio * first["nx"]).T[real], np.rint(ratio * first["nt"]).T[real]
-    order = np.lexsort((nt, nx, first["restarts"].T[real], after.T[real]))
-    meshes = first.take((period * first.shape[1] + column)[order])
-    meshes["column"], meshes["nx"], meshes["nt"] = column[order], nx[order], nt[order]
+def refined(first: Records, ratios: Array) -> Records:
+    """The meshes at some refinement ratios, from expiry back to today. Those that can share lanes are adjacent.
+
+    `ratios` is [grid, batch], or [grid, 1].
+    """
+    (periods, size), flat = first.shape, first.ravel()
+    column, period = np.nonzero(first["after"].T >= 0)
+    source, ratio = period * size + column, ratios.take(column, axis=1, mode="clip")
+    nx, nt = np.rint(ratio * flat["nx"][source]).ravel(), np.rint(ratio * flat["nt"][source]).ravel()
+    stage = (2 * flat["after"] + flat["restarts"])[source] + 0 * ratio
+    order = np.lexsort((nt, nx, stage.ravel()))
+    grid, which = np.divmod(order, len(source))
+    meshes, column = flat.take(source[which]), column[which]
+    meshes["column"], meshes["slot"], meshes["nx"], meshes["nt"] = column, grid * size + column, nx[order], nt[order]
     meshes["h"] = h = meshes["h"] / meshes["nx"]
-    if len(first) > 1:
+    if periods > 1:
         meshes["later"] = order.argsort().take(order + 1, mode="wrap")
         meshes["resolves"] = np.minimum(meshes["resolves"], _RESOLVING_CELLS * np.abs(h))
-    if (
-        contact == Contact.ANYWHERE
-    ):  # with the spot on a node, its value needs no interpolation across the free boundary
-        meshes["origin"] = np.where(meshes["pinned"], meshes["origin"], h * np.rint(meshes["origin"] / h))
     return meshes
 
 

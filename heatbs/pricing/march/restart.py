@@ -10,7 +10,6 @@ import numpy as np
 from ...common.arrays import Array
 from ...heat.core.jit import compiled, helper, routine
 from ...heat.core.smoothing import gauss_panels, mend_column
-from ..problem import Contact
 from .ending import Ending, at_nodes, between_nodes, values
 from .events import CHOICE, EXPIRY, JUMP, NOTHING
 from .frame import first_node
@@ -26,18 +25,20 @@ _ROOT_TOL, _MOST_ITERATIONS = 1e-4, 12
 
 
 @compiled
-def restart(meshes: Records, start: int, events: Records, pieces: Array, levels: Array, contact: int, u: Array) -> None:
+def restart(
+    meshes: Records, start: int, events: Records, pieces: Array, levels: Array, floor: bool, raised: bool, u: Array
+) -> None:
     """Fill `u`, [node, mesh], for the meshes from `start` on; and set their `probed` and `at_zero`.
 
     `levels` holds each problem's last level on the later mesh.
     """
     for c in range(u.shape[1]):
         mesh = meshes[start + c]
-        later, level = meshes[mesh.later], levels[mesh.column]
+        later, level = meshes[mesh.later], levels[mesh.slot]
         at_zero = later.at_zero * math.exp(-later.interest)
-        if contact == Contact.ANYWHERE.value and mesh.after:
+        if raised and mesh.after:
             lower(level, later)
-        if contact and mesh.after:
+        if floor and mesh.after:
             at_zero = later.floor_cash if at_zero < later.floor_cash else at_zero
         ending = Ending(mesh, events[:, mesh.period, mesh.column], pieces, later, level, at_zero)
 
@@ -55,7 +56,7 @@ def keep(levels: Array, meshes: Records, u: Array) -> None:
     """Store each mesh's last level, for the restart of the period before it."""
     for c in range(len(meshes)):
         for i in range(len(u)):
-            levels[meshes[c].column, i] = u[i, c]
+            levels[meshes[c].slot, i] = u[i, c]
 
 
 @routine

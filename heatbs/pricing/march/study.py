@@ -10,18 +10,18 @@ from ...common.checks import require
 from ...common.records import joined, parted, take
 from ...heat.core.kernel import NO_TABLE
 from ...heat.core.lanes import WIDTH
+from ...heat.core.smoothing import CutExponentials
 from ...refinement.control import compare, refine
 from ...refinement.study import Control, Estimate, Reading
-from ...transform import Span
+from ..plan.alignment import aligned, with_spans
 from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid, fixed_grid
 from ..plan.planning import LEAST_RESTART_NX, Plan
-from ..plan.windows import Windows
 from ..problem import Contact, Custom, Problem
 from ..settings import MAX_WORK, Grid, Settings
 from .clock import follows_calendar
 from .edge import standing_error
 from .events import events_of
-from .marching import solve
+from .marching import solve, terminal_data
 from .meshes import Records, first_meshes
 
 # Chosen: the most values that one solve keeps at a time, which is 32 MB; and how many a level of a calendar counts as.
@@ -45,25 +45,21 @@ class Marches(NamedTuple):
     first: FirstGrid
     meshes: Records
     events: Records
+    terminal: CutExponentials | None
     grid: Grid | None
     control: Control
 
     def bumped(self, cases: Sequence[tuple[Array, Real, Real]]) -> list[Array]:
-        """The derivatives on a grid, with so much more vol and rate, for each case. They are solved side by side."""
+        """The derivatives at a ratio, with so much more vol and rate, for each case. They are solved side by side."""
         size = self.problem.size
         if len(cases) > 1 and size * len(cases) > _SIDE_BY_SIDE:
             return [found for case in cases for found in self.bumped([case])]
-        ratio, vol, rate = np.array([np.broadcast_arrays(*case) for case in cases]).transpose(1, 0, 2).reshape(3, -1)
-        copies = take(self._replace(meshes=None), np.arange(len(ratio)) % size)
-        problem, plan = copies.problem, copies.plan
+        ratio, vol, rate = np.hstack([np.broadcast_arrays(*case) for case in cases])
+        whole = self.problem, self.plan, self.first, self.events, self.control
+        problem, plan, first, events, control = take(whole, np.arange(len(ratio)) % size)
         model = problem.model._replace(vol=problem.model.vol + vol, rate=problem.model.rate + rate)
-        problem, spans = problem._replace(model=model), model.span(plan.periods.start, plan.periods.end)
-        plan = plan._replace(
-            spans=spans, windows=_following(plan, spans) if _is_aligned(plan, self.grid) else plan.windows
-        )
-        (found,) = copies._replace(problem=problem, plan=plan, meshes=first_meshes(problem, plan, copies.first)).read(
-            ratio
-        )
+        plan = with_spans(plan, model.span(plan.periods.start, plan.periods.end))
+        (found,) = _marches(problem._replace(model=model), plan, first, events, self.grid, control).read(ratio)
         return np.split(found.derivatives, len(cases), axis=1)
 
     def ratios_of(self, estimate: Estimate) -> list[Array]:
@@ -80,7 +76,14 @@ class Marches(NamedTuple):
         return found._replace(error=np.maximum(found.error + self.plan.tail, self.first.unresolved * self.control.size))
 
     def read(self, *ratios: Real) -> list[Reading]:
-        return [self._in_parts(ratio) for ratio in ratios]
+        size, table = self.problem.size, np.array(ratios, float).reshape(len(ratios), -1)
+        if size > WIDTH:
+            levels = follows_calendar(self.problem, self.plan) * self.first.nt.sum(axis=0)
+            values = len(table) * size * np.max(table * (self.first.nx.max(axis=0) + _VALUES_A_LEVEL * levels))
+            if values > _VALUES:
+                parts = parted((self, table + np.zeros(size)), size, int(values / _VALUES) + 1, WIDTH)
+                return joined([marches.solve(its_ratios) for marches, its_ratios in parts])
+        return self.solve(table)
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
         floor = self.problem.floor
@@ -88,26 +91,19 @@ class Marches(NamedTuple):
             return 0.0
         return standing_error(self.problem, floor.pays, reading, self.control.cell / ratio)
 
-    def _in_parts(self, ratio: Real) -> Reading:
-        if (size := self.problem.size) <= WIDTH:
-            return self.solve(ratio)
-        levels = follows_calendar(self.problem, self.plan) * self.first.nt.sum(axis=0)
-        values = size * np.max(ratio * (self.first.nx.max(axis=0) + _VALUES_A_LEVEL * levels))
-        parts = parted((self, ratio), size, int(values / _VALUES) + 1, WIDTH)
-        return joined([marches.solve(its_ratio) for marches, its_ratio in parts])
-
-    def solve(self, ratio: Real, history: Array = NO_TABLE) -> Reading:
-        order = self.grid.order if self.grid else 4
-        return solve(self.problem, self.plan, self.meshes, self.events, ratio, order, history)
+    def solve(self, ratios: Array, history: Array = NO_TABLE) -> list[Reading]:
+        order, size = self.grid.order if self.grid else 4, self.problem.size
+        found = solve(self.problem, self.plan, self.meshes, self.events, self.terminal, ratios, order, history)
+        return [take(found, slice(grid * size, (grid + 1) * size)) for grid in range(len(ratios))]
 
 
 def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
     periods, grid = plan.periods, settings.grid
     if grid:
         _check_grid(grid, problem, len(periods.end))
-    first = fixed_grid(problem, plan, grid) if grid else first_grid(problem, plan)
-    if _is_aligned(plan, grid):
-        plan = plan._replace(windows=_strike_on_a_node(problem, plan, first.nx))
+    first = fixed_grid(problem, plan, grid) if grid else first_grid(problem, plan, settings.tol)
+    if plan.obstacle:
+        plan = aligned(problem, plan, first.nx)
     work = (first.nx * first.nt * periods.real).sum(axis=0)
     allowed = settings.tol * problem.allowance * problem.scale - plan.tail
     finest = np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work))
@@ -121,7 +117,14 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         safety=np.maximum(_SAFETY[first.regularity], (bool(problem.walls) & (periods.last > 0)) * _SAFETY_AT_WALLS),
         regularity=first.regularity,
     )
-    return Marches(problem, plan, first, first_meshes(problem, plan, first), events_of(problem, plan), grid, control)
+    return _marches(problem, plan, first, events_of(problem, plan), grid, control)
+
+
+def _marches(
+    problem: Problem, plan: Plan, first: FirstGrid, events: Records, grid: Grid | None, control: Control
+) -> Marches:
+    meshes = first_meshes(problem, plan, first)
+    return Marches(problem, plan, first, meshes, events, terminal_data(problem, plan, meshes), grid, control)
 
 
 def _check_grid(grid: Grid, problem: Problem, periods: int) -> None:
@@ -133,31 +136,6 @@ def _check_grid(grid: Grid, problem: Problem, periods: int) -> None:
 
 def _other_ratio(grid: Grid) -> float:
     return 0.5 if min(grid.nx, grid.nt) >= _COARSE_GRID else 2
-
-
-def _is_aligned(plan: Plan, grid: Grid | None) -> bool:
-    return plan.contact == Contact.ATTACHED and not grid
-
-
-def _strike_on_a_node(problem: Problem, plan: Plan, nx: Array) -> Windows:
-    """The last window, a cell wider, with the floor's edge on a node at expiry. It is then on one of every grid."""
-    assert problem.floor
-    windows = plan.windows
-    cell = windows.width / (nx - 1)
-    edge = np.log(problem.floor.pays.edge / problem.spot) - plan.spans.shift(plan.alpha)
-    low = edge - cell * np.ceil((edge - windows.low) / cell)
-    free = _is_last_and_free(plan) & np.isfinite(low)
-    return windows._replace(low=np.where(free, low, windows.low), high=np.where(free, low + nx * cell, windows.high))
-
-
-def _following(plan: Plan, spans: Span) -> Windows:
-    """The windows for other spans, with the same nodes at expiry."""
-    moved = _is_last_and_free(plan) * (plan.spans.shift(plan.alpha) - spans.shift(plan.alpha))
-    return plan.windows._replace(low=plan.windows.low + moved, high=plan.windows.high + moved)
-
-
-def _is_last_and_free(plan: Plan) -> Array:
-    return (np.arange(len(plan.kinked))[:, None] == plan.periods.last) & ~plan.windows.pinned
 
 
 def _smooth_length(problem: Problem, plan: Plan) -> Array:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Index, Mask
+from ...common.arrays import Array, Index, Mask, Real
 from ...refinement.study import SLACK, Regularity, round_up
 from ..problem import Contact, Problem
-from ..settings import Grid
+from ..settings import DEFAULT_TOL, Grid
 from .details import at_next, has_step, is_cut_off, is_uniform, kink_width, layer_width
 from .planning import Plan
 from .spacing import Spacing
@@ -22,6 +22,7 @@ _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
+_FRONT_NX, _NX_BY_TOL = (16, 64), 0.3
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
 _LEAST_TILT = 0.25
@@ -47,7 +48,7 @@ class FirstGrid(NamedTuple):
     unresolved: Mask  # whether even the largest first grid is too coarse
 
 
-def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
+def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
     windows, real = plan.windows, plan.periods.real
     width, kink, layer = windows.width, kink_width(problem, plan), layer_width(problem, plan)
     # The powers of e by which u grows over one deviation.
@@ -56,7 +57,7 @@ def first_grid(problem: Problem, plan: Plan) -> FirstGrid:
     # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
-    least = np.where(plan.obstacle & (plan.periods.last > 0), _LEAST_DATED_NX, 16 if plan.obstacle else LEAST_NX)
+    least = _least_nx(problem, plan, tol)
     needed, wanted = np.where(real, [np.maximum(needed, least), nodes_a_kink * width / kink], 0)
     ragged = (plan.contact == Contact.ANYWHERE) | (wanted.max(axis=0) > _FIRST_NX)
     stepped = has_step(problem, plan)
@@ -94,6 +95,16 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
     detail, resolves = kink_width(problem, plan), _NODES_A_KINK * plan.windows.width / nx
     regularity = np.full(problem.size, Regularity.RAGGED.value)
     return FirstGrid(nx, nt, even, detail, resolves, is_uniform(problem, plan), regularity, unresolved=~always)
+
+
+def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
+    """Under a floor the work is in the finest grid, so the first is chosen for the third to be about that."""
+    if not plan.obstacle:
+        return LEAST_NX
+    nx = LEAST_NX * (DEFAULT_TOL / (tol * problem.allowance)) ** _NX_BY_TOL
+    return np.where(
+        plan.periods.last > 0, _LEAST_DATED_NX, round_up(np.minimum(np.maximum(nx, _FRONT_NX[0]), _FRONT_NX[1]))
+    )
 
 
 def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Array:

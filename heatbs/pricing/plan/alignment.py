@@ -1,0 +1,39 @@
+"""Under a floor, one point is put on a node of the first grid, and so of every finer one. Here x is log(S/spot).
+
+A boundary between nodes is born at the floor's edge, and its error is smooth only if that is on a node. One that is
+felt only at nodes may lie beside the spot, whose value should then need no interpolation across it.
+"""
+
+import numpy as np
+
+from ...common.arrays import Array, Mask
+from ...transform import Span
+from ..problem import Contact, Problem
+from .planning import Plan
+
+
+def aligned(problem: Problem, plan: Plan, nx: Array) -> Plan:
+    """With a window that is a cell wider, and has that point on a node."""
+    windows, point = plan.windows, np.zeros(())
+    if problem.floor and plan.contact == Contact.ATTACHED:
+        point = np.log(problem.floor.pays.edge / problem.spot) - plan.spans.shift(plan.alpha)
+    cell = windows.width / (nx - 1)
+    low = point - cell * np.ceil((point - windows.low) / cell)
+    moves = _holds_the_point(plan) & np.isfinite(low)
+    low, high = np.where(moves, [low, low + nx * cell], [windows.low, windows.high])
+    return plan._replace(windows=windows._replace(low=low, high=high))
+
+
+def with_spans(plan: Plan, spans: Span) -> Plan:
+    """For a slightly different market, with the point on the same node."""
+    windows = plan.windows
+    if plan.contact == Contact.ATTACHED:
+        moved = _holds_the_point(plan) * (plan.spans.shift(plan.alpha) - spans.shift(plan.alpha))
+        windows = windows._replace(low=windows.low + moved, high=windows.high + moved)
+    return plan._replace(spans=spans, windows=windows)
+
+
+def _holds_the_point(plan: Plan) -> Mask:
+    """The last period or the first, unless a wall pins it."""
+    period = plan.periods.last if plan.contact == Contact.ATTACHED else 0
+    return (np.arange(len(plan.kinked))[:, None] == period) & ~plan.windows.pinned
