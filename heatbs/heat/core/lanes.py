@@ -16,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, config
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ...common.arrays import Array
 
@@ -70,19 +70,13 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 
 def _arithmetic(instruction: str, *operators: Any) -> None:
+    """Each is emitted in place. An `overload` would be a call, which takes far longer to compile away."""
     # "contract" allows a fused multiply-add and nothing else that changes a result.
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
-
-    def operation(a: object, b: object) -> object:
-        return apply(a, b)
-
-    def for_lanes(a: object, b: object) -> object:
-        return operation if LANES in (a, b) else None
-
-    # Numba tells functions of one name apart by a counter, which differs from one cached process to the next.
-    operation.__qualname__ = instruction
+    generate = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
     for symbol in operators:
-        overload(symbol, inline="never")(for_lanes)
+        type_callable(symbol)(lambda _: lambda a, b: LANES if LANES in (a, b) else None)
+        for kinds in ((LanesType, types.Any), (types.Any, LanesType), (LanesType, LanesType)):
+            lower_builtin(symbol, *kinds)(generate)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)
