@@ -19,15 +19,13 @@ from sympy import Derivative, Integral, Sum, factorial
 
 from heatbs.symbolic import Derivation, Step
 from heatbs.symbolic.derivation import Heading, Part
-from heatbs.symbolic.lesson import black_scholes
-from heatbs.symbolic.letters import S, V, c, q, r, sigma, t, u, x
-from heatbs.symbolic.order import over, terms, times
+from heatbs.symbolic.letters import V, c, t, u, x
+from heatbs.symbolic.order import terms, times
 from heatbs.symbolic.steps import at
 
 from .ch05_stencils import FIRST, SECOND, STENCILS, C, df, f, h, i, k, solved, stencil
 
 P, delta, theta = sp.symbols("P delta theta", real=True)
-J, d, cash, shares = sp.symbols("J d p n", real=True)
 a = sp.symbols("a_:7", real=True)
 A, M, F, G, L, Phi, g, omega, w = sp.symbols("A M F G L Phi g omega w", cls=sp.Function)
 
@@ -36,12 +34,12 @@ NODES = 6  # that interpolate, and that mend a break
 
 
 def chapter() -> Derivation:
-    steps = [*_sliding(), *_ends(), *_between_nodes(), *_breaks(), *_free_boundary()]
+    steps = [*_sliding(), *_ends(), *_between_nodes(), *_breaks()]
     steps += [*_richardson(), *_fourth_order_in_time()]
     return Derivation("Sliding meshes, smoothing and extrapolation", steps)
 
 
-def _polynomial(degree: int, derivative: int = 0) -> sp.Expr:
+def polynomial(degree: int, derivative: int = 0) -> sp.Expr:
     """The general polynomial of a degree, or a derivative of it."""
     return terms(*(each * sp.diff(x**power, x, derivative) for power, each in enumerate(a[: degree + 1])))
 
@@ -92,13 +90,13 @@ def _sliding() -> Iterator[Part]:
     e, twelfth = sp.Symbol("e", real=True), sp.Rational(1, 12)
 
     def on_polynomial(degree: int) -> dict[sp.Expr, sp.Expr]:
-        change = terms(_polynomial(degree, 2), c * _polynomial(degree, 1))
+        change = terms(polynomial(degree, 2), c * polynomial(degree, 1))
         return {
             A(x): stiffness(f, TRIAL) / h**2,
             M(x): mass(g, TRIAL),
             P: c * h,
             g(x): change,
-            f(x): _polynomial(degree),
+            f(x): polynomial(degree),
         }
 
     parts = terms((twelfth - m1) * df(4), c * (2 * twelfth - m1 - m2) * df(3), c**2 * (m3 - m2) * df(2))
@@ -159,7 +157,7 @@ def _ends() -> Iterator[Part]:
         "g = f″ it too is exact for quartics.",
         terms(f(x + h), -f(x), -h * df(1)),
         h**2 * terms(here * g(x), inner * g(x + h), slope * h * Derivative(g(x), x)),
-        {g(x): _polynomial(4, 2), f(x): _polynomial(4)},
+        {g(x): polynomial(4, 2), f(x): polynomial(4)},
     )
 
 
@@ -202,7 +200,7 @@ def _between_nodes() -> Iterator[Part]:
         "A restart needs values between the nodes. Lagrange's weights L on the six nearest are exact for quintics.",
         Sum(L(i, x) * f(i), (i, 0, NODES - 1)),
         f(x),
-        {**BASIS, f(x): _polynomial(NODES - 1)},
+        {**BASIS, f(x): polynomial(NODES - 1)},
     )
     differences = sp.symbols("Delta_:7", real=True)
     yield Step(
@@ -210,7 +208,7 @@ def _between_nodes() -> Iterator[Part]:
         "That is exact to degree 6.",
         _newton(differences),
         f(x),
-        {**dict(zip(differences, _forward([f(node) for node in range(7)]), strict=True)), f(x): _polynomial(6)},
+        {**dict(zip(differences, _forward([f(node) for node in range(7)]), strict=True)), f(x): polynomial(6)},
     )
 
 
@@ -220,7 +218,7 @@ B = sp.symbols(f"B_1:{NODES + 1}", real=True)
 MU = sp.symbols(f"mu_:{NODES}", real=True)
 
 
-def _edge(function: sp.Expr) -> sp.Expr:
+def end_term(function: sp.Expr) -> sp.Expr:
     """Φ, the end term of the Euler–Maclaurin formula."""
     return terms(*(B[order] * Derivative(function, (x, order)) / factorial(order + 1) for order in range(NODES)))
 
@@ -235,7 +233,7 @@ def bernoulli() -> dict[sp.Expr, sp.Expr]:
     """The B, in δ, for which Φ accounts for one cell's error on each power of x."""
 
     def error(power: int) -> sp.Expr:
-        edge = _edge(x**power).doit()
+        edge = end_term(x**power).doit()
         return sp.Rational(1, power + 1) - delta**power - edge.subs(x, 0) + edge.subs(x, 1)
 
     return dict(zip(B, solved([error(power) for power in range(1, NODES + 1)], B), strict=True))
@@ -252,7 +250,7 @@ def moments() -> dict[sp.Expr, sp.Expr]:
 def smoothing_weights(data: sp.Expr, offset: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """What to add at each of the six nodes about 0, if the `data` start there and the next node is at `offset`."""
     unknowns, places = sp.symbols(f"w:{NODES}"), [offset + node for node in range(-NODES // 2, NODES // 2)]
-    known = {df(order): data.diff(x, order).subs(x, 0) for order in range(NODES)} | _bernoulli_at(offset)
+    known = {df(order): data.diff(x, order).subs(x, 0) for order in range(NODES)} | bernoulli_at(offset)
     misfits = [
         sum(weight * place**power for weight, place in zip(unknowns, places, strict=True)) - mu.xreplace(known)
         for power, mu in enumerate(moments().values())
@@ -260,7 +258,7 @@ def smoothing_weights(data: sp.Expr, offset: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     return dict(zip(places, solved(misfits, unknowns), strict=True))
 
 
-def _bernoulli_at(offset: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+def bernoulli_at(offset: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     return {name: polynomial.subs(delta, offset) for name, polynomial in bernoulli().items()}
 
 
@@ -279,14 +277,14 @@ def end_defects() -> list[sp.Expr]:
 
 def _breaks() -> Iterator[Part]:
     yield Heading("A kink or a jump")
-    edge = {Phi(x): _edge(F(x))}
+    edge = {Phi(x): end_term(F(x))}
     yield Step(
         "A later value is ∫F, where F is the data f times a smooth kernel G. The grid has only F at one node in each "
         "cell, δ from its start. Solve for the B that make this loss a difference of Φ: they are Bernoulli's "
         "polynomials.",
         terms(Integral(F(x), (x, 0, 1)), -F(delta)),
         terms(at(Phi(x), {x: 0}), -at(Phi(x), {x: 1})),
-        {**edge, **bernoulli(), F(x): _polynomial(NODES)},
+        {**edge, **bernoulli(), F(x): polynomial(NODES)},
     )
     yield Step(
         "From cell to cell those differences cancel. So data that start at a break x, and die away, lose Φ(x) in "
@@ -304,16 +302,16 @@ def _breaks() -> Iterator[Part]:
         terms(*(mu * coefficient for mu, coefficient in zip(MU, a, strict=False))),
         {
             **{mu: Sum(weight[i] * (i + delta) ** power, nodes) for power, mu in enumerate(MU)},
-            G(x): _polynomial(NODES - 1),
+            G(x): polynomial(NODES - 1),
         },
     )
-    on_a_node = {**edge, **_bernoulli_at(sp.S.One)}
+    on_a_node = {**edge, **bernoulli_at(sp.S.One)}
     yield Step(
         "For the kink f = x on a node, where δ = 1, the weights are these. The largest lifts the kink's own node by "
         "about a tenth of what f rises in a cell.",
         terms(*(each * G(place) for place, each in smoothing_weights(x, sp.S.One).items() if each)),
         at(Phi(x), {x: 0}),
-        {**on_a_node, F(x): x * G(x), G(x): _polynomial(NODES - 1)},
+        {**on_a_node, F(x): x * G(x), G(x): polynomial(NODES - 1)},
     )
     yield Step(
         "Other data come with no derivatives. But interpolate a 1 at the node 0, and integrate it against G over its "
@@ -321,44 +319,18 @@ def _breaks() -> Iterator[Part]:
         "need add only f less its interpolant.",
         Integral(Sum(L(i, x) * G(x - i), (i, 0, NODES - 1)), (x, 2, 3)),
         G(0),
-        {**BASIS, G(x): _polynomial(NODES - 1)},
+        {**BASIS, G(x): polynomial(NODES - 1)},
     )
     yield Step(
         "An end at 0 with a given value is a break too, where G grows as x. The compact scheme supplies f(0)/12. "
         "These weights, from the integral of x times the interpolant, supply the rest of the loss for any cubic.",
         terms(*(defect * f(node) for node, defect in enumerate(end_defects()))),
         terms(at(Phi(x), {x: 0}), -f(0) / 12),
-        {**on_a_node, F(x): x * f(x), f(x): _polynomial(3)},
+        {**on_a_node, F(x): x * f(x), f(x): polynomial(3)},
     )
 
 
 # Richardson's extrapolation
-
-
-def curvature_jump() -> sp.Expr:
-    return over(times(2, terms(r * cash, q * shares * S)), sigma**2)
-
-
-def raising() -> sp.Expr:
-    return over(J * h**2, 24)
-
-
-def _free_boundary() -> Iterator[Part]:
-    yield Heading("A free boundary between nodes")
-    yield Step(
-        "Let exercise pay cash p and n shares. At the exercise boundary V and its first derivatives are those of "
-        "that payment, and V solves Black–Scholes. So its curvature in log S must jump by the J that makes up for what "
-        "the payment leaves of the equation.",
-        terms(black_scholes(V(S, t), r, q), sigma**2 * J / 2),
-        0,
-        {V(S, t): terms(cash, shares * S), J: curvature_jump()},
-    )
-    yield Step(
-        "So V lies J·d²/2 above the payment at a distance d. A grid puts that parabola through the nearest node, which "
-        "lowers it by as much. A moving boundary is equally often at each d, and the obstacle is raised by the mean.",
-        over(Integral(J * d**2 / 2, (d, -h / 2, h / 2)), h),
-        raising(),
-    )
 
 
 def richardson(parts: Sequence[int], powers: Sequence[int]) -> dict[int, sp.Expr]:
@@ -411,7 +383,7 @@ def _richardson() -> Iterator[Part]:
     )
     p, gain = sp.symbols("p gamma", positive=True)
     yield Step(
-        "With an obstacle only the size of the error is known, as a power p of the step. The change from a grid γ "
+        "Where the error is ragged only its size is known, as a power p of the step. The change from a grid γ "
         "times coarser then gives the finer grid's error.",
         (V(gain * k) - V(k)) / (gain**p - 1),
         terms(V(k), -a[0]),
@@ -438,12 +410,12 @@ def _fourth_order_in_time() -> Iterator[Part]:
         "The heat solver also offers a backward difference over five levels, which is exact for quartics.",
         terms(*(weight * f(x - back * k) for back, weight in enumerate(backward_weights()))),
         k * df(1),
-        {f(x): _polynomial(4)},
+        {f(x): polynomial(4)},
     )
     yield Step(
         "Its first levels come from implicit steps, whose error has every power of k. Take each step in 1, 2, 3 and "
         "4 parts, and this mean is of fourth order.",
         _mean(euler_weights()),
         terms(a[0], -a[4] * k**4 / 24),
-        {V(k): _polynomial(4).subs(x, k)},
+        {V(k): polynomial(4).subs(x, k)},
     )

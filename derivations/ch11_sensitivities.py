@@ -1,9 +1,9 @@
 """One solve gives more than a price, and an option that never expires needs no solve at all.
 
-The solver returns a value and two derivatives in x. Delta and gamma follow by the chain rule, and theta from the
-equation. For a European option with no barrier and no dividend dates, so do vega and rho. Here τ, R and Q are the
-integrals of σ²/2, r and q up to expiry, as in chapter 8, and Z is what u leaves over in the heat equation: zero,
-wherever the option is held.
+The solver returns a value and four derivatives in x. Delta and gamma follow by the chain rule, and theta and charm
+from the equation. For a European option with no barrier and no dividend dates, so do vega, rho, vanna and volga. Here
+τ, R and Q are the integrals of σ²/2, r and q up to expiry, as in chapter 8, and Z is what u leaves over in the heat
+equation: zero, wherever the option is held.
 
 The perpetual option's exercise boundary tells the solver where an American option's mesh may end. That rests on one
 fact which is taken as given: more time cannot lower an American option's value. So where the perpetual option is
@@ -19,12 +19,13 @@ from sympy import Derivative, Integral, exp, log
 
 from heatbs.symbolic import Derivation, Step
 from heatbs.symbolic.derivation import Heading, Part
-from heatbs.symbolic.letters import E, S, T, V, alpha, k, m, q, r, sigma, t, tau, u, x, xi
+from heatbs.symbolic.letters import E, S, T, V, alpha, c, k, m, q, r, sigma, t, tau, u, x, xi
 from heatbs.symbolic.order import terms, times
 from heatbs.symbolic.steps import at
 
-from .ch05_stencils import solved
+from .ch05_stencils import k as step
 from .ch08_curves import EQUATION, HEAT, RUNNING, SLOPES, R, frame, rate, vol
+from .ch10_numerics import a, polynomial, twice
 
 B, H, S0, n = sp.symbols("B H S_0 n", positive=True)  # a boundary, a barrier, today's spot and a power
 b, d, y, epsilon, Z = sp.symbols("b d y epsilon Z", real=True)
@@ -32,17 +33,18 @@ P, f, w = sp.symbols("P f w", cls=sp.Function)
 
 
 def chapter() -> Derivation:
-    steps = [*_local_greeks(), *_vega_and_rho(), *_known_path(), *_perpetual(), *_boundary()]
+    steps = [*_local_greeks(), *_vega_and_rho(), *_second_order(), *_bumps(), *_at_an_edge()]
+    steps += [*_known_path(), *_perpetual()]
     return Derivation("Sensitivities and the perpetual option", steps)
 
 
-def slope() -> sp.Expr:
-    """S·Δ at today's spot, from the w that the solver reads."""
-    return terms(Derivative(w(x), x), b * w(x))
+def slope(function: sp.Expr, power: sp.Expr) -> sp.Expr:
+    """S·∂/∂S of S^power times a function of x, over S^power."""
+    return terms(Derivative(function, x), power * function)
 
 
 def curvature() -> sp.Expr:
-    """S²·Γ there."""
+    """S²·Γ at today's spot, from the w that the solver reads."""
     return terms(Derivative(w(x), x, 2), (2 * b - 1) * Derivative(w(x), x), b * (b - 1) * w(x))
 
 
@@ -91,11 +93,18 @@ def _local_greeks() -> Iterator[Part]:
         "The solver reads w, which is V divided by a known power b of the spot, against x = log(S/S₀). At today's "
         "spot S₀ the chain rule gives delta.",
         at(S * Derivative(V(S), S), {S: S0}),
-        at(slope(), {x: 0}),
+        at(slope(w(x), b), {x: 0}),
         read,
     )
     yield Step(
         "Once more, and it gives gamma.", at(S**2 * Derivative(V(S), S, 2), {S: S0}), at(curvature(), {x: 0}), read
+    )
+    yield Step(
+        "That is the first operation twice, the second time with b − 1, since delta has one power of S less. Neither "
+        "depends on x. So the result is again a function like w, and any Greek can be differentiated in its turn.",
+        slope(f(x), b - 1),
+        curvature(),
+        {f(x): slope(w(x), b)},
     )
     value, place = _unweighted()
     yield Step(
@@ -154,6 +163,109 @@ def _vega_and_rho() -> Iterator[Part]:
     ).refuted_at(POINT)
 
 
+def charm(value: sp.Expr) -> sp.Expr:
+    """∂²V/∂S∂t, wherever the option is held."""
+    growth, drift, diffusion = EQUATION.growth, EQUATION.drift, EQUATION.diffusion
+    weights = growth + drift.diff(S), drift + diffusion.diff(S), diffusion
+    return terms(*(sp.factor(each) * Derivative(value, (S, order)) for order, each in enumerate(weights, 1)))
+
+
+def vanna(value: sp.Expr) -> sp.Expr:
+    """∂²V/∂S∂σ of a plain European option."""
+    return CLOCK_BY_VOL * terms(2 * S * Derivative(value, S, 2), S**2 * Derivative(value, S, 3))
+
+
+def volga(by_tau: sp.Expr, by_tau_twice: sp.Expr) -> sp.Expr:
+    """Its ∂²V/∂σ², from its first two derivatives by the clock."""
+    return terms((T - t) * by_tau, CLOCK_BY_VOL**2 * by_tau_twice)
+
+
+def _second_order() -> Iterator[Part]:
+    yield Heading("Vanna, volga and charm")
+    yield Step(
+        "Charm is the slope of theta in the spot. So the equation gives it for any option, from one more derivative.",
+        Derivative(f(S), S),
+        charm(V(S)),
+        {f(S): theta(V(S))},
+    )
+    # The vol's integral is one number here. Under a name, it spares SymPy a search for its value.
+    clock = sp.Symbol("I", positive=True)
+    yield Step(
+        "Vanna is likewise the slope of vega. For a plain European option, let I be the integral of the vol.",
+        Derivative(clock * by_clock(V(S)), S),
+        vanna(V(S)).xreplace({CLOCK_BY_VOL: clock}),
+    )
+    raised = terms(tau, clock * epsilon, (T - t) * epsilon**2 / 2)
+    yield Step(
+        "Raising the vol by ε adds σε + ε²/2 to the clock's integrand. So volga has two terms.",
+        at(Derivative(V(raised), epsilon, 2), {epsilon: 0}),
+        volga(Derivative(V(tau), tau), Derivative(V(tau), tau, 2)).xreplace({CLOCK_BY_VOL: clock}),
+    )
+    option, left = V(S, tau), sp.Function("Y")(S, tau)
+    yield Step(
+        "The first has S²Γ. For the second, apply S²·∂²/∂S² twice: Y is a multiple of Z, and so is zero. That needs "
+        "the fourth derivative in x.",
+        Derivative(option, tau, 2),
+        terms(by_clock(f(S, tau)), Derivative(left, tau), by_clock(left)),
+        {left: terms(Derivative(option, tau), -f(S, tau)), f(S, tau): by_clock(option)},
+    )
+
+
+def _bumps() -> Iterator[Part]:
+    yield Heading("A different market")
+    market = {f(x): polynomial(4)}
+    yield Step(
+        "Let f be the value when the market is moved by x. A difference quotient V(k) errs in every power of its "
+        "bump. So make the bump ck², on the grid whose step is k. Chapter 10's mean of three grids then removes that "
+        "error with the grid's own, and leaves the slope a₁.",
+        twice(),
+        terms(a[1], a[4] * c**3 * step**6 / 64),
+        {V(step): (f(c * step**2) - f(0)) / (c * step**2), **market},
+    )
+    yield Step(
+        "A central second difference errs only in even powers. Its bump can be ck, which magnifies rounding far less "
+        "than ck² would. The same mean leaves the curvature 2a₂.",
+        twice(),
+        2 * a[2],
+        {V(step): terms(f(c * step), -2 * f(0), f(-c * step)) / (c * step) ** 2, **market},
+    )
+
+
+def near_a_zero() -> sp.Expr:
+    """f at x, from its derivatives there, if it vanishes at a distance d."""
+    return terms(-d * Derivative(f(x), x), -(d**2) * Derivative(f(x), x, 2) / 2)
+
+
+def _at_an_edge() -> Iterator[Part]:
+    yield Heading("Beside a wall or a free boundary")
+    option, boundary = V(S, epsilon), sp.Function("B", positive=True)(epsilon)
+    yield Step(
+        "Let ε be the time, the vol or the rate. At a barrier H the value is a payment P that depends on none of "
+        "them. So theta, vega and rho vanish there.",
+        at(Derivative(option, epsilon), {S: H}),
+        0,
+        {option: terms(P(S), (S - H) * w(S, epsilon))},
+    )
+    yield Step(
+        "An exercise boundary B moves with ε. But the value meets P there with P's own slope, so they vanish too.",
+        at(Derivative(option, epsilon), {S: boundary}),
+        0,
+        {option: terms(P(S), (S - boundary) ** 2 * w(S, epsilon))},
+    )
+    yield Step(
+        "Let such a Greek f vanish a short distance d from the spot. Taylor's series then gives it from its own "
+        "derivatives, whose errors are multiplied by d. The last term is left out, and counts as error.",
+        terms(f(x), -f(x + d)),
+        terms(*near_a_zero().args, -(d**3) * Derivative(f(x), x, 3) / 6),
+        {f(x): polynomial(3)},
+    )
+
+
+def known_charm(value: sp.Expr) -> sp.Expr:
+    """The charm when the spot's path is known."""
+    return terms(q * Derivative(value, S), -(r - q) * S * Derivative(value, S, 2))
+
+
 def slope_at_a_hit(paid: sp.Expr) -> sp.Expr:
     """The delta, at the barrier, of what is paid there when the spot's path is known."""
     return r * paid / ((r - q) * H)
@@ -168,6 +280,12 @@ def _known_path() -> Iterator[Part]:
         at(Derivative(V(S), S), {S: H}),
         slope_at_a_hit(paid),
         {V(S): paid * exp(-r * wait), wait: log(H / S) / (r - q)},
+    )
+    yield Step(
+        "Theta has lost its term in gamma. So charm, its slope, needs only delta and gamma.",
+        Derivative(f(S), S),
+        known_charm(V(S)),
+        {f(S): terms(r * V(S), -(r - q) * S * Derivative(V(S), S))},
     )
 
 
@@ -232,29 +350,4 @@ def _perpetual() -> Iterator[Part]:
         Derivative(V(B), B),
         n * (best - B) / B * (S / B) ** (1 + n),
         {V(B): call.value, best: call.boundary},
-    )
-
-
-def parabola() -> dict[sp.Expr, sp.Expr]:
-    """The coefficients p of the parabola through f at 1, 2 and 3."""
-    coefficients = sp.symbols("p_:3", real=True)
-    misfits = [sum(p * node**power for power, p in enumerate(coefficients)) - f(node) for node in (1, 2, 3)]
-    return dict(zip(coefficients, solved(misfits, coefficients), strict=True))
-
-
-def halley() -> sp.Expr:
-    """Halley's step from 0 towards that parabola's root."""
-    p0, p1, p2 = parabola()
-    return -p0 * p1 / (p1**2 - p0 * p2)
-
-
-def _boundary() -> Iterator[Part]:
-    yield Heading("A boundary between nodes")
-    yield Step(
-        "Smooth pasting also places a finite option's boundary d between nodes. Let f be the square root of what "
-        "exercise loses, which is nearly straight there. Fit a parabola to f at 1, 2 and 3, and take Halley's step "
-        "from 0. If f is a parabola, that misses d only at third order.",
-        halley(),
-        terms(d, -(b**2) * d**3 / terms(1, -3 * b * d, 3 * b**2 * d**2)),
-        {**parabola(), f(x): terms(x - d, b * (x - d) ** 2)},
     )

@@ -22,7 +22,7 @@ def test_a_meshs_transform_is_the_one_that_is_derived(monkeypatch):
     assert frame.log_weight.py_func(mesh, x, *span) == pytest.approx(expected, rel=1e-14)
     here, further = (np.array(frame.images.py_func(mesh, at)) for at in (x, x + mesh.h))
     assert here * np.exp(frame.log_weight.py_func(mesh, x, 0, 0, 0)) == pytest.approx([1, 90 * np.exp(x)], rel=1e-14)
-    assert further / here == pytest.approx(frame.growths.py_func(mesh), rel=1e-14)
+    assert further / here == pytest.approx(np.exp(frame.cell_slopes.py_func(mesh)), rel=1e-14)
 
 
 def test_two_dividends_on_one_date():

@@ -1,7 +1,5 @@
 """The weights that the pricer runs are those of chapter 10."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import sympy as sp
@@ -13,9 +11,8 @@ from derivations.ch10_numerics import P, theta, w
 from heatbs import heat
 from heatbs.heat.core import kernel, reading, smoothing
 from heatbs.heat.core.smoothing import CutExponentials
-from heatbs.pricing.march.raising import raising
-from heatbs.refinement.richardson import extrapolated
-from heatbs.symbolic.letters import S, V, q, r, sigma, t, x
+from heatbs.refinement.richardson import smooth
+from heatbs.symbolic.letters import V, t, x
 from tests.support.marks import RINGS
 
 NX = 16
@@ -74,7 +71,7 @@ def test_the_price_is_read_by_newtons_formula(position):
     values, width, tilt = np.random.default_rng(10).normal(size=7), 0.3, 0.8
     tilted = np.exp(tilt * width * (np.arange(7) - position)) * values
     polynomial = sp.Poly(derived.newton(list(tilted)), x)
-    expected = [polynomial.diff((x, order))(position) / width**order for order in range(3)]
+    expected = [polynomial.diff((x, order))(position) / width**order for order in range(5)]
     assert reading.derivatives(values[:, None], *np.array([[position], [width], [tilt]]))[:, 0] == exactly(expected)
 
 
@@ -121,14 +118,6 @@ def test_a_break_near_an_end_is_mended_wherever_the_interpolant_leans_on_it(edge
     assert smoothing.mend(kinked(nodes), kinked, np.array([[edge]])) == exactly(everywhere)
 
 
-def test_the_obstacle_is_raised_by_the_mean_loss():
-    mesh = SimpleNamespace(h=0.02, tau=0.3**2 / 2, interest=0.07, payout=0.02, floor_cash=100.0, floor_shares=-1.0)
-    mesh.uniform = True
-    point = {h: 0.02, sigma: 0.3, r: 0.07, q: 0.02, derived.cash: 100, derived.shares: -1, S: 83}
-    cash, shares = raising.py_func(mesh)
-    assert cash + 83 * shares == exactly(derived.raising().subs(derived.J, derived.curvature_jump()).subs(point))
-
-
 def test_the_node_beside_each_end_gets_the_derived_weights():
     spikes = np.eye(NX + 1)
     added = smoothing.mend(spikes, np.zeros_like, np.empty((0, NX + 1))) - spikes
@@ -138,7 +127,7 @@ def test_the_node_beside_each_end_gets_the_derived_weights():
 
 
 def test_richardsons_weights():
-    limit, change = extrapolated(*np.eye(3))
+    limit, change = smooth(*np.eye(3))
     for found, mean in ((limit, derived.twice()), (change, derived.once().subs(k, k / 2) - derived.once())):
         assert found == exactly([mean.coeff(V(k / part)) for part in (1, 2, 4)])
 
