@@ -13,13 +13,14 @@ from heatbs.heat import schemes
 from heatbs.heat.core.kernel import MASS, March
 from heatbs.heat.ends import End
 from heatbs.pricing import routes
+from heatbs.pricing.features import american
 from heatbs.pricing.march import conditions, marching
 from heatbs.pricing.march.restart import restart
 from heatbs.pricing.plan import planning
 from heatbs.pricing.plan.windows import floor_window
-from heatbs.pricing.valuation import Valuation
+from heatbs.pricing.valuation import NAMES
 from heatbs.refinement import richardson
-from heatbs.refinement.richardson import extrapolated
+from heatbs.refinement.study import Regularity
 from heatbs.studies.verification import CHECKS, accuracy, contracts, orders, reference, transform
 from heatbs.studies.verification.measurement import Check, at_least, at_most, near
 from heatbs.studies.verification.report import run
@@ -27,6 +28,7 @@ from heatbs.symbolic import Step
 from heatbs.symbolic.derivation import Derivation
 from heatbs.symbolic.letters import x
 from heatbs.transform import Span
+from tests.support import integral
 
 
 @pytest.fixture(autouse=True)
@@ -119,26 +121,66 @@ def test_wrong_weights_at_an_end_and_at_the_start(monkeypatch):
 
 def test_a_wrong_richardson_weight(monkeypatch):
     def with_a_twelfth(*results):
-        limit, change = extrapolated(*results)
+        limit, change = richardson.smooth(*results)
         return limit + change * (1 / 12 - 1 / 15), change
 
     assert run([accuracy.extrapolation]).ok
-    monkeypatch.setattr(richardson, "extrapolated", with_a_twelfth)
+    monkeypatch.setitem(richardson.RULES, Regularity.SMOOTH, with_a_twelfth)
     assert "median" in failures(accuracy.extrapolation)
 
 
-def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
-    def by_identities(marches, found):
-        greeks = routes.local_greeks(marches.problem, marches.plan.power, found.derivatives)
-        return routes.plain_vega_and_rho(marches.problem, Valuation.of(found.derivatives[0], found.error, *greeks))
+def test_the_stored_american_values_are_the_integral_equations():
+    for kind, expiry, market, value in orders.AMERICANS:
+        assert integral.values(hb.Option(kind, 100, expiry, "american"), market) == pytest.approx(value, abs=1e-10)
 
-    monkeypatch.setattr(routes, "bumped_vega_and_rho", by_identities)
+
+def test_an_american_price_with_a_wrong_richardson_step(monkeypatch):
+    def with_a_quarter(coarse, middle, fine, ratio):
+        return fine + (fine - middle) / 4, richardson.third_order(coarse, middle, fine, ratio)[1]
+
+    assert run([orders.american]).ok
+    monkeypatch.setitem(richardson.RULES, Regularity.THIRD_ORDER, with_a_quarter)
+    assert "order in" in failures(orders.american)
+
+
+def test_an_exercise_boundary_that_is_felt_only_at_nodes(monkeypatch):
+    """Such prices still meet their tolerance, so only the order shows it."""
+    monkeypatch.setattr(orders, "TOLS", orders.TOLS[:-1])  # at second order the last is slow
+    monkeypatch.setattr(american, "_is_attached", lambda problem, *_: np.zeros(problem.size, bool))
+    assert failures(orders.american) == "order in space and time together"
+
+
+def test_american_prices_that_converge_to_other_values(monkeypatch):
+    monkeypatch.setattr(orders, "AMERICANS", [(*terms, value + 1e-5) for *terms, value in orders.AMERICANS[:1]])
+    assert "largest error" in failures(orders.american)
+
+
+@pytest.mark.parametrize(
+    ("factor", "line"), [(1e-3, "least share within their own estimates"), (1e4, "median estimate")]
+)
+def test_error_bars_of_the_wrong_size_on_one_greek(monkeypatch, factor, line):
+    def scaled(*args, real=routes.with_greeks):
+        found = real(*args)
+        found.errors[NAMES.index("vega")] *= factor
+        return found
+
+    assert run([contracts.greek_errors]).ok
+    monkeypatch.setattr(routes, "with_greeks", scaled)
+    assert failures(contracts.greek_errors) == f"{line}: vega"
+
+
+def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
+    def by_identities(solved, wanted, real=routes.with_greeks):
+        return real(solved._replace(marches=None), wanted)
+
+    monkeypatch.setattr(routes, "with_greeks", by_identities)
     assert failures(contracts.greeks) == "vega: down-and-out barriers | rho: down-and-out barriers"
 
 
 def test_a_mesh_that_stops_short_of_the_perpetual_boundary(monkeypatch):
     def short(floor, *rest):
-        return floor_window(floor._replace(edge=floor.edge * (1 - 0.03 * floor.side)), *rest)
+        window, near = floor_window(floor, *rest), "high" if floor.side.item() > 0 else "low"
+        return window._replace(**{near: np.zeros((1, 1))})  # a lesser cut is lost in the mesh's margin
 
     monkeypatch.setattr(planning, "floor_window", short)
     assert failures(contracts.perpetual) == "error: put | error: call"

@@ -68,6 +68,25 @@ def greeks() -> Iterator[Measurement]:
 
 
 @check(
+    "The Greeks' error bars",
+    f"Plain calls and puts, and each kind above that has a formula: {_BOOK} of each. Every Greek must be within its "
+    "own estimate of the formula's for 99% of each kind. So that a huge estimate cannot pass, each kind's median "
+    "estimate must be within 0.1% of that Greek's largest size.",
+)
+def greek_errors() -> Iterator[Measurement]:
+    books = [ordinary(SIZE), *((option, market) for _, option, market in _with_formulas())]
+    solved, exact = [hb.greeks(*book, tol=TOL) for book in books], [hb.closed_form(*book) for book in books]
+    for name in ("delta", "gamma", "theta", "vega", "rho"):
+        found, truth, bars = (
+            np.array([getattr(each, name) for each in results])
+            for results in (solved, exact, [each.errors for each in solved])
+        )
+        covered = np.mean(np.abs(found - truth) <= bars, axis=1)
+        yield at_least(f"least share within their own estimates: {name}", covered.min(), 0.99)
+        yield at_most(f"median estimate: {name}", np.median(bars, axis=1) / np.abs(truth).max(axis=1), 1e-3)
+
+
+@check(
     "A custom payoff against its parts",
     "A call spread from 90 to 110 with a further 5 paid above 120, given as a function of the spot, against the "
     f"formulas for two calls and a cash digital, on {_BOOK}. Errors are fractions of max(spot, strike). A payoff of "
@@ -133,8 +152,8 @@ def _one_date() -> Measurement:
 @check(
     "The perpetual option",
     "An American put with strike 100, spot 120, rate 20%, dividend yield 18% and vol 20%, and a call with spot 80 and "
-    "that rate and yield exchanged. With 64 years to run they are as good as perpetual, and their meshes end at the "
-    "perpetual boundary. They are compared with that formula at tol = 1e-05, as fractions of max(spot, strike).",
+    "that rate and yield exchanged. With 64 years to run they are as good as perpetual, and their meshes end just past "
+    "the perpetual boundary. They are compared with that formula at tol = 1e-05, as fractions of max(spot, strike).",
 )
 def perpetual() -> Iterator[Measurement]:
     vol, tol = 0.2, 1e-5

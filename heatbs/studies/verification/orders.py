@@ -11,7 +11,7 @@ import heatbs as hb
 
 from ...common.arrays import Array
 from ..orders import Convergence, convergence
-from .measurement import Measurement, check, near
+from .measurement import Measurement, at_least, at_most, check, near
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +19,19 @@ if TYPE_CHECKING:
 FINE = 4096  # intervals or steps, in the direction that a study is not measuring
 DECAYED = np.exp(-0.1 * np.pi**2) * np.sin(np.pi * np.array([0.25, 0.5, 0.75]))
 BARRIER, DRIFTING = hb.Barrier(upper=110), hb.Market(np.linspace(80, 105, 6), 0.15, 0.1)
+# Kind, expiry, market and value, at strike 100. The values are from Kim's integral equation for the boundary, as
+# tests/support/integral.py solves it.
+AMERICANS = [
+    ("put", 1.0, hb.Market(100, 0.05, 0.2), 6.0903705910),
+    ("put", 0.5, hb.Market(90, 0.03, 0.35, 0.01), 14.5832037580),
+    ("put", 2.0, hb.Market(115, 0.08, 0.3, 0.02), 7.5681626587),
+    ("put", 1.5, hb.Market(95, 0.04, 0.45, 0.06), 23.7132850963),
+    ("call", 1.0, hb.Market(100, 0.02, 0.25, 0.06), 8.2133969691),
+    ("call", 0.75, hb.Market(110, 0.03, 0.4, 0.08), 17.7348040785),
+    ("call", 2.0, hb.Market(90, 0.01, 0.2, 0.04), 4.6986706343),
+    ("call", 3.0, hb.Market(105, 0.07, 0.3, 0.05), 23.1721087402),
+]
+TOLS = 10.0 ** -np.arange(3, 9)
 
 
 def _rod(nx: int, nt: int, order: int, left: hb.heat.Neumann | None = None, bdf4: bool = False) -> Array:
@@ -104,3 +117,37 @@ def fourth_order() -> Iterator[Measurement]:
     yield near("order in space, with a slope given", slope.order, 4, 0.1)
     yield near("order in time, BDF4", bdf4.order, 4, 0.1)
     yield near("order in space, with a custom payoff at a barrier", jump.order, 4, 0.1)
+
+
+@check(
+    "Convergence of American prices",
+    "Four puts and four calls with strike 100, spot 90 to 115, expiry 0.5 to 3 and vol 20 to 45%, at each tol from "
+    "1e-03 to 1e-08, against stored values from Kim's integral equation. One order is fitted to all their errors, "
+    "against the cell of the finest grid that each price needed. It is about 3 with the exercise boundary placed "
+    "between nodes and one Richardson step, and 2 without either.",
+)
+def american() -> Iterator[Measurement]:
+    studies, misses = [], []
+    for kind, expiry, market, exact in AMERICANS:
+        solutions = [hb.solve(hb.Option(kind, 100, expiry, "american"), market, tol=tol) for tol in TOLS]
+        errors = np.abs([solution.value() - exact for solution in solutions])
+        misses.append(errors / (TOLS * np.maximum(market.spot, 100)))
+        # A smaller tol also widens the mesh. So a grid is measured by its cell, and at the last tol that needs it,
+        # where its ends cost least.
+        meshes = (solution.heat.x for solution in solutions)
+        grids = {len(x): (x[1] - x[0], error) for x, error in zip(meshes, errors, strict=True)}
+        studies.append(np.transpose(list(grids.values())))
+
+    def draw(ax: "Axes") -> None:
+        for cells, errors in studies:
+            ax.loglog(cells, errors, "o-")
+        ax.set(xlabel="the finest grid's cell, in log S", ylabel="error")
+
+    yield at_least("order in space and time together", _common_order(studies), 2.5)._replace(draw=draw)
+    yield at_most("largest error / (tol * max(spot, strike))", misses, 1)
+
+
+def _common_order(studies: list[Array]) -> float:
+    """The least-squares p of error = C·cellᵖ, where each study has its own C. One alone is too irregular to fit."""
+    cells, errors = np.hstack([logs - logs.mean(axis=1, keepdims=True) for logs in map(np.log, studies)])
+    return float(cells @ errors / (cells @ cells))
