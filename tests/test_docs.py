@@ -139,7 +139,7 @@ def test_right_examples_pass():
         "python\na = 1",
         "python\n>>> b = a + 1",
         "python\n>>> b\n2",
-        f"console\n{PUT}\n...\nvalue 10 10\n...\n$ ls\nanything",
+        f"console\n{PUT}\n...\nvalue 10 0.0e+00 10\n...\n$ ls\nanything",
         "console\n$ heatbs prise\nheatbs: error: ...",
     ]
     run_page("".join(f"```{block}\n```\n" for block in blocks), "page")
@@ -151,7 +151,7 @@ def test_right_examples_pass():
         "python\nassert 1 + 1 == 3",
         "python\n>>> 1 + 1\n3",
         "console\n$ heatbs prise",
-        f"console\n{PUT}\n...\nvalue 11 10\n...",
+        f"console\n{PUT}\n...\nvalue 11 0.0e+00 10\n...",
     ],
 )
 def test_wrong_examples_fail(block):

@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 
 _T = TypeVar("_T")
 _GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+_SECOND_ORDER = ("vanna", "volga", "charm")
 _TRANSFORM = ("k", "alpha", "beta", "speed")
 
 Quote = Annotated[float | None, options.number_option("A quote, in place of --vol, to find its implied volatility.")]
+SecondOrder = Annotated[bool, typer.Option("--second-order", help="Add vanna, volga and charm.")]
 Plot = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Save a plot of the value, and of any exercise boundary: .png, .svg or .pdf."),
@@ -46,10 +48,11 @@ def price(
     rebate: options.Rebate = None,
     tol: options.Tol = 1e-6,
     frame: options.Frame = "auto",
+    second_order: SecondOrder = False,
     json: options.Json = False,
     plot: Plot = None,
 ) -> None:
-    """Price an option, with its Greeks, beside the closed form if there is one.
+    """Price an option, with its Greeks and their errors, beside the closed form if there is one.
 
     Example: heatbs price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%
     """
@@ -77,7 +80,7 @@ def price(
                 {"implied_vol": found.vol, "implied_vol_error": found.error},
             )
         solution = hb.solve(option, market, tol=tol, frame=frame)
-        record |= _record(solution, tol=tol, frame=frame)
+        record |= _record(solution, tol=tol, frame=frame, second_order=second_order)
         if plot is not None:
             save_figure(lambda figure: _draw(solution, figure), plot)
     if json:
@@ -86,13 +89,16 @@ def price(
         typer.echo(_table({name: x for name, x in record.items() if x is not None}, strike))
 
 
-def _record(solution: "hb.Solution", tol: float, frame: str) -> dict[str, float | None]:
+def _record(solution: "hb.Solution", tol: float, frame: str, second_order: bool) -> dict[str, float | None]:
     option, market = solution.option, solution.market
-    solved, exact = hb.greeks(option, market, tol=tol, frame=frame), _if_any(lambda: hb.closed_form(option, market))
+    solved = hb.greeks(option, market, second_order=second_order, tol=tol, frame=frame)
+    greeks = _GREEKS + _SECOND_ORDER if second_order else _GREEKS
+    exact = _if_any(lambda: hb.closed_form(option, market))
     parity = _if_any(lambda: hb.check_parity(option, market, tol=tol, frame=frame))
     has_boundary = option.exercise == "american" and option.strike > 0
     return {
-        **{name: getattr(solved, name) for name in ("value", "error", *_GREEKS)},
+        **{name: getattr(solved, name) for name in ("value", "error", *greeks)},
+        **{f"{name}_error": getattr(solved.errors, name) for name in greeks},
         "closed_form": exact.value if exact else None,
         **{f"closed_form_{name}": getattr(exact, name) if exact else None for name in _GREEKS},
         "parity_residual": parity.residual if parity else None,
@@ -113,10 +119,11 @@ def _table(record: dict[str, float], strike: float) -> str:
     """Plain ASCII: it reads the same in any terminal or pipe, and Rich is slow to import."""
     has_formula = "closed_form" in record
 
-    def row(name: str, exact: str) -> str:
-        return f"{name:<6}{record[name]:>15.7g}" + (f"{record[exact]:>15.7g}" if has_formula else "")
+    def row(name: str, error: str, exact: str) -> str:
+        solved = f"{name:<6}{record[name]:>15.7g}{record[error]:>10.1e}"
+        return solved + (f"{record[exact]:>15.7g}" if exact in record else "")
 
-    notes = {"error estimate": f"{record['error']:.1e}"}
+    notes = {}
     if "implied_vol" in record:
         notes["implied vol"] = f"{record['implied_vol']:.7g} +- {record['implied_vol_error']:.1e}"
     if not has_formula:
@@ -131,9 +138,9 @@ def _table(record: dict[str, float], strike: float) -> str:
     else:  # rounding first shows a frame at rest as 0, and not as 2e-16 or -0
         notes["transform"] = ", ".join(f"{name} = {round(record[name], 10) + 0.0:.6g}" for name in _TRANSFORM)
     lines = [
-        f"{'heat equation':>21}" + (f"{'closed form':>15}" if has_formula else ""),
-        row("value", "closed_form"),
-        *(row(name, f"closed_form_{name}") for name in _GREEKS),
+        f"{'heat equation':>21}{'error':>10}" + (f"{'closed form':>15}" if has_formula else ""),
+        row("value", "error", "closed_form"),
+        *(row(name, f"{name}_error", f"closed_form_{name}") for name in _GREEKS + _SECOND_ORDER if name in record),
         "",
         *(f"{name:<17}{note}" for name, note in notes.items()),
     ]

@@ -13,6 +13,11 @@ from heatbs.cli.output import compile_notice, print_json
 FLAGS = "--spot 100 --strike 100 --expiry 1 --rate 0.05 --vol 0.2"
 PUT = f"price put {FLAGS}"
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+SECOND_ORDER = ("vanna", "volga", "charm")
+
+
+def rows_of(table):
+    return {words[0]: words[1:] for words in map(str.split, table.splitlines()) if words}
 
 
 def test_json_holds_what_the_library_gives(record):
@@ -21,6 +26,7 @@ def test_json_holds_what_the_library_gives(record):
     line = "price call --spot 105 --strike 95 --expiry 0.5 --rate 0.03 --vol 0.25 --dividend-yield 0.01"
     assert record(f"{line} --tol 1e-8") == {
         **{name: getattr(solved, name) for name in ("value", "error", *GREEKS)},
+        **{f"{name}_error": getattr(solved.errors, name) for name in GREEKS},
         "closed_form": exact.value,
         **{f"closed_form_{name}": getattr(exact, name) for name in GREEKS},
         "parity_residual": hb.check_parity(option, market, tol=1e-8).residual,
@@ -35,12 +41,25 @@ def test_the_table_shows_the_same_numbers(run, record):
     numbers = record(PUT)
     status, out, err = run(PUT)
     assert (status, err) == (0, [])
-    rows = {words[0]: words[1:] for words in map(str.split, out.splitlines()) if words}
-    for name, exact in [("value", "closed_form"), *((name, f"closed_form_{name}") for name in GREEKS)]:
-        assert rows[name] == [f"{numbers[name]:.7g}", f"{numbers[exact]:.7g}"]
-    assert rows["error"][-1] == f"{numbers['error']:.1e}"
+    rows = rows_of(out)
+    lines = [("value", "error", "closed_form"), *((name, f"{name}_error", f"closed_form_{name}") for name in GREEKS)]
+    for name, error, exact in lines:
+        assert rows[name] == [f"{numbers[name]:.7g}", f"{numbers[error]:.1e}", f"{numbers[exact]:.7g}"]
+    assert rows.keys().isdisjoint(SECOND_ORDER)
     assert rows["parity"][-1] == f"{numbers['parity_residual']:.1e}"
     assert "k = 2.5, alpha = -0.75, beta = -3.0625, speed = 0\n" in out
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_second_order_adds_three_greeks_and_their_errors(run, record, exercise):
+    solved = hb.greeks(hb.Option("put", 100, 1, exercise), hb.Market(100, 0.05, 0.2), second_order=True)
+    added = {name: getattr(solved, name) for name in SECOND_ORDER}
+    added |= {f"{name}_error": getattr(solved.errors, name) for name in SECOND_ORDER}
+    line = f"{PUT} --exercise {exercise}"
+    assert record(f"{line} --second-order") == record(line) | added
+    rows = rows_of(run(f"{line} --second-order")[1])
+    for name in SECOND_ORDER:
+        assert rows[name] == [f"{added[name]:.7g}", f"{added[f'{name}_error']:.1e}"]
 
 
 @pytest.mark.parametrize(

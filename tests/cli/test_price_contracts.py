@@ -8,7 +8,8 @@ from heatbs.cli.formulas import formula
 
 UNQUOTED = "price put --spot 100 --strike 100 --expiry 1 --rate 0.05 --tol 1e-4"
 PUT = f"{UNQUOTED} --vol 0.2"  # a flag that is given again overrides its value here
-RESULTS = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
+GREEKS = ("delta", "gamma", "theta", "vega", "rho")
+RESULTS = ("value", "error", *GREEKS)
 
 
 def contract(exercise="european", payoff="vanilla", barrier=None, **market):
@@ -49,6 +50,7 @@ def spread(spot):
 def test_flags_give_what_the_library_gives(record, flags, terms):
     printed, expected = record(f"{PUT} {flags}"), hb.greeks(*contract(**terms), tol=1e-4)
     assert [printed[name] for name in RESULTS] == [getattr(expected, name) for name in RESULTS]
+    assert [printed[f"{name}_error"] for name in GREEKS] == [getattr(expected.errors, name) for name in GREEKS]
 
 
 def test_declared_breaks_show_a_spike_that_the_search_cannot_see(record):
@@ -198,6 +200,6 @@ def test_a_strike_of_zero(run, tmp_path):
         "price call --spot 100 --strike 0 --expiry 1 --rate 5% --vol 20% --exercise american --plot p.png"
     )
     assert (status, err) == (0, [])
-    assert out.splitlines()[1].split() == ["value", "100"]
+    assert out.splitlines()[1].split()[:2] == ["value", "100"]
     assert "needs a strike" in out
     assert (tmp_path / "p.png").exists()
