@@ -43,6 +43,8 @@ class Valuation(NamedTuple):
 
     def or_else(self, other: "Valuation", taken: Mask, unsure: Mask) -> "Valuation":
         """The `other` where it is `taken`. Where that is `unsure`, the errors hold both."""
+        if not (taken | unsure).any():
+            return self
         errors = np.where(unsure, self.errors + np.abs(self.values - other.values), np.where(taken, 0, self.errors))
         errors[0] = self.error  # which may have decided between them
         return Valuation(np.where(taken, other.values, self.values), errors)

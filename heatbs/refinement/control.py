@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, Real
+from ..common.arrays import Array, Mask
 from ..common.records import by_group, kept, replaced
 from .richardson import RULES
 from .study import Estimate, Reading, Regularity, Study
@@ -30,13 +30,13 @@ def compare(study: Study, ratio: float, order: float) -> Estimate:
     control, (other, first) = study.control, study.read(ratio, 1)
     rounding = control.rounding(first.derivatives, 1)
     error = control.nearby(first.derivatives - other.derivatives, 1, rounding) / abs(ratio**-order - 1)
-    error = np.where(is_behind(other, first, control.cell), 0, error)
+    error = np.where(_is_behind(other, first, control.cell), 0, error)
     return Estimate(first.derivatives, error + first.quantisation + rounding, np.ones(len(error)), [other, first])
 
 
-def is_behind(coarse: Reading, fine: Reading, cell: Real) -> Array:
+def _is_behind(coarse: Reading, fine: Reading, cell: Array) -> Mask:
     """Whether both grids put the point behind a free boundary, where the solution is known; the finer by a `cell`."""
-    return (fine.clearance < -cell) & (coarse.clearance < 0)
+    return (-cell > fine.clearance) & (coarse.clearance < 0)
 
 
 def _halve(
@@ -55,7 +55,7 @@ def _halve(
     error *= control.safety
     if regularity != Regularity.SMOOTH:
         unseen = fine.quantisation + study.hidden(fine, ratio)
-        error = np.where(is_behind(middle, fine, control.cell / ratio), 0, error + unseen)
+        error = np.where(_is_behind(middle, fine, control.cell / ratio), 0, error + unseen)
 
     found = Estimate(limit, error + rounding, np.full(len(error), ratio, float), readings)
     going = (error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)) & (2 * ratio <= control.finest)

@@ -1,6 +1,6 @@
 """The limit of three results, each on a grid twice as fine as the last, and how far it is in doubt.
 
-Chapter 10 of the derivations finds the weights. `python -m tests.benchmarks coverage` measures what the fitted
+Chapters 10 and 12 of the derivations find the weights. `python -m tests.benchmarks coverage` measures what the fitted
 constants give.
 """
 

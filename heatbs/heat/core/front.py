@@ -1,7 +1,7 @@
 """A step under an obstacle that is touched from the left end up to one free boundary, which lies between the nodes.
 
 With f = g_τ − g_xx, the equation is u_τ = u_xx + f in contact, and u_τ = u_xx beyond the boundary. Two things keep
-Crank–Nicolson's error there smooth, so that it can be extrapolated. Chapter 10 of the derivations has both.
+Crank–Nicolson's error there smooth, so that it can be extrapolated. Chapter 12 of the derivations has both.
 
 - The march carries z = u + ½k·u_τ, which is the next step's explicit half. In contact u_τ is the obstacle's own.
 - A row feels f by the part of its hat function that is in contact. The last row in contact then places the boundary.

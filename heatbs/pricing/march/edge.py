@@ -1,11 +1,13 @@
-"""The nearest place at which the value is a given payment: a wall, or the free boundary. Here x is log(S/spot)."""
+"""The nearest place at which the value is a given payment: a wall, or the free boundary. Here x is log(S/spot).
+
+Chapter 12 of the derivations has the step to the boundary.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, Real
-from ...refinement.control import is_behind
 from ...refinement.jets import jet_of
 from ...refinement.study import Control, Estimate, Reading
 from ..problem import Claim, Problem
@@ -31,18 +33,22 @@ def nearest_wall(problem: Problem) -> Edge:
 
 
 def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimate) -> Edge:
-    """The finest grid places it. Within a cell of the spot, Newton's step to where V has the floor's slope is closer."""
+    """The finest grid places it. Within a cell, Newton's step to where V has the floor's slope is closer."""
     coarse, fine = estimate.readings[-2:]
-    cell, power, shares = control.cell / estimate.ratio, floor.power, floor.shares * spot
+    cell, marched = control.cell / estimate.ratio, floor.side * fine.clearance
+    agreed = coarse.clearance * fine.clearance > 0
+    doubt = np.where(agreed, np.fmin(np.abs(fine.clearance - coarse.clearance), cell) + 0.5 * cell, np.inf)
+    is_close = np.abs(marched) < cell
+    if not is_close.any():
+        return Edge(marched, doubt)
+    power, shares = floor.power, floor.shares * spot
     held = jet_of(control, estimate, [each.derivatives for each in estimate.readings], 0 * cell)
     slope = held.values[1] + power * floor.cash - (1 - power) * shares
     curvature = held.values[2] - power**2 * floor.cash - (1 - power) ** 2 * shares
-    step, marched = -slope / curvature, floor.side * fine.clearance
-    is_close = (np.abs(fine.clearance) < cell) & (curvature > 0) & (np.abs(step - marched) < cell)
-    change = np.fmin(np.abs(fine.clearance - coarse.clearance), cell) + 0.5 * cell
-    change = np.where(is_behind(coarse, fine, cell) | (coarse.clearance * fine.clearance > 0), change, np.inf)
-    doubt = (held.errors[1] + np.abs(step) * held.errors[2]) / curvature
-    return Edge(np.where(is_close, step, marched), np.where(is_close, doubt, change))
+    step = -slope / curvature
+    is_close &= (curvature > 0) & (np.abs(step - marched) < cell)
+    closer = (held.errors[1] + np.abs(step) * held.errors[2]) / curvature
+    return Edge(np.where(is_close, step, marched), np.where(is_close, closer, doubt))
 
 
 def standing_error(problem: Problem, floor: Claim, reading: Reading, cell: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The obstacle lies a little above the floor, to make up for the nodes. Chapter 10 of the derivations finds how far.
+"""The obstacle lies a little above the floor, to make up for the nodes. Chapter 12 of the derivations finds how far.
 
 A free boundary between nodes is felt at the nearest one, which lowers the value by h²/24 times the jump in V_xx on
 average. The equation gives that jump, which is linear in S as the floor is.

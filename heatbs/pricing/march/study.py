@@ -33,8 +33,9 @@ _COARSE_GRID = 64
 # Measured: the least order that a fixed grid shows. Its even steps follow a free boundary badly.
 _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
-# The safety factor for each regularity. With a wall and a restart, the terms beyond the second are less regular.
-_SAFETY, _SAFETY_AT_WALLS = np.array([0.5, 0.16, 3.0, 3.0]), 1.0
+# The safety factor for each regularity. In a life of several periods the terms beyond the second are less regular,
+# under a floor and still more with a wall.
+_SAFETY, _SAFETY_WITH_DATES, _SAFETY_AT_WALLS = np.array([0.5, 0.16, 3.0, 3.0]), 0.3, 1.0
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
 _WALLED_DEVIATION, _WALLED_WIDTH = 1 / 3, 1 / 8
 
@@ -107,6 +108,7 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
     work = (first.nx * first.nt * periods.real).sum(axis=0)
     allowed = settings.tol * problem.allowance * problem.scale - plan.tail
     finest = np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work))
+    dated = _SAFETY_AT_WALLS if problem.walls else _SAFETY_WITH_DATES
     control = Control(
         allowed=allowed,
         size=problem.scale,
@@ -114,7 +116,7 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         cell=plan.windows.width[0] / first.nx[0],
         work=work,
         finest=finest,
-        safety=np.maximum(_SAFETY[first.regularity], (bool(problem.walls) & (periods.last > 0)) * _SAFETY_AT_WALLS),
+        safety=np.maximum(_SAFETY[first.regularity], (periods.last > 0) * dated),
         regularity=first.regularity,
     )
     return _marches(problem, plan, first, events_of(problem, plan), grid, control)
