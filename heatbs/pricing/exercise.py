@@ -1,117 +1,144 @@
 """Where early exercise pays. The batch is one contract at many times, and y = side·log(S/strike) is depth in the money.
 
-One mesh would hold only the part of the boundary near the spot. So it is searched for, by solves about trial spots.
+A march places the free boundary best where that is beside the spot. So the spot is moved to the boundary that the
+march reports, until the two agree.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from ..common.arrays import Array, Index, Mask
-from ..common.records import take
-from .plan.periods import jump_today
-from .problem import Choice, Claim, Jump, Problem
-from .valuation import Valuation
+from ..common.arrays import Array, Mask
+from ..common.errors import warn
+from ..common.records import by_group, kept
+from ..refinement.study import Control, Estimate
+from .exercise_search import DEEPEST, Boundary, Holder, searched
+from .march.edge import Edge, free_boundary
+from .march.study import marches_of
+from .plan.periods import Periods, jump_today
+from .plan.planning import Shape, plan_of, planned_periods
+from .problem import Choice, Claim, Contact, Problem
+from .routes import KNOWN, STOPPED, routes
+from .settings import DEFAULT_TOL, Settings
 
-# Chosen: the depths that are tried first, and how a bracket is narrowed: to an eighth, seven times.
-_SCAN = np.append(0, np.geomspace(1e-7, 12, 63))[:, None]
-_BETWEEN = np.linspace(0, 1, 9)[:, None]
-_ZOOMS = 7
-# Fitted, against the integral equation's boundary: a search's solves are this much looser than the last three, whose
-# tolerance is this multiple of the loss's size but at least the third part of `tol`.
-_LOOSENESS, _LOSS_TOLERANCE, _LEAST_ALLOWANCE = 100, 20, 1e-5
-# Fitted, likewise: those three are this part of the width apart, and may move the boundary by this many such steps.
-_STEP, _MOST_STEPS = 0.05, 2
-
-
-class _Search(NamedTuple):
-    problem: Problem
-    claim: Claim
-    solve: Callable[[Problem], Valuation]
-    sudden: Mask  # whether the choice is at this instant only, so that the value has a kink at the boundary
-    jump: Jump  # that follows the choice at once
-
-    def spot(self, y: Array) -> Array:
-        return self.claim.edge * np.exp(self.claim.side * y)
-
-    def width(self) -> Array:
-        """The distance in y over which the value bends away from the payoff."""
-        span = self.problem.life
-        return np.fmin(span.deviation, span.tau / np.abs(span.interest - span.payout))
-
-    def loss(self, y: Array, looseness: float = _LOOSENESS) -> Array:
-        """What exercise loses against holding on, [trial, time]. It is at most 0 where exercise is right."""
-        problem, claim, spot, now = self.problem, self.claim, self.spot(y), self.problem.model.at(self.problem.today)
-        carry = claim.side * (now.dividend_yield * spot - now.rate * claim.edge)
-        # The loss is far smaller than the value, so the tolerance follows its size.
-        size = (np.abs(carry) + np.abs(now.rate) * claim.edge * self.width()) * (self.width() / now.vol) ** 2
-        allowance = np.where(
-            self.sudden, 1, looseness * np.fmax(_LOSS_TOLERANCE * size / np.maximum(spot, claim.edge), _LEAST_ALLOWANCE)
-        )
-        held = take(problem, np.arange(y.size) % problem.size)._replace(
-            spot=self.jump.after(spot).ravel(), allowance=np.minimum(allowance, looseness).ravel()
-        )
-        found = self.solve(held)
-        loss = found.value.reshape(y.shape) + self.sudden * found.error.reshape(y.shape) - claim.line(spot)
-        # Where waiting costs nothing, the two may be equal without exercise being better.
-        pays = np.where(self.sudden, loss < 0, (carry > 0) | (problem.today == problem.expiry))
-        return np.where(problem.at_a_wall(spot) | ((loss <= 0) & ~pays), np.inf, loss)
+# Fitted, against the integral equation: the doubt in log S to aim for, in units of `tol`. Errors are far smaller.
+_GOAL = 50
+# Measured: the next solve aims for this part of the last move.
+_GAIN = 0.01
+# Measured: the most nodes × steps at the default `tol`. Beyond it a boundary that moves fast rings more than it gains.
+_MOST_WORK = 2**22
+# Chosen: the most solves, which can find by bisection the window of a moment before a jump; and the most of those that
+# no smaller allowance could improve.
+_MOST_SOLVES, _MOST_TRIES = 30, 4
+# Chosen: a bracket of this part of the width, with no boundary in sight, is left to the search.
+_HOPELESS = 0.1
 
 
-@np.errstate(all="ignore")
-def exercise_region(problem: Problem, solve: Callable[[Problem], Valuation]) -> Array:
+def exercise_region(problem: Problem, settings: Settings, workers: object) -> Array:
     """The spots at which exercise begins and ends, going into the money: [2, time]. NaN if it never pays."""
-    claim, jump, expired = problem.terminal, jump_today(problem), problem.today == problem.expiry
+    with np.errstate(all="ignore"):
+        holder = _holder(problem, settings, workers)
+        depth, doubt = _boundaries(holder, _GOAL * settings.tol)
+    _report(problem, settings, doubt.max(axis=0))
+    return holder.spot(depth)
+
+
+def _boundaries(holder: Holder, goal: float) -> Boundary:
+    problem = holder.problem
+    (low, high), expired = holder.limits(), ~holder.sudden & (problem.today == problem.expiry)
+    possible = (holder.sudden | expired | bool(problem.floor)) & (low < np.minimum(high, DEEPEST))
+    depth, doubt = np.where(possible, [low, high], np.nan), np.zeros((2, problem.size))
+    left = possible & ~expired
+    if problem.floor and (attached := left & ~holder.sudden & (problem.floor.contact == Contact.ATTACHED)).any():
+        depth[0, attached], doubt[0, attached] = _marched(kept(holder, attached), goal)
+        left &= ~attached | np.isnan(depth[0])
+    if left.any():
+        depth[:, left], doubt[:, left] = searched(kept(holder, left))
+    return Boundary(depth, doubt)
+
+
+def _holder(problem: Problem, settings: Settings, workers: object) -> Holder:
+    claim, jump = problem.terminal, jump_today(problem)
     assert isinstance(claim, Claim)
     # A holder who may choose at any instant, and whom a jump would cost, chooses just before it.
     before = (claim.side > 0) & bool(problem.floor)
     jump = jump._replace(keep=np.where(before, jump.keep, 1), cash=np.where(before, jump.cash, 0))
     choices = [problem.falls_today(event) for event in problem.events if isinstance(event, Choice)]
-    sudden = np.any([jump.moves, *choices], axis=0) & ~expired
+    sudden = np.any([jump.moves, *choices], axis=0) & (problem.today < problem.expiry)
     just_after = np.minimum(problem.today + 3 * problem.instant, problem.expiry)  # so that today's events have passed
     later = problem._replace(today=np.where(sudden, just_after, problem.today))
-    possible = np.flatnonzero(sudden | expired | bool(problem.floor))
-    region = np.full((2, problem.size), np.nan)
-    if len(possible):
-        search = take(_Search(later, claim, solve, sudden, jump), possible)
-        region[:, possible] = search.spot(_depths(search))
-    return region
+    return Holder(later, claim, sudden, jump, settings, workers)
 
 
-def _depths(search: _Search) -> Array:
-    y = closer = _SCAN + np.zeros(search.problem.size)
-    loss = nearby = search.loss(y)
-    for _ in range(2):  # a region between two boundaries can be narrow
-        low, high = _rows(closer, nearby.argmin(axis=0) + np.array([[-1], [1]]))
-        closer = low + _BETWEEN * (high - low)
-        nearby = search.loss(closer)
-        y, loss = np.vstack([y, closer]), np.vstack([loss, nearby])
-    order = np.argsort(y, axis=0)
-    y, inside = _rows(y, order), _rows(loss, order) <= 0
-    beyond = np.maximum.accumulate(inside, axis=0) & ~inside
-    depths = np.where(inside.any(axis=0), [[0.0], [np.inf]], np.nan)
-    for side, (passed, steps) in enumerate([(inside, [[0], [-1]]), (beyond, [[-1], [0]])]):
-        which = np.flatnonzero(passed.argmax(axis=0))
-        if len(which):
-            depths[side, which] = _edge(
-                take(search, which), *_rows(y, passed.argmax(axis=0) + np.array(steps))[:, which]
-            )
-    return depths
+def _marched(holder: Holder, goal: float) -> Boundary:
+    """Where attached contact begins. It is NaN if no march places that: on a known path, at a wall, or too deep."""
+    limits = np.minimum(holder.limits(), DEEPEST)
+    (low, high), leap = limits, holder.width(limits[0])
+    y, aim = np.minimum(low + leap, (low + high) / 2), np.maximum(_GAIN * leap, goal)
+    best = Boundary(np.full(len(y), np.nan), np.full(len(y), np.inf))
+    which, tries, found = np.arange(len(y)), np.zeros(len(y)), np.zeros(len(y), bool)
+    for _ in range(_MOST_SOLVES):
+        (x, doubt), is_last = holder.solved(partial(_edge, holder.settings), y, aim)
+        move, width = holder.claim.side * x, holder.width(y)
+        seen = (limits[0] < y + move) & (y + move < limits[1])
+        # A long move is itself a doubt. And rounding or ringing can make a finer grid the worse one.
+        error = np.maximum(doubt, np.abs(move))
+        better = seen & (error < best.doubt[which])
+        best.depth[which[better]], best.doubt[which[better]] = (y + move)[better], error[better]
+        arrived = seen & (np.abs(move) <= np.maximum(doubt, np.minimum(goal, _GAIN * width)))
+        found[which], tries = seen, tries + (seen & is_last)
+        settled = (arrived & ((doubt <= goal) | is_last)) | (tries == _MOST_TRIES)
+
+        # Beyond the window only the way is known. So leap ever further, and bisect once the boundary has been passed.
+        low, high = np.where(move > 0, y, low), np.where(move < 0, y, high)
+        blind = np.where(move > 0, np.minimum(y + leap, (y + high) / 2), np.maximum(y - leap, (y + low) / 2))
+        y, leap = np.where(seen, y + move, blind), 2 * leap
+        tighter = aim * np.maximum(0.5 * goal / doubt, _GAIN)
+        aim = np.where(arrived, tighter, np.minimum(aim, np.maximum(_GAIN * np.abs(move), goal)))
+        going = ~settled & ~np.isnan(move) & (seen | (high - low > _HOPELESS * width))
+        if not going.any():
+            break
+        holder, which, tries, limits = kept((holder, which, tries, limits), going)
+        low, high, y, leap, aim = kept((low, high, y, leap, aim), going)
+    return Boundary(np.where(found, best.depth, np.nan), best.doubt)
 
 
-def _edge(search: _Search, inner: Array, outer: Array) -> Array:
-    step = _STEP * search.width() * np.sign(outer - inner)
-    for _ in range(_ZOOMS):
-        y = inner + _BETWEEN * (outer - inner)
-        first_out = np.vstack([search.loss(y[1:-1]) > 0, np.ones(len(inner))]).argmax(axis=0)
-        inner, outer = _rows(y, first_out + np.array([[0], [1]]))
-    # That is right only to a cell. But the value meets the payoff smoothly, so √loss runs straight to the boundary.
-    a, b, c = np.sqrt(search.loss(inner + step * np.arange(1, 4)[:, None], looseness=1))
-    at_inner, slope = 3 * a - 3 * b + c, (-5 * a + 8 * b - 3 * c) / 2
-    steps = -at_inner / (slope - at_inner / slope * (a - 2 * b + c) / 2)
-    return np.where(~search.sudden & (np.abs(steps) < _MOST_STEPS), np.maximum(inner + steps * step, 0), inner)
+@np.errstate(all="ignore")
+def _edge(settings: Settings, problem: Problem) -> tuple[Edge, Mask]:
+    """The free boundary, which is NaN if there is no march; and whether no smaller allowance could improve it."""
+
+    def follow(route: int, part: tuple[Problem, Periods]) -> tuple[Edge, Mask]:
+        problem, periods = part
+        if route in (KNOWN, STOPPED) or not problem.floor:
+            return Edge(*np.full((2, problem.size), np.nan)), np.ones(problem.size, bool)
+        marches = marches_of(problem, plan_of(problem, periods, Shape.of(route), settings), settings)
+        affordable = np.sqrt(_MOST_WORK * max(DEFAULT_TOL / settings.tol, 1) / marches.control.work)
+        control = marches.control._replace(finest=np.minimum(marches.control.finest, affordable))
+        estimate = marches._replace(control=control).estimate()
+        is_last = (2 * estimate.ratio > control.finest) | (control.allowed < control.rounding(estimate.derivatives, 1))
+        return _judged(problem.floor.pays, problem.spot, control, estimate), is_last | bool(settings.grid)
+
+    periods = planned_periods(problem, settings)
+    return by_group(follow, routes(problem, periods), (problem, periods))
 
 
-def _rows(table: Array, index: Index) -> Array:
-    return np.take_along_axis(table, np.clip(index, 0, len(table) - 1), axis=0)
+def _judged(floor: Claim, spot: Array, control: Control, estimate: Estimate) -> Edge:
+    """The free boundary, with the doubt that the two finest grids leave."""
+    (x, doubt), readings = free_boundary(floor, spot, control, estimate), estimate.readings[-2:]
+    # Their own places bound it, even if they ring or put the spot on opposite sides.
+    coarse, fine = (floor.side * each.clearance for each in readings)
+    doubt = np.fmin(doubt, np.abs(x - fine) + np.abs(fine - coarse) + 0.5 * control.cell / estimate.ratio)
+    # Where waiting costs very little, a grid's own error can lift the value off the floor everywhere.
+    coarse, fine = (each.derivatives[0] - floor.line(spot) for each in readings)
+    lifted = (floor.side * x == np.inf) & (fine < np.abs(fine - coarse))
+    return Edge(np.where(lifted, 0, x), np.where(lifted, np.inf, doubt))
+
+
+def _report(problem: Problem, settings: Settings, doubt: Array) -> None:
+    """The loss from a misplaced boundary is of second order, so one that is within √tol costs about `tol`."""
+    missed = doubt > np.sqrt(settings.tol)
+    if settings.grid is None and missed.any():
+        warn(
+            f"the exercise boundary is in doubt at {missed.sum()} of {problem.size} times; the worst estimated "
+            f"relative error is {doubt.max():.1e}, at t = {problem.today[doubt.argmax()]:g}."
+        )

@@ -1,7 +1,7 @@
 """One contract's value at every spot and time."""
 
 from concurrent.futures import Executor
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,11 +18,9 @@ from .engine import evaluate
 from .exercise import exercise_region
 from .history import heat_solution, transform_of
 from .problem import Problem
-from .routes import value_of
 from .settings import DEFAULT_TOL, Grid, Settings
-from .sharing import share_out
 from .translation import contract_of, translate
-from .valuation import NAMES, Valuation, Wanted
+from .valuation import NAMES, Wanted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,13 +131,7 @@ class Solution:
             raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
         require(self.option.strike > 0, "strike", "positive for an exercise boundary", self.option.strike)
         problem, shape = self._at(self.market.spot, t)
-
-        def solved(trials: Problem) -> Valuation:
-            found = share_out(partial(value_of, self._settings, Wanted.PRICE), trials, self._workers)
-            assert found
-            return found
-
-        return [shaped(edge, shape) for edge in exercise_region(problem, solved)]
+        return [shaped(edge, shape) for edge in exercise_region(problem, self._settings, self._workers)]
 
     def _at(self, spot: Numbers, t: Numbers) -> tuple[Problem, tuple[int, ...]]:
         spot, t, expiry = numbers("spot", spot, least=0), numbers("t", t, least=0), self.option.expiry

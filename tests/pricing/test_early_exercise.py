@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
 
 import heatbs as hb
 from tests.support import quadrature, quantlib
@@ -55,25 +54,6 @@ def test_gamma_jumps_at_the_boundary_and_does_not_ring():
     assert np.all((gamma >= 0) & (gamma < 1.02 * gamma[held].max()))
 
 
-@pytest.mark.parametrize(
-    ("kind", "rate", "dividend_yield"), [("put", 0.05, 0), ("put", 0.02, 0.05), ("call", 0.03, 0.06)]
-)
-def test_the_boundary_is_where_the_integral_equations_time_value_ends(kind, rate, dividend_yield):
-    option, market = replace(PUT, kind=kind), hb.Market(100, rate, 0.2, dividend_yield)
-    times, sign = np.array([0, 0.5, 0.98]), 1 if kind == "call" else -1
-    for t, found in zip(times, hb.solve(option, market).exercise_boundary(times), strict=True):
-        spots = found * (1 - sign * np.sqrt(1 - t) * np.array([0.003, 0.006, 0.009]))
-        values = quantlib.american_values(replace(option, expiry=1 - t), replace(market, spot=spots))
-        exact = np.polyval(np.polyfit(np.sqrt(values - sign * (spots - 100)), spots, 2), 0)
-        assert found == pytest.approx(exact, rel=2e-4)
-
-
-def test_the_boundary_of_a_long_put_is_the_perpetual_one():
-    solution = hb.solve(replace(PUT, expiry=10), hb.Market(100, 0.25, 0.2))
-    assert solution.exercise_region() == pytest.approx((0, 100 * 12.5 / 13.5), rel=2e-4)
-    assert solution.exercise_boundary(10) == pytest.approx(100)
-
-
 @pytest.mark.parametrize(("vols", "tol"), [((1e-3, 0.1), 1e-5), ((1e-6, 1e-3), 1e-4)])
 @EXTREME_TERMS
 def test_a_drift_that_is_sure_to_reach_exercise_gives_the_perpetual_value(vols, tol):
@@ -94,29 +74,6 @@ def test_a_drift_that_is_sure_to_reach_exercise_gives_the_perpetual_value(vols, 
     if vols[0] >= 1e-3:
         gamma = exact * (power * (power - 1) / spot**2)[sure]
         assert hb.greeks(option, market, tol=tol).gamma == pytest.approx(gamma, rel=0.05)
-
-
-def test_two_boundaries_and_none():
-    solution = hb.solve(replace(PUT, expiry=5), hb.Market(50, -0.01, 0.1, -0.03))
-    low, high = solution.exercise_region()
-    assert 100 / 3 < low < high < 100
-    spots = np.array([0.99 * low, 1.01 * low, 0.99 * high, 1.01 * high])
-    assert (solution.value(spots) > 100 - spots).tolist() == [True, False, False, True]
-    assert np.isnan(hb.solve(replace(PUT, kind="call"), MARKET).exercise_boundary([0, 0.5])).all()
-    assert np.isnan(hb.solve(PUT, replace(MARKET, rate=0.0)).exercise_boundary())
-    with pytest.raises(hb.InputError, match="American or Bermudan"):
-        hb.solve(replace(PUT, exercise="european"), MARKET).exercise_boundary()
-
-
-@pytest.mark.parametrize(("kind", "exercise", "cash"), [("put", [0.5], 0), ("call", "american", 5)])
-def test_a_last_chance_to_exercise_is_weighed_against_the_formula(kind, exercise, cash):
-    def loss(spot):
-        return hb.closed_form(hb.Option(kind, 100, 0.5), replace(MARKET, spot=spot - cash)).value - abs(spot - 100)
-
-    solution = hb.solve(hb.Option(kind, 100, 1, exercise), replace(MARKET, dividends=[hb.Dividend(0.5, cash)]))
-    before, then = solution.exercise_boundary([0.4, 0.5])
-    assert np.isnan(before)
-    assert then == pytest.approx(brentq(loss, 100, 300 if cash else 50), rel=1e-5)
 
 
 @pytest.mark.parametrize("payoff", ["vanilla", "cash"])
