@@ -163,7 +163,14 @@ def _best_time(problem: Problem, claim: Claim, start: _Point, end: Array) -> Arr
         point = start.at(problem, t)
         return (point.discount * claim.line(point.spot)).argmax(axis=0)
 
-    return _zoom(best, start.t, end)
+    model = problem.model
+    if not model.steady:
+        return _zoom(best, start.t, end)
+    # cash·e^(−rt) + shares·S·e^(−qt) is stationary at most once, so the best time is there or at an end.
+    balance = -model.rate * claim.cash / (model.dividend_yield * claim.shares * start.spot)
+    stationary = start.t + np.log(balance) / (model.rate - model.dividend_yield)
+    times = np.array([start.t, np.fmin(np.fmax(stationary, start.t), end), end])
+    return best(times).choose(times)
 
 
 def _zoom(choose: Callable[[Array], Index], low: Array, high: Array) -> Array:
