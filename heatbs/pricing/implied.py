@@ -10,29 +10,31 @@ from ..common.arrays import Array, Index, Mask
 from ..common.checks import numbers_or_nan
 from ..common.errors import warn
 from ..common.hints import Quotes
+from ..common.records import kept, replaced
 from ..contracts import Option
 from ..market import Market
 from ..results import ImpliedVol
 from ..traits import Trait, refuse_others
+from .march.known_path import along_known_path
 from .no_arbitrage import ceiling
 from .problem import Claim, Problem
-from .routes import value_of
 from .settings import DEFAULT_TOL, MIN_TOL, Settings
 from .sharing import share_out
 from .translation import contract_of, translate
 from .valuation import Wanted
-from .vol_search import Search
+from .vol_search import Goal, Root, search
 
 _ACCEPTED = {Trait.AMERICAN, Trait.BERMUDAN, Trait.CURVES, Trait.CASH_DIVIDENDS, Trait.FRACTIONAL_DIVIDENDS}
 STATUSES = np.array(
     ["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility", "no quote"]
 )
 _OK, _BELOW, _ABOVE, _UNDETERMINED, _MISSING = range(5)
-# Fitted, on option chains: the multiple of `tol` for a coarse solve, and the tightest `tol` worth trying with a march.
-_COARSE, _TIGHTEST = 30.0, 1e-9
-# Fitted, likewise: a time value below the first part of the scale is solved more finely in proportion, and one below
-# the second multiple of `tol` is not worth the finest solves.
-_SMALL_TIME_VALUE, _LOST_TIME_VALUE = 0.01, 10
+# Fitted, on option chains: a time value below this part of the scale is solved more finely in proportion; and the
+# tightest `tol` worth trying with a march.
+_SMALL_TIME_VALUE, _TIGHTEST = 0.01, 1e-9
+# Fitted, likewise: beside an exercise boundary, the least part of `tol` that a solve may use, and the multiple of
+# `tol` below which a time value is not worth that.
+_LAST_RESORT, _LOST_TIME_VALUE = 1 / 30, 10
 # Chosen: a vol is determined if its relative error is within this multiple of `tol`, held between the other two.
 _DOUBT, _LEAST_DOUBT, _MOST_DOUBT = 1e3, 1e-3, 0.1
 _ROUNDING = 1e-13
@@ -87,27 +89,27 @@ def implied_vol(
 def _invert(settings: Settings, problem: Problem, quote: Array) -> _Inverted:
     claim = problem.terminal
     assert isinstance(claim, Claim)
-    least, most = value_of(settings, Wanted.PRICE, problem).value, ceiling(problem, claim)
+    least, most = along_known_path(problem, Wanted.PRICE).value, ceiling(problem, claim)
     most = np.where((problem.expiry > 0) & (problem.spot > 0), np.maximum(most, least), least)
     slack, time_value = _ROUNDING * problem.scale, (quote - least) / problem.scale
     between = (quote > least + slack) & (quote < most - slack)
-    search = Search(settings, problem, claim, quote, least)
     enough = np.clip(_DOUBT * settings.tol, _LEAST_DOUBT, _MOST_DOUBT)
 
-    # A small time value needs a finer solve. But next to an exercise boundary that is dear and seldom needed, and
-    # the root is hard to find. So there coarse solves find it first, and the finest are a last resort.
+    # A small time value needs a finer solve. But next to an exercise boundary that is dear and seldom needed, so
+    # there it is a last resort.
     fine = np.minimum(
         np.maximum(time_value / _SMALL_TIME_VALUE, (MIN_TOL if problem.plain else _TIGHTEST) / settings.tol), 1
     )
-    dear = between & (problem.floor.binds if problem.floor else False) & (claim.line(problem.spot) > 0) & (fine < 1)
-    search.run(dear, _COARSE)
-    search.run(between, np.where(dear, 1, fine))
-    search.run(
-        dear & ~(search.doubt <= enough) & (time_value > _LOST_TIME_VALUE * settings.tol), np.maximum(fine, 1 / _COARSE)
-    )
+    dear = (problem.floor.binds if problem.floor else False) & (claim.line(problem.spot) > 0)
+    last_resort = np.where(time_value > _LOST_TIME_VALUE * settings.tol, np.maximum(fine, _LAST_RESORT), 1)
+    problem = problem._replace(allowance=np.where(dear, 1, fine))
+    goal = Goal(least, quote - least, np.minimum(quote - least, most - quote), enough, last_resort)
+    root = Root(*np.full((2, problem.size), np.nan), *np.zeros((2, problem.size)))
+    if between.any():
+        root = replaced(root, between, search(settings, *kept((problem, claim, goal), between)))
 
-    ok = search.doubt <= enough
-    vol = np.where(ok, np.exp(search.z) / np.sqrt(problem.expiry), np.nan)
+    ok = root.doubt <= enough
+    vol = np.where(ok, np.exp(root.z) / np.sqrt(problem.expiry), np.nan)
     below, above = quote < least - slack * (least > 0), quote > most + slack
     status = np.select([ok, below, above, np.isnan(quote)], [_OK, _BELOW, _ABOVE, _MISSING], _UNDETERMINED)
-    return _Inverted(vol, search.doubt * vol, search.count, status, ok & (search.error > settings.tol * problem.scale))
+    return _Inverted(vol, root.doubt * vol, root.solves, status, ok & (root.error > settings.tol * problem.scale))

@@ -16,11 +16,11 @@ def prepaid_forward(problem: Problem, fall: float = 0.0) -> Array:
     With a `fall`, it is along the path that is always so many standard deviations low.
     """
     share, jumps = problem.spot, periods_of(problem).jump
+    span = problem.model.span(problem.today, jumps.time)
+    low = span.tau + fall * span.deviation if fall else 0
+    paid = np.where(jumps.cash > 0, jumps.cash * np.exp(span.payout - span.interest + low), 0)
     for p in np.flatnonzero(jumps.moves.any(axis=1)):
-        span = problem.model.span(problem.today, jumps.time[p])
-        low = span.tau + fall * span.deviation if fall else 0
-        paid = np.where(jumps.cash[p] > 0, jumps.cash[p] * np.exp(span.payout - span.interest + low), 0)
-        share = jumps.keep[p] * share - paid
+        share = jumps.keep[p] * share - paid[p]
     return share * np.exp(-problem.life.payout)
 
 
@@ -42,9 +42,13 @@ def ceiling(problem: Problem, claim: Claim) -> Array:
         return np.where(claim.side > 0, share * np.exp(-span.payout), claim.edge * np.exp(-span.interest))
 
     best = np.maximum(worth(problem.expiry, after[-1]), (periods.due(Choice) * worth(periods.end, after)).max(axis=0))
-    if problem.floor:
-        for start, end, share in zip(periods.start, periods.end, [problem.spot, *after], strict=False):
-            best = np.maximum(best, worth(_moments(problem, start, end), share).max(axis=0))
+    if not problem.floor:
+        return best
+    shares = np.vstack([problem.spot, after[:-1]])
+    if problem.model.steady:  # each period's best time is one of its ends
+        return np.maximum(best, worth(np.array([periods.start, periods.end]), shares).max(axis=(0, 1)))
+    for start, end, share in zip(periods.start, periods.end, shares, strict=True):
+        best = np.maximum(best, worth(_moments(problem, start, end), share).max(axis=0))
     return best
 
 

@@ -5,14 +5,22 @@ import pandas as pd
 import pytest
 
 import heatbs as hb
-from tests.support import quadrature, quantlib
-from tests.support.books import mixed_book, random_dividends, scale, stress_book, with_terms
+from tests.support import integral, quadrature, quantlib
+from tests.support.books import (
+    mixed_book,
+    quarterly_dividends,
+    random_dividends,
+    scale,
+    standard_book,
+    stress_book,
+    with_terms,
+)
 
 MARKET = hb.Market(100, 0.05)
 UNDETERMINED = "does not determine a volatility"
 
 
-def assert_recovers(book, quotes, share_found):
+def assert_recovers(book, quotes, share_found, solves=3):
     option, market = book
     found = hb.implied_vol(option, replace(market, vol=None), quotes)
     ok = found.status == "ok"
@@ -22,7 +30,7 @@ def assert_recovers(book, quotes, share_found):
     miss = np.abs(found.vol - market.vol)[ok]
     assert np.all(miss <= 1e-3 * market.vol[ok])
     assert np.mean(miss <= found.error[ok]) >= 0.99
-    assert np.median(found.iterations[ok]) < 10
+    assert np.median(found.iterations[ok]) <= solves
     again = hb.price(option, replace(market, vol=np.where(ok, found.vol, market.vol))).value
     assert np.all(np.abs(again - quotes) <= 2e-6 * scale(*book))
 
@@ -104,3 +112,58 @@ def test_a_missing_quote_has_a_status_and_stops_no_other(quotes, exercise):
 def test_a_cent_of_time_value_deep_in_the_money():
     call, market = hb.Option("call", 80, 0.02, "american"), hb.Market(100, 0.05, 0.6, 0.03)
     assert hb.implied_vol(call, market, quantlib.american_values(call, market)).vol == pytest.approx(0.6, abs=1e-4)
+
+
+def test_an_american_with_dividends_takes_three_solves():
+    put, market = hb.Option("put", 100, 1.0, "american"), hb.Market(100, 0.05, 0.2, 0, quarterly_dividends(1.0))
+    found = hb.implied_vol(put, market, hb.price(put, market, tol=1e-7).value)
+    assert abs(found.vol - 0.2) <= found.error < 1e-5
+    assert found.iterations <= 3
+
+
+def test_beside_the_exercise_boundary():
+    book = standard_book(32, seed=55, exercise="american")
+    book = with_terms(book, rate=book[1].rate + 0.005)
+    book = with_terms(book, spot=integral.boundary(*book) * (1 + np.geomspace(1e-3, 0.1, 32)))
+    assert_recovers(book, integral.values(*book), 0.7, solves=6)
+
+
+def test_a_price_that_levels_off_gives_no_false_vol():
+    """Near the upper bound a slope that is measured from afar is far too steep."""
+    book = with_terms(mixed_book(200, seed=56), expiry=25.0, vol=np.linspace(1.5, 3, 200))
+    found = hb.implied_vol(*book, hb.closed_form(*book).value)
+    ok = found.status == "ok"
+    assert 0 < ok.sum() < len(ok)
+    assert np.all(np.abs(found.vol - book[1].vol)[ok] <= found.error[ok])
+    assert found.iterations.max() < 20
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-9])
+def test_the_error_covers_at_any_tol(tol):
+    book = stress_book(500, seed=57)
+    found = hb.implied_vol(*book, hb.closed_form(*book).value, tol=tol)
+    ok = found.status == "ok"
+    assert np.mean(ok) > 0.6
+    assert np.all(np.abs(found.vol - book[1].vol)[ok] <= found.error[ok])
+
+
+def test_a_vol_does_not_depend_on_its_batch():
+    put, market = hb.Option("put", [60, 100, 125, 140], 1, "american"), hb.Market(100, 0.05, 0.3)
+    quotes = hb.price(put, market).value
+    together = hb.implied_vol(put, market, quotes)
+    for i, strike in enumerate(put.strike):
+        alone = hb.implied_vol(replace(put, strike=strike), market, quotes[i])
+        assert (alone.vol, alone.error, alone.iterations) == (
+            together.vol[i],
+            together.error[i],
+            together.iterations[i],
+        )
+
+
+@pytest.mark.parametrize(("kind", "rate", "dividend_yield"), [("put", 0.02, 0.1), ("call", 0.1, 0.02)])
+def test_the_least_value_may_come_from_exercise_in_mid_life(kind, rate, dividend_yield):
+    t = np.linspace(0, 30, 100_001)
+    least = 100 * np.max(np.exp(-0.02 * t) - np.exp(-0.1 * t))
+    option, market = hb.Option(kind, 100, 30, "american"), hb.Market(100, rate, 0, dividend_yield)
+    assert hb.price(option, market).value == pytest.approx(least, abs=1e-8)
+    assert hb.implied_vol(option, market, least - 1e-6).status == "below intrinsic value"
