@@ -123,13 +123,9 @@ def _edge(settings: Settings, problem: Problem) -> tuple[Edge, Mask]:
 
 
 def _judged(floor: Claim, spot: Array, control: Control, estimate: Estimate) -> Edge:
-    """The free boundary, with the doubt that the two finest grids leave."""
-    (x, doubt), readings = free_boundary(floor, spot, control, estimate), estimate.readings[-2:]
-    # Their own places bound it, even if they ring or put the spot on opposite sides.
-    coarse, fine = (floor.side * each.clearance for each in readings)
-    doubt = np.fmin(doubt, np.abs(x - fine) + np.abs(fine - coarse) + 0.5 * control.cell / estimate.ratio)
-    # Where waiting costs very little, a grid's own error can lift the value off the floor everywhere.
-    coarse, fine = (each.derivatives[0] - floor.line(spot) for each in readings)
+    """The free boundary. Where waiting costs very little, a grid's own error can lift the value off the floor."""
+    x, doubt = free_boundary(floor, spot, control, estimate)
+    coarse, fine = (each.derivatives[0] - floor.line(spot) for each in estimate.readings[-2:])
     lifted = (floor.side * x == np.inf) & (fine < np.abs(fine - coarse))
     return Edge(np.where(lifted, 0, x), np.where(lifted, np.inf, doubt))
 

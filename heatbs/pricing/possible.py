@@ -18,6 +18,7 @@ def possible(problem: Problem, found: Valuation) -> Valuation:
     if len(values) > 1:
         least, most = _bounds(problem, claim)[:, : len(values)]
         values = np.minimum(np.maximum(values, least), most) + 0.0
+        return Valuation(values, np.minimum(found.errors, most - least))
     return found._replace(values=values)
 
 

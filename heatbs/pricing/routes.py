@@ -6,17 +6,13 @@ import numpy as np
 
 from ..common.arrays import Index, Mask
 from ..common.records import by_group
-from ..refinement.control import refine
-from .march.edge import free_boundary, nearest_wall
 from .march.known_path import along_known_path, is_known
-from .march.shared import shared_march
-from .march.study import marches_of
 from .plan.periods import Periods
-from .plan.planning import Shape, plan_of, planned_periods, shapes
+from .plan.planning import Shape, planned_periods, shapes
 from .possible import possible
 from .problem import Choice, Claim, Contact, Payment, Problem, Stop
-from .sensitivities import Solved, with_greeks
 from .settings import Settings
+from .solving import solved_valuation
 from .valuation import Valuation, Wanted
 
 # The other routes are the numbers of the shapes of a plan.
@@ -48,7 +44,7 @@ def _follow(settings: Settings, wanted: Wanted, route: int, part: tuple[Problem,
     if route == KNOWN:
         return along_known_path(problem, wanted)
 
-    found = _solved(problem, periods, Shape.of(route), settings, wanted)
+    found = solved_valuation(problem, periods, Shape.of(route), settings, wanted)
     for event in problem.events:
         if isinstance(event, Choice):
             found = _chosen(found, problem, event.pays, problem.falls_today(event))
@@ -56,32 +52,6 @@ def _follow(settings: Settings, wanted: Wanted, route: int, part: tuple[Problem,
         found = _chosen(found, problem, floor.pays, floor.contact == Contact.ANYWHERE)
         np.maximum(found.value, floor.pays(problem.spot), out=found.value)
     return found
-
-
-def _solved(problem: Problem, periods: Periods | None, shape: Shape, settings: Settings, wanted: Wanted) -> Valuation:
-    terminal, boundary = problem.terminal, None
-    if shape.plain and isinstance(terminal, Claim) and settings.frame == "auto" and not settings.grid:
-        march = shared_march(problem, terminal, settings.tol)
-        solved = Solved(problem, march.power, march.control, refine(march))
-    else:
-        plan = plan_of(problem, periods or planned_periods(problem, settings), shape, settings)
-        marches = marches_of(problem, plan, settings)
-        estimate, edge = marches.estimate(), nearest_wall(problem) if problem.walls else None
-        if shape.contact == Contact.ATTACHED and problem.floor:
-            boundary = free_boundary(problem.floor.pays, problem.spot, marches.control, estimate)
-            edge = edge.or_nearer(boundary) if edge else boundary
-        solved = Solved(
-            problem, plan.power, marches.control, estimate, plan.tail, edge, None if shape.plain else marches
-        )
-
-    found = Valuation(solved.estimate.derivatives[:1], solved.estimate.error[None])
-    if wanted > Wanted.PRICE:
-        found = with_greeks(solved, wanted)
-    if boundary is None or problem.floor is None:
-        return found
-    pays = problem.floor.pays
-    paid = Valuation.paid_now(pays.line(problem.spot), pays.shares, wanted)
-    return found.or_else(paid, pays.side * boundary.x <= 0, np.abs(boundary.x) < boundary.doubt)
 
 
 def _stops_today(problem: Problem) -> list[tuple[Mask, Claim]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Real
+from ..common.arrays import Array, Mask, Real
 from ..refinement.jets import Jet, jet_of, roughness
 from ..refinement.study import Control, Estimate
 from .march.edge import Edge
@@ -23,6 +23,8 @@ _NOISE = 1e-12
 _BUMP, _LEAST_BUMP, _MOST_BUMP = 1e-8, 1e-6, 2e-3
 # Fitted: that part on the first grid, if it is more, for a first and for a second difference.
 _FIRST_BUMP, _SECOND_BUMP = 2e-3, 0.08
+# Chosen: the error that is enough for a Greek, in units of tol^⅔. Greeks converge an order more slowly than a value.
+_ENOUGH = 1.0
 # Derived: what the windows leave out comes from about this many deviations away. Each derivative in x multiplies it
 # by that over the deviation, and each in the vol by its square.
 _TAIL_DEPTH = 5.0
@@ -38,8 +40,10 @@ class Solved(NamedTuple):
     marches: Marches | None = None  # if something intervenes before expiry
 
 
-def with_greeks(solved: Solved, wanted: Wanted) -> Valuation:
+def valued(solved: Solved, wanted: Wanted) -> Valuation:
     problem, power, estimate = solved.problem, solved.power, solved.estimate
+    if wanted == Wanted.PRICE:
+        return Valuation(estimate.derivatives[:1], estimate.error[None])
     spot, now = problem.spot, problem.model.at(problem.today)
     value = _jet(solved, [each.derivatives for each in estimate.readings])
     value.values[0], value.errors[0] = estimate.derivatives[0], estimate.error
@@ -58,6 +62,15 @@ def with_greeks(solved: Solved, wanted: Wanted) -> Valuation:
         if second:
             jets += [vega.slope(power).times(1 / spot), *volga, theta.slope(power).times(1 / spot)]
     return Valuation(np.array([jet.values[0] for jet in jets]), np.array([jet.errors[0] for jet in jets]))
+
+
+def is_rough(problem: Problem, found: Valuation, tol: float) -> Mask:
+    """Whether a Greek of first order is in too much doubt. Each is taken in money, for a move of its natural size."""
+    life, deviation = problem.expiry - problem.today, problem.life.deviation
+    move = np.minimum(deviation, 1)
+    moves = np.array([problem.spot * move, (problem.spot * move) ** 2, life, deviation / np.sqrt(life), move / life])
+    in_money = (found.errors[1 : Wanted.GREEKS] * moves[: len(found.errors) - 1]).max(axis=0)
+    return in_money > _ENOUGH * tol ** (2 / 3) * problem.scale
 
 
 def _plain(solved: Solved, value: Jet, curvature: Jet, second: bool) -> list[Jet]:
@@ -86,7 +99,7 @@ def _bumped(solved: Solved, second: bool) -> list[Jet]:
     if marches.grid:  # nothing is extrapolated
         small, large = least, np.sqrt(least) * 10
 
-    cases = []
+    cases: list[tuple[Array, Real, Real]] = []
     for ratio, times in zip(ratios, coarseness, strict=True):
         cases += [(ratio, small * times**2 * vol_unit, 0.0), (ratio, 0.0, small * times**2 * rate_unit)]
         cases += [(ratio, way * large * times * vol_unit, 0.0) for way in (1, -1) if second]
@@ -108,7 +121,7 @@ def _jet(solved: Solved, results: Sequence[Array] | Array, order: int = 0, bump:
     noise = control.rounding(estimate.derivatives, estimate.ratio) * (2 / bump) ** order
     noise += estimate.readings[-1].quantisation * (roughness(control, estimate) * control.length) ** order
     jet = jet_of(control, estimate, list(results), noise)
-    if solved.marches:
+    if np.any(solved.tail):
         by_x = (_TAIL_DEPTH / control.length) ** np.arange(len(jet.errors))[:, None]
         jet.errors[:] += solved.tail * _TAIL_DEPTH ** (2 * order) * by_x
     return jet

@@ -1,10 +1,10 @@
-"""The two ways to a result with an error: to a tolerance, and on one grid."""
+"""The ways to a result with an error: to a tolerance, one grid further, and on one grid."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, Mask
+from ..common.arrays import Array, Mask, Real
 from ..common.records import by_group, kept, replaced
 from .richardson import RULES
 from .study import Estimate, Reading, Regularity, Study
@@ -25,6 +25,16 @@ def refine(study: Study) -> Estimate:
     return start(kinds, study) if isinstance(kinds, int) else by_group(start, kinds, study)
 
 
+def further(study: Study, estimate: Estimate) -> Estimate:
+    """From grids that are twice as fine as an estimate's."""
+
+    def halve(regularity: int, part: tuple[Study, Estimate]) -> Estimate:
+        study, (_, _, ratio, (_, *readings)) = part
+        return _judged(study, regularity, 2 * ratio, [*readings, *study.read(2 * ratio)])[0]
+
+    return by_group(halve, np.atleast_1d(study.control.regularity), (study, estimate))
+
+
 def compare(study: Study, ratio: float, order: float) -> Estimate:
     """The first grid's own result. Its error comes from one other grid, if it falls with this order."""
     control, (other, first) = study.control, study.read(ratio, 1)
@@ -39,27 +49,33 @@ def _is_behind(coarse: Reading, fine: Reading, cell: Array) -> Mask:
     return (-cell > fine.clearance) & (coarse.clearance < 0)
 
 
-def _halve(
-    study: Study, regularity: int, ratio: float, readings: Sequence[Reading], previous: Array | None
-) -> Estimate:
+def _halve(study: Study, regularity: int, ratio: int, readings: Sequence[Reading], previous: Array | None) -> Estimate:
+    found, unsettled = _judged(study, regularity, ratio, readings, previous)
+    going = unsettled & (2 * ratio <= study.control.finest)
+    if not going.any():
+        return found
+    study, readings, limit = kept((study, readings[1:], found.derivatives), going)
+    return replaced(found, going, _halve(study, regularity, 2 * ratio, [*readings, *study.read(2 * ratio)], limit))
+
+
+def _judged(
+    study: Study, regularity: int, ratio: Real, readings: Sequence[Reading], previous: Array | None = None
+) -> tuple[Estimate, Mask]:
+    """The estimate from three readings, and whether a finer grid is called for."""
     control, (coarse, middle, fine) = study.control, readings
     limit, doubt = RULES[regularity](coarse.derivatives, middle.derivatives, fine.derivatives, ratio)
     rounding = control.rounding(limit, ratio)
-    if regularity >= Regularity.RAGGED:
+    if regularity == Regularity.THIRD_ORDER:
+        control = control.beside(fine, ratio)
+    elif regularity != Regularity.SMOOTH:
         # The curvature rings. And beside a free boundary, the slope's change says only where that boundary fell.
-        doubt[1] *= middle.quantisation + coarse.quantisation + fine.quantisation == 0
+        doubt[1] *= coarse.quantisation + middle.quantisation + fine.quantisation == 0
         doubt[2] = 0
-    error = control.nearby(doubt, ratio, rounding)
-    if regularity == Regularity.SMOOTH and previous is not None:
-        error = np.minimum(error, _SECOND_SAFETY * control.nearby(limit - previous, ratio, rounding))
-    error *= control.safety
+    error = control.safety * control.nearby(doubt, ratio, rounding)
     if regularity != Regularity.SMOOTH:
-        unseen = fine.quantisation + study.hidden(fine, ratio)
-        error = np.where(_is_behind(middle, fine, control.cell / ratio), 0, error + unseen)
-
-    found = Estimate(limit, error + rounding, np.full(len(error), ratio, float), readings)
-    going = (error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)) & (2 * ratio <= control.finest)
-    if not going.any():
-        return found
-    study, middle, fine, limit = kept((study, middle, fine, limit), going)
-    return replaced(found, going, _halve(study, regularity, 2 * ratio, [middle, fine, *study.read(2 * ratio)], limit))
+        error += fine.quantisation + study.hidden(fine, ratio)
+        error[_is_behind(middle, fine, control.cell / ratio)] = 0
+    elif previous is not None:
+        error = np.minimum(error, _SECOND_SAFETY * control.safety * control.nearby(limit - previous, ratio, rounding))
+    unsettled = error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)
+    return Estimate(limit, error + rounding, ratio + np.zeros(len(error)), readings), unsettled

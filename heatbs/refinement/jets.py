@@ -60,9 +60,10 @@ def jet_of(control: Control, estimate: Estimate, results: Sequence[Array], noise
     else:
         limit, doubt = by_group(judged, np.atleast_1d(control.regularity), (results, estimate.ratio))
     # A change may be 0 by chance, but not together with its slope; and a change of a function bounds that of its slope.
-    reach, errors = 0.5 * control.length, doubt.copy()
+    reach, errors = 0.5 * control.beside(estimate.readings[-1], estimate.ratio).length, doubt.copy()
     errors[:-1] += reach * doubt[1:]
     errors[1:] += doubt[:-1] / reach
+    errors[-1] += doubt[-1]  # which has no slope to speak for it
     orders = np.arange(len(limit))[:, None]
     return Jet(limit, errors + noise * roughness(control, estimate) ** orders)
 

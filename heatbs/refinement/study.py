@@ -16,6 +16,8 @@ from ..common.arrays import Array, Index, Real
 _ROUNDING, _ROUNDING_A_STEP, _ROUNDING_OF_THE_POINT = 3e-13, 1e-18, 2e-15
 # Fitted: the part of the rounding error that varies from node to node, and that differences therefore magnify.
 NOISE = 0.1
+# Fitted: beside a free boundary, the solution is taken to be smooth over this many cells.
+_LEAST_CELLS = 16
 # Chosen: this part of a size is as good as all of it, so that rounding does not decide between two grids.
 SLACK = 0.99
 
@@ -53,6 +55,11 @@ class Control(NamedTuple):
         value, slope = np.abs(derivatives[:2])
         relative = _ROUNDING + _ROUNDING_A_STEP * ratio**2 * self.work
         return relative * np.maximum(self.size, value) + _ROUNDING_OF_THE_POINT * slope
+
+    def beside(self, reading: Reading, ratio: Real) -> "Control":
+        """With a `length` that ends at a free boundary, since no derivative but the first is continuous across it."""
+        clear = 2 * np.abs(reading.clearance) + _LEAST_CELLS * self.cell / ratio
+        return self._replace(length=np.minimum(self.length, clear))
 
     def nearby(self, change: Array, ratio: Real, rounding: Array) -> Array:
         """The size of a change within half a `length` of the point. At the point itself it may be 0 by chance."""

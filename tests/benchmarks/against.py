@@ -16,7 +16,7 @@ from tests.support.books import dividend_book, standard_book, with_terms
 
 from .__main__ import show, show_header
 from .dates import AMERICAN, MARKET, bermudan, timer, with_four_dividends
-from .race import duration, take_turns
+from .race import best_time, duration, take_turns
 
 ROOT = Path(__file__).resolve().parents[2]
 UP_AND_OUT = hb.Barrier(upper=135.0)
@@ -24,15 +24,14 @@ EUROPEAN = hb.Option("put", 100, 1.0), MARKET
 WORK = {
     "european-book": lambda: timer(*standard_book(4096)),
     "european-one": lambda: timer(*EUROPEAN),
-    "american-book-1.3e-5": lambda: timer(*standard_book(2048, exercise="american"), tol=1.3e-5),
-    "american-book-1.4e-6": lambda: timer(*standard_book(2048, exercise="american"), tol=1.4e-6),
-    "american-book-default": lambda: timer(*standard_book(2048, exercise="american")),
+    "american-book": lambda: timer(*standard_book(2048, exercise="american")),
     "american-one": lambda: timer(AMERICAN, MARKET),
     "barrier-book": lambda: timer(*standard_book(2048, barrier=UP_AND_OUT)),
     "barrier-one": lambda: timer(*with_terms(EUROPEAN, barrier=UP_AND_OUT)),
     "dividend-book-256": lambda: timer(*dividend_book(256)),
     "dividend-book-2048": lambda: timer(*dividend_book(2048)),
     "dividend-one": lambda: timer(*with_four_dividends()),
+    "dividend-one-implied": lambda: inverter(*with_four_dividends()),
     "bermudan-252-dates": lambda: timer(*bermudan(252)),
     "bermudan-2520-dates": lambda: timer(*bermudan(2520)),
 }
@@ -45,6 +44,11 @@ sys.path[0] = sys.argv[2]
 from tests.benchmarks.against import serve
 serve()
 """
+
+
+def inverter(option, market):
+    quote = round(hb.price(option, market).value, 2)
+    return lambda: best_time(partial(hb.implied_vol, option, market, quote, workers=1))
 
 
 def serve():

@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 import heatbs as hb
-from tests.support import quantlib
+from tests.support import integral, quantlib
 from tests.support.books import standard_book
 
 from .race import Run, best_heatbs, best_peer, best_time, grids, race
@@ -16,7 +16,10 @@ from .race import Run, best_heatbs, best_peer, best_time, grids, race
 def schemes():
     """QdFp's Legendre schemes, cheapest first: quadrature points, iterations, collocation points, final points."""
     sizes = itertools.product(
-        (3, 4, 5, 6, 7, 9, 12, 15, 20, 25), range(1, 8), (3, 4, 5, 6, 7, 8, 10, 13), (7, 11, 15, 21, 27, 35, 51)
+        (3, 4, 5, 6, 7, 9, 12, 15, 20, 25, 35),
+        range(1, 11),
+        (3, 4, 5, 6, 7, 8, 10, 13, 16, 20),
+        (7, 11, 15, 21, 27, 35, 51, 81, 121, 201),
     )
     for size in sorted(sizes, key=lambda size: math.prod(size[:3]) + 3 * size[2] + size[3]):
         scheme = ql.QdFpLegendreScheme(*size)
@@ -25,8 +28,8 @@ def schemes():
 
 def rows():
     book = standard_book(2048, exercise="american")
-    exact, contracts = quantlib.american_values(*book), quantlib.contracts(*book)
-    for target in ("1e-3", "1e-4"):
+    exact, contracts = integral.values(*book), quantlib.contracts(*book)
+    for target in ("1e-3", "1e-4", "1e-5"):
         peer = best_peer(contracts, quantlib.american, schemes(), exact, float(target), finalists=8)
         ours = best_heatbs(*book, exact, float(target))
         yield race(f"American at {target}, QuantLib's QdFp", ours, peer)
@@ -35,9 +38,9 @@ def rows():
     ours = best_heatbs(*book, exact, 1e-3)
     yield race("American at 1e-3, QuantLib's grid", ours, peer)
 
-    book = standard_book(16_384, exercise="american")
-    error = np.abs(hb.price(*book).value - quantlib.american_values(*book)).max()
+    book = standard_book(8192, exercise="american")
+    error = np.abs(hb.price(*book).value - integral.values(*book)).max()
     one, two = (
-        Run(f"{n} thread(s)", error, lambda n=n: best_time(lambda: hb.price(*book, workers=n)) / 16_384) for n in (1, 2)
+        Run(f"{n} thread(s)", error, lambda n=n: best_time(lambda: hb.price(*book, workers=n)) / 8192) for n in (1, 2)
     )
     yield race("American at the default tol, two threads against one", two, one)

@@ -75,9 +75,9 @@ def chain():
 
 def many_dates():
     put, market = hb.Option("put", 100, 1.0, exercise=np.linspace(0, 1, 10_001)[1:]), hb.Market(100, 0.05, 0.2)
-    pricing, with_greeks = (best_time(partial(function, put, market)) for function in (hb.price, hb.greeks))
+    pricing, valued = (best_time(partial(function, put, market)) for function in (hb.price, hb.greeks))
     name = "One Bermudan with 10,000 dates: Greeks"
-    return name, duration(with_greeks), f"{duration(pricing)} for the price", f"{with_greeks / pricing:.1f}× the time"
+    return name, duration(valued), f"{duration(pricing)} for the price", f"{valued / pricing:.1f}× the time"
 
 
 def rows():

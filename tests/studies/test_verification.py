@@ -159,21 +159,21 @@ def test_american_prices_that_converge_to_other_values(monkeypatch):
     ("factor", "line"), [(1e-3, "least share within their own estimates"), (1e4, "median estimate")]
 )
 def test_error_bars_of_the_wrong_size_on_one_greek(monkeypatch, factor, line):
-    def scaled(*args, real=routes.with_greeks):
+    def scaled(*args, real=routes.valued):
         found = real(*args)
         found.errors[NAMES.index("vega")] *= factor
         return found
 
     assert run([contracts.greek_errors]).ok
-    monkeypatch.setattr(routes, "with_greeks", scaled)
+    monkeypatch.setattr(routes, "valued", scaled)
     assert failures(contracts.greek_errors) == f"{line}: vega"
 
 
 def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
-    def by_identities(solved, wanted, real=routes.with_greeks):
+    def by_identities(solved, wanted, real=routes.valued):
         return real(solved._replace(marches=None), wanted)
 
-    monkeypatch.setattr(routes, "with_greeks", by_identities)
+    monkeypatch.setattr(routes, "valued", by_identities)
     assert failures(contracts.greeks) == "vega: down-and-out barriers | rho: down-and-out barriers"
 
 

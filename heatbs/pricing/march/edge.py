@@ -15,6 +15,8 @@ from ..problem import Claim, Problem
 # Fitted, on the wide book: the factor on the error of a boundary that stands still; and, chosen, the most deviations
 # from the spot at which it is taken to lie.
 _STANDING, _FARTHEST = 0.1, 5
+# Chosen: a boundary is far off beyond this many cells of the finest grid.
+_FAR_CELLS = 4
 
 
 class Edge(NamedTuple):
@@ -36,8 +38,10 @@ def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimat
     """The finest grid places it. Within a cell, Newton's step to where V has the floor's slope is closer."""
     coarse, fine = estimate.readings[-2:]
     cell, marched = control.cell / estimate.ratio, floor.side * fine.clearance
-    agreed = coarse.clearance * fine.clearance > 0
-    doubt = np.where(agreed, np.fmin(np.abs(fine.clearance - coarse.clearance), cell) + 0.5 * cell, np.inf)
+    # A coarse grid may lose sight of a boundary that is far off, but that leaves no doubt of the spot's side.
+    is_far = (coarse.clearance * fine.clearance > 0) & (np.abs(marched) > _FAR_CELLS * cell)
+    change = np.fmin(np.abs(fine.clearance - coarse.clearance), np.where(is_far, 0.5 * np.abs(marched), np.inf))
+    doubt = change + 0.5 * cell
     is_close = np.abs(marched) < cell
     if not is_close.any():
         return Edge(marched, doubt)
@@ -47,7 +51,9 @@ def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimat
     curvature = held.values[2] - power**2 * floor.cash - (1 - power) ** 2 * shares
     step = -slope / curvature
     is_close &= (curvature > 0) & (np.abs(step - marched) < cell)
-    closer = (held.errors[1] + np.abs(step) * held.errors[2]) / curvature
+    bent = np.abs(held.values[3] + power**3 * floor.cash - (1 - power) ** 3 * shares) + held.errors[3]
+    closer = (held.errors[1] + np.abs(step) * (held.errors[2] + np.abs(step) * bent)) / curvature
+    closer = np.minimum(closer, doubt + np.abs(step - marched))
     return Edge(np.where(is_close, step, marched), np.where(is_close, closer, doubt))
 
 

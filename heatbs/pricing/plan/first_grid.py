@@ -25,7 +25,7 @@ LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several wit
 _FRONT_NX, _NX_BY_TOL = (16, 64), 0.3
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
-_LEAST_TILT = 0.25
+_LEAST_TILT, _NODES_A_LOG = 0.25, 1.5
 
 STEPS, _LEAST_STEPS = 8, 2  # for a whole life, and for any period
 _SHARING = 0.4  # a period's share of the steps is this power of its share of the deviation
@@ -56,6 +56,8 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
 
     # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
+    if plan.obstacle:  # beside its boundary the value bends within a factor of e in the spot, however wide the cone
+        needed = np.maximum(needed, _NODES_A_LOG * width)
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
     least = _least_nx(problem, plan, tol)
     needed, wanted = np.where(real, [np.maximum(needed, least), nodes_a_kink * width / kink], 0)

@@ -1,0 +1,62 @@
+"""A valuation by the solver: refine until the value is good enough, and further if a Greek is not."""
+
+import numpy as np
+
+from ..common.records import kept, replaced
+from ..refinement.control import further, refine
+from ..refinement.study import Estimate
+from .march.edge import free_boundary, nearest_wall
+from .march.shared import shared_march
+from .march.study import Marches, marches_of
+from .plan.periods import Periods
+from .plan.planning import Shape, plan_of, planned_periods
+from .problem import Claim, Contact, Problem
+from .sensitivities import Solved, is_rough, valued
+from .settings import Settings
+from .valuation import Valuation, Wanted
+
+# Chosen: the most grids that the Greeks may go beyond the value's, and the most nodes × steps in one of them.
+_MOST_FURTHER, _MOST_WORK = 2, 2**23
+
+
+def solved_valuation(
+    problem: Problem, periods: Periods | None, shape: Shape, settings: Settings, wanted: Wanted
+) -> Valuation:
+    terminal = problem.terminal
+    if shape.plain and isinstance(terminal, Claim) and settings.frame == "auto" and not settings.grid:
+        march = shared_march(problem, terminal, settings.tol)
+        return valued(Solved(problem, march.power, march.control, refine(march)), wanted)
+    plan = plan_of(problem, periods or planned_periods(problem, settings), shape, settings)
+    marches = marches_of(problem, plan, settings)
+    estimate = marches.estimate()
+    found = _marched(marches, estimate, shape, wanted)
+    if wanted == Wanted.PRICE or settings.grid:
+        return found
+
+    value, error, rough = found.value, found.error, np.ones(problem.size, bool)
+    for _ in range(_MOST_FURTHER):
+        has_room = 2 * estimate.ratio <= np.minimum(marches.control.finest, np.sqrt(_MOST_WORK / marches.control.work))
+        going = has_room & is_rough(marches.problem, kept(found, rough), settings.tol)
+        if not going.any():
+            break
+        marches, estimate = kept((marches, estimate), going)
+        rough[rough.copy()], estimate = going, further(marches, estimate)
+        found = replaced(found, rough, _marched(marches, estimate, shape, wanted))
+    found.value[:], found.error[:] = value, error  # so that they are `price`'s
+    return found
+
+
+def _marched(marches: Marches, estimate: Estimate, shape: Shape, wanted: Wanted) -> Valuation:
+    problem, plan, floor = marches.problem, marches.plan, marches.problem.floor
+    edge = nearest_wall(problem) if problem.walls and wanted > Wanted.PRICE else None
+    solved = Solved(problem, plan.power, marches.control, estimate, plan.tail, edge, None if shape.plain else marches)
+    if floor is None or shape.contact != Contact.ATTACHED:
+        return valued(solved, wanted)
+
+    pays = floor.pays
+    boundary = free_boundary(pays, problem.spot, marches.control, estimate)
+    held = valued(solved._replace(edge=edge.or_nearer(boundary) if edge else boundary), wanted)
+    paid, clearance = Valuation.paid_now(pays.line(problem.spot), pays.shares, wanted), pays.side * boundary.x
+    # Where waiting costs very little, a grid's own error can lift the value off the floor everywhere.
+    lifted = (clearance == np.inf) & (held.value - paid.value < held.error - plan.tail)
+    return held.or_else(paid, clearance <= 0, (np.abs(clearance) < boundary.doubt) | lifted)
