@@ -63,17 +63,26 @@ def amounts(term: Any, j: int, force: Array, signals: Array, at: Any, half: Any,
 
 
 @helper
-def first_free(rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any) -> Any:
-    """In each lane, the first node that would rise above the obstacle if the boundary were on it; and the last such."""
-    zero, first, held, before = everywhere(0.0), everywhere(1.0), everywhere(1.0), end
-    one_less_force, other_less_force = one[0] - one[1], other[0] - other[1]
-    for i in range(1, len(rests) - 1):
-        free = load(rests, i) + load(carries, max(i, steady)) * before
-        held = where_positive(free - _sum(shapes, i, one_less_force, other_less_force), zero, held)
-        if not any_larger(held, zero):
-            return first, i
-        first, before = first + held, _sum(shapes, i, one[0], other[0])
-    return first, len(rests) - 1
+def first_free(rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any, low: int) -> Any:
+    """In each lane, the first node that would rise above the obstacle if the boundary were on it.
+
+    Also the least and the most of those. Before `low` every lane was in contact, so none is freed there out of turn.
+    """
+    zero, held, less_force = everywhere(0.0), everywhere(1.0), (one[0] - one[1], other[0] - other[1])
+    i, way, first = low, -1, zero
+    while i < len(rests) - 1:
+        before = _sum(shapes, i - 1, one[0], other[0]) if i > 1 else end
+        rise = load(rests, i) + load(carries, max(i, steady)) * before - _sum(shapes, i, less_force[0], less_force[1])
+        if way < 0 and (i == 1 or not any_larger(rise, zero)):
+            low, way, first = i, 1, everywhere(i)
+        if way > 0:
+            held = where_positive(rise, zero, held)
+            if not any_larger(held, zero):
+                break
+            first += held
+            low += not any_larger(everywhere(1.0), held)
+        i += way
+    return first, low, i
 
 
 @helper
@@ -101,35 +110,39 @@ def substitute_from_contact(
     carries: Array,
     steady: int,
     shapes: Any,
-    one: Any,
-    other: Any,
+    terms: Any,
     end: Any,
     onward: Any,
+    low: int,
     keep: bool,
 ) -> Any:
-    """Find the boundary, and substitute from it. Returns its place.
+    """Find the boundary, from node `low`, and substitute from it. Returns its place, and the next step's `low`.
 
     `z` is taken `onward` times as far again as the implicit half took it. If asked, `rests` keeps the level itself.
     """
+    one, other = terms
     g = one[0] + other[0]
     level = larger(end, g)
     store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), one[2] + other[2]))
     store(rests, 0, level)
-    first, latest = first_free(rests, carries, steady, shapes, one, other, level)
+    first, earliest, latest = first_free(rests, carries, steady, shapes, one, other, level, low)
     place, value = at_the_boundary(rests, carries, steady, shapes, one, other, level, first)
 
-    for i in range(1, latest + 1):
+    for i in range(1, earliest):
+        store(z, i, _sum(shapes, i, one[2], other[2]))
+    for i in range(earliest, latest + 1):
         value = where_positive(i - first, load(rests, i) + load(carries, max(i, steady)) * value, value)
         free = value + onward * (value - load(z, i))
         store(z, i, where_positive(first - i, _sum(shapes, i, one[2], other[2]), free))
-        if keep:
-            store(rests, i, where_positive(first - i, _sum(shapes, i, one[0], other[0]), value))
+        store(rests, i, value)
     for i in range(latest + 1, len(z)):
         value = load(rests, i) + load(carries, max(i, steady)) * value
         store(z, i, value + onward * (value - load(z, i)))
         if keep:
             store(rests, i, value)
-    return place
+    for i in range(1, keep * latest):
+        store(rests, i, where_positive(first - i, _sum(shapes, i, one[0], other[0]), load(rests, i)))
+    return place, max(earliest - 1, 1)
 
 
 @helper

@@ -161,7 +161,7 @@ def _march(
         for k in range(3 * count):
             store(mixing, k, fetch(end_weights, (k % 3, k // 3, first)))
         if front is not None:
-            terms = tabulate(front, 0, first, shapes[0]), tabulate(front, 1, first, shapes[1])
+            terms, low = (tabulate(front, 0, first, shapes[0]), tabulate(front, 1, first, shapes[1])), 1
         for i in range(n + 1):
             store(old, i, fetch(u, (i, first)))
         for step in range(begin, end):
@@ -182,7 +182,9 @@ def _march(
                 one = amounts(terms[0], 0, front[2], signals, at, half, following)
                 other = amounts(terms[1], 1, front[2], signals, at, half, following)
                 keep = len(history) > 0
-                place = substitute_from_contact(old, rests, carries, steady, shapes, one, other, left[1], onward, keep)
+                place, low = substitute_from_contact(
+                    old, rests, carries, steady, shapes, (one, other), left[1], onward, low, keep
+                )
                 if any_larger(finished, everywhere(0.0)):
                     deliver(front[3], (first,), where_positive(finished, place, fetch(front[3], (first,))))
             elif obstacle is not None:

@@ -43,6 +43,7 @@ MESH = np.dtype(
         ("resolves", float),
         ("floor_cash", float),
         ("floor_shares", float),
+        ("contact", float),  # about what part of it lies on the floor. Lanes that are alike in that are quicker.
         ("at_zero", float),  # the value at a spot of 0 just before the period's end; NaN if no jump can get there
         # The rest are for the first node and the last. Far out, V is the line in S through its values at two probes.
         ("wall", float, 2),  # what a wall there pays; NaN if there is none
@@ -85,6 +86,7 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
         meshes["wall"] = np.where(backward, paid[::-1], paid).transpose(1, 2, 0)
     if floor:
         meshes["floor_cash"], meshes["floor_shares"] = floor.pays.cash, floor.pays.shares
+        meshes["contact"] = _part_in_contact(floor.pays, problem.spot, plan.spans, ends)
 
     # A far end leans on the node before it. Restart after restart that is unstable, unless heat crosses a cell in each.
     cell = windows.width / first.nx
@@ -95,6 +97,12 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
         meshes["probed"] = claim(problem.spot * np.exp(probes)).transpose(1, 2, 0)
         meshes["at_zero"] += claim.cash * (claim.side < 0)
     return meshes
+
+
+def _part_in_contact(floor: Claim, spot: Array, span: Span, ends: Array) -> Array:
+    """Contact begins where the floor pays and waiting costs, and by mid-life its boundary is a deviation deeper."""
+    depth = np.fmax(floor.side * np.log(span.interest / span.payout), 0) + span.deviation
+    return (np.log(floor.edge / spot) + floor.side * depth - ends[0]) / (ends[1] - ends[0])
 
 
 def _probes(plan: Plan, ends: Array, cell: Array) -> Array:
@@ -115,7 +123,7 @@ def refined(first: Records, ratios: Array) -> Records:
     source, ratio = period * size + column, ratios.take(column, axis=1, mode="clip")
     nx, nt = np.rint(ratio * flat["nx"][source]).ravel(), np.rint(ratio * flat["nt"][source]).ravel()
     stage = (2 * flat["after"] + flat["restarts"])[source] + 0 * ratio
-    order = np.lexsort((nt, nx, stage.ravel()))
+    order = np.lexsort(((flat["contact"][source] + 0 * ratio).ravel(), nt, nx, stage.ravel()))
     grid, which = np.divmod(order, len(source))
     meshes, column = flat.take(source[which]), column[which]
     meshes["column"], meshes["slot"], meshes["nx"], meshes["nt"] = column, grid * size + column, nx[order], nt[order]

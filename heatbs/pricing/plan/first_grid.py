@@ -10,7 +10,7 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask, Real
 from ...refinement.study import SLACK, Regularity, round_up
 from ..problem import Contact, Problem
-from ..settings import DEFAULT_TOL, Grid
+from ..settings import Grid
 from .details import at_next, has_step, is_cut_off, is_uniform, kink_width, layer_width
 from .planning import Plan
 from .spacing import Spacing
@@ -22,14 +22,17 @@ _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
-_FRONT_NX, _NX_BY_TOL = (16, 64), 0.3
+# Under a floor, the estimate from three grids is about this times the deviation and the carry, over the first one's
+# nodes cubed. Those are held within the second.
+_CUBIC_ERROR, _FRONT_NX = 0.11, (12, 96)
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
+_RUNGS_UNDER_A_FLOOR = 4  # sizes in a doubling, for one period. More waste less of each grid, but leave lanes empty.
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
 _LEAST_TILT, _NODES_A_LOG = 0.25, 1.5
 
 STEPS, _LEAST_STEPS = 8, 2  # for a whole life, and for any period
 _SHARING = 0.4  # a period's share of the steps is this power of its share of the deviation
-_OBSTACLE_STEPS, _DATED_STEPS = 8, 6  # with an obstacle, for a life of one period and of several
+_OBSTACLE_STEPS, _DATED_STEPS = 6, 6  # with an obstacle, for a life of one period and of several
 _LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
 _STEPS_A_CELL = 3.0  # with an obstacle, for each cell in the period's deviation; or gamma rings
 _STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
@@ -65,7 +68,7 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
     stepped = has_step(problem, plan)
     sharp = stepped & is_cut_off(plan)
     nx = np.maximum(needed, np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted))
-    nx = round_up(np.minimum(nx, _FIRST_NX))
+    nx = round_up(np.minimum(nx, _FIRST_NX), _RUNGS_UNDER_A_FLOOR if plan.obstacle and len(nx) == 1 else 2)
 
     steps = np.where(real, _needed_steps(problem, plan, tilt, layer), 1)
     nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(plan, nx)), _FIRST_NT))
@@ -100,12 +103,13 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
 
 
 def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
-    """Under a floor the work is in the finest grid, so the first is chosen for the third to be about that."""
+    """Under a floor the work is in the finest grid, so the first is chosen for the third to be enough, as a rule."""
     if not plan.obstacle:
         return LEAST_NX
-    nx = LEAST_NX * (DEFAULT_TOL / (tol * problem.allowance)) ** _NX_BY_TOL
+    size = plan.deviation + np.maximum(np.abs(plan.spans.interest[0]), np.abs(plan.spans.payout[0]))
+    nx = np.cbrt(_CUBIC_ERROR * size / (tol * problem.allowance))
     return np.where(
-        plan.periods.last > 0, _LEAST_DATED_NX, round_up(np.minimum(np.maximum(nx, _FRONT_NX[0]), _FRONT_NX[1]))
+        plan.periods.last > 0, _LEAST_DATED_NX, np.ceil(np.minimum(np.maximum(nx, _FRONT_NX[0]), _FRONT_NX[1]))
     )
 
 
