@@ -271,6 +271,11 @@ def slope_at_a_hit(paid: sp.Expr) -> sp.Expr:
     return r * paid / ((r - q) * H)
 
 
+def best_wait() -> sp.Expr:
+    """When a put on a known path is worth most, if that is at neither end of its life."""
+    return log(r * E / (q * S)) / (r - q)
+
+
 def _known_path() -> Iterator[Part]:
     yield Heading("With no volatility")
     paid, wait = sp.symbols("rho s", positive=True)
@@ -280,6 +285,12 @@ def _known_path() -> Iterator[Part]:
         at(Derivative(V(S), S), {S: H}),
         slope_at_a_hit(paid),
         {V(S): paid * exp(-r * wait), wait: log(H / S) / (r - q)},
+    )
+    yield Step(
+        "What exercise pays after a wait s, discounted, is stationary only once. So the best time is then, or at an end.",
+        at(Derivative(f(wait), wait), {wait: best_wait()}) / (r * E * exp(-r * best_wait())),
+        0,
+        {f(wait): terms(E * exp(-r * wait), -S * exp(-q * wait))},
     )
     yield Step(
         "Theta has lost its term in gamma. So charm, its slope, needs only delta and gamma.",

@@ -116,6 +116,10 @@ def in_contact() -> tuple[sp.Expr, sp.Expr]:
     return terms(1, -((1 - p) ** 2) / 2), p**2 / 2
 
 
+def felt_by_free_row() -> sp.Expr:
+    return times(in_contact()[1], f(2 * p / 3))
+
+
 def _hats() -> Iterator[Part]:
     yield Heading("Each row's share of it")
     curvature = Derivative(f(x), x, 2)
@@ -133,6 +137,21 @@ def _hats() -> Iterator[Part]:
         last,
     )
     yield Step("And so is this much of the hat at 1, whose node is free.", Integral(x, (x, 0, p)), first)
+    sloping = {f(x): polynomial(1)}
+    yield Step(
+        "If the force has a slope, each part feels it at its centroid. For the half hat left of a node, that is a "
+        "third of a cell before it.",
+        Integral((1 + x) * f(x), (x, -1, 0)),
+        f(-sp.Rational(1, 3)) / 2,
+        sloping,
+    )
+    yield Step("For the first free row it is at ⅔p.", Integral(x * f(x), (x, 0, p)), felt_by_free_row(), sloping)
+    yield Step(
+        "And the two rows together feel the cut cell's force at ½p, which an estimate of p gives closely enough.",
+        terms(Integral((1 - x) * f(x), (x, 0, p)), Integral(x * f(x), (x, 0, p))),
+        p * f(p / 2),
+        sloping,
+    )
     gap = {w(x): F * (x - p) ** 2 / 2}
     yield Step(
         "The gap w = u − g obeys w_τ = w_xx − f beyond the boundary. Under a constant force F it can stand still, as a "
@@ -237,6 +256,12 @@ def newtons_step() -> sp.Expr:
     return -over(slope, curvature)
 
 
+def distance_from_loss() -> sp.Expr:
+    """To a boundary where the gap w has the curvature J, from a point at which w and its slope are known."""
+    slope = Derivative(w(d), d)
+    return over(6 * w(d), terms(slope, sp.sqrt(terms(slope**2, 6 * J * w(d)))))
+
+
 def _near_the_spot() -> Iterator[Part]:
     yield Heading("A boundary beside the spot")
     paid = terms(cash * exp(-b * x), shares * S * exp((1 - b) * x))
@@ -247,6 +272,19 @@ def _near_the_spot() -> Iterator[Part]:
         at(newtons_step(), {x: 0}),
         terms(d, over(3 * a[3] * d**2, terms(J, -6 * a[3] * d))),
         {w(x): terms(*paid.args, J * (x - d) ** 2 / 2, a[3] * (x - d) ** 3)},
+    )
+    root = distance_from_loss()
+    yield Step(
+        "Where a march has no boundary between nodes, a search uses the gap at a distance d. Its cubic term cancels "
+        "from this, which leaves a quadratic in d.",
+        terms(3 * w(d), -d * Derivative(w(d), d)),
+        J * d**2 / 2,
+        {w(d): terms(J * d**2 / 2, a[3] * d**3)},
+    )
+    yield Step(
+        "This is its root, in a form that does not cancel.",
+        terms(J * root**2 / 2, root * Derivative(w(d), d)),
+        3 * w(d),
     )
 
 

@@ -1,6 +1,6 @@
 """`python -m tests.benchmarks [NAME ...]` prints the performance table.
 
-The name `picture` redraws the plot, and `coverage` prints a table of its own, on the error estimate.
+The name `picture` redraws the plot, and `coverage`, `wide` and `greeks` print tables of the error estimates.
 """
 
 import sys

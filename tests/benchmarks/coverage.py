@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import heatbs as hb
-from tests.support import quadrature, quantlib, shapes
+from tests.support import integral, quadrature, quantlib, shapes
 from tests.support.books import (
     dividend_book,
     mixed_book,
@@ -23,7 +23,7 @@ from tests.support.books import (
 
 HEADER = ("book", "tol", "contracts", "within `.error`", "silent misses", "warn", "median error / allowed", "reference")
 TOLS = (1e-4, 1e-5, 1e-6)
-FINER = 1e-7
+FINER = 3e-8
 
 
 def oracle(values, accuracy):
@@ -40,7 +40,7 @@ def finer(book):
 REFERENCES = {
     "the formula": oracle(lambda *book: hb.closed_form(*book).value, 1e-14),
     "QuantLib's formulas": oracle(quantlib.barrier_values, 1e-11),
-    "QuantLib's QdFp": oracle(quantlib.american_values, 2e-8),
+    "the integral equation": oracle(integral.values, 1e-11),
     "quadrature": oracle(quadrature.values, 1e-11),
     f"heatbs at tol {FINER:.0e}": finer,
     "the direct solver, stored": lambda case: case,
@@ -64,11 +64,23 @@ def with_cash(book, seed):
     return with_terms(book, dividend_yield=0.0, dividends=random_dividends(book, seed=seed))
 
 
+def two_boundaries(n, seed):
+    """Puts whose yield is below a negative rate."""
+    book = standard_book(n, seed, exercise="american")
+    rate = -book[1].rate / 4
+    return with_terms(book, rate=rate, dividend_yield=rate - book[1].dividend_yield)
+
+
+def knock_outs(n, seed):
+    book = mixed_book(n, seed, exercise="american")
+    return with_terms(book, barrier=random_barrier(book, ["lower"], seed=seed + 100))
+
+
 def books():
     """A name, its batches, and its reference. The seeds are not those of the tests."""
     yield "standard Europeans", [mixed_book(4096, 1001)], "the formula"
-    yield "standard Americans", [standard_book(2048, 1002, exercise="american")], "QuantLib's QdFp"
-    yield "the wide book", [wide_book(1024, 1003)], "QuantLib's QdFp"
+    yield "standard Americans", [standard_book(2048, 1002, exercise="american")], "the integral equation"
+    yield "the wide book", [wide_book(1024, 1003)], "the integral equation"
     yield "barriers: up, down and double", barriers(256, 1004), "QuantLib's formulas"
     yield "Bermudans, 3 dates a year", [bermudans(128, 1007, 3)], "quadrature"
     yield "Bermudans, monthly", [bermudans(48, 1008, 12)], "quadrature"
@@ -77,6 +89,8 @@ def books():
     yield "the dividend book", [dividend_book(128, 1011)], f"heatbs at tol {FINER:.0e}"
     calls = standard_book(256, 1012, "call", exercise="american")
     yield "American calls with cash dividends", [with_cash(calls, 2012)], "quadrature"
+    yield "Americans with two boundaries", [two_boundaries(128, 1013)], f"heatbs at tol {FINER:.0e}"
+    yield "American knock-outs", [knock_outs(128, 1014)], f"heatbs at tol {FINER:.0e}"
     yield "shaped curves", shapes.stored(), "the direct solver, stored"
 
 
@@ -92,10 +106,10 @@ def judge(option, market, exact, slack, tol):
     return np.column_stack([error - slack <= result.error, ~(met | warned), warned, error / allowed])
 
 
-def rows():
-    for name, batches, reference in books():
+def rows(chosen=books, tols=TOLS):
+    for name, batches, reference in chosen():
         solved = [REFERENCES[reference](batch) for batch in batches]
-        for tol in TOLS:
+        for tol in tols:
             covered, missed, warned, share = np.vstack([judge(*batch, tol) for batch in solved]).T
-            counts = len(share), f"{covered.mean():.1%}", int(missed.sum()), int(warned.sum())
+            counts = len(share), f"{covered.mean():.2%}", int(missed.sum()), int(warned.sum())
             yield name, f"{tol:.0e}", *counts, f"{np.median(share):.2g}", reference

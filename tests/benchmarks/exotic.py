@@ -1,23 +1,24 @@
-"""The standard book with a barrier, and with cash dividends, against QuantLib's finite differences."""
+"""The standard book with a barrier, and the dividend book, against QuantLib's finite differences."""
+
+from functools import partial
 
 import QuantLib as ql
 
 import heatbs as hb
 from tests.support import quantlib
-from tests.support.books import standard_book, with_terms
+from tests.support.books import dividend_book, standard_book
 
 from .race import best_heatbs, best_peer, grids, race
 
-LEVEL, CASH = 135.0, 1.0
-TIMES = [days / 365 for days in (91, 273, 456, 638)]
+LEVEL = 135.0
 
 
 def up_and_out(payoff, expiry):
     return ql.BarrierOption(ql.Barrier.UpOut, LEVEL, 0.0, payoff, ql.EuropeanExercise(expiry))
 
 
-def with_dividends(process, *grid):
-    schedule = ql.DividendVector([quantlib.date(t) for t in TIMES], [CASH] * len(TIMES))
+def with_dividends(dividends, process, *grid):
+    schedule = ql.DividendVector([quantlib.date(each.time) for each in dividends], [each.cash for each in dividends])
     return ql.FdBlackScholesVanillaEngine(process, schedule, *grid)
 
 
@@ -29,8 +30,8 @@ def rows():
     yield race("Up-and-out at 1e-3, QuantLib's grid", ours, peer)
 
     # There is no formula. The reference is a far finer solve, which the peer confirms by converging to it.
-    book = with_terms(standard_book(4096, exercise="american"), dividends=[hb.Dividend(t, CASH) for t in TIMES])
+    book = dividend_book(2048)
     exact, contracts = hb.price(*book, tol=3e-7).value, quantlib.contracts(*book)[:32]
-    peer = best_peer(contracts, quantlib.american, grids(with_dividends), exact, 1e-3)
+    peer = best_peer(contracts, quantlib.american, grids(partial(with_dividends, book[1].dividends)), exact, 1e-3)
     ours = best_heatbs(*book, exact, 1e-3)
-    yield race("American with cash dividends at 1e-3, QuantLib's grid", ours, peer)
+    yield race("The dividend book at 1e-3, QuantLib's grid", ours, peer)

@@ -7,13 +7,21 @@ import QuantLib as ql
 from matplotlib.figure import Figure
 
 import heatbs as hb
-from tests.support import quantlib
+from tests.support import integral, quantlib
 from tests.support.books import standard_book
 
 from .race import Run, best_time, run_heatbs, run_peer
 
 PATH = Path(__file__).parents[2] / "docs/images/performance.png"
-SCHEMES = [(3, 1, 3, 7), (5, 2, 5, 15), (7, 2, 7, 27), (15, 4, 10, 51), (25, 5, 13, 81), (35, 8, 16, 121)]
+SCHEMES = [
+    (3, 1, 3, 7),
+    (5, 2, 5, 15),
+    (7, 2, 7, 27),
+    (15, 4, 10, 51),
+    (25, 6, 7, 35),
+    (51, 10, 13, 81),
+    (121, 20, 24, 151),
+]
 
 
 def draw(ax, label, runs, style):
@@ -39,8 +47,8 @@ def rows():
     left.axvline(formula.seconds * 1e6, color="0.3", linestyle="--", label="the formula, with Greeks")
 
     book = standard_book(1024, exercise="american")
-    exact, contracts = quantlib.american_values(*book), quantlib.contracts(*book)
-    draw(right, "heatbs", [run_heatbs(*book, exact, tol) for tol in (1e-4, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7)], "C0o-")
+    exact, contracts = integral.values(*book), quantlib.contracts(*book)
+    draw(right, "heatbs", [run_heatbs(*book, exact, tol) for tol in (1e-4, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8)], "C0o-")
     sizes = [(200 * 2**i, 50 * 2**i) for i in range(6)]
     draw(right, "QuantLib, finite differences", on_grids(book, quantlib.american, exact, sizes), "C1s-")
     engines = (

@@ -8,7 +8,8 @@ import pde
 from scipy.integrate import solve_ivp
 
 from heatbs import heat
-from heatbs.heat.core.kernel import Ends, March, Obstacle
+from heatbs.heat.core.front import Front
+from heatbs.heat.core.kernel import Ends, March
 
 from .race import Run, best_time, race
 
@@ -67,8 +68,9 @@ def kernel_row(name, obstacle):
     nx, nt, batch = 512, 256, 64
     start = np.tile(np.maximum(1 - np.exp(np.linspace(-0.5, 0.5, nx + 1)), 0)[:, None], batch)
     ends, floor = Ends(np.ones((1, 3, 1)), far=np.ones(1), weights=np.zeros((3, 1, 1))), None
-    if obstacle:
-        floor = Obstacle(weights=np.array([[1], [-np.exp(-0.5)]]), growth=np.array([[1], [np.exp(1 / nx)]]))
+    if obstacle:  # a put's, with half of the nodes in contact
+        weights, slopes = np.array([[1], [-np.exp(-0.5)]]), np.array([[0], [1 / nx]])
+        floor = Front(weights, slopes, np.array([[[1e-3], [0]]]), np.empty(batch))
     seconds = best_time(
         lambda: March(np.full(nt, 0.5), np.ones((nt, batch)), ends, order=4, obstacle=floor)(start.copy()), 200
     )
@@ -84,4 +86,4 @@ def rows():
     peer = fastest(((f"{nx} cells, LSODA", partial(with_scipy, nx, rtol)) for nx, rtol in sizes))
     yield race("sin πx at 1e-5, SciPy's `solve_ivp`", ours, peer)
     yield kernel_row("The kernel", obstacle=False)
-    yield kernel_row("The kernel with an obstacle", obstacle=True)
+    yield kernel_row("The kernel with a free boundary", obstacle=True)

@@ -13,10 +13,14 @@ from derivations.ch10_numerics import P, once, sliding_scheme, theta, w
 from derivations.ch12_early_exercise import b, gamma, p, rho
 from heatbs.heat.core import front, kernel
 from heatbs.heat.core.front import Front
+from heatbs.heat.core.jit import compiled
+from heatbs.heat.core.lanes import everywhere, lane
 from heatbs.heat.core.smoothing import CutExponentials
+from heatbs.pricing.exercise_search import _stepped
 from heatbs.pricing.march.edge import free_boundary
 from heatbs.pricing.march.raising import raising
 from heatbs.pricing.problem import Claim
+from heatbs.pricing.valuation import Valuation
 from heatbs.refinement.richardson import third_order
 from heatbs.refinement.study import Control, Estimate, Reading
 from heatbs.symbolic.letters import S, V, q, r, sigma, t, x
@@ -191,3 +195,36 @@ def test_the_obstacle_is_raised_by_the_mean_loss():
     point = {h: 0.02, sigma: 0.3, r: 0.07, q: 0.02, derived.cash: 100, derived.shares: -1, S: 83}
     cash, shares = raising.py_func(mesh)
     assert cash + 83 * shares == exactly(derived.raising().subs(derived.J, derived.curvature_jump()).subs(point))
+
+
+@pytest.mark.parametrize("residual", [-0.2, -1.1])
+def test_the_first_free_row_feels_a_sloping_force_at_its_centroid(residual):
+    def force(cells):
+        return 2 + 0.3 * cells
+
+    @compiled
+    def cut(found, residual, before, after):
+        part, lift = front.cut_cell(everywhere(0.8), everywhere(residual), everywhere(before), everywhere(after))
+        found[0], found[1] = lane(part, 0), lane(lift, 0)
+
+    cut(found := np.empty(2), residual, force(-1 / 3) / 2, force(2 / 3) / 2)
+    assert found[1] == exactly(derived.felt_by_free_row().replace(derived.f, force).subs(p, found[0]))
+
+
+def test_a_search_steps_to_the_root_of_the_loss():
+    boundary, jump, cubic = 80.0, 0.04, -3e-4
+
+    def solved(_, y, __):
+        distance = 100 * np.exp(-y) - boundary
+        loss, slope = jump * distance**2 / 2 + cubic * distance**3, jump * distance + 3 * cubic * distance**2
+        return Valuation(np.array([100 - 100 * np.exp(-y) + loss, slope - 1]), np.zeros((2, 1)))
+
+    holder = SimpleNamespace(
+        claim=Claim(100.0, -1.0, 100.0, -1.0), sudden=np.array([False]), jump=SimpleNamespace(keep=1), settings=None
+    )
+    holder.spot, holder.width, holder.solved = lambda y: 100 * np.exp(-y), lambda _: 0.2, solved
+    holder.curvature = lambda y: jump * holder.spot(y) ** 2
+    found = _stepped(holder, np.log([100 / 80.3]), np.zeros(1), 0.25, 0.0)
+    assert holder.spot(found.depth) == exactly([boundary])
+    gap = {derived.w(derived.d): jump * derived.d**2 / 2 + cubic * derived.d**3, derived.J: jump}
+    assert float(derived.distance_from_loss().subs(gap).doit().subs(derived.d, 3)) == exactly(3)

@@ -143,3 +143,11 @@ def test_an_american_mesh_ends_just_past_the_perpetual_boundary(kind, sign, inte
     near, far = (window.high, window.low) if sign > 0 else (window.low, window.high)
     perpetual = np.log(boundary / spot)
     assert near == exactly(perpetual + (perpetual - far) / 16)
+
+
+@pytest.mark.parametrize("interest", [0.02, hb.Curve([50.0], [0.02])], ids=["constant", "curve"])
+def test_the_best_time_on_a_known_path(interest):
+    wait = float(derived.best_wait().subs({r: 0.02, q: 0.09, E: 100, S: 60}))
+    found = hb.greeks(hb.Option("put", 100, 30.0, "american"), hb.Market(60, interest, 0.0, 0.09))
+    assert found.value == exactly(100 * np.exp(-0.02 * wait) - 60 * np.exp(-0.09 * wait))
+    assert abs(found.delta + np.exp(-0.09 * wait)) <= found.errors.delta

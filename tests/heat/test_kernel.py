@@ -5,7 +5,9 @@ import pytest
 from scipy.linalg import solve_banded
 
 from heatbs.heat.core import kernel
+from heatbs.heat.core.jit import compiled
 from heatbs.heat.core.kernel import MASS, Ends, March, Obstacle
+from heatbs.heat.core.lanes import deliver, exponential, fetch
 
 
 def plain_step(u, theta, ratio, slide, order, rows, values, source):
@@ -75,7 +77,7 @@ def test_any_pattern_of_contact_is_solved_exactly(order, roughness, nx, batch):
     ends = Ends(rng.normal(size=(nt, 2, batch)), rng.uniform(0, 0.9, (nt, 2, 3, batch)))
     growth = np.exp(rng.normal(size=(2, batch)) / nx)
     table, wait = roughness * rng.normal(size=(nt, nx + 1, batch)), rng.choice([0.0, 0, 1, 2], batch)
-    obstacle = Obstacle(table, rng.normal(size=(2, batch)), growth, wait)
+    obstacle = Obstacle(table, rng.normal(size=(2, batch)), np.log(growth), wait)
     g = table + ((obstacle.weights * ends.signals)[:, :, None] * growth[:, None] ** nodes).sum(axis=1)
     g = np.where(np.arange(nt)[:, None, None] < wait, -1e3, g)
 
@@ -99,3 +101,16 @@ def test_each_problem_stops_after_its_own_steps_even_across_bursts(obstacle, mon
             alone := start[:, [c]].copy()
         )
         np.testing.assert_array_equal(together[:, [c]], alone)
+
+
+def test_the_lanes_exponential_is_right_to_rounding():
+    @compiled
+    def exponentials(table):
+        for row in range(len(table)):
+            deliver(table, (row, 0), exponential(fetch(table, (row, 0))))
+
+    powers = np.r_[np.random.default_rng(0).uniform(-700, 700, 993), np.linspace(-1, 1, 1001), -1e4, np.nan].reshape(
+        -1, 4
+    )
+    exponentials(found := powers.copy())
+    np.testing.assert_allclose(found, np.exp(powers), rtol=6e-16)

@@ -4,18 +4,58 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from tests.support import quadrature, quantlib
-from tests.support.books import assert_honest, mixed_book, random_dividends, with_terms
+from tests.support import integral, quadrature, quantlib
+from tests.support.books import assert_honest, mixed_book, random_dividends, wide_book, with_terms
 from tests.support.marks import EXTREME_TERMS
 
 PUT, MARKET = hb.Option("put", 100, 1.0, "american"), hb.Market(100, 0.05, 0.2)
 
 
 def test_americans_against_an_integral_equation():
-    book = mixed_book(400, seed=11, exercise="american")
-    exact = quantlib.american_values(*book)
+    book = mixed_book(200, seed=11, exercise="american")
+    exact = integral.values(*book)
+    for tol in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
+        assert_honest(book, exact, tol, slack=1e-11)
+
+
+def test_the_wide_book_against_an_integral_equation():
+    book = wide_book(400, seed=14)
+    exact = integral.values(*book)
     for tol in (1e-4, 1e-5, 1e-6, 1e-7):
-        assert_honest(book, exact, tol, slack=1e-10)
+        assert_honest(book, exact, tol, slack=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("kind", "spot", "expiry", "rate", "dividend_yield", "vol", "tol"),
+    [
+        ("put", 65, 2.73, 0.051, 0.001, 0.45, 1e-5),  # 39.149059, with the boundary between two nodes beside it
+        ("call", 180, 13.1, 0.0117, 0.0999, 0.668, 1e-6),  # the boundary is at the perpetual one, where the mesh ends
+        ("call", 132.9, 28.323, 0.036271, 0.064908, 0.24211, 1e-6),  # it stands still, so three grids can agree
+        ("put", 130.87, 22.98, 0.045477, 0.094673, 0.23209, 1e-6),
+        ("put", 159.68, 18.393, 0.0063955, 0.090763, 0.76828, 1e-5),  # a deviation is far wider than the bend
+    ],
+)
+def test_hard_americans(kind, spot, expiry, rate, dividend_yield, vol, tol):
+    book = hb.Option(kind, 100, expiry, "american"), hb.Market(spot, rate, vol, dividend_yield)
+    assert_honest(book, integral.values(*book), tol)
+
+
+def test_a_spot_on_a_boundary_that_is_rushing_in():
+    """A dividend keeps the put alive until the strike's interest outweighs it. Then all low spots turn at once."""
+    market = replace(MARKET, spot=np.array([69.9546, 69.9855, 70.1]), dividends=[hb.Dividend(0.2, 1)])
+    found = hb.price(replace(PUT, expiry=0.7), market)
+    assert np.abs(found.value - hb.price(replace(PUT, expiry=0.7), market, tol=1e-7).value).max() <= 1e-4
+
+
+def test_an_american_does_not_depend_on_its_batch():
+    option, market = book = wide_book(40, seed=15)
+    together = hb.greeks(*book, second_order=True)
+    for i in (0, 17, 39):
+        terms = (term[i] for term in (market.spot, market.rate, market.vol, market.dividend_yield))
+        alone = hb.greeks(
+            hb.Option(option.kind[i], 100, option.expiry[i], "american"), hb.Market(*terms), second_order=True
+        )
+        assert (alone.value, alone.gamma, alone.volga) == (together.value[i], together.gamma[i], together.volga[i])
 
 
 def test_two_grids_that_agree_by_chance_in_a_moving_frame():

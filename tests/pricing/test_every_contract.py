@@ -111,7 +111,7 @@ def test_american_parity_is_a_pair_of_bounds_that_can_fail(monkeypatch):
     for gap in (-2.1, 5):
 
         def apart(problem, *_, gap=gap):
-            return Valuation.of(8 + gap * problem.terminal.side / 2, 1e-4)
+            return Valuation(8 + gap * problem.terminal.side[None] / 2, np.full((1, 1), 1e-4))
 
         monkeypatch.setattr("heatbs.pricing.parity.evaluate", apart)
         assert not hb.check_parity(option, market).ok

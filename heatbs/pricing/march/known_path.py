@@ -56,20 +56,11 @@ def along_known_path(problem: Problem, wanted: Wanted) -> Valuation:
     values = np.array([value, delta, gamma, theta, zero, rho, zero, zero, charm]) + 0.0
 
     # The Greeks are those of the limit. Beside a kink they differ from it by as much as they change across it.
-    errors, bend = _PRECISION * np.abs(values), np.where(spot > 0, np.abs(near - gamma), 0)
-    step, root = bend * spot * 2 * _GAMMA_STEPS[0], np.sqrt(problem.expiry - problem.today)
-    by_theta, by_vol = np.abs(weights[1]) * spot * step, root * spot * step
-    errors += [
-        error,
-        step,
-        bend,
-        by_theta,
-        by_vol,
-        root * by_vol,
-        root * step,
-        root * by_vol,
-        np.abs(weights[1]) * spot * bend,
-    ]
+    bend, root = np.where(spot > 0, np.abs(near - gamma), 0), np.sqrt(problem.expiry - problem.today)
+    step, drift = 2 * _GAMMA_STEPS[0] * spot * bend, np.abs(weights[1]) * spot  # delta's change, and the spot's speed
+    vega = root * spot * step
+    across = [zero, step, bend, drift * step, vega, root * vega, root * step, root * vega, drift * bend]
+    errors = _PRECISION * np.abs(values) + across
     errors[0] = error
     return Valuation(values[:wanted], errors[:wanted])
 
@@ -163,13 +154,14 @@ def _best_time(problem: Problem, claim: Claim, start: _Point, end: Array) -> Arr
         point = start.at(problem, t)
         return (point.discount * claim.line(point.spot)).argmax(axis=0)
 
-    model = problem.model
-    if not model.steady:
-        return _zoom(best, start.t, end)
-    # cash·e^(−rt) + shares·S·e^(−qt) is stationary at most once, so the best time is there or at an end.
-    balance = -model.rate * claim.cash / (model.dividend_yield * claim.shares * start.spot)
-    stationary = start.t + np.log(balance) / (model.rate - model.dividend_yield)
-    times = np.array([start.t, np.fmin(np.fmax(stationary, start.t), end), end])
+    if (model := problem.model).steady:  # cash·e^(−rt) + shares·S·e^(−qt) is stationary at most once
+        balance = -model.rate * claim.cash / (model.dividend_yield * claim.shares * start.spot)
+        inner = start.t + np.log(balance) / (model.rate - model.dividend_yield)
+    else:
+        inner = _zoom(best, start.t, end)
+    # An end must be hit exactly, since what happens there is decided by comparing with it.
+    is_inside = (start.t + problem.instant < inner) & (inner < end - problem.instant)
+    times = np.array([start.t, np.where(is_inside, inner, start.t), end])
     return best(times).choose(times)
 
 
