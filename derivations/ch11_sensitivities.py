@@ -287,7 +287,7 @@ def _known_path() -> Iterator[Part]:
         {V(S): paid * exp(-r * wait), wait: log(H / S) / (r - q)},
     )
     yield Step(
-        "What exercise pays after a wait s, discounted, is stationary only once. So the best time is then, or at an end.",
+        "What exercise pays after a wait, discounted, is stationary only once. The best time is then, or at an end.",
         at(Derivative(f(wait), wait), {wait: best_wait()}) / (r * E * exp(-r * best_wait())),
         0,
         {f(wait): terms(E * exp(-r * wait), -S * exp(-q * wait))},

@@ -99,6 +99,8 @@ class Greeks(Price):
     vega: Floats
     rho: Floats
 
+    __slots__ = ("_errors",)  # so that `vars`, like `asdict`, gives only the fields
+
     @property
     def errors(self) -> GreekErrors:
         """The estimate of each Greek's error. Each is NaN in a result that was stored, or built, without them."""
@@ -106,14 +108,21 @@ class Greeks(Price):
 
     @classmethod
     def _with_errors(cls, values: Array, errors: Array, layout: Layout) -> Self:
-        """From a row for the value and for each Greek. The errors are no field, so `asdict` does not see them."""
+        """From a row for the value and for each Greek."""
         found = cls._from_rows([values[0], errors[0], *values[1:]], layout)
-        vars(found)["_errors"] = [shaped(row, layout.shape) for row in errors[1:]]
+        object.__setattr__(found, "_errors", [shaped(row, layout.shape) for row in errors[1:]])
         return found
 
     def _errors_as(self, kind: type[_Errors]) -> _Errors:
-        rows = vars(self).get("_errors") or [np.nan * self.error for _ in fields(kind)]
+        rows = getattr(self, "_errors", None) or [np.nan * self.error for _ in fields(kind)]
         return labelled(kind(*rows), labels_of(self))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**super().__getstate__(), "_errors": getattr(self, "_errors", None)}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        object.__setattr__(self, "_errors", vars(self).pop("_errors", None))
 
 
 @dataclass(frozen=True, repr=False)

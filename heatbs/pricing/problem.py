@@ -126,7 +126,7 @@ class Contact(IntEnum):
 
     NOWHERE = 0
     ATTACHED = 1  # from one free boundary on, all the way into the money
-    ANYWHERE = 2
+    ANYWHERE = 2  # or in a way that a boundary between nodes cannot follow
 
 
 class Floor(NamedTuple):

@@ -33,12 +33,14 @@ def exactly(expected):
     return pytest.approx(np.array(expected, float), rel=1e-10, abs=1e-11)
 
 
-def marched(start, implicit, ratios, signals, slopes, force, slide=0.0):
+def marched(start, implicit, ratios, signals, slopes, force, slide=0.0, far=0.0):
     """The levels, and the last one's boundary. The signals are the obstacle's two terms, and the right end's value."""
     implicit, ratios, signals, slopes, force = (
         np.array(each, float) for each in (implicit, ratios, signals, slopes, force)
     )
-    ends = kernel.Ends(signals[..., None], weights=np.array([[1.0, 1, 0], [0, 0, 1], [0, 0, 0]])[..., None])
+    ends = kernel.Ends(
+        signals[..., None], far=np.array([far]), weights=np.array([[1.0, 1, 0], [0, 0, 1], [0, 0, 1]])[..., None]
+    )
     obstacle = Front(np.ones((2, 1)), slopes[:, None], force[..., None], np.empty(1))
     levels, tables = np.empty((len(implicit), NX + 1, 1)), (implicit, ratios[:, None], ends)
     kernel.March(*tables, order=4, slide=slide * ratios[:, None], obstacle=obstacle, history=levels)(start[:, None] + 0)
@@ -85,7 +87,7 @@ def under_a_put(implicit, ratios, peclet):
     signals = TERMS * np.exp(np.outer(np.cumsum(ratios), FORCES + SLOPES * (peclet + SLOPES)))
     start = TERMS @ np.exp(np.outer(SLOPES, NODES)) + 0.02 * np.maximum(NODES - 14, 0) ** 2
     signals_and_end = np.column_stack([signals, np.full(len(ratios), start[-1])])
-    found = marched(start, implicit, ratios, signals_and_end, SLOPES, np.outer(ratios, FORCES), peclet)
+    found = marched(start, implicit, ratios, signals_and_end, SLOPES, np.outer(ratios, FORCES), peclet, far=1.0)
     return start, *found, signals[..., None] * np.exp(np.outer(SLOPES, NODES))
 
 
@@ -104,19 +106,24 @@ def test_each_row_feels_the_force_by_its_hat_as_the_boundary_moves(peclet):
     ]
     z = np.where(before >= NODES, factors @ terms[1], next_z(first, start, implicit, ratios))
     rows = left_over(second, z, implicit[1], ratios[1], peclet)
-    force = implicit[1] * ratios[1] * FORCES @ terms[1, :, last]
-    shares = [force * float(part.subs(p, place - last)) for part in derived.in_contact()]
 
+    def force(cells):
+        return implicit[1] * ratios[1] * FORCES @ (terms[1, :, last] * np.exp(SLOPES * float(cells)))
+
+    part = place - last
+    felt = float(derived.felt_by_free_row().subs(p, part).replace(derived.f, force))
     assert second[: last + 1] == exactly(terms[1].sum(axis=0)[: last + 1])
-    assert rows[last + 1 :] == exactly([shares[1], *np.zeros(NX - last - 1)])
+    assert rows[last + 2 :] == exactly(np.zeros(NX - last - 1))
+    # The code takes the force to be linear in a cell. Its curvature here is this small, and its slope 30 times more.
+    assert rows[last + 1] == pytest.approx(felt, rel=5e-4)
     if not peclet:  # the quadratic takes a row's two neighbours to have one weight, as they do on a mesh at rest
-        assert rows[last] == exactly(shares[0])
+        assert rows[last] == pytest.approx(force(-1 / 3) / 2 + force(part / 2) * part - felt, rel=5e-4)
 
 
 def test_the_step_is_continuous_as_the_boundary_crosses_a_node():
     def stepped(steepness):
         start, floor = 1 + steepness * np.maximum(NODES - 14, 0) ** 2, 1.04
-        return marched(start, [1], [4.0], [[floor, 0, start[-1]]], [0, 0], [[1 - 1 / floor, 0]])
+        return marched(start, [1], [4.0], [[floor, 0, start[-1]]], [0, 0], [[1 - 1 / floor, 0]], far=1.0)
 
     low, high = 0.02, 0.2
     node = int(stepped(low)[1])

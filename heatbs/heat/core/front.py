@@ -49,6 +49,14 @@ def tabulate(front: Any, j: int, first: int, shape: Array) -> Any:
 
 
 @helper
+def obstacle_at(terms: Any, shapes: Any, signals: Array, at: Any, i: int) -> Any:
+    step, first = at
+    return _sum(
+        shapes, i, terms[0][0] * fetch(signals, (step, 0, first)), terms[1][0] * fetch(signals, (step, 1, first))
+    )
+
+
+@helper
 def amounts(term: Any, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any) -> Any:
     """How much of a term is in g; in the force on half a hat function, by its effect on u; and in z in contact.
 

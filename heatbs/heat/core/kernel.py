@@ -17,7 +17,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.parallel import checkpoint, map_chunks, split
 from .contact import settle
-from .front import Front, amounts, substitute_from_contact, tabulate
+from .front import Front, amounts, obstacle_at, substitute_from_contact, tabulate
 from .jit import compiled, helper
 from .lanes import (
     WIDTH,
@@ -170,6 +170,9 @@ def _march(
             at, theta = (step, first), implicit[step]
             left_side, right_side = _stencils(theta, fetch(ratio, at), fetch(slide, at), mass, obstacle, front)
             at_left, at_right, before_right = _mix(mixing, count, signals, at)
+            if front is not None:  # contact can reach the right end
+                at_right = larger(at_right, obstacle_at(terms, shapes, signals, at, n))
+                before_right = larger(before_right, obstacle_at(terms, shapes, signals, at, n - 1))
             left = _end(end_rows, 0, at, load(old, 0), load(old, 1), at_left)
             right = _end(end_rows, 1, at, load(old, n), load(old, n - 1), at_right)
             right = _far_end(right, is_far, before_right, left_side)

@@ -6,6 +6,9 @@ from ...common.arrays import Array, Mask
 from ..problem import Claim, Contact, Floor, Jump, Problem
 from .contract import Contract, feature
 
+# Fitted, on shaped curves: a rate or a yield above this acts as a dividend does. Its exercise makes a kink, not a bend.
+_SPIKE = 0.3
+
 
 @feature
 def american(problem: Problem, contract: Contract) -> Problem:
@@ -29,7 +32,9 @@ def _is_attached(problem: Problem, payoff: Claim, gained: Array, lost: Array) ->
         return attached & False
     if jumps:  # under a negative yield, a put may wait for a cash dividend only at middling spots
         attached &= (payoff.side > 0) | (lost >= 0)
-    for wall in problem.walls or ():  # a holder near a rebate that beats the payoff waits for it
-        is_deep = (wall.side == payoff.side) & (wall.edge > 0) & (wall.edge < np.inf)
-        attached &= ~(is_deep & (wall.cash > payoff.line(np.where(is_deep, wall.edge, 0))))
+    for wall in problem.walls or ():  # one in the money may have a rebate worth waiting for, or cut a boundary's cell
+        attached &= (wall.side != payoff.side) | (wall.edge <= 0) | (wall.edge == np.inf)
+    if curves := problem.model.curves:
+        peaks = [each.most(problem.expiry) for each in (curves.rate, curves.dividend_yield)]
+        attached &= np.where(payoff.side < 0, *peaks) < _SPIKE
     return attached

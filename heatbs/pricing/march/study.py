@@ -33,9 +33,11 @@ _COARSE_GRID = 64
 # Measured: the least order that a fixed grid shows. Its even steps follow a free boundary badly.
 _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
-# The safety factor for each regularity. In a life of several periods the terms beyond the second are less regular,
-# under a floor and still more with a wall.
-_SAFETY, _SAFETY_WITH_DATES, _SAFETY_AT_WALLS = np.array([0.5, 0.16, 3.0, 3.0]), 0.3, 1.0
+# The safety factor for each regularity. The terms beyond the second are less regular under a floor with dates; and
+# still less for a wall with dates, or a floor with a wall or curves.
+_SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0]), 0.3, 1.0
+# What is added to it under a floor, once the frame moves this many times as far in a first step as heat spreads.
+_SAFETY_IF_OUTRUN, _OUTRUN = 1.0, 3.0
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
 _WALLED_DEVIATION, _WALLED_WIDTH = 1 / 3, 1 / 8
 
@@ -108,7 +110,6 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
     work = (first.nx * first.nt * periods.real).sum(axis=0)
     allowed = settings.tol * problem.allowance * problem.scale - plan.tail
     finest = np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work))
-    dated = _SAFETY_AT_WALLS if problem.walls else _SAFETY_WITH_DATES
     control = Control(
         allowed=allowed,
         size=problem.scale,
@@ -116,7 +117,7 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         cell=plan.windows.width[0] / first.nx[0],
         work=work,
         finest=finest,
-        safety=np.maximum(_SAFETY[first.regularity], (periods.last > 0) * dated),
+        safety=_safety(problem, plan, first),
         regularity=first.regularity,
     )
     return _marches(problem, plan, first, events_of(problem, plan), grid, control)
@@ -138,6 +139,19 @@ def _check_grid(grid: Grid, problem: Problem, periods: int) -> None:
 
 def _other_ratio(grid: Grid) -> float:
     return 0.5 if min(grid.nx, grid.nt) >= _COARSE_GRID else 2
+
+
+def _safety(problem: Problem, plan: Plan, first: FirstGrid) -> Array:
+    dated, safety = plan.periods.last > 0, _SAFETY[first.regularity]
+    if not plan.obstacle:
+        return np.maximum(safety, (dated & bool(problem.walls)) * _SAFETY_IF_IRREGULAR)
+    is_simple = problem.model.steady and not problem.walls
+    safety = np.maximum(safety, dated * _SAFETY_WITH_DATES if is_simple else _SAFETY_IF_IRREGULAR)
+    # A boundary that moves further in a step than heat spreads has no error in k² yet, so extrapolation overshoots.
+    outrun = np.abs(problem.life.shift(plan.alpha)) / (
+        plan.deviation * np.sqrt(first.nt.sum(axis=0, where=plan.periods.real))
+    )
+    return safety + _SAFETY_IF_OUTRUN * np.minimum(outrun / _OUTRUN, 1)
 
 
 def _smooth_length(problem: Problem, plan: Plan) -> Array:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import PPoly
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index
 from ...common.errors import InputError
 from ...common.hints import Function
 from ...common.panels import DEGREE, fit, inside, sampled, smooth_panels
@@ -42,10 +42,18 @@ class Piecewise:
 
     def least(self, end: Array) -> Array:
         """Its least value up to the end. A dip below 0 that is lost in the rounding of its integral counts as 0."""
-        edges = self.value.x
-        lows = self.value(inside(edges[:-1], edges[1:], 2 * DEGREE)).min(axis=0)
-        lows = np.where(lows * np.diff(edges) > -_UNFELT_DIP, np.maximum(lows, 0), lows)
-        return np.minimum.accumulate(lows)[np.clip(edges.searchsorted(end) - 1, 0, len(lows) - 1)]
+        lows = self._samples().min(axis=0)
+        lows = np.where(lows * np.diff(self.value.x) > -_UNFELT_DIP, np.maximum(lows, 0), lows)
+        return np.minimum.accumulate(lows)[self._panel(end)]
+
+    def most(self, end: Array) -> Array:
+        return np.maximum.accumulate(self._samples().max(axis=0))[self._panel(end)]
+
+    def _samples(self) -> Array:
+        return self.value(inside(self.value.x[:-1], self.value.x[1:], 2 * DEGREE))
+
+    def _panel(self, end: Array) -> Index:
+        return self.value.x[1:-1].searchsorted(end)
 
     def knots(self, area: float) -> Array:
         """Times between which it is within this `area` of one polynomial."""

@@ -32,7 +32,8 @@ _LEAST_TILT, _NODES_A_LOG = 0.25, 1.5
 
 STEPS, _LEAST_STEPS = 8, 2  # for a whole life, and for any period
 _SHARING = 0.4  # a period's share of the steps is this power of its share of the deviation
-_OBSTACLE_STEPS, _DATED_STEPS = 6, 6  # with an obstacle, for a life of one period and of several
+# With an obstacle, for a life of one period and of several.
+_OBSTACLE_STEPS, _DATED_STEPS = {Contact.ATTACHED: 6, Contact.ANYWHERE: 16}, 6
 _LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
 _STEPS_A_CELL = 3.0  # with an obstacle, for each cell in the period's deviation; or gamma rings
 _STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
@@ -104,8 +105,8 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
 
 def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
     """Under a floor the work is in the finest grid, so the first is chosen for the third to be enough, as a rule."""
-    if not plan.obstacle:
-        return LEAST_NX
+    if plan.contact != Contact.ATTACHED:
+        return np.where(plan.obstacle & (plan.periods.last > 0), _LEAST_DATED_NX, LEAST_NX)
     size = plan.deviation + np.maximum(np.abs(plan.spans.interest[0]), np.abs(plan.spans.payout[0]))
     nx = np.cbrt(_CUBIC_ERROR * size / (tol * problem.allowance))
     return np.where(
@@ -118,7 +119,7 @@ def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Ar
     deviation, so_far, last = plan.spans.deviation, plan.windows.deviation, plan.periods.last
     if plan.obstacle and problem.floor:  # the error comes from wherever the free boundary moves
         is_last = np.arange(len(so_far))[:, None] == last
-        whole = np.where(last, _DATED_STEPS * np.where(is_last, _LAST_PERIOD, 1), _OBSTACLE_STEPS)
+        whole = np.where(last, _DATED_STEPS * np.where(is_last, _LAST_PERIOD, 1), _OBSTACLE_STEPS[plan.contact])
         # Paths that are carried onto the floor by a deviation a step would all stop at one time level.
         carried = np.minimum(problem.floor.pays.side * plan.spans.shift(plan.alpha) / so_far, _FIRST_NT)
         steps = np.fmax(whole * deviation / plan.deviation, carried)
