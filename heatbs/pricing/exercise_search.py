@@ -31,7 +31,7 @@ _CLOSER_LOOKS = 3
 # and how far outside the boundary the loss is read, first by a rough solve and then by a fine one.
 _ROUGH, _BRACKET, _FAR, _NEAR = 1e-3, 0.02, 0.25, 0.05
 # Chosen: the aim of a fine solve, in units of `tol`; and the narrowest bracket, for a value that has no width.
-_FINE, _NARROWEST = 2, 1e-9
+_FINE, _NARROWEST = 0.5, 1e-9
 # Derived: a few roundings of the value, as a part of the scale.
 _ROUNDING = 2e-15
 

@@ -55,7 +55,7 @@ def _marched(marches: Marches, estimate: Estimate, shape: Shape, wanted: Wanted)
 
     pays = floor.pays
     boundary = free_boundary(pays, problem.spot, marches.control, estimate)
-    held = valued(solved._replace(edge=edge.or_nearer(boundary) if edge else boundary), wanted)
+    held = valued(solved._replace(edge=boundary), wanted)
     paid, clearance = Valuation.paid_now(pays.line(problem.spot), pays.shares, wanted), pays.side * boundary.x
     # Where waiting costs very little, a grid's own error can lift the value off the floor everywhere.
     lifted = (clearance == np.inf) & (held.value - paid.value < held.error - plan.tail)

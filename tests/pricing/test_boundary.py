@@ -43,7 +43,7 @@ def test_the_search_places_it_too(monkeypatch):
 
 
 def test_a_boundary_that_coarse_grids_do_not_see_is_found_with_a_warning():
-    book = replace(PUT, expiry=1.9), hb.Market(100, 2e-6, 0.46, 0.023)
+    book = replace(PUT, expiry=1.9), hb.Market(100, 5e-7, 0.46, 0.023)
     with pytest.warns(hb.AccuracyWarning, match="exercise boundary is in doubt") as caught:
         found = hb.solve(*book).exercise_boundary()
     stated = float(re.search(r"error is (\S+),", str(caught[0].message))[1])

@@ -51,9 +51,8 @@ def tabulate(front: Any, j: int, first: int, shape: Array) -> Any:
 @helper
 def obstacle_at(terms: Any, shapes: Any, signals: Array, at: Any, i: int) -> Any:
     step, first = at
-    return _sum(
-        shapes, i, terms[0][0] * fetch(signals, (step, 0, first)), terms[1][0] * fetch(signals, (step, 1, first))
-    )
+    one, other = fetch(signals, (step, 0, first)), fetch(signals, (step, 1, first))
+    return _sum(shapes, i, terms[0][0] * one, terms[1][0] * other)
 
 
 @helper

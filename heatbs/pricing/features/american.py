@@ -28,12 +28,10 @@ def american(problem: Problem, contract: Contract) -> Problem:
 def _is_attached(problem: Problem, payoff: Claim, gained: Array, lost: Array) -> Mask:
     """If waiting never adds to what exercise gains, then whoever exercises at one spot would at any deeper one."""
     attached, jumps = gained >= 0, [event for event in problem.events if isinstance(event, Jump)]
-    if len(jumps) < len(problem.events) or (problem.walls and (jumps or not problem.model.steady)):
+    if problem.walls or len(jumps) < len(problem.events):  # a wall also keeps the strike off the nodes
         return attached & False
     if jumps:  # under a negative yield, a put may wait for a cash dividend only at middling spots
         attached &= (payoff.side > 0) | (lost >= 0)
-    for wall in problem.walls or ():  # one in the money may have a rebate worth waiting for, or cut a boundary's cell
-        attached &= (wall.side != payoff.side) | (wall.edge <= 0) | (wall.edge == np.inf)
     if curves := problem.model.curves:
         peaks = [each.most(problem.expiry) for each in (curves.rate, curves.dividend_yield)]
         attached &= np.where(payoff.side < 0, *peaks) < _SPIKE

@@ -23,15 +23,11 @@ class Edge(NamedTuple):
     x: Array  # infinite if there is none
     doubt: Real = 0.0
 
-    def or_nearer(self, other: "Edge") -> "Edge":
-        nearer = np.abs(other.x) < np.abs(self.x)
-        return Edge(np.where(nearer, other.x, self.x), np.where(nearer, other.doubt, self.doubt))
-
 
 def nearest_wall(problem: Problem) -> Edge:
     assert problem.walls
-    lower, upper = (Edge(np.log(np.maximum(wall.edge, 0) / problem.spot)) for wall in problem.walls)
-    return lower.or_nearer(upper)
+    lower, upper = (np.log(np.maximum(wall.edge, 0) / problem.spot) for wall in problem.walls)
+    return Edge(np.where(-lower < upper, lower, upper))
 
 
 def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimate) -> Edge:

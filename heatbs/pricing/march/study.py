@@ -16,7 +16,7 @@ from ...refinement.study import Control, Estimate, Reading
 from ..plan.alignment import aligned, with_spans
 from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid, fixed_grid
 from ..plan.planning import LEAST_RESTART_NX, Plan
-from ..problem import Contact, Custom, Problem
+from ..problem import Contact, Custom, Jump, Problem
 from ..settings import MAX_WORK, Grid, Settings
 from .clock import follows_calendar
 from .edge import standing_error
@@ -34,7 +34,7 @@ _COARSE_GRID = 64
 _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factor for each regularity. The terms beyond the second are less regular under a floor with dates; and
-# still less for a wall with dates, or a floor with a wall or curves.
+# still less for a wall with dates, or a floor with curves.
 _SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0]), 0.3, 1.0
 # What is added to it under a floor, once the frame moves this many times as far in a first step as heat spreads.
 _SAFETY_IF_OUTRUN, _OUTRUN = 1.0, 3.0
@@ -142,16 +142,16 @@ def _other_ratio(grid: Grid) -> float:
 
 
 def _safety(problem: Problem, plan: Plan, first: FirstGrid) -> Array:
-    dated, safety = plan.periods.last > 0, _SAFETY[first.regularity]
+    periods, safety = plan.periods, _SAFETY[first.regularity]
     if not plan.obstacle:
-        return np.maximum(safety, (dated & bool(problem.walls)) * _SAFETY_IF_IRREGULAR)
-    is_simple = problem.model.steady and not problem.walls
-    safety = np.maximum(safety, dated * _SAFETY_WITH_DATES if is_simple else _SAFETY_IF_IRREGULAR)
+        return np.maximum(safety, _SAFETY_IF_IRREGULAR * (periods.last > 0)) if problem.walls else safety
+    if not problem.model.steady:
+        safety = np.maximum(safety, _SAFETY_IF_IRREGULAR)
+    elif problem.events:
+        safety = np.maximum(safety, _SAFETY_WITH_DATES * periods.due(Jump).any(axis=0))
     # A boundary that moves further in a step than heat spreads has no error in k² yet, so extrapolation overshoots.
-    outrun = np.abs(problem.life.shift(plan.alpha)) / (
-        plan.deviation * np.sqrt(first.nt.sum(axis=0, where=plan.periods.real))
-    )
-    return safety + _SAFETY_IF_OUTRUN * np.minimum(outrun / _OUTRUN, 1)
+    spread = plan.deviation * np.sqrt((first.nt * periods.real).sum(axis=0))
+    return safety + _SAFETY_IF_OUTRUN * np.minimum(np.abs(problem.life.shift(plan.alpha)) / (_OUTRUN * spread), 1)
 
 
 def _smooth_length(problem: Problem, plan: Plan) -> Array:
