@@ -13,6 +13,7 @@ import numpy as np
 from .common.arrays import Array, Real
 from .common.hints import Floats, Numbers
 from .common.labels import common_labels
+from .common.records import once, remembering
 
 # Fitted, on the stress domain: how far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
 MAX_TILT = 0.5
@@ -20,6 +21,7 @@ MAX_TILT = 0.5
 _Point: TypeAlias = tuple[Floats, Floats, Floats]
 
 
+@remembering
 class Span(NamedTuple):
     """The market between two dates. The transform needs no more of it than these three integrals."""
 
@@ -27,14 +29,19 @@ class Span(NamedTuple):
     interest: Array  # ∫r dt
     payout: Array  # ∫q dt
 
-    @property
+    @once
     def deviation(self) -> Array:
         """σ√T: the standard deviation of log S."""
         return np.sqrt(2 * self.tau)
 
+    @once
+    def carry(self) -> Array:
+        """∫(r − q) dt: the log of the forward over the spot."""
+        return self.interest - self.payout
+
     def resting_alpha(self) -> Array:
         """The paper's α, −m/2: the one whose frame does not move."""
-        return 0.5 - 0.5 * (self.interest - self.payout) / self.tau
+        return 0.5 - 0.5 * self.carry / self.tau
 
     def auto_alpha(self, bounded: Array) -> Array:
         """The α nearest to the paper's that a grid can resolve, given the α that keeps u `bounded`."""
@@ -43,7 +50,7 @@ class Span(NamedTuple):
 
     def shift(self, alpha: Real) -> Array:
         """How far the frame moves: cτ."""
-        return self.interest - self.payout + (2 * alpha - 1) * self.tau
+        return self.carry + (2 * alpha - 1) * self.tau
 
     def log_weight(self, alpha: Real, xi: Array) -> Array:
         """log(v/u), which is αx + βτ. Written in ξ, its large terms have already cancelled."""

@@ -4,7 +4,7 @@ Anything else in a record, such as a flag or a function, belongs to the whole ba
 """
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar, cast
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,24 @@ from .parallel import split
 
 Record = TypeVar("Record")
 Result = TypeVar("Result")
+
+
+class once(Generic[Result]):
+    """A property of a `remembering` record that is computed on its first use. Its arrays must not be written to."""
+
+    def __init__(self, compute: Callable[..., Result]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, record: object, _: type | None = None) -> Result:
+        if record is None:
+            return cast(Result, self)
+        found = record.__dict__[self._compute.__name__] = self._compute(record)
+        return found
+
+
+def remembering(kind: type[Record]) -> type[Record]:
+    """A named tuple with room for what is computed `once`. A part of one, or a changed copy, starts afresh."""
+    return type(kind.__name__, (kind,), {"__module__": kind.__module__, "__doc__": kind.__doc__})
 
 
 def take(record: Record, which: slice | Index) -> Record:

@@ -53,15 +53,15 @@ def _doubt_fixed_frame(problem: Problem, shape: tuple[int, ...]) -> None:
 
 def _report(problem: Problem, shape: tuple[int, ...], settings: Settings, found: Valuation) -> None:
     """Refuse results that overflowed, and warn of those that miss the tolerance."""
-    finite = np.isfinite(found.values).all(axis=0) & np.isfinite(found.error)
-    if not finite.all():
-        broken = ~finite.reshape(shape)
+    finite = np.isfinite(found.values) & np.isfinite(found.error)
+    if np.count_nonzero(finite) < finite.size:
+        broken = ~finite.all(axis=0).reshape(shape)
         raise InputError(
             f"the solution overflows for spot {culprit(problem.spot.reshape(shape), broken)}. Check that rates "
             "and vol are fractions and expiry is in years, and use frame='auto' and no coarse grid."
         )
     missed = found.error > settings.tol * problem.scale
-    if settings.grid is None and missed.any():
+    if settings.grid is None and np.count_nonzero(missed):
         achieved = np.divide(found.error, problem.scale, out=np.zeros(problem.size), where=missed)
         worst = culprit(found.error.reshape(shape), (achieved == achieved.max()).reshape(shape))
         warn(

@@ -12,6 +12,7 @@ import numpy as np
 from ..common.arrays import Array, Index, Mask, Real
 from ..common.hints import Function
 from ..common.panels import sampled
+from ..common.records import once, remembering
 from ..transform import Span
 from .models.black_scholes import BlackScholes
 
@@ -21,6 +22,7 @@ _INSTANT = 1e-11
 _SLOPE_STEP, _SMALL_SPOT = 2.0**-17, 2.0**-10
 
 
+@remembering
 class Claim(NamedTuple):
     """So much cash and so many shares, if the spot is on one side of an edge."""
 
@@ -43,19 +45,23 @@ class Claim(NamedTuple):
     def reached(self, spot: Array) -> Mask:
         return self.side * (spot - self.edge) >= 0
 
-    @property
+    @once
     def power(self) -> Array:
         """The power of S that bounds it."""
-        return np.where(self.shares == 0, 0, np.maximum(self.side, 0))
+        return np.maximum(self.side, 0.0) * (self.shares != 0)
 
-    @property
+    @once
     def is_convex(self) -> Mask:
         """Whether it is a call or a put, which starts from 0 at its edge."""
         return (self.line(self.edge) == 0) & (self.shares * self.side > 0)
 
     def _inside(self, spot: Array) -> Array:
-        """An edge at 0 is the limit of small ones, so a spot of 0 is below it."""
-        return np.heaviside(self.side * (spot - self.edge), np.where(self.edge > 0, 0.5, self.side < 0))
+        return np.heaviside(self.side * (spot - self.edge), self._at_the_edge)
+
+    @once
+    def _at_the_edge(self) -> Array:
+        """The part that is paid there. An edge at 0 is the limit of small ones, so a spot of 0 is below it."""
+        return np.where(self.edge > 0, 0.5, self.side < 0)
 
 
 class Custom(NamedTuple):
@@ -140,6 +146,7 @@ class Floor(NamedTuple):
         return self.contact > 0
 
 
+@remembering
 class Problem(NamedTuple):
     spot: Array
     today: Array  # the time at which the value is wanted
@@ -158,7 +165,7 @@ class Problem(NamedTuple):
     def size(self) -> int:
         return len(self.spot)
 
-    @property
+    @once
     def scale(self) -> Array:
         """What `tol` is a fraction of."""
         return np.maximum(self.spot, self.unit) if self.per_share else self.unit
@@ -168,11 +175,11 @@ class Problem(NamedTuple):
         """Whether nothing can intervene before expiry."""
         return not (self.events or self.walls or self.floor or self.parts)
 
-    @property
+    @once
     def life(self) -> Span:
         return self.model.span(self.today, self.expiry)
 
-    @property
+    @once
     def instant(self) -> Array:
         return _INSTANT * self.expiry
 

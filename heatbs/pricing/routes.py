@@ -44,12 +44,14 @@ def _follow(settings: Settings, wanted: Wanted, route: int, part: tuple[Problem,
     if route == KNOWN:
         return along_known_path(problem, wanted)
 
-    found = solved_valuation(problem, periods, Shape.of(route), settings, wanted)
+    shape = Shape.of(route)
+    found = solved_valuation(problem, periods, shape, settings, wanted)
     for event in problem.events:
         if isinstance(event, Choice):
             found = _chosen(found, problem, event.pays, problem.falls_today(event))
     if floor := problem.floor:
-        found = _chosen(found, problem, floor.pays, floor.contact == Contact.ANYWHERE)
+        if shape.contact == Contact.ANYWHERE:
+            found = _chosen(found, problem, floor.pays, floor.binds)
         np.maximum(found.value, floor.pays(problem.spot), out=found.value)
     return found
 

@@ -88,7 +88,7 @@ class Estimate(NamedTuple):
     readings: Sequence[Reading]  # those that it was made from, of which the finest is last
 
 
-def round_up(size: Array, rungs: int = 2) -> Array:
+def round_up(size: Array, rungs: int | Index = 2) -> Array:
     """Up to a whole number, of which there are so many `rungs` in a doubling. So a batch has few sizes of grid."""
     size = np.minimum(np.maximum(SLACK * size, 2), 2.0**40)
     rung = np.maximum(2 ** np.floor(np.log2(size)) / rungs, 1)

@@ -139,7 +139,8 @@ def test_an_american_mesh_ends_just_past_the_perpetual_boundary(kind, sign, inte
     boundary = float(option.boundary.subs([*option.power.items(), (E, 100), (r, interest), (q, payout), (sigma, 0.3)]))
     spot = boundary * np.exp(-sign)  # about a deviation away, where nothing else limits the window
     problem = translate(contract_of(hb.Option(kind, 100, 10.0, "american"), hb.Market(spot, interest, 0.3, payout)))
-    window = floor_window(problem.floor.pays, problem.spot, problem.life, problem.life.resting_alpha(), 1e-9)
+    span, tail = problem.life, np.array([1e-9])
+    window = floor_window(problem.floor.pays, problem.spot, span, span.resting_alpha(), tail)
     near, far = (window.high, window.low) if sign > 0 else (window.low, window.high)
     perpetual = np.log(boundary / spot)
     assert near == exactly(perpetual + (perpetual - far) / 16)

@@ -1,11 +1,12 @@
 """The decorators that turn a Python function into machine code, on its first use."""
 
+import gc
 from collections.abc import Callable
 
 from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
-from numba.core.types import Type
+from numba.core.types import Type, unliteral
 
 from .cache import SealedCache
 
@@ -22,13 +23,24 @@ class Compiled(CPUDispatcher):
         self.disk = self._cache = SealedCache(function)
 
     def compile(self, arguments: tuple[Type, ...]) -> Callable[..., object]:
-        # Lanes exist only as machine code. So NUMBA_DISABLE_JIT, which coverage tools set, is lifted for this while.
         with global_compiler_lock:
+            # Lanes exist only as machine code. So NUMBA_DISABLE_JIT, which coverage tools set, is lifted meanwhile.
             disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            # The compiler makes millions of objects, which the collector would search again and again.
+            collecting = gc.isenabled()
+            gc.disable()
             try:
                 return super().compile(arguments)
             finally:
                 config.DISABLE_JIT = disabled
+                if collecting:
+                    gc.enable()
+
+
+class _Piece(CPUDispatcher):
+    def get_call_template(self, args: tuple[Type, ...], kws: dict[str, Type]) -> object:
+        """Numba would compile it again for each constant that it is called with."""
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
 
 
 def compiled(function: Callable[..., object]) -> Compiled:
@@ -37,9 +49,9 @@ def compiled(function: Callable[..., object]) -> Compiled:
 
 def helper(function: Callable[..., object]) -> CPUDispatcher:
     """A piece of a compiled function. It needs no entry from Python, which shortens the first run."""
-    return CPUDispatcher(function, targetoptions=_OPTIONS | _NO_ENTRY | {"forceinline": True})
+    return _Piece(function, targetoptions=_OPTIONS | _NO_ENTRY | {"forceinline": True})
 
 
 def routine(function: Callable[..., object]) -> CPUDispatcher:
     """A helper that is too large to be copied into each place that calls it."""
-    return CPUDispatcher(function, targetoptions=_OPTIONS | _NO_ENTRY)
+    return _Piece(function, targetoptions=_OPTIONS | _NO_ENTRY)

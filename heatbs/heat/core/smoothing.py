@@ -157,33 +157,34 @@ class CutExponentials(NamedTuple):
         It goes on so many `mended` nodes. Two keep fourth order at a kink, and leave the data convex if it is on one.
         """
         u = np.empty((n + 1, len(self.cut)))
-        _fill(u, self.factor, self.exponent, self.rate / n, self.cut * n, self.side, mended)
+        _fill(u, self.factor, self.exponent, self.rate, self.cut, self.side, mended)
         return u
 
 
 @compiled
 def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array, mended: int) -> None:
     n, batch = len(u) - 1, u.shape[1]
-    first, second, growth = np.empty(batch), np.empty(batch), np.empty((2, batch))
+    first, second, place, growth = np.empty(batch), np.empty(batch), np.empty(batch), np.empty((2, batch))
     for c in range(batch):
         first[c], second[c] = factor[0, c] * math.exp(exponent[0, c]), factor[1, c] * math.exp(exponent[1, c])
-        growth[0, c], growth[1, c] = math.exp(rate[0, c]), math.exp(rate[1, c])
+        place[c], growth[0, c], growth[1, c] = cut[c] * n, math.exp(rate[0, c] / n), math.exp(rate[1, c] / n)
     for i in range(n + 1):
         for c in range(batch):
-            u[i, c] = first[c] + second[c] if (i > cut[c]) == (side[c] > 0) else 0.0
+            u[i, c] = first[c] + second[c] if (i > place[c]) == (side[c] > 0) else 0.0
             first[c] *= growth[0, c]
             second[c] *= growth[1, c]
 
     bernoulli, taylor, moments = np.empty(_NODES), np.empty(_NODES), np.empty(_NODES)
     for c in range(batch):
-        if not 0 < cut[c] < n:
+        at, one_rate, other_rate = place[c], rate[0, c] / n, rate[1, c] / n
+        if not 0 < at < n:
             continue
-        to_next_node = math.floor(cut[c]) + 1 - cut[c]
-        one = side[c] * factor[0, c] * math.exp(exponent[0, c] + rate[0, c] * cut[c])
-        other = side[c] * factor[1, c] * math.exp(exponent[1, c] + rate[1, c] * cut[c])
+        to_next_node = math.floor(at) + 1 - at
+        one = side[c] * factor[0, c] * math.exp(exponent[0, c] + one_rate * at)
+        other = side[c] * factor[1, c] * math.exp(exponent[1, c] + other_rate * at)
         for k in range(_NODES):
             taylor[k] = one + other
-            one, other = one * rate[0, c] / (k + 1), other * rate[1, c] / (k + 1)
+            one, other = one * one_rate / (k + 1), other * other_rate / (k + 1)
             total = 0.0
             for power in range(_NODES + 1):
                 total = total * to_next_node + _BERNOULLI[k, power]
@@ -193,7 +194,7 @@ def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, sid
             for k in range(_NODES - j):
                 total += bernoulli[j + k] * taylor[k]
             moments[j] = total
-        _spread(u, c, cut[c], moments[:mended])
+        _spread(u, c, at, moments[:mended])
 
 
 @helper

@@ -17,11 +17,11 @@ def american(problem: Problem, contract: Contract) -> Problem:
     payoff, model = problem.terminal, problem.model
     assert isinstance(payoff, Claim)
     # Exercise of a put gains the strike's interest and loses the share's yield, and for a call it is the other way.
-    least = np.array(model.least_rate_and_yield(problem.expiry))
-    gained, lost = np.where(payoff.side < 0, least, least[::-1])
+    (rate, dividend_yield), is_put = model.least_rate_and_yield(problem.expiry), payoff.side < 0
+    gained, lost = np.where(is_put, rate, dividend_yield), np.where(is_put, dividend_yield, rate)
     contact = np.where(_is_attached(problem, payoff, gained, lost), Contact.ATTACHED.value, Contact.ANYWHERE.value)
     if model.steady and not problem.walls:
-        contact *= (gained > 0) | (gained > lost)
+        contact *= gained > np.minimum(lost, 0.0)
     return problem._replace(floor=Floor(payoff, contact))
 
 

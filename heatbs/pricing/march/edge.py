@@ -61,6 +61,6 @@ def standing_error(problem: Problem, floor: Claim, reading: Reading, cell: Array
     span, (value, slope) = problem.life, reading.derivatives[:2]
     depth = np.exp(floor.side * np.minimum(np.maximum(reading.clearance, 0), _FARTHEST * span.deviation))
     jump = np.abs(span.interest * floor.cash + span.payout * floor.shares * problem.spot * depth) / span.tau
-    steepness, power = 1 + np.abs(span.interest - span.payout) / span.tau, floor.power
+    steepness, power = 1 + np.abs(span.carry) / span.tau, floor.power
     chance = np.minimum(np.abs(slope + power * value) / problem.spot, 1) / depth**power  # as delta suggests
     return (reading.clearance < np.inf) * _STANDING * cell**3 * jump * steepness * chance

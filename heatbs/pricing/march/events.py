@@ -31,6 +31,8 @@ EVENT = np.dtype(
 def events_of(problem: Problem, plan: Plan) -> Records:
     """What happens at the end of each period, in order, as [event, period, batch]."""
     periods = plan.periods
+    if not (periods.several or periods.events or plan.tabulated):  # only a restart reads them
+        return np.empty((0, *periods.end.shape), EVENT)
     table = np.zeros((len(periods.events) + 1, *periods.end.shape), EVENT)
     for row, event in zip(table, periods.events, strict=False):
         if isinstance(event, Jump):

@@ -1,12 +1,12 @@
 """A plan on some grids: each period's data handed to the heat solver, from expiry back to today."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.records import take
+from ...heat.core.jit import compiled
 from ...heat.core.kernel import NO_TABLE
+from ...heat.core.lanes import WIDTH
 from ...heat.core.smoothing import CutExponentials
 from ...refinement.study import Reading
 from ..plan.planning import Plan
@@ -18,7 +18,7 @@ from .reading import blank, read
 from .restart import keep, restart
 from .shared import claim_image
 
-# Measured: the most nodes and steps, summed over meshes, in one call of the kernel.
+# Measured: about the most nodes and steps, summed over meshes, in one call of the kernel.
 _VALUES = 2**16
 # Chosen: the kernel's tables have room for this many times the steps, so that the next meshes can use them too.
 _ROOM = 4
@@ -46,13 +46,14 @@ def solve(
     levels = np.empty((slots, 0 if len(first) == 1 else meshes["nx"].max() + 1))
     pieces = plan.tabulated.pieces.rows if plan.tabulated else _NO_PIECES
     mended = (_MENDED_AT_A_FRONT,) if plan.contact == Contact.ATTACHED else ()
-    found, data = blank(slots), None
+    found, data, stop, obstacle = blank(slots), None, 0, plan.obstacle
 
-    for start, stop, nx, steps, restarts, holds_today in _groups(meshes):
+    while (start := stop) < len(meshes):
+        stop, nx, steps, restarts, holds_today = _group(meshes, start)
         these, size = meshes[start:stop], stop - start
         if restarts or terminal is None:
             u = np.empty((nx + 1, size))
-            restart(meshes, start, events, pieces, levels, plan.obstacle, exact, u)
+            restart(meshes, start, events, pieces, levels, obstacle, exact, u)
         else:
             u = (terminal if problem.size == size == 1 else take(terminal, these["column"])).on_grid(nx, *mended)
         recorded = holds_today and len(history) > 0
@@ -74,20 +75,20 @@ def terminal_data(problem: Problem, plan: Plan, first: Records) -> CutExponentia
     """A terminal claim on each problem's last window. Any other terminal value is put there by a restart."""
     if not isinstance(problem.terminal, Claim):
         return None
-    meshes = first[0] if len(first) == 1 else plan.periods.at_expiry(first)
-    span, alpha = span_of(meshes), plan.alpha
-    shift = span.shift(alpha)
-    x = meshes["origin"] + ~meshes["pinned"] * shift
+    meshes = plan.periods.at_expiry(first)
+    span, alpha, shift = span_of(meshes), plan.alpha, plan.periods.at_expiry(plan.shifts)
+    x = meshes["origin"] + (~meshes["pinned"] * shift if problem.walls else shift)
     log_weight = span.reversed().log_weight(alpha, x - shift - meshes["centre"])
     return claim_image(problem.terminal, problem.spot, alpha, x, meshes["h"], log_weight)
 
 
-def _groups(meshes: Records) -> Iterator[tuple[int, int, int, int, bool, bool]]:
-    """Each run of meshes that share a call: start, stop, nodes, most steps, if it restarts, and if it holds today."""
-    nx, steps, restarts = meshes["nx"], meshes["steps"], meshes["restarts"]
-    table = np.array([meshes["after"], restarts, nx, (nx + steps).cumsum() // _VALUES])
-    edges = np.concatenate([[True], (table[:, 1:] != table[:, :-1]).any(axis=0), [True]]).nonzero()[0]
-    starts, stops = edges[:-1], edges[1:]
-    today = np.logical_or.reduceat(meshes["period"] == 0, starts)
-    fields = starts, stops, nx[starts], steps[stops - 1], restarts[starts], today
-    return zip(*(field.tolist() for field in fields), strict=True)
+@compiled
+def _group(meshes: Records, start: int) -> tuple[int, int, int, bool, bool]:
+    """The meshes from `start` on that share a call: their stop, nodes, most steps, if they restart and hold today."""
+    first, stop, values, holds_today = meshes[start], start, 0, False
+    while stop < len(meshes) and (values < _VALUES or (stop - start) % WIDTH):  # it fills its last lanes
+        mesh = meshes[stop]
+        if mesh.after != first.after or mesh.restarts != first.restarts or mesh.nx != first.nx:
+            break
+        stop, values, holds_today = stop + 1, values + mesh.nx + mesh.steps, holds_today | (mesh.period == 0)
+    return stop, first.nx, meshes[stop - 1].steps, first.restarts, holds_today

@@ -63,53 +63,56 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
     """Those of the first grid, as [period, batch]. Until they are `refined`, `h` is a window's whole width."""
     periods, windows, floor = plan.periods, plan.windows, problem.floor if plan.obstacle else None
     meshes = np.zeros(periods.end.shape, MESH)
-    meshes["period"] = period = np.arange(len(meshes))[:, None]
-    meshes["after"] = after = periods.last - period
+    meshes["period"], meshes["after"] = periods.last - periods.after, periods.after
     for name in ("nx", "nt", "spacing", "detail", "resolves", "uniform"):
         meshes[name] = getattr(first, name)
     meshes["spot"], meshes["alpha"], meshes["power"] = problem.spot, plan.alpha, plan.power
     meshes["tau"], meshes["interest"], meshes["payout"] = plan.spans
     meshes["pinned"], meshes["kinked"] = windows.pinned, plan.kinked
-    meshes["restarts"] = (after > 0) | periods.due(Jump, Choice, Stop) | (not isinstance(problem.terminal, Claim))
-    meshes["at_zero"] = np.where(plan.wiped, 0, np.nan)
+    if periods.several or periods.events or plan.tabulated:
+        meshes["restarts"] = (periods.after > 0) | periods.due(Jump, Choice, Stop) | bool(plan.tabulated)
 
     # The kernel is quickest with the contact, or else the wall, at its first node.
     backward = floor.pays.side > 0 if floor else windows.walls[1] & ~windows.walls[0]
-    ends = np.where(backward, [windows.high, windows.low], [windows.low, windows.high])
+    ends = np.where(backward, windows.high, windows.low), np.where(backward, windows.low, windows.high)
     meshes["origin"], meshes["h"], meshes["centre"] = ends[0], ends[1] - ends[0], 0.5 * (windows.low + windows.high)
-    meshes["wall"] = np.nan
+    if floor:
+        meshes["floor_cash"], meshes["floor_shares"] = floor.pays.cash, floor.pays.shares
+    # A far end leans on the node before it. Restart after restart that is unstable, unless heat crosses a cell in each.
+    cell = windows.width / first.nx
+    meshes["far"] = (plan.spans.tau >= cell**2) | (periods.last == 0) if periods.several else True
+    meshes["wall"] = meshes["at_zero"] = np.nan
     if problem.walls:
         paid = np.array([[wall.line(wall.edge)] for wall in problem.walls])
         if floor:  # it can be taken at the instant before
             paid = np.maximum(paid, [[floor.pays.line(wall.edge)] for wall in problem.walls])
         paid = np.where(windows.walls, paid, np.nan)
         meshes["wall"] = np.where(backward, paid[::-1], paid).transpose(1, 2, 0)
+        meshes["far"] &= np.isnan(meshes["wall"][..., 1])
     if floor:
-        meshes["floor_cash"], meshes["floor_shares"] = floor.pays.cash, floor.pays.shares
         meshes["contact"] = _part_in_contact(floor.pays, problem.spot, plan.spans, ends)
 
-    # A far end leans on the node before it. Restart after restart that is unstable, unless heat crosses a cell in each.
-    cell = windows.width / first.nx
-    meshes["far"] = np.isnan(meshes["wall"][..., 1]) & ((plan.spans.tau >= cell**2) | (periods.last == 0))
-    probes = _probes(plan, ends, cell)
+    claim = problem.terminal if isinstance(problem.terminal, Claim) else None
+    probes = _probes(problem, plan, ends, cell)
     meshes["probes"] = probes.transpose(1, 2, 0)
-    if isinstance(claim := problem.terminal, Claim):  # a restart finds its own
+    if claim:  # a restart finds its own
         meshes["probed"] = claim(problem.spot * np.exp(probes)).transpose(1, 2, 0)
-        meshes["at_zero"] += claim.cash * (claim.side < 0)
+    if periods.events:
+        meshes["at_zero"] = np.where(plan.wiped, claim.cash * (claim.side < 0) if claim else 0, np.nan)
     return meshes
 
 
-def _part_in_contact(floor: Claim, spot: Array, span: Span, ends: Array) -> Array:
+def _part_in_contact(floor: Claim, spot: Array, span: Span, ends: tuple[Array, Array]) -> Array:
     """Contact begins where the floor pays and waiting costs, and by mid-life its boundary is a deviation deeper."""
     depth = np.fmax(floor.side * np.log(span.interest / span.payout), 0) + span.deviation
     return (np.log(floor.edge / spot) + floor.side * depth - ends[0]) / (ends[1] - ends[0])
 
 
-def _probes(plan: Plan, ends: Array, cell: Array) -> Array:
+def _probes(problem: Problem, plan: Plan, ends: tuple[Array, Array], cell: Array) -> Array:
     """Each end's forwards at the period's two dates, but at least a cell apart."""
-    span = plan.spans
-    frame, forward = np.where(plan.windows.pinned, 0, span.shift(plan.alpha)), span.interest - span.payout
-    (first, last), apart = ends + np.minimum(frame, forward), np.maximum(np.abs(frame - forward), cell)
+    frame, forward = np.where(plan.windows.pinned, 0, plan.shifts) if problem.walls else plan.shifts, plan.spans.carry
+    lower, apart = np.minimum(frame, forward), np.maximum(np.abs(frame - forward), cell)
+    first, last = ends[0] + lower, ends[1] + lower
     return np.array([first, first + apart, last, last + apart])
 
 
@@ -119,15 +122,18 @@ def refined(first: Records, ratios: Array) -> Records:
     `ratios` is [grid, batch], or [grid, 1].
     """
     (periods, size), flat = first.shape, first.ravel()
-    column, period = np.nonzero(first["after"].T >= 0)
+    column, period = (first["after"].T >= 0).nonzero()
     source, ratio = period * size + column, ratios.take(column, axis=1, mode="clip")
-    nx, nt = np.rint(ratio * flat["nx"][source]).ravel(), np.rint(ratio * flat["nt"][source]).ravel()
-    stage = (2 * flat["after"] + flat["restarts"])[source] + 0 * ratio
-    order = np.lexsort(((flat["contact"][source] + 0 * ratio).ravel(), nt, nx, stage.ravel()))
+    keys = np.empty((4, *ratio.shape))  # to sort by
+    keys[0], keys[1] = np.rint(ratio * flat["nt"][source]), np.rint(ratio * flat["nx"][source])
+    keys[2] = (2 * flat["after"] + flat["restarts"])[source]
+    keys[3] = flat["contact"][source]
+    nt, nx, stage, contact = keys.reshape(4, -1)
+    order = np.lexsort((contact, nt, nx, stage))
     grid, which = np.divmod(order, len(source))
-    meshes, column = flat.take(source[which]), column[which]
-    meshes["column"], meshes["slot"], meshes["nx"], meshes["nt"] = column, grid * size + column, nx[order], nt[order]
-    meshes["h"] = h = meshes["h"] / meshes["nx"]
+    meshes, column, nx = flat.take(source[which]), column[which], nx[order]
+    meshes["column"], meshes["slot"], meshes["nx"], meshes["nt"] = column, grid * size + column, nx, nt[order]
+    meshes["h"] = h = meshes["h"] / nx
     if periods > 1:
         meshes["later"] = order.argsort().take(order + 1, mode="wrap")
         meshes["resolves"] = np.minimum(meshes["resolves"], _RESOLVING_CELLS * np.abs(h))

@@ -15,6 +15,7 @@ from ...refinement.control import compare, refine
 from ...refinement.study import Control, Estimate, Reading
 from ..plan.alignment import aligned, with_spans
 from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid, fixed_grid
+from ..plan.periods import over_periods
 from ..plan.planning import LEAST_RESTART_NX, Plan
 from ..problem import Contact, Custom, Jump, Problem
 from ..settings import MAX_WORK, Grid, Settings
@@ -107,9 +108,10 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
     first = fixed_grid(problem, plan, grid) if grid else first_grid(problem, plan, settings.tol)
     if plan.obstacle:
         plan = aligned(problem, plan, first.nx)
-    work = (first.nx * first.nt * periods.real).sum(axis=0)
+    nx = periods.if_real(first.nx, 0)
+    work = over_periods(np.add, nx * first.nt)
     allowed = settings.tol * problem.allowance * problem.scale - plan.tail
-    finest = np.minimum(FINEST_NX / (first.nx * periods.real).max(axis=0), np.sqrt(FINEST_WORK / work))
+    finest = np.minimum(FINEST_NX / over_periods(np.maximum, nx), np.sqrt(FINEST_WORK / work))
     control = Control(
         allowed=allowed,
         size=problem.scale,
@@ -150,17 +152,18 @@ def _safety(problem: Problem, plan: Plan, first: FirstGrid) -> Array:
     elif problem.events:
         safety = np.maximum(safety, _SAFETY_WITH_DATES * periods.due(Jump).any(axis=0))
     # A boundary that moves further in a step than heat spreads has no error in k² yet, so extrapolation overshoots.
-    spread = plan.deviation * np.sqrt((first.nt * periods.real).sum(axis=0))
+    spread = plan.deviation * np.sqrt(over_periods(np.add, periods.if_real(first.nt, 0)))
     return safety + _SAFETY_IF_OUTRUN * np.minimum(np.abs(problem.life.shift(plan.alpha)) / (_OUTRUN * spread), 1)
 
 
 def _smooth_length(problem: Problem, plan: Plan) -> Array:
     """The distance in x over which today's value is smooth. The first kink or wall that the spot meets decides it."""
     windows, pinned = plan.windows, plan.windows.pinned
-    walled = np.minimum(_WALLED_DEVIATION * windows.deviation, _WALLED_WIDTH * windows.width)
-    length = np.where(pinned, walled, windows.deviation)[(plan.kinked | pinned).argmax(axis=0), np.arange(problem.size)]
+    first = ((plan.kinked | pinned).argmax(axis=0), np.arange(problem.size)) if plan.periods.several else 0
     if not problem.walls:
-        return length
+        return windows.deviation[first]
+    walled = np.minimum(_WALLED_DEVIATION * windows.deviation, _WALLED_WIDTH * windows.width)
+    length = np.where(pinned, walled, windows.deviation)[first]
     # A drift squeezes the value into a layer at the wall.
     nearest = np.where(windows.walls[:, 0], np.abs([windows.low[0], windows.high[0]]), np.inf).min(axis=0)
     return np.fmin(length, np.maximum(nearest, problem.life.tau / np.abs(problem.life.shift(0.5))))

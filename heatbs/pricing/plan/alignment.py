@@ -16,11 +16,13 @@ def aligned(problem: Problem, plan: Plan, nx: Array) -> Plan:
     """With a window that is a cell wider, and has that point on a node."""
     windows, point = plan.windows, np.zeros(())
     if problem.floor and plan.contact == Contact.ATTACHED:
-        point = np.log(problem.floor.pays.edge / problem.spot) - plan.spans.shift(plan.alpha)
+        point = np.log(problem.floor.pays.edge / problem.spot) - plan.shifts
     cell = windows.width / (nx - 1)
     low = point - cell * np.ceil((point - windows.low) / cell)
-    moves = _holds_the_point(plan) & np.isfinite(low)
-    low, high = np.where(moves, [low, low + nx * cell], [windows.low, windows.high])
+    high, moves = low + nx * cell, np.isfinite(low)
+    if plan.periods.several or problem.walls:
+        moves &= _holds_the_point(plan)
+    low, high = np.where(moves, low, windows.low), np.where(moves, high, windows.high)
     return plan._replace(windows=windows._replace(low=low, high=high))
 
 
@@ -28,7 +30,7 @@ def with_spans(plan: Plan, spans: Span) -> Plan:
     """For a slightly different market, with the point on the same node."""
     windows = plan.windows
     if plan.contact == Contact.ATTACHED:
-        moved = _holds_the_point(plan) * (plan.spans.shift(plan.alpha) - spans.shift(plan.alpha))
+        moved = _holds_the_point(plan) * (plan.shifts - spans.shift(plan.alpha))
         windows = windows._replace(low=windows.low + moved, high=windows.high + moved)
     return plan._replace(spans=spans, windows=windows)
 

@@ -21,8 +21,10 @@ def kink_width(problem: Problem, plan: Plan) -> Array:
 
     A choice that is soon offered again gains little, so it makes only a weak kink.
     """
+    if not plan.periods.several:
+        return plan.spans.deviation
     spread = _spread(plan, plan.kinked)
-    if plan.obstacle or len(spread) == 1 or not isinstance(problem.terminal, Claim):
+    if plan.obstacle or not isinstance(problem.terminal, Claim):
         return spread
     repeated, strength = np.zeros(spread.shape, bool), np.ones(spread.shape)
     repeated[:-1] = plan.periods.real[1:] & ~plan.periods.due(Jump, Stop)[:-1] & problem.terminal.is_convex
@@ -32,7 +34,7 @@ def kink_width(problem: Problem, plan: Plan) -> Array:
 
 def layer_width(problem: Problem, plan: Plan) -> Array:
     """The thickness of the layer that a drift makes against a wall, or against a floor near the spot; or ∞."""
-    layered, drift = plan.windows.pinned, plan.spans.shift(plan.alpha)
+    layered, drift = plan.windows.pinned.copy(), plan.shifts
     if plan.obstacle and problem.floor:
         floor = problem.floor.pays
         layered[0] |= (floor.side * drift[0] < 0) & (np.abs(np.log(floor.edge / problem.spot)) < plan.windows.width[0])
@@ -41,6 +43,8 @@ def layer_width(problem: Problem, plan: Plan) -> Array:
 
 def has_step(problem: Problem, plan: Plan) -> Mask:
     """Whether the value may step at a period's end, in a life that has another period to feel its ringing."""
+    if not plan.periods.several:
+        return np.zeros(plan.kinked.shape, bool)
     convex = problem.terminal.is_convex if isinstance(problem.terminal, Claim) else np.False_
     return (plan.periods.due(Stop) | (plan.kinked & ~convex)) & (plan.periods.last > 0)
 
@@ -48,7 +52,8 @@ def has_step(problem: Problem, plan: Plan) -> Mask:
 def is_cut_off(plan: Plan) -> Mask:
     """Whether a choice or a stop comes at a period's start. It keeps only some of a mended step's waves."""
     cut_off = np.zeros(plan.kinked.shape, bool)
-    cut_off[1:] = plan.periods.due(Choice, Stop)[:-1]
+    if plan.periods.several:
+        cut_off[1:] = plan.periods.due(Choice, Stop)[:-1]
     return cut_off
 
 

@@ -12,6 +12,7 @@ from ...refinement.study import SLACK, Regularity, round_up
 from ..problem import Contact, Problem
 from ..settings import Grid
 from .details import at_next, has_step, is_cut_off, is_uniform, kink_width, layer_width
+from .periods import over_periods
 from .planning import Plan
 from .spacing import Spacing
 
@@ -22,9 +23,9 @@ _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
-# Under a floor, the estimate from three grids is about this times the deviation and the carry, over the first one's
-# nodes cubed. Those are held within the second.
-_CUBIC_ERROR, _FRONT_NX = 0.11, (12, 96)
+# Under a floor, the estimate from three grids is about the first times the deviation and the carry, over the first
+# grid's nodes cubed; or with dates, the second. Those nodes are held within the third.
+_CUBIC_ERROR, _DATED_CUBIC_ERROR, _FRONT_NX = 0.11, 0.3, (12, 96)
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
 _RUNGS_UNDER_A_FLOOR = 4  # sizes in a doubling, for one period. More waste less of each grid, but leave lanes empty.
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
@@ -53,7 +54,7 @@ class FirstGrid(NamedTuple):
 
 
 def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
-    windows, real = plan.windows, plan.periods.real
+    windows, periods = plan.windows, plan.periods
     width, kink, layer = windows.width, kink_width(problem, plan), layer_width(problem, plan)
     # The powers of e by which u grows over one deviation.
     tilt = np.maximum(np.abs(plan.alpha - plan.power), _LEAST_TILT) * windows.deviation
@@ -64,24 +65,27 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
         needed = np.maximum(needed, _NODES_A_LOG * width)
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
     least = _least_nx(problem, plan, tol)
-    needed, wanted = np.where(real, [np.maximum(needed, least), nodes_a_kink * width / kink], 0)
-    ragged = (plan.contact == Contact.ANYWHERE) | (wanted.max(axis=0) > _FIRST_NX)
+    needed, wanted = periods.if_real(np.maximum(needed, least), 0), periods.if_real(nodes_a_kink * width / kink, 0)
+    ragged = (over_periods(np.maximum, wanted) > _FIRST_NX) | (plan.contact == Contact.ANYWHERE)
     stepped = has_step(problem, plan)
-    sharp = stepped & is_cut_off(plan)
-    nx = np.maximum(needed, np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted))
-    nx = round_up(np.minimum(nx, _FIRST_NX), _RUNGS_UNDER_A_FLOOR if plan.obstacle and len(nx) == 1 else 2)
+    sharp, nx = stepped & is_cut_off(plan), wanted
+    if np.count_nonzero(ragged):
+        nx = np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted)
+    rungs = np.where(periods.last, 2, _RUNGS_UNDER_A_FLOOR) if plan.contact == Contact.ATTACHED else 2
+    nx = round_up(np.minimum(np.maximum(needed, nx), _FIRST_NX), rungs)
 
-    steps = np.where(real, _needed_steps(problem, plan, tilt, layer), 1)
-    nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(plan, nx)), _FIRST_NT))
-    excess = np.sqrt((real * nx * nt).sum(axis=0) / _FIRST_WORK)
-    if excess.max() > 1:
-        nx, nt = round_up(nx / np.maximum(excess, 1)), np.ceil(nt / np.maximum(excess, 1))
+    steps = periods.if_real(_needed_steps(problem, plan, tilt, layer), 1)
+    nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(problem, plan, nx)), _FIRST_NT))
+    work = over_periods(np.add, periods.if_real(nx * nt, 0))
+    if np.count_nonzero(work > _FIRST_WORK):
+        excess = np.sqrt(np.maximum(work / _FIRST_WORK, 1))
+        nx, nt = round_up(nx / excess), np.ceil(nt / excess)
         ragged |= (nx < round_up(wanted)).any(axis=0)
     nx = np.maximum(nx, least)
 
     regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
-    # Where an event cuts off a step that no mesh can see, the error falls only as h.
-    regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
+    if np.count_nonzero(sharp):  # where an event cuts off a step that no mesh can see, the error falls only as h
+        regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
     usual = np.where(ragged, Spacing.ROOT.value, Spacing.CUBIC.value if plan.obstacle else Spacing.SMOOTH.value)
     return FirstGrid(
         nx=nx,
@@ -91,7 +95,7 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
         resolves=SLACK * nodes_a_kink * width / nx,
         uniform=is_uniform(problem, plan),
         regularity=regularity,
-        unresolved=((nx < SLACK * needed) | (nt < _ENOUGH_STEPS * steps)).any(axis=0),
+        unresolved=over_periods(np.logical_or, (nx < SLACK * needed) | (nt < _ENOUGH_STEPS * steps)),
     )
 
 
@@ -105,23 +109,23 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
 
 def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
     """Under a floor the work is in the finest grid, so the first is chosen for the third to be enough, as a rule."""
+    dated, life = plan.periods.last > 0, problem.life
     if plan.contact != Contact.ATTACHED:
-        return np.where(plan.obstacle & (plan.periods.last > 0), _LEAST_DATED_NX, LEAST_NX)
-    size = plan.deviation + np.maximum(np.abs(plan.spans.interest[0]), np.abs(plan.spans.payout[0]))
-    nx = np.cbrt(_CUBIC_ERROR * size / (tol * problem.allowance))
-    return np.where(
-        plan.periods.last > 0, _LEAST_DATED_NX, np.ceil(np.minimum(np.maximum(nx, _FRONT_NX[0]), _FRONT_NX[1]))
-    )
+        return np.where(dated, _LEAST_DATED_NX, LEAST_NX) if plan.obstacle else LEAST_NX
+    size = life.deviation + np.maximum(np.abs(life.interest), np.abs(life.payout))
+    nx = np.cbrt(np.where(dated, _DATED_CUBIC_ERROR, _CUBIC_ERROR) * size / (tol * problem.allowance))
+    return np.ceil(np.minimum(np.maximum(nx, np.where(dated, _LEAST_DATED_NX, _FRONT_NX[0])), _FRONT_NX[1]))
 
 
 def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Array:
     """A period's share of the steps grows with its share of the variance, and with a drift or a tilt."""
-    deviation, so_far, last = plan.spans.deviation, plan.windows.deviation, plan.periods.last
+    deviation, so_far, periods = plan.spans.deviation, plan.windows.deviation, plan.periods
     if plan.obstacle and problem.floor:  # the error comes from wherever the free boundary moves
-        is_last = np.arange(len(so_far))[:, None] == last
-        whole = np.where(last, _DATED_STEPS * np.where(is_last, _LAST_PERIOD, 1), _OBSTACLE_STEPS[plan.contact])
+        whole: Real = _OBSTACLE_STEPS[plan.contact]
+        if periods.several:
+            whole = np.where(periods.last, _DATED_STEPS * np.where(periods.after, 1, _LAST_PERIOD), whole)
         # Paths that are carried onto the floor by a deviation a step would all stop at one time level.
-        carried = np.minimum(problem.floor.pays.side * plan.spans.shift(plan.alpha) / so_far, _FIRST_NT)
+        carried = np.minimum(problem.floor.pays.side * plan.shifts / so_far, _FIRST_NT)
         steps = np.fmax(whole * deviation / plan.deviation, carried)
     else:  # the error matters most on the way from the nearest kink or wall
         steps = STEPS * (deviation / at_next(so_far, plan.kinked | plan.windows.pinned)) ** _SHARING
@@ -129,8 +133,8 @@ def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Ar
     return np.fmax(np.fmax(steps, _STEPS_A_DRIFT * (0.5 * deviation / layer) ** 1.5), _LEAST_STEPS)
 
 
-def _damping_steps(plan: Plan, nx: Array) -> Array:
+def _damping_steps(problem: Problem, plan: Plan, nx: Array) -> Array:
     """Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring."""
     cells = nx * plan.spans.deviation / plan.windows.width
-    at_a_wall = plan.windows.pinned * _STEPS_AT_A_WALL * np.sqrt(cells)
-    return np.fmax(at_a_wall, plan.obstacle * _STEPS_A_CELL * cells)
+    steps = plan.obstacle * _STEPS_A_CELL * cells
+    return np.fmax(steps, plan.windows.pinned * _STEPS_AT_A_WALL * np.sqrt(cells)) if problem.walls else steps

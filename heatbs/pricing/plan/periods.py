@@ -1,15 +1,20 @@
 """The dates that cut a problem's life into periods, and the events at the end of each."""
 
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
+from ...common.records import once, remembering
 from ..problem import Choice, Event, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL
 
+Entry = TypeVar("Entry", bound=np.generic)
 
+
+@remembering
 class Periods(NamedTuple):
     """Each table is [period, batch]. A contract with fewer periods than another ends with empty ones."""
 
@@ -20,8 +25,21 @@ class Periods(NamedTuple):
     jump: Jump  # all of the jumps at a period's end, as one
 
     @property
+    def several(self) -> bool:
+        """Whether any contract has more than one."""
+        return len(self.end) > 1
+
+    @once
+    def after(self) -> Index:
+        """How many periods follow each. It is negative for an empty one."""
+        return self.last - np.arange(len(self.end))[:, None] if self.several else self.last[None]
+
+    @once
     def real(self) -> Mask:
-        return np.arange(len(self.start))[:, None] <= self.last
+        return self.after >= 0
+
+    def if_real(self, table: Array, otherwise: float) -> Array:
+        return np.where(self.real, table, otherwise) if self.several else table
 
     def due(self, *kinds: type[Event]) -> Mask:
         """Whether a period ends with an event of one of these kinds."""
@@ -31,12 +49,12 @@ class Periods(NamedTuple):
                 found |= event.time < np.inf
         return found
 
-    def at_expiry(self, table: Array) -> Array:
-        return table[self.last, np.arange(len(self.last))]
+    def at_expiry(self, table: NDArray[Entry]) -> NDArray[Entry]:
+        return table[self.last, np.arange(len(self.last))] if self.several else table[0]
 
     def trimmed(self) -> "Periods":
         """Without the rows that are empty for the whole batch."""
-        rows = slice(self.last.max() + 1)
+        rows = slice(self.last.max() + 1 if self.several else 1)
         if rows.stop == len(self.end):
             return self
         events = [
@@ -44,6 +62,11 @@ class Periods(NamedTuple):
             for each in self.events
         ]
         return Periods(self.start[rows], self.end[rows], self.last, events, jump_in(self.jump, rows))
+
+
+def over_periods(combine: np.ufunc, table: NDArray[Entry]) -> NDArray[Entry]:
+    """A table's rows, combined into one."""
+    return combine.reduce(table) if len(table) > 1 else table[0]
 
 
 def jump_in(jump: Jump, rows: int | slice) -> Jump:
@@ -59,13 +82,13 @@ def periods_of(problem: Problem, *cuts: Array, tol: float = DEFAULT_TOL) -> Peri
         start, end = problem.today[None], problem.expiry[None]
         return Periods(start, end, np.zeros(problem.size, np.intp), [], _no_jump(end))
     tables = [_within_life(problem, times) for times in (*(_times(problem, each) for each in problem.events), *cuts)]
-    period, end = _distinct(problem, np.vstack([problem.expiry, *tables]))
+    period, end = _distinct(problem, np.concatenate([problem.expiry[None], *tables]))
     last, *rows = (period[a:b] for a, b in pairwise(accumulate([0, 1, *map(len, tables)])))
     events = [_by_period(event, its_rows, end) for event, its_rows in zip(problem.events, rows, strict=False)]
     jump = _no_jump(end)
     for each in events:
         jump = _then(jump, each.keep, each.cash) if isinstance(each, Jump) else jump
-    periods = Periods(np.vstack([problem.today, end[:-1]]), end, last[0], events, jump)
+    periods = Periods(np.concatenate([problem.today[None], end[:-1]]), end, last[0], events, jump)
     return periods._replace(events=_with_standing_terms(problem, periods)) if events else periods
 
 
@@ -91,14 +114,14 @@ def _within_life(problem: Problem, times: Array) -> Array:
 
 def _distinct(problem: Problem, times: Array) -> tuple[Index, Array]:
     """The period that ends at each of the times, or −1 for ∞; and the end of each period."""
-    order, columns = np.argsort(times, axis=0), np.arange(problem.size)
+    order, columns = times.argsort(axis=0), np.arange(problem.size)
     times = times[order, columns]
     is_new = times < np.inf
     is_new[1:] &= times[1:] > times[:-1] + problem.instant
-    rank, period = np.cumsum(is_new, axis=0) - 1, np.empty_like(order)
+    rank, period = is_new.cumsum(axis=0) - 1, np.empty_like(order)
     period[order, columns] = np.where(times < np.inf, rank, -1)
     end = problem.expiry + np.zeros((rank.max(initial=0) + 1, 1))
-    end[rank[is_new], np.nonzero(is_new)[1]] = times[is_new]
+    end[rank[is_new], is_new.nonzero()[1]] = times[is_new]
     return period, end
 
 
@@ -110,7 +133,7 @@ def _by_period(event: Event, period: Index, end: Array) -> Event:
     if not isinstance(event, Jump):
         return event._replace(time=time)
     keep, cash = np.ones(shape), np.zeros(shape)
-    for date in np.flatnonzero((period >= 0).any(axis=1)):
+    for date in np.flatnonzero((period >= 0).any(axis=1)).tolist():
         at = period[date], columns
         _, keep[at], cash[at] = _then(Jump(time, keep[at], cash[at]), event.keep[date], event.cash[date])
     return Jump(time, keep[:-1], cash[:-1])

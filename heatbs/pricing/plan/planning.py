@@ -6,11 +6,12 @@ import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
+from ...common.records import once, remembering
 from ...transform import Span
 from ..problem import Choice, Claim, Contact, Custom, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL, Settings
 from .custom import Tabulated, growth, tabulate
-from .periods import Periods, periods_of
+from .periods import Periods, over_periods, periods_of
 from .windows import LACKING, LEAST_REACH, Windows, after_jump, cone_windows, drift_cuts, floor_window, has_strong_drift
 
 # Derived: the standard deviations from the spot to each end of a mesh, when they cost nothing, and about what part of
@@ -41,6 +42,7 @@ class Shape(NamedTuple):
         return self.alone and not self.contact
 
 
+@remembering
 class Plan(NamedTuple):
     periods: Periods
     windows: Windows
@@ -57,10 +59,15 @@ class Plan(NamedTuple):
     def obstacle(self) -> bool:
         return bool(self.contact)
 
+    @once
+    def shifts(self) -> Array:
+        """How far the frame moves in each period."""
+        return self.spans.shift(self.alpha)
+
     @property
     def wiped(self) -> Mask:
         """Whether any jump can take all of the spot."""
-        return np.logical_or.reduce(self.windows.wiped)
+        return over_periods(np.logical_or, self.windows.wiped)
 
 
 def planned_periods(problem: Problem, settings: Settings) -> Periods:
@@ -76,10 +83,11 @@ def planned_periods(problem: Problem, settings: Settings) -> Periods:
 
 def shapes(problem: Problem, periods: Periods) -> Index:
     """The number of each problem's `Shape`. It is 0 for a plain one."""
-    alone = (periods.last == 0) & ~periods.due(Jump, Choice, Stop)[0] & (problem.walls is None)
-    if problem.floor is None:
-        return 1 - alone
-    return 2 * problem.floor.contact + 1 - (alone & problem.model.steady)
+    floor = problem.floor
+    alone = (periods.last == 0) & (problem.walls is None and (floor is None or problem.model.steady))
+    if periods.events:
+        alone &= ~periods.due(Jump, Choice, Stop)[0]
+    return 2 * floor.contact + ~alone if floor else 1 - alone
 
 
 def plan_of(problem: Problem, periods: Periods, shape: Shape, settings: Settings) -> Plan:
@@ -98,8 +106,9 @@ def plan_of(problem: Problem, periods: Periods, shape: Shape, settings: Settings
         windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
     else:
         windows = cone_windows(problem, periods, power, alpha, _reach(problem, tail) if reach is None else reach, tail)
-    spans, kinked = problem.model.span(periods.start, periods.end), periods.due(Choice, Stop) | windows.wiped
-    kinked[periods.last, np.arange(problem.size)] = True
+    spans, kinked = problem.model.span(periods.start, periods.end), periods.after == 0
+    if periods.events:
+        kinked |= periods.due(Choice, Stop) | windows.wiped
     plan = Plan(periods, windows, spans, kinked, alpha, power, deviation, tail * problem.scale, shape.contact)
     if isinstance(problem.terminal, Custom):
         return plan._replace(tabulated=_tabulated(problem, problem.terminal, plan, tail))
@@ -107,7 +116,7 @@ def plan_of(problem: Problem, periods: Periods, shape: Shape, settings: Settings
 
 
 def check_deviation(deviation: Array, limit: float) -> None:
-    if deviation.max() > limit:
+    if np.count_nonzero(deviation > limit):
         raise InputError(
             f"vol × √expiry is {deviation.max():.4g}, and the limit for this contract is {limit:g}. "
             "Give vol as a fraction (0.2 for 20%) and expiry in years."
@@ -134,7 +143,7 @@ def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tab
     """A custom payment, wherever and as closely as any date on which it is paid needs it."""
     periods, windows, span = plan.periods, plan.windows, plan.spans
     paid = periods.real & (periods.due(Choice) | (periods.end == problem.expiry))
-    moves = np.where(windows.pinned, 0, span.shift(plan.alpha)), span.interest - span.payout
+    moves = np.where(windows.pinned, 0, plan.shifts), span.carry
     # The far ends' values are probed at their forwards, or a cell further on.
     ends = windows.low + np.minimum(*moves), windows.high + np.maximum(*moves) + windows.width / LEAST_RESTART_NX
     low, high = (after_jump(periods.jump, problem.spot, end) for end in ends)

@@ -4,11 +4,14 @@ Paths that leave a cone of `reach` standard deviations carry a negligible part o
 window that holds the cone, and ends early at a wall.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Mask, Real
+from ...common.arrays import Array, Mask
+from ...common.records import once, remembering
+from ...heat.core.jit import compiled
 from ...transform import Span
 from ..problem import Claim, Jump, Problem
 from .periods import Periods, jump_in
@@ -30,6 +33,7 @@ LEAST_REACH, _MOST_NEAR, _LEAST_NEAR, _LEAST_FAR = np.sqrt(10), 1.2, 0.25, 1.0
 _IN_CONTACT = 1 / 16
 
 
+@remembering
 class Windows(NamedTuple):
     """The range of x at the start of each period. It moves with the frame, unless a wall pins it."""
 
@@ -39,11 +43,11 @@ class Windows(NamedTuple):
     deviation: Array  # of x at the period's end
     wiped: Mask  # whether the jump at the period's end can take all of the spot
 
-    @property
+    @once
     def pinned(self) -> Mask:
         return self.walls[0] | self.walls[1]
 
-    @property
+    @once
     def width(self) -> Array:
         return self.high - self.low
 
@@ -93,7 +97,7 @@ def _moves_by_jumps(problem: Problem, periods: Periods, ends: Array, reach: Arra
     for p in np.flatnonzero(periods.jump.moves.any(axis=1)).tolist():
         jump, before = jump_in(periods.jump, p), ends[:, p] + so_far
         after = after_jump(jump, problem.spot, before)
-        if (after[0] < highest_cutoff[p]).any():
+        if np.count_nonzero(after[0] < highest_cutoff[p]):
             cutoff = _cutoff(problem, jump, after[0], after[1], reach, tail)
             after, wiped[p] = np.maximum(after, cutoff), after[0] < cutoff
         moves[:, p] = move = after - before
@@ -122,7 +126,8 @@ def _cutoff(problem: Problem, jump: Jump, low: Array, high: Array, reach: Array,
 def has_strong_drift(problem: Problem) -> bool:
     """Whether any contract could have `drift_cuts`, even at the least reach."""
     span = problem.life
-    return bool((np.abs(span.shift(problem.terminal.power)) > _STRONG_DRIFT * LEAST_REACH * span.deviation).any())
+    drift = np.abs(span.shift(problem.terminal.power))
+    return bool(np.count_nonzero(drift > _STRONG_DRIFT * LEAST_REACH * span.deviation))
 
 
 def drift_cuts(problem: Problem, reach: Array) -> Array:
@@ -141,30 +146,42 @@ def drift_cuts(problem: Problem, reach: Array) -> Array:
     return problem.today + np.where(pays, gone, np.inf) * (problem.expiry - problem.today)
 
 
-def floor_window(floor: Claim, spot: Array, span: Span, alpha: Array, tail: Real) -> Windows:
+def floor_window(floor: Claim, spot: Array, span: Span, alpha: Array, tail: Array) -> Windows:
     """A window for one period of constant coefficients above a floor. It is less than half as wide as the cone.
 
     An end matters only to paths that go on from it to where the value bends: the floor's edge, or the place where
     contact begins. Nor does anything beyond the perpetual option's boundary matter, where contact is certain.
     Chapter 11 of the derivations finds that boundary.
     """
-    deviation, flip = span.deviation, -floor.side  # y = flip·x grows away from contact
-    gained, lost = np.where(flip > 0, [span.interest, span.payout], [span.payout, span.interest])
-    edge = flip * np.log(floor.edge / spot)
-    begins = edge + np.where((gained / lost > 0) & (gained / lost < 1), np.log(gained / lost), 0)
-    m, k = (gained - lost) / span.tau - 1, gained / span.tau
-    certain = np.where(gained > 0, edge - np.log1p(2 / (m + np.sqrt(m**2 + 4 * k))), -np.inf)
+    # One table is one type of argument, however its rows were laid out, so it is compiled once.
+    terms = np.array([floor.side, np.log(floor.edge / spot), floor.power, alpha, *span, tail])
+    ends = np.empty((2, len(spot)))
+    _floor_ends(terms, ends)
+    return Windows.single(ends[0], ends[1], span.deviation)
 
-    # A fixed spot lies `moved` lower in the frame at expiry, when the paths are centred on `centre`.
-    moved, centre = flip * span.shift(alpha), flip * (span.shift(floor.power) - span.shift(alpha))
-    earliest, latest = np.minimum(-moved, 0), np.maximum(-moved, 0)
-    lacking = LACKING * (deviation + latest)
-    reach = deviation * np.sqrt(np.maximum(2 * np.log(lacking / tail), LEAST_REACH**2))
-    bends = np.clip([begins + earliest, edge + latest], -reach, reach)
-    bends[0] = np.minimum(bends[0], edge + earliest)
-    far = np.maximum(0.5 * (bends[1] + reach) + np.maximum(centre, 0), _LEAST_FAR * deviation)
-    certain += earliest - _IN_CONTACT * (far - certain)
-    near = np.maximum(0.5 * (bends[0] - reach) + np.minimum(centre, 0), certain)
-    near = np.minimum(np.maximum(near, -_MOST_NEAR * reach), -_LEAST_NEAR * deviation)
-    low, high = np.where(flip > 0, [near, far], [-far, -near])
-    return Windows.single(low, high, deviation)
+
+@compiled
+def _floor_ends(terms: Array, ends: Array) -> None:
+    """Here y = flip·x, which grows away from contact."""
+    for c in range(terms.shape[1]):
+        side, x, power, alpha = terms[0, c], terms[1, c], terms[2, c], terms[3, c]
+        tau, interest, payout, tail = terms[4, c], terms[5, c], terms[6, c], terms[7, c]
+        flip, deviation = -side, math.sqrt(2 * tau)
+        gained, lost = (interest, payout) if flip > 0 else (payout, interest)
+        edge = flip * x
+        begins = edge + math.log(gained / lost) if 0 < gained / lost < 1 else edge
+
+        # A fixed spot lies `moved` lower in the frame at expiry, when the paths are centred on `centre`.
+        moved, centre = flip * (interest - payout + (2 * alpha - 1) * tau), flip * 2 * (power - alpha) * tau
+        earliest, latest = min(-moved, 0.0), max(-moved, 0.0)
+        reach = deviation * math.sqrt(max(2 * math.log(LACKING * (deviation + latest) / tail), LEAST_REACH**2))
+        near_bend = min(min(max(begins + earliest, -reach), reach), edge + earliest)
+        far_bend = min(max(edge + latest, -reach), reach)
+        near = 0.5 * (near_bend - reach) + min(centre, 0.0)
+        far = max(0.5 * (far_bend + reach) + max(centre, 0.0), _LEAST_FAR * deviation)
+        if gained > 0:
+            m, k = (gained - lost) / tau - 1, gained / tau
+            certain = edge - math.log1p(2 / (m + math.sqrt(m * m + 4 * k)))
+            near = max(near, certain + earliest - _IN_CONTACT * (far - certain))
+        near = min(max(near, -_MOST_NEAR * reach), -_LEAST_NEAR * deviation)
+        ends[0, c], ends[1, c] = (near, far) if flip > 0 else (-far, -near)
