@@ -29,9 +29,9 @@ _SCAN, _CUTS = np.append(0, np.geomspace(1e-6, 1, 47))[:, None], np.linspace(0, 
 _CLOSER_LOOKS = 3
 # Chosen, as parts of the width: the aim of a rough solve; the bracket that it narrows to, which is less than its cell;
 # and how far outside the boundary the loss is read, first by a rough solve and then by a fine one.
-_ROUGH, _BRACKET, _FAR, _NEAR = 1e-3, 0.02, 0.25, 0.05
+_ROUGH, _BRACKET, _FAR, _NEAR = 1e-3, 0.02, 0.25, 0.035
 # Chosen: the aim of a fine solve, in units of `tol`; and the narrowest bracket, for a value that has no width.
-_FINE, _NARROWEST = 0.5, 1e-9
+_FINE, _NARROWEST = 2, 1e-9
 # Derived: a few roundings of the value, as a part of the scale.
 _ROUNDING = 2e-15
 

@@ -23,8 +23,9 @@ _NOISE = 1e-12
 _BUMP, _LEAST_BUMP, _MOST_BUMP = 1e-8, 1e-6, 2e-3
 # Fitted: that part on the first grid, if it is more, for a first and for a second difference.
 _FIRST_BUMP, _SECOND_BUMP = 2e-3, 0.08
-# Chosen: the error that is enough for a Greek, in units of tol^⅔. Greeks converge an order more slowly than a value.
-_ENOUGH = 1.0
+# Chosen: the error that is enough for a Greek, in units of tol^⅔ of a deviation, since it converges an order more
+# slowly than the value. But a few `tol` come from the windows, and no finer grid removes those.
+_ENOUGH, _LEAST_ENOUGH = 4.0, 5.0
 # Derived: what the windows leave out comes from about this many deviations away. Each derivative in x multiplies it
 # by that over the deviation, and each in the vol by its square.
 _TAIL_DEPTH = 5.0
@@ -70,7 +71,7 @@ def is_rough(problem: Problem, found: Valuation, tol: float) -> Mask:
     move = np.minimum(deviation, 1)
     moves = np.array([problem.spot * move, (problem.spot * move) ** 2, life, deviation / np.sqrt(life), move / life])
     in_money = (found.errors[1 : Wanted.GREEKS] * moves[: len(found.errors) - 1]).max(axis=0)
-    return in_money > _ENOUGH * tol ** (2 / 3) * problem.scale
+    return in_money > (_ENOUGH * tol ** (2 / 3) * move + _LEAST_ENOUGH * tol) * problem.scale
 
 
 def _plain(solved: Solved, value: Jet, curvature: Jet, second: bool) -> list[Jet]:

@@ -72,7 +72,8 @@ def test_no_greek_has_an_impossible_sign_or_size(book, tol):
 def test_a_corridor_of_one_cent():
     option = hb.Option("call", 100, 0.444, barrier=hb.Barrier(75.8302, 75.8367, rebate=3))
     found = hb.greeks(option, hb.Market(75.8353, 0.05, 0.15))
-    assert found.gamma == pytest.approx(2 * 0.05 * 3 / (0.15 * 75.8353) ** 2, rel=0.05)  # as theta is 0
+    gamma = 2 * 0.05 * 3 / (0.15 * 75.8353) ** 2  # as theta is 0. Across so few digits, rounding is as large.
+    assert abs(found.gamma - gamma) <= min(found.errors.gamma, gamma)
 
 
 @pytest.mark.parametrize("terms", [{"rate": -0.01, "dividend_yield": -0.04}, {"dividends": [hb.Dividend(0.3, 1)]}])

@@ -88,13 +88,16 @@ def _values(ending: Ending, x: Array, spots: Array) -> tuple[Array, Array]:
 
 @helper
 def _interpolated(mesh: Record, u: Array, at_zero: float, x: float) -> float:
-    """V from a period's last level. Beyond the mesh it follows S^power, or a line to V(0) if that is known."""
+    """V from a period's last level. Beyond the mesh it follows S^power, or a line: to V(0), or through two nodes."""
     cells = min(max((x - mesh.origin) / mesh.h, 0.0), mesh.nx)
     first, (a, b, c, d, e, f) = lagrange(cells, mesh.nx)
     value = a * u[first] + b * u[first + 1] + c * u[first + 2] + d * u[first + 3] + e * u[first + 4] + f * u[first + 5]
     inside = mesh.origin + cells * mesh.h
     beyond = x - inside
     to_zero = beyond < 0 and not math.isnan(at_zero)
+    if mesh.straight and cells == 0 and math.isnan(at_zero):
+        weight = math.exp(mesh.alpha * (inside - mesh.centre))
+        return weight * (u[0] + (u[1] * math.exp(mesh.alpha * mesh.h) - u[0]) * math.expm1(beyond) / math.expm1(mesh.h))
     value *= math.exp(mesh.alpha * (inside - mesh.centre) + (0.0 if to_zero else mesh.power * max(beyond, _VANISHING)))
     return at_zero + (value - at_zero) * math.exp(beyond) if to_zero else value
 

@@ -9,7 +9,7 @@ from ...common.arrays import Array
 from ...transform import Span
 from ..plan.first_grid import FirstGrid
 from ..plan.planning import Plan
-from ..problem import Choice, Claim, Jump, Problem, Stop
+from ..problem import Choice, Claim, Contact, Jump, Problem, Stop
 
 Records: TypeAlias = NDArray[np.void]
 Record: TypeAlias = Any  # to Numba, its fields are attributes
@@ -51,6 +51,7 @@ MESH = np.dtype(
         ("probed", float, 4),
         ("pinned", bool),  # whether a wall holds it still, so that it slides in the heat equation's frame
         ("far", bool),  # whether its last node is one of the kernel's far ends
+        ("straight", bool),  # whether the value goes on below its first node as a line in S
         ("uniform", bool),
         ("kinked", bool),
         ("restarts", bool),  # whether its initial data are anything but a claim's
@@ -90,6 +91,7 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
         meshes["wall"] = np.where(backward, paid[::-1], paid).transpose(1, 2, 0)
         meshes["far"] &= np.isnan(meshes["wall"][..., 1])
     if floor:
+        meshes["straight"] = (floor.pays.side < 0) & (plan.contact == Contact.ATTACHED)
         meshes["contact"] = _part_in_contact(floor.pays, problem.spot, plan.spans, ends)
 
     claim = problem.terminal if isinstance(problem.terminal, Claim) else None

@@ -25,7 +25,7 @@ _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
 # Under a floor, the estimate from three grids is about the first times the deviation and the carry, over the first
 # grid's nodes cubed; or with dates, the second. Those nodes are held within the third.
-_CUBIC_ERROR, _DATED_CUBIC_ERROR, _FRONT_NX = 0.11, 0.3, (12, 96)
+_CUBIC_ERROR, _DATED_CUBIC_ERROR, _FRONT_NX = 0.11, 0.2, (12, 96)
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
 _RUNGS_UNDER_A_FLOOR = 4  # sizes in a doubling, for one period. More waste less of each grid, but leave lanes empty.
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes

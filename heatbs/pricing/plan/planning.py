@@ -12,7 +12,17 @@ from ..problem import Choice, Claim, Contact, Custom, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL, Settings
 from .custom import Tabulated, growth, tabulate
 from .periods import Periods, over_periods, periods_of
-from .windows import LACKING, LEAST_REACH, Windows, after_jump, cone_windows, drift_cuts, floor_window, has_strong_drift
+from .windows import (
+    LACKING,
+    LEAST_REACH,
+    Windows,
+    after_jump,
+    cone_windows,
+    drift_cuts,
+    floor_window,
+    has_strong_drift,
+    widest_over_floor,
+)
 
 # Derived: the standard deviations from the spot to each end of a mesh, when they cost nothing, and about what part of
 # the value comes from beyond them.
@@ -105,7 +115,10 @@ def plan_of(problem: Problem, periods: Periods, shape: Shape, settings: Settings
     elif auto and shape.alone and shape.contact and problem.floor:
         windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
     else:
-        windows = cone_windows(problem, periods, power, alpha, _reach(problem, tail) if reach is None else reach, tail)
+        reach, widest = _reach(problem, tail) if reach is None else reach, None
+        if shape.contact == Contact.ATTACHED and problem.floor and problem.model.steady:
+            widest = widest_over_floor(problem, problem.floor.pays, periods, reach)
+        windows = cone_windows(problem, periods, power, alpha, reach, tail, widest)
     spans, kinked = problem.model.span(periods.start, periods.end), periods.after == 0
     if periods.events:
         kinked |= periods.due(Choice, Stop) | windows.wiped

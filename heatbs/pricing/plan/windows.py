@@ -18,6 +18,8 @@ from .periods import Periods, jump_in
 
 # Chosen: the cone is at least this part of its final width, or differences across it would be rounding error.
 _NARROWEST = 1e-3
+# Chosen: cash takes more of a lower spot, so the paths that matter are taken to lose this many times today's part.
+_LOW_SPOTS = 1.5
 # When in a period the cone is measured. It widens as √t.
 _MOMENTS = np.linspace(0, 1, 17)[:, None, None] ** 2
 # Fitted, on the stress domain: cuts pay once the drift exceeds this part of the cone's half-width, and within these
@@ -57,13 +59,26 @@ class Windows(NamedTuple):
         return cls(low[None], high[None], nowhere, deviation[None], nowhere[0])
 
 
-def cone_windows(problem: Problem, periods: Periods, power: Array, alpha: Array, reach: Array, tail: Array) -> Windows:
-    """Windows about the paths of the measure in which S^power is the unit of account."""
+def cone_windows(
+    problem: Problem,
+    periods: Periods,
+    power: Array,
+    alpha: Array,
+    reach: Array,
+    tail: Array,
+    widest: Array | None = None,
+) -> Windows:
+    """Windows about the paths of the measure in which S^power is the unit of account.
+
+    The cone may stop growing once it is so far below and above their centre, as `widest` gives.
+    """
     least = _NARROWEST * problem.life.deviation
     span = problem.model.span(periods.start, periods.start + _MOMENTS * (periods.end - periods.start))
     deviation = np.maximum(np.sqrt(2 * (_sum_before(span.tau[-1]) + span.tau)), least)
-    widening, drift, frame = reach * (deviation - deviation[0]), span.shift(power), span.shift(alpha)
-    falls, rises = drift - widening, drift + widening
+    spread = reach * deviation
+    below, above = (spread, spread) if widest is None else np.minimum(spread, widest[:, None, None])
+    drift, frame = span.shift(power), span.shift(alpha)
+    falls, rises = drift - (below - below[0]), drift + (above - above[0])
     low, high = _sum_before(falls[-1]) - reach * least, _sum_before(rises[-1]) + reach * least
     jumped, wiped = _moves_by_jumps(problem, periods, np.array([low + falls[-1], high + rises[-1]]), reach, tail)
     lows, highs = low + _sum_before(jumped[0]) + falls, high + _sum_before(jumped[1]) + rises
@@ -75,6 +90,22 @@ def cone_windows(problem: Problem, periods: Periods, power: Array, alpha: Array,
         walls = np.array([(lowest < edge) & (edge < highest) for edge in (lower, upper)])
         low, high = np.where(walls.any(axis=0), [np.maximum(lowest, lower), np.minimum(highest, upper)], [low, high])
     return Windows(low, high, walls, deviation[-1], wiped)
+
+
+def widest_over_floor(problem: Problem, floor: Claim, periods: Periods, reach: Array) -> Array:
+    """As in `floor_window`, an end matters only to paths that go on from it to where the value bends: [2, batch].
+
+    Out of the money the nearest bend is the floor's edge. It is in the money too, for a put on a share that pays only
+    cash and cannot run out: whenever that is exercised, it pays a line of the same slope.
+    """
+    span, jump, whole = problem.life, periods.jump, reach * problem.life.deviation
+    paid, keep, drift = jump.cash.sum(axis=0) / problem.spot, jump.keep.prod(axis=0), np.abs(span.shift(floor.power))
+    paid = paid * np.exp(np.abs(span.carry))
+    edge, moved = np.log(floor.edge / problem.spot), drift - np.log(keep * np.maximum(1 - _LOW_SPOTS * paid, 0))
+    below, above = 0.5 * (np.maximum([-edge, edge], 0) + moved + whole)
+    is_straight = (span.payout == 0) & (keep == 1) & (np.log(paid) + drift + whole < 0)
+    is_put = floor.side < 0
+    return np.array([np.where(is_put & ~is_straight, np.inf, below), np.where(is_put, above, np.inf)])
 
 
 def after_jump(jump: Jump, spot: Array, x: Array) -> Array:
