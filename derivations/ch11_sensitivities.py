@@ -287,10 +287,11 @@ def _known_path() -> Iterator[Part]:
         {V(S): paid * exp(-r * wait), wait: log(H / S) / (r - q)},
     )
     yield Step(
-        "What exercise pays after a wait, discounted, is stationary only once. The best time is then, or at an end.",
-        at(Derivative(f(wait), wait), {wait: best_wait()}) / (r * E * exp(-r * best_wait())),
-        0,
-        {f(wait): terms(E * exp(-r * wait), -S * exp(-q * wait))},
+        "What exercise pays after a wait s, discounted, has this slope, where y is log(rE/qS)/(r − q). It is 0 only "
+        "at s = y, so the best time is then, or at an end.",
+        Derivative(f(wait), wait),
+        times(q * S * exp(-q * wait), terms(1, -exp(sp.expand((r - q) * (y - wait))))),
+        {f(wait): terms(E * exp(-r * wait), -S * exp(-q * wait)), E: q * S * exp((r - q) * y) / r},
     )
     yield Step(
         "Theta has lost its term in gamma. So charm, its slope, needs only delta and gamma.",

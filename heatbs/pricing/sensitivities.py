@@ -36,7 +36,7 @@ class Solved(NamedTuple):
     power: Array  # of S, by which the readings are divided
     control: Control
     estimate: Estimate
-    tail: Real = 0.0
+    tail: Real = 0.0  # what all of its grids may leave out
     edge: Edge | None = None
     marches: Marches | None = None  # if something intervenes before expiry
 

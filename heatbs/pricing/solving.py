@@ -49,7 +49,8 @@ def solved_valuation(
 def _marched(marches: Marches, estimate: Estimate, shape: Shape, wanted: Wanted) -> Valuation:
     problem, plan, floor = marches.problem, marches.plan, marches.problem.floor
     edge = nearest_wall(problem) if problem.walls and wanted > Wanted.PRICE else None
-    solved = Solved(problem, plan.power, marches.control, estimate, plan.tail, edge, None if shape.plain else marches)
+    unseen = plan.tail + marches.first.unresolved * problem.scale
+    solved = Solved(problem, plan.power, marches.control, estimate, unseen, edge, None if shape.plain else marches)
     if floor is None or shape.contact != Contact.ATTACHED:
         return valued(solved, wanted)
 

@@ -56,7 +56,7 @@ def test_the_error_bars_cover_and_are_small(name):
 )
 def test_a_greek_that_nearly_vanishes_beside_an_edge(option, market, name, right):
     found = hb.greeks(option, market)
-    assert getattr(found, name) == pytest.approx(right, rel=1e-3)
+    assert f"{getattr(found, name):.3g}" == f"{right:.3g}"
     assert abs(getattr(found, name) - right) <= getattr(found.errors, name)
 
 

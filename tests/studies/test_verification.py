@@ -12,7 +12,7 @@ import heatbs as hb
 from heatbs.heat import schemes
 from heatbs.heat.core.kernel import MASS, March
 from heatbs.heat.ends import End
-from heatbs.pricing import routes
+from heatbs.pricing import solving
 from heatbs.pricing.features import american
 from heatbs.pricing.march import conditions, marching
 from heatbs.pricing.march.restart import restart
@@ -159,21 +159,21 @@ def test_american_prices_that_converge_to_other_values(monkeypatch):
     ("factor", "line"), [(1e-3, "least share within their own estimates"), (1e4, "median estimate")]
 )
 def test_error_bars_of_the_wrong_size_on_one_greek(monkeypatch, factor, line):
-    def scaled(*args, real=routes.valued):
+    def scaled(*args, real=solving.valued):
         found = real(*args)
         found.errors[NAMES.index("vega")] *= factor
         return found
 
     assert run([contracts.greek_errors]).ok
-    monkeypatch.setattr(routes, "valued", scaled)
+    monkeypatch.setattr(solving, "valued", scaled)
     assert failures(contracts.greek_errors) == f"{line}: vega"
 
 
 def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
-    def by_identities(solved, wanted, real=routes.valued):
+    def by_identities(solved, wanted, real=solving.valued):
         return real(solved._replace(marches=None), wanted)
 
-    monkeypatch.setattr(routes, "valued", by_identities)
+    monkeypatch.setattr(solving, "valued", by_identities)
     assert failures(contracts.greeks) == "vega: down-and-out barriers | rho: down-and-out barriers"
 
 

@@ -37,49 +37,65 @@ class Front(NamedTuple):
     place: Array  # [batch], filled with where the last level's boundary is, in cells; ∓∞ if it is beyond an end
 
 
+class Term(NamedTuple):
+    """One of the obstacle's two terms, in lanes."""
+
+    weight: Any
+    slope: Any
+    back: Any  # its factor from a node to the one before
+
+
+class Amounts(NamedTuple):
+    """How much of a term there is at node 0, in one step."""
+
+    g: Any
+    lift: Any  # by which the force on half a hat function raises u
+    z: Any  # for the next step, in contact
+    back: Any
+
+
 @helper
-def tabulate(front: Any, j: int, first: int, shape: Array) -> Any:
-    """Fill in a term's `shape` along the nodes. Returns its weight, its slope, and its factor for a step back."""
+def tabulate(front: Any, j: int, first: int, shape: Array) -> Term:
+    """A term, whose `shape` along the nodes is filled in."""
     value, slope = everywhere(1.0), fetch(front[1], (j, first))
     growth = exponential(slope)
     for i in range(len(shape)):
         store(shape, i, value)
         value *= growth
-    return fetch(front[0], (j, first)), slope, 1.0 / growth
+    return Term(fetch(front[0], (j, first)), slope, 1.0 / growth)
 
 
 @helper
 def obstacle_at(terms: Any, shapes: Any, signals: Array, at: Any, i: int) -> Any:
     step, first = at
     one, other = fetch(signals, (step, 0, first)), fetch(signals, (step, 1, first))
-    return _sum(shapes, i, terms[0][0] * one, terms[1][0] * other)
+    return _sum(shapes, i, terms[0].weight * one, terms[1].weight * other)
 
 
 @helper
-def amounts(term: Any, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any) -> Any:
-    """How much of a term is in g; in the force on half a hat function, by its effect on u; and in z in contact.
-
-    That z is what the next step's implicit half takes to the obstacle, so that no truncation error can lift it off.
-    """
+def amounts(term: Term, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any) -> Amounts:
+    """Its z is what the next implicit half takes to the obstacle, so that no truncation error can lift it off."""
     (weight, slope, back), (step, first), (more, next_theta, ratio, slide) = term, at, following
     now, then = weight * fetch(signals, (step, j, first)), weight * fetch(signals, (step + 1, j, first))
     rise = fetch(force, (step + 1, j, first)) + slope * (slide + slope * ratio)  # k·g_τ/g
     hat = 0.5 - slope * (1 / 6)  # the term's integral under the left half of a hat function
     carried = where_positive(more, then * (1.0 - next_theta * rise), now)
-    return now, now * hat * half * fetch(force, (step, j, first)), carried, back
+    return Amounts(now, now * hat * half * fetch(force, (step, j, first)), carried, back)
 
 
 @helper
-def first_free(rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any, low: int) -> Any:
+def first_free(
+    rests: Array, carries: Array, steady: int, shapes: Any, one: Amounts, other: Amounts, end: Any, low: int
+) -> Any:
     """In each lane, the first node that would rise above the obstacle if the boundary were on it.
 
-    Also the least and the most of those. Before `low` every lane was in contact, so none is freed there out of turn.
+    Also the least and the most of those. The search backs up from `low` until every lane is in contact, then goes on.
     """
-    zero, held, less_force = everywhere(0.0), everywhere(1.0), (one[0] - one[1], other[0] - other[1])
+    zero, held, lowered = everywhere(0.0), everywhere(1.0), (one.g - one.lift, other.g - other.lift)
     i, way, first = low, -1, zero
     while i < len(rests) - 1:
-        before = _sum(shapes, i - 1, one[0], other[0]) if i > 1 else end
-        rise = load(rests, i) + load(carries, max(i, steady)) * before - _sum(shapes, i, less_force[0], less_force[1])
+        before = _sum(shapes, i - 1, one.g, other.g) if i > 1 else end
+        rise = load(rests, i) + load(carries, max(i, steady)) * before - _sum(shapes, i, lowered[0], lowered[1])
         if way < 0 and (i == 1 or not any_larger(rise, zero)):
             low, way, first = i, 1, everywhere(i)
         if way > 0:
@@ -94,20 +110,21 @@ def first_free(rests: Array, carries: Array, steady: int, shapes: Any, one: Any,
 
 @helper
 def at_the_boundary(
-    rests: Array, carries: Array, steady: int, shapes: Any, one: Any, other: Any, end: Any, first: Any
+    rests: Array, carries: Array, steady: int, shapes: Any, one: Amounts, other: Amounts, end: Any, first: Any
 ) -> Any:
     """The boundary's place, and the value at the `first` free node."""
     a, b, last = gather(shapes[0], first), gather(shapes[1], first), first - 1.0
-    g, force = a * one[0] + b * other[0], larger(a * one[1] + b * other[1], 0.0)
-    a, b = a * one[3], b * other[3]
-    last_g, last_force = a * one[0] + b * other[0], larger(a * one[1] + b * other[1], 0.0)
-    earlier = where_positive(last - 1.0, a * one[3] * one[0] + b * other[3] * other[0], end)
+    g, force = a * one.g + b * other.g, larger(a * one.lift + b * other.lift, 0.0)
+    a, b = a * one.back, b * other.back
+    last_g, last_force = a * one.g + b * other.g, larger(a * one.lift + b * other.lift, 0.0)
+    earlier = where_positive(last - 1.0, a * one.back * one.g + b * other.back * other.g, end)
     residual = gather(rests, last) + gather(carries, larger(last, steady)) * earlier - last_g + last_force
 
     carry = gather(carries, larger(first, steady))
     part, lift = cut_cell(carry, where_positive(last, residual, 0.0), last_force, force)
     value = larger(gather(rests, first) + carry * where_positive(last, last_g, end) + lift, g)
-    return where_positive(last, where_positive(len(rests) - 1.0 - first, last + part, np.inf), -np.inf), value
+    place = where_positive(len(rests) - 1.0 - first, last + part, np.inf)
+    return where_positive(last, place, -np.inf), value
 
 
 @helper
@@ -128,19 +145,19 @@ def substitute_from_contact(
     `z` is taken `onward` times as far again as the implicit half took it. If asked, `rests` keeps the level itself.
     """
     one, other = terms
-    g = one[0] + other[0]
+    g = one.g + other.g
     level = larger(end, g)
-    store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), one[2] + other[2]))
+    store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), one.z + other.z))
     store(rests, 0, level)
     first, earliest, latest = first_free(rests, carries, steady, shapes, one, other, level, low)
     place, value = at_the_boundary(rests, carries, steady, shapes, one, other, level, first)
 
     for i in range(1, earliest):
-        store(z, i, _sum(shapes, i, one[2], other[2]))
+        store(z, i, _sum(shapes, i, one.z, other.z))
     for i in range(earliest, latest + 1):
         value = where_positive(i - first, load(rests, i) + load(carries, max(i, steady)) * value, value)
         free = value + onward * (value - load(z, i))
-        store(z, i, where_positive(first - i, _sum(shapes, i, one[2], other[2]), free))
+        store(z, i, where_positive(first - i, _sum(shapes, i, one.z, other.z), free))
         store(rests, i, value)
     for i in range(latest + 1, len(z)):
         value = load(rests, i) + load(carries, max(i, steady)) * value
@@ -148,7 +165,7 @@ def substitute_from_contact(
         if keep:
             store(rests, i, value)
     for i in range(1, keep * latest):
-        store(rests, i, where_positive(first - i, _sum(shapes, i, one[0], other[0]), load(rests, i)))
+        store(rests, i, where_positive(first - i, _sum(shapes, i, one.g, other.g), load(rests, i)))
     return place, max(earliest - 1, 1)
 
 

@@ -68,7 +68,7 @@ def greeks() -> Iterator[Measurement]:
 
 
 @check(
-    "The Greeks' error bars",
+    "Error bars of the Greeks",
     f"Plain calls and puts, and each kind above that has a formula: {_BOOK} of each. Every Greek must be within its "
     "own estimate of the formula's for 99% of each kind. So that a huge estimate cannot pass, each kind's median "
     "estimate must be within 0.1% of that Greek's largest size.",
