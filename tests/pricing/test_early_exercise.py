@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from tests.support import integral, quadrature, quantlib
+from tests.support import direct, integral, quadrature, quantlib
 from tests.support.books import assert_honest, mixed_book, random_dividends, wide_book, with_terms
 from tests.support.marks import EXTREME_TERMS
 
@@ -38,6 +38,17 @@ def test_the_wide_book_against_an_integral_equation():
 def test_hard_americans(kind, spot, expiry, rate, dividend_yield, vol, tol):
     book = hb.Option(kind, 100, expiry, "american"), hb.Market(spot, rate, vol, dividend_yield)
     assert_honest(book, integral.values(*book), tol)
+
+
+@pytest.mark.parametrize(
+    ("barrier", "spot", "rate", "dividend_yield"),
+    [(hb.Barrier(lower=72.8), 105.2, 0.069, 0.035), (hb.Barrier(upper=142.0), 96.2, 0.024, 0.013)],
+    ids=["the boundary leaves through the wall", "the wall keeps the strike off the nodes"],
+)
+def test_american_knock_outs_against_the_direct_solver(barrier, spot, rate, dividend_yield):
+    book = replace(PUT, barrier=barrier), hb.Market(spot, rate, 0.3, dividend_yield)
+    exact, doubt = direct.value(*book)
+    assert_honest(book, exact, 1e-5, slack=doubt / 100)
 
 
 def test_a_spot_on_a_boundary_that_is_rushing_in():

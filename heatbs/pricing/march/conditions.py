@@ -21,6 +21,8 @@ from .raising import raising
 
 # The signals are the images of cash and of a share: paid at once, and paid at the period's end.
 _CASH, _SHARE, _LATER_CASH, _LATER_SHARE = range(4)
+# What the lanes must know of their meshes. The first three are a `Span`.
+_TAU, _INTEREST, _PAYOUT, _ALPHA, _PER_CELL, _PINNED, _SPREADING = range(7)
 # Fitted: mended data dip below the obstacle beside a kink, so it waits until they have spread over a cell. That is
 # this much of τ/h², but at most this part of the period.
 _WAIT = 0.5
@@ -78,7 +80,7 @@ def _fill(
     force: Array,
     wait: Array,
 ) -> None:
-    terms = np.empty((7, WIDTH))
+    terms = np.empty((_SPREADING + 1, WIDTH))
     for first in range(0, len(meshes), WIDTH):
         last = min(first + WIDTH, len(meshes)) - 1
         for c in range(first, last + 1):
@@ -87,13 +89,13 @@ def _fill(
             _weigh(mesh, exact, weights, floor, slopes, c)
             for step in range(meshes[last].steps):  # a lane that has finished stands still
                 elapsed = _elapsed(mesh, left, calendar, mesh.clock + min(step + 1, mesh.steps))
-                signals[step, 0, c], signals[step, 1, c], signals[step, 2, c] = elapsed
+                signals[step, _TAU, c], signals[step, _INTEREST, c], signals[step, _PAYOUT, c] = elapsed
         for k in range(WIDTH):
             mesh = meshes[min(first + k, last)]
-            terms[0, k], terms[1, k], terms[2, k] = _elapsed(mesh, left, calendar, mesh.clock)
-            terms[3, k], terms[4, k], terms[5, k] = mesh.alpha, 1 / mesh.h, mesh.pinned
-            terms[6, k] = mesh.kinked * _WAIT * min(mesh.h * mesh.h, mesh.tau)
-        _follow(terms, meshes[last].steps, first, exact, ratio, slide, signals, force, wait)
+            terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, calendar, mesh.clock)
+            terms[_ALPHA, k], terms[_PER_CELL, k], terms[_PINNED, k] = mesh.alpha, 1 / mesh.h, mesh.pinned
+            terms[_SPREADING, k] = mesh.kinked * _WAIT * min(mesh.h * mesh.h, mesh.tau)
+        _follow(terms, meshes[last].steps, first, exact, (ratio, slide, signals, force, wait))
 
 
 @helper
@@ -114,31 +116,22 @@ def _weigh(mesh: Record, exact: bool, weights: Array, floor: Array, slopes: Arra
 
 
 @helper
-def _follow(
-    terms: Array,
-    steps: int,
-    first: int,
-    exact: bool,
-    ratio: Array,
-    slide: Array,
-    signals: Array,
-    force: Array,
-    wait: Array,
-) -> None:
+def _follow(terms: Array, steps: int, first: int, exact: bool, tables: Any) -> None:
     """Fill the tables of the steps for one set of lanes, whose `signals` hold the span to each level so far."""
-    tau, interest, payout = load(terms, 0), load(terms, 1), load(terms, 2)
-    frames, per_cell, pinned = _Frames(load(terms, 3), 0.0), load(terms, 4), load(terms, 5)
-    shifted, spread, waited = shift(frames, tau, interest, payout), tau - load(terms, 6), everywhere(0.0)
+    ratio, slide, signals, force, wait = tables
+    tau, interest, payout = load(terms, _TAU), load(terms, _INTEREST), load(terms, _PAYOUT)
+    frames, per_cell, pinned = _Frames(load(terms, _ALPHA), 0.0), load(terms, _PER_CELL), load(terms, _PINNED)
+    shifted, spread, waited = shift(frames, tau, interest, payout), tau - load(terms, _SPREADING), everywhere(0.0)
     for step in range(steps):
         old_tau, old_interest, old_payout, old_shifted = tau, interest, payout, shifted
-        tau, interest = fetch(signals, (step, 0, first)), fetch(signals, (step, 1, first))
-        payout = fetch(signals, (step, 2, first))
+        tau, interest = fetch(signals, (step, _TAU, first)), fetch(signals, (step, _INTEREST, first))
+        payout = fetch(signals, (step, _PAYOUT, first))
         shifted = shift(frames, tau, interest, payout)
         away = where_positive(pinned, 0.0, shifted)
         log_cash = 0.0 - log_weight(frames, away, tau, interest, payout)
-        for j in range(4):
-            log_share, log_later = away if j % 2 else everywhere(0.0), payout if j % 2 else interest
-            deliver(signals, (step, j, first), exponential(log_cash + log_share + (j >= _LATER_CASH) * log_later))
+        logs = log_cash, log_cash + away, log_cash + interest, log_cash + away + payout
+        for j in range(len(logs)):
+            deliver(signals, (step, j, first), exponential(logs[j]))
         deliver(force, (step, _CASH, first), old_interest - interest)
         deliver(force, (step, _SHARE, first), old_payout - payout)
 
