@@ -9,6 +9,7 @@ import heatbs as hb
 from heatbs.pricing.plan.first_grid import first_grid
 from heatbs.pricing.plan.planning import Shape, plan_of, planned_periods
 from heatbs.pricing.plan.spacing import steps_of
+from heatbs.pricing.problem import Contact
 from heatbs.pricing.settings import Settings
 from heatbs.pricing.translation import contract_of, translate
 
@@ -21,8 +22,8 @@ BOTH = {"arrowstyle": "<->"}
 @np.errstate(all="ignore")
 def main():
     problem, settings = translate(contract_of(OPTION, MARKET)), Settings(1e-3)
-    plan = plan_of(problem, planned_periods(problem, settings), Shape.OBSTACLE, settings)
-    first, windows = first_grid(problem, plan), plan.windows
+    plan = plan_of(problem, planned_periods(problem, settings), Shape(False, Contact.ANYWHERE), settings)
+    first, windows = first_grid(problem, plan, settings.tol), plan.windows
     figure, ax = plt.subplots(figsize=(8.5, 4.6), layout="constrained")
     for p, (start, end) in enumerate(zip(plan.periods.start[:, 0], plan.periods.end[:, 0], strict=True)):
         nx, nt = int(first.nx[p, 0]), int(first.nt[p, 0])
