@@ -16,7 +16,7 @@ from .race import Run, best_heatbs, best_peer, best_time, grids, race
 def schemes():
     """QdFp's Legendre schemes, cheapest first: quadrature points, iterations, collocation points, final points."""
     sizes = itertools.product(
-        (3, 4, 5, 6, 7, 9, 12, 15, 20, 25, 35),
+        (3, 4, 5, 6, 7, 9, 12, 15, 20, 25, 35, 41, 51),
         range(1, 11),
         (3, 4, 5, 6, 7, 8, 10, 13, 16, 20),
         (7, 11, 15, 21, 27, 35, 51, 81, 121, 201),
