@@ -56,9 +56,9 @@ def rows():
     )
     draw(right, "QuantLib, QdFp", [run_peer(contracts, quantlib.american, "", each, exact) for each in engines], "C2^-")
 
-    for ax, title in ((left, "European puts"), (right, "American puts")):
+    for ax, title, corner in ((left, "European puts", "lower right"), (right, "American puts", "lower left")):
         ax.set(title=title, xlabel="microseconds for a contract", ylabel="largest error, for a strike of 100")
         ax.grid(alpha=0.3)
-        ax.legend(loc="lower right", fontsize="small")
+        ax.legend(loc=corner, fontsize="small")
     figure.savefig(PATH, dpi=110)
     return ()
