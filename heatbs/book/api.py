@@ -3,37 +3,50 @@
 import datetime
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..common.hints import Function, HasArray
 from ..common.parallel import thread_count
 from ..market import Dividend
 from ..pricing.settings import DEFAULT_TOL, Settings
-from .files.layouts import Source, is_two_sided, one_contract_a_row
+from .files.layouts import Source
 from .files.limits import check_size
+from .forwards import disagreement, with_forwards, with_no_forwards
+from .markets import quietly
+from .pairs import with_rates
+from .plausibility import judged
 from .rows.columns import Columns, places
-from .rows.flags import Flags, by_role, listed_dividends
+from .rows.flags import Flags, by_name, by_role, listed_dividends
 from .rows.meaning import Rows, interpret
+from .rows.sides import one_contract_a_row
 from .valuing import RESULTS, value_rows
 
-ADDED = (*RESULTS, "status")
+_WITH_QUOTES = ("forward", "bid_vol", "ask_vol", "note")
+_ALWAYS = (*(name for name in RESULTS if name not in _WITH_QUOTES), "status")
 # A date, a time in years or an amount, as a cell might hold it.
 _Cell: TypeAlias = str | SupportsFloat | datetime.date | np.datetime64
+_Time: TypeAlias = str | datetime.time
 _Date = TypeVar("_Date", bound=_Cell)
 
 
 def price_book(
     table: pd.DataFrame,
     *,
-    spot: SupportsFloat | None = None,
+    spot: SupportsFloat | Mapping[str, SupportsFloat] | None = None,
     rate: SupportsFloat | Function | None = None,
     dividend_yield: SupportsFloat | Function | None = None,
     vol: SupportsFloat | Function | None = None,
+    kind: str | None = None,
     exercise: str | None = None,
+    expiry: _Cell | datetime.timedelta | None = None,
+    expiry_time: _Time | Mapping[str, _Time] | None = None,
     dividends: Iterable[Dividend | Sequence[_Cell]] | Mapping[_Date, _Cell] | HasArray | Dividend | None = (),
     date: _Cell | None = None,
     columns: Mapping[str, Hashable] | None = None,
@@ -47,16 +60,19 @@ def price_book(
     """A copy of `table` with each row's value, Greeks, implied volatility and status. It is `heatbs book`.
 
     A row with a vol is priced. A row with a quote gets its implied volatility, and the Greeks at it. A bad row keeps
-    its place, with the reason in `status`. `.attrs["notes"]` of the result says how the table was read.
+    its place, with the reason in `status`. `.attrs["notes"]` of the result says how the table was read, and
+    what put–call parity implied; a note that starts with "warning" needs a look.
 
     Parameters
     ----------
-    spot, rate, dividend_yield, vol, exercise : for the rows that lack them
+    spot, rate, dividend_yield, vol, kind, exercise, expiry : for the rows that lack them. `spot` may be a dict by
+        underlying. With no yield, or no rate, pairs of quoted calls and puts imply it.
+    expiry_time : of an expiry that is a bare date, such as "16:15", or {"SPX": "09:30"} for one root
     dividends : for every row: each a `Dividend`, or a pair such as ("2026-03-13", 1.5) or (0.9, "3%"). A Series
         or a dict gives the amount at each date.
-    date : the valuation date; by default the table's, or else today
+    date : the valuation date, with or without a time; by default the table's, or else today
     columns : such as {"strike": "K"}, in place of a guess. None for a name leaves that role with no column.
-    units : for numbers with none, such as {"vol": "percent", "expiry": "days"}
+    units : for numbers with none, such as {"vol": "percent", "expiry": "days", "price": "underlying"}
     decimal, date_order : "." or ","; "dmy", "mdy" or "ymd". Needed only where the cells do not settle it.
     tol, workers : as for `heatbs.price`
     progress : called with the number of rows done and the number to do
@@ -70,9 +86,31 @@ def price_book(
     1       5.5735                                  ok
     2          NaN  row 2: Type '?' is not call or put
     """
-    paid, columns, units = listed_dividends(dividends), by_role("columns", columns), by_role("units", units)
-    flags = Flags(spot, rate, dividend_yield, vol, exercise, paid, date, columns, units, decimal, date_order)
-    return understand(table, flags).priced(tol, workers, progress)
+    flags = Flags(
+        spot=by_name(spot),
+        rate=rate,
+        dividend_yield=dividend_yield,
+        vol=vol,
+        kind=kind,
+        exercise=exercise,
+        expiry=expiry,
+        expiry_time=by_name(expiry_time),
+        dividends=listed_dividends(dividends),
+        date=date,
+        columns=by_role("columns", columns),
+        units=by_role("units", units),
+        decimal=decimal,
+        date_order=date_order,
+    )
+    return understand(table, flags).priced(tol, workers, progress).table
+
+
+class Priced(NamedTuple):
+    table: pd.DataFrame
+    rows: Rows
+    results: dict[str, Array]
+    ok: Mask
+    notes: list[str]  # those that the pricing added
 
 
 class Book(NamedTuple):
@@ -80,19 +118,34 @@ class Book(NamedTuple):
     rows: Rows
     notes: list[str]
     decimal: str
+    added: dict[str, str]  # the label of each column that the result adds
+    trusted: bool  # whether the caller has said that the strikes or the quotes are plain money
 
     def priced(
         self, tol: float, workers: int | Executor | None, progress: Callable[[int, int], object] | None
-    ) -> pd.DataFrame:
+    ) -> Priced:
         thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
         if progress is not None and not callable(progress):
             raise InputError(f"progress must be a function of the rows done and the rows to do, got {progress!r}")
-        results, problems = value_rows(self.rows, Settings(tol).tol, workers, progress or (lambda *_: None))
+        tol, notes = Settings(tol).tol, list[str]()
+        with quietly():
+            try:
+                rows = judged(self.rows, with_forwards(self.rows, workers, notes), self.trusted, notes)
+            except InputError as refusal:  # the rows that it is about will meet it again
+                rows = with_no_forwards(self.rows)
+                notes = [f"warning: no forward is implied and the table is not checked, since {refusal}"]
+            found, problems = value_rows(rows, tol, workers, progress or (lambda *_: None))
+            results = dict(zip(RESULTS, found, strict=True))
+            notes += disagreement(rows, results["implied_vol"], results["bid_vol"], results["ask_vol"])
+
         bad, status = np.flatnonzero(problems != ""), np.full(len(problems), "ok", object)
         status[bad] = [f"{place}: {why}" for place, why in zip(places(self.table, bad), problems[bad], strict=True)]
-        priced = self.table.assign(**dict(zip(RESULTS, results, strict=True)), status=status)
-        priced.attrs["notes"] = self.notes
-        return priced
+        if 0 < len(bad) == len(status):
+            notes.append("warning: no row is ok")
+        columns = {**results, "status": status, "note": rows.quotes.note}
+        table = self.table.assign(**{label: columns[name] for name, label in self.added.items()})
+        table.attrs["notes"] = self.notes + notes
+        return Priced(table, rows, results, problems == "", notes)
 
 
 def understand(table: pd.DataFrame, flags: Flags) -> Book:
@@ -102,17 +155,34 @@ def understand(table: pd.DataFrame, flags: Flags) -> Book:
         raise InputError("the columns have several levels; give each one name")
     check_size(*table.shape)
     source, table = Source(**table.attrs.get("heatbs", {})), table.copy(deep=False)
-    table.attrs, notes = {}, [source.note] if source.note else []
-    if is_two_sided(table.columns):
-        table = one_contract_a_row(table)
-        notes.append("each line holds a call and a put, which become two rows")
-    columns = Columns(table, flags, source)
-    rows = interpret(columns)
-    notes += columns.summary() + columns.notes
-    for name in (name for name in ADDED if name in table.columns):
-        new_name = f"input_{name}"
-        while new_name in table.columns:
-            new_name = f"input_{new_name}"
-        table = table.rename(columns={name: new_name})
-        notes.append(f"the book's own {name!r} is kept as {new_name!r}")
-    return Book(table, rows, notes, columns.decimal)
+    table.attrs = {}
+    table, named, shared, sides = one_contract_a_row(table, flags.columns)
+    with quietly():
+        columns = Columns(table, replace(flags, columns=named), source, shared)
+        rows = interpret(columns)
+        notes = [*filter(None, [source.note]), *sides, *columns.summary(), *columns.notes]
+        if flags.rate is None and "rate" not in columns:
+            rows = with_rates(rows, notes)
+    table, added = _with_room_for(_ALWAYS + _WITH_QUOTES * columns.quoted, table, notes)
+    return Book(table, rows, notes, columns.decimal, added, "money" in flags.units.values())
+
+
+def _with_room_for(
+    results: Sequence[str], table: pd.DataFrame, notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The table, and a label for each result that it does not use.
+
+    A book's own "note" or "forward" keeps its name, since programs read it by that. Results from before do not.
+    """
+    own, added = set(takewhile(lambda label: label != results[0], table.columns)), {}
+    for name in results:
+        added[name] = label = f"model_{name}" if name in _WITH_QUOTES and name in own else name
+        if label != name:
+            notes.append(f"the book has its own {name!r}, so the result is in {label!r}")
+        new_label = label
+        while new_label in table.columns:
+            new_label = f"input_{new_label}"
+        if new_label != label:
+            table = table.rename(columns={label: new_label})
+            notes.append(f"the book's own {label!r} is kept as {new_label!r}")
+    return table, added

@@ -29,6 +29,11 @@ def _pairs(metavar: str, separator: str, meaning: str) -> OptionInfo:
     return options.option(_split(separator, metavar), metavar, f"{meaning} Repeat for more.")
 
 
+def _named(metavar: str, meaning: str) -> OptionInfo:
+    """For all rows, or for those of one name."""
+    return options.option(lambda text: [part.strip() for part in text.rpartition("=")[::2]], metavar, meaning)
+
+
 def _text(metavar: str, meaning: str) -> OptionInfo:
     return typer.Option(metavar=metavar, help=meaning)
 
@@ -36,24 +41,31 @@ def _text(metavar: str, meaning: str) -> OptionInfo:
 def book(
     file: Annotated[str, typer.Argument(metavar="FILE", help="CSV, TSV or xlsx; - is standard input.")],
     out: Annotated[Path | None, typer.Option("--out", "-o", metavar="OUT", help="A .csv, .tsv or .xlsx file.")] = None,
-    spot: Annotated[float | None, options.number_option("The underlying's price today.")] = None,
+    spot: Annotated[list[Pair] | None, _named("[NAME=]PRICE", "The underlying's price, or one's: XYZ=40.")] = None,
     rate: Annotated[Term | None, options.RATE] = None,
     dividend_yield: Annotated[Term | None, options.DIVIDEND_YIELD] = None,
     vol: options.Vol = None,
+    kind: Annotated[str | None, _text("call|put", "For a file that does not say.")] = None,
     exercise: Annotated[str | None, _text("STYLE", "european (the default) or american.")] = None,
+    expiry: Annotated[str | None, _text("DAY", "A date, years or a tenor, for a file that does not say.")] = None,
+    expiry_time: Annotated[
+        list[Pair] | None, _named("[ROOT=]HH:MM", "Of a bare expiry date; else 16:00, or 09:30 for SPX and its like.")
+    ] = None,
     dividend: Annotated[
         list[Pair] | None, _pairs("TIME:AMOUNT", ":", "For every row, such as 2026-03-13:1.5, 0.4:2 or 0.9:3%.")
     ] = None,
-    date: Annotated[str | None, _text("DAY", "The valuation date; else the file's, else today.")] = None,
+    date: Annotated[
+        str | None, _text("DAY", "The valuation date, perhaps with a time; else the file's, else today.")
+    ] = None,
     tol: options.Tol = 1e-6,
     column: Annotated[list[Pair] | None, _pairs("ROLE=NAME", "=", "Such as strike=K; vol= means no column.")] = None,
-    unit: Annotated[list[Pair] | None, _pairs("ROLE=UNIT", "=", "Such as vol=percent or expiry=days.")] = None,
+    unit: Annotated[list[Pair] | None, _pairs("ROLE=UNIT", "=", "Such as vol=percent or price=underlying.")] = None,
     decimal: Annotated[str | None, _text(".|,", "The decimal mark, if the cells do not settle it.")] = None,
     date_order: Annotated[str | None, _text("dmy|mdy|ymd", "The order in dates such as 03/04/2026.")] = None,
     encoding: Annotated[str | None, _text("NAME", "Of a text file, such as cp1250.")] = None,
     sheet: Annotated[str | None, _text("NAME", "Of a workbook.")] = None,
     workers: Annotated[int | None, _text("N", "Threads; by default one for each core.")] = None,
-    plot: Annotated[Path | None, _text("FILE", "Save the smile for each expiry: .png, .svg or .pdf.")] = None,
+    plot: Annotated[Path | None, _text("FILE", "Save the smiles and the term structure: .png, .svg or .pdf.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if any row is bad.")] = False,
 ) -> None:
     """Price a book or an option chain: values, Greeks and implied vols. Flags supply what the file lacks.
@@ -63,45 +75,64 @@ def book(
     try:
         from ..book import api, read_book
         from ..book.files import writing
-        from ..book.rows.flags import Flags
+        from ..book.rows.flags import Flags, by_name
     except ModuleNotFoundError as problem:
         say(f"error: {problem}")
         raise typer.Exit(2) from None
 
     columns = {role.lower().replace("-", "_"): name for role, name in column or ()}
     units = {role.lower().replace("-", "_"): name.lower() for role, name in unit or ()}
-    flags = Flags(spot, rate, dividend_yield, vol, exercise, dividend or (), date, columns, units, decimal, date_order)
+    flags = Flags(
+        spot=by_name({name: options.number(text, "'--spot'") for name, text in spot or ()}),
+        rate=rate,
+        dividend_yield=dividend_yield,
+        vol=vol,
+        kind=kind,
+        exercise=exercise,
+        expiry=expiry,
+        expiry_time=by_name({pair[0]: pair[1] for pair in expiry_time or ()}),
+        dividends=dividend or (),
+        date=date,
+        columns=columns,
+        units=units,
+        decimal=decimal,
+        date_order=date_order,
+    )
     table = read_book(sys.stdin.buffer if file == "-" else file, encoding=encoding, sheet=sheet, names=columns.values())
     understood = api.understand(table, flags)
     out = None if str(out) == "-" else out
     if out is not None:
-        writing.check_target(out, len(understood.table), understood.table.shape[1] + len(api.ADDED), file)
+        writing.check_target(out, len(understood.table), understood.table.shape[1] + len(understood.added), file)
     if plot is not None:
         check_figure(plot)
     for note in understood.notes:
         say(note)
     with compile_notice(), progress_bar("pricing") as progress:
         priced = understood.priced(tol, workers, progress)
-    sound = (priced["status"] == "ok").to_numpy()
+    for note in priced.notes:
+        say(note)
     if plot is not None:
         from ..book.smile import draw_smile
 
-        save_figure(lambda figure: draw_smile(understood.rows, priced["implied_vol"].to_numpy(), sound, figure), plot)
+        save_figure(lambda figure: draw_smile(priced, figure), plot)
     with tidy_interrupts(), progress_bar("writing") as progress:
         if out is None:
-            writing.write_csv(priced, sys.stdout.buffer, (lambda *_: None) if sys.stdout.isatty() else progress)
+            writing.write_csv(priced.table, sys.stdout.buffer, (lambda *_: None) if sys.stdout.isatty() else progress)
         else:
             from_text = table.attrs["heatbs"]["delimiter"] is not None
-            writing.write_book(priced, out, progress, to_numbers=from_text and understood.decimal == ".")
+            writing.write_book(priced.table, out, progress, to_numbers=from_text and understood.decimal == ".")
 
-    _summarise(len(priced), priced["status"][~sound].tolist())
-    if strict and not sound.all():
+    _summarise(len(priced.ok), priced.table["status"][~priced.ok].tolist())
+    if strict and not priced.ok.all():
         raise typer.Exit(1)
 
 
 def _summarise(rows: int, reasons: list[str]) -> None:
     say(f"{rows:,} row{'s' * (rows != 1)}: {rows - len(reasons):,} ok, {len(reasons):,} bad")
-    for reason in reasons[:_REASONS_SHOWN]:
-        say(reason)
-    if len(reasons) > _REASONS_SHOWN:
-        say(f"and {len(reasons) - _REASONS_SHOWN:,} more, in the status column")
+    examples: dict[str, str] = {}
+    for status in reasons:
+        examples.setdefault(status.partition(": ")[2], status)
+    for status in (shown := [*examples.values()][:_REASONS_SHOWN]):
+        say(status)
+    if len(reasons) > len(shown):
+        say(f"and {len(reasons) - len(shown):,} more, in the status column")

@@ -28,11 +28,11 @@ else:
 _T = TypeVar("_T")
 
 
-def _number(text: str) -> float:
+def number(text: str, flag: str | None = None) -> float:
     try:
         return float(text)
     except ValueError:
-        raise typer.BadParameter(f"expected a number, got {text!r}") from None
+        raise typer.BadParameter(f"expected a number, got {text!r}", param_hint=flag) from None
 
 
 def _fraction(text: str) -> float:
@@ -45,14 +45,14 @@ def _fraction(text: str) -> float:
 
 
 def _numbers(text: str) -> list[float]:
-    return [_number(each) for each in text.split(",")]
+    return [number(each) for each in text.split(",")]
 
 
 def _pair(text: str, example: str) -> tuple[float, str]:
     time, colon, amount = text.partition(":")
     if not colon:
         raise typer.BadParameter(f"expected a time, a colon and an amount, such as {example}, got {text!r}")
-    return _number(time), amount
+    return number(time), amount
 
 
 def _term(text: str) -> Term:
@@ -66,7 +66,7 @@ def _term(text: str) -> Term:
 
 def _dividend(text: str) -> _Dividend:
     time, amount = _pair(text, "0.4:2 or 0.9:3%")
-    return _built(hb.Dividend, time, *((0.0, _fraction(amount)) if "%" in amount else (_number(amount),)))
+    return _built(hb.Dividend, time, *((0.0, _fraction(amount)) if "%" in amount else (number(amount),)))
 
 
 def _exercise(text: str) -> _Style:
@@ -89,7 +89,7 @@ def option(parser: Callable[[str], object], metavar: str, meaning: str, *names: 
 
 
 def number_option(meaning: str) -> OptionInfo:
-    return option(_number, "NUMBER", meaning)
+    return option(number, "NUMBER", meaning)
 
 
 def fraction_option(meaning: str) -> OptionInfo:

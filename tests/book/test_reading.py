@@ -257,9 +257,12 @@ def as_until_2018(quotes):
     ids=range(7),
 )
 def test_cboe_through_the_years(content):
+    hour, minute = map(int, re.search(r"(\d\d):(\d\d)", content).groups())
+    days = np.repeat([77, 167], 6)  # from 16:00, at which the quotes were made up
+    stretch = np.sqrt(days / (days + (16 - hour - minute / 60) / 24))
     book = priced(content, date=None, rate=0.04)
     assert book["Kind"].tolist() == ["call", "put"] * 6
-    np.testing.assert_allclose(book["implied_vol"], np.repeat([0.21, 0.20, 0.19] * 2, 2), atol=1e-5)
+    np.testing.assert_allclose(book["implied_vol"], np.repeat([0.21, 0.20, 0.19] * 2, 2) * stretch, atol=1e-5)
 
 
 def test_a_date_above_the_header_that_cannot_be_read_is_not_replaced_by_today():

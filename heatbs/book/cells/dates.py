@@ -4,12 +4,12 @@ import datetime
 import math
 import re
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
+from .clocks import from_unix
 from .headers import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -32,25 +32,23 @@ _TIME = re.compile(r"(?<!\d)\d{1,2}:\d\d.*?(?=(?:\s\d{4})?$)|(?:gmt|utc)[-+]\d+"
 _WITH_POINTS = re.compile(r"\d\.\s?\d+\.\s?\d")  # 03.04.2026, which always has the day first
 _TENOR = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?([dwmy])(?:ays?|eeks?|onths?|ears?|rs?)?")
 _IN_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
-_NEW_YORK = datetime.timezone(datetime.timedelta(hours=-5))  # summer time moves no trade to another day
 _NO_DATE = (math.nan,) * 3
 # Excel counts days from here. Numbers in this range are its dates from 1982 to 2118, and no lengths of time.
 _EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), range(30_000, 80_000)
 _EXCEL_1904_ZERO = datetime.date(1904, 1, 1).toordinal()
-_SERIAL = re.compile(r"([0-9]+)(?:[.,][0-9]*)?")
+_SERIAL = re.compile(r"([0-9]+)(?:[.,]([0-9]*))?")
 
 
 def read_date(cell: object) -> tuple[float, ...]:
-    """The day in each of `ORDERS`, or NaN. A time of day is dropped."""
-    if isinstance(cell, datetime.date):
+    """The day in each of `ORDERS`, or NaN. `read_clock` reads its time."""
+    if isinstance(cell := from_unix(cell), datetime.date):
         return (cell.toordinal(),) * 3 if cell == cell else _NO_DATE  # pandas' NaT is a date too
-    text = plain(str(cell)[:100])
-    if number := _SERIAL.fullmatch(text):
+    text = _TIME.sub("", plain(str(cell)[:100]))
+    if number := _SERIAL.fullmatch(text.rstrip(" t;,")):
         whole = number[1]
         if int(whole) in _EXCEL_RANGE:
             return (_EXCEL_ZERO + int(whole),) * 3
         return (_day(whole[:4], whole[4:6], whole[6:]),) * 3 if len(whole) == 8 else _NO_DATE
-    text = _TIME.sub("", text)
     parts, months = re.findall("[0-9]+", text), [n for word in re.findall("[a-z]{3,}", text) if (n := _month(word))]
     if months and len(parts) == 2:  # the last such word, since a weekday such as "mar" may come before it
         day, year = parts[::-1] if len(parts[0]) == 4 else parts
@@ -65,16 +63,10 @@ def date_from_1904(cell: object) -> object:
     """The date that a bare count of days means in a workbook that counts from 1904. Any other cell is unchanged."""
     number = _SERIAL.fullmatch(plain(str(cell)[:100]))
     if number and int(number[1]) in _EXCEL_RANGE:
-        return datetime.date.fromordinal(_EXCEL_1904_ZERO + int(number[1]))
+        day, seconds = _EXCEL_1904_ZERO + int(number[1]), round(float(f"0.{number[2] or 0}") * 86400)
+        instant = datetime.datetime.fromordinal(day) + datetime.timedelta(seconds=seconds)
+        return instant if seconds else instant.date()
     return cell
-
-
-def read_trade_date(cell: object) -> tuple[float, ...]:
-    """As `read_date`, but an instant with a time zone falls on its day in New York, where the trade was made."""
-    with suppress(ValueError, OverflowError):
-        if (instant := datetime.datetime.fromisoformat(str(cell).strip())).tzinfo:
-            cell = instant.astimezone(_NEW_YORK)
-    return read_date(cell)
 
 
 def _month(word: str) -> int | None:

@@ -1,5 +1,6 @@
 """What a column's name says that it holds."""
 
+import math
 import re
 import unicodedata
 from typing import NamedTuple
@@ -10,16 +11,20 @@ _NAMES = {
     "option style side",
     "exercise": "exercise exercisestyle exercisetype optionstyle style exstyle ae optiontype type "
     "american isamerican earlyexercise european iseuropean",
-    "symbol": "contractsymbol optionsymbol occsymbol occ osi contractname contract symbol ticker option instrument",
+    "symbol": "contractsymbol optionsymbol occsymbol occ osi contractname contract symbol ticker option instrument "
+    "instrumentname optionticker optionroot contractid",
     "spot": "spot spotprice underlyingprice underlyinglast underlyingspot underlyingclose stockprice shareprice "
-    "underlyinglastprice stocklast assetprice undprice ulprice spotpx indexlevel s s0 underlying underlier stock kurs",
-    "strike": "strike strikeprice strikepx exerciseprice k x e basispreis",
+    "underlyinglastprice stocklast assetprice undprice ulprice spotpx indexlevel s s0 underlying underlier stock kurs "
+    "activeunderlyingprice underlyingvalue undrlygpric stkpx",
+    "strike": "strike strikeprice strikepx exerciseprice k x e basispreis strikepr strkpric strikes",
     "expiry": "expiry expiration expirydate expirationdate expiredate expdate expirydt expires maturity maturitydate "
     "timetoexpiry timetoexpiration timetomaturity yearstoexpiry yearstomaturity ttm tte t tau years exp exdate tenor "
-    "daystoexpiry daystoexpiration daystomaturity dte days verfall",
+    "daystoexpiry daystoexpiration daystomaturity dte days verfall expirationtimestamp expirytimestamp "
+    "expirationdatetime expirydatetime expirdate xprydt",
     "date": "valuationdate valdate pricingdate asofdate asof quotedate datadate businessdate cobdate cob positiondate "
-    "snapshotdate reportdate rundate date datum",
-    "last_trade": "lasttradedate",
+    "snapshotdate reportdate rundate date datum pricedate marketdate tradingdate observationdate obsdate eoddate "
+    "valuationdatetime quotedatetime traddt",
+    "last_trade": "lasttradedate lasttradetime lasttradedatetime",
     "rate": "rate riskfreerate interestrate riskfreeinterestrate riskfree domesticrate intrate interest rfrate rfr "
     "rd r rf zins",
     # Beside another rate, rf is the foreign one.
@@ -27,24 +32,35 @@ _NAMES = {
     "dividend": "dividend dividends div",
     "vol": "volatility sigma σ volatilitat vol",
     "price": "marketprice optionprice mktprice premium mid midprice mark markprice price quote",
-    "bid": "bid bidprice bestbid",
-    "ask": "ask askprice offer bestask bestoffer",
-    "last": "last lastprice lastsale close settle settlement settlementprice",
-    "vendor_vol": "impliedvolatility impliedvol implvolatility implvol impvol ivol iv",
+    "bid": "bid bidprice bestbid bestbidprice bidpx",
+    "ask": "ask askprice offer bestask bestoffer bestaskprice askpx",
+    "last": "last lastprice lastsale close settle settlement settlementprice ltp latest",
+    "vendor_vol": "impliedvolatility impliedvol implvolatility implvol impvol ivol iv markiv midiv",
     "barrier": "barrier barrierlevel barriertype knockout knockin",
     "payoff": "payoff payofftype product producttype instrumenttype optiontype optionstyle type style",
     "surplus": "surpluscells",
+    "time": "quotedatetime quotereadtime quotetimestamp quotetime valuationtime snapshottime datetime timestamp "
+    "quoteunixtime unixtime time",
+    "root": "root optionroot rootsymbol tradingclass",
+    "underlying": "underlyingsymbol underlyingticker underlyingname underlying underlier actsymbol stocksymbol secid "
+    "ticker symbol stock tckrsymb",
 }
 NAMES = {role: names.split() for role, names in _NAMES.items()}
 KNOWN = {name for names in NAMES.values() for name in names}
-ROLES = [role for role in NAMES if role not in ("last_trade", "vendor_vol", "surplus")]  # which a caller may set
+ROLES = [role for role in NAMES if role not in ("last_trade", "surplus")]  # which a caller may set
 QUOTES = ("price", "bid", "ask", "last")
+# A book is priced without these, so they never cause a refusal.
+OPTIONAL = ("vendor_vol", "time", "root", "underlying")
+OF_A_SIDE = {name for role in (*QUOTES, "vendor_vol") for name in NAMES[role]}
+_SIDES = {"call": ("c", "call", "calls", "ce"), "put": ("p", "put", "puts", "pe")}
 
 # The roles that have units, and how many of each make one of the first.
 _FRACTIONS: dict[str, float] = {"fraction": 1, "percent": 100, "basis points": 10_000}
 UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("rate", "dividend_yield", "vol"), _FRACTIONS),
     "expiry": {"years": 1, "days": 365, "weeks": 365 / 7, "months": 12, "trading days": 252},
+    "strike": {"money": 1, "cents": 100, "thousandths": 1000},
+    "price": {"money": 1, "cents": 100, "underlying": math.nan},  # of all quotes; the last is the row's own spot
 }
 _UNIT_WORDS = {
     "percent": r"%|\b(?:in )?(?:percent|pct)\b",
@@ -78,3 +94,17 @@ def header(text: object) -> Header:
     unit = next((unit for unit, pattern in patterns.items() if re.search(pattern, words)), None)
     whole = re.sub(r"\W", "", words)
     return Header(whole if whole in KNOWN else re.sub(r"\W", "", re.sub(_ASIDES, "", words)), unit)
+
+
+def side_of(text: object) -> tuple[str, str]:
+    """The side that a header names, or "", and the rest of it. Call Bid, C_BID and cbid are all a call's bid."""
+    whole = str(text)[:200]
+    words = re.split(r"[^\w%]+|_|(?<=[a-z])(?=[A-Z])", re.sub(r"(?i)^(calls?|puts?)(?=[a-z]{2})", r"\1 ", whole))
+    words = [word for word in words if word]
+    if len(words) == 1 and plain(whole[1:]) in OF_A_SIDE:
+        words = [whole[0], whole[1:]]
+    marks = [(side, word) for word in words for side, forms in _SIDES.items() if word.lower() in forms]
+    if len(marks) != 1:  # "Put/Call" is of neither
+        return "", whole
+    side, mark = marks[0]
+    return side, " ".join(word for word in words if word != mark)

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..cells.headers import KNOWN, header
+from ..cells.headers import KNOWN, NAMES, header, side_of
 from ..cells.numbers import Objects
 from . import limits
-from .layouts import Source, date_above, is_two_sided, spot_above
+from .layouts import Source, date_above, spot_above, stray_date
 from .text import Line, guess_encoding, text_lines
 from .workbook import open_workbook
 
@@ -97,7 +97,7 @@ def _likeliest_header(lines: Iterable[Line], known: Collection[str]) -> tuple[fl
     with suppress(InputError):  # it will be met again if this way of reading is the right one
         for _, cells in islice(lines, _HEADER_WITHIN):
             texts = [str(cell) for cell in cells[:500] if cell]
-            count = len({header(text).name for text in texts}.intersection(known))
+            count = len({header(name).name for text in texts for name in (text, side_of(text)[1])}.intersection(known))
             scores.append(count / 3 if any(map(_NUMBER.fullmatch, texts)) else count)
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
@@ -112,6 +112,8 @@ def _table(lines: Iterator[Line], known: Collection[str], source: Source, ended:
             "no header was found, such as kind,strike,expiry; add one, or name yours with --column strike=K"
         )
     names, below = [str(cell).strip() for cell in top[at][1]], top[at + 1 :]
+    for i, cell in enumerate(top[at - 1][1][: len(names)] if at else ()):  # a cell that spans a header of two lines
+        names[i] = names[i] or (str(cell).strip() if header(cell).name in NAMES["strike"] + NAMES["expiry"] else "")
     # Blank cells past the header's last are harmless in a sheet, and in text if most lines have them.
     usual = Counter(len(cells) for _, cells in below or top).most_common(1)[0][0]
     longest, filler = (max(usual, len(names)), None) if source.delimiter else (limits.MAX_COLUMNS, "")
@@ -121,11 +123,16 @@ def _table(lines: Iterator[Line], known: Collection[str], source: Source, ended:
     kept = [i for i, name in enumerate([*names, ""]) if name or _filled(cells[:, i])]
     labels = np.array([*names, "surplus cells"], object)[kept]
     table = pd.DataFrame(cells[:, kept], pd.Index(numbers, dtype=int, name="line"), labels, dtype=object)
-    above, two_sided = [[str(cell) for cell in cells if cell != ""] for _, cells in top[:at]], is_two_sided(names)
+    above = [[str(cell) for cell in cells if cell != ""] for _, cells in top[:at]]
+    footer = [[str(line[0])] for line in cells[-1:] if not _filled(line[1:])]
+    cboe = {"calls", "puts"} <= {header(name).name for name in names}
+    date, date_line = date_above(above + footer, cboe)
     table.attrs["heatbs"] = source._replace(
         note=f"{source.note}; the header is on line {top[at][0]}",
-        date=date_above(above, two_sided),
-        spot=spot_above(above, two_sided),
+        date=date,
+        date_line=date_line,
+        stray_date=stray_date(above),
+        spot=spot_above(above, cboe),
         ragged=bool(short.any()),
         cut=numbers[-1] if short[-1:].any() and not ended else None,
     )._asdict()

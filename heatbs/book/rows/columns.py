@@ -1,16 +1,18 @@
 """A table's columns by role, with a record of what was assumed and of what is wrong with each row."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Array, Index, Mask
+from ...common.arrays import Index, Mask
 from ...common.errors import InputError
 from ..cells.dates import date_from_1904
-from ..cells.headers import QUOTES
-from ..cells.numbers import Numbers, each_distinct, read_numbers
-from ..cells.words import read_symbol
+from ..cells.headers import OPTIONAL, QUOTES
+from ..cells.numbers import BLANK, Numbers, each_distinct, read_numbers
+from ..cells.symbols import Symbols, read_symbols
+from ..cells.words import split_strike, without_settled_mark
 from ..files.layouts import Source
 from .flags import Flags
 from .roles import find_roles
@@ -24,39 +26,48 @@ def places(table: pd.DataFrame, rows: Index | list[int]) -> list[str]:
 
 
 class Columns:
-    def __init__(self, table: pd.DataFrame, flags: Flags, source: Source) -> None:
+    def __init__(self, table: pd.DataFrame, flags: Flags, source: Source, shared: Collection[int]) -> None:
         self.table, self.flags, self.source, self.size = table, flags, source, len(table)
-        self.at = find_roles(table, flags)
+        self.at = find_roles(table, flags, shared)
         self.notes: list[str] = []
+        self._completed: dict[str, pd.Series] = {}  # the columns that a flag adds to
         if source.from_1904:
             self._spell_out_dates()
         self.problems, self._sound = np.full(self.size, "", object), np.ones(self.size, bool)
+        self.doubts = np.full(self.size, "", object)  # why a row's quote, if it has one, cannot be used
         self._reject_damaged()
         self._intact = self._sound.copy()
+        if flags.expiry is not None:
+            self._supply_expiry()
 
     def __contains__(self, role: str) -> bool:
-        return role in self.at
+        return role in self.at or role in self._completed
 
     def __getitem__(self, role: str) -> pd.Series:
-        return self.table.iloc[:, self.at[role]]
+        return self._completed[role] if role in self._completed else self.table.iloc[:, self.at[role]]
+
+    @property
+    def quoted(self) -> bool:
+        return any(role in self.at for role in QUOTES)
 
     @cached_property
     def numbers(self) -> dict[str, Numbers]:
         """A damaged line has none, so that its shifted cells cast no doubt on the units of the rest."""
-        return {role: read_numbers(self[role]).only(self._intact) for role in _NUMERIC if role in self}
+        cells = {role: self[role] for role in _NUMERIC if role in self}
+        for role, number_in in (("strike", lambda cell: split_strike(cell)[0]), ("last", without_settled_mark)):
+            if role in cells and cells[role].dtype.kind not in "iuf":
+                cells[role] = pd.Series(each_distinct(number_in, cells[role]))
+        return {role: read_numbers(each).only(self._intact) for role, each in cells.items()}
 
     @cached_property
     def spot_above(self) -> Numbers | None:
-        if self.source.spot is None or self.flags.spot is not None:
+        if self.source.spot is None or "" in self.flags.spot:
             return None
         return read_numbers(pd.Series([self.source.spot], dtype=object))
 
     @cached_property
-    def symbols(self) -> Array:
-        """The signs, the days of expiry and the strikes that the rows' symbols give, or NaN."""
-        if "symbol" not in self:
-            return np.full((3, self.size), np.nan)
-        return each_distinct(read_symbol, self["symbol"], (float, 3)).T
+    def symbols(self) -> Symbols:
+        return read_symbols(self["symbol"] if "symbol" in self else pd.Series(np.full(self.size, np.nan)))
 
     @cached_property
     def decimal(self) -> str:
@@ -97,15 +108,34 @@ class Columns:
 
         self.problems[fresh] = each_distinct(explained, cells)
 
+    def doubt(self, rows: Mask, reason: str) -> None:
+        """Warn of a likely misreading. These rows get no vol from their quotes."""
+        self.doubts[rows & (self.doubts == "")] = reason
+        self.notes.append(f"warning: {reason}")
+
+    def note_default(self, role: str, blank: Mask, value: object, origin: str) -> None:
+        if role not in self.at or blank.any():
+            where = "" if blank.all() else f" in {blank.sum():,} row(s) that lack it"
+            self.notes.append(f"{role} is {value}{where} ({origin})")
+        elif origin.startswith("--"):
+            self.notes.append(f"{origin} is not used, since every row has its own (--column {role}= ignores those)")
+
     def summary(self) -> list[str]:
         names, used = self.table.columns, sorted((i, role) for role, i in self.at.items())
         taken = ", ".join(f"{role} = {names[i]!r}" for i, role in used if role != "surplus")
         others = ", ".join(repr(name) for i, name in enumerate(names) if i not in self.at.values())
         return [f"columns: {taken}", *([f"passed through, not used: {others}"] if others else [])]
 
+    def _supply_expiry(self) -> None:
+        cells = self["expiry"] if "expiry" in self else pd.Series("", self.table.index, name="--expiry")
+        lacking = (read_numbers(cells).form == BLANK) & np.isnan(self.symbols.day)
+        self.note_default("expiry", lacking, self.flags.expiry, "--expiry")
+        if lacking.any():
+            self._completed["expiry"] = cells.astype(object).mask(lacking, self.flags.expiry)
+
     def _spell_out_dates(self) -> None:
         """In the table itself, since the output does not count from 1904."""
-        for role in {"expiry", "date", "last_trade"}.intersection(self.at):
+        for role in {"expiry", "date", "time", "last_trade"}.intersection(self.at):
             self.table.isetitem(self.at[role], np.array([*map(date_from_1904, self[role])], object))
         self.source = self.source._replace(date=self.source.date and str(date_from_1904(self.source.date)))
         self.notes.append("the workbook counts its dates from 1904")
@@ -116,5 +146,6 @@ class Columns:
         if self.source.cut:
             self.reject(self.table.index == self.source.cut, "the file ends within this line, so it may be cut off")
         if self.source.ragged:
-            short = self.table.iloc[:, list(self.at.values())].isna().any(axis=1).to_numpy()
+            needed = [i for role, i in self.at.items() if role not in OPTIONAL]
+            short = self.table.iloc[:, needed].isna().any(axis=1).to_numpy()
             self.reject(short, "it has too few cells, so they may have shifted")

@@ -1,5 +1,6 @@
-"""Each row's kind, exercise, strike, market and quote, from its cells or else from the flags."""
+"""Each row's kind, exercise, strike and market, from its cells or else from the flags."""
 
+import shlex
 from collections.abc import Callable
 
 import numpy as np
@@ -9,22 +10,29 @@ from numpy.typing import NDArray
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ...common.hints import Function
+from ..cells.dates import shown
 from ..cells.headers import QUOTES, UNITS, header
 from ..cells.numbers import ABSENT, BLANK, MARKED, NUMBER, Objects, each_distinct
-from ..cells.words import STYLE_IF_TRUE, read_kind, read_style
+from ..cells.words import STYLE_IF_TRUE, read_kind, read_style, split_strike
 from .columns import Columns
+from .names import Names, look_up
 from .units import in_plain_units
-
-_QUOTE_NAMES = np.array(["the price", "the mid", "with no bid and ask, the last price"], object)
 
 
 def kind(columns: Columns) -> NDArray[np.str_]:
-    words, sign = _words(columns, "kind", read_kind, "call or put"), columns.symbols[0]
+    words, sign, flag = _words(columns, "kind", read_kind, "call or put"), columns.symbols.sign, columns.flags.kind
+    if "strike" in columns:
+        after_strike = each_distinct(lambda cell: split_strike(cell)[1], columns["strike"])
+        columns.reject((words != after_strike) & (words != "") & (after_strike != ""), "contradicts the strike", "kind")
+        words = np.where(words == "", after_strike, words)
     own = np.select([words == "call", words == "put"], [1, -1], sign)
     columns.reject(own == -sign, "contradicts the symbol", "kind")
-    if "kind" in columns:
-        columns.reject(np.isnan(own), "is missing", "kind")
-    columns.reject(np.isnan(own), "is no OCC symbol", "symbol")
+    if flag:
+        columns.note_default("kind", np.isnan(own), read_kind(flag), "--kind")
+        own[np.isnan(own)] = 1 if read_kind(flag) == "call" else -1
+    if "symbol" in columns and "kind" not in columns:
+        columns.reject(np.isnan(own), "is no OCC symbol", "symbol")
+    columns.reject(np.isnan(own), "is missing", "kind")
     return np.where(own > 0, "call", "put")
 
 
@@ -33,12 +41,16 @@ def american(columns: Columns) -> Mask:
     styles = _words(columns, "exercise", lambda cell: read_style(cell, if_true), "european or american")
     flag = columns.flags.exercise
     blank, default = styles == "", read_style(flag or "european")
-    _note_default(columns, "exercise", blank, default, "--exercise" if flag else "the default; see --exercise")
+    columns.note_default("exercise", blank, default, "--exercise" if flag else "the default; see --exercise")
     return np.where(blank, default == "american", styles == "american")
 
 
 def strike(columns: Columns) -> Array:
-    strikes, of_symbol = _numbers(columns, "strike"), columns.symbols[2]
+    strikes = numbers(columns, "strike") / UNITS["strike"][columns.flags.units.get("strike", "money")]
+    of_symbol = columns.symbols.strike
+    for unit, many in UNITS["strike"].items():
+        scaled = np.isclose(strikes, many * of_symbol) & (strikes > of_symbol + 1)
+        columns.reject(scaled, f"is {many:g} times the symbol's; pass --unit strike={unit}", "strike")
     columns.reject(np.abs(strikes - of_symbol) > 0.006, "contradicts the symbol", "strike")  # by more than rounding
     strikes = np.where(np.isnan(strikes), of_symbol, strikes)
     columns.reject(np.isnan(strikes), "is missing", "strike")
@@ -47,49 +59,60 @@ def strike(columns: Columns) -> Array:
     return strikes
 
 
-def spot(columns: Columns) -> Array:
-    above = columns.spot_above.values(columns.decimal)[0] if columns.spot_above else np.nan
-    return _filled(columns, "spot", above, "above the header")
+def spot(columns: Columns, names: Names, days: Array) -> Array:
+    """From a row's cell, or else a --spot for its root, its underlying or its day, or else the one for all."""
+    given = {name: float(value) for name, value in columns.flags.spot.items()}
+    by_root = look_up(given, names.root)
+    # An adjusted contract delivers something else than the share that its cell or its underlying's flag prices.
+    values = np.where(names.adjusted, by_root, numbers(columns, "spot"))
+    if given.keys() - {""}:
+        dates = each_distinct(lambda day: shown(day) if isinstance(day, float) else "", pd.Series(days))
+        for keys in (names.root, names.underlying, dates):
+            values = np.where(np.isnan(values) & ~names.adjusted, look_up(given, keys), values)
+        if unknown := given.keys() - {"", *names.root, *names.underlying, *dates}:
+            columns.notes.append(f"warning: --spot names {', '.join(sorted(unknown))}, which no row has")
+    for root in pd.unique(names.root[lacking := names.adjusted & np.isnan(values)]):
+        advice = f"if it delivers one price's worth a share, give that with --spot {root}=PRICE"
+        columns.reject(lacking & (names.root == root), f"the root {root} has an adjusted deliverable; {advice}")
+
+    blank = np.isnan(values) & ~names.adjusted
+    if "" in given:
+        columns.note_default("spot", blank, f"{given['']:.10g}", "--spot")
+        _doubt_one_spot(columns, blank, names.underlying, days)
+        return np.where(blank, given[""], values)
+    if columns.spot_above:
+        above = columns.spot_above.values(columns.decimal)[0]
+        columns.note_default("spot", blank, f"{above:.10g}", "above the header")
+        return np.where(blank, above, values)
+    columns.reject(blank, "is missing; --spot supplies it", "spot")
+    return values
 
 
-def supplied(columns: Columns, role: str, default: float = np.nan) -> Array | Function:
-    """A rate, a yield or a vol: its flag if that is a curve, and else a number for each row."""
-    given, flag = getattr(columns.flags, role), _flag(role)
+def _doubt_one_spot(columns: Columns, rows: Mask, underlyings: Objects, days: Array) -> None:
+    dates = [shown(day) for day in np.unique(days[rows & np.isfinite(days)])]
+    for what, names in (("underlyings", sorted({*underlyings[rows]} - {""})), ("dates", dates)):
+        if len(names) > 1:
+            advice = " ".join([f"--spot {shlex.quote(name)}=PRICE" for name in names[:3]] + ["..."] * (len(names) > 3))
+            columns.doubt(
+                rows, f"one --spot cannot serve {len(names):,} {what}; add a column of spots, or pass {advice}"
+            )
+
+
+def supplied(columns: Columns, role: str) -> Array | Function:
+    """A rate, a yield or a vol: its flag if that is a curve, and else a number for each row, or NaN."""
+    given, flag = getattr(columns.flags, role), f"--{role.replace('_', '-')}"
     if callable(given):
         if role in columns:
             raise InputError(f"a curve for {flag} cannot be mixed with a column; add --column {role}=")
         columns.notes.append(f"{role} is the curve from {flag}")
         return given
-    return _filled(columns, role, default, "the default")
-
-
-def _flag(role: str) -> str:
-    return f"--{role.replace('_', '-')}"
-
-
-def _filled(columns: Columns, role: str, default: float, origin: str) -> Array:
-    """A column, with its flag or else the default for what it lacks."""
-    given, flag = getattr(columns.flags, role), _flag(role)
-    if given is not None:
-        default, origin = float(given), flag
-    blank = np.isnan(values := _numbers(columns, role))
-    if not np.isnan(default):
-        _note_default(columns, role, blank, f"{default:.10g}", origin)
-    elif role != "vol":
-        columns.reject(blank, f"is missing; {flag} supplies it", role)
-    return np.where(blank, default, values)
-
-
-def quote(columns: Columns) -> tuple[Array, Objects]:
-    """The price, else the mid, else the last price, else NaN; and which it is, in words."""
-    price, bid, ask, last = (_numbers(columns, role) for role in QUOTES)
-    usable = [price > 0, (bid >= 0) & (ask > 0), last > 0]
-    chosen = np.select(usable, range(3), -1)
-    columns.reject((chosen == 1) & (bid > ask), "is above the ask", "bid")
-    if (counts := np.bincount(chosen + 1, minlength=4)[1:])[1:].any():
-        parts = zip(("the price", "the mid", "the last price"), counts, strict=True)
-        columns.notes.append("the quote is " + " and ".join(f"{name} in {n:,} row(s)" for name, n in parts if n))
-    return np.select(usable, [price, (bid + ask) / 2, last], np.nan), _QUOTE_NAMES[chosen]
+    values = numbers(columns, role)
+    if role in columns:
+        values = in_plain_units(columns, role, values, columns.numbers[role].form == NUMBER)
+    if given is None:
+        return values
+    columns.note_default(role, np.isnan(values), f"{float(given):.10g}", flag)
+    return np.where(np.isnan(values), float(given), values)
 
 
 def _words(columns: Columns, role: str, read: Callable[[object], str | None], expected: str) -> Objects:
@@ -100,26 +123,18 @@ def _words(columns: Columns, role: str, read: Callable[[object], str | None], ex
     return words
 
 
-def _numbers(columns: Columns, role: str) -> Array:
-    """A role's numbers, with NaN for a blank."""
+def numbers(columns: Columns, role: str, used: Mask | np.bool_ = np.True_) -> Array:
+    """A role's numbers, with NaN for a blank. A cell that is wrong spoils its row only where it is `used`."""
     if role not in columns:
         return np.full(columns.size, np.nan)
     values, form = columns.numbers[role].values(columns.decimal), columns.numbers[role].form
     excused = (form == BLANK) | ((form == ABSENT) & (role in ("vol", *QUOTES)))
-    columns.reject(np.isnan(values) & ~excused, "is not a number", role)
-    if role == "spot":
-        columns.reject(values <= 0, "is not positive", role)
-    elif role in ("strike", "vol", *QUOTES):
-        columns.reject(values < 0, "is negative", role)
-    if role in UNITS:
-        return in_plain_units(columns, role, values, form == NUMBER)
-    columns.reject(form == MARKED, "is a percentage, not an amount", role)
-    return values
-
-
-def _note_default(columns: Columns, role: str, blank: Mask, value: object, origin: str) -> None:
-    if role not in columns or blank.any():
-        where = f" in {blank.sum():,} row(s) that lack it" if role in columns else ""
-        columns.notes.append(f"{role} is {value}{where} ({origin})")
-    elif origin.startswith("--"):
-        columns.notes.append(f"{origin} is not used, since every row has its own (--column {role}= ignores those)")
+    faults = {
+        "is not a number": np.isnan(values) & ~excused,
+        "is not positive": (values <= 0) & (role == "spot"),
+        "is negative": (values < 0) & (role in ("strike", "vol", *QUOTES)),
+        "is a percentage, not an amount": (form == MARKED) & (role in ("spot", "strike", *QUOTES)),
+    }
+    for reason, rows in faults.items():
+        columns.reject(rows & used, reason, role)
+    return np.where(np.any([*faults.values()], axis=0), np.nan, values)

@@ -11,22 +11,27 @@ from ...common.checks import choice, number
 from ...common.errors import InputError
 from ...common.hints import Function
 from ...market import Dividend, Market
-from ..cells.dates import ORDERS
+from ..cells.clocks import read_clock
+from ..cells.dates import ORDERS, read_date, read_tenor
 from ..cells.headers import ROLES, UNITS
-from ..cells.words import read_style
+from ..cells.numbers import read_number
+from ..cells.words import read_kind, read_style, read_ticker
 
 _T = TypeVar("_T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Flags:
-    """`price_book` describes these."""
+    """`price_book` describes these. A spot and an expiry time go by name, and the name "" stands for all the rest."""
 
-    spot: SupportsFloat | None
+    spot: Mapping[str, SupportsFloat]
     rate: SupportsFloat | Function | None
     dividend_yield: SupportsFloat | Function | None
     vol: SupportsFloat | Function | None
+    kind: str | None
     exercise: str | None
+    expiry: object
+    expiry_time: Mapping[str, object]
     dividends: Sequence[object]
     date: object
     columns: Mapping[str, Hashable]
@@ -35,11 +40,16 @@ class Flags:
     date_order: str | None
 
     def __post_init__(self) -> None:
-        given = {name: getattr(self, name) for name in ("spot", "rate", "vol", "dividend_yield")}
+        given = {name: getattr(self, name) for name in ("rate", "vol", "dividend_yield")}
         given = {name: x if callable(x) else number(name, x) for name, x in given.items() if x is not None}
         Market(**{"spot": 1.0, "rate": 0.0, **given})  # which checks them, and warns of a percentage
+        for spot in self.spot.values():
+            number("spot", spot, least=0)
+        if self.kind is not None and not read_kind(self.kind):
+            raise InputError(f"kind must be 'call' or 'put', got {self.kind!r}")
         if self.exercise is not None and not read_style(self.exercise):
             raise InputError(f"exercise must be 'european' or 'american' in a book, got {self.exercise!r}")
+        self._check_times()
         for role in self.columns:
             choice("the role of a --column", role, ROLES)
         for role, unit in self.units.items():
@@ -48,6 +58,25 @@ class Flags:
         for name, choices in (("decimal", (".", ",")), ("date_order", ORDERS)):
             if getattr(self, name) is not None:
                 choice(name, getattr(self, name), choices)
+
+    def _check_times(self) -> None:
+        expiry = self.expiry
+        if expiry is not None and np.isnan([*read_date(expiry), read_tenor(expiry), read_number(expiry)[0]]).all():
+            raise InputError(
+                f"--expiry must be a date, years or a tenor, such as 2026-07-17, 0.5 or 6M, got {expiry!r}"
+            )
+        timed = [("--expiry-time", time) for time in self.expiry_time.values()]
+        timed += [(flag, day) for flag, day in (("--date", self.date), ("--expiry", expiry)) if ":" in str(day)]
+        for flag, given in timed:
+            if np.isnan(read_clock(given).time):
+                raise InputError(f"{flag} needs a time such as 16:00, '4:00 PM' or '16:00 ET', got {given!r}")
+
+
+def by_name(given: _T | Mapping[str, _T] | None) -> dict[str, _T]:
+    """One value for all rows, or one for each ticker."""
+    if isinstance(given, Mapping | pd.Series):
+        return {read_ticker(name): value for name, value in given.items()}
+    return {} if given is None else {"": given}
 
 
 def listed_dividends(given: object) -> list[object]:

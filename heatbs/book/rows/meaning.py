@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...common.arrays import Array, Mask
@@ -10,14 +11,17 @@ from ...common.errors import InputError
 from ...common.hints import Function
 from ..cells.headers import header
 from ..cells.numbers import Objects, each_distinct
-from ..cells.words import is_vanilla
+from ..cells.words import is_vanilla, split_strike
 from . import fields
 from .columns import Columns
+from .groups import Groups, group
+from .names import read_names
+from .quotes import Quotes, choose_columns, read_quotes
 from .times import Calendar
 
 
 class Rows(NamedTuple):
-    """An entry for each row, except that a curve serves them all. A vol or a quote is NaN where there is none."""
+    """An entry for each row, except that a curve serves them all. A number is NaN where there is none."""
 
     kind: NDArray[np.str_]
     american: Mask
@@ -28,50 +32,68 @@ class Rows(NamedTuple):
     dividend_yield: Array | Function
     vol: Array | Function
     dividends: list[tuple[Array, float, float]]
-    quote: Array
-    quote_name: Objects  # such as "the mid"
-    problems: Objects
+    quotes: Quotes
+    groups: Groups
+    problems: Objects  # why a row is not priced
+    doubts: Objects  # why its quote is not used
+    undated: bool  # whether it is valued today for want of a date
+    on_forward: Mask  # whether its spot has been replaced by its forward
+
+    @property
+    def quoted(self) -> Mask:
+        return (self.problems == "") & (self.doubts == "") & np.isfinite(self.quotes.price)
 
 
 def interpret(columns: Columns) -> Rows:
     _check_complete(columns)
     _reject_exotic(columns)
-    calendar = Calendar(columns)
-    option = fields.kind(columns), fields.american(columns), fields.strike(columns), calendar.expiry()
-    market = fields.spot(columns), fields.supplied(columns, "rate"), fields.supplied(columns, "dividend_yield", 0.0)
-    vol, (quote, quote_name) = fields.supplied(columns, "vol"), fields.quote(columns)
-    _check_against_spot(columns, option[2], market[0])
-    has_vol, has_quote = np.True_ if callable(vol) else np.isfinite(vol), np.isfinite(quote)
+    choose_columns(columns)
+    names = read_names(columns)
+    kind, american, strike = fields.kind(columns), fields.american(columns), fields.strike(columns)
+    calendar = Calendar(columns, names)
+    valuation, expiry = calendar.valuation, calendar.expiry
+    spot = fields.spot(columns, names, valuation.rough_day)
+    rate, dividend_yield, vol = (fields.supplied(columns, role) for role in ("rate", "dividend_yield", "vol"))
+    if "rate" in columns:
+        columns.reject(pd.isna(rate), "is missing; --rate supplies it", "rate")
+    quotes = read_quotes(columns, spot, valuation.stale())
+    _reject_spot_as_price(columns, strike, spot)
+    has_vol, has_quote = np.True_ if callable(vol) else np.isfinite(vol), np.isfinite(quotes.price)
     columns.reject(~has_vol & ~has_quote, "there is no vol and no usable quote")
     if np.any(has_vol & has_quote):
         columns.notes.append("rows with both a vol and a quote are priced at the vol, and get the implied vol too")
+    calendar.doubt_quotes(has_quote)
     dividends = [calendar.dividend(each) for each in columns.flags.dividends]
-    calendar.drop_unused()
-    return Rows(*option, *market, vol, dividends, quote, quote_name, columns.problems)
+    groups = group(columns, names, calendar, (kind, strike), american, spot, rate)
+    for role in {"date", "time", "last_trade"} - valuation.used:  # so that it is said to be used only if it was
+        columns.at.pop(role, None)
+    contracts = kind, american, strike, expiry, spot, rate, dividend_yield, vol, dividends
+    return Rows(
+        *contracts, quotes, groups, columns.problems, columns.doubts, valuation.assumed, np.zeros(columns.size, bool)
+    )
 
 
 def _check_complete(columns: Columns) -> None:
-    flags = columns.flags
+    flags, symbol = columns.flags, "symbol" in columns
     quoted = "price" in columns or "last" in columns or ("bid" in columns and "ask" in columns)
+    kind_in_strike = "strike" in columns and any(split_strike(cell)[1] for cell in columns["strike"].head())
     needs = [  # each role, whether something else supplies it, and what would
-        *((role, "symbol" in columns, f"--column {role}=NAME") for role in ("kind", "strike", "expiry")),
-        ("spot", flags.spot is not None or columns.source.spot is not None, "--spot"),
+        ("kind", symbol or kind_in_strike or flags.kind, "--kind call|put"),
+        ("strike", symbol, "--column strike=NAME"),
+        ("expiry", symbol, "--expiry"),
+        ("spot", flags.spot or columns.source.spot is not None, "--spot"),
         ("rate", flags.rate is not None, "--rate"),
         ("vol", flags.vol is not None or quoted, "--vol"),
     ]
-    if lacking := {role: flag for role, supplied, flag in needs if role not in columns and not supplied}:
+    lacking = {role: flag for role, supplied, flag in needs if role not in columns and not supplied}
+    if lacking and not (quoted and lacking.keys() == {"rate"}):  # quotes may imply the rate
         raise InputError(
             f"the book has no {', '.join(lacking).replace('vol', 'vol or price')}; pass {', '.join(lacking.values())}. "
             f"Its columns are {', '.join(map(repr, columns.table.columns))}, and --column ROLE=NAME names one."
         )
 
 
-def _check_against_spot(columns: Columns, strike: Array, spot: Array) -> None:
-    """Catch strikes in another unit, and a "Price" that is the underlying's."""
-    with np.errstate(all="ignore"):
-        apart = np.abs(np.log(strike / spot))
-    if (known := apart[np.isfinite(apart)]).size and known.min() > np.log(50):
-        columns.notes.append("warning: every strike is over 50 times the spot or under a 50th; are their units alike?")
+def _reject_spot_as_price(columns: Columns, strike: Array, spot: Array) -> None:
     if "price" not in columns or "price" in columns.flags.columns:
         return
     name, price = columns["price"].name, columns.numbers["price"].values(columns.decimal)

@@ -1,14 +1,15 @@
 """Which column plays which role."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..cells.headers import NAMES, QUOTES, header, plain
+from ..cells.headers import NAMES, OPTIONAL, QUOTES, header, plain
 from ..cells.numbers import MARKED, NUMBER, distinct, read_number, read_numbers
-from ..cells.words import STYLE_IF_TRUE, is_exotic, read_kind, read_style, read_symbol
+from ..cells.symbols import read_symbol
+from ..cells.words import STYLE_IF_TRUE, is_exotic, is_ticker, read_kind, read_style
 from .flags import Flags
 
 # Names such as "Type" and "Underlying" have several uses, so some of the cells must look the part.
@@ -16,27 +17,35 @@ _LOOKS: dict[str, Callable[[object], object]] = {
     "kind": read_kind,
     "exercise": read_style,
     "payoff": is_exotic,
-    "symbol": lambda cell: np.isfinite(read_symbol(cell)[0]),
+    "symbol": lambda cell: read_symbol(cell).root,
     "spot": lambda cell: np.isfinite(read_number(cell)[:2]).any(),
+    "root": lambda cell: cell != "" and not read_symbol(cell).root,
+    "underlying": lambda cell: cell != "" and not read_number(cell)[0] % 1 > 0,  # a name or a code, but no price
 }
 _SURE = {"kind", "exercise", "exercisestyle", "exercisetype", "payoff", "spot", "spotprice", "underlyingprice"}
 _SURE |= STYLE_IF_TRUE.keys()
+_MAY_NAME_THE_OPTION = ("ticker", "symbol", "stock")
 _CELLS_LOOKED_AT = 1000
 
 
-def find_roles(table: pd.DataFrame, flags: Flags) -> dict[str, int]:
-    """The position of each role's column: the one that the caller names, or else the likeliest."""
+def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> dict[str, int]:
+    """The position of each role's column: the one that the caller names, or else the likeliest.
+
+    A column that is `shared` by a call and a put is not guessed to be a quote.
+    """
     at = {role: _named(table, role, name) for role, name in flags.columns.items() if name not in (None, "")}
     for role in NAMES:
-        # Beside quotes, a vendor's vols are not used, so that it does not matter how many there are.
-        needless = role == "vendor_vol" and at.keys() & QUOTES
-        if role not in flags.columns and not needless and (found := _candidates(table, role, at)):
-            at[role] = _only(table, found, role)
+        taken = {*at.values(), *(shared if role in QUOTES else ())}
+        if role not in flags.columns and (found := _candidates(table, role, taken)):
+            # With no quotes, a vendor's vols are the book's.
+            optional = role in OPTIONAL and (role != "vendor_vol" or at.keys() & QUOTES)
+            at[role] = found[0] if optional else _only(table, found, role)
 
     wants_symbol = "symbol" not in {*at, *flags.columns} and not {"kind", "strike", "expiry"} <= at.keys()
     if wants_symbol and (found := [i for i in range(table.shape[1]) if _looks_like("symbol", table, i)]):
         at["symbol"] = found[0]
-    vendor_vol, quoted = at.pop("vendor_vol", None), at.keys() & QUOTES
+    quoted = at.keys() & QUOTES
+    vendor_vol = None if quoted else at.pop("vendor_vol", None)
     if "vol" not in flags.columns:
         in_a_chain = (quoted or vendor_vol is not None) and "vol" not in flags.units
         if "vol" in at and in_a_chain and _is_volume(table.iloc[:, at["vol"]]):
@@ -53,9 +62,9 @@ def find_roles(table: pd.DataFrame, flags: Flags) -> dict[str, int]:
     return at
 
 
-def _candidates(table: pd.DataFrame, role: str, taken: dict[str, int]) -> list[int]:
+def _candidates(table: pd.DataFrame, role: str, taken: Collection[int]) -> list[int]:
     """The free columns with the surest of the role's names. A "Strike (%)" is no strike."""
-    headers = {i: header(name) for i, name in enumerate(table.columns) if i not in taken.values()}
+    headers = {i: header(name) for i, name in enumerate(table.columns) if i not in taken}
     amount = role in ("spot", "strike", *QUOTES)
     for name in NAMES[role]:
         named = [i for i, each in headers.items() if each.name == name and not (amount and each.unit == "percent")]
@@ -74,15 +83,19 @@ def _named(table: pd.DataFrame, role: str, name: object) -> int:
 def _only(table: pd.DataFrame, found: list[int], role: str) -> int:
     first, *others = (table.iloc[:, i] for i in found)
     if not all(map(first.equals, others)):
-        names, role = " and ".join(repr(table.columns[i]) for i in found), role.removeprefix("vendor_")
-        raise InputError(f"the columns {names} differ; rename one, or choose with --column {role}=NAME")
+        names, role = [repr(table.columns[i]) for i in found], role.removeprefix("vendor_")
+        choose = f", or choose with --column {role}=NAME" if len(set(names)) == len(names) else ""
+        raise InputError(f"the columns {' and '.join(names)} differ; rename one{choose}")
     return found[0]
 
 
 def _looks_like(role: str, table: pd.DataFrame, i: int) -> bool:
     if role not in _LOOKS or table.empty:
         return True
-    return any(map(_LOOKS[role], distinct(table.iloc[:, i])[1][:_CELLS_LOOKED_AT]))
+    cells = distinct(table.iloc[:, i])[1][:_CELLS_LOOKED_AT]
+    if role == "underlying" and header(table.columns[i]).name in _MAY_NAME_THE_OPTION:
+        return all(is_ticker(cell) for cell in cells if plain(cell))
+    return any(map(_LOOKS[role], cells))
 
 
 def _is_volume(cells: pd.Series) -> bool:

@@ -1,117 +1,119 @@
-"""The valuation date, and the years from it to each expiry and dividend."""
-
-import datetime
-from functools import cached_property
+"""The years from each row's valuation to its expiry and its dividends."""
 
 import numpy as np
+import pandas as pd
 
 from ...common.arrays import Array, Mask, Real
 from ...common.checks import number
 from ...common.errors import InputError
 from ...common.labels import common_labels
 from ...market import Dividend
-from ..cells.dates import ORDERS, fitting_orders, read_date, read_tenor, read_trade_date, settle, shown
-from ..cells.numbers import BLANK, MARKED, NUMBER, each_distinct, read_number
+from ..cells.clocks import NEW_YORK, UTC, Clock, read_clock, shown_time
+from ..cells.dates import read_tenor, shown
+from ..cells.numbers import BLANK, MARKED, NUMBER, Objects, each_distinct, read_number
+from ..cells.stamps import Stamps, offsets, read_stamps
 from .columns import Columns
+from .names import Names
 from .units import in_plain_units
+from .valuation import FRIDAY, Valuation
 
 _LONGEST = 10_000  # a larger number is a date, such as 20260619, and no length of time
 _SYMBOL_SLACK = 3  # days: a symbol may name the Saturday after the last day of trading
+_CLOSE, _OPEN, _CRYPTO = read_clock("16:00"), read_clock("09:30"), Clock(8 / 24, UTC)
+# The index options that settle on opening prices. Their weeklies, SPXW, NDXP and RUTW, settle at the close.
+_MORNING_ROOTS = ("SPX", "NDX", "RUT", "DJX", "VIX", "VIXW")
+_UNIX_ZERO = 719_163  # the number of the day 1970-01-01
+_SEE_TIME = "see --expiry-time"
 
 
 class Calendar:
-    def __init__(self, columns: Columns) -> None:
-        self.columns, self.flags = columns, columns.flags
-        if self.flags.date is not None:
-            columns.at.pop("date", None)
-        self.readings = {role: self._read(role) for role in ("expiry", "date") if role in columns}
-        self.any_order = np.array([self.flags.date_order in (order, None) for order in ORDERS])
-        self.near: float = datetime.date.today().toordinal()
-        if self.flags.date is not None:
-            self.near = self._day("--date", self.flags.date, self.any_order)
-        # One book has one order of day and month, so a clear date anywhere in it settles the rest.
-        self.orders = self.any_order
-        if self.readings and not self.flags.date_order:
-            self.orders = fitting_orders(np.concatenate([*self.readings.values()]), self.near)
+    def __init__(self, columns: Columns, names: Names) -> None:
+        self.columns, self.names = columns, names
+        self.written = self._read_expiries()
+        self.valuation = Valuation(columns, self.written.days)
+        self.expiry_day, self.expiry = self._expiries()
 
-    def expiry(self) -> Array:
-        columns, of_symbol = self.columns, self.columns.symbols[1]
+    def _read_expiries(self) -> Stamps:
+        columns = self.columns
+        cells = pd.Series(np.full(columns.size, np.nan))
+        if "expiry" in columns:
+            cells = columns["expiry"].astype(object).mask(columns.numbers["expiry"].values(".") < _LONGEST, "")
+        days, time, zone = read_stamps(cells)
+        of_symbol = columns.symbols.day[:, None]  # which says what reading is meant
+        agrees = (days == of_symbol).any(axis=1, keepdims=True)
+        return Stamps(np.where(agrees & (days != of_symbol), np.nan, days), np.where(time == 0, np.nan, time), zone)
+
+    def _expiries(self) -> tuple[Array, Array]:
+        """Each row's day of expiry, if it is given so, and its years."""
+        columns, of_symbol = self.columns, self.columns.symbols.day
         days, years = of_symbol, np.full(columns.size, np.nan)
         if "expiry" in columns:
-            blank, days = columns.numbers["expiry"].form == BLANK, self._days("expiry")
+            blank, days = columns.numbers["expiry"].form == BLANK, self.valuation.days_of("expiry", self.written.days)
             years = self._lengths(~blank & np.isnan(days))
             columns.reject(np.abs(days - of_symbol) > _SYMBOL_SLACK, "contradicts the symbol", "expiry")
             days = np.where(blank, of_symbol, days)
+            if (counted := self._counts_days(years)).any():
+                days = np.where(counted, self.valuation.stamps.day + np.round(365 * years), days)
         if (dated := np.isfinite(days)).any():
-            years = np.where(dated, (days - self.valuation) / 365, years)
+            whole_days = days - self.valuation.stamps.day
+            years = np.where(dated, np.round(whole_days + self._hours(days), 9) / 365, years)
             columns.reject(dated & np.isnan(years), "is not a date", "date")
+            columns.reject((whole_days == 0) & (years < 0), f"is earlier on the valuation day; {_SEE_TIME}", "expiry")
         columns.reject(np.isnan(years), "is missing", "expiry")
         columns.reject(years < 0, "is before the valuation date", "expiry")
-        return years
+        return days, years
 
-    def dividend(self, given: object) -> tuple[Array, float, float]:
-        """Its time for each row, its cash and its fraction."""
-        if not isinstance(given, Dividend):
-            given = self._from_pair(given)
-        cash, fraction = number("dividend cash", given.cash), number("dividend fraction", given.fraction)
-        if np.shape(given.time) not in ((), (self.columns.size,)):
-            raise InputError("a dividend needs one time, or one for each row")
-        common_labels({"the table": self.columns.table.index.to_series(), "a dividend's time": given.time})
-        return np.broadcast_to(given.time, self.columns.size), cash, fraction
-
-    @cached_property
-    def valuation(self) -> Array:
-        """Each row's valuation day."""
+    def _counts_days(self, years: Array) -> Mask:
+        """A chain's whole "days to expiry" count dates: with 0 of them, some hours may be left."""
         columns = self.columns
-        days: Real = self.near
-        if self.flags.date is not None:
-            origin = "--date"
-        elif "date" in columns:
-            days, origin = self._days("date"), "from its column"
-        elif text := columns.source.date:
-            days, origin = self._day("the date above the header (see --date)", text, self.orders), "above the header"
-        elif "last_trade" in columns and np.isfinite(trades := self._days("last_trade")).any():
-            days, origin = np.nanmax(trades), f"the latest {columns['last_trade'].name}; see --date"
-        else:
-            origin = "today; see --date"
-        known = np.unique(np.extract(np.isfinite(days), days))
-        span = " to ".join(dict.fromkeys(map(shown, [*known[:1], *known[-1:]]))) or "unknown"
-        columns.notes.append(f"the valuation date is {span} ({origin}), and time is actual/365")
-        return np.broadcast_to(days, columns.size)
+        values = columns.numbers["expiry"].values(columns.decimal)
+        in_days = (values % 1 == 0) & np.isclose(365 * years, values)
+        a_chain = columns.quoted and "vol" not in columns and columns.flags.vol is None
+        return in_days & bool(a_chain and in_days.any() and ((years == 0).any() or self.valuation.timed))
 
-    def drop_unused(self) -> None:
-        """So that a column of dates is said to be used only if it was."""
-        if "valuation" not in vars(self):
-            self.columns.at.pop("date", None)
-        if "last_trade" not in self.readings:
-            self.columns.at.pop("last_trade", None)
+    def _hours(self, days: Array) -> Array:
+        """From the valuation's time of day to the expiry's, in days. With no time for the first, whole days count."""
+        now, notes = self.valuation.stamps, self.columns.notes
+        if not (timed := np.isfinite(now.time + days)).any():
+            if self.columns.flags.expiry_time:
+                notes.append("warning: --expiry-time is not used, since the valuation date has no time; see --date")
+            return np.zeros(self.columns.size)
+        bare, (usual_time, usual_zone) = np.isnan(self.written.time), self._usual_clocks(days)
+        time, zone = np.where(bare, usual_time, self.written.time), np.where(bare, usual_zone, self.written.zone)
+        if clocks := sorted(
+            {shown_time(*each) for each in {*zip(time[timed & bare], zone[timed & bare], strict=True)}}
+        ):
+            notes.append(
+                f"an expiry with no time is at {' or '.join(clocks)}, by default on the same clock; {_SEE_TIME}"
+            )
 
-    def _read(self, role: str) -> Array:
-        columns = self.columns
-        if role != "expiry":
-            return each_distinct(read_date if role == "date" else read_trade_date, columns[role], (float, 3))
-        readings, rows = np.full((columns.size, 3), np.nan), ~(columns.numbers[role].values(".") < _LONGEST)
-        readings[rows] = each_distinct(read_date, columns[role][rows], (float, 3))
-        of_symbol = columns.symbols[1, :, None]  # which says what reading is meant
-        agrees = (readings == of_symbol).any(axis=1, keepdims=True)
-        return np.where(agrees & (readings != of_symbol), np.nan, readings)
+        # An OCC symbol says whose clock a time with no zone is on.
+        own = np.where(now.zone.astype(bool) | ~self.columns.symbols.listed_in_us, now.zone, np.array(NEW_YORK))
+        apart = offsets(zone, days) - offsets(own, now.day)
+        if (unknown := timed & zone.astype(bool) & np.isnan(apart)).any():
+            notes.append(f"warning: the valuation time has no zone, so it is taken in the expiry's, {zone[unknown][0]}")
+        return np.where(timed, time - now.time - np.nan_to_num(apart), 0)
 
-    def _days(self, role: str) -> Array:
-        if role not in self.readings:
-            self.readings[role] = self._read(role)
-        days, chosen = settle(self.readings[role], self.orders, lambda rows: self.columns.describe(role, rows))
-        if chosen.any():
-            self.columns.notes.append(f"{self.columns.describe(role, chosen)} is read as {shown(days[chosen][0])}")
-        return days
-
-    def _day(self, name: str, given: object, orders: Mask) -> float:
-        readings = np.array([read_date(given)], float)
-        if not self.flags.date_order:
-            orders = orders & fitting_orders(readings, self.near)
-        (day,), _ = settle(readings, orders, lambda _: f"{name} {str(given)!r}")
-        if np.isnan(day):
-            raise InputError(f"{name} must be a date such as 2026-01-02, got {given!r}")
-        return day
+    def _usual_clocks(self, days: Array) -> tuple[Array, Objects]:
+        """The time of day and the zone at which each row's class of options expires."""
+        root, underlying, _ = self.names
+        dates = (np.nan_to_num(days, nan=_UNIX_ZERO) - _UNIX_ZERO).astype("datetime64[D]")
+        third_friday = (days % 7 == FRIDAY) & ((dates - dates.astype("datetime64[M]")).astype(int) // 7 == 2)
+        # With no root to go by, an option on an index is its monthly if it can be.
+        likely_root = np.where((root == "") & (third_friday | (underlying == "VIX")), underlying, root)
+        given = {name: read_clock(time) for name, time in self.columns.flags.expiry_time.items()}
+        if unknown := given.keys() - {"", *root, *underlying}:
+            self.columns.notes.append(f"warning: --expiry-time names {', '.join(sorted(unknown))}, which no row has")
+        rules = [
+            *((np.where(root == "", underlying, root) == name, clock) for name, clock in given.items() if name),
+            *((underlying == name, clock) for name, clock in given.items() if name and name not in {*root}),
+            (np.full(len(days), "" in given), given.get("", _CLOSE)),
+            (np.isin(likely_root, _MORNING_ROOTS), _OPEN),
+            (self.columns.symbols.crypto, _CRYPTO),
+            (np.ones(len(days), bool), _CLOSE),
+        ]
+        first, (times, zones) = np.argmax([rows for rows, _ in rules], axis=0), zip(*(c for _, c in rules), strict=True)
+        return np.array(times)[first], np.array(zones, object)[first]
 
     def _lengths(self, rows: Mask) -> Array:
         """The years in these rows of the expiry column, each a number or a tenor such as 3M."""
@@ -123,6 +125,30 @@ class Calendar:
         columns.reject(rows & np.isnan(years), "is neither a date nor a number of years", "expiry")
         return years
 
+    def doubt_quotes(self, quoted: Mask) -> None:
+        """Those with no time left; and all of them, if they are plainly older than today and are valued today."""
+        if self.valuation.assumed and (expired := (quoted & (self.expiry < 0)).sum()) > 1:
+            cause = f"{expired:,} quoted rows have expired, so the quotes are not today's; give their day with --date"
+            self.columns.doubt(np.isfinite(self.expiry_day), cause)
+        self.columns.doubts[self.expiry == 0] = "it has no time to expiry; give a fraction of a day, or a date"
+        if (due := quoted & (self.expiry == 0) & np.isfinite(self.expiry_day)).any():
+            now, doubts = self.valuation.stamps, self.columns.doubts
+            example = f"--date '{shown(now.day[due][0])} 13:00'"
+            doubts[due] = (
+                f"it expires on the valuation date, and there is no time of day to go on; give one, as in {example}"
+            )
+            doubts[due & np.isfinite(now.time)] = f"it expires at the very time of the quote; {_SEE_TIME}"
+
+    def dividend(self, given: object) -> tuple[Array, float, float]:
+        """Its time for each row, its cash and its fraction."""
+        if not isinstance(given, Dividend):
+            given = self._from_pair(given)
+        cash, fraction = number("dividend cash", given.cash), number("dividend fraction", given.fraction)
+        if np.shape(given.time) not in ((), (self.columns.size,)):
+            raise InputError("a dividend needs one time, or one for each row")
+        common_labels({"the table": self.columns.table.index.to_series(), "a dividend's time": given.time})
+        return np.broadcast_to(given.time, self.columns.size), cash, fraction
+
     def _from_pair(self, pair: object) -> Dividend:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError(f"a dividend must be a Dividend or a pair such as ('2026-03-13', 1.5), got {pair!r}")
@@ -131,9 +157,11 @@ class Calendar:
             raise InputError(f"a dividend's amount must be such as 1.5 or 3%, got {pair[1]!r}")
         time: Real = years
         if not years < _LONGEST:
-            days = self._day("a dividend's time", pair[0], self.any_order) - self.valuation
+            day = self.valuation.one_day("a dividend's time", pair[0], self.valuation.any_order)
+            days = day - self.valuation.stamps.day
             self.columns.reject(np.isnan(days), "is not a date", "date")
-            time = np.fmax(days, 0) / 365  # one at time 0 has left the spot already
+            # One on the day of expiry is paid before it, at whatever hour. One at time 0 has left the spot already.
+            time = np.fmax(np.where(day == self.expiry_day, np.fmin(days / 365, self.expiry), days / 365), 0)
         effect = "" if np.any(time > 0) else ", which is past and changes nothing"
         self.columns.notes.append(f"every row has a dividend of {pair[1]} at {pair[0]}{effect}")
         return Dividend(time, fraction=amount) if form == MARKED else Dividend(time, cash=amount)

@@ -1,0 +1,92 @@
+"""Times of day and their zones, as people write them."""
+
+import datetime
+import math
+import re
+from contextlib import suppress
+from functools import lru_cache
+from numbers import Real
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+NEW_YORK, UTC = ZoneInfo("America/New_York"), datetime.UTC
+# People write EST in summer too, so an abbreviation names a place and not an offset.
+_PLACES = {
+    "UTC": "z utc gmt",
+    "America/New_York": "et est edt",
+    "America/Chicago": "ct cst cdt",
+    "America/Denver": "mt mst mdt",
+    "America/Los_Angeles": "pt pst pdt",
+    "Europe/London": "bst",
+    "Europe/Berlin": "cet cest mez mesz",
+    "Asia/Kolkata": "ist",
+    "Asia/Hong_Kong": "hkt sgt",
+    "Asia/Tokyo": "jst kst",
+    "Australia/Sydney": "aest aedt",
+}
+_ZONES = {short: place for place, shorts in _PLACES.items() for short in shorts.split()}
+_OFFSET = re.compile(r"(?:gmt|utc|:\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?)(?P<all>([-+−])(\d\d?)(?::?(\d\d))?)(?![\d/-])", re.I)
+_TIME = re.compile(r"(?<!\d)(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_MORNING = re.compile(r"\d\s*a\.?\s?m\b|上午|午前|오전", re.I)
+_AFTERNOON = re.compile(r"\d\s*p\.?\s?m\b|下午|午後|오후|晚上", re.I)
+_SERIAL = re.compile(r"[3-7]\d{4}[.,](\d+)")  # Excel's count of days, whose fraction is the time
+_UNIX = re.compile(r"\d{9,19}(?:[.,]\d*)?")
+_UNIX_SECONDS = (6e8, 4.2e9)  # from 1989 to 2103
+_DATE_AND_TIME = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d(?:[0-5]\d){1,2}")  # 20260102130000
+
+
+class Clock(NamedTuple):
+    time: float  # as a fraction of a day, or NaN
+    zone: datetime.tzinfo | None
+
+
+def from_unix(cell: object) -> object:
+    """The instant that a Unix time stands for, in seconds, ms, µs or ns. Any other cell is unchanged."""
+    text = f"{float(cell):.3f}" if isinstance(cell, Real) and not isinstance(cell, int) else str(cell).strip()
+    if _UNIX.fullmatch(text) and not _DATE_AND_TIME.fullmatch(text):
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if _UNIX_SECONDS[0] < (seconds := float(text.replace(",", ".")) / per_second) < _UNIX_SECONDS[1]:
+                return datetime.datetime.fromtimestamp(seconds, UTC)
+    return cell
+
+
+def read_clock(cell: object) -> Clock:
+    text, zone = str(from_unix(cell)).strip()[:200], None
+    if serial := _SERIAL.fullmatch(text):
+        return Clock(round(float(f"0.{serial[1]}") * 86400) / 86400, None)
+    if (offset := _OFFSET.search(text)) and int(offset[3]) <= 14:
+        ahead = datetime.timedelta(hours=int(offset[3]), minutes=int(offset[4] or 0))
+        zone = datetime.timezone(ahead if offset[2] == "+" else -ahead)
+        text = text[: offset.start("all")] + text[offset.end() :]
+    if not (found := _TIME.search(text)) or int(found[1]) > 23:
+        return Clock(math.nan, None)
+    hour = int(found[1])
+    if hour <= 12 and ((afternoon := _AFTERNOON.search(text)) or _MORNING.search(text)):
+        hour = hour % 12 + 12 * bool(afternoon)
+    seconds = 3600 * hour + 60 * int(found[2]) + float((found[3] or "0").replace(",", "."))
+    return Clock(seconds / 86400, zone or _named_zone(text[found.end() :]))
+
+
+@lru_cache(256)
+def _named_zone(text: str) -> datetime.tzinfo | None:
+    for word in re.findall(r"[A-Za-z][A-Za-z_/]*", text):
+        if (place := _ZONES.get(word.lower(), word)) == "UTC":
+            return UTC
+        if "/" in place:
+            with suppress(LookupError, ValueError, OSError):
+                return ZoneInfo(place)
+    return None
+
+
+@lru_cache(4096)
+def ahead_of_utc(zone: datetime.tzinfo | None, day: float) -> float:
+    """In days, at noon on that day; NaN if either is unknown."""
+    if zone is None or math.isnan(day):
+        return math.nan
+    offset = zone.utcoffset(datetime.datetime.fromordinal(int(day)).replace(hour=12))
+    return (offset or datetime.timedelta()) / datetime.timedelta(days=1)
+
+
+def shown_time(time: float, zone: datetime.tzinfo | None = None) -> str:
+    hour, minute = divmod(round(time * 86400) // 60, 60)
+    return f"{hour:02}:{minute:02} {zone or ''}".strip()

@@ -1,0 +1,75 @@
+"""What an option's symbol says of it."""
+
+import math
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Array, Mask
+from .dates import read_date
+from .headers import plain
+from .numbers import Objects, distinct
+
+_OCC = re.compile(r"(?:o:|[.^-])?([a-z0-9.]{1,6}?)\s*(\d{6})([cp])(\d{8})(?:-\w+)?")
+# Brokers' own, with the strike as it is: "-XMP260619C102.5" and "XMP 06/19/2026 102.50 C".
+_SHORT = re.compile(r"[.-]?([a-z0-9.]{1,6}?)(\d{6})([cp])(\d{1,5}(?:\.\d+)?)")
+_SPACED = re.compile(r"([a-z0-9./$]{1,6}) (\d\d)/(\d\d)/20(\d\d) (\d+\.\d+) ([cp])")
+# Cboe's until 2018, "13 Dec 125.00 (IBM1327L125)": year, day, and the month as A–L (call) or M–X (put).
+_OLD_CBOE = re.compile(r"(\d\d) [a-z]{3} (\d+\.\d+) \(([a-z0-9.]+?)\1(\d\d)([a-x])[\d.]+(?:-\w+)?\)")
+# Crypto exchanges': "BTC-17JUL26-45000-C" and "BTC-USD-260717-45000-C". In 0d625 the d is a decimal point.
+_CRYPTO = re.compile(r"(\w+)(?:-[a-z]+)?-(\d\d?[a-z]{3}\d\d|\d{6})-(\d+(?:[.d]\d+)?)-([cp])(?:-\w+)?")
+_SIGNS = {"c": 1.0, "p": -1.0}
+
+
+class Symbol(NamedTuple):
+    sign: float = math.nan  # 1 for a call, −1 for a put
+    day: float = math.nan  # of expiry
+    strike: float = math.nan
+    root: str = ""
+    crypto: bool = False
+
+
+class Symbols(NamedTuple):
+    """A `Symbol` for each row."""
+
+    sign: Array
+    day: Array
+    strike: Array
+    root: Objects
+    crypto: Mask
+
+    @property
+    def listed_in_us(self) -> Mask:
+        return np.isfinite(self.sign) & ~self.crypto
+
+
+def read_symbols(cells: pd.Series) -> Symbols:
+    codes, values = distinct(cells)
+    fields = zip(*map(read_symbol, values), strict=True)
+    types = float, float, float, object, bool
+    return Symbols._make(np.array(field, kind)[codes] for field, kind in zip(fields, types, strict=True))
+
+
+def read_symbol(cell: object) -> Symbol:
+    text = str(cell).strip().lower()
+    text = text if text.isascii() else plain(text)
+    if found := _OCC.fullmatch(text):
+        return Symbol(_SIGNS[found[3]], _day(found[2]), int(found[4]) / 1000, found[1])
+    if found := _SHORT.fullmatch(text):
+        return Symbol(_SIGNS[found[3]], _day(found[2]), float(found[4]), found[1])
+    if found := _SPACED.fullmatch(text):
+        return Symbol(_SIGNS[found[6]], _day(found[4] + found[2] + found[3]), float(found[5]), found[1])
+    if found := _OLD_CBOE.fullmatch(text):
+        is_put, month = divmod(ord(found[5]) - ord("a"), 12)
+        return Symbol(-1.0 if is_put else 1.0, _day(f"{found[1]}{month + 1:02}{found[4]}"), float(found[2]), found[3])
+    if found := _CRYPTO.fullmatch(text):
+        return Symbol(_SIGNS[found[4]], _day(found[2]), float(found[3].replace("d", ".")), found[1], crypto=True)
+    return Symbol()
+
+
+@lru_cache(4096)
+def _day(text: str) -> float:
+    return read_date(f"20{text}" if text.isdigit() else text)[0]

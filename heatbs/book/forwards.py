@@ -1,0 +1,203 @@
+"""The forward that put–call parity implies for each series that has no yield of its own.
+
+The unknown is the series' payout: the yield times the years, beyond any dividends that were given.
+"""
+
+from concurrent.futures import Executor
+
+import numpy as np
+import pandas as pd
+
+from ..common.arrays import Array, Index, Mask
+from ..common.records import take
+from ..market import PLAUSIBLE
+from ..pricing.api import price
+from .markets import contracts, share_and_bond
+from .pairs import LONGEST, expiries, near_the_money
+from .rows.groups import along_expiries
+from .rows.meaning import Rows
+from .rows.quotes import FIRM
+
+# Chosen: the yields that a payout is believed to be. An American's may be the cost of a share that is hard to borrow,
+# which decides early exercise. Any other payout shows that the spot is stale, or is not what is delivered.
+_LEAST_YIELD, _MOST_YIELD, _MOST_AMERICAN_YIELD = -0.02, PLAUSIBLE["dividend_yield"][1], 2.0
+_STALE = 0.02  # chosen: a spot that is further out than this part of itself is not merely stale
+# Chosen: pairs agree if their forwards scatter less than this part of their strikes' scatter, or this of the spot.
+_OF_STRIKES, _OF_SPOT = 0.5, 0.005
+# Chosen: the search ends at a step of the first size, and has failed if it is left with one of the second.
+_SETTLED, _UNSETTLED, _MOST_STEPS = 2e-6, 1e-4, 12
+_SLOPES = (0.1, 3.0)  # chosen: of the miss against the payout, which is 1 for a European
+_DISAGREEMENT = 0.005  # chosen, in vol
+
+
+def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) -> Rows:
+    """With a yield for every row: its own, or else the implied one, or else 0."""
+    if callable(rows.dividend_yield):
+        return rows
+    lacking, series = np.isnan(rows.dividend_yield), rows.groups.series
+    rows = with_no_forwards(rows)
+    free = ~np.isin(series, series[~lacking]) & (rows.problems == "") & (rows.expiry > 0) & (rows.expiry < LONGEST)
+    pairs = near_the_money(rows)
+    pairs, implied = pairs[free[pairs["call"]]], np.zeros(len(series), bool)
+    if len(pairs):
+        payout = _first_payouts(rows, pairs)
+        held, on_forward = _held_yields(rows, _for_each_row(rows, payout, free))
+        payout = _refined(rows, pairs, payout, held, workers)
+        each = _for_each_row(rows, payout, free)
+        implied, carried = np.isfinite(each), _carried(rows, each, held)._replace(on_forward=on_forward)
+        notes += _told(rows, carried, implied, np.isfinite(payout[series]) & implied)
+        rows = carried
+    if (rest := lacking & ~implied).any() and (not implied.any() or (rest & free).any()):
+        where = "" if rest.all() else f" in {rest.sum():,} row(s) that lack it"
+        notes.append(f"dividend_yield is 0{where} (the default)")
+    return rows
+
+
+def with_no_forwards(rows: Rows) -> Rows:
+    return rows if callable(rows.dividend_yield) else rows._replace(dividend_yield=np.nan_to_num(rows.dividend_yield))
+
+
+def _by_series(rows: Rows, pairs: pd.DataFrame, values: Array) -> Array:
+    """The median over each series' pairs, or NaN."""
+    return (
+        pd.Series(values)
+        .groupby(pairs["series"].to_numpy())
+        .median()
+        .reindex(range(rows.groups.series_count))
+        .to_numpy()
+    )
+
+
+def _first_payouts(rows: Rows, pairs: pd.DataFrame) -> Array:
+    """By C − P = share − strike·bond, as if all were European. NaN where the pairs do not bear each other out."""
+    calls, series, strike = take(rows, pairs["call"].to_numpy()), pairs["series"].to_numpy(), pairs["strike"].to_numpy()
+    share, bond = share_and_bond(calls)
+    needed = pairs["difference"].to_numpy() + strike * bond
+    payout = np.log(share / needed)
+
+    def scatter(values: Array) -> Array:
+        return _by_series(rows, pairs, np.abs(values - _by_series(rows, pairs, values)[series]))[series]
+
+    agreed = scatter(needed) <= np.maximum(_OF_STRIKES * scatter(strike), _OF_SPOT * calls.spot)
+    alone = pairs.groupby("series")["strike"].transform("nunique").to_numpy() == 1
+    believed = agreed & ~(alone & (np.abs(_unexplained(calls, payout)) > _STALE))
+    return _by_series(rows, pairs, np.where(believed, payout, np.nan))
+
+
+def _unexplained(rows: Rows, payout: Array) -> Array:
+    """The part of a payout that no believable yield gives."""
+    # No yield takes an American call below its intrinsic value.
+    offer, series = np.fmax(rows.quotes.price, rows.quotes.ask), rows.groups.series
+    too_cheap = (rows.kind == "call") & (rows.quotes.grade == FIRM) & (offer < rows.spot - rows.strike)
+    most = np.where(rows.american & ~np.isin(series, series[too_cheap]), _MOST_AMERICAN_YIELD, _MOST_YIELD)
+    return payout - np.clip(payout, _LEAST_YIELD * rows.expiry, most * rows.expiry)
+
+
+def _for_each_row(rows: Rows, payout: Array, free: Mask) -> Array:
+    """A series with no pairs takes its neighbours' payout, which is 0 today."""
+    return np.where(free, along_expiries(payout, rows.groups, rows.expiry, today=0.0)[rows.groups.series], np.nan)
+
+
+def _held_yields(rows: Rows, payout: Array) -> tuple[Array, Mask]:
+    """The yield of each row whose spot is to move in its place, or NaN; and the rows whose spot is then the forward.
+
+    A stale spot moves at no yield. If any forward of a chain is far off, as VIX's are, all are options on futures.
+    """
+    gap, chain = np.abs(_unexplained(rows, payout)), rows.groups.chain
+    on_forward = np.isin(chain, chain[gap > _STALE]) & np.isfinite(payout) & ~rows.american & (not rows.dividends)
+    held = np.where(gap > 0, 0.0, np.nan)
+    if on_forward.any():
+        futures = take(rows, np.flatnonzero(on_forward))
+        held[on_forward] = -np.log(share_and_bond(futures)[1]) / futures.expiry
+    return held, on_forward
+
+
+def _carried(rows: Rows, payout: Array, held: Array) -> Rows:
+    """With each row's payout, if it has one, in its yield; or in its spot, where the yield is `held`."""
+    assert not callable(rows.dividend_yield)
+    implied = np.where(np.isnan(held), payout / rows.expiry, held)
+    spot = np.where(np.isnan(held + payout), rows.spot, rows.spot * np.exp(held * rows.expiry - payout))
+    return rows._replace(spot=spot, dividend_yield=np.where(np.isnan(payout), rows.dividend_yield, implied))
+
+
+def _refined(rows: Rows, pairs: pd.DataFrame, payout: Array, held: Array, workers: int | Executor | None) -> Array:
+    """The secant method, on the median of what each pair's C − P misses the model's by, as a part of the share."""
+    before, missed_before = np.full((2, len(payout)), np.nan)
+    going, step = np.isfinite(payout), np.zeros(len(payout))
+    for _ in range(_MOST_STEPS):
+        if not going.any():
+            break
+        some = pairs[going[pairs["series"]]]
+        calls, puts = (
+            _carried(take(rows, at), payout[some["series"]], held[at]) for at in some[["call", "put"]].to_numpy().T
+        )
+        share, bond = share_and_bond(calls)
+        model = share - calls.strike * bond
+        if len(american := np.flatnonzero(calls.american)):
+            model[american] = _american_difference(*take((calls, puts), american), workers)
+        miss = _by_series(rows, some, -np.log1p((some["difference"].to_numpy() - model) / share))
+        slope = np.nan_to_num((missed_before - miss) / (payout - before), nan=1).clip(*_SLOPES)
+        step = np.where(going, miss / slope, 0)
+        before, missed_before, payout = payout, miss, payout + step
+        going = np.abs(step) > _SETTLED
+    return np.where(np.abs(step) < _UNSETTLED, payout, np.nan)
+
+
+def _american_difference(calls: Rows, puts: Rows, workers: int | Executor | None) -> Array:
+    """The solver's C − P, at the vol of the cheaper of the two. It is the quotes' when their vols agree."""
+    from ..pricing.implied import implied_vol  # SciPy's root finder is slow to import
+
+    call_is_cheaper = calls.quotes.price < puts.quotes.price
+    quote = np.minimum(calls.quotes.price, puts.quotes.price)
+    cheaper, dearer = (np.where(call_is_cheaper, *kinds) for kinds in (("call", "put"), ("put", "call")))
+    vol = implied_vol(*contracts(calls._replace(kind=cheaper)), quote, workers=workers).vol
+    value = price(*contracts(calls._replace(kind=dearer), np.nan_to_num(vol)), workers=workers).value
+    return np.where(np.isnan(vol), np.nan, np.where(call_is_cheaper, quote - value, value - quote))
+
+
+def _told(given: Rows, rows: Rows, implied: Mask, paired: Mask) -> list[str]:
+    def firsts(mask: Mask) -> Index:
+        return np.flatnonzero(mask)[np.unique(rows.groups.series[mask], return_index=True)[1]]
+
+    def span(values: Array, form: str) -> str:
+        return " to ".join(dict.fromkeys(format(each, form) for each in (values.min(), values.max())))
+
+    if not paired.any():
+        return []
+    some, moved = take(rows, firsts(paired)), (rows.spot / given.spot - 1)[firsts(paired)]
+    forward, count = np.divide(*share_and_bond(some)), len(moved)
+    how = "the agreement of American calls' and puts' vols" if some.american.all() else "put–call parity"
+    notes = [f"{how} implies a forward of {span(forward, '.6g')} for {expiries(count)}; see --dividend-yield"]
+    if (as_yield := (moved == 0) & ~some.on_forward).any():
+        yields = np.asarray(some.dividend_yield)[as_yield]
+        notes.append(f"for {expiries(as_yield.sum())} that is a dividend_yield of {span(yields, 'z.2%')}")
+    if (stale := ~as_yield & ~some.on_forward).any():
+        warning = "warning: " * bool(np.abs(moved[stale]).max() > _STALE)
+        by = span(moved[stale], "+.2%")
+        notes.append(f"{warning}for {expiries(stale.sum())} no yield explains it, so the spot is moved by {by}")
+    if some.on_forward.any():
+        far = f"for {expiries(some.on_forward.sum())} it is {span(moved[some.on_forward], '+.1%')} from the spot"
+        notes.append(
+            f"warning: {far}, which no yield explains, so the Greeks are by the forward. That suits VIX and futures; "
+            "else check --spot"
+        )
+    if unpaired := len(firsts(implied & ~paired)):
+        notes.append(f"with no pairs to go on, the carry of {expiries(unpaired)} is taken from the others'")
+    return notes
+
+
+def disagreement(rows: Rows, vol: Array, bid_vol: Array, ask_vol: Array) -> list[str]:
+    """A warning, if the calls' and puts' vols near the money differ by more than their spreads allow."""
+    pairs = near_the_money(rows)
+    call, put = pairs[["call", "put"]].to_numpy().T
+    # A quote below its bound has less than any vol.
+    vol, half_spread = np.nan_to_num(vol), np.nan_to_num(ask_vol - bid_vol) / 2
+    gap = np.abs(_by_series(rows, pairs, vol[call] - vol[put]))
+    wrong = gap > np.maximum(_by_series(rows, pairs, half_spread[call] + half_spread[put]), _DISAGREEMENT)
+    if not wrong.any():
+        return []
+    return [
+        f"warning: calls and puts disagree near the money in {expiries(wrong.sum())}, by up to "
+        f"{100 * gap[wrong].max():.1f} vol points. Check the spot, the rate and the yield. Parity finds the forward if "
+        "you leave out --dividend-yield, and pass --column dividend_yield= where the file has one"
+    ]

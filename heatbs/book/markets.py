@@ -1,0 +1,37 @@
+"""Some of a book's rows, as the pricer takes them."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import AccuracyWarning, UnitsWarning
+from ..common.hints import Function
+from ..contracts import Option
+from ..market import Dividend, Market
+from ..pricing.no_arbitrage import prepaid_forward
+from ..pricing.translation import contract_of, translate
+from .rows.meaning import Rows
+
+
+def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, Market]:
+    """For rows that have one style of exercise."""
+    option = Option(rows.kind, rows.strike, rows.expiry, "american" if rows.american.all() else "european")
+    return option, Market(rows.spot, rows.rate, vol, rows.dividend_yield, [Dividend(*each) for each in rows.dividends])
+
+
+def share_and_bond(rows: Rows) -> tuple[Array, Array]:
+    """Today's values of a share and of a unit of cash, each delivered at expiry. Their ratio is the forward."""
+    problem = translate(contract_of(*contracts(rows), vol=0.0))
+    return prepaid_forward(problem), np.exp(-problem.life.interest)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A book says what is wrong in its rows' statuses and its notes."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", AccuracyWarning)
+        warnings.simplefilter("ignore", UnitsWarning)
+        yield

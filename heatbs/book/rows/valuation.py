@@ -1,0 +1,198 @@
+"""When each row is valued: the day, and the time of day if anything gives one."""
+
+import datetime
+import re
+import shlex
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Array, Mask
+from ...common.errors import InputError
+from ..cells.clocks import UTC, shown_time
+from ..cells.dates import ORDERS, fitting_orders, read_date, settle, shown
+from ..cells.headers import header, plain
+from ..cells.numbers import read_numbers
+from ..cells.stamps import Stamps, read_stamps
+from ..files.layouts import OTHER_DATES
+from .columns import Columns
+
+_ANY_STAMP = ("time", "timestamp", "datetime")  # in a book with no quotes, these may be of the trades
+_CELLS_LOOKED_AT, _NEARLY_ALL = 100, 0.99
+FRIDAY, _WEEKEND = 5, (6, 0)  # a day's number, modulo 7
+
+
+class _Origin(NamedTuple):
+    """Something that may say when the rows are valued."""
+
+    words: str
+    stamps: Stamps
+    role: str = ""  # of its column
+    text: str = ""  # or else its place in the title
+
+
+class Valuation:
+    def __init__(self, columns: Columns, expiries: Array) -> None:
+        """`expiries` are the readings of other dates in the book."""
+        self.columns, self.flags = columns, columns.flags
+        self.used: set[str] = set()
+        self.assumed = False  # whether nothing gave the day, so that it is today
+        self.any_order = np.array([self.flags.date_order in (order, None) for order in ORDERS])
+        self.near: float = datetime.date.today().toordinal()
+        if self.flags.date is not None:
+            self.near = self.one_day("--date", self.flags.date, self.any_order)
+        # One book has one order of day and month, so a clear date anywhere in it settles the rest.
+        self.orders = self.any_order
+        if not self.flags.date_order:
+            own = [self._column("date").days] if "date" in columns and self.flags.date is None else []
+            self.orders = fitting_orders(np.concatenate([expiries, *own]), self.near)
+
+    def one_day(self, name: str, given: object, orders: Mask) -> float:
+        readings = np.array([read_date(given)], float)
+        if not self.flags.date_order:
+            orders = orders & fitting_orders(readings, self.near)
+        (day,), _ = settle(readings, orders, lambda _: f"{name} {str(given)!r}")
+        if np.isnan(day):
+            raise InputError(f"{name} must be a date such as 2026-01-02, got {given!r}")
+        return day
+
+    def days_of(self, role: str, readings: Array) -> Array:
+        days, chosen = settle(readings, self.orders, lambda rows: self.columns.describe(role, rows))
+        if chosen.any():
+            self.columns.notes.append(f"{self.columns.describe(role, chosen)} is read as {shown(days[chosen][0])}")
+        return days
+
+    @cached_property
+    def stamps(self) -> Stamps:
+        """The day from the first source that has one, and the time from the first that has one on that day."""
+        origins = [*self._origins()]
+        first = next(filter(_gives_the_day, origins), None) or self._last_resort()
+        day, time, zone = self._settled(first), np.full(self.columns.size, np.nan), first.stamps.zone
+        timers = []
+        for origin in (first, *origins):
+            days, its_time, its_zone = origin.stamps
+            that_day = np.isnan(origin.stamps.day) | (days == day[:, None]).any(axis=1)
+            if (rows := that_day & np.isnan(time) & np.isfinite(its_time)).any():
+                time, zone = np.where(rows, its_time, time), np.where(rows, its_zone, zone)
+                timers.append(origin)
+        self.used |= {origin.role for origin in (first, *timers)}
+        stamps = Stamps(day[:, None], time, zone)
+        self._say(stamps, first, timers)
+        return stamps
+
+    @property
+    def rough_day(self) -> Array:
+        """Enough to tell one day's rows from another's, in a book that may need no dates. It refuses nothing."""
+        if "stamps" in vars(self):
+            return self.stamps.day
+        known = self.flags.date is None and "date" in self.columns
+        return self._column("date").day if known else np.full(self.columns.size, np.nan)
+
+    @property
+    def timed(self) -> bool:
+        """Whether anything gives a time of day. It too refuses nothing."""
+        return any(np.isfinite(origin.stamps.time).any() for origin in self._origins())
+
+    def stale(self) -> Mask:
+        """The rows whose last trade was before their valuation day, however its date is read."""
+        if "last_trade" not in self.columns or "last" not in self.columns:
+            return np.zeros(self.columns.size, bool)
+        self.used.add("last_trade")
+        trades = self._trades
+        return np.fmax.reduce(trades.days, axis=1) < np.fmax(self.rough_day, trades.latest().day)
+
+    def _origins(self) -> Iterator[_Origin]:
+        columns, above = self.columns, self.columns.source
+        if self.flags.date is not None:
+            yield _Origin("--date", self._one_cell(self.flags.date, self.flags.date))
+        if "date" in columns:
+            yield _Origin(f"from {columns['date'].name!r}", self._column("date"), "date")
+        if above.date:
+            yield _Origin("above the header", self._one_cell(above.date, above.date_line), text=above.date)
+        if "time" in columns and (self.columns.quoted or header(columns["time"].name).name not in _ANY_STAMP):
+            stamps, name = self._column("time"), columns["time"].name
+            whole = np.isfinite(stamps.day + (stamps.time if header(name).name == "time" else 0))
+            if "date" in columns or whole.sum() > _NEARLY_ALL * columns.size:
+                yield _Origin(f"from {name!r}", stamps, "time")
+            else:  # a mix of times and dates is of the last trades
+                yield _Origin(f"from the latest {name!r}", stamps.latest(), "time")
+        if "last_trade" in columns:
+            yield _Origin(f"the latest {columns['last_trade'].name}; see --date", self._trades.latest(), "last_trade")
+
+    def _settled(self, origin: _Origin) -> Array:
+        stamps = origin.stamps
+        if origin.role:
+            return self.days_of(origin.role, stamps.days)
+        day = self.near
+        if origin.text:
+            day = self.one_day("the date above the header (see --date)", origin.text, self.orders)
+        # New York's clock may show the day before.
+        return np.where((stamps.days == day).any(axis=1) | np.isnan(stamps.day), day, stamps.day)
+
+    def _last_resort(self) -> _Origin:
+        """Quotes are of some day. If the file has just one date besides its expiries, that is likelier than today."""
+        columns, stray = self.columns, self.columns.source.stray_date
+        if self.columns.quoted and "date" not in self.flags.columns:
+            for i in self._unused_dates():
+                name, cells = columns.table.columns[i], columns.table.iloc[:, i]
+                days = read_stamps(cells).day
+                if columns.size > 1 and np.nanmin(days) == np.nanmax(days):
+                    columns.at["date"] = i
+                    return _Origin(f"from {name!r}, which is a guess; see --date", self._column("date"), "date")
+                advice = shlex.quote(f"date={name}")
+                columns.notes.append(f"warning: if {name!r} holds the dates of the quotes, pass --column {advice}")
+            if stray and np.nanmin(read_date(stray)) <= self.near:
+                return _Origin("from the title, which is a guess; see --date", self._one_cell(stray, stray), text=stray)
+        self.assumed = True
+        return _Origin("today; see --date", self._one_cell("", ""))
+
+    def _unused_dates(self) -> Iterator[int]:
+        """The columns of dates, none of them in the future, whose names do not say what else they are."""
+        for i, (name, cells) in enumerate(self.columns.table.head(_CELLS_LOOKED_AT).items()):
+            if i not in self.columns.at.values() and len(cells) and not OTHER_DATES.search(plain(name)):
+                # A column of mere numbers may look like Excel's dates or Unix times by chance.
+                named = re.search("date|time|day|dt", plain(name)) and not self.columns.source.from_1904
+                written = named or np.isnan(read_numbers(cells).values(".")).all()
+                if written and np.mean(read_stamps(cells).day <= self.near) > 0.5:
+                    yield i
+
+    @cached_property
+    def _trades(self) -> Stamps:
+        """On the clock of New York, where they were made, and read in the book's order of day and month."""
+        trades = read_stamps(self.columns["last_trade"]).in_new_york(np.ones(self.columns.size, bool))
+        orders = self.orders if self.orders.any() else np.True_
+        return trades._replace(days=np.where(orders, trades.days, np.nan))
+
+    def _column(self, role: str) -> Stamps:
+        return self._on_the_exchanges_clock(read_stamps(self.columns[role]))
+
+    def _one_cell(self, date: object, time: object) -> Stamps:
+        dates, times = (read_stamps(pd.Series([cell], dtype=object)) for cell in (date, time))
+        return self._on_the_exchanges_clock(times._replace(days=dates.days).at(np.zeros(self.columns.size, int)))
+
+    def _on_the_exchanges_clock(self, stamps: Stamps) -> Stamps:
+        """UTC is no trader's clock, and an OCC symbol says whose is."""
+        return stamps.in_new_york(self.columns.symbols.listed_in_us & (stamps.zone == np.array(UTC)))
+
+    def _say(self, stamps: Stamps, first: _Origin, timers: list[_Origin]) -> None:
+        known, notes = np.unique(stamps.day[np.isfinite(stamps.day)]), self.columns.notes
+        when = f"{' to '.join(dict.fromkeys(map(shown, [*known[:1], *known[-1:]]))) or 'unknown'} ({first.words})"
+        if timers:
+            ends = (
+                shown_time(stamps.time[i], stamps.zone[i])
+                for i in (np.nanargmin(stamps.time), np.nanargmax(stamps.time))
+            )
+            when += f", at {' to '.join(dict.fromkeys(ends))}{'' if timers[0] is first else f' ({timers[0].words})'}"
+        notes.append(f"the valuation date is {when}, and time is actual/365")
+        closed = stamps.day[self.columns.symbols.listed_in_us & np.isin(stamps.day % 7, _WEEKEND)]
+        if len(closed) and self.columns.quoted and self.flags.date is None and not self.assumed:
+            friday = shown(closed[0] - (closed[0] - FRIDAY) % 7)
+            notes.append(f"warning: that is at a weekend. If the quotes are Friday's, pass --date '{friday} 16:00'")
+
+
+def _gives_the_day(origin: _Origin) -> bool:
+    """A date that cannot be read is a fault only where the table says that it is the valuation date."""
+    return origin.role not in ("time", "last_trade") or bool(np.isfinite(origin.stamps.day).any())
