@@ -6,8 +6,8 @@ theirs. That uses one fact that is not checked here: the heat equation has only 
 among functions that grow no faster than an exponential.
 
 The chapter shows parity in money, then in the variables of the heat equation, and then that the two say the same.
-`heatbs.check_parity` tests it on two independent solves. As in chapter 3, ℓ is the time left, and the paper has
-no dividend yield q.
+`heatbs.check_parity` tests it on two independent solves. `heatbs book` reads it backwards, to find a chain's rate and
+forward. As in chapter 3, ℓ is the time left, and the paper has no dividend yield q.
 """
 
 from collections.abc import Iterator
@@ -34,6 +34,7 @@ from .ch03_formulas import (
     OPTION,
     TIME_LEFT,
     VALUE,
+    D,
     F,
     ell,
     formulas,
@@ -47,7 +48,7 @@ w = sp.Function("w")
 
 
 def chapter() -> Derivation:
-    return Derivation("Put–call parity", [*_in_money(), *_in_heat()])
+    return Derivation("Put–call parity", [*_in_money(), *_in_heat(), *_from_quotes()])
 
 
 def _in_money() -> Iterator[Part]:
@@ -119,3 +120,36 @@ def _in_heat() -> Iterator[Part]:
         at(F(S, t), {S: spot, t: time}),
         {**difference, **FORWARD, **TIME_LEFT, k: derived.k, m: derived.m},
     )
+
+
+def _from_quotes() -> Iterator[Part]:
+    yield Heading("Read backwards, from quotes")
+    call, put = OPTION.values()
+    both, held = formulas("call", "put"), sp.Symbol("y", real=True)
+    yield Step(
+        "Against the strike, C − P is a line whose slope is minus the discount. So several strikes give the rate.",
+        Derivative(call - put, E),
+        -DISCOUNT,
+        both,
+    )
+    yield Step(
+        "With the rate known, one pair gives the payout qℓ, and so the forward.",
+        (call - put + E * DISCOUNT) / S,
+        CARRY,
+        both,
+    )
+    for kind, option in OPTION.items():
+        written = VALUE[kind].subs(D)
+        yield Step(
+            f"A European {kind} feels the spot and the yield only through the forward. So any yield y serves, with "
+            "the spot moved to match. At y = r that spot is the forward itself.",
+            written.subs({S: S * exp((held - q) * ell), q: held}, simultaneous=True),
+            option,
+            formulas(kind),
+        )
+        yield Step(
+            f"To hold the forward, the yield moves with the rate. Then the rate only discounts the {kind}.",
+            Derivative(option, r) + Derivative(option, q),
+            -ell * option,
+            formulas(kind),
+        )

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import NamedTuple, TypeAlias, overload
@@ -93,7 +94,8 @@ def read_number(cell: object) -> tuple[float, float, int]:
     if not isinstance(cell, str):
         value = math.nan
         if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
-            value = float(cell)
+            with suppress(OverflowError, ValueError):  # a huge integer, or a signalling NaN
+                value = float(cell)
         return (value, value, NUMBER) if math.isfinite(value) else (math.nan, math.nan, NUMBER)
     if len(cell) < 30 and cell[-4:-3] != "." and _PLAIN.fullmatch(cell):
         return float(cell), math.nan if "." in cell else float(cell), NUMBER
