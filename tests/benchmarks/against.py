@@ -4,6 +4,7 @@ Each runs in a process of its own, on one thread, and they take turns. A name pi
 """
 
 import argparse
+import io
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import heatbs as hb
 from tests.support.books import dividend_book, standard_book, with_terms
+from tests.support.chains import index_chain
 
 from .__main__ import show, show_header
 from .dates import AMERICAN, MARKET, bermudan, timer, with_four_dividends
@@ -34,6 +36,7 @@ WORK = {
     "dividend-one-implied": lambda: inverter(*with_four_dividends()),
     "bermudan-252-dates": lambda: timer(*bermudan(252)),
     "bermudan-2520-dates": lambda: timer(*bermudan(2520)),
+    "chain-15000-rows": lambda: chain_timer(),
 }
 # Only heatbs comes from the other checkout. The work is this one's, so that both do the same.
 CHILD = """
@@ -49,6 +52,14 @@ serve()
 def inverter(option, market):
     quote = round(hb.price(option, market).value, 2)
     return lambda: best_time(partial(hb.implied_vol, option, market, quote, workers=1))
+
+
+def chain_timer():
+    """For the whole of a European chain, from its text to its results."""
+    from heatbs.book import price_book, read_book
+
+    text = index_chain().to_csv(index=False).encode()
+    return lambda: best_time(lambda: price_book(read_book(io.BytesIO(text)), spot=5000, rate=0.04, workers=1))
 
 
 def serve():
