@@ -136,7 +136,7 @@ class Book(NamedTuple):
                 notes = [f"warning: no forward is implied and the table is not checked, since {refusal}"]
             found, problems = value_rows(rows, tol, workers, progress or (lambda *_: None))
             results = dict(zip(RESULTS, found, strict=True))
-            notes += disagreement(rows, results["implied_vol"], results["bid_vol"], results["ask_vol"])
+            notes += disagreement(self.rows, rows, results["implied_vol"], results["bid_vol"], results["ask_vol"])
 
         bad, status = np.flatnonzero(problems != ""), np.full(len(problems), "ok", object)
         status[bad] = [f"{place}: {why}" for place, why in zip(places(self.table, bad), problems[bad], strict=True)]

@@ -16,6 +16,7 @@ from .markets import contracts, share_and_bond
 from .pairs import LONGEST, expiries, near_the_money
 from .rows.groups import along_expiries
 from .rows.meaning import Rows
+from .rows.names import ON_FUTURES
 from .rows.quotes import FIRM
 
 # Chosen: the yields that a payout is believed to be. An American's may be the cost of a share that is hard to borrow,
@@ -27,6 +28,7 @@ _OF_STRIKES, _OF_SPOT = 0.5, 0.005
 # Chosen: the search ends at a step of the first size, and has failed if it is left with one of the second.
 _SETTLED, _UNSETTLED, _MOST_STEPS = 2e-6, 1e-4, 12
 _SLOPES = (0.1, 3.0)  # chosen: of the miss against the payout, which is 1 for a European
+_LASTING = 28 / 365  # chosen: a yield over fewer years is too rough to carry on past them
 _DISAGREEMENT = 0.005  # chosen, in vol
 
 
@@ -41,8 +43,10 @@ def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) 
     pairs, implied = pairs[free[pairs["call"]]], np.zeros(len(series), bool)
     if len(pairs):
         payout = _first_payouts(rows, pairs)
-        held, on_forward = _held_yields(rows, _for_each_row(rows, payout, free))
-        payout = _refined(rows, pairs, payout, held, workers)
+        # Early exercise may move a payout enough to change what explains it, so Americans go round again.
+        for _ in range(1 + rows.american[pairs["call"]].any()):
+            held, on_forward = _held_yields(rows, _for_each_row(rows, payout, free))
+            payout = _refined(rows, pairs, payout, held, workers)
         each = _for_each_row(rows, payout, free)
         implied, carried = np.isfinite(each), _carried(rows, each, held)._replace(on_forward=on_forward)
         notes += _told(rows, carried, implied, np.isfinite(payout[series]) & implied)
@@ -79,23 +83,31 @@ def _first_payouts(rows: Rows, pairs: pd.DataFrame) -> Array:
         return _by_series(rows, pairs, np.abs(values - _by_series(rows, pairs, values)[series]))[series]
 
     agreed = scatter(needed) <= np.maximum(_OF_STRIKES * scatter(strike), _OF_SPOT * calls.spot)
+    # One pair is no ground for a forward far from the spot, nor for changing the value of a position with a vol.
     alone = pairs.groupby("series")["strike"].transform("nunique").to_numpy() == 1
-    believed = agreed & ~(alone & (np.abs(_unexplained(calls, payout)) > _STALE))
-    return _by_series(rows, pairs, np.where(believed, payout, np.nan))
+    far = (np.abs(_unexplained(calls, payout)) > _STALE) & ~np.isin(calls.groups.name, ON_FUTURES)
+    return _by_series(rows, pairs, np.where(agreed & ~(alone & (far | calls.has_vol)), payout, np.nan))
 
 
 def _unexplained(rows: Rows, payout: Array) -> Array:
     """The part of a payout that no believable yield gives."""
-    # No yield takes an American call below its intrinsic value.
+    # No yield takes an American call below its intrinsic value, but a stale spot does.
     offer, series = np.fmax(rows.quotes.price, rows.quotes.ask), rows.groups.series
     too_cheap = (rows.kind == "call") & (rows.quotes.grade == FIRM) & (offer < rows.spot - rows.strike)
-    most = np.where(rows.american & ~np.isin(series, series[too_cheap]), _MOST_AMERICAN_YIELD, _MOST_YIELD)
+    stale = np.isin(series, series[too_cheap]) & (payout < _STALE)
+    most = np.where(rows.american & ~stale, _MOST_AMERICAN_YIELD, _MOST_YIELD)
     return payout - np.clip(payout, _LEAST_YIELD * rows.expiry, most * rows.expiry)
 
 
 def _for_each_row(rows: Rows, payout: Array, free: Mask) -> Array:
-    """A series with no pairs takes its neighbours' payout, which is 0 today."""
-    return np.where(free, along_expiries(payout, rows.groups, rows.expiry, today=0.0)[rows.groups.series], np.nan)
+    """Quotes with no pairs take their neighbours' payout, which is 0 today. Past the last, its yield goes on."""
+    series = rows.groups.series
+    years = np.full(len(payout), np.nan)
+    years[series] = np.where(np.isnan(payout[series]), np.nan, rows.expiry)
+    each, reach = (along_expiries(known, rows.groups, rows.expiry, today=0.0)[series] for known in (payout, years))
+    lasting = np.isnan(payout[series]) & (reach >= _LASTING) & (_unexplained(rows._replace(expiry=reach), each) == 0)
+    each = np.where(lasting, each * rows.expiry / reach, each)
+    return np.where(free & ~(np.isnan(payout[series]) & rows.has_vol), each, np.nan)
 
 
 def _held_yields(rows: Rows, payout: Array) -> tuple[Array, Mask]:
@@ -104,11 +116,12 @@ def _held_yields(rows: Rows, payout: Array) -> tuple[Array, Mask]:
     A stale spot moves at no yield. If any forward of a chain is far off, as VIX's are, all are options on futures.
     """
     gap, chain = np.abs(_unexplained(rows, payout)), rows.groups.chain
-    on_forward = np.isin(chain, chain[gap > _STALE]) & np.isfinite(payout) & ~rows.american & (not rows.dividends)
+    futures = np.isin(chain, chain[gap > _STALE]) | np.isin(rows.groups.name, ON_FUTURES)
+    on_forward = futures & np.isfinite(payout) & ~rows.american & (not rows.dividends)
     held = np.where(gap > 0, 0.0, np.nan)
     if on_forward.any():
-        futures = take(rows, np.flatnonzero(on_forward))
-        held[on_forward] = -np.log(share_and_bond(futures)[1]) / futures.expiry
+        _, bond = share_and_bond(take(rows, np.flatnonzero(on_forward)))
+        held[on_forward] = -np.log(bond) / rows.expiry[on_forward]
     return held, on_forward
 
 
@@ -176,17 +189,17 @@ def _told(given: Rows, rows: Rows, implied: Mask, paired: Mask) -> list[str]:
         by = span(moved[stale], "+.2%")
         notes.append(f"{warning}for {expiries(stale.sum())} no yield explains it, so the spot is moved by {by}")
     if some.on_forward.any():
-        far = f"for {expiries(some.on_forward.sum())} it is {span(moved[some.on_forward], '+.1%')} from the spot"
+        by, known = span(moved[some.on_forward], "+.1%"), np.isin(some.groups.name[some.on_forward], ON_FUTURES).all()
+        told = f"for {expiries(some.on_forward.sum())} it is {by} from the spot, and the Greeks are by the forward"
         notes.append(
-            f"warning: {far}, which no yield explains, so the Greeks are by the forward. That suits VIX and futures; "
-            "else check --spot"
+            told if known else f"warning: {told}, since no yield explains that. Unless it is a future, check --spot"
         )
     if unpaired := len(firsts(implied & ~paired)):
         notes.append(f"with no pairs to go on, the carry of {expiries(unpaired)} is taken from the others'")
     return notes
 
 
-def disagreement(rows: Rows, vol: Array, bid_vol: Array, ask_vol: Array) -> list[str]:
+def disagreement(as_read: Rows, rows: Rows, vol: Array, bid_vol: Array, ask_vol: Array) -> list[str]:
     """A warning, if the calls' and puts' vols near the money differ by more than their spreads allow."""
     pairs = near_the_money(rows)
     call, put = pairs[["call", "put"]].to_numpy().T
@@ -196,8 +209,8 @@ def disagreement(rows: Rows, vol: Array, bid_vol: Array, ask_vol: Array) -> list
     wrong = gap > np.maximum(_by_series(rows, pairs, half_spread[call] + half_spread[put]), _DISAGREEMENT)
     if not wrong.any():
         return []
-    return [
-        f"warning: calls and puts disagree near the money in {expiries(wrong.sum())}, by up to "
-        f"{100 * gap[wrong].max():.1f} vol points. Check the spot, the rate and the yield. Parity finds the forward if "
-        "you leave out --dividend-yield, and pass --column dividend_yield= where the file has one"
-    ]
+    advice = "Too few pairs agree to imply the forward; check the spot, the rate and the quotes"
+    if callable(given := as_read.dividend_yield) or np.isfinite(given[call[wrong[pairs["series"]]]]).any():
+        advice = "Your yield is kept; to imply the forward, drop --dividend-yield and pass --column dividend_yield="
+    size = f"{expiries(wrong.sum())}, by up to {100 * gap[wrong].max():.1f} vol points"
+    return [f"warning: calls and puts disagree near the money in {size}. {advice}"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array, Index
+from ..common.arrays import Array, Index, Mask
 from ..common.errors import InputError
 from .rows.groups import along_expiries
 from .rows.meaning import Rows
@@ -14,6 +14,7 @@ _SAME_SPOT = 1e-3  # chosen: a call and a put whose spots differ by more were qu
 # Chosen: the most pairs that count as near the money; and the least, where parity holds at every strike.
 _NEAR, _FEW = 7, 3
 _BALANCE = 0.05  # derived: the cheaper option is worth this part of the dearer at 1.2 deviations from the forward
+_WIDE = 5  # chosen: times the spreads of the tight pairs
 # Chosen: a rate is determined if it lies in this range, within so much at 95% confidence. Below it, the options are
 # probably American.
 _RATES, _RATE_DOUBT = (-0.015, 0.3), 0.005
@@ -21,13 +22,17 @@ _PAIRS_FOR_A_RATE, _OUTLIER = 200, 6  # chosen; the second is in median deviatio
 NO_RATE = "pass --rate (or --column rate=NAME), since the quotes do not imply one"
 
 
+def telling(rows: Rows) -> Mask:
+    """The rows whose quotes anything may be inferred from."""
+    return rows.quoted & (rows.quotes.grade < DOUBTFUL) & (rows.expiry > 0) & (rows.expiry < LONGEST)
+
+
 def quoted_pairs(rows: Rows) -> pd.DataFrame:
     """Each one's series, strike, rows of the call and the put, and C − P. In a series, the nearest the money is first.
 
     A series has only its best grade of pairs, so that last prices are not mixed with live quotes.
     """
-    quotes = rows.quotes
-    at = np.flatnonzero(rows.quoted & (quotes.grade < DOUBTFUL) & (rows.expiry > 0) & (rows.expiry < LONGEST))
+    quotes, at = rows.quotes, np.flatnonzero(telling(rows))
     legs = pd.DataFrame({"series": rows.groups.series[at], "strike": rows.strike[at], "kind": rows.kind[at], "row": at})
     legs["repeat"] = legs.groupby(["series", "strike", "kind"]).cumcount()
     calls, puts = (
@@ -50,7 +55,12 @@ def near_the_money(rows: Rows) -> pd.DataFrame:
     pairs = quoted_pairs(rows)
     by_series = pairs.groupby("series")
     rank, balanced = by_series.cumcount(), pairs["balance"] >= _BALANCE * by_series["balance"].transform("max")
-    return pairs[(rank < _NEAR) & (balanced | ((rank < _FEW) & ~rows.american[pairs["call"]]))]
+    pairs = pairs[(rank < _NEAR) & (balanced | ((rank < _FEW) & ~rows.american[pairs["call"]]))]
+    # The second tightest sets the standard, since one tight pair may be stale.
+    spreads = np.nan_to_num(np.abs(rows.quotes.ask - rows.quotes.bid))
+    spread = pd.Series(spreads[pairs["call"]] + spreads[pairs["put"]], pairs.index)
+    tight = spread.where(spread.groupby(pairs["series"]).rank(method="first") <= 2).groupby(pairs["series"])
+    return pairs[spread <= _WIDE * tight.transform("max")]
 
 
 def with_rates(rows: Rows, notes: list[str]) -> Rows:

@@ -1,5 +1,6 @@
 """One check of a whole table: do its quotes make sense as they were read, and if not, would they another way?"""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,16 +11,17 @@ from ..common.arrays import Array, Mask
 from ..common.records import take
 from .forwards import with_forwards
 from .markets import contracts, share_and_bond
-from .pairs import LONGEST
+from .pairs import telling
 from .rows.meaning import Rows
-from .rows.quotes import DOUBTFUL
 
 # All are chosen. The quotes that are looked at: the half that is nearest the money, but within these numbers.
 _FEWEST, _MOST, _TOL = 12, 400, 1e-5
 _FAR = 20  # times the spot, or that part of it, for three strikes in four
 _BEYOND_A_BOUND, _MANY = 0.01, 0.2  # by this part of the spot, for this part of the quotes
-_TINY = 1e-4  # of the spot, for every quote
-_USUAL_VOLS, _POSSIBLE_VOLS = (0.1, 2.0), (0.002, 3.0)
+_TINY, _CENT = 1e-4, 0.01  # every quote is under this part of the spot, though some are more than a cent
+# Another reading must give vols in the first range. Outside the second there is a warning, and outside the third
+# other readings are tried.
+_USUAL_VOLS, _LIKELY_VOLS, _POSSIBLE_VOLS = (0.1, 2.0), (0.001, 3.0), (0.0005, 8.0)
 # A vendor's vols may differ by the first part of themselves unremarked, and by the second with a warning. Within a
 # week of expiry, vendors count time in their own ways.
 _CLOSE, _FAR_OFF, _WEEK = 0.07, 0.25, 7 / 365
@@ -29,27 +31,32 @@ _VOL_PER_CARRY = np.sqrt(np.pi / 2)  # derived: at the money, delta over vega is
 
 class Symptom(NamedTuple):
     what: str = ""
-    escape: str = ""  # how to overrule it, if it spoils the quotes even when no better reading is found
     typical_vol: float = np.nan
+    mild: bool = False  # whether a real market may well show it
+    escape: str = ""  # how to overrule it, if it spoils the quotes even when no better reading is found
 
 
-def _scaled(rows: Rows, factor: Array | float) -> Rows:
-    quotes = rows.quotes
-    return rows._replace(
-        quotes=quotes._replace(price=quotes.price * factor, bid=quotes.bid * factor, ask=quotes.ask * factor)
-    )
+def _quotes_times(rows: Rows, factor: Array | float) -> Rows:
+    price, bid, ask = (factor * each for each in (rows.quotes.price, rows.quotes.bid, rows.quotes.ask))
+    return rows._replace(quotes=rows.quotes._replace(price=price, bid=bid, ask=ask))
+
+
+def _strikes_over(rows: Rows, factor: float) -> Rows:
+    return rows._replace(strike=rows.strike / factor)
+
+
+def _other_kind(rows: Rows) -> Rows:
+    return rows._replace(kind=np.where(rows.kind == "call", "put", "call"))
 
 
 _OTHER_READINGS: dict[str, Callable[[Rows], Rows]] = {
-    "the quotes are probably in units of the underlying; pass --unit price=underlying": lambda r: _scaled(r, r.spot),
-    "the quotes are probably in cents, or for 100 shares; pass --unit price=cents": lambda r: _scaled(r, 0.01),
-    "the strikes are probably in thousandths; pass --unit strike=thousandths": lambda r: r._replace(
-        strike=r.strike / 1e3
+    "the quotes seem to be in units of the underlying; pass --unit price=underlying": lambda r: _quotes_times(
+        r, r.spot
     ),
-    "the strikes are probably in cents; pass --unit strike=cents": lambda r: r._replace(strike=r.strike / 100),
-    "calls are probably taken for puts, or puts for calls; see --kind and --column kind=NAME": lambda r: r._replace(
-        kind=np.where(r.kind == "call", "put", "call")
-    ),
+    "the quotes seem to be in cents, or for 100 shares; pass --unit price=cents": lambda r: _quotes_times(r, 0.01),
+    "the strikes seem to be in thousandths; pass --unit strike=thousandths": lambda r: _strikes_over(r, 1000),
+    "the strikes seem to be in cents; pass --unit strike=cents": lambda r: _strikes_over(r, 100),
+    "calls seem to be taken for puts, or puts for calls; see --kind and --column kind=NAME": _other_kind,
 }
 
 
@@ -60,59 +67,62 @@ def judged(as_read: Rows, rows: Rows, trusted: bool, notes: list[str]) -> Rows:
     """
     if not (symptom := _symptom(rows)).what:
         return rows
-    cures = {cause: _symptom(with_forwards(reread(as_read), None, [])) for cause, reread in _OTHER_READINGS.items()}
-    cause = next((cause for cause, cure in cures.items() if _is_cured(cure, rows)), None)
+    readings = {} if symptom.mild else _OTHER_READINGS
+    cause = next((cause for cause, reread in readings.items() if _makes_sense(reread(as_read))), None)
     suspects = "--date (they are valued today)," if rows.undated else "their units, --date,"
     verdict = f"{symptom.what}: {cause or f'check {suspects} --spot and --dividend-yield{symptom.escape}'}"
     notes.append(f"warning: {verdict}")
     if trusted or not (cause or symptom.escape):
         return rows
+    notes += ["if the file was read rightly after all, give the price's unit as money"] if cause else []
     return rows._replace(doubts=np.where(rows.doubts == "", verdict, rows.doubts))
 
 
-def _is_cured(cure: Symptom, rows: Rows) -> bool:
-    by_vendor = np.isfinite(rows.quotes.vendor_vol).any() and cure.typical_vol > _POSSIBLE_VOLS[0]
-    return not cure.what and bool(
-        by_vendor or not rows.quoted.any() or _USUAL_VOLS[0] < cure.typical_vol < _USUAL_VOLS[1]
-    )
+def _makes_sense(rows: Rows) -> bool:
+    what, typical_vol, *_ = _symptom(with_forwards(rows, None, []))
+    vouched_for = np.isfinite(rows.quotes.vendor_vol).any() and np.isfinite(typical_vol)
+    return not what and bool(vouched_for or _within(typical_vol, _USUAL_VOLS) or not rows.quoted.any())
+
+
+def _within(vol: float, bounds: tuple[float, float]) -> bool:
+    return bounds[0] < vol < bounds[1]
 
 
 def _symptom(rows: Rows) -> Symptom:
     """The first thing that is odd about the table."""
-    from ..pricing.implied import implied_vol  # SciPy's root finder is slow to import
-
     sound = (rows.problems == "") & (rows.strike > 0) & (rows.spot > 0)
     remoteness = np.abs(np.log(rows.strike / rows.spot))
     if sound.any() and np.quantile(remoteness[sound], 0.25, method="lower") > np.log(_FAR):
         what = f"the strikes are over {_FAR} times the spot, or under a {_FAR}th (are their units alike?)"
-        return Symptom(what, "; if all is right, pass --unit strike=money")
-    at = np.flatnonzero(
-        sound & rows.quoted & (rows.quotes.grade < DOUBTFUL) & (rows.expiry > 0) & (rows.expiry < LONGEST)
-    )
-    if not len(at):
+        return Symptom(what, escape="; if all is right, pass --unit strike=money")
+    if not len(at := np.flatnonzero(sound & telling(rows))):
         return Symptom()
+    if _run_backwards(take(rows, at)):
+        return Symptom("the quotes of calls rise with the strike, or those of puts fall")
     nearest = at[np.argsort(remoteness[at] / np.sqrt(rows.expiry[at]), kind="stable")][: max(_FEWEST, len(at) // 2)]
-    some = take(rows, nearest[:: -(-len(nearest) // _MOST)])
+    return _symptom_near_the_money(take(rows, nearest[:: math.ceil(len(nearest) / _MOST)]))
+
+
+def _symptom_near_the_money(rows: Rows) -> Symptom:
+    from ..pricing.implied import implied_vol  # SciPy's root finder is slow to import
 
     # Early exercise hardly matters to the sizes that are looked for here.
-    (share, bond), quote = share_and_bond(some), some.quotes.price
-    found = implied_vol(*contracts(some._replace(american=np.zeros(1, bool))), quote, tol=_TOL, workers=1)
-    intrinsic = np.where(some.kind == "call", 1, -1) * (share - some.strike * bond)
-    most, slack = np.where(some.kind == "call", np.maximum(share, some.spot), some.strike), _BEYOND_A_BOUND * some.spot
-    impossible = (np.fmax(quote, some.quotes.ask) < intrinsic - slack) | (quote > most + slack)
-    vols = np.where(found.status == "above the upper bound", np.inf, found.vol)
-    typical = np.median(vols[~np.isnan(vols)]) if not np.isnan(vols).all() else np.nan
-
-    if versus := _against_the_vendor(some, found.vol, share / bond, intrinsic < slack):
+    (share, bond), quote, call = share_and_bond(rows), rows.quotes.price, rows.kind == "call"
+    found = implied_vol(*contracts(rows._replace(american=np.zeros(1, bool))), quote, tol=_TOL, workers=1)
+    least = np.where(call, 1, -1) * (share - rows.strike * bond)
+    most, slack = np.where(call, np.maximum(share, rows.spot), rows.strike), _BEYOND_A_BOUND * rows.spot
+    if versus := _against_the_vendor(rows, found.vol, share / bond, least < slack):
         return versus
-    oddities = {
-        f"{impossible.mean():.0%} of the quotes near the money are far outside their bounds": impossible.mean() >= _MANY
-        and impossible.sum() > 1,
-        "the quotes of calls rise with the strike, or those of puts fall": _run_backwards(take(rows, at)),
-        "every quote is tiny beside the spot": np.all(quote < _TINY * some.spot) and not typical > _USUAL_VOLS[0],
-        f"the vols near the money are about {typical:.2%}": typical < _POSSIBLE_VOLS[0] or typical > _POSSIBLE_VOLS[1],
-    }
-    return Symptom(next((what for what, odd in oddities.items() if odd), ""), typical_vol=typical)
+    impossible = (np.fmax(quote, rows.quotes.ask) < least - slack) | (quote > most + slack)
+    if impossible.sum() > 1 and impossible.mean() >= _MANY:
+        return Symptom(f"{impossible.mean():.0%} of the quotes near the money are far outside their bounds")
+
+    typical = pd.Series(np.where(found.status == "above the upper bound", np.inf, found.vol)).median()
+    if np.all(quote < _TINY * rows.spot) and quote.max() > _CENT and not typical > _USUAL_VOLS[0]:
+        return Symptom("every quote is tiny beside the spot")
+    if np.isfinite(found.vol).any() and not _within(typical, _LIKELY_VOLS):
+        return Symptom(f"the vols near the money are about {typical:.2%}", mild=_within(typical, _POSSIBLE_VOLS))
+    return Symptom(typical_vol=typical)
 
 
 def _against_the_vendor(rows: Rows, vol: Array, forward: Array, out_of_the_money: Mask) -> Symptom | None:
@@ -130,7 +140,7 @@ def _against_the_vendor(rows: Rows, vol: Array, forward: Array, out_of_the_money
         return None
     what = f"the vols near the money are about {ours:.1%}, where the file's own are {theirs / unit:.1%}"
     sure = apart > _FAR_OFF or rows.undated
-    return Symptom(what, "; if the file's are wrong, pass --column vendor_vol=" if sure else "")
+    return Symptom(what, escape="; if the file's are wrong, pass --column vendor_vol=" if sure else "")
 
 
 def _run_backwards(rows: Rows) -> bool:

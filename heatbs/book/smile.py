@@ -14,6 +14,7 @@ _MOST_PANELS, _PANEL, _FEWEST_FOR_A_SMILE = 6, (3.1, 2.7), 3
 # Chosen, in deviations from the forward at the vol of the money: no quote is drawn beyond the first; nor beyond the
 # second if its ask is twice its bid, since its vol then tells of the tick and not of the market.
 _FAR_WING, _WING = 5, 2
+_NO_MARKET = 10  # chosen: an ask of this many times the bid
 _AT_THE_MONEY = 0.25  # deviations, for an expiry whose strikes all lie to one side
 _COLOURS = {"put": "C3", "call": "C0"}
 _MONEYNESS = "strike / forward"
@@ -69,17 +70,21 @@ def _points(priced: Priced, vol: Array) -> pd.DataFrame:
             "bid": results["bid_vol"],
             "ask": results["ask_vol"],
             "coarse": rows.quotes.ask >= 2 * rows.quotes.bid,
-            "sound": rows.quotes.note == "",
+            "sound": (rows.quotes.note == "") & ~(rows.quotes.ask > _NO_MARKET * rows.quotes.bid),
         }
-    ).query("vol > 0 and days > 0 and strike > 0 and forward > 0")
+    )
+    points["twinned"] = points.groupby(["series", "strike"], dropna=False)["kind"].transform("nunique") > 1
+    points = points.query("vol > 0 and days > 0 and strike > 0 and forward > 0")
     moneyness = points["strike"] / points["forward"]
     return points.assign(moneyness=moneyness).sort_values("moneyness")
 
 
 def _out_of_the_money(points: pd.DataFrame) -> pd.DataFrame:
-    """Short of the far wings. An expiry that has only calls, or only puts, keeps those in the money too."""
-    one_sided = points.groupby("series")["kind"].transform("nunique") == 1
-    points = points[one_sided | ((points["kind"] == "call") == (points["moneyness"] >= 1))]
+    """Short of the far wings. Those in the money fill in a side that has hardly any, as in a file of calls."""
+    above = points["moneyness"] >= 1
+    out = (points["kind"] == "call") == above
+    sparse = out.groupby([points["series"], above]).transform("sum") < _FEWEST_FOR_A_SMILE
+    points = points[out | (sparse & ~points["twinned"])]
     distance = np.log(points["moneyness"])
     nearest = distance.abs().groupby(points["series"]).transform("idxmin")
     deviations = distance / (points["vol"][nearest].to_numpy() * np.sqrt(points["days"] / 365))

@@ -183,11 +183,39 @@ def test_a_date_in_a_title_is_found_with_no_label():
     assert_vols(price_book(read_book(io.BytesIO(text.encode())), spot=100, rate=0.04), 0.25, 1e-5)
 
 
+def test_the_days_to_expiry_give_the_date():
+    assert_vols(price_book(far_off().drop(columns="date").assign(DTE=365 * 30), spot=100, rate=0.04), 0.25, 1e-5)
+
+
+@pytest.mark.parametrize("name", ["TradeDate", "Bought On", "Fill Time"])
+def test_the_day_of_a_trade_is_not_that_of_its_marks(name):
+    notes = price_book(far_off()[:2].rename(columns={"date": name}), spot=100, rate=0.04).attrs["notes"]
+    assert any("(today;" in note for note in notes)
+
+
+def test_two_expired_positions_do_not_spoil_the_rest():
+    table = pd.concat([chain([7], [100.0]), far_off()]).drop(columns=["date", "bid"]).rename(columns={"ask": "mark"})
+    priced = price_book(table, spot=100, rate=0.04)
+    assert set(priced["status"][2:]) == {"ok"}
+    assert "--date" in warnings_of(priced)[0]
+
+
+def test_a_vol_of_350_percent_draws_only_a_warning():
+    priced = price_book(pd.DataFrame({"strike": [105], "price": 5.3}), spot=100, rate=0.04, kind="call", expiry="1d")
+    assert_vols(priced, 3.52, POINT)
+    assert len(warnings_of(priced)) == 1
+
+
+def test_a_titles_spot_does_not_serve_several_underlyings():
+    text = "Last: 100\n" + pd.concat(quotes().assign(underlying=name) for name in "AB").to_csv(index=False)
+    assert "ok" not in set(price_book(read_book(io.BytesIO(text.encode())), rate=0.04)["status"])
+
+
 def test_dates_of_other_things_are_not_taken_for_the_quotes():
-    table = far_off().rename(columns={"date": "ex_dividend"}).assign(bought=[f"2025-01-1{n}" for n in range(6)])
+    table = far_off().rename(columns={"date": "ex_dividend"}).assign(seen=[f"2025-01-1{n}" for n in range(6)])
     priced = price_book(table, spot=100, rate=0.04)
     assert any("(today;" in note for note in priced.attrs["notes"])
-    assert "--column date=bought" in warnings_of(priced)[0]
+    assert "--column date=seen" in warnings_of(priced)[0]
 
 
 def test_old_quotes_are_not_valued_today():
@@ -208,6 +236,9 @@ ORDINARY = {
     "a pegged currency": chain([90], [7.75, 7.8, 7.85, 7.9], spot=7.8, carry=0.035, vol=0.01, spread=1e-4),
     "a rate future": chain([90], [95.5, 95.75, 96, 96.25], spot=96, carry=0.04, vol=0.008, spread=0.005),
     "a meme share": chain([7], [80.0, 100, 150, 300], vol=2.8),
+    "a meme share's wings": chain([5], [120.0, 140, 160], vol=2.9).query("kind == 'call'"),
+    "a quiet rate future": chain([14], [96.0, 96.02], spot=96, carry=0.04, vol=0.0015, spread=0.002),
+    "a share whose name ends in a digit": chain([30], [95.0, 100]).assign(root="PETR4", underlying="PETR4"),
     "only the wings": chain([30], [4200.0, 4250, 4300], spot=5000, vol=0.2).query("kind == 'put'"),
     "Yahoo's stand-ins": chain([30], [95.0, 100, 105]).assign(impliedVolatility=1e-5),
     "vendor's vols that ignore the rate": chain([730], [110.0, 120, 130], vol=0.15)
@@ -219,7 +250,9 @@ ORDINARY = {
 @pytest.mark.parametrize("name", ORDINARY)
 def test_an_unusual_market_is_no_misreading(name):
     table = ORDINARY[name]
-    spot = {"a pegged currency": 7.8, "a rate future": 96, "only the wings": 5000}.get(name, 100)
+    spot = {"a pegged currency": 7.8, "a rate future": 96, "a quiet rate future": 96, "only the wings": 5000}.get(
+        name, 100
+    )
     priced = price_book(table, spot=spot, rate=0.04)
     assert_vols(priced, table["true_vol"].to_numpy(), 1e-5)
     assert warnings_of(priced) == []
@@ -289,6 +322,9 @@ LAYOUTS = [
     "Type:P,Last:p,Strike:K,Type:C,Last:c",
     "strike:K,bid_x:cb,ask_x:ca,bid_y:pb,ask_y:pa",
     "Bid:cb,Ask:ca,Strike:K,Bid.1:pb,Ask.1:pa",
+    "Put OI:x,Call OI:x,Bid:cb,Ask:ca,Strike:K,Bid:pb,Ask:pa",
+    "Bid:cb,Ask:ca,Strike:K,Bid2:pb,Ask3:pa",
+    "Strike:K,Bid...2:cb,Ask...3:ca,Bid...4:pb,Ask...5:pa",
     "Close:x,Strike:K,Call Price:c,Put Price:p",
 ]
 
@@ -317,7 +353,22 @@ def test_a_header_of_two_lines():
 
 
 def test_a_second_level_of_quotes_is_no_second_side():
-    assert len(price_book(quotes().assign(bid2=1.0, ask2=99.0), spot=100, rate=0.04)) == 10
+    table = quotes().assign(bid2=1.0, ask2=99.0)
+    assert_vols(price_book(table, spot=100, rate=0.04), [0.25] * 10)
+    assert_vols(price_book(table[::2].drop(columns="kind"), spot=100, rate=0.04, kind="call"), [0.25] * 5)
+
+
+def test_a_heading_gives_the_expiry_of_the_lines_below_it():
+    header, *lines = side_by_side("Bid:cb,Ask:ca,Strike:K,Bid:pb,Ask:pa").to_csv(index=False).splitlines()
+    text = "\n".join([header, "2026-07-17,,,,", *lines, '"January 29, 2027",,,,', *lines])
+    priced = price_book(read_book(io.BytesIO(text.encode())), spot=100, rate=0.04, date="2026-01-02")
+    assert priced["Expiry"].tolist() == ["2026-07-17"] * 10 + ["January 29, 2027"] * 10
+    assert_vols(priced[:10], 0.25, 1e-5)
+
+
+def test_junk_in_unused_last_prices_casts_no_doubt_on_the_decimal_mark():
+    table = quotes().round(3).astype(str).assign(last=["1,234", "1,5"] * 5)
+    assert_vols(price_book(table, spot=100, rate=0.04), 0.25)
 
 
 def test_kind_and_expiry_never_replace_a_cell():

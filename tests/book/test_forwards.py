@@ -112,6 +112,49 @@ def test_last_prices_are_not_mixed_with_live_quotes():
     assert_true(priced(table)[:4])
 
 
+def test_wide_quotes_do_not_outvote_tight_ones():
+    table = chain([182], STRIKES[1:-1], carry=0.03)
+    table.loc[[2, 4, 6], ["bid", "ask"]] += [-1, 4]
+    assert_true(priced(table).drop([2, 4, 6]))
+
+
+def test_a_straddles_marks_do_not_change_the_values_at_its_own_vols():
+    table = pd.DataFrame({"kind": ["call", "put"], "strike": 100, "expiry": 0.5, "vol": 0.25, "last": [9.0, 5.5]})
+    np.testing.assert_allclose(priced(table)["model_value"], [8.0080, 6.0279], atol=1e-4)
+
+
+def test_a_dividend_and_a_small_borrow_cost_are_no_stale_spot():
+    table = chain([30], STRIKES[1:-1], carry=0.05, exercise="american", dividends=[hb.Dividend(20 / 365, 1.5)])
+    book = priced(table, exercise="american", dividends=[(20 / 365, 1.5)])
+    np.testing.assert_allclose(book["implied_vol"], 0.25, atol=1e-4)
+
+
+def test_one_cheap_call_does_not_turn_a_high_borrow_cost_into_a_stale_spot():
+    with pytest.warns(hb.UnitsWarning):
+        table = chain([180], [60.0, *STRIKES], carry=0.4, vol=0.6, exercise="american")
+    table.loc[0, ["bid", "ask"]] = 39.5, 39.95
+    assert_true(priced(table, exercise="american")[2:], 1e-4)
+
+
+def test_vix_is_always_by_its_forward():
+    book = priced(chain([60], [20.0], spot=21.7, carry=0.15, vol=0.9).assign(root="VIX"), spot=21.7)
+    assert_true(book)
+    np.testing.assert_allclose(book["model_delta"], exact(book, book["forward"], 0.04).delta, atol=1e-4)
+
+
+def test_rows_whose_spots_and_rates_jitter_are_one_series():
+    table = chain([182], STRIKES, carry=0.03)
+    jitter = 1e-7 * np.arange(len(table))
+    assert_true(priced(table.assign(spot=100 + 100 * jitter, rate=0.04 + jitter)))
+
+
+def test_a_row_with_junk_for_a_symbol_stays_in_its_series():
+    table = chain([196], STRIKES, carry=0.03)
+    table["symbol"] = "X260717" + table["kind"].str[0] + table["strike"].map("{:g}".format)
+    table.loc[3, "symbol"] = "#REF!"
+    assert_true(priced(table))
+
+
 def test_a_lone_pair_is_believed_only_within_reason():
     table = chain([182], [100.0], carry=0.03)
     assert_true(priced(table))
@@ -122,7 +165,11 @@ def test_a_lone_pair_is_believed_only_within_reason():
 
 
 def test_an_expiry_with_no_pairs_takes_its_neighbours_carry():
-    book = priced(chain([30, 90, 365], STRIKES[2:-2], carry=0.03).query("kind == 'call' or expiry != '2026-04-02'"))
+    book = priced(
+        chain([30, 90, 180, 730], STRIKES[2:-2], carry=0.03).query(
+            "kind == 'call' or expiry in ['2026-02-01', '2026-07-01']"
+        )
+    )
     assert_true(book)
     assert "taken from the others'" in said(book)
 

@@ -50,15 +50,16 @@ def test_penny_wings_do_not_set_the_scale(plot, bid):
     assert ax.get_ylim()[1] < 0.3
 
 
-def test_doubtful_quotes_are_left_out(plot):
+@pytest.mark.parametrize("bid", [0, 0.01])
+def test_doubtful_quotes_are_left_out(plot, bid):
     table = chain([90], [90.0, 95, 100, 105, 110])
-    table.loc[3, ["bid", "ask"]] = 0, 9
+    table.loc[3, ["bid", "ask"]] = bid, 9
     (ax,) = plot(table).axes
     np.testing.assert_allclose(np.vstack([*drawn(ax).values()])[:, 1], [0.25] * 4, atol=1e-4)
 
 
-def test_calls_alone_make_a_whole_smile(plot):
-    (ax,) = plot(chain([90], [90.0, 100, 110]).query("kind == 'call'")).axes
+def test_calls_in_the_money_complete_a_smile_that_lacks_puts(plot):
+    (ax,) = plot(chain([90], [80.0, 90, 100, 110]).query("(kind == 'put') == (strike == 80)")).axes
     np.testing.assert_allclose(drawn(ax)["calls"][:, 0] * 100 * np.exp(0.04 * 90 / 365), [90, 100, 110])
 
 

@@ -40,6 +40,7 @@ def test_six_hours():
         ("2026-01-02 12:00", "2026-01-02 18:00+01:00"),
         ("2026-01-02 10:00", "2026-01-02"),
         ("2026-01-02 10:00+09:00", pd.Timestamp("2026-01-02")),
+        ("20260102T120000", 202601021800),
         (46024.5, "46024,75"),
         (NOON, NOON + 6 * 3600),
         (NOON * 1e3, str((NOON + 6 * 3600) * 1000)),
@@ -74,6 +75,10 @@ def test_times_as_they_are_written(date, expiry):
         ({"date": "2026-01-16 15:00Z", "symbol": "X260116C00100000"}, {}, 6),
         ({"date": "2026-01-16 02:00Z", "symbol": "X260116C00100000"}, {}, 19),
         ({"expiry": "2026-01-16 21:00Z", "symbol": "X260116C00100000"}, {}, 30),
+        ({"date": "2026-01-16 15:00Z", "root": "SPXW"}, {}, 6),
+        ({"expiry": 1768539600}, {}, 30),  # midnight in New York
+        ({"expiry_time": "12:00"}, {}, 26),
+        ({"at": "11:00"}, {"columns": {"time": "at"}}, 29),
         # Whole days count where the valuation has no time.
         ({"date": "2026-01-15", "expiry": "2026-01-16 08:00Z", "root": "SPX"}, {}, 24),
         ({"date": pd.Timestamp("2026-01-15")}, {}, 24),
@@ -118,6 +123,13 @@ def test_a_dividend_on_the_day_of_expiry_is_paid_at_any_hour():
         table, spot=100, rate=0, date="2026-01-15 17:00", dividends=[("2026-01-16", 5), ("2026-01-17", 9)]
     )
     assert book["model_value"][0] == pytest.approx(5, abs=1e-3)
+
+
+@pytest.mark.parametrize("cells", [{"date": "2026-01-02 18:00Z"}, {"date": "2026-01-02 10:00 PST", "root": "SPXW"}])
+def test_a_clock_that_may_not_be_the_exchanges_draws_advice_that_works(cells):
+    table = same_day(expiry="2026-01-02", **cells)
+    (time,) = {note.split("'")[-2] for note in price_book(table).attrs["notes"] if "another zone" in note}
+    assert price_book(table, expiry_time=time)["implied_vol"][0] == pytest.approx(0.2, abs=1e-4)
 
 
 def test_a_stamp_at_a_weekend_draws_a_warning():

@@ -5,9 +5,10 @@ import math
 import re
 from contextlib import suppress
 from functools import lru_cache
-from numbers import Real
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 NEW_YORK, UTC = ZoneInfo("America/New_York"), datetime.UTC
 # People write EST in summer too, so an abbreviation names a place and not an offset.
@@ -32,7 +33,7 @@ _AFTERNOON = re.compile(r"\d\s*p\.?\s?m\b|下午|午後|오후|晚上", re.I)
 _SERIAL = re.compile(r"[3-7]\d{4}[.,](\d+)")  # Excel's count of days, whose fraction is the time
 _UNIX = re.compile(r"\d{9,19}(?:[.,]\d*)?")
 _UNIX_SECONDS = (6e8, 4.2e9)  # from 1989 to 2103
-_DATE_AND_TIME = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d(?:[0-5]\d){1,2}")  # 20260102130000
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T;]?(\d{4}(?:\d\d)?Z?)")  # 20260102T130000
 
 
 class Clock(NamedTuple):
@@ -40,10 +41,13 @@ class Clock(NamedTuple):
     zone: datetime.tzinfo | None
 
 
-def from_unix(cell: object) -> object:
-    """The instant that a Unix time stands for, in seconds, ms, µs or ns. Any other cell is unchanged."""
-    text = f"{float(cell):.3f}" if isinstance(cell, Real) and not isinstance(cell, int) else str(cell).strip()
-    if _UNIX.fullmatch(text) and not _DATE_AND_TIME.fullmatch(text):
+def as_instant(cell: object) -> object:
+    """What a Unix time stands for, in seconds, ms, µs or ns; or a date and time in bare digits. Else the cell."""
+    text = f"{cell:.3f}".removesuffix(".000") if isinstance(cell, float | np.floating) else str(cell).strip()
+    if compact := _COMPACT.fullmatch(text):
+        with suppress(ValueError):
+            return datetime.datetime.fromisoformat(f"{compact[1]}T{compact[2]}")
+    if _UNIX.fullmatch(text):
         for per_second in (1, 1e3, 1e6, 1e9):
             if _UNIX_SECONDS[0] < (seconds := float(text.replace(",", ".")) / per_second) < _UNIX_SECONDS[1]:
                 return datetime.datetime.fromtimestamp(seconds, UTC)
@@ -51,7 +55,7 @@ def from_unix(cell: object) -> object:
 
 
 def read_clock(cell: object) -> Clock:
-    text, zone = str(from_unix(cell)).strip()[:200], None
+    text, zone = str(as_instant(cell)).strip()[:200], None
     if serial := _SERIAL.fullmatch(text):
         return Clock(round(float(f"0.{serial[1]}") * 86400) / 86400, None)
     if (offset := _OFFSET.search(text)) and int(offset[3]) <= 14:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
-from .clocks import from_unix
+from .clocks import as_instant
 from .headers import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -41,7 +41,7 @@ _SERIAL = re.compile(r"([0-9]+)(?:[.,]([0-9]*))?")
 
 def read_date(cell: object) -> tuple[float, ...]:
     """The day in each of `ORDERS`, or NaN. `read_clock` reads its time."""
-    if isinstance(cell := from_unix(cell), datetime.date):
+    if isinstance(cell := as_instant(cell), datetime.date):
         return (cell.toordinal(),) * 3 if cell == cell else _NO_DATE  # pandas' NaT is a date too
     text = _TIME.sub("", plain(str(cell)[:100]))
     if number := _SERIAL.fullmatch(text.rstrip(" t;,")):

@@ -41,6 +41,7 @@ _NAMES = {
     "surplus": "surpluscells",
     "time": "quotedatetime quotereadtime quotetimestamp quotetime valuationtime snapshottime datetime timestamp "
     "quoteunixtime unixtime time",
+    "expiry_time": "expirytime expirationtime",
     "root": "root optionroot rootsymbol tradingclass",
     "underlying": "underlyingsymbol underlyingticker underlyingname underlying underlier actsymbol stocksymbol secid "
     "ticker symbol stock tckrsymb",
@@ -50,7 +51,7 @@ KNOWN = {name for names in NAMES.values() for name in names}
 ROLES = [role for role in NAMES if role not in ("last_trade", "surplus")]  # which a caller may set
 QUOTES = ("price", "bid", "ask", "last")
 # A book is priced without these, so they never cause a refusal.
-OPTIONAL = ("vendor_vol", "time", "root", "underlying")
+OPTIONAL = ("vendor_vol", "time", "expiry_time", "root", "underlying")
 OF_A_SIDE = {name for role in (*QUOTES, "vendor_vol") for name in NAMES[role]}
 _SIDES = {"call": ("c", "call", "calls", "ce"), "put": ("p", "put", "puts", "pe")}
 

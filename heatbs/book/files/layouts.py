@@ -23,6 +23,7 @@ _DATE_IN_PROSE = re.compile(
 # Words that show a date to be of something else than the quotes.
 OTHER_DATES = re.compile(
     r"^ex|exp|matur|verfall|div|earn|settle|deliver|list|issue|open|purchas|acquir|entry|start|first"
+    r"|bought|sold|grant|created|incep|fill"
 )
 
 

@@ -72,7 +72,9 @@ class Columns:
     @cached_property
     def decimal(self) -> str:
         """The mark that the clear cells use. It matters only to those like 1.234."""
-        marks = {mark for numbers in self.numbers.values() for mark in numbers.marks}
+        by_role = {role: numbers.marks for role, numbers in self.numbers.items()}
+        spare = by_role.pop("last", set())  # which may be unused, and hold junk
+        marks = set().union(*by_role.values()) or spare
         doubts = [self.describe(role, each.doubtful) for role, each in self.numbers.items() if each.doubtful.any()]
         if self.spot_above and self.spot_above.doubtful.any():
             doubts.append(f"the spot above the header, {self.source.spot!r},")

@@ -72,29 +72,32 @@ def spot(columns: Columns, names: Names, days: Array) -> Array:
         if unknown := given.keys() - {"", *names.root, *names.underlying, *dates}:
             columns.notes.append(f"warning: --spot names {', '.join(sorted(unknown))}, which no row has")
     for root in pd.unique(names.root[lacking := names.adjusted & np.isnan(values)]):
-        advice = f"if it delivers one price's worth a share, give that with --spot {root}=PRICE"
+        advice = f"give its worth a share with --spot {root}=PRICE"
         columns.reject(lacking & (names.root == root), f"the root {root} has an adjusted deliverable; {advice}")
 
     blank = np.isnan(values) & ~names.adjusted
     if "" in given:
         columns.note_default("spot", blank, f"{given['']:.10g}", "--spot")
-        _doubt_one_spot(columns, blank, names.underlying, days)
+        _doubt_one_spot(columns, blank, names.underlying, days, "--spot")
         return np.where(blank, given[""], values)
     if columns.spot_above:
         above = columns.spot_above.values(columns.decimal)[0]
         columns.note_default("spot", blank, f"{above:.10g}", "above the header")
+        # Cboe's old tables have many roots for the one underlying of their title.
+        underlyings = np.where("underlying" in columns, names.underlying, "")
+        _doubt_one_spot(columns, blank, underlyings, days, "spot above the header")
         return np.where(blank, above, values)
     columns.reject(blank, "is missing; --spot supplies it", "spot")
     return values
 
 
-def _doubt_one_spot(columns: Columns, rows: Mask, underlyings: Objects, days: Array) -> None:
+def _doubt_one_spot(columns: Columns, rows: Mask, underlyings: Objects, days: Array, origin: str) -> None:
     dates = [shown(day) for day in np.unique(days[rows & np.isfinite(days)])]
     for what, names in (("underlyings", sorted({*underlyings[rows]} - {""})), ("dates", dates)):
         if len(names) > 1:
             advice = " ".join([f"--spot {shlex.quote(name)}=PRICE" for name in names[:3]] + ["..."] * (len(names) > 3))
             columns.doubt(
-                rows, f"one --spot cannot serve {len(names):,} {what}; add a column of spots, or pass {advice}"
+                rows, f"one {origin} cannot serve {len(names):,} {what}; add a column of spots, or pass {advice}"
             )
 
 

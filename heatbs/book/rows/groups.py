@@ -14,6 +14,7 @@ from .names import Names
 from .times import Calendar
 
 _MINUTES = 24 * 60
+_ONE_UNDERLYING = 0.005  # chosen: how far a spot moves while a chain is downloaded
 
 
 class Groups(NamedTuple):
@@ -42,12 +43,13 @@ def group(
     day, expiry_day = calendar.valuation.rough_day, calendar.expiry_day
     time = calendar.valuation.stamps.time if np.isfinite(expiry_day).any() else np.zeros(columns.size)
     # Only the spot tells one nameless underlying from another, and an adjusted contract has its own.
-    own_spot = np.where((names.underlying == "") | names.adjusted, spot, 0)
+    moves_little = np.nanmax(spot, initial=0) < (1 + _ONE_UNDERLYING) * np.nanmin(spot, initial=np.inf)
+    own_spot = np.where(((names.underlying == "") & ~moves_little) | names.adjusted, spot, 0)
     expiry = np.where(
         np.isnan(expiry_day), calendar.expiry, np.round((365 * calendar.expiry + np.nan_to_num(time)) * _MINUTES)
     )
     chain = numbered(names.underlying, own_spot, day)
-    series = numbered(chain, names.root, expiry, american, np.zeros(columns.size) if callable(rate) else rate)
+    series = numbered(chain, names.root, expiry, american, np.zeros(columns.size) if callable(rate) else rate.round(4))
     # Rows may be stamped moments apart. Their times tell snapshots apart only if a contract comes up at several.
     if len(pd.unique(time)) > 1 and numbered(series, *contract, time).max() > numbered(series, *contract).max():
         chain, series = numbered(chain, time), numbered(series, time)

@@ -40,6 +40,10 @@ class Rows(NamedTuple):
     on_forward: Mask  # whether its spot has been replaced by its forward
 
     @property
+    def has_vol(self) -> Mask:
+        return np.ones(len(self.kind), bool) if callable(self.vol) else np.isfinite(self.vol)
+
+    @property
     def quoted(self) -> Mask:
         return (self.problems == "") & (self.doubts == "") & np.isfinite(self.quotes.price)
 
@@ -62,7 +66,7 @@ def interpret(columns: Columns) -> Rows:
     columns.reject(~has_vol & ~has_quote, "there is no vol and no usable quote")
     if np.any(has_vol & has_quote):
         columns.notes.append("rows with both a vol and a quote are priced at the vol, and get the implied vol too")
-    calendar.doubt_quotes(has_quote)
+    calendar.doubt_quotes(quotes)
     dividends = [calendar.dividend(each) for each in columns.flags.dividends]
     groups = group(columns, names, calendar, (kind, strike), american, spot, rate)
     for role in {"date", "time", "last_trade"} - valuation.used:  # so that it is said to be used only if it was

@@ -16,6 +16,9 @@ from .columns import Columns
 _ADJUSTED = re.compile(r"[A-Z.]+\d")
 # What is added to an underlying's root for its other classes: SPXW, NDXP, SPXQ, SPXPM and XYZ1.
 _CLASS = re.compile(r"(?:W|P|Q|[AP]M|\d)$")
+ON_FUTURES = ("VIX", "VIXW")  # these indices cannot be held, so their options follow futures
+SETTLED_AT_THE_OPEN = ("SPX", "NDX", "RUT", "DJX", *ON_FUTURES)
+_US_INDICES = (*SETTLED_AT_THE_OPEN, "SPXW", "NDXP", "RUTW", "XSP")
 
 
 class Names(NamedTuple):
@@ -24,6 +27,7 @@ class Names(NamedTuple):
     root: Objects  # of the class of options, such as SPXW
     underlying: Objects
     adjusted: Mask
+    in_us: Mask  # whether it is known to be listed there
 
 
 def read_names(columns: Columns) -> Names:
@@ -31,16 +35,22 @@ def read_names(columns: Columns) -> Names:
         return each_distinct(read_ticker, columns[role]) if role in columns else np.full(columns.size, "", object)
 
     root = each_distinct(read_ticker, pd.Series(columns.symbols.root))
-    root, underlying = np.where(root == "", tickers("root"), root), tickers("underlying")
+    root, underlying = _completed(np.where(root == "", tickers("root"), root)), tickers("underlying")
     # A spot that is given for SPX is for SPXW too.
     known = {*root, *columns.flags.spot} - {""}
     family = each_distinct(lambda name: stem if (stem := _CLASS.sub("", str(name))) in known else name, pd.Series(root))
-    adjusted = each_distinct(lambda name: bool(_ADJUSTED.fullmatch(str(name))), pd.Series(root), bool)
-    # The root of an option on a future, such as EW1, may end in a digit too. Its underlying is another word.
-    stems = each_distinct(lambda name: str(name)[:-1].replace(".", ""), pd.Series(root))
-    shares = each_distinct(lambda name: re.sub(r"\W|\d$", "", str(name)), pd.Series(underlying))
-    adjusted &= columns.symbols.listed_in_us | (stems == shares)
-    return Names(root, np.where(underlying == "", family, underlying), adjusted & ~columns.symbols.crypto)
+    underlying = _completed(np.where(underlying == "", family, underlying))
+    in_us = columns.symbols.listed_in_us | np.isin(underlying, _US_INDICES) | np.isin(root, _US_INDICES)
+    # Other roots may end in a digit too, as CLN6 and PETR4 do. They are not their underlying's with one added.
+    stem = each_distinct(lambda name: str(name)[:-1] if _ADJUSTED.fullmatch(str(name)) else "", pd.Series(root))
+    adjusted = (stem != "") & (columns.symbols.listed_in_us | (stem == underlying))
+    return Names(root, underlying, adjusted, in_us)
+
+
+def _completed(names: Objects) -> Objects:
+    """If all the rows that have a name have the same, so do the rest."""
+    known = {*names} - {""}
+    return np.full(len(names), known.pop(), object) if len(known) == 1 else names
 
 
 def look_up(given: Mapping[str, float], names: Objects) -> Array:

@@ -16,8 +16,8 @@ _SOURCES = {"the price": ("price",), "the mid": ("bid", "ask"), "the last price"
 _VAGUE = ("price", "quote", "premium")  # such a column may be the underlying's, or for a whole contract
 # Chosen: two columns whose numbers are typically this many times apart do not quote the same thing.
 _OTHER_SCALE = 8
-# Chosen: quotes of slightly different moments may cross by this part of the mid. More is an error.
-_SLIGHT_CROSS = 0.05
+# Chosen: quotes of different moments may cross by less than this part of the ask, or this of the spot. More is a slip.
+_OF_THE_ASK, _OF_THE_SPOT = 0.1, 2e-4
 _LEAST_VENDOR_VOL = 0.005  # below it lie the stand-ins for none, such as Yahoo's 0.00001
 
 
@@ -84,7 +84,9 @@ def read_quotes(columns: Columns, spot: Array, stale: Mask) -> Quotes:
 
     bid, ask, by_mid, by_last = cells["bid"], cells["ask"], name == "the mid", name == "the last price"
     crossed, no_market = (bid > ask) & (ask > 0), by_last & ~(ask > 0) & ("bid" in columns or "ask" in columns)
-    columns.reject(by_mid & (bid - ask > _SLIGHT_CROSS * price), "is above the ask", "bid")
+    columns.reject(
+        by_mid & (bid - ask >= np.maximum(_OF_THE_ASK * ask, _OF_THE_SPOT * spot)), "is above the ask", "bid"
+    )
     remarks = {
         "stale last price: it traded before the valuation date": by_last & stale,
         "crossed quote: the bid is above the ask": crossed,

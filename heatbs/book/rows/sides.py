@@ -11,12 +11,12 @@ import pandas as pd
 from ...common.arrays import Array, Mask
 from ..cells.dates import read_date
 from ..cells.headers import NAMES, OF_A_SIDE, QUOTES, header, plain, side_of
-from ..cells.numbers import each_distinct, read_numbers
+from ..cells.numbers import Objects, each_distinct, read_number, read_numbers
 from ..cells.symbols import read_symbol, read_symbols
 from ..cells.words import read_kind
 
-# How pandas and Excel tell a repeated name from the first: Bid.1, bid_y and Bid2.
-_REPEAT = re.compile(r"(?:[._ ]?\d+|_[xy])$")
+# How pandas, R and Excel tell a repeated name from the first: Bid.1, bid_y, Bid...7, Bid (2) and Bid2.
+_REPEAT = re.compile(r"(?:[._](?:[xy]|left|right)|\.+\d+| ?\(\d\)|(?P<number>[_ ]?\d+))$")
 _LINES_LOOKED_AT = 1000
 
 
@@ -37,8 +37,11 @@ class Stacked(NamedTuple):
 
 def one_contract_a_row(table: pd.DataFrame, named: Mapping[str, Hashable]) -> Stacked:
     """Each line's call and then its put. A table with one contract a row is left as it is."""
-    marked, repeated = _twins(table)
-    twins, top = marked + repeated, table.head(_LINES_LOOKED_AT)
+    top = table.head(_LINES_LOOKED_AT)
+    strike = next((i for i, name in enumerate(table.columns) if _is_strike(name, named)), None)
+    marked = _marked_twins(top)
+    repeated = _repeated_twins(top, strike, bool(marked))
+    twins = marked + repeated
     labels = {i: each.label for each in twins for i in (each.call, each.put)}
     renamed = {plain(table.columns[i]): label for i, label in labels.items()}
     new_names = {role: renamed.get(plain(name), name) for role, name in named.items()}
@@ -48,48 +51,74 @@ def one_contract_a_row(table: pd.DataFrame, named: Mapping[str, Hashable]) -> St
     if not quoted or any(_says_the_kind(top.iloc[:, i], named) for i in single):
         return Stacked(table, named, set(), [])
 
-    strike = next((i for i, name in enumerate(table.columns) if _is_strike(name, named)), None)
-    if repeated and _puts_come_first(top, marked, repeated, quoted[0], strike):
+    if _puts_come_first(top, marked, repeated, quoted, strike):
         twins = marked + [Twins(label, right, left) for label, left, right in repeated]
     at = {min(each.call, each.put): each for each in twins} | {i: Twins(table.columns[i], i, i) for i in single}
-    kept = [at[i] for i in sorted(at)]
-    place = next(n + (each.label == "Symbol") for n, each in enumerate(kept) if each.call != each.put)
-    halves = []
-    # A heading among the lines, such as an expiry on its own, has no number for a strike or a quote.
-    lines = table[_any_number(table, [strike, *(i for each in quoted for i in (each.call, each.put))])]
+    kept, notes = [at[i] for i in sorted(at)], ["each line holds a call and a put, which become two rows"]
+    # A heading or a footer has no number for a strike or a quote, or else is just a date.
+    headings = _heading_dates(table)
+    is_line = _any_number(table, [strike, *(i for each in quoted for i in (each.call, each.put))]) & pd.isna(headings)
+    if pd.notna(headings).any() and not any(header(each.label).name in NAMES["expiry"] for each in kept):
+        kept.append(Twins("Expiry", table.shape[1], table.shape[1]))
+        above = np.maximum.accumulate(np.where(pd.notna(headings), np.arange(len(table)), 0))
+        table = pd.concat([table, pd.Series(headings[above], table.index)], axis=1)
+        notes.append("a line with just a date gives the expiry of those below it")
+    if not is_line.all():
+        notes.append(f"{(~is_line).sum():,} line(s) with no strike and no quote are left out")
+    stacked, place = _stacked(table[is_line], kept)
+    shared = {n + (n >= place) for n, each in enumerate(kept) if each.call == each.put}
+    return Stacked(stacked, new_names, shared, notes)
+
+
+def _stacked(lines: pd.DataFrame, kept: list[Twins]) -> tuple[pd.DataFrame, int]:
+    """The rows, and the position of their new column "Kind"."""
+    place, halves = next(n + (each.label == "Symbol") for n, each in enumerate(kept) if each.call != each.put), []
     for kind in ("call", "put"):
         half = lines.iloc[:, [getattr(each, kind) for each in kept]].set_axis([each.label for each in kept], axis=1)
         half.insert(place, "Kind", kind, allow_duplicates=True)
         halves.append(half)
-    stacked = pd.concat(halves).iloc[np.arange(2 * len(lines)).reshape(2, -1).T.ravel()]
-    notes = ["each line holds a call and a put, which become two rows"]
-    notes += [f"{left:,} line(s) with no strike and no quote are left out"] if (left := len(table) - len(lines)) else []
-    return Stacked(
-        stacked, new_names, {n + (n >= place) for n, each in enumerate(kept) if each.call == each.put}, notes
-    )
+    return pd.concat(halves).iloc[np.arange(2 * len(lines)).reshape(2, -1).T.ravel()], place
 
 
-def _twins(table: pd.DataFrame) -> tuple[list[Twins], list[Twins]]:
-    """Those whose names say call and put; and those with one name, of which the left is taken for the call's."""
-    sides, repeats = defaultdict(list), defaultdict(list)
-    for i, name in enumerate(map(str, table.columns)):
-        side, rest = side_of(name)
+def _marked_twins(top: pd.DataFrame) -> list[Twins]:
+    """Those whose names say call and put."""
+    by_name, twins = defaultdict(list), []
+    for i, (side, rest) in enumerate(map(side_of, top.columns)):
         if side:
-            sides[plain(rest)].append((side, i, rest))
-        elif plain(name):
-            repeats[plain(_REPEAT.sub("", name))].append(i)
-    marked = []
-    for found in map(sorted, sides.values()):
+            by_name[plain(rest)].append((side, i, rest))
+    for found in map(sorted, by_name.values()):
         if [side for side, *_ in found] == ["call", "put"]:
             (_, call, label), (_, put, _) = found
-            marked.append(Twins(label or _label_for(table.iloc[:_LINES_LOOKED_AT, call]), call, put))
-    repeated = [
-        Twins(_REPEAT.sub("", name) if (name := str(table.columns[left])).endswith("_x") else name, left, right)
-        for found in repeats.values()
-        if len(found) % 2 == 0
-        for left, right in zip(found, found[len(found) // 2 :], strict=False)
-    ]
-    return marked, repeated
+            twins.append(Twins(label or _label_for(top.iloc[:, call]), call, put))
+    return twins
+
+
+def _repeated_twins(top: pd.DataFrame, strike: int | None, marked: bool) -> list[Twins]:
+    """Those with one name, of which the left is taken for the call's."""
+    names, by_name, twins = [*map(str, top.columns)], defaultdict(list), []
+    for i, name in enumerate(names):
+        if plain(name) and not side_of(name)[0]:
+            by_name[plain(_REPEAT.sub("", name))].append(i)
+    for found in (found for found in by_name.values() if len(found) % 2 == 0):
+        for left, right in zip(found, found[len(found) // 2 :], strict=False):
+            # Bid2 may be a second level of the same option's, unless something else shows two sides.
+            numbered = names[left] != names[right] and (suffix := _REPEAT.search(names[right])) and suffix["number"]
+            if not numbered or marked or (strike is not None and left < strike < right):
+                twins.append(
+                    Twins(names[left] if names[left] == names[right] else _REPEAT.sub("", names[left]), left, right)
+                )
+    return twins
+
+
+def _heading_dates(table: pd.DataFrame) -> Objects:
+    """The cell of each line that holds a date and nothing else, and None for the other lines."""
+    filled = np.array([each_distinct(lambda cell: bool(str(cell).strip()), cells, bool) for _, cells in table.items()])
+    headings = np.full(len(table), None)
+    for line in np.flatnonzero(filled.sum(axis=0) == 1):
+        cell = table.iat[line, filled[:, line].argmax()]
+        if np.isnan(read_number(cell)[0]) and np.isfinite(read_date(cell)).any():
+            headings[line] = cell
+    return headings
 
 
 def _label_for(cells: pd.Series) -> str:
@@ -120,21 +149,21 @@ def _is_strike(name: Hashable, named: Mapping[str, Hashable]) -> bool:
 
 
 def _puts_come_first(
-    top: pd.DataFrame, marked: list[Twins], repeated: list[Twins], quote: Twins, strike: int | None
+    top: pd.DataFrame, marked: list[Twins], repeated: list[Twins], quoted: list[Twins], strike: int | None
 ) -> bool:
-    """By the headers, or else by the symbols, or else by the quotes: a call less a put falls as the strike rises."""
-    if marked:
-        return marked[0].put < marked[0].call
+    """Among the repeated names. By the symbols, or else by the quotes: a call less a put falls as the strike rises."""
+    if symbols := [each for each in marked if each.label == "Symbol"]:
+        return symbols[0].put < symbols[0].call
     telling = [each for each in repeated if header(each.label).name in NAMES["kind"] + NAMES["symbol"]]
     if lead := sum((_signs(top.iloc[:, each.call]) - _signs(top.iloc[:, each.put])).sum() for each in telling):
         return bool(lead < 0)
     if strike is None:
         return False
-    prices = [each for each in repeated if header(each.label).name in OF_A_SIDE - {*NAMES["vendor_vol"]}] or [quote]
     strikes, rises = read_numbers(top.iloc[:, strike]).values("."), 0.0
-    for _, *sides in prices:
-        left, right = (read_numbers(top.iloc[:, i]).values(".") for i in sides)
-        rises += np.nansum(np.sign(np.diff(left - right)) * np.sign(np.diff(strikes)))
+    for label, *sides in quoted:
+        if Twins(label, *sides) in repeated and header(label).name not in NAMES["vendor_vol"]:
+            left, right = (read_numbers(top.iloc[:, i]).values(".") for i in sides)
+            rises += np.nansum(np.sign(np.diff(left - right)) * np.sign(np.diff(strikes)))
     return rises > 0
 
 

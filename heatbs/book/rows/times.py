@@ -8,21 +8,20 @@ from ...common.checks import number
 from ...common.errors import InputError
 from ...common.labels import common_labels
 from ...market import Dividend
-from ..cells.clocks import NEW_YORK, UTC, Clock, read_clock, shown_time
+from ..cells.clocks import UTC
 from ..cells.dates import read_tenor, shown
-from ..cells.numbers import BLANK, MARKED, NUMBER, Objects, each_distinct, read_number
-from ..cells.stamps import Stamps, offsets, read_stamps
+from ..cells.numbers import BLANK, MARKED, NUMBER, each_distinct, read_number
+from ..cells.stamps import Stamps, read_stamps
 from .columns import Columns
+from .hours import hours_apart
 from .names import Names
+from .quotes import Quotes
 from .units import in_plain_units
-from .valuation import FRIDAY, Valuation
+from .valuation import Valuation
 
 _LONGEST = 10_000  # a larger number is a date, such as 20260619, and no length of time
 _SYMBOL_SLACK = 3  # days: a symbol may name the Saturday after the last day of trading
-_CLOSE, _OPEN, _CRYPTO = read_clock("16:00"), read_clock("09:30"), Clock(8 / 24, UTC)
-# The index options that settle on opening prices. Their weeklies, SPXW, NDXP and RUTW, settle at the close.
-_MORNING_ROOTS = ("SPX", "NDX", "RUT", "DJX", "VIX", "VIXW")
-_UNIX_ZERO = 719_163  # the number of the day 1970-01-01
+_FEW_POSITIONS = 5  # chosen: so many may have expired and yet be in a book of today
 _SEE_TIME = "see --expiry-time"
 
 
@@ -30,7 +29,7 @@ class Calendar:
     def __init__(self, columns: Columns, names: Names) -> None:
         self.columns, self.names = columns, names
         self.written = self._read_expiries()
-        self.valuation = Valuation(columns, self.written.days)
+        self.valuation = Valuation(columns, names, self.written.days)
         self.expiry_day, self.expiry = self._expiries()
 
     def _read_expiries(self) -> Stamps:
@@ -38,10 +37,16 @@ class Calendar:
         cells = pd.Series(np.full(columns.size, np.nan))
         if "expiry" in columns:
             cells = columns["expiry"].astype(object).mask(columns.numbers["expiry"].values(".") < _LONGEST, "")
-        days, time, zone = read_stamps(cells)
+        days, time, zone = stamps = read_stamps(cells)
+        # Midnight stands for a bare date, and a Unix time may be of New York's.
+        bare = np.isnan(time) | (time == 0) | (stamps.in_new_york(zone == np.array(UTC)).time == 0)
+        hour = read_stamps(
+            columns["expiry_time"] if "expiry_time" in columns else pd.Series(np.full(columns.size, np.nan))
+        )
+        time, zone = np.where(bare, hour.time, time), np.where(bare, hour.zone, zone)
         of_symbol = columns.symbols.day[:, None]  # which says what reading is meant
         agrees = (days == of_symbol).any(axis=1, keepdims=True)
-        return Stamps(np.where(agrees & (days != of_symbol), np.nan, days), np.where(time == 0, np.nan, time), zone)
+        return Stamps(np.where(agrees & (days != of_symbol), np.nan, days), time, zone)
 
     def _expiries(self) -> tuple[Array, Array]:
         """Each row's day of expiry, if it is given so, and its years."""
@@ -55,8 +60,10 @@ class Calendar:
             if (counted := self._counts_days(years)).any():
                 days = np.where(counted, self.valuation.stamps.day + np.round(365 * years), days)
         if (dated := np.isfinite(days)).any():
-            whole_days = days - self.valuation.stamps.day
-            years = np.where(dated, np.round(whole_days + self._hours(days), 9) / 365, years)
+            now = self.valuation.stamps
+            whole_days = days - now.day
+            hours = hours_apart(columns, self.names, now, self.written._replace(days=days[:, None]))
+            years = np.where(dated, np.round(whole_days + hours, 9) / 365, years)
             columns.reject(dated & np.isnan(years), "is not a date", "date")
             columns.reject((whole_days == 0) & (years < 0), f"is earlier on the valuation day; {_SEE_TIME}", "expiry")
         columns.reject(np.isnan(years), "is missing", "expiry")
@@ -71,50 +78,6 @@ class Calendar:
         a_chain = columns.quoted and "vol" not in columns and columns.flags.vol is None
         return in_days & bool(a_chain and in_days.any() and ((years == 0).any() or self.valuation.timed))
 
-    def _hours(self, days: Array) -> Array:
-        """From the valuation's time of day to the expiry's, in days. With no time for the first, whole days count."""
-        now, notes = self.valuation.stamps, self.columns.notes
-        if not (timed := np.isfinite(now.time + days)).any():
-            if self.columns.flags.expiry_time:
-                notes.append("warning: --expiry-time is not used, since the valuation date has no time; see --date")
-            return np.zeros(self.columns.size)
-        bare, (usual_time, usual_zone) = np.isnan(self.written.time), self._usual_clocks(days)
-        time, zone = np.where(bare, usual_time, self.written.time), np.where(bare, usual_zone, self.written.zone)
-        if clocks := sorted(
-            {shown_time(*each) for each in {*zip(time[timed & bare], zone[timed & bare], strict=True)}}
-        ):
-            notes.append(
-                f"an expiry with no time is at {' or '.join(clocks)}, by default on the same clock; {_SEE_TIME}"
-            )
-
-        # An OCC symbol says whose clock a time with no zone is on.
-        own = np.where(now.zone.astype(bool) | ~self.columns.symbols.listed_in_us, now.zone, np.array(NEW_YORK))
-        apart = offsets(zone, days) - offsets(own, now.day)
-        if (unknown := timed & zone.astype(bool) & np.isnan(apart)).any():
-            notes.append(f"warning: the valuation time has no zone, so it is taken in the expiry's, {zone[unknown][0]}")
-        return np.where(timed, time - now.time - np.nan_to_num(apart), 0)
-
-    def _usual_clocks(self, days: Array) -> tuple[Array, Objects]:
-        """The time of day and the zone at which each row's class of options expires."""
-        root, underlying, _ = self.names
-        dates = (np.nan_to_num(days, nan=_UNIX_ZERO) - _UNIX_ZERO).astype("datetime64[D]")
-        third_friday = (days % 7 == FRIDAY) & ((dates - dates.astype("datetime64[M]")).astype(int) // 7 == 2)
-        # With no root to go by, an option on an index is its monthly if it can be.
-        likely_root = np.where((root == "") & (third_friday | (underlying == "VIX")), underlying, root)
-        given = {name: read_clock(time) for name, time in self.columns.flags.expiry_time.items()}
-        if unknown := given.keys() - {"", *root, *underlying}:
-            self.columns.notes.append(f"warning: --expiry-time names {', '.join(sorted(unknown))}, which no row has")
-        rules = [
-            *((np.where(root == "", underlying, root) == name, clock) for name, clock in given.items() if name),
-            *((underlying == name, clock) for name, clock in given.items() if name and name not in {*root}),
-            (np.full(len(days), "" in given), given.get("", _CLOSE)),
-            (np.isin(likely_root, _MORNING_ROOTS), _OPEN),
-            (self.columns.symbols.crypto, _CRYPTO),
-            (np.ones(len(days), bool), _CLOSE),
-        ]
-        first, (times, zones) = np.argmax([rows for rows, _ in rules], axis=0), zip(*(c for _, c in rules), strict=True)
-        return np.array(times)[first], np.array(zones, object)[first]
-
     def _lengths(self, rows: Mask) -> Array:
         """The years in these rows of the expiry column, each a number or a tenor such as 3M."""
         columns, numbers = self.columns, self.columns.numbers["expiry"]
@@ -125,11 +88,13 @@ class Calendar:
         columns.reject(rows & np.isnan(years), "is neither a date nor a number of years", "expiry")
         return years
 
-    def doubt_quotes(self, quoted: Mask) -> None:
+    def doubt_quotes(self, quotes: Quotes) -> None:
         """Those with no time left; and all of them, if they are plainly older than today and are valued today."""
-        if self.valuation.assumed and (expired := (quoted & (self.expiry < 0)).sum()) > 1:
-            cause = f"{expired:,} quoted rows have expired, so the quotes are not today's; give their day with --date"
-            self.columns.doubt(np.isfinite(self.expiry_day), cause)
+        quoted = np.isfinite(quotes.price)
+        if self.valuation.assumed and (expired := quoted & (self.expiry < 0)).sum() > 1:
+            cause = f"{expired.sum():,} quoted rows have expired; if the quotes are not today's, pass --date"
+            a_chain = expired.sum() > _FEW_POSITIONS or (quotes.ask[expired] > 0).sum() > 1
+            self.columns.doubt(np.isfinite(self.expiry_day) & a_chain, cause)
         self.columns.doubts[self.expiry == 0] = "it has no time to expiry; give a fraction of a day, or a date"
         if (due := quoted & (self.expiry == 0) & np.isfinite(self.expiry_day)).any():
             now, doubts = self.valuation.stamps, self.columns.doubts

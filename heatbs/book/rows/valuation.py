@@ -1,8 +1,6 @@
 """When each row is valued: the day, and the time of day if anything gives one."""
 
 import datetime
-import re
-import shlex
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -14,15 +12,15 @@ from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ..cells.clocks import UTC, shown_time
 from ..cells.dates import ORDERS, fitting_orders, read_date, settle, shown
-from ..cells.headers import header, plain
-from ..cells.numbers import read_numbers
+from ..cells.headers import header
 from ..cells.stamps import Stamps, read_stamps
-from ..files.layouts import OTHER_DATES
 from .columns import Columns
+from .hours import FRIDAY
+from .names import Names
+from .stray_dates import guess_date
 
 _ANY_STAMP = ("time", "timestamp", "datetime")  # in a book with no quotes, these may be of the trades
-_CELLS_LOOKED_AT, _NEARLY_ALL = 100, 0.99
-FRIDAY, _WEEKEND = 5, (6, 0)  # a day's number, modulo 7
+_NEARLY_ALL = 0.99
 
 
 class _Origin(NamedTuple):
@@ -35,9 +33,10 @@ class _Origin(NamedTuple):
 
 
 class Valuation:
-    def __init__(self, columns: Columns, expiries: Array) -> None:
-        """`expiries` are the readings of other dates in the book."""
+    def __init__(self, columns: Columns, names: Names, expiries: Array) -> None:
+        """`expiries` are the readings of the expiry column."""
         self.columns, self.flags = columns, columns.flags
+        self.in_us, self.expiries = names.in_us, expiries
         self.used: set[str] = set()
         self.assumed = False  # whether nothing gave the day, so that it is today
         self.any_order = np.array([self.flags.date_order in (order, None) for order in ORDERS])
@@ -67,12 +66,13 @@ class Valuation:
 
     @cached_property
     def stamps(self) -> Stamps:
-        """The day from the first source that has one, and the time from the first that has one on that day."""
+        """The day from the first origin that has one, and the time from the first that has one on that day."""
         origins = [*self._origins()]
         first = next(filter(_gives_the_day, origins), None) or self._last_resort()
         day, time, zone = self._settled(first), np.full(self.columns.size, np.nan), first.stamps.zone
+        named = [each for each in origins if each.role == "time" and "time" in self.flags.columns]
         timers = []
-        for origin in (first, *origins):
+        for origin in (*named, first, *origins) if first.role or first.text else (first, *named, *origins):
             days, its_time, its_zone = origin.stamps
             that_day = np.isnan(origin.stamps.day) | (days == day[:, None]).any(axis=1)
             if (rows := that_day & np.isnan(time) & np.isfinite(its_time)).any():
@@ -101,8 +101,8 @@ class Valuation:
         if "last_trade" not in self.columns or "last" not in self.columns:
             return np.zeros(self.columns.size, bool)
         self.used.add("last_trade")
-        trades = self._trades
-        return np.fmax.reduce(trades.days, axis=1) < np.fmax(self.rough_day, trades.latest().day)
+        day, trades = self.rough_day, self._trades
+        return np.fmax.reduce(trades.days, axis=1) < np.where(np.isnan(day), trades.latest().day, day)
 
     def _origins(self) -> Iterator[_Origin]:
         columns, above = self.columns, self.columns.source
@@ -133,38 +133,30 @@ class Valuation:
         return np.where((stamps.days == day).any(axis=1) | np.isnan(stamps.day), day, stamps.day)
 
     def _last_resort(self) -> _Origin:
-        """Quotes are of some day. If the file has just one date besides its expiries, that is likelier than today."""
-        columns, stray = self.columns, self.columns.source.stray_date
-        if self.columns.quoted and "date" not in self.flags.columns:
-            for i in self._unused_dates():
-                name, cells = columns.table.columns[i], columns.table.iloc[:, i]
-                days = read_stamps(cells).day
-                if columns.size > 1 and np.nanmin(days) == np.nanmax(days):
-                    columns.at["date"] = i
-                    return _Origin(f"from {name!r}, which is a guess; see --date", self._column("date"), "date")
-                advice = shlex.quote(f"date={name}")
-                columns.notes.append(f"warning: if {name!r} holds the dates of the quotes, pass --column {advice}")
-            if stray and np.nanmin(read_date(stray)) <= self.near:
-                return _Origin("from the title, which is a guess; see --date", self._one_cell(stray, stray), text=stray)
-        self.assumed = True
-        return _Origin("today; see --date", self._one_cell("", ""))
+        columns = self.columns
+        expiry = np.fmin.reduce(self._in_order(self.expiries), axis=1)
+        expiry = np.where(np.isnan(expiry), columns.symbols.day, expiry)
+        if not (
+            columns.quoted and "date" not in self.flags.columns and (guess := guess_date(columns, expiry, self.near))
+        ):
+            self.assumed = True
+            return _Origin("today; see --date", self._one_cell("", ""))
+        place, found = guess
+        words = f"from {place}, which is a guess; see --date"
+        if isinstance(found, str):
+            return _Origin(words, self._one_cell(found, found), text=found)
+        columns.at["date"] = found
+        return _Origin(words, self._column("date"), "date")
 
-    def _unused_dates(self) -> Iterator[int]:
-        """The columns of dates, none of them in the future, whose names do not say what else they are."""
-        for i, (name, cells) in enumerate(self.columns.table.head(_CELLS_LOOKED_AT).items()):
-            if i not in self.columns.at.values() and len(cells) and not OTHER_DATES.search(plain(name)):
-                # A column of mere numbers may look like Excel's dates or Unix times by chance.
-                named = re.search("date|time|day|dt", plain(name)) and not self.columns.source.from_1904
-                written = named or np.isnan(read_numbers(cells).values(".")).all()
-                if written and np.mean(read_stamps(cells).day <= self.near) > 0.5:
-                    yield i
+    def _in_order(self, readings: Array) -> Array:
+        """Only those in the book's order of day and month, if it has one."""
+        return np.where(self.orders | ~self.orders.any(), readings, np.nan)
 
     @cached_property
     def _trades(self) -> Stamps:
         """On the clock of New York, where they were made, and read in the book's order of day and month."""
         trades = read_stamps(self.columns["last_trade"]).in_new_york(np.ones(self.columns.size, bool))
-        orders = self.orders if self.orders.any() else np.True_
-        return trades._replace(days=np.where(orders, trades.days, np.nan))
+        return trades._replace(days=self._in_order(trades.days))
 
     def _column(self, role: str) -> Stamps:
         return self._on_the_exchanges_clock(read_stamps(self.columns[role]))
@@ -174,8 +166,8 @@ class Valuation:
         return self._on_the_exchanges_clock(times._replace(days=dates.days).at(np.zeros(self.columns.size, int)))
 
     def _on_the_exchanges_clock(self, stamps: Stamps) -> Stamps:
-        """UTC is no trader's clock, and an OCC symbol says whose is."""
-        return stamps.in_new_york(self.columns.symbols.listed_in_us & (stamps.zone == np.array(UTC)))
+        """UTC is no trader's clock, and for an option that is listed in the US we know whose is."""
+        return stamps.in_new_york(self.in_us & (stamps.zone == np.array(UTC)))
 
     def _say(self, stamps: Stamps, first: _Origin, timers: list[_Origin]) -> None:
         known, notes = np.unique(stamps.day[np.isfinite(stamps.day)]), self.columns.notes
@@ -187,7 +179,11 @@ class Valuation:
             )
             when += f", at {' to '.join(dict.fromkeys(ends))}{'' if timers[0] is first else f' ({timers[0].words})'}"
         notes.append(f"the valuation date is {when}, and time is actual/365")
-        closed = stamps.day[self.columns.symbols.listed_in_us & np.isin(stamps.day % 7, _WEEKEND)]
+        if self.flags.date is not None and self.columns.quoted and "date" in self.columns:
+            own = self._column("date").day
+            if len(np.unique(own[np.isfinite(own)])) > 1:
+                notes.append(f"warning: --date replaces the several dates in {self.columns['date'].name!r}")
+        closed = stamps.day[self.in_us & np.isin((stamps.day - FRIDAY) % 7, (1, 2))]
         if len(closed) and self.columns.quoted and self.flags.date is None and not self.assumed:
             friday = shown(closed[0] - (closed[0] - FRIDAY) % 7)
             notes.append(f"warning: that is at a weekend. If the quotes are Friday's, pass --date '{friday} 16:00'")
