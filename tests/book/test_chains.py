@@ -358,6 +358,11 @@ def test_a_second_level_of_quotes_is_no_second_side():
     assert_vols(price_book(table[::2].drop(columns="kind"), spot=100, rate=0.04, kind="call"), [0.25] * 5)
 
 
+def test_a_footer_gives_the_date_and_is_no_heading():
+    text = side_by_side("Bid:cb,Ask:ca,Strike:K,Bid:pb,Ask:pa").to_csv(index=False) + "As of 2026-01-02 4:00pm\n"
+    assert_vols(price_book(read_book(io.BytesIO(text.encode())), spot=100, rate=0.04, expiry="2026-07-17"), 0.25, 1e-5)
+
+
 def test_a_heading_gives_the_expiry_of_the_lines_below_it():
     header, *lines = side_by_side("Bid:cb,Ask:ca,Strike:K,Bid:pb,Ask:pa").to_csv(index=False).splitlines()
     text = "\n".join([header, "2026-07-17,,,,", *lines, '"January 29, 2027",,,,', *lines])

@@ -120,7 +120,8 @@ class Columns:
             where = "" if blank.all() else f" in {blank.sum():,} row(s) that lack it"
             self.notes.append(f"{role} is {value}{where} ({origin})")
         elif origin.startswith("--"):
-            self.notes.append(f"{origin} is not used, since every row has its own (--column {role}= ignores those)")
+            hint = "" if role == "kind" else f" (--column {role}= ignores those)"
+            self.notes.append(f"{origin} is not used, since every row has its own{hint}")
 
     def summary(self) -> list[str]:
         names, used = self.table.columns, sorted((i, role) for role, i in self.at.items())

@@ -57,11 +57,11 @@ def one_contract_a_row(table: pd.DataFrame, named: Mapping[str, Hashable]) -> St
     kept, notes = [at[i] for i in sorted(at)], ["each line holds a call and a put, which become two rows"]
     # A heading or a footer has no number for a strike or a quote, or else is just a date.
     headings = _heading_dates(table)
-    is_line = _any_number(table, [strike, *(i for each in quoted for i in (each.call, each.put))]) & pd.isna(headings)
-    if pd.notna(headings).any() and not any(header(each.label).name in NAMES["expiry"] for each in kept):
+    is_line = _any_number(table, [strike, *(i for each in quoted for i in (each.call, each.put))]) & (headings == "")
+    above = headings[np.maximum.accumulate(np.where(headings != "", np.arange(len(table)), 0))]
+    if (above[is_line] != "").any() and not any(header(each.label).name in NAMES["expiry"] for each in kept):
         kept.append(Twins("Expiry", table.shape[1], table.shape[1]))
-        above = np.maximum.accumulate(np.where(pd.notna(headings), np.arange(len(table)), 0))
-        table = pd.concat([table, pd.Series(headings[above], table.index)], axis=1)
+        table = pd.concat([table, pd.Series(above, table.index)], axis=1)
         notes.append("a line with just a date gives the expiry of those below it")
     if not is_line.all():
         notes.append(f"{(~is_line).sum():,} line(s) with no strike and no quote are left out")
@@ -111,9 +111,9 @@ def _repeated_twins(top: pd.DataFrame, strike: int | None, marked: bool) -> list
 
 
 def _heading_dates(table: pd.DataFrame) -> Objects:
-    """The cell of each line that holds a date and nothing else, and None for the other lines."""
+    """The cell of each line that holds a date and nothing else, and "" for the other lines."""
     filled = np.array([each_distinct(lambda cell: bool(str(cell).strip()), cells, bool) for _, cells in table.items()])
-    headings = np.full(len(table), None)
+    headings = np.full(len(table), "", object)
     for line in np.flatnonzero(filled.sum(axis=0) == 1):
         cell = table.iat[line, filled[:, line].argmax()]
         if np.isnan(read_number(cell)[0]) and np.isfinite(read_date(cell)).any():
