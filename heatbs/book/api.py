@@ -18,10 +18,11 @@ from ..market import Dividend
 from ..pricing.settings import DEFAULT_TOL, Settings
 from .files.layouts import Source
 from .files.limits import check_size
-from .forwards import disagreement, with_forwards, with_no_forwards
+from .forwards import with_forwards, with_no_forwards
 from .markets import quietly
-from .pairs import with_rates
 from .plausibility import judged
+from .rates import with_rates
+from .reports import disagreement
 from .rows.columns import Columns, places
 from .rows.flags import Flags, by_name, by_role, listed_dividends
 from .rows.meaning import Rows, interpret

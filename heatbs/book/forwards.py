@@ -8,12 +8,13 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Array, Index, Mask
+from ..common.arrays import Array, Mask
 from ..common.records import take
 from ..market import PLAUSIBLE
 from ..pricing.api import price
 from .markets import contracts, share_and_bond
-from .pairs import LONGEST, expiries, near_the_money
+from .pairs import LONGEST, STALE, median_by_series, near_the_money
+from .reports import what_was_implied
 from .rows.groups import along_expiries
 from .rows.meaning import Rows
 from .rows.names import ON_FUTURES
@@ -22,14 +23,12 @@ from .rows.quotes import FIRM
 # Chosen: the yields that a payout is believed to be. An American's may be the cost of a share that is hard to borrow,
 # which decides early exercise. Any other payout shows that the spot is stale, or is not what is delivered.
 _LEAST_YIELD, _MOST_YIELD, _MOST_AMERICAN_YIELD = -0.02, PLAUSIBLE["dividend_yield"][1], 2.0
-_STALE = 0.02  # chosen: a spot that is further out than this part of itself is not merely stale
 # Chosen: pairs agree if their forwards scatter less than this part of their strikes' scatter, or this of the spot.
 _OF_STRIKES, _OF_SPOT = 0.5, 0.005
 # Chosen: the search ends at a step of the first size, and has failed if it is left with one of the second.
 _SETTLED, _UNSETTLED, _MOST_STEPS = 2e-6, 1e-4, 12
 _SLOPES = (0.1, 3.0)  # chosen: of the miss against the payout, which is 1 for a European
 _LASTING = 28 / 365  # chosen: a yield over fewer years is too rough to carry on past them
-_DISAGREEMENT = 0.005  # chosen, in vol
 
 
 def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) -> Rows:
@@ -48,10 +47,10 @@ def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) 
             held, on_forward = _held_yields(rows, _for_each_row(rows, payout, free))
             payout = _refined(rows, pairs, payout, held, workers)
         each = _for_each_row(rows, payout, free)
-        implied, carried = np.isfinite(each), _carried(rows, each, held)._replace(on_forward=on_forward)
-        notes += _told(rows, carried, implied, np.isfinite(payout[series]) & implied)
-        rows = carried
-    if (rest := lacking & ~implied).any() and (not implied.any() or (rest & free).any()):
+        given, implied = rows, np.isfinite(each)
+        rows = _carried(rows, each, held)._replace(on_forward=on_forward & implied)
+        notes += what_was_implied(given, rows, implied, np.isfinite(payout[series]) & implied)
+    if (rest := lacking & ~implied & (free | ~implied.any())).any():
         where = "" if rest.all() else f" in {rest.sum():,} row(s) that lack it"
         notes.append(f"dividend_yield is 0{where} (the default)")
     return rows
@@ -59,17 +58,6 @@ def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) 
 
 def with_no_forwards(rows: Rows) -> Rows:
     return rows if callable(rows.dividend_yield) else rows._replace(dividend_yield=np.nan_to_num(rows.dividend_yield))
-
-
-def _by_series(rows: Rows, pairs: pd.DataFrame, values: Array) -> Array:
-    """The median over each series' pairs, or NaN."""
-    return (
-        pd.Series(values)
-        .groupby(pairs["series"].to_numpy())
-        .median()
-        .reindex(range(rows.groups.series_count))
-        .to_numpy()
-    )
 
 
 def _first_payouts(rows: Rows, pairs: pd.DataFrame) -> Array:
@@ -80,13 +68,13 @@ def _first_payouts(rows: Rows, pairs: pd.DataFrame) -> Array:
     payout = np.log(share / needed)
 
     def scatter(values: Array) -> Array:
-        return _by_series(rows, pairs, np.abs(values - _by_series(rows, pairs, values)[series]))[series]
+        return median_by_series(rows, pairs, np.abs(values - median_by_series(rows, pairs, values)[series]))[series]
 
     agreed = scatter(needed) <= np.maximum(_OF_STRIKES * scatter(strike), _OF_SPOT * calls.spot)
     # One pair is no ground for a forward far from the spot, nor for changing the value of a position with a vol.
     alone = pairs.groupby("series")["strike"].transform("nunique").to_numpy() == 1
-    far = (np.abs(_unexplained(calls, payout)) > _STALE) & ~np.isin(calls.groups.name, ON_FUTURES)
-    return _by_series(rows, pairs, np.where(agreed & ~(alone & (far | calls.has_vol)), payout, np.nan))
+    far = (np.abs(_unexplained(calls, payout)) > STALE) & ~np.isin(calls.groups.name, ON_FUTURES)
+    return median_by_series(rows, pairs, np.where(agreed & ~(alone & (far | calls.has_vol)), payout, np.nan))
 
 
 def _unexplained(rows: Rows, payout: Array) -> Array:
@@ -94,7 +82,7 @@ def _unexplained(rows: Rows, payout: Array) -> Array:
     # No yield takes an American call below its intrinsic value, but a stale spot does.
     offer, series = np.fmax(rows.quotes.price, rows.quotes.ask), rows.groups.series
     too_cheap = (rows.kind == "call") & (rows.quotes.grade == FIRM) & (offer < rows.spot - rows.strike)
-    stale = np.isin(series, series[too_cheap]) & (payout < _STALE)
+    stale = np.isin(series, series[too_cheap]) & (payout < STALE)
     most = np.where(rows.american & ~stale, _MOST_AMERICAN_YIELD, _MOST_YIELD)
     return payout - np.clip(payout, _LEAST_YIELD * rows.expiry, most * rows.expiry)
 
@@ -116,7 +104,7 @@ def _held_yields(rows: Rows, payout: Array) -> tuple[Array, Mask]:
     A stale spot moves at no yield. If any forward of a chain is far off, as VIX's are, all are options on futures.
     """
     gap, chain = np.abs(_unexplained(rows, payout)), rows.groups.chain
-    futures = np.isin(chain, chain[gap > _STALE]) | np.isin(rows.groups.name, ON_FUTURES)
+    futures = np.isin(chain, chain[gap > STALE]) | np.isin(rows.groups.name, ON_FUTURES)
     on_forward = futures & np.isfinite(payout) & ~rows.american & (not rows.dividends)
     held = np.where(gap > 0, 0.0, np.nan)
     if on_forward.any():
@@ -148,7 +136,7 @@ def _refined(rows: Rows, pairs: pd.DataFrame, payout: Array, held: Array, worker
         model = share - calls.strike * bond
         if len(american := np.flatnonzero(calls.american)):
             model[american] = _american_difference(*take((calls, puts), american), workers)
-        miss = _by_series(rows, some, -np.log1p((some["difference"].to_numpy() - model) / share))
+        miss = median_by_series(rows, some, -np.log1p((some["difference"].to_numpy() - model) / share))
         slope = np.nan_to_num((missed_before - miss) / (payout - before), nan=1).clip(*_SLOPES)
         step = np.where(going, miss / slope, 0)
         before, missed_before, payout = payout, miss, payout + step
@@ -166,51 +154,3 @@ def _american_difference(calls: Rows, puts: Rows, workers: int | Executor | None
     vol = implied_vol(*contracts(calls._replace(kind=cheaper)), quote, workers=workers).vol
     value = price(*contracts(calls._replace(kind=dearer), np.nan_to_num(vol)), workers=workers).value
     return np.where(np.isnan(vol), np.nan, np.where(call_is_cheaper, quote - value, value - quote))
-
-
-def _told(given: Rows, rows: Rows, implied: Mask, paired: Mask) -> list[str]:
-    def firsts(mask: Mask) -> Index:
-        return np.flatnonzero(mask)[np.unique(rows.groups.series[mask], return_index=True)[1]]
-
-    def span(values: Array, form: str) -> str:
-        return " to ".join(dict.fromkeys(format(each, form) for each in (values.min(), values.max())))
-
-    if not paired.any():
-        return []
-    some, moved = take(rows, firsts(paired)), (rows.spot / given.spot - 1)[firsts(paired)]
-    forward, count = np.divide(*share_and_bond(some)), len(moved)
-    how = "the agreement of American calls' and puts' vols" if some.american.all() else "put–call parity"
-    notes = [f"{how} implies a forward of {span(forward, '.6g')} for {expiries(count)}; see --dividend-yield"]
-    if (as_yield := (moved == 0) & ~some.on_forward).any():
-        yields = np.asarray(some.dividend_yield)[as_yield]
-        notes.append(f"for {expiries(as_yield.sum())} that is a dividend_yield of {span(yields, 'z.2%')}")
-    if (stale := ~as_yield & ~some.on_forward).any():
-        warning = "warning: " * bool(np.abs(moved[stale]).max() > _STALE)
-        by = span(moved[stale], "+.2%")
-        notes.append(f"{warning}for {expiries(stale.sum())} no yield explains it, so the spot is moved by {by}")
-    if some.on_forward.any():
-        by, known = span(moved[some.on_forward], "+.1%"), np.isin(some.groups.name[some.on_forward], ON_FUTURES).all()
-        told = f"for {expiries(some.on_forward.sum())} it is {by} from the spot, and the Greeks are by the forward"
-        notes.append(
-            told if known else f"warning: {told}, since no yield explains that. Unless it is a future, check --spot"
-        )
-    if unpaired := len(firsts(implied & ~paired)):
-        notes.append(f"with no pairs to go on, the carry of {expiries(unpaired)} is taken from the others'")
-    return notes
-
-
-def disagreement(as_read: Rows, rows: Rows, vol: Array, bid_vol: Array, ask_vol: Array) -> list[str]:
-    """A warning, if the calls' and puts' vols near the money differ by more than their spreads allow."""
-    pairs = near_the_money(rows)
-    call, put = pairs[["call", "put"]].to_numpy().T
-    # A quote below its bound has less than any vol.
-    vol, half_spread = np.nan_to_num(vol), np.nan_to_num(ask_vol - bid_vol) / 2
-    gap = np.abs(_by_series(rows, pairs, vol[call] - vol[put]))
-    wrong = gap > np.maximum(_by_series(rows, pairs, half_spread[call] + half_spread[put]), _DISAGREEMENT)
-    if not wrong.any():
-        return []
-    advice = "Too few pairs agree to imply the forward; check the spot, the rate and the quotes"
-    if callable(given := as_read.dividend_yield) or np.isfinite(given[call[wrong[pairs["series"]]]]).any():
-        advice = "Your yield is kept; to imply the forward, drop --dividend-yield and pass --column dividend_yield="
-    size = f"{expiries(wrong.sum())}, by up to {100 * gap[wrong].max():.1f} vol points"
-    return [f"warning: calls and puts disagree near the money in {size}. {advice}"]

@@ -70,6 +70,13 @@ def test_a_sample_gives_its_vols_and_no_warning(book, name):
     assert list(table.columns[-6:]) == ["implied_vol", "status", "forward", "bid_vol", "ask_vol", "note"]
 
 
+@pytest.mark.parametrize(
+    "date", ["2026-01-02", "2026-01-02T18:00Z", "2026-01-02T19:00+01:00", "2026-01-03T03:00+09:00"]
+)
+def test_the_instant_of_a_title_may_be_given_in_any_zone(book, date):
+    assert_vols(book("zero_dte.csv", f"--rate 4% --date {date}")[0], 0.18)
+
+
 def test_doubtful_quotes_keep_their_vols_and_get_a_note(book):
     table, _ = book("zero_bid_stale_last.csv", "--rate 4% --spot 100")
     assert_vols(table[3:], 0.25)
@@ -296,6 +303,11 @@ def test_a_books_own_note_keeps_its_name_and_earlier_results_do_not():
     assert {"input_forward", "input_model_note"} < set(twice.columns)
 
 
+def test_earlier_results_are_not_taken_for_a_vendors_vols():
+    earlier = price_book(quotes(), spot=100, rate=0.04, date="2026-07-01")
+    assert_vols(price_book(earlier, spot=100, rate=0.04), 0.25)
+
+
 def side_by_side(header):
     """In the header's order. Each name is followed by what it holds: c or p and then b or a, or K."""
     table = quotes().set_index(["kind", "strike"]).round(6)
@@ -403,8 +415,8 @@ CELLS = st.sampled_from([*NUMBERS, *DATES, *WORDS, None, np.nan, np.inf, True, p
 FLAGS = st.fixed_dictionaries(
     {},
     optional={
-        "spot": st.sampled_from([100, 0, 1e-9, {"SPX": 100}]),
-        "rate": st.sampled_from([0.04, hb.Curve([1], [0.04])]),
+        "spot": st.sampled_from([None, 0, 1e-9, {"SPX": 100}]),
+        "rate": st.sampled_from([None, hb.Curve([1], [0.04])]),
         "kind": st.just("put"),
         "exercise": st.just("american"),
         "expiry": st.sampled_from(["2026-07-17", 0, "3M"]),
@@ -434,7 +446,7 @@ def tables(draw):
 def test_any_table_gives_a_result_or_an_input_error(table, flags, as_file):
     try:
         table = read_book(io.BytesIO(table.to_csv(index=False).encode())) if as_file else table
-        priced = price_book(table, tol=1e-3, **{"rate": 0.04} | flags)
+        priced = price_book(table, tol=1e-3, **{"spot": 100, "rate": 0.04} | flags)
     except hb.InputError:
         return
     assert np.isfinite(priced["model_value"][priced["status"] == "ok"].to_numpy(float)).all()

@@ -33,7 +33,7 @@ _AFTERNOON = re.compile(r"\d\s*p\.?\s?m\b|下午|午後|오후|晚上", re.I)
 _SERIAL = re.compile(r"[3-7]\d{4}[.,](\d+)")  # Excel's count of days, whose fraction is the time
 _UNIX = re.compile(r"\d{9,19}(?:[.,]\d*)?")
 _UNIX_SECONDS = (6e8, 4.2e9)  # from 1989 to 2103
-_COMPACT = re.compile(r"((?:19|20)\d{6})[T;]?(\d{4}(?:\d\d)?Z?)")  # 20260102T130000
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T; ]?(\d{4}(?:\d\d)?Z?)")  # 20260102T130000
 
 
 class Clock(NamedTuple):

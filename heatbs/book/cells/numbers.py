@@ -59,7 +59,7 @@ def distinct(cells: pd.Series) -> tuple[Index, list[object]]:
     """Each cell's place in a list of the distinct ones, and that list. It ends with "", for a missing cell."""
     try:
         codes, values = pd.factorize(cells)
-    except (TypeError, NotImplementedError):  # a list can be hashed neither by Python nor by Arrow
+    except (TypeError, NotImplementedError, OverflowError):  # pandas and Arrow hash no list, nor a huge integer
         codes, values = pd.factorize(cells.astype(object).map(str, na_action="ignore"))
     return codes, [*values.tolist(), ""]
 

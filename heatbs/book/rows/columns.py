@@ -56,7 +56,7 @@ class Columns:
         cells = {role: self[role] for role in _NUMERIC if role in self}
         for role, number_in in (("strike", lambda cell: split_strike(cell)[0]), ("last", without_settled_mark)):
             if role in cells and cells[role].dtype.kind not in "iuf":
-                cells[role] = pd.Series(each_distinct(number_in, cells[role]))
+                cells[role] = pd.Series(each_distinct(number_in, cells[role]), dtype=object)
         return {role: read_numbers(each).only(self._intact) for role, each in cells.items()}
 
     @cached_property

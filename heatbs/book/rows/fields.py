@@ -1,6 +1,5 @@
-"""Each row's kind, exercise, strike and market, from its cells or else from the flags."""
+"""Each row's kind, exercise, strike, rate, yield and vol, from its cells or else from the flags."""
 
-import shlex
 from collections.abc import Callable
 
 import numpy as np
@@ -10,12 +9,10 @@ from numpy.typing import NDArray
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ...common.hints import Function
-from ..cells.dates import shown
 from ..cells.headers import QUOTES, UNITS, header
 from ..cells.numbers import ABSENT, BLANK, MARKED, NUMBER, Objects, each_distinct
 from ..cells.words import STYLE_IF_TRUE, read_kind, read_style, split_strike
 from .columns import Columns
-from .names import Names, look_up
 from .units import in_plain_units
 
 
@@ -57,48 +54,6 @@ def strike(columns: Columns) -> Array:
     if (free := strikes == 0).any():  # some files write 0 for none
         columns.notes.append(f"warning: {free.sum():,} row(s) have a strike of 0, and are priced at that strike")
     return strikes
-
-
-def spot(columns: Columns, names: Names, days: Array) -> Array:
-    """From a row's cell, or else a --spot for its root, its underlying or its day, or else the one for all."""
-    given = {name: float(value) for name, value in columns.flags.spot.items()}
-    by_root = look_up(given, names.root)
-    # An adjusted contract delivers something else than the share that its cell or its underlying's flag prices.
-    values = np.where(names.adjusted, by_root, numbers(columns, "spot"))
-    if given.keys() - {""}:
-        dates = each_distinct(lambda day: shown(day) if isinstance(day, float) else "", pd.Series(days))
-        for keys in (names.root, names.underlying, dates):
-            values = np.where(np.isnan(values) & ~names.adjusted, look_up(given, keys), values)
-        if unknown := given.keys() - {"", *names.root, *names.underlying, *dates}:
-            columns.notes.append(f"warning: --spot names {', '.join(sorted(unknown))}, which no row has")
-    for root in pd.unique(names.root[lacking := names.adjusted & np.isnan(values)]):
-        advice = f"give its worth a share with --spot {root}=PRICE"
-        columns.reject(lacking & (names.root == root), f"the root {root} has an adjusted deliverable; {advice}")
-
-    blank = np.isnan(values) & ~names.adjusted
-    if "" in given:
-        columns.note_default("spot", blank, f"{given['']:.10g}", "--spot")
-        _doubt_one_spot(columns, blank, names.underlying, days, "--spot")
-        return np.where(blank, given[""], values)
-    if columns.spot_above:
-        above = columns.spot_above.values(columns.decimal)[0]
-        columns.note_default("spot", blank, f"{above:.10g}", "above the header")
-        # Cboe's old tables have many roots for the one underlying of their title.
-        underlyings = np.where("underlying" in columns, names.underlying, "")
-        _doubt_one_spot(columns, blank, underlyings, days, "spot above the header")
-        return np.where(blank, above, values)
-    columns.reject(blank, "is missing; --spot supplies it", "spot")
-    return values
-
-
-def _doubt_one_spot(columns: Columns, rows: Mask, underlyings: Objects, days: Array, origin: str) -> None:
-    dates = [shown(day) for day in np.unique(days[rows & np.isfinite(days)])]
-    for what, names in (("underlyings", sorted({*underlyings[rows]} - {""})), ("dates", dates)):
-        if len(names) > 1:
-            advice = " ".join([f"--spot {shlex.quote(name)}=PRICE" for name in names[:3]] + ["..."] * (len(names) > 3))
-            columns.doubt(
-                rows, f"one {origin} cannot serve {len(names):,} {what}; add a column of spots, or pass {advice}"
-            )
 
 
 def supplied(columns: Columns, role: str) -> Array | Function:

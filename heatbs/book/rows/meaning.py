@@ -17,6 +17,7 @@ from .columns import Columns
 from .groups import Groups, group
 from .names import read_names
 from .quotes import Quotes, choose_columns, read_quotes
+from .spots import read_spots
 from .times import Calendar
 
 
@@ -56,7 +57,7 @@ def interpret(columns: Columns) -> Rows:
     kind, american, strike = fields.kind(columns), fields.american(columns), fields.strike(columns)
     calendar = Calendar(columns, names)
     valuation, expiry = calendar.valuation, calendar.expiry
-    spot = fields.spot(columns, names, valuation.rough_day)
+    spot = read_spots(columns, names, valuation.rough_day)
     rate, dividend_yield, vol = (fields.supplied(columns, role) for role in ("rate", "dividend_yield", "vol"))
     if "rate" in columns:
         columns.reject(pd.isna(rate), "is missing; --rate supplies it", "rate")

@@ -1,13 +1,12 @@
 """What each row is an option on."""
 
 import re
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Array, Mask
+from ...common.arrays import Mask
 from ..cells.numbers import Objects, each_distinct
 from ..cells.words import read_ticker
 from .columns import Columns
@@ -51,8 +50,3 @@ def _completed(names: Objects) -> Objects:
     """If all the rows that have a name have the same, so do the rest."""
     known = {*names} - {""}
     return np.full(len(names), known.pop(), object) if len(known) == 1 else names
-
-
-def look_up(given: Mapping[str, float], names: Objects) -> Array:
-    """NaN for a name that is not given, and for no name."""
-    return each_distinct(lambda name: given.get(str(name), np.nan) if name else np.nan, pd.Series(names), float)

@@ -36,6 +36,8 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
     at = {role: _named(table, role, name) for role, name in flags.columns.items() if name not in (None, "")}
     for role in NAMES:
         taken = {*at.values(), *(shared if role in QUOTES else ())}
+        if role == "vendor_vol" and at.keys() & QUOTES and "model_value" in table.columns:
+            taken |= {i for i, name in enumerate(table.columns) if name == "implied_vol"}  # our own, from before
         if role not in flags.columns and (found := _candidates(table, role, taken)):
             # With no quotes, a vendor's vols are the book's.
             optional = role in OPTIONAL and (role != "vendor_vol" or at.keys() & QUOTES)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
-from ..cells.clocks import UTC, shown_time
+from ..cells.clocks import UTC, read_clock, shown_time
 from ..cells.dates import ORDERS, fitting_orders, read_date, settle, shown
 from ..cells.headers import header
 from ..cells.stamps import Stamps, read_stamps
@@ -107,7 +107,9 @@ class Valuation:
     def _origins(self) -> Iterator[_Origin]:
         columns, above = self.columns, self.columns.source
         if self.flags.date is not None:
-            yield _Origin("--date", self._one_cell(self.flags.date, self.flags.date))
+            # A title with a zone shows that the caller's own zone is not the quotes' clock.
+            zoned = read_clock(above.date_line).zone is not None
+            yield _Origin("--date", self._one_cell(self.flags.date, self.flags.date).in_new_york(self.in_us & zoned))
         if "date" in columns:
             yield _Origin(f"from {columns['date'].name!r}", self._column("date"), "date")
         if above.date:

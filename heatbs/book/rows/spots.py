@@ -1,0 +1,62 @@
+"""Each row's spot."""
+
+import shlex
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...common.arrays import Array, Mask
+from ..cells.dates import shown
+from ..cells.numbers import Objects, each_distinct
+from .columns import Columns
+from .fields import numbers
+from .names import Names
+
+_NAMES_SHOWN = 3
+
+
+def read_spots(columns: Columns, names: Names, days: Array) -> Array:
+    """From a row's cell, or else a --spot for its root, its underlying or its day, or else the one for all."""
+    given = {name: float(value) for name, value in columns.flags.spot.items()}
+    by_root = _look_up(given, names.root)
+    # An adjusted contract delivers something else than the share that its cell or its underlying's flag prices.
+    values = np.where(names.adjusted, by_root, numbers(columns, "spot"))
+    if given.keys() - {""}:
+        dates = each_distinct(lambda day: shown(day) if isinstance(day, float) else "", pd.Series(days))
+        for keys in (names.root, names.underlying, dates):
+            values = np.where(np.isnan(values) & ~names.adjusted, _look_up(given, keys), values)
+        if unknown := given.keys() - {"", *names.root, *names.underlying, *dates}:
+            columns.notes.append(f"warning: --spot names {', '.join(sorted(unknown))}, which no row has")
+    for root in pd.unique(names.root[lacking := names.adjusted & np.isnan(values)]):
+        advice = f"give its worth a share with --spot {root}=PRICE"
+        columns.reject(lacking & (names.root == root), f"the root {root} has an adjusted deliverable; {advice}")
+
+    blank = np.isnan(values) & ~names.adjusted
+    if "" in given:
+        columns.note_default("spot", blank, f"{given['']:.10g}", "--spot")
+        _doubt_one_spot(columns, blank, names.underlying, days, "--spot")
+        return np.where(blank, given[""], values)
+    if columns.spot_above:
+        above = columns.spot_above.values(columns.decimal)[0]
+        columns.note_default("spot", blank, f"{above:.10g}", "above the header")
+        # Cboe's old tables have many roots for the one underlying of their title.
+        underlyings = np.where("underlying" in columns, names.underlying, "")
+        _doubt_one_spot(columns, blank, underlyings, days, "spot above the header")
+        return np.where(blank, above, values)
+    columns.reject(blank, "is missing; --spot supplies it", "spot")
+    return values
+
+
+def _look_up(given: Mapping[str, float], names: Objects) -> Array:
+    """NaN for a name that is not given, and for no name."""
+    return each_distinct(lambda name: given.get(str(name), np.nan) if name else np.nan, pd.Series(names), float)
+
+
+def _doubt_one_spot(columns: Columns, rows: Mask, underlyings: Objects, days: Array, origin: str) -> None:
+    dates = [shown(day) for day in np.unique(days[rows & np.isfinite(days)])]
+    for what, names in (("underlyings", sorted({*underlyings[rows]} - {""})), ("dates", dates)):
+        if len(names) > 1:
+            flags = " ".join(f"--spot {shlex.quote(name)}=PRICE" for name in names[:_NAMES_SHOWN])
+            advice = f"add a column of spots, or pass {flags}{' and so on' * (len(names) > _NAMES_SHOWN)}"
+            columns.doubt(rows, f"one {origin} cannot serve {len(names):,} {what}; {advice}")
