@@ -1,8 +1,11 @@
 """Chains in the layouts that people download give their vols, or advice that works."""
 
+import csv
+import datetime
 import io
 import re
 import shlex
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +78,31 @@ def test_a_sample_gives_its_vols_and_no_warning(book, name):
 )
 def test_the_instant_of_a_title_may_be_given_in_any_zone(book, date):
     assert_vols(book("zero_dte.csv", f"--rate 4% --date {date}")[0], 0.18)
+
+
+def as_german_csv(lines):
+    cells = [[re.sub(r"^ ?(\d+)\.(\d+)$", r"\1,\2", cell) for cell in line] for line in lines]
+    return pd.DataFrame(cells).to_csv(sep=";", header=False, index=False, lineterminator="\r\n").encode("utf-16")
+
+
+def as_workbook(lines):
+    def typed(cell):
+        for read in (float, datetime.datetime.fromisoformat, lambda text: datetime.datetime.strptime(text, "%m/%d/%Y")):
+            with suppress(ValueError):
+                return read(cell.strip())
+        return cell
+
+    pd.DataFrame([map(typed, line) for line in lines], dtype=object).to_excel(
+        file := io.BytesIO(), header=False, index=False
+    )
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("save", [as_german_csv, as_workbook])
+@pytest.mark.parametrize("name", ["zero_dte.csv", "fidelity_two_sided.csv", "optionsdx.txt"])
+def test_a_sample_that_a_spreadsheet_has_saved_again(name, save):
+    lines = [*csv.reader((CHAINS / name).read_text(encoding="utf-8").splitlines())]
+    assert_vols(price_book(read_book(io.BytesIO(save(lines))), rate=0.04), SAMPLES[name][1])
 
 
 def test_doubtful_quotes_keep_their_vols_and_get_a_note(book):
