@@ -41,7 +41,9 @@ def _text(metavar: str, meaning: str) -> OptionInfo:
 def book(
     file: Annotated[str, typer.Argument(metavar="FILE", help="CSV, TSV or xlsx; - is standard input.")],
     out: Annotated[Path | None, typer.Option("--out", "-o", metavar="OUT", help="A .csv, .tsv or .xlsx file.")] = None,
-    spot: Annotated[list[Pair] | None, _named("[NAME=]PRICE", "The underlying's price, or one's: XYZ=40.")] = None,
+    spot: Annotated[
+        list[Pair] | None, _named("[NAME=]PRICE", "The underlying's price. Repeat as XYZ=40 for each of several.")
+    ] = None,
     rate: Annotated[Term | None, options.RATE] = None,
     dividend_yield: Annotated[Term | None, options.DIVIDEND_YIELD] = None,
     vol: options.Vol = None,

@@ -92,7 +92,7 @@ def as_workbook(lines):
                 return read(cell.strip())
         return cell
 
-    pd.DataFrame([map(typed, line) for line in lines], dtype=object).to_excel(
+    pd.DataFrame([[*map(typed, line)] for line in lines], dtype=object).to_excel(
         file := io.BytesIO(), header=False, index=False
     )
     return file.getvalue()
@@ -102,6 +102,7 @@ def as_workbook(lines):
 @pytest.mark.parametrize("name", ["zero_dte.csv", "fidelity_two_sided.csv", "optionsdx.txt"])
 def test_a_sample_that_a_spreadsheet_has_saved_again(name, save):
     lines = [*csv.reader((CHAINS / name).read_text(encoding="utf-8").splitlines())]
+    lines = [line + [""] * (max(map(len, lines)) - len(line)) for line in lines]
     assert_vols(price_book(read_book(io.BytesIO(save(lines))), rate=0.04), SAMPLES[name][1])
 
 

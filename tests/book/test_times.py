@@ -79,6 +79,7 @@ def test_times_as_they_are_written(date, expiry):
         ({"expiry": 1768539600}, {}, 30),  # midnight in New York
         ({"expiry_time": "12:00"}, {}, 26),
         ({"at": "11:00"}, {"columns": {"time": "at"}}, 29),
+        ({"date": 1768521600, "expiry": "2026-01-16 08:00Z"}, {}, 8),  # midnight in UTC
         # Whole days count where the valuation has no time.
         ({"date": "2026-01-15", "expiry": "2026-01-16 08:00Z", "root": "SPX"}, {}, 24),
         ({"date": pd.Timestamp("2026-01-15")}, {}, 24),

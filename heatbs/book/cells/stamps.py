@@ -44,11 +44,11 @@ class Stamps(NamedTuple):
         return Stamps(self.days + np.nan_to_num(carry)[:, None], time, zone)
 
 
-def read_stamps(cells: pd.Series) -> Stamps:
-    """Midnight in every cell is how pandas and Excel hold bare dates."""
+def read_stamps(cells: pd.Series, zoned_midnight: bool = False) -> Stamps:
+    """Midnight in every cell is how pandas and Excel hold bare dates, unless a `zoned_midnight` is to count."""
     codes, values = distinct(cells)
     times, zones = zip(*map(read_clock, values), strict=True)
-    time = np.array(times) if np.nansum(times) else np.full(len(times), np.nan)
+    time = np.array(times) if np.nansum(times) or (zoned_midnight and any(zones)) else np.full(len(times), np.nan)
     return Stamps(np.array([*map(read_date, values)], float), time, np.array(zones, object)).at(codes)
 
 

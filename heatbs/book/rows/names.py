@@ -47,6 +47,6 @@ def read_names(columns: Columns) -> Names:
 
 
 def _completed(names: Objects) -> Objects:
-    """If all the rows that have a name have the same, so do the rest."""
+    """If most rows have a name, and all of those the same, so do the rest."""
     known = {*names} - {""}
-    return np.full(len(names), known.pop(), object) if len(known) == 1 else names
+    return np.full(len(names), known.pop(), object) if len(known) == 1 and np.mean(names == "") < 0.5 else names

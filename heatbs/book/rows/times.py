@@ -29,7 +29,7 @@ class Calendar:
     def __init__(self, columns: Columns, names: Names) -> None:
         self.columns, self.names = columns, names
         self.written = self._read_expiries()
-        self.valuation = Valuation(columns, names, self.written.days)
+        self.valuation = Valuation(columns, names, self.written)
         self.expiry_day, self.expiry = self._expiries()
 
     def _read_expiries(self) -> Stamps:

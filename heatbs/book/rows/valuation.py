@@ -33,10 +33,10 @@ class _Origin(NamedTuple):
 
 
 class Valuation:
-    def __init__(self, columns: Columns, names: Names, expiries: Array) -> None:
-        """`expiries` are the readings of the expiry column."""
+    def __init__(self, columns: Columns, names: Names, expiries: Stamps) -> None:
         self.columns, self.flags = columns, columns.flags
-        self.in_us, self.expiries = names.in_us, expiries
+        self.in_us, self.expiries = names.in_us, expiries.days
+        self.to_the_hour = bool(np.isfinite(expiries.time).any())  # so that midnight too is a time
         self.used: set[str] = set()
         self.assumed = False  # whether nothing gave the day, so that it is today
         self.any_order = np.array([self.flags.date_order in (order, None) for order in ORDERS])
@@ -47,7 +47,7 @@ class Valuation:
         self.orders = self.any_order
         if not self.flags.date_order:
             own = [self._column("date").days] if "date" in columns and self.flags.date is None else []
-            self.orders = fitting_orders(np.concatenate([expiries, *own]), self.near)
+            self.orders = fitting_orders(np.concatenate([self.expiries, *own]), self.near)
 
     def one_day(self, name: str, given: object, orders: Mask) -> float:
         readings = np.array([read_date(given)], float)
@@ -161,10 +161,10 @@ class Valuation:
         return trades._replace(days=self._in_order(trades.days))
 
     def _column(self, role: str) -> Stamps:
-        return self._on_the_exchanges_clock(read_stamps(self.columns[role]))
+        return self._on_the_exchanges_clock(read_stamps(self.columns[role], self.to_the_hour))
 
     def _one_cell(self, date: object, time: object) -> Stamps:
-        dates, times = (read_stamps(pd.Series([cell], dtype=object)) for cell in (date, time))
+        dates, times = (read_stamps(pd.Series([cell], dtype=object), self.to_the_hour) for cell in (date, time))
         return self._on_the_exchanges_clock(times._replace(days=dates.days).at(np.zeros(self.columns.size, int)))
 
     def _on_the_exchanges_clock(self, stamps: Stamps) -> Stamps:
