@@ -103,7 +103,13 @@ def as_workbook(lines):
 def test_a_sample_that_a_spreadsheet_has_saved_again(name, save):
     lines = [*csv.reader((CHAINS / name).read_text(encoding="utf-8").splitlines())]
     lines = [line + [""] * (max(map(len, lines)) - len(line)) for line in lines]
-    assert_vols(price_book(read_book(io.BytesIO(save(lines))), rate=0.04), SAMPLES[name][1])
+    table = read_book(io.BytesIO(save(lines)))
+    if name.startswith("fidelity") and save is as_workbook:  # no expiry is left to show the order in the title's date
+        with pytest.raises(hb.InputError, match="--date-order mdy"):
+            price_book(table, rate=0.04)
+        assert_vols(price_book(table, rate=0.04, date_order="mdy"), SAMPLES[name][1])
+    else:
+        assert_vols(price_book(table, rate=0.04), SAMPLES[name][1])
 
 
 def test_doubtful_quotes_keep_their_vols_and_get_a_note(book):
