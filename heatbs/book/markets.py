@@ -17,7 +17,7 @@ from .rows.meaning import Rows
 
 
 def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, Market]:
-    """For rows that have one style of exercise."""
+    """The option is American only if every row is, so rows that are to be priced need one style."""
     option = Option(rows.kind, rows.strike, rows.expiry, "american" if rows.american.all() else "european")
     return option, Market(rows.spot, rows.rate, vol, rows.dividend_yield, [Dividend(*each) for each in rows.dividends])
 

@@ -108,7 +108,7 @@ def _symptom_near_the_money(rows: Rows) -> Symptom:
 
     # Early exercise hardly matters to the sizes that are looked for here.
     (share, bond), quote, call = share_and_bond(rows), rows.quotes.price, rows.kind == "call"
-    found = implied_vol(*contracts(rows._replace(american=np.zeros(1, bool))), quote, tol=_TOL, workers=1)
+    found = implied_vol(*contracts(rows._replace(american=np.zeros_like(rows.american))), quote, tol=_TOL, workers=1)
     least = np.where(call, 1, -1) * (share - rows.strike * bond)
     most, slack = np.where(call, np.maximum(share, rows.spot), rows.strike), _BEYOND_A_BOUND * rows.spot
     if versus := _against_the_vendor(rows, found.vol, share / bond, least < slack):

@@ -88,10 +88,8 @@ def _out_of_the_money(points: pd.DataFrame) -> pd.DataFrame:
     distance = np.log(points["moneyness"])
     nearest = distance.abs().groupby(points["series"]).transform("idxmin")
     deviations = distance / (points["vol"][nearest].to_numpy() * np.sqrt(points["days"] / 365))
-    near, points = (
-        deviations.abs() <= np.where(points["coarse"], _WING, _FAR_WING),
-        points.assign(deviations=deviations),
-    )
+    points = points.assign(deviations=deviations)
+    near = deviations.abs() <= np.where(points["coarse"], _WING, _FAR_WING)
     return points[near | (near.groupby(points["series"]).transform("sum") < _FEWEST_FOR_A_SMILE)]
 
 

@@ -83,10 +83,8 @@ def _named_zone(text: str) -> datetime.tzinfo | None:
 
 
 @lru_cache(4096)
-def ahead_of_utc(zone: datetime.tzinfo | None, day: float) -> float:
-    """In days, at noon on that day; NaN if either is unknown."""
-    if zone is None or math.isnan(day):
-        return math.nan
+def ahead_of_utc(zone: datetime.tzinfo, day: float) -> float:
+    """In days, at noon on that day."""
     offset = zone.utcoffset(datetime.datetime.fromordinal(int(day)).replace(hour=12))
     return (offset or datetime.timedelta()) / datetime.timedelta(days=1)
 

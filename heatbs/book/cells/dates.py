@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
-from .clocks import as_instant
+from .clocks import as_instant, read_clock
 from .headers import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -36,7 +36,7 @@ _NO_DATE = (math.nan,) * 3
 # Excel counts days from here. Numbers in this range are its dates from 1982 to 2118, and no lengths of time.
 _EXCEL_ZERO, _EXCEL_RANGE = datetime.date(1899, 12, 30).toordinal(), range(30_000, 80_000)
 _EXCEL_1904_ZERO = datetime.date(1904, 1, 1).toordinal()
-_SERIAL = re.compile(r"([0-9]+)(?:[.,]([0-9]*))?")
+_SERIAL = re.compile(r"([0-9]+)(?:[.,][0-9]*)?")
 
 
 def read_date(cell: object) -> tuple[float, ...]:
@@ -63,9 +63,8 @@ def date_from_1904(cell: object) -> object:
     """The date that a bare count of days means in a workbook that counts from 1904. Any other cell is unchanged."""
     number = _SERIAL.fullmatch(plain(str(cell)[:100]))
     if number and int(number[1]) in _EXCEL_RANGE:
-        day, seconds = _EXCEL_1904_ZERO + int(number[1]), round(float(f"0.{number[2] or 0}") * 86400)
-        instant = datetime.datetime.fromordinal(day) + datetime.timedelta(seconds=seconds)
-        return instant if seconds else instant.date()
+        day, time = datetime.datetime.fromordinal(_EXCEL_1904_ZERO + int(number[1])), read_clock(number[0]).time
+        return day + datetime.timedelta(days=time) if time > 0 else day.date()
     return cell
 
 

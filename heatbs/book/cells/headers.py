@@ -53,7 +53,7 @@ QUOTES = ("price", "bid", "ask", "last")
 # A book is priced without these, so they never cause a refusal.
 OPTIONAL = ("vendor_vol", "time", "expiry_time", "root", "underlying")
 OF_A_SIDE = {name for role in (*QUOTES, "vendor_vol") for name in NAMES[role]}
-_SIDES = {"call": ("c", "call", "calls", "ce"), "put": ("p", "put", "puts", "pe")}
+KINDS = {"call": "c call calls ce", "put": "p put puts pe"}  # in a header or a cell
 
 # The roles that have units, and how many of each make one of the first.
 _FRACTIONS: dict[str, float] = {"fraction": 1, "percent": 100, "basis points": 10_000}
@@ -104,7 +104,7 @@ def side_of(text: object) -> tuple[str, str]:
     words = [word for word in words if word]
     if len(words) == 1 and plain(whole[1:]) in OF_A_SIDE:
         words = [whole[0], whole[1:]]
-    marks = [(side, word) for word in words for side, forms in _SIDES.items() if word.lower() in forms]
+    marks = [(side, word) for word in words for side, forms in KINDS.items() if word.lower() in forms.split()]
     if len(marks) != 1:  # "Put/Call" is of neither
         return "", whole
     side, mark = marks[0]

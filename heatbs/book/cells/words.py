@@ -2,9 +2,8 @@
 
 import re
 
-from .headers import plain
+from .headers import KINDS, plain
 
-_KINDS = {"call": "c call calls ce", "put": "p put puts pe"}
 _STYLES = {"european": "e eu eur euro european europaisch", "american": "a am amer american us amerikanisch"}
 _TRUTHS = {"yes": "true t yes y 1 1.0 x wahr ja", "no": "false f no n 0 0.0 falsch nein"}
 # For a column of yes and no, by its name.
@@ -20,7 +19,7 @@ _VANILLA = re.compile(r"|-|0(?:\.0+)?|n|no|none|false|n/a|(?:plain )?(?:vanilla)
 
 def read_kind(cell: object) -> str | None:
     """One of "call" and "put", "" for a blank, or None for anything else."""
-    return _word(cell, _KINDS)
+    return _word(cell, KINDS)
 
 
 def read_style(cell: object, if_true: str | None = None) -> str | None:

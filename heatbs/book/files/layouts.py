@@ -38,7 +38,7 @@ class Source(NamedTuple):
     cut: int | None = None  # the last line, if it is short and has no end
     from_1904: bool = False  # whether a workbook counts its days from 1904, and not from 1900
     date_line: str | None = None  # the whole line of the date, which may give a time
-    stray_date: str | None = None  # a line with a date that has no label
+    stray_date: str | None = None  # the text of a date that has no label
 
 
 def date_above(above: list[list[str]], cboe: bool) -> tuple[str | None, str | None]:

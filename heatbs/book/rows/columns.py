@@ -115,6 +115,10 @@ class Columns:
         self.doubts[rows & (self.doubts == "")] = reason
         self.notes.append(f"warning: {reason}")
 
+    def warn_of_unknown(self, flag: str, names: Collection[str], known: set[str]) -> None:
+        if unknown := {*names} - known - {""}:
+            self.notes.append(f"warning: {flag} names {', '.join(sorted(unknown))}, which no row has")
+
     def note_default(self, role: str, blank: Mask, value: object, origin: str) -> None:
         if role not in self.at or blank.any():
             where = "" if blank.all() else f" in {blank.sum():,} row(s) that lack it"

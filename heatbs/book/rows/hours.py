@@ -44,8 +44,7 @@ def _usual_clocks(columns: Columns, names: Names, days: Array) -> tuple[Array, O
     """The time of day and the zone at which each row's class of options expires."""
     root, underlying, every = names.root, names.underlying, np.ones(columns.size, bool)
     given = {name: read_clock(time) for name, time in columns.flags.expiry_time.items()}
-    if unknown := given.keys() - {"", *root, *underlying}:
-        columns.notes.append(f"warning: --expiry-time names {', '.join(sorted(unknown))}, which no row has")
+    columns.warn_of_unknown("--expiry-time", given, {*root, *underlying})
     # With no root to go by, an option on an index is its monthly if it can be.
     monthly = (root == "") & (_is_third_friday(days) | np.isin(underlying, ON_FUTURES))
     rules = [  # of which the first that fits is taken

@@ -30,6 +30,10 @@ class Names(NamedTuple):
 
 
 def read_names(columns: Columns) -> Names:
+    if not columns.at.keys() & {"symbol", "root", "underlying"}:
+        nameless, none = np.full(columns.size, "", object), np.zeros(columns.size, bool)
+        return Names(nameless, nameless, none, none)
+
     def tickers(role: str) -> Objects:
         return each_distinct(read_ticker, columns[role]) if role in columns else np.full(columns.size, "", object)
 

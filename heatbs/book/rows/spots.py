@@ -26,26 +26,28 @@ def read_spots(columns: Columns, names: Names, days: Array) -> Array:
         dates = each_distinct(lambda day: shown(day) if isinstance(day, float) else "", pd.Series(days))
         for keys in (names.root, names.underlying, dates):
             values = np.where(np.isnan(values) & ~names.adjusted, _look_up(given, keys), values)
-        if unknown := given.keys() - {"", *names.root, *names.underlying, *dates}:
-            columns.notes.append(f"warning: --spot names {', '.join(sorted(unknown))}, which no row has")
+        columns.warn_of_unknown("--spot", given, {*names.root, *names.underlying, *dates})
     for root in pd.unique(names.root[lacking := names.adjusted & np.isnan(values)]):
         advice = f"give its worth a share with --spot {root}=PRICE"
         columns.reject(lacking & (names.root == root), f"the root {root} has an adjusted deliverable; {advice}")
 
     blank = np.isnan(values) & ~names.adjusted
     if "" in given:
-        columns.note_default("spot", blank, f"{given['']:.10g}", "--spot")
-        _doubt_one_spot(columns, blank, names.underlying, days, "--spot")
-        return np.where(blank, given[""], values)
-    if columns.spot_above:
-        above = columns.spot_above.values(columns.decimal)[0]
-        columns.note_default("spot", blank, f"{above:.10g}", "above the header")
+        common, origin, which, underlyings = given[""], "--spot", "--spot", names.underlying
+    elif columns.spot_above:
+        common, origin, which = (
+            columns.spot_above.values(columns.decimal)[0],
+            "above the header",
+            "spot above the header",
+        )
         # Cboe's old tables have many roots for the one underlying of their title.
         underlyings = np.where("underlying" in columns, names.underlying, "")
-        _doubt_one_spot(columns, blank, underlyings, days, "spot above the header")
-        return np.where(blank, above, values)
-    columns.reject(blank, "is missing; --spot supplies it", "spot")
-    return values
+    else:
+        columns.reject(blank, "is missing; --spot supplies it", "spot")
+        return values
+    columns.note_default("spot", blank, f"{common:.10g}", origin)
+    _doubt_one_spot(columns, blank, underlyings, days, which)
+    return np.where(blank, common, values)
 
 
 def _look_up(given: Mapping[str, float], names: Objects) -> Array:

@@ -38,6 +38,7 @@ class Valuation:
         self.in_us, self.expiries = names.in_us, expiries.days
         self.to_the_hour = bool(np.isfinite(expiries.time).any())  # so that midnight too is a time
         self.used: set[str] = set()
+        self._read: dict[str, Stamps] = {}
         self.assumed = False  # whether nothing gave the day, so that it is today
         self.any_order = np.array([self.flags.date_order in (order, None) for order in ORDERS])
         self.near: float = datetime.date.today().toordinal()
@@ -161,7 +162,9 @@ class Valuation:
         return trades._replace(days=self._in_order(trades.days))
 
     def _column(self, role: str) -> Stamps:
-        return self._on_the_exchanges_clock(read_stamps(self.columns[role], self.to_the_hour))
+        if role not in self._read:
+            self._read[role] = self._on_the_exchanges_clock(read_stamps(self.columns[role], self.to_the_hour))
+        return self._read[role]
 
     def _one_cell(self, date: object, time: object) -> Stamps:
         dates, times = (read_stamps(pd.Series([cell], dtype=object), self.to_the_hour) for cell in (date, time))
