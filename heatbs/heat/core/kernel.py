@@ -7,6 +7,8 @@ Under an obstacle g a step is a complementarity problem: u ≥ g, and the equati
 Schwartz's substitution solves it if u touches g only from the left end on. Otherwise `contact.settle` does.
 If u is known to touch it in that way, the obstacle can be a `Front`, whose step is more accurate.
 
+If the coefficients vary, a `Medium` gives each row its own M and A. Each of these is compiled only when it is used.
+
 Tables have the step as their first axis and the batch as their last, and an axis of length 1 broadcasts.
 """
 
@@ -35,6 +37,7 @@ from .lanes import (
     store,
     where_positive,
 )
+from .medium import Medium, eliminate_rows
 
 # The weight of each neighbour in M, by order of accuracy in space.
 MASS = {2: 0.0, 4: 1 / 12}
@@ -86,6 +89,7 @@ class March:
     slide : [step, batch], how many cells the mesh moves to the right
     source : [step, node, batch], added to the interior rows
     obstacle : what each new level must not fall below
+    medium : in place of the stencils of `order` and `slide`. It takes no `Front`, and no far end.
     history : [step, node, batch], filled with the level after each step
     lengths : [batch], how many of the steps each problem takes
     """
@@ -100,12 +104,13 @@ class March:
         slide: Array = _ZERO,
         source: Array = NO_TABLE,
         obstacle: Obstacle | Front | None = None,
+        medium: Medium | None = None,
         history: Array = NO_TABLE,
         lengths: Array = _ALL,
     ) -> None:
         tables = (ends.far, ends.weights, implicit, ratio, slide, ends.signals, ends.rows, source, history, lengths)
         kinds = (tuple(obstacle) if isinstance(obstacle, kind) else None for kind in (Obstacle, Front))
-        self._steps, self._arguments = len(implicit), (MASS[order], *tables, *kinds)
+        self._steps, self._arguments = len(implicit), (MASS[order], *tables, *kinds, medium and tuple(medium))
         self._work, self._mixed = NO_TABLE, 3 * ends.weights.shape[1]
 
     def __call__(self, u: Array, threads: int = 1) -> None:
@@ -149,12 +154,13 @@ def _march(
     lengths: Array,
     obstacle: Any,
     front: Any,
+    medium: Any,
     work: Array,
 ) -> None:
     n, count = len(u) - 1, end_weights.shape[1]
     old, carries, mixing, shapes = work[0][: n + 1], work[1][: n + 1], work[3], (work[4][: n + 1], work[5][: n + 1])
     rests = old if obstacle is None and front is None else work[2][: n + 1]  # either needs both again
-    level = old if front is None else rests
+    level, shares = old if front is None else rests, shapes[0]
     for first in range(start, stop, WIDTH):
         is_far, steps = fetch(far, (first,)), smaller(fetch(lengths, (first,)), len(implicit))
         length = smaller(steps, end)
@@ -178,7 +184,11 @@ def _march(
             right = _far_end(right, is_far, before_right, left_side)
             finished = where_positive(length - step, step + 2 - length, 0.0)  # positive where this step is the last
 
-            steady = _eliminate(old, rests, carries, left_side, right_side, right, is_far, source, at)
+            if medium is None:
+                steady = _eliminate(old, rests, carries, left_side, right_side, right, is_far, source, at)
+            else:
+                steady, weights = 1, (theta, fetch(ratio, at))
+                eliminate_rows(old, rests, carries, shares, medium, weights, right, source, at, obstacle, _DUST)
             if front is not None:
                 following, onward = _following(implicit, ratio, slide, at, steps)
                 half = theta / (left_side[1] + left_side[2] * load(carries, steady))
@@ -191,12 +201,12 @@ def _march(
                 if any_larger(finished, everywhere(0.0)):
                     deliver(front[3], (first,), where_positive(finished, place, fetch(front[3], (first,))))
             elif obstacle is not None:
-                floor = _floor(obstacle, signals, at)
-                doubt = _substitute_above(old, rests, carries, steady, left_side, left, floor, at)
+                floor, rows = _floor(obstacle, signals, at), (rests, carries, steady, left_side, shares)
+                doubt = _substitute_above(old, rows, medium, left, floor, at)
                 if any_larger(doubt, everywhere(0.0)):
                     for column in range(min(WIDTH, stop - first)):
                         if lane(doubt, column) > 0:
-                            _solve_again(old, rests, carries, steady, left_side, left, floor, at, column)
+                            _solve_again(old, rows, medium, left, floor, at, column)
             else:
                 _substitute(old, carries, steady, left)
 
@@ -327,15 +337,13 @@ def _substitute(u: Array, carries: Array, steady: int, end: Any) -> None:
 
 
 @helper
-def _substitute_above(
-    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, floor: Any, at: Any
-) -> Any:
+def _substitute_above(u: Array, rows: Any, medium: Any, end: Any, floor: Any, at: Any) -> Any:
     """Substitute, and lift each value to the obstacle. Returns a doubt, which is positive if that was not exact.
 
     Elimination took a share of row i + 1 into row i. So row i holds only if its lift covers that share of the next.
     """
     (table, one, other, one_growth, other_growth), (step, first) = floor, at
-    _, centre, above = left_side
+    rests, carries, steady, (_, centre, above), shares = rows
     carry = larger(load(carries, steady), load(carries, len(u) - 1))  # they run monotonically between these
     cover = centre / larger(0.0 - above, _DUST) - carry
 
@@ -351,6 +359,8 @@ def _substitute_above(
         value = larger(free, _plus_table(one + other, table, step, i, first))
         store(u, i, value)
         lift = value - free
+        if medium is not None:
+            cover = 1.0 / larger(load(shares, i), _DUST)
         doubt, room = larger(doubt, lift - room), lift * cover
     return doubt
 
@@ -361,12 +371,10 @@ def _plus_table(g: Any, table: Array, step: int, node: int, first: int) -> Any:
 
 
 @helper
-def _solve_again(
-    u: Array, rests: Array, carries: Array, steady: int, left_side: Any, end: Any, floor: Any, at: Any, c: int
-) -> None:
+def _solve_again(u: Array, eliminated: Any, medium: Any, end: Any, floor: Any, at: Any, c: int) -> None:
     """Recover the rows of lane `c` from their elimination, and solve them for any pattern of contact."""
     (table, one, other, one_growth, other_growth), (step, first) = floor, at
-    n = len(u) - 1
+    n, (rests, carries, steady, left_side, shares) = len(u) - 1, eliminated
     below, centre, above = lane(left_side[0], c), lane(left_side[1], c), lane(left_side[2], c)
     rows = np.empty((n + 1, 4))
     for i in range(n + 1):
@@ -374,6 +382,10 @@ def _solve_again(
             row = 0.0, lane(end[0], c), lane(end[1], c)
         elif i == n:
             row = carries[n, c], 0.0, rests[n, c]
+        elif medium is not None:
+            share = shares[i, c]
+            pivot = 1.0 / (1.0 + share * carries[i + 1, c])
+            row = carries[i, c] * pivot, share * pivot, (rests[i, c] - share * rests[i + 1, c]) * pivot
         else:
             rest = rests[i, c] + above / centre * (rests[i, c] * carries[max(i + 1, steady), c] + rests[i + 1, c])
             row = -below / centre, -above / centre, rest

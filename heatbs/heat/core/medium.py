@@ -1,0 +1,64 @@
+"""The elimination when every row has its own stencils, as it does if the coefficients vary."""
+
+from typing import Any, NamedTuple
+
+from ...common.arrays import Array
+from .jit import helper
+from .lanes import fetch, larger, load, store
+
+
+class Medium(NamedTuple):
+    """Row i of the mass M, and of the stiffness A for a mesh ratio of 1: the weights of u[i−1], u[i] and u[i+1].
+
+    The rows of the two ends are not read.
+    """
+
+    mass: Array  # [step, node, 3, batch]
+    stiffness: Array
+
+
+@helper
+def eliminate_rows(
+    old: Array,
+    rests: Array,
+    carries: Array,
+    shares: Array,
+    medium: Any,
+    weights: Any,
+    end: Any,
+    source: Array,
+    at: Any,
+    obstacle: Any,
+    dust: float,
+) -> None:
+    """Reduce each row to u[i] = carries[i]·u[i−1] + rests[i]. Row i takes `shares[i]` of the rest after it."""
+    (mass, stiffness), (theta, ratio), (carry, rest), (step, first) = medium, weights, end, at
+    top = len(old) - 1
+    after, here = load(old, top), load(old, top - 1)
+    store(carries, top, carry)
+    store(rests, top, rest)
+    for i in range(top - 1, 0, -1):
+        a_below, a_centre, a_above = _row(stiffness, step, i, first, ratio)
+        m_below, m_centre, m_above = _row(mass, step, i, first, 1.0)
+        below, centre, above = m_below - theta * a_below, m_centre - theta * a_centre, m_above - theta * a_above
+        if obstacle is not None:  # on a very short step, lump enough of the mass to keep an M-matrix
+            from_below, from_above = larger(below, 0.0), larger(above, 0.0)
+            below, centre, above = below - from_below, centre + from_below + from_above, above - from_above
+        before = load(old, i - 1)
+        known = (below + a_below) * before + (centre + a_centre) * here + (above + a_above) * after
+        if len(source):
+            known += fetch(source, (step, i, first))
+        pivot = 1.0 / (centre + above * carry)
+        carry, share = 0.0 - below * pivot, 0.0 - above * pivot
+        rest = dust + known * pivot + share * rest
+        store(carries, i, carry)
+        store(rests, i, rest)
+        if obstacle is not None:
+            store(shares, i, share)
+        after, here = here, before
+
+
+@helper
+def _row(table: Array, step: int, i: int, first: int, factor: Any) -> Any:
+    below, centre = fetch(table, (step, i, 0, first)), fetch(table, (step, i, 1, first))
+    return factor * below, factor * centre, factor * fetch(table, (step, i, 2, first))
