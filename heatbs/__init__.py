@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .common.errors import AccuracyWarning, InputError, LabelWarning, UnitsWarning
     from .contracts import Barrier, Option, Payoff
     from .market import Curve, Dividend, Market
+    from .models import CEV, Bachelier, LocalVol
     from .pricing.api import greeks, price
     from .pricing.implied import implied_vol
     from .pricing.parity import check_parity
@@ -31,7 +32,9 @@ if TYPE_CHECKING:
     from .transform import Transform
 
 __all__ = [
+    "CEV",
     "AccuracyWarning",
+    "Bachelier",
     "Barrier",
     "Curve",
     "Dividend",
@@ -41,6 +44,7 @@ __all__ = [
     "ImpliedVol",
     "InputError",
     "LabelWarning",
+    "LocalVol",
     "Market",
     "Option",
     "Parity",
@@ -66,6 +70,7 @@ _HOMES = {
     "contracts": ["Barrier", "Option", "Payoff"],
     "common.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
     "market": ["Curve", "Dividend", "Market"],
+    "models": ["CEV", "Bachelier", "LocalVol"],
     "pricing.api": ["greeks", "price"],
     "pricing.implied": ["implied_vol"],
     "pricing.parity": ["check_parity"],

@@ -42,7 +42,7 @@ class Barrier(KeepsLabels):
         choice("knock", self.knock, ("out", "in"))
         for name in ("lower", "upper"):
             if getattr(self, name) is not None:
-                vars(self)[name] = numbers(name, getattr(self, name), above=0)
+                vars(self)[name] = numbers(name, getattr(self, name))
         vars(self)["rebate"] = numbers("rebate", self.rebate, least=0)
         levels = self._fields()
         common_layout(**levels)
@@ -72,7 +72,7 @@ class Payoff:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"a Payoff needs a function of the spot, got {self.function!r}")
-        vars(self)["breaks"] = tuple(np.unique(numbers("breaks", self.breaks, above=0)).tolist())
+        vars(self)["breaks"] = tuple(np.unique(numbers("breaks", self.breaks)).tolist())
 
     def __call__(self, spot: Numbers) -> Floats:
         return cast(Floats, self.function(cast(Floats, spot)))
@@ -85,7 +85,7 @@ class Option(KeepsLabels):
     Parameters
     ----------
     kind : "call" or "put"
-    strike : at least 0
+    strike : at least 0, unless the model is `Bachelier`
     expiry : in years from today
     exercise : "european", "american", or the Bermudan times at which it may be exercised before expiry
     payoff : "vanilla"; "cash" or "asset", which pay 1 or the spot in the money; or a function f(S) or a `Payoff`,
@@ -108,7 +108,7 @@ class Option(KeepsLabels):
     def __post_init__(self) -> None:
         vars(self).update(
             kind=_kinds(self.kind),
-            strike=numbers("strike", self.strike, least=0),
+            strike=numbers("strike", self.strike),
             expiry=numbers("expiry", self.expiry, least=0),
         )
         vars(self).update(exercise=_exercise(self.exercise, self.expiry), payoff=_payoff(self.payoff))
@@ -126,6 +126,18 @@ class Option(KeepsLabels):
     def _fields(self) -> dict[str, Real | Texts]:
         levels = self.barrier._fields() if self.barrier else {}
         return {"kind": self.kind, "strike": self.strike, "expiry": self.expiry, **levels}
+
+    def _check_signs(self, spot: Real) -> None:
+        """For a model whose spot cannot be negative."""
+        unless = "unless the model is Bachelier"
+        require(spot >= 0, "spot", f"at least 0 {unless}", spot)
+        require(self.strike >= 0, "strike", f"at least 0 {unless}", self.strike)
+        levels = {"lower": self.barrier.lower, "upper": self.barrier.upper} if self.barrier else {}
+        if isinstance(self.payoff, Payoff):
+            levels["breaks"] = cast(Floats, np.array(self.payoff.breaks))
+        for name, level in levels.items():
+            if level is not None:
+                require(level > 0, name, f"greater than 0 {unless}", level)
 
     def _check_early_exercise(self) -> None:
         style = "American" if self.exercise == "american" else "Bermudan"

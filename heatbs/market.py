@@ -1,12 +1,12 @@
 """The market that an option is priced in."""
 
-from collections.abc import Iterable
-from typing import cast
+from collections.abc import Callable, Iterable
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from .common.arrays import Array, Mask, Real
-from .common.checks import MAX_DATES, common_layout, common_shape, culprit, numbers, require
+from .common.checks import MAX_DATES, choice, common_layout, common_shape, culprit, numbers, require
 from .common.errors import InputError, UnitsWarning, warn
 from .common.hints import Field, Floats, Function, Numbers, NumbersField, Varying, VaryingField, default, record
 from .common.labels import KeepsLabels
@@ -66,16 +66,44 @@ class Curve:
         return cast(Floats, values if np.ndim(values) else float(values))
 
 
+class Terms(NamedTuple):
+    """What a model is told of a batch, which is the last axis of each array."""
+
+    numbers: tuple[Array, ...]  # its own `_fields`
+    shift: Array  # to be added to its vol, for vega
+    forward: Callable[[Array], Array]  # of today's spot, to each time
+
+
+class Model(KeepsLabels):
+    """A market's vol, if it varies with the spot. The models are in `heatbs/models`."""
+
+    _signed: ClassVar[bool] = False  # whether the spot can pass through 0. If not, it stays there.
+    _smooth: ClassVar[bool] = True  # whether it is known to be smooth in the spot, and the same at all times
+
+    def _fields(self) -> dict[str, Real]:
+        """Its numbers that broadcast."""
+        return {}
+
+    def _normal_vol(self, spot: Array, t: Array, terms: Terms) -> Array:
+        """The factor of dW in dS. `t` broadcasts to the shape of `spot`."""
+        raise NotImplementedError
+
+    def _given(self, spot: Array, t: Array, terms: Terms) -> Array:
+        """The user's own function, if it is not `_smooth`."""
+        raise NotImplementedError
+
+
 @record
 class Market(KeepsLabels):
-    """A Black–Scholes market, or an array of them: every number broadcasts as NumPy arrays do.
+    """A market, or an array of them: every number broadcasts as NumPy arrays do.
 
     Parameters
     ----------
     spot : the underlying's price today
     rate, dividend_yield : continuously compounded, a year; 0.05 is 5%, and either may be negative
-    vol : the volatility, a year; 0.2 is 20%. Only `implied_vol` does without it.
+    vol : the volatility, a year; 0.2 is 20%. Or a `LocalVol`, `CEV` or `Bachelier`. Only `implied_vol` does without it.
     dividends : a list of `Dividend`
+    futures : whether the spot is a futures price, as in Black-76. It then has no drift, and rho holds it fixed.
 
     Notes
     -----
@@ -90,24 +118,44 @@ class Market(KeepsLabels):
 
     spot: NumbersField
     rate: VaryingField
-    vol: Field[Numbers | Function | None, Varying] = default(None)
+    vol: Field[Numbers | Function | Model | None, Varying] = default(None)
     dividend_yield: VaryingField = default(0.0)
     dividends: Field[Iterable[Dividend] | Dividend | None, tuple[Dividend, ...]] = default(())
+    futures: bool = False
 
     def __post_init__(self) -> None:
-        vars(self).update(spot=numbers("spot", self.spot, least=0), dividends=_dividends(self.dividends))
+        # With no vol, it may be on its way to a normal implied vol.
+        spot = numbers("spot", self.spot, least=None if self.vol is None or self._signed else 0)
+        vars(self).update(spot=spot, dividends=_dividends(self.dividends))
         for name in PLAUSIBLE:
             given = getattr(self, name)
             if isinstance(given, Curve):
                 checked_term(name, given.values)
-            elif not callable(given) and (given is not None or name != "vol"):
+            elif not callable(given) and not (name == "vol" and (given is None or self._model)):
                 vars(self)[name] = checked_term(name, given)
         common_layout(**self._fields())
+        if self.futures is not False:
+            self._check_futures()
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the batch; () for one market."""
         return common_shape(**self._fields())
+
+    @property
+    def _model(self) -> Model | None:
+        vol: object = self.vol
+        return vol if isinstance(vol, Model) else None
+
+    @property
+    def _signed(self) -> bool:
+        return self._model is not None and self._model._signed
+
+    def _check_futures(self) -> None:
+        vars(self)["futures"] = given = bool(self.futures) if isinstance(self.futures, np.bool_) else self.futures
+        choice("futures", given, (False, True))
+        if given and (self.dividends or callable(self.dividend_yield) or np.any(self.dividend_yield)):
+            raise InputError("futures=True with dividends or a dividend yield: a futures price already allows for them")
 
     def _fields(self) -> dict[str, Real | Function | None]:
         fields: dict[str, Real | Function | None] = {
@@ -116,6 +164,8 @@ class Market(KeepsLabels):
             "vol": self.vol,
             "dividend_yield": self.dividend_yield,
         }
+        if model := self._model:
+            fields.update({f"vol.{name}": value for name, value in model._fields().items()})
         for i, dividend in enumerate(self.dividends):
             fields.update({f"dividends[{i}].{name}": value for name, value in vars(dividend).items()})
         return fields

@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 
 from .common.errors import InputError
 from .contracts import Barrier, Option, Payoff
-from .market import Curve, Dividend, Market
+from .market import Curve, Dividend, Market, Model
+from .models import CEV, Bachelier, LocalVol
+from .models.local_vol import ImpliedSurface
 
 
 class Trait(StrEnum):
@@ -30,6 +32,14 @@ class Trait(StrEnum):
     CASH_DIVIDENDS = "cash dividends within the option's life"
     FRACTIONAL_DIVIDENDS = "fractional dividends within the option's life"
     CURVES = "curves"
+    FUTURES = "a futures price"
+    LOCAL_VOL = "a local vol"
+    CEV = "the CEV model"
+    BACHELIER = "the Bachelier model"
+    EARLY_BACHELIER = "early exercise under the Bachelier model"
+    BARRIER_WITH_MODEL = "a barrier under a vol that varies with the spot"
+    CURVES_WITH_MODEL = "curves with a vol that varies with the spot"
+    DIVIDENDS_WITH_MODEL = "dividends with a vol that varies with the spot"
 
 
 def refuse_others(option: Option, market: Market, accepted: Collection[Trait], message: str) -> None:
@@ -51,6 +61,7 @@ def _known_traits(option: Option, market: Market) -> list[Trait]:
     barrier, digital = option.barrier, option.payoff in ("cash", "asset")
     cash, fraction = (_is_paid(amount, option, market) for amount in ("cash", "fraction"))
     curves = any(map(callable, (market.rate, market.dividend_yield, market.vol)))
+    model = market._model
     present = {
         Trait.AMERICAN: option.exercise == "american",
         Trait.BERMUDAN: isinstance(option.exercise, tuple),
@@ -64,6 +75,14 @@ def _known_traits(option: Option, market: Market) -> list[Trait]:
         Trait.CASH_DIVIDENDS: cash,
         Trait.FRACTIONAL_DIVIDENDS: fraction,
         Trait.CURVES: curves,
+        Trait.FUTURES: market.futures,
+        Trait.LOCAL_VOL: isinstance(model, LocalVol),
+        Trait.CEV: isinstance(model, CEV),
+        Trait.BACHELIER: isinstance(model, Bachelier),
+        Trait.EARLY_BACHELIER: isinstance(model, Bachelier) and option.exercise != "european",
+        Trait.BARRIER_WITH_MODEL: model and barrier,
+        Trait.CURVES_WITH_MODEL: model and curves,
+        Trait.DIVIDENDS_WITH_MODEL: model and (cash or fraction),
     }
     return [trait for trait, holds in present.items() if holds]
 
@@ -112,14 +131,19 @@ _KNOWN: dict[type, dict[str, Callable[[object], bool]]] = {
     Market: {
         "spot": _is_numbers,
         "rate": _is_term,
-        "vol": lambda value: value is None or _is_term(value),
+        "vol": lambda value: value is None or _is_term(value) or isinstance(value, Model),
         "dividend_yield": _is_term,
         "dividends": lambda value: _is_tuple_of(value, Dividend),
+        "futures": lambda value: value in (False, True),
     },
+    LocalVol: {"function": callable},
+    ImpliedSurface: {"function": callable},
+    CEV: dict.fromkeys(("vol", "beta", "at"), _is_numbers),
+    Bachelier: {"vol": _is_numbers},
     Dividend: dict.fromkeys(("time", "cash", "fraction"), _is_numbers),
     Curve: dict.fromkeys(("times", "values"), lambda value: _is_tuple_of(value, float)),
 }
-_Record: TypeAlias = Option | Barrier | Payoff | Market | Dividend | Curve
+_Record: TypeAlias = Option | Barrier | Payoff | Market | Dividend | Curve | LocalVol | CEV | Bachelier
 
 
 def _unknown_fields(path: str, value: object) -> Iterator[str]:

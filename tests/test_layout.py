@@ -22,6 +22,7 @@ LAYERS = {
         {"__init__", "plots", "symbolic", "pricing"},
         {"analytic", "transform"},
         {"traits"},
+        {"models"},
         {"contracts", "market", "results"},
         {"frames"},
         {"heat", "refinement"},

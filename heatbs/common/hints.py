@@ -84,6 +84,7 @@ else:
 
 # It may be written for one number or for an array.
 Function: TypeAlias = Callable[[Floats], Numbers]
+Surface: TypeAlias = Callable[[Floats, Floats], Numbers]
 NumbersOrFunctions: TypeAlias = SupportsFloat | HasArray | Function | Sequence[Numbers | Function]
 NumbersField: TypeAlias = Field[Numbers, Floats]
 VaryingField: TypeAlias = Field[Numbers | Function, Varying]

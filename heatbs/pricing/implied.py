@@ -24,7 +24,14 @@ from .translation import contract_of, translate
 from .valuation import Wanted
 from .vol_search import Goal, Root, search
 
-_ACCEPTED = {Trait.AMERICAN, Trait.BERMUDAN, Trait.CURVES, Trait.CASH_DIVIDENDS, Trait.FRACTIONAL_DIVIDENDS}
+_ACCEPTED = {
+    Trait.AMERICAN,
+    Trait.BERMUDAN,
+    Trait.CURVES,
+    Trait.FUTURES,
+    Trait.CASH_DIVIDENDS,
+    Trait.FRACTIONAL_DIVIDENDS,
+}
 STATUSES = np.array(
     ["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility", "no quote"]
 )

@@ -24,6 +24,7 @@ _ACCEPTED = {
     Trait.BERMUDAN,
     Trait.DIGITAL,
     Trait.CURVES,
+    Trait.FUTURES,
     Trait.CASH_DIVIDENDS,
     Trait.FRACTIONAL_DIVIDENDS,
 }

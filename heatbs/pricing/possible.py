@@ -32,7 +32,7 @@ def _bounds(problem: Problem, claim: Claim) -> Array:
         return bounds
 
     vanilla, rises = claim.is_convex, claim.side > 0
-    for name, holds in ((_DELTA, vanilla | (claim.shares == 0)), (_RHO, vanilla)):
+    for name, holds in ((_DELTA, vanilla | (claim.shares == 0)), (_RHO, vanilla & (not problem.model.futures))):
         least[name], most[name] = np.where(holds & rises, 0, -np.inf), np.where(holds & ~rises, 0, np.inf)
     # It moves by no more than the share that it may become, whenever that is.
     yielded = problem.model.least_rate_and_yield(problem.expiry)[1] * (problem.expiry - problem.today)

@@ -78,7 +78,8 @@ def _plain(solved: Solved, value: Jet, curvature: Jet, second: bool) -> list[Jet
     """If nothing intervenes, σ enters only through the clock τ, and r only shifts the frame and discounts."""
     problem, power = solved.problem, solved.power
     life, clock_by_vol = problem.expiry - problem.today, problem.model.clock_by_vol(problem.today, problem.expiry)
-    found = [curvature.times(clock_by_vol), value.slope(power - 1).times(life)]
+    rho = value.times(-life) if problem.model.futures else value.slope(power - 1).times(life)
+    found = [curvature.times(clock_by_vol), rho]
     if second:
         found.append(curvature.times(life).plus(curvature.slope(power).slope(power - 1).times(clock_by_vol**2)))
     return found

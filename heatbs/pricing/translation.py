@@ -24,6 +24,8 @@ def contract_of(option: Option, market: Market, **others: Real) -> Contract:
 
 def translate(contract: Contract, today: Real = 0.0) -> Problem:
     option, row, per_share = contract.option, contract.row, is_per_share(contract)
+    if not contract.market._signed:
+        option._check_signs(contract.market.spot)
     problem = Problem(
         spot=row(contract.market.spot),
         today=row(today),
@@ -42,11 +44,13 @@ def _model(contract: Contract) -> BlackScholes:
     market = contract.market
     if market.vol is None:
         raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
-    terms = {"rate": market.rate, "dividend_yield": market.dividend_yield, "vol": market.vol}
+    payout = market.rate if market.futures else market.dividend_yield
+    terms = {"rate": market.rate, "dividend_yield": payout, "vol": market.vol}
     functions = {name: term for name, term in terms.items() if callable(term)}
     rate, dividend_yield, vol = (contract.row(0.0 if name in functions else term) for name, term in terms.items())
     if not functions:
-        return BlackScholes(rate, dividend_yield, vol)
+        return BlackScholes(rate, dividend_yield, vol, futures=market.futures)
     from .models.curves import curves_of  # SciPy's interpolation is slow to import
 
-    return BlackScholes(rate, dividend_yield, vol, curves_of(functions, np.max(contract.option.expiry, initial=0)))
+    curves = curves_of(functions, np.max(contract.option.expiry, initial=0))
+    return BlackScholes(rate, dividend_yield, vol, curves, market.futures)

@@ -83,7 +83,7 @@ class _Point(NamedTuple):
     def at(self, problem: Problem, t: Array) -> "_Point":
         span = problem.model.span(self.t, t)
         growth = np.exp(span.interest - span.payout)
-        by_rate = (self.by_rate + (t - self.t) * self.spot) * growth
+        by_rate = (self.by_rate + (not problem.model.futures) * (t - self.t) * self.spot) * growth
         return _Point(t, self.discount * np.exp(-span.interest), self.spot * growth, self.by_spot * growth, by_rate)
 
     def after(self, jump: Jump) -> "_Point":

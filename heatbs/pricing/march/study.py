@@ -61,7 +61,7 @@ class Marches(NamedTuple):
         ratio, vol, rate = np.hstack([np.broadcast_arrays(*case) for case in cases])
         whole = self.problem, self.plan, self.first, self.events, self.control
         problem, plan, first, events, control = take(whole, np.arange(len(ratio)) % size)
-        model = problem.model._replace(vol=problem.model.vol + vol, rate=problem.model.rate + rate)
+        model = problem.model.bumped(vol, rate)
         plan = with_spans(plan, model.span(plan.periods.start, plan.periods.end))
         (found,) = _marches(problem._replace(model=model), plan, first, events, self.grid, control).read(ratio)
         return np.split(found.derivatives, len(cases), axis=1)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Real
 from ...transform import Span
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ class BlackScholes(NamedTuple):
     dividend_yield: Array
     vol: Array
     curves: "Curves | None" = None  # what is added to those three, for the whole batch
+    futures: bool = False  # whether the yield is the rate, and stays so when that is bumped
 
     @property
     def steady(self) -> bool:
@@ -35,6 +36,11 @@ class BlackScholes(NamedTuple):
             span.tau + self.vol * curves.vol.integral(start, end) + 0.5 * curves.vol.square_integral(start, end),
             span.interest + curves.rate.integral(start, end),
             span.payout + curves.dividend_yield.integral(start, end),
+        )
+
+    def bumped(self, vol: Real, rate: Real) -> "BlackScholes":
+        return self._replace(
+            vol=self.vol + vol, rate=self.rate + rate, dividend_yield=self.dividend_yield + self.futures * rate
         )
 
     def knots(self, tol: float) -> Array:

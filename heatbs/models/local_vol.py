@@ -1,0 +1,63 @@
+"""A vol that is any function of the spot and the time."""
+
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..common.hints import Surface, record
+from ..common.surfaces import sampled_surface
+from ..market import Model, Terms
+from .dupire import local_vol
+
+
+@record
+class LocalVol(Model):
+    """dS = (r − q)·S dt + σ(S, t)·S dW, with t in years from today. One function serves a whole batch.
+
+    It is quickest if it takes two arrays. It must be defined wherever the spot has any chance of going, which is some
+    six standard deviations each way, so hold a table flat beyond its edges.
+
+    Examples
+    --------
+    >>> skew = LocalVol(lambda S, t: 0.25 * (S / 100) ** -0.25)
+    >>> skew.function(100, 0)
+    0.25
+    """
+
+    function: Surface
+
+    _smooth = False
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"a LocalVol needs a function of two numbers, got {self.function!r}")
+
+    @staticmethod
+    def from_implied(function: Surface) -> "LocalVol":
+        """The local vol under which European options have the implied vol `function(strike, expiry)`.
+
+        It is Dupire's, at the forwards of the market that it is put in. The surface must be smooth in the strike and
+        continuous in the expiry. Pricing refuses one that has arbitrage, and says where.
+        """
+        return ImpliedSurface(function)
+
+    def _normal_vol(self, spot: Array, t: Array, terms: Terms) -> Array:
+        return (self._vol(spot, t, terms) + terms.shift) * spot
+
+    def _vol(self, spot: Array, t: Array, terms: Terms) -> Array:
+        return sampled_surface("the local vol", ("S", "t"), self.function, spot, t)
+
+    def _given(self, spot: Array, t: Array, terms: Terms) -> Array:
+        return self._vol(spot, t, terms)
+
+
+@record
+class ImpliedSurface(LocalVol):
+    """What `LocalVol.from_implied` returns."""
+
+    def _vol(self, spot: Array, t: Array, terms: Terms) -> Array:
+        return local_vol(lambda strike, expiry: self._given(strike, expiry, terms), terms.forward, spot, t)
+
+    def _given(self, spot: Array, t: Array, terms: Terms) -> Array:
+        return sampled_surface("the implied vol", ("strike", "time"), self.function, spot, t)
+
+    def __repr__(self) -> str:
+        return f"LocalVol.from_implied({self.function!r})"
