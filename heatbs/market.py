@@ -72,6 +72,7 @@ class Terms(NamedTuple):
     numbers: tuple[Array, ...]  # its own `_fields`
     shift: Array  # to be added to its vol, for vega
     forward: Callable[[Array], Array]  # of today's spot, to each time
+    horizon: Array  # the last time at which the vol is needed
 
 
 class Model(KeepsLabels):
@@ -79,6 +80,7 @@ class Model(KeepsLabels):
 
     _signed: ClassVar[bool] = False  # whether the spot can pass through 0. If not, it stays there.
     _smooth: ClassVar[bool] = True  # whether it is known to be smooth in the spot, and the same at all times
+    _takes_dividends: ClassVar[bool] = True
 
     def _fields(self) -> dict[str, Real]:
         """Its numbers that broadcast."""

@@ -24,6 +24,7 @@ class _Solution(Protocol):
     def market(self) -> Market: ...
     def value(self, spot: Numbers, t: Numbers) -> Floats: ...
     def exercise_region(self, t: Numbers) -> tuple[Floats, Floats]: ...
+    def _spread(self) -> float: ...
 
 
 def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
@@ -72,10 +73,13 @@ def plot_boundary(solution: _Solution, ax: Axes | None = None) -> Axes:
         times = (dates[1:] - left * np.diff(dates)).T.ravel()
         instants = instants if option.kind == "call" else []
     regions = [np.array(solution.exercise_region(t)) for t in (times, np.array(instants))]
-    edges = [np.where((region > 0) & (region < np.inf), region, np.nan) for region in regions]
+    least = -np.inf if solution.market._signed else 0
+    edges = [np.where((region > least) & (region < np.inf), region, np.nan) for region in regions]
     seen = np.concatenate([*edges, [[option.strike]] * 2], axis=1)
-    low, high = max(np.nanmin(seen), option.strike / 20), min(np.nanmax(seen), 4 * option.strike)
-    limits = np.array([low, high]) + np.array([-0.25, 0.25]) * max(high - low, 0.01 * high)
+    low, high = np.nanmin(seen), np.nanmax(seen)
+    if not solution.market._signed:
+        low, high = max(low, option.strike / 20), min(high, 4 * option.strike)
+    limits = np.array([low, high]) + np.array([-0.25, 0.25]) * (max(high - low, 0.01 * abs(high)) or 1.0)
 
     ax = _axes(ax, surface=False)
     ax.fill_between(times, *regions[0].clip(*limits), color="C0", alpha=0.2, linewidth=0, label="exercise")
@@ -83,7 +87,7 @@ def plot_boundary(solution: _Solution, ax: Axes | None = None) -> Axes:
     ax.plot(instants, edges[1].T, "o", color="C0")
     ax.plot(times, edges[0].T, color="C0")[0].set_label("boundary $S^*(t)$")
     ax.axhline(option.strike, linestyle="--", color="0.4", label="strike")
-    ax.set(title=_title(option), xlabel="time $t$ (years)", ylabel="spot $S$", ylim=limits.clip(0))
+    ax.set(title=_title(option), xlabel="time $t$ (years)", ylabel="spot $S$", ylim=limits.clip(least))
     ax.update_datalim([(0, low), (option.expiry, high)])
     ax.autoscale_view(scaley=False)
     ax.legend()
@@ -141,10 +145,13 @@ def _draw_surface(solution: _Solution, ax: "Axes3D") -> None:
 def _spots(solution: _Solution, count: int) -> Array:
     """Spots that cover today's spot and the bend in the value, with some on the payoff's kink and jumps."""
     option, market = solution.option, solution.market
-    vol = np.mean([market.vol(t) for t in np.linspace(0, option.expiry, 9)]) if callable(market.vol) else market.vol
-    margin = np.clip(2 * vol * np.sqrt(option.expiry), 0.02, 1.0)
     low, high = sorted((market.spot, option.strike))
-    spots = np.linspace(low * (1 - margin), high * (1 + margin), count)
+    if market._signed:
+        margin = max(2 * solution._spread(), 0.02 * max(-low, high)) or 1.0
+        spots = np.linspace(low - margin, high + margin, count)
+    else:
+        margin = np.clip(2 * solution._spread() / market.spot, 0.02, 1.0) if market.spot else 1.0
+        spots = np.linspace(low * (1 - margin), high * (1 + margin), count)
     levels = np.array([option.barrier.lower, option.barrier.upper] if option.barrier else [], float)
     levels = levels[(spots[0] < levels) & (levels < spots[-1])]
     return np.union1d(spots, [option.strike, *np.outer(levels, [1 - 1e-6, 1 + 1e-6]).flat])

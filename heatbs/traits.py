@@ -42,6 +42,10 @@ class Trait(StrEnum):
     DIVIDENDS_WITH_MODEL = "dividends with a vol that varies with the spot"
 
 
+# Any model, with any curves and dividends.
+MODELS = {Trait.LOCAL_VOL, Trait.CEV, Trait.BACHELIER, Trait.CURVES_WITH_MODEL, Trait.DIVIDENDS_WITH_MODEL}
+
+
 def refuse_others(option: Option, market: Market, accepted: Collection[Trait], message: str) -> None:
     """Raise `message` for the first trait that is not `accepted`, with that trait in place of its {}."""
     for trait in traits(option, market):

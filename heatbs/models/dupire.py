@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError
+from ..market import Terms
 
 # Derived: a step in k of this part of √w, with five points, leaves about 10⁻¹⁰ of the local variance to rounding and
 # less to truncation. So does a step of this part of the time, with three.
@@ -23,9 +24,7 @@ def local_variance(k: Array, w: Array, w_k: Array, w_kk: Array, w_t: Array) -> t
     return w_t, (1 - k * w_k / (2 * w)) ** 2 - w_k**2 / 4 * (1 / w + 1 / 4) + w_kk / 2
 
 
-def local_vol(
-    implied: Callable[[Array, Array], Array], forward: Callable[[Array], Array], strike: Array, t: Array
-) -> Array:
+def local_vol(implied: Callable[[Array, Array], Array], terms: Terms, strike: Array, t: Array) -> Array:
     """At each strike and time, from differences of the `implied` vol."""
 
     def total(at: Array, time: Array) -> Array:
@@ -36,16 +35,15 @@ def local_vol(
             at, when = (np.broadcast_to(each, where.shape)[where][0] for each in (strike, t))
             raise InputError(f"the implied vol {fault} at strike {at:.6g} and time {when:.6g}: {advice}")
 
-    w, now = total(strike, t), forward(t)
+    w, now = total(strike, t), terms.forward(t)
     refuse(w == 0, "is 0", "Dupire's formula needs a positive one")
     step = _STRIKE_STEP * np.sqrt(w)
     far_below, below, above, far_above = (total(strike * np.exp(j * step), t) - w for j in (-2, -1, 1, 2))
     w_k = (8 * (above - below) - (far_above - far_below)) / (12 * step)
     w_kk = (16 * (above + below) - (far_above + far_below)) / (12 * step**2)
-    before, after = (
-        total(strike * (forward(time) / now), time) for time in (t * (1 - _TIME_STEP), t * (1 + _TIME_STEP))
-    )
-    calendar, butterfly = local_variance(np.log(strike / now), w, w_k, w_kk, (after - before) / (2 * _TIME_STEP * t))
+    early, late = t * (1 - _TIME_STEP), np.clip(terms.horizon, t, t * (1 + _TIME_STEP))  # a table may end there
+    before, after = (total(strike * (terms.forward(time) / now), time) for time in (early, late))
+    calendar, butterfly = local_variance(np.log(strike / now), w, w_k, w_kk, (after - before) / (late - early))
 
     refuse(calendar * t < -_LEVEL * w, "has calendar arbitrage", "vol² × time must not fall along a forward's path")
     refuse(calendar * t > _JUMP * w, "jumps in time", "interpolate vol² × time between expiries")

@@ -53,8 +53,10 @@ class LocalVol(Model):
 class ImpliedSurface(LocalVol):
     """What `LocalVol.from_implied` returns."""
 
+    _takes_dividends = False
+
     def _vol(self, spot: Array, t: Array, terms: Terms) -> Array:
-        return local_vol(lambda strike, expiry: self._given(strike, expiry, terms), terms.forward, spot, t)
+        return local_vol(lambda strike, expiry: self._given(strike, expiry, terms), terms, spot, t)
 
     def _given(self, spot: Array, t: Array, terms: Terms) -> Array:
         return sampled_surface("the implied vol", ("strike", "time"), self.function, spot, t)

@@ -22,6 +22,8 @@ _HOPELESS_TILT = 20.0
 def evaluate(
     problem: Problem, shape: tuple[int, ...], settings: Settings, workers: object, wanted: Wanted
 ) -> Valuation:
+    if settings.frame == "fixed" and problem.skew:
+        raise InputError("frame='fixed' is the paper's transform, which has no vol that varies with the spot")
     if settings.frame == "fixed" and problem.size:
         _doubt_fixed_frame(problem, shape)
     found = share_out(partial(value_of, settings, wanted), problem, workers)

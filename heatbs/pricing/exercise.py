@@ -61,7 +61,7 @@ def _holder(problem: Problem, settings: Settings, workers: object) -> Holder:
     claim, jump = problem.terminal, jump_today(problem)
     assert isinstance(claim, Claim)
     # A holder who may choose at any instant, and whom a jump would cost, chooses just before it.
-    before = (claim.side > 0) & bool(problem.floor)
+    before = ((claim.side > 0) | problem.signed) & bool(problem.floor)
     jump = jump._replace(keep=np.where(before, jump.keep, 1), cash=np.where(before, jump.cash, 0))
     choices = [problem.falls_today(event) for event in problem.events if isinstance(event, Choice)]
     sudden = np.any([jump.moves, *choices], axis=0) & (problem.today < problem.expiry)

@@ -1,6 +1,7 @@
 """The holder's choice, and a search for its boundaries where the march has none between nodes.
 
-The batch is one contract at many times, and y = side·log(S/strike) is depth in the money.
+The batch is one contract at many times, and y = side·log(S/strike) is depth in the money. If the spot can
+be negative, it is side·(S − strike) over the problem's unit.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 from ..common.arrays import Array, Index, Mask, Real
 from ..common.records import kept, take
 from ..transform import Span
+from .models.black_scholes import BlackScholes
 from .plan.periods import periods_of
 from .problem import Claim, Jump, Problem
 from .routes import value_of
@@ -50,26 +52,44 @@ class Holder(NamedTuple):
     workers: object
 
     def spot(self, y: Array) -> Array:
-        return self.claim.edge * np.exp(self.claim.side * y)
+        edge, side = self.claim.edge, self.claim.side
+        return edge + side * y * self.problem.unit if self.problem.signed else edge * np.exp(side * y)
+
+    def depth(self, spot: Array) -> Array:
+        edge, side = self.claim.edge, self.claim.side
+        return side * ((spot - edge) / self.problem.unit if self.problem.signed else np.log(np.maximum(spot, 0) / edge))
+
+    def lever(self, y: Array) -> Array:
+        """|∂S/∂y|."""
+        return self.problem.unit if self.problem.signed else self.spot(y)
+
+    def model(self, y: Array) -> BlackScholes:
+        """With the vol that y has there."""
+        model, skew = self.problem.model, self.problem.skew
+        return (
+            model._replace(vol=skew.normal_vol(model, self.spot(y), self.problem.today) / self.lever(y))
+            if skew
+            else model
+        )
 
     def limits(self) -> tuple[Array, Array]:
         """The depths between which exercise can pay: in the money, inside the walls, and where waiting has a cost."""
         problem, side, now = self.problem, self.claim.side, self.problem.model.at(self.problem.today)
-        # The cost of waiting has the sign of gained − lost·e^(−y).
-        gained, lost = np.where(side < 0, [now.rate, now.dividend_yield], [now.dividend_yield, now.rate])
-        even = np.log(np.maximum(lost / gained, 1))
-        low = np.where(gained > lost, 0, np.where(gained > 0, even, np.inf))
-        high = np.where(gained < 0, even, np.inf)
+        # Waiting costs side·(q·S − r·strike), which is `shallow` at the strike and has the sign of `deep` far beyond it.
+        shallow = side * (now.dividend_yield - now.rate) * self.claim.edge
+        deep = np.where((side < 0) & (not problem.signed), now.rate, now.dividend_yield)
+        even = np.maximum(self.depth(now.rate * self.claim.edge / now.dividend_yield), 0)
+        low, high = np.where(shallow > 0, 0, np.where(deep > 0, even, np.inf)), np.where(deep < 0, even, np.inf)
         at_once = self.sudden | (problem.today == problem.expiry)
         low, high = np.where(at_once, 0, low), np.where(at_once, np.inf, high)
         if problem.walls:
-            walls = np.sort([side * np.log(np.maximum(wall.edge, 0) / self.claim.edge) for wall in problem.walls], 0)
+            walls = np.sort([self.depth(wall.edge) for wall in problem.walls], 0)
             return np.maximum(low, walls[0]), np.minimum(high, walls[1])
         return low, high
 
     def curvature(self, y: Array) -> Array:
-        """S²·V_SS beside a free boundary at y. Theta is 0 there, so the equation gives it."""
-        now = self.problem.model.at(self.problem.today)
+        """lever²·V_SS beside a free boundary at y. Theta is 0 there, so the equation gives it."""
+        now = self.model(y).at(self.problem.today)
         return 2 * self.claim.side * (now.dividend_yield * self.spot(y) - now.rate * self.claim.edge) / now.vol**2
 
     def width(self, y: Array) -> Array:
@@ -78,14 +98,16 @@ class Holder(NamedTuple):
         It spreads until the next event, and its slope can turn by no more than a share.
         """
         problem = self.problem
-        span = problem.model.span(problem.today, periods_of(problem._replace(walls=None, floor=None)).end[0])
-        return np.where(self.sudden, span.deviation, np.fmin(_spread(span), self.spot(y) / np.abs(self.curvature(y))))
+        span = self.model(y).span(problem.today, periods_of(problem._replace(walls=None, floor=None, skew=None)).end[0])
+        return np.where(self.sudden, span.deviation, np.fmin(_spread(span), self.lever(y) / np.abs(self.curvature(y))))
 
     def solved(self, function: Callable[[Problem], Result], y: Array, aim: Real) -> Result:
         """`function` of holding on at y, solved closely enough to place a boundary there to about `aim`."""
-        problem = self.problem._replace(spot=self.jump.after(self.spot(y)))
+        problem = self.problem._replace(spot=self.jump.after(self.spot(y), self.problem.least_spot))
         # An error in the slope moves the boundary by that over the curvature.
-        allowed = aim * _spread(problem.life) * np.abs(self.curvature(y)) / problem.scale
+        allowed = (
+            aim * _spread(self.model(y).span(problem.today, problem.expiry)) * np.abs(self.curvature(y)) / problem.scale
+        )
         allowance = np.where(self.sudden | ~(allowed > 0), 1, np.minimum(allowed, _ROUGH) / self.settings.tol)
         found = share_out(function, problem._replace(allowance=allowance), self.workers)
         assert found is not None
@@ -125,7 +147,7 @@ def _loss(holder: Holder, y: Array) -> Array:
         held = part.solved(partial(value_of, part.settings, Wanted.PRICE), y, _rough_aim(part, y))
         # At one instant the two may be equal without exercise being better, so it must win by more than the error.
         spot = part.spot(y)
-        rounding = _ROUNDING * np.maximum(spot, part.claim.edge)
+        rounding = _ROUNDING * np.maximum(np.abs(spot), part.problem.unit)
         loss[tried] = held.value - part.claim.line(spot) + np.where(part.sudden, held.error + rounding, -rounding)
     return loss
 
@@ -161,15 +183,15 @@ def _stepped(holder: Holder, y: Array, limit: Array, away: float, aim: Real) -> 
     trial = y + ~holder.sudden * np.sign(gap) * np.minimum(away * width, np.abs(gap) / 2)
     held, spot = holder.solved(partial(value_of, holder.settings, Wanted.LOCAL_GREEKS), trial, aim), holder.spot(trial)
     loss, slope = held.value - claim.line(spot), holder.jump.keep * held.values[1] - claim.shares
-    gamma = holder.curvature(y) / holder.spot(y) ** 2
+    gamma = holder.curvature(y) / holder.lever(y) ** 2
     root = np.sign(gap) * claim.side * np.sqrt(slope**2 + 6 * gamma * loss)
     step = np.where(holder.sudden, loss / slope, 6 * loss / (slope + root))
     doubt = np.where(holder.sudden, held.error / slope, (3 * held.error + np.abs(step) * held.errors[1]) / root)
-    better = trial + claim.side * np.log1p(-step / spot)
+    better, lever = holder.depth(spot - step), holder.lever(trial)
     # If the step is no good, y is as far out as a loss can hide in the error.
-    hidden = np.where(holder.sudden, np.abs(step), np.sqrt(2 * held.error / gamma)) / spot + _BRACKET * width
-    is_good = (np.abs(better - y) < _FAR * width) & (holder.sudden | (np.abs(doubt) / spot < hidden))
-    return Boundary(np.where(is_good, better, y), np.where(is_good, np.abs(doubt) / spot, hidden))
+    hidden = np.where(holder.sudden, np.abs(step), np.sqrt(2 * held.error / gamma)) / lever + _BRACKET * width
+    is_good = (np.abs(better - y) < _FAR * width) & (holder.sudden | (np.abs(doubt) / lever < hidden))
+    return Boundary(np.where(is_good, better, y), np.where(is_good, np.abs(doubt) / lever, hidden))
 
 
 def _rough_aim(holder: Holder, y: Array) -> Array:

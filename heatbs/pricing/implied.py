@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Index, Mask
-from ..common.checks import numbers_or_nan
+from ..common.checks import choice, numbers_or_nan
 from ..common.errors import warn
 from ..common.hints import Quotes
 from ..common.records import kept, replaced
 from ..contracts import Option
 from ..market import Market
+from ..models import Bachelier
 from ..results import ImpliedVol
-from ..traits import Trait, refuse_others
+from ..traits import MODELS, Trait, refuse_others
 from .march.known_path import along_known_path
 from .no_arbitrage import ceiling
 from .problem import Claim, Problem
@@ -22,7 +23,7 @@ from .settings import DEFAULT_TOL, MIN_TOL, Settings
 from .sharing import share_out
 from .translation import contract_of, translate
 from .valuation import Wanted
-from .vol_search import Goal, Root, search
+from .vol_search import Goal, Root, search, vol_at
 
 _ACCEPTED = {
     Trait.AMERICAN,
@@ -32,6 +33,8 @@ _ACCEPTED = {
     Trait.CASH_DIVIDENDS,
     Trait.FRACTIONAL_DIVIDENDS,
 }
+_ACCEPTED |= {*MODELS, Trait.EARLY_BACHELIER}  # the market's own vol is not used
+_NO_VOL = {"black-scholes": 0.0, "bachelier": Bachelier(0.0)}
 STATUSES = np.array(
     ["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility", "no quote"]
 )
@@ -56,7 +59,13 @@ class _Inverted(NamedTuple):
 
 
 def implied_vol(
-    option: Option, market: Market, price: Quotes, *, tol: float = DEFAULT_TOL, workers: int | Executor | None = None
+    option: Option,
+    market: Market,
+    price: Quotes,
+    *,
+    model: str = "black-scholes",
+    tol: float = DEFAULT_TOL,
+    workers: int | Executor | None = None,
 ) -> ImpliedVol:
     """The constant volatility at which a call or a put, with any exercise and dividends, is worth `price`.
 
@@ -64,6 +73,7 @@ def implied_vol(
     ----------
     market : its own vol, if it has one, is not used
     price : the quotes, which broadcast with the option and the market
+    model : "black-scholes", or "bachelier" for the normal vol, with which the spot and the strike may be negative
     tol, workers : as for `price`. A small time value is solved more finely than `tol`.
 
     Returns
@@ -81,7 +91,8 @@ def implied_vol(
     (array([0.1999,    nan]), ['ok', 'above the upper bound'])
     """
     quoted = numbers_or_nan("price", price)
-    contract = contract_of(option, market, vol=0.0, price=quoted)
+    choice("model", model, _NO_VOL)
+    contract = contract_of(option, market, price=quoted, vol=_NO_VOL[model])
     refuse_others(option, market, _ACCEPTED, "implied_vol does not support {}, whose value need not rise with the vol")
     problem, quotes = translate(contract), contract.row(quoted)
     found = share_out(partial(_invert, Settings(tol)), problem, workers, quotes)
@@ -96,8 +107,12 @@ def implied_vol(
 def _invert(settings: Settings, problem: Problem, quote: Array) -> _Inverted:
     claim = problem.terminal
     assert isinstance(claim, Claim)
+    if problem.skew:  # the vol is found in units of the scale, which a quote at the money bounds
+        unit = np.fmax(problem.unit, quote)
+        unit = np.where(unit > 0, unit, 1)
+        problem = problem._replace(unit=unit, skew=problem.skew._replace(lever=unit))
     least, most = along_known_path(problem, Wanted.PRICE).value, ceiling(problem, claim)
-    most = np.where((problem.expiry > 0) & (problem.spot > 0), np.maximum(most, least), least)
+    most = np.where((problem.expiry > 0) & (problem.spot > problem.least_spot), np.maximum(most, least), least)
     slack, time_value = _ROUNDING * problem.scale, (quote - least) / problem.scale
     between = (quote > least + slack) & (quote < most - slack)
     enough = np.clip(_DOUBT * settings.tol, _LEAST_DOUBT, _MOST_DOUBT)
@@ -116,7 +131,7 @@ def _invert(settings: Settings, problem: Problem, quote: Array) -> _Inverted:
         root = replaced(root, between, search(settings, *kept((problem, claim, goal), between)))
 
     ok = root.doubt <= enough
-    vol = np.where(ok, np.exp(root.z) / np.sqrt(problem.expiry), np.nan)
+    vol = np.where(ok, vol_at(problem, root.z), np.nan)
     below, above = quote < least - slack * (least > 0), quote > most + slack
     status = np.select([ok, below, above, np.isnan(quote)], [_OK, _BELOW, _ABOVE, _MISSING], _UNDETERMINED)
     return _Inverted(vol, root.doubt * vol, root.solves, status, ok & (root.error > settings.tol * problem.scale))

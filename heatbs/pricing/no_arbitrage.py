@@ -34,6 +34,8 @@ def discount_range(problem: Problem) -> tuple[Array, Array]:
 
 def ceiling(problem: Problem, claim: Claim) -> Array:
     """What a call or a put tends to as the vol grows: the share or the strike, taken at the best time."""
+    if problem.signed:
+        return np.full(problem.size, np.inf)
     periods = periods_of(problem)
     after = problem.spot * np.cumprod(periods.jump.keep, axis=0)
 

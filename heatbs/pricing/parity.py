@@ -10,9 +10,10 @@ from ..common.arrays import Array
 from ..contracts import Option
 from ..market import Market
 from ..results import Parity
-from ..traits import Trait, refuse_others
+from ..traits import MODELS, Trait, refuse_others
 from .engine import evaluate
 from .no_arbitrage import discount_range, prepaid_forward
+from .plan.periods import periods_of
 from .plan.planning import REACH
 from .problem import Problem
 from .settings import DEFAULT_TOL, Grid, Settings
@@ -25,6 +26,7 @@ _ACCEPTED = {
     Trait.DIGITAL,
     Trait.CURVES,
     Trait.FUTURES,
+    *MODELS,
     Trait.CASH_DIVIDENDS,
     Trait.FRACTIONAL_DIVIDENDS,
 }
@@ -69,7 +71,7 @@ def check_parity(
             upper = lower
     found = call.value - put.value if option.payoff == "vanilla" else call.value + put.value
     residual = found - np.clip(found, lower, upper)
-    error = error + call.error + put.error + _ROUNDING * (problem.scale + call.value + put.value)
+    error = error + call.error + put.error + _ROUNDING * (problem.scale + np.abs(call.value) + np.abs(put.value))
     rows = (call.value, put.value, lower, upper, residual, error, abs(residual) <= error)
     return Parity._from_rows(rows, contract.layout)
 
@@ -77,9 +79,12 @@ def check_parity(
 def _forward(problem: Problem, strike: Array, asset_digitals: Callable[[], list[Valuation]]) -> tuple[Array, Array]:
     """Today's value of a share less the strike at expiry, and its error."""
     share, cash = prepaid_forward(problem), strike * np.exp(-problem.life.interest)
-    error = _ROUNDING * (np.abs(share) + cash)
+    error = _ROUNDING * (np.abs(share) + np.abs(cash))
     # If a dividend can take all of the spot, the share itself has no formula.
-    wiped = prepaid_forward(problem, fall=REACH) < 0
+    if problem.skew:
+        wiped = (periods_of(problem).jump.cash > 0).any(axis=0) & (not problem.signed)
+    else:
+        wiped = prepaid_forward(problem, fall=REACH) < 0
     if wiped.any():
         above, below = asset_digitals()
         share, error = np.where(wiped, above.value + below.value, share), error + wiped * (above.error + below.error)

@@ -14,7 +14,8 @@ def possible(problem: Problem, found: Valuation) -> Valuation:
     if not isinstance(claim, Claim):
         return found
     values = found.values.copy()
-    values[_VALUE] = np.maximum(values[_VALUE], 0)
+    may_owe = problem.signed and (claim.shares != 0) & ~claim.is_convex  # a share that is delivered for nothing
+    values[_VALUE] = np.where(may_owe, values[_VALUE], np.maximum(values[_VALUE], 0))
     if len(values) > 1:
         least, most = _bounds(problem, claim)[:, : len(values)]
         values = np.minimum(np.maximum(values, least), most) + 0.0
@@ -26,13 +27,16 @@ def _bounds(problem: Problem, claim: Claim) -> Array:
     bounds = np.full((2, len(NAMES), problem.size), np.inf)
     bounds[0] = -np.inf
     least, most = bounds
-    if problem.floor and problem.model.steady and not problem.events:  # more time is never worse
+    if problem.floor and problem.model.steady and not (problem.events or problem.skew):  # more time is never worse
         most[_THETA] = 0
     if problem.walls or problem.parts or any(isinstance(event, Stop) for event in problem.events):
         return bounds
 
     vanilla, rises = claim.is_convex, claim.side > 0
-    for name, holds in ((_DELTA, vanilla | (claim.shares == 0)), (_RHO, vanilla & (not problem.model.futures))):
+    for name, holds in (
+        (_DELTA, vanilla | (claim.shares == 0)),
+        (_RHO, vanilla & (not (problem.model.futures or problem.skew))),
+    ):
         least[name], most[name] = np.where(holds & rises, 0, -np.inf), np.where(holds & ~rises, 0, np.inf)
     # It moves by no more than the share that it may become, whenever that is.
     yielded = problem.model.least_rate_and_yield(problem.expiry)[1] * (problem.expiry - problem.today)

@@ -15,6 +15,7 @@ from ..common.panels import sampled
 from ..common.records import once, remembering
 from ..transform import Span
 from .models.black_scholes import BlackScholes
+from .models.skew import Skew
 
 # Times closer than this part of the expiry are one time. Chosen: far above rounding, and below a second in 1,000 years.
 _INSTANT = 1e-11
@@ -61,7 +62,7 @@ class Claim(NamedTuple):
     @once
     def _at_the_edge(self) -> Array:
         """The part that is paid there. An edge at 0 is the limit of small ones, so a spot of 0 is below it."""
-        return np.where(self.edge > 0, 0.5, self.side < 0)
+        return np.where(self.edge != 0, 0.5, self.side < 0)
 
 
 class Custom(NamedTuple):
@@ -75,8 +76,9 @@ class Custom(NamedTuple):
         return sampled("the payoff", self.function, spot)
 
     def slope(self, spot: Array) -> Array:
-        step = _SLOPE_STEP * np.where(spot > 0, spot, _SMALL_SPOT * np.where(self.typical > 0, self.typical, 1))
-        below = np.maximum(spot - step, 0)
+        small = _SMALL_SPOT * np.where(self.typical > 0, self.typical, 1)
+        step = _SLOPE_STEP * np.where(spot != 0, np.abs(spot), small)
+        below = np.where(spot != 0, spot - step, 0)
         return (self(spot + step) - self(below)) / (spot + step - below)
 
     @property
@@ -89,7 +91,7 @@ Payment: TypeAlias = Claim | Custom
 
 
 class Jump(NamedTuple):
-    """An event: the spot S moves to max(keep·S − cash, 0). One that falls today has already moved it."""
+    """An event: the spot S moves to keep·S − cash, or as low as it can. One that falls today has already moved it."""
 
     time: Array  # [date, batch], as are the other two
     keep: Array
@@ -99,8 +101,8 @@ class Jump(NamedTuple):
     def moves(self) -> Mask:
         return (self.keep != 1) | (self.cash != 0)
 
-    def after(self, spot: Array) -> Array:
-        return np.maximum(self.keep * spot - self.cash, 0)
+    def after(self, spot: Array, least: float) -> Array:
+        return np.maximum(self.keep * spot - self.cash, least)
 
 
 class Choice(NamedTuple):
@@ -160,6 +162,7 @@ class Problem(NamedTuple):
     floor: Floor | None = None
     parts: Sequence[tuple[Array, "Problem"]] = ()  # amounts of other problems, whose values add to this one's
     allowance: Real = 1.0  # the part of `tol` that its own solve may use
+    skew: Skew | None = None  # if the vol varies with the spot. The model's own vol is then only a typical one.
 
     @property
     def size(self) -> int:
@@ -172,8 +175,49 @@ class Problem(NamedTuple):
 
     @property
     def plain(self) -> bool:
-        """Whether nothing can intervene before expiry."""
-        return not (self.events or self.walls or self.floor or self.parts)
+        """Whether nothing can intervene before expiry, and only the model's integrals matter."""
+        return not (self.events or self.walls or self.floor or self.parts or self.skew)
+
+    @property
+    def signed(self) -> bool:
+        """Whether the spot can be negative."""
+        return self.skew is not None and self.skew.signed
+
+    @property
+    def least_spot(self) -> float:
+        return -np.inf if self.signed else 0.0
+
+    @property
+    def lever(self) -> Array:
+        """∂S/∂x at the spot."""
+        return self.skew.lever if self.skew and self.signed else self.spot
+
+    def place(self, spot: Array) -> Array:
+        """The x of any spot: log(S/spot), unless it can be negative. It is 0 at the problem's own."""
+        return (spot - self.spot) / self.lever if self.signed else np.log(np.maximum(spot, 0) / self.spot)
+
+    def spot_at(self, x: Array) -> Array:
+        return self.spot + self.lever * x if self.signed else self.spot * np.exp(x)
+
+    @property
+    def wall_places(self) -> list[Array]:
+        return [self.place(wall.edge) for wall in self.walls or ()]
+
+    def knots(self, tol: float) -> Array:
+        """Without walls, a floor or a skew, it sees only the model's integrals, and needs none."""
+        knots = self.model.knots(tol) if self.walls or self.floor or self.skew else np.empty(0)
+        return np.append(knots, self.skew.knots(tol)) if self.skew else knots
+
+    def bumped(self, vol: Real, rate: Real) -> "Problem":
+        if self.skew:
+            return self._replace(model=self.model.bumped(0.0, rate), skew=self.skew.bumped(vol))
+        return self._replace(model=self.model.bumped(vol, rate))
+
+    def vol_unit(self, deviation: Array) -> Array:
+        """The natural size of the vol that vega is for."""
+        return (
+            self.skew.numbers[0] if self.skew and self.skew.numbers else deviation / np.sqrt(self.expiry - self.today)
+        )
 
     @once
     def life(self) -> Span:

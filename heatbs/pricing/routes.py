@@ -7,6 +7,7 @@ import numpy as np
 from ..common.arrays import Index, Mask
 from ..common.records import by_group
 from .march.known_path import along_known_path, is_known
+from .plan.paths import gauged
 from .plan.periods import Periods
 from .plan.planning import Shape, planned_periods, shapes
 from .possible import possible
@@ -22,6 +23,8 @@ KNOWN, STOPPED = -1, -2
 @np.errstate(all="ignore")  # overflow is found in the results, and refused there with a reason
 def value_of(settings: Settings, wanted: Wanted, problem: Problem) -> Valuation:
     periods = None if problem.plain else planned_periods(problem, settings)
+    if problem.skew and periods:
+        problem = gauged(problem, periods)
     found = by_group(partial(_follow, settings, wanted), routes(problem, periods), (problem, periods))
     for amount, part in problem.parts:
         found = found.plus(amount, value_of(settings, wanted, part))

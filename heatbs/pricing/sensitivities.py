@@ -29,6 +29,8 @@ _ENOUGH, _LEAST_ENOUGH = 4.0, 5.0
 # Derived: what the windows leave out comes from about this many deviations away. Each derivative in x multiplies it
 # by that over the deviation, and each in the vol by its square.
 _TAIL_DEPTH = 5.0
+# Chosen: the part of the value's smooth length over which the slope of a skew is taken.
+_WEIGHT_STEP = 1e-5
 
 
 class Solved(NamedTuple):
@@ -45,15 +47,14 @@ def valued(solved: Solved, wanted: Wanted) -> Valuation:
     problem, power, estimate = solved.problem, solved.power, solved.estimate
     if wanted == Wanted.PRICE:
         return Valuation(estimate.derivatives[:1], estimate.error[None])
-    spot, now = problem.spot, problem.model.at(problem.today)
+    spot = problem.lever
     value = _jet(solved, [each.derivatives for each in estimate.readings])
     value.values[0], value.errors[0] = estimate.derivatives[0], estimate.error
     slope = value.slope(power)  # S·V_S
-    curvature = _denoised(problem, slope.slope(power - 1))  # S²·V_SS
-    weights = problem.model.theta_weights(problem.today)
-    by_equation = value.times(weights[0]).plus(slope.times(weights[1])).plus(curvature.times(weights[2]))
+    curvature = _denoised(problem, slope.slope(power - (not problem.signed)))  # S²·V_SS
+    by_equation, diffusion = _theta(problem, value, slope, curvature, solved.control.length)
     theta = _at_edge(solved, by_equation)
-    curvature.values[0] += np.where(now.vol > 0, (theta.values[0] - by_equation.values[0]) / weights[2], 0)
+    curvature.values[0] += np.where(diffusion < 0, (theta.values[0] - by_equation.values[0]) / diffusion, 0)
 
     jets = [value, slope.times(1 / spot), curvature.times(1 / spot).times(1 / spot), theta]
     if wanted > Wanted.LOCAL_GREEKS:
@@ -69,9 +70,33 @@ def is_rough(problem: Problem, found: Valuation, tol: float) -> Mask:
     """Whether a Greek of first order is in too much doubt. Each is taken in money, for a move of its natural size."""
     life, deviation = problem.expiry - problem.today, problem.life.deviation
     move = np.minimum(deviation, 1)
-    moves = np.array([problem.spot * move, (problem.spot * move) ** 2, life, deviation / np.sqrt(life), move / life])
+    moves = np.array(
+        [problem.lever * move, (problem.lever * move) ** 2, life, problem.vol_unit(deviation), move / life]
+    )
     in_money = (found.errors[1 : Wanted.GREEKS] * moves[: len(found.errors) - 1]).max(axis=0)
     return in_money > (_ENOUGH * tol ** (2 / 3) * move + _LEAST_ENOUGH * tol) * problem.scale
+
+
+def _theta(problem: Problem, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
+    """By the equation; and the weight in it of the curvature."""
+    rate, drift, diffusion = problem.model.theta_weights(problem.today)
+    if not problem.skew:
+        return value.times(rate).plus(slope.times(drift)).plus(curvature.times(diffusion)), diffusion
+    step = _WEIGHT_STEP * length
+    spots = problem.spot_at(step * np.array([[-1], [0], [1]]))
+    lever, vol = (
+        problem.lever if problem.signed else spots,
+        problem.skew.normal_vol(problem.model, spots, problem.today),
+    )
+    drifts, diffusions = (_sampled(weights, step) for weights in (drift * spots / lever, -0.5 * (vol / lever) ** 2))
+    return value.times(rate).plus(slope.product(drifts)).plus(curvature.product(diffusions)), diffusions.values[0]
+
+
+def _sampled(values: Array, step: Array) -> Jet:
+    """From values a `step` each side of the spot, and at it. They may have a kink there."""
+    below, here, above = values
+    bend = (below - 2 * here + above) / step**2
+    return Jet(np.array([here, (above - below) / (2 * step), bend]), np.abs([0 * bend, bend * step / 2, bend]))
 
 
 def _plain(solved: Solved, value: Jet, curvature: Jet, second: bool) -> list[Jet]:
@@ -93,7 +118,7 @@ def _bumped(solved: Solved, second: bool) -> list[Jet]:
     marches, estimate, problem = solved.marches, solved.estimate, solved.problem
     assert marches
     deviation, life = marches.plan.deviation, problem.expiry - problem.today
-    vol_unit, rate_unit = deviation / np.sqrt(life), np.minimum(deviation, 1) / life
+    vol_unit, rate_unit = problem.vol_unit(deviation), np.minimum(deviation, 1) / life
     least = np.clip(_BUMP / deviation, _LEAST_BUMP, _MOST_BUMP)
     ratios = marches.ratios_of(estimate)
     coarseness = [estimate.ratio / ratio for ratio in ratios]

@@ -31,8 +31,9 @@ def share_out(function: Callable[..., Result], problem: Problem, workers: object
     pool = workers if isinstance(workers, Executor) else thread_count(workers)
     if not problem.size:
         return None
-    if isinstance(workers, ProcessPoolExecutor) and isinstance(problem.terminal, Custom):
-        _check_portable(problem.terminal)
+    if isinstance(workers, ProcessPoolExecutor):
+        _check_portable("payoff", problem.terminal.function if isinstance(problem.terminal, Custom) else None)
+        _check_portable("vol", problem.skew and problem.skew.law)
     chunks = parted((problem, *more), problem.size, _chunk_count(problem, pool), WIDTH)
     return joined(map_chunks(partial(_unpacked, function), chunks, pool))
 
@@ -50,16 +51,15 @@ def _chunk_count(problem: Problem, pool: int | Executor) -> int:
 
 
 def _dates(problem: Problem) -> int:
-    knots = problem.model.knots(DEFAULT_TOL) if problem.walls or problem.floor else ()
-    return len(knots) + sum(len(event.time) for event in problem.events)
+    return len(problem.knots(DEFAULT_TOL)) + sum(len(event.time) for event in problem.events)
 
 
-def _check_portable(payoff: Custom) -> None:
+def _check_portable(name: str, function: object) -> None:
     try:
-        pickle.dumps(payoff.function)
+        pickle.dumps(function)
     except (pickle.PicklingError, AttributeError, TypeError):
         raise InputError(
-            "a process pool cannot send this payoff; define it at a module's top level, or use threads"
+            f"a process pool cannot send this {name}; define it at a module's top level, or use threads"
         ) from None
 
 

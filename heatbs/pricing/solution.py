@@ -17,6 +17,8 @@ from ..transform import Transform
 from .engine import evaluate
 from .exercise import exercise_region
 from .history import heat_solution, transform_of
+from .plan.paths import gauged
+from .plan.periods import periods_of
 from .problem import Problem
 from .settings import DEFAULT_TOL, Grid, Settings
 from .translation import contract_of, translate
@@ -80,7 +82,7 @@ class Solution:
         """The substitution that was used.
 
         None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out. None too for a strike E of 0, which
-        has no x = log(S/E).
+        has no x = log(S/E), and for a vol that varies with the spot.
         """
         return transform_of(self._problem, self._settings, self.option.strike)
 
@@ -90,6 +92,10 @@ class Solution:
 
         If the march restarts, as at a dividend, this is its last part, from the first such date back to today.
         """
+        if self._problem.skew:
+            raise InputError(
+                "a vol that varies with the spot has no one transform, and so no .heat; use .value(spot, t)"
+            )
         require(self.option.strike > 0, "strike", "positive for a solution in x = log(S/strike)", self.option.strike)
         if self.transform is None:
             raise InputError("there is no heat solution: with nothing left to chance, the value is an exact limit")
@@ -120,6 +126,12 @@ class Solution:
     def _problem(self) -> Problem:
         return translate(contract_of(self.option, self.market))
 
+    @np.errstate(all="ignore")
+    def _spread(self) -> float:
+        """About the standard deviation of the spot at expiry, for a plot."""
+        problem = gauged(self._problem, periods_of(self._problem)) if self._problem.skew else self._problem
+        return (problem.lever * problem.life.deviation).item()
+
     def _query(self, field: str, spot: Numbers | None, t: Numbers) -> Floats:
         problem, shape = self._at(self.market.spot if spot is None else spot, t)
         wanted = Wanted.PRICE if field in ("value", "error") else Wanted.LOCAL_GREEKS
@@ -129,15 +141,20 @@ class Solution:
     def _exercise_edges(self, t: Numbers) -> list[Floats]:
         if self.option.exercise == "european" or self.option.payoff != "vanilla":
             raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
-        require(self.option.strike > 0, "strike", "positive for an exercise boundary", self.option.strike)
+        strike = self.option.strike
+        require(self._problem.signed or strike > 0, "strike", "positive for an exercise boundary", strike)
         problem, shape = self._at(self.market.spot, t)
         return [shaped(edge, shape) for edge in exercise_region(problem, self._settings, self._workers)]
 
     def _at(self, spot: Numbers, t: Numbers) -> tuple[Problem, tuple[int, ...]]:
-        spot, t, expiry = numbers("spot", spot, least=0), numbers("t", t, least=0), self.option.expiry
+        spot, t, expiry = (
+            numbers("spot", spot, least=self._problem.least_spot),
+            numbers("t", t, least=0),
+            self.option.expiry,
+        )
         require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
-        contract = contract_of(self.option, self.market, spot=spot, t=t)
-        return translate(contract, today=np.minimum(t, expiry)), contract.layout.shape
+        contract = contract_of(self.option, self.market, at=spot, t=t)
+        return translate(contract, np.minimum(t, expiry), spot), contract.layout.shape
 
 
 def solve(

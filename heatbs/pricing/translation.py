@@ -3,31 +3,34 @@
 import numpy as np
 
 from ..common.arrays import Real
-from ..common.checks import common_layout
+from ..common.checks import Layout, common_layout
 from ..common.errors import InputError
 from ..contracts import Option
-from ..market import Market
+from ..market import Market, Model
 from .features.contract import FEATURES, Contract
 from .features.payoffs import is_per_share, terminal_value
+from .features.skew import skewed
 from .models.black_scholes import BlackScholes
 from .problem import Problem
 
 
-def contract_of(option: Option, market: Market, **others: Real) -> Contract:
+def contract_of(option: Option, market: Market, **others: Real | Model) -> Contract:
     """`others` broadcast with the two, and take the place of any field of the same name."""
     if not isinstance(option, Option) or not isinstance(market, Market):
         given = f"{type(option).__name__} and {type(market).__name__}"
         raise InputError(f"expected an Option and then a Market, got {given}")
-    contract = Contract(option, market, common_layout(**{**option._fields(), **market._fields(), **others}))
-    return contract.changed(**others) if others else contract
+    contract = Contract(option, market, Layout((), ()))
+    option, market, _ = contract.changed(**others) if others else contract
+    return Contract(option, market, common_layout(**{**option._fields(), **market._fields(), **others}))
 
 
-def translate(contract: Contract, today: Real = 0.0) -> Problem:
+def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -> Problem:
+    """The value is wanted at this time and spot, which by default is the market's."""
     option, row, per_share = contract.option, contract.row, is_per_share(contract)
     if not contract.market._signed:
         option._check_signs(contract.market.spot)
     problem = Problem(
-        spot=row(contract.market.spot),
+        spot=row(contract.market.spot if spot is None else spot),
         today=row(today),
         expiry=row(option.expiry),
         model=_model(contract),
@@ -35,6 +38,8 @@ def translate(contract: Contract, today: Real = 0.0) -> Problem:
         unit=row(option.strike if per_share else 1.0),
         per_share=per_share,
     )
+    if law := contract.market._model:
+        problem = skewed(problem, contract, law)
     for add in FEATURES:
         problem = add(problem, contract)
     return problem
@@ -45,7 +50,7 @@ def _model(contract: Contract) -> BlackScholes:
     if market.vol is None:
         raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
     payout = market.rate if market.futures else market.dividend_yield
-    terms = {"rate": market.rate, "dividend_yield": payout, "vol": market.vol}
+    terms = {"rate": market.rate, "dividend_yield": payout, "vol": 0.0 if market._model else market.vol}
     functions = {name: term for name, term in terms.items() if callable(term)}
     rate, dividend_yield, vol = (contract.row(0.0 if name in functions else term) for name, term in terms.items())
     if not functions:

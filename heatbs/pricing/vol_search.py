@@ -1,9 +1,10 @@
-"""The search for the z = log(σ√T) at which the solver's price equals a quote.
+"""The search for the z = log(σ√T) at which the solver's price equals a quote. A normal vol σ is in units of the scale.
 
 It is Brent's method, for a function that is dear and has an error: inverse quadratic interpolation where that makes
 progress, and bisection elsewhere. It stops once the interpolated root is as good as a price, without a solve there.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -67,23 +68,54 @@ class _Search(NamedTuple):
 
 
 def search(settings: Settings, problem: Problem, claim: Claim, goal: Goal) -> Root:
-    """For quotes that lie between the least value and the most."""
-    black, far = _first_guess(problem, claim, goal), np.full(problem.size, np.inf)
+    """For quotes that lie between the least value and the most. The problem has no vol."""
+    black, far = (
+        (_first_normal_guess if problem.signed else _first_guess)(problem, claim, goal),
+        np.full(problem.size, np.inf),
+    )
     steps, bracket, trials = np.array([far, far]), np.array([-far, far]), np.full((3, 3, problem.size), np.nan)
     return _improve(settings, _Search(problem, goal, black, black.z, steps, bracket, trials), 1)
+
+
+def vol_at(problem: Problem, z: Array) -> Array:
+    return np.exp(z) / np.sqrt(problem.expiry) * (problem.unit if problem.signed else 1)
 
 
 def _first_guess(problem: Problem, claim: Claim, goal: Goal) -> _Black:
     share = np.maximum(prepaid_forward(problem), 0.01 * problem.spot)
     cash = claim.edge * np.exp(-problem.life.interest)
     time_value = goal.time_value + np.maximum(goal.least - np.maximum(claim.side * (share - cash), 0), 0)
-    small, large, z = np.minimum(share, cash), np.maximum(share, cash), np.full(problem.size, (_LOWEST + _HIGHEST) / 2)
+    small, large = np.minimum(share, cash), np.maximum(share, cash)
     x = np.log(small / large)
-    for step in (_HIGHEST - _LOWEST) / 2.0 ** np.arange(2, 13):
-        deviation = np.exp(z)
+
+    def worth(deviation: Array) -> Array:
         d = x / deviation + deviation / 2
-        z = z + np.where(small * ndtr(d) - large * ndtr(d - deviation) < time_value, step, -step)
-    return _Black(z, small * np.exp(z - d**2 / 2) / np.sqrt(2 * np.pi), x / deviation)
+        return small * ndtr(d) - large * ndtr(d - deviation)
+
+    z = _bisected(worth, time_value)
+    return _Black(z, small * np.exp(z) * _density(x / np.exp(z) + np.exp(z) / 2), x / np.exp(z))
+
+
+def _first_normal_guess(problem: Problem, claim: Claim, goal: Goal) -> _Black:
+    """By Bachelier's formula."""
+    span = problem.life
+    gap = claim.side * (prepaid_forward(problem) - claim.edge * np.exp(-span.interest))
+    time_value = goal.time_value + np.maximum(goal.least - np.maximum(gap, 0), 0)
+    unit = problem.unit * np.exp(-span.interest) * np.sqrt(exprel(2 * span.carry))
+    x = -np.abs(gap) / unit
+    z = _bisected(lambda deviation: x * ndtr(x / deviation) + deviation * _density(x / deviation), time_value / unit)
+    return _Black(z, unit * np.exp(z) * _density(x / np.exp(z)), x / np.exp(z))
+
+
+def _bisected(worth: Callable[[Array], Array], time_value: Array) -> Array:
+    z = np.full(len(time_value), (_LOWEST + _HIGHEST) / 2)
+    for step in (_HIGHEST - _LOWEST) / 2.0 ** np.arange(2, 13):
+        z = z + np.where(worth(np.exp(z)) < time_value, step, -step)
+    return z
+
+
+def _density(d: Array) -> Array:
+    return np.exp(-(d**2) / 2) / np.sqrt(2 * np.pi)
 
 
 def _improve(settings: Settings, now: _Search, solves: int) -> Root:
@@ -132,8 +164,7 @@ def _solve(settings: Settings, now: _Search) -> tuple[Array, Array, Mask]:
     """
     problem, goal, unit = now.problem, now.goal, settings.tol * now.problem.scale
     loose = _FORCING * np.minimum(now.steps[0], _LONG_STEP) ** 2 * goal.room / unit
-    model = problem.model._replace(vol=np.exp(now.z) / np.sqrt(problem.expiry))
-    trial = problem._replace(model=model, allowance=np.maximum(loose, problem.allowance))
+    trial = problem.bumped(vol_at(problem, now.z), 0.0)._replace(allowance=np.maximum(loose, problem.allowance))
     (value,), (error,) = value_of(settings, Wanted.PRICE, trial)
     return np.maximum(value - goal.least, 0), error, (loose <= problem.allowance) | (error <= problem.allowance * unit)
 

@@ -3,6 +3,7 @@
 `python -m tests.benchmarks greeks` measures what the fitted constants give.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,13 @@ from .richardson import RULES
 from .study import Control, Estimate, Regularity
 
 # Fitted: the factor on the doubt of a derivative, for each regularity; and for one other grid, whose change it is.
-_SAFETY = {Regularity.SMOOTH: 1.0, Regularity.THIRD_ORDER: 1.0, Regularity.RAGGED: 4.0, Regularity.FIRST_ORDER: 4.0}
+_SAFETY = {
+    Regularity.SMOOTH: 1.0,
+    Regularity.THIRD_ORDER: 1.0,
+    Regularity.RAGGED: 4.0,
+    Regularity.FIRST_ORDER: 4.0,
+    Regularity.ROUGH: 2.0,
+}
 _SAFETY_OF_A_PAIR = 3.0
 # Derived: each derivative multiplies an error that varies from node to node by about this many times 1/h.
 _ROUGHNESS = np.sqrt(8)
@@ -30,6 +37,16 @@ class Jet(NamedTuple):
 
     def times(self, factor: Real) -> "Jet":
         return Jet(factor * self.values, np.abs(factor) * self.errors)
+
+    def product(self, other: "Jet") -> "Jet":
+        """By Leibniz's rule."""
+        values, errors = np.zeros((2, min(len(self.values), len(other.values)), self.values.shape[1]))
+        for n in range(len(values)):
+            for j in range(n + 1):
+                f, g = self.values[j], other.values[n - j]
+                values[n] += math.comb(n, j) * f * g
+                errors[n] += math.comb(n, j) * (self.errors[j] * np.abs(g) + np.abs(f) * other.errors[n - j])
+        return Jet(values, errors)
 
     def plus(self, other: "Jet") -> "Jet":
         orders = min(len(self.values), len(other.values))

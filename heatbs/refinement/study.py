@@ -29,6 +29,7 @@ class Regularity(IntEnum):
     THIRD_ORDER = 1  # as its square, and an irregular rest that falls as its cube
     RAGGED = 2  # about as its square, but irregularly
     FIRST_ORDER = 3  # about as the step itself
+    ROUGH = 4  # as `SMOOTH`, and an irregular rest that the study bounds as `hidden`
 
 
 class Reading(NamedTuple):

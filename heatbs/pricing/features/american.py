@@ -21,14 +21,20 @@ def american(problem: Problem, contract: Contract) -> Problem:
     gained, lost = np.where(is_put, rate, dividend_yield), np.where(is_put, dividend_yield, rate)
     contact = np.where(_is_attached(problem, payoff, gained, lost), Contact.ATTACHED.value, Contact.ANYWHERE.value)
     if model.steady and not problem.walls:
-        contact *= gained > np.minimum(lost, 0.0)
+        contact *= _can_pay_at_any_sign(problem, payoff) if problem.signed else gained > np.minimum(lost, 0.0)
     return problem._replace(floor=Floor(payoff, contact))
+
+
+def _can_pay_at_any_sign(problem: Problem, payoff: Claim) -> Mask:
+    """Whether waiting has a cost, ±(q·S − r·strike), anywhere in the money."""
+    model = problem.model
+    return (model.dividend_yield > 0) | (payoff.side * (model.dividend_yield - model.rate) * payoff.edge > 0)
 
 
 def _is_attached(problem: Problem, payoff: Claim, gained: Array, lost: Array) -> Mask:
     """If waiting never adds to what exercise gains, then whoever exercises at one spot would at any deeper one."""
     attached, jumps = gained >= 0, [event for event in problem.events if isinstance(event, Jump)]
-    if problem.walls or len(jumps) < len(problem.events):  # a wall also keeps the strike off the nodes
+    if problem.walls or problem.skew or len(jumps) < len(problem.events):  # a wall also keeps the strike off the nodes
         return attached & False
     if jumps:  # under a negative yield, a put may wait for a cash dividend only at middling spots
         attached &= (payoff.side > 0) | (lost >= 0)

@@ -42,7 +42,7 @@ def clock_of(problem: Problem, plan: Plan, meshes: Records) -> Clock:
 
 def follows_calendar(problem: Problem, plan: Plan) -> bool:
     """If nothing changes with time, or nothing looks at the calendar, the heat equation's own clock will do."""
-    return not problem.model.steady and (plan.obstacle or problem.walls is not None)
+    return not (problem.model.steady or problem.skew) and (plan.obstacle or problem.walls is not None)
 
 
 @lru_cache(maxsize=64)

@@ -25,7 +25,7 @@ _CASH, _SHARE, _LATER_CASH, _LATER_SHARE = range(4)
 _TAU, _INTEREST, _PAYOUT, _ALPHA, _PER_CELL, _PINNED, _SPREADING = range(7)
 # Fitted: mended data dip below the obstacle beside a kink, so it waits until they have spread over a cell. That is
 # this much of τ/h², but at most this part of the period.
-_WAIT = 0.5
+WAIT = 0.5
 # Derived: an obstacle's matrix must have no positive entry off its diagonal, so it cannot carry a drift with no
 # diffusion. A grid whose Péclet number exceeds this is known to be unresolved.
 _LARGEST_PECLET = 4.0
@@ -46,21 +46,24 @@ class Conditions:
         self._steps, self._size, self._exact = steps, size, contact == Contact.ANYWHERE
         ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
         ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
-        nowhere = np.full(size, -np.inf)
-        self.floor = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), nowhere)
-        self._obstacle = Obstacle(weights=self.floor.weights, slopes=self.floor.slopes, wait=np.empty(size))
-        obstacle = self._obstacle if self._exact else self.floor if contact else None
+        self.place = np.full(size, -np.inf)  # of a free boundary between nodes
+        self._floor = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), self.place)
+        self._obstacle = Obstacle(weights=self._floor.weights, slopes=self._floor.slopes, wait=np.empty(size))
+        obstacle = self._obstacle if self._exact else self._floor if contact else None
         self.march = March(
             implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle, history=history, lengths=lengths
         )
-        in_space = lengths, ends.far, ends.weights, self.floor.weights, self.floor.slopes
-        self._tables = (*in_space, ratio, slide, ends.signals, self.floor.force, self._obstacle.wait)
+        in_space = lengths, ends.far, ends.weights, self._floor.weights, self._floor.slopes
+        self._tables = (*in_space, ratio, slide, ends.signals, self._floor.force, self._obstacle.wait)
 
     def fits(self, size: int, steps: int) -> bool:
         return size == self._size and steps <= self._steps
 
     def fill(self, meshes: Records, clock: Clock) -> None:
         _fill(meshes, clock.left, clock.calendar, self._exact, *self._tables)
+
+    def contact(self, u: Array) -> tuple[Array, Array, Array]:
+        return u, self._floor.weights, np.exp(self._floor.slopes)  # the signals end at 1
 
 
 @compiled
@@ -94,7 +97,7 @@ def _fill(
             mesh = meshes[min(first + k, last)]
             terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, calendar, mesh.clock)
             terms[_ALPHA, k], terms[_PER_CELL, k], terms[_PINNED, k] = mesh.alpha, 1 / mesh.h, mesh.pinned
-            terms[_SPREADING, k] = mesh.kinked * _WAIT * min(mesh.h * mesh.h, mesh.tau)
+            terms[_SPREADING, k] = mesh.kinked * WAIT * min(mesh.h * mesh.h, mesh.tau)
         _follow(terms, meshes[last].steps, first, exact, (ratio, slide, signals, force, wait))
 
 

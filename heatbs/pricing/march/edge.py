@@ -25,8 +25,7 @@ class Edge(NamedTuple):
 
 
 def nearest_wall(problem: Problem) -> Edge:
-    assert problem.walls
-    lower, upper = (np.log(np.maximum(wall.edge, 0) / problem.spot) for wall in problem.walls)
+    lower, upper = problem.wall_places
     return Edge(np.where(-lower < upper, lower, upper))
 
 

@@ -9,7 +9,7 @@ from ...common.arrays import Array
 from ...heat.core.jit import helper, routine
 from ...heat.core.reading import lagrange
 from .events import CHOICE, EXPIRY, JUMP, NOTHING, paid
-from .frame import cell_slopes, first_node, log_weight
+from .frame import cell_slopes, first_node, log_weight, moved_in_all, place_of, spot_at
 from .meshes import Record, Records
 
 # Derived: e to this power is 0.
@@ -30,7 +30,7 @@ def values(ending: Ending, x: Array) -> tuple[Array, Array]:
     """V at each x, and by how much holding on beats the best choice there: ∞ if there is none."""
     spots = np.empty(len(x))
     for i in range(len(x)):
-        spots[i] = ending.mesh.spot * math.exp(x[i])
+        spots[i] = spot_at(ending.mesh, x[i], moved_in_all(ending.mesh))
     return _values(ending, x, spots)
 
 
@@ -55,6 +55,8 @@ def at_nodes(ending: Ending) -> tuple[Array, Array]:
     spot, growth = mesh.spot * math.exp(first), math.exp(mesh.h)
     for i in range(len(x)):
         x[i], spots[i], spot = first + i * mesh.h, spot, spot * growth
+        if mesh.stretch:
+            spots[i] = spot_at(mesh, x[i], moved_in_all(mesh))
     (u, gaps), image, growth = _values(ending, x, spots), _image(mesh, first), math.exp(cell_slopes(mesh)[0])
     for i in range(len(x)):
         u[i], gaps[i], image = image * u[i], image * gaps[i], image * growth
@@ -65,31 +67,37 @@ def at_nodes(ending: Ending) -> tuple[Array, Array]:
 def _values(ending: Ending, x: Array, spots: Array) -> tuple[Array, Array]:
     """Follow each of the `spots` through the events, until one of them ends the contract or the next period begins."""
     held, best, jumped = np.empty(len(x)), np.empty(len(x)), False
+    signed = ending.mesh.signed
     for i in range(len(x)):
         held[i], best[i] = math.nan, -math.inf
     for event in ending.events:
         if event.kind == JUMP:
             jumped = True
             for i in range(len(x)):
-                spots[i] = max(event.keep * spots[i] - event.drop, 0.0)
+                spots[i] = max(event.keep * spots[i] - event.drop, -math.inf if signed else 0.0)
         elif event.kind != NOTHING:
             for i in range(len(x)):
                 if math.isnan(held[i]) and event.kind == CHOICE:
-                    best[i] = max(best[i], paid(event, ending.pieces, spots[i]))
+                    best[i] = max(best[i], paid(event, ending.pieces, spots[i], signed))
                 elif math.isnan(held[i]):
-                    held[i] = paid(event, ending.pieces, spots[i])
+                    held[i] = paid(event, ending.pieces, spots[i], signed)
     goes_on, later, level = ending.events[-1].kind != EXPIRY, ending.later, ending.level
     for i in range(len(x)):
         if math.isnan(held[i]) and goes_on:
-            held[i] = _interpolated(later, level, ending.at_zero, math.log(spots[i] / later.spot) if jumped else x[i])
+            place = place_of(later, spots[i], 0.0) if jumped or later.stretch else x[i]
+            held[i] = _interpolated(later, level, ending.at_zero, place, spots[i])
         held[i], best[i] = max(held[i], best[i]), held[i] - best[i]
     return held, best
 
 
 @helper
-def _interpolated(mesh: Record, u: Array, at_zero: float, x: float) -> float:
+def _interpolated(mesh: Record, u: Array, at_zero: float, x: float, spot: float) -> float:
     """V from a period's last level. Beyond the mesh it follows S^power, or a line: to V(0), or through two nodes."""
     cells = min(max((x - mesh.origin) / mesh.h, 0.0), mesh.nx)
+    if mesh.stretch and (cells == 0 or cells == mesh.nx):
+        end, inner = (0, 1) if cells == 0 else (mesh.nx, mesh.nx - 1)
+        edge, before = spot_at(mesh, mesh.origin + end * mesh.h, 0.0), spot_at(mesh, mesh.origin + inner * mesh.h, 0.0)
+        return u[end] + (u[end] - u[inner]) * (spot - edge) / (edge - before)
     first, (a, b, c, d, e, f) = lagrange(cells, mesh.nx)
     value = a * u[first] + b * u[first + 1] + c * u[first + 2] + d * u[first + 3] + e * u[first + 4] + f * u[first + 5]
     inside = mesh.origin + cells * mesh.h

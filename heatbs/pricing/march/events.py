@@ -31,7 +31,7 @@ EVENT = np.dtype(
 def events_of(problem: Problem, plan: Plan) -> Records:
     """What happens at the end of each period, in order, as [event, period, batch]."""
     periods = plan.periods
-    if not (periods.several or periods.events or plan.tabulated):  # only a restart reads them
+    if not (periods.several or periods.events or plan.tabulated or problem.skew):  # only a restart reads them
         return np.empty((0, *periods.end.shape), EVENT)
     table = np.zeros((len(periods.events) + 1, *periods.end.shape), EVENT)
     for row, event in zip(table, periods.events, strict=False):
@@ -55,23 +55,23 @@ def _set_payment(row: Records, payment: Payment, plan: Plan) -> None:
 
 
 @helper
-def paid(event: Record, pieces: Array, spot: float) -> float:
+def paid(event: Record, pieces: Array, spot: float, signed: bool) -> float:
     """What an event pays. It is NaN for a stop that is not reached."""
     if event.side == 0:
-        return _custom(event, pieces, spot)
+        return _custom(event, pieces, spot if signed else math.log(spot))
     line, depth = event.cash + event.shares * spot, event.side * (spot - event.edge)
     if event.kind == STOP:
         return line if depth >= 0 else math.nan
-    if depth > 0 or (spot == 0 and event.side < 0):
+    if depth > 0 or (spot == depth == 0 and event.side < 0):
         return line
     # A choice's line goes on below 0, where it is not chosen, so that it crosses the held value smoothly.
     return min(line, 0.0) if event.kind == CHOICE else 0.0
 
 
 @helper
-def _custom(event: Record, pieces: Array, spot: float) -> float:
+def _custom(event: Record, pieces: Array, y: float) -> float:
     """A custom payment, from its pieces. Beyond them it is flat, or a line to its value at 0 if that is known."""
-    y, first, last = math.log(spot), event.first, event.last
+    first, last = event.first, event.last
     while first < last:
         middle = (first + last) // 2
         first, last = (first, middle) if y < pieces[middle, 1] else (middle + 1, last)

@@ -2,8 +2,11 @@
 
 import math
 
-from ...heat.core.jit import helper
-from .meshes import Record
+import numpy as np
+
+from ...common.arrays import Array
+from ...heat.core.jit import compiled, helper
+from .meshes import Record, Records
 
 
 @helper
@@ -19,9 +22,42 @@ def moved(mesh: Record, tau: float, interest: float, payout: float) -> float:
 
 
 @helper
+def moved_in_all(mesh: Record) -> float:
+    return moved(mesh, mesh.tau, mesh.interest, mesh.payout)
+
+
+@helper
 def first_node(mesh: Record) -> float:
     """The x of node 0 at the period's end."""
-    return mesh.origin + moved(mesh, mesh.tau, mesh.interest, mesh.payout)
+    return mesh.origin + moved_in_all(mesh)
+
+
+@helper
+def spot_at(mesh: Record, y: float, moved: float) -> float:
+    """The spot at a place on the mesh, once the nodes have `moved`. Unless the mesh is stretched, that place is x."""
+    if not mesh.stretch:
+        return mesh.spot * math.exp(y)
+    x = mesh.focus + mesh.stretch * math.sinh((y - moved - mesh.focus) / mesh.stretch)
+    return (mesh.spot + mesh.lever * x) * math.exp(moved) if mesh.signed else mesh.spot * math.exp(x + moved)
+
+
+@helper
+def place_of(mesh: Record, spot: float, moved: float) -> float:
+    """The inverse of `spot_at`."""
+    if not mesh.stretch:
+        return math.log(spot / mesh.spot)
+    x = (spot * math.exp(-moved) - mesh.spot) / mesh.lever if mesh.signed else math.log(spot / mesh.spot) - moved
+    return moved + mesh.focus + mesh.stretch * math.asinh((x - mesh.focus) / mesh.stretch)
+
+
+@compiled
+def spots_at(meshes: Records, cells: Array) -> Array:
+    """[cell, mesh], at the period's start."""
+    spots = np.empty((len(cells), len(meshes)))
+    for c in range(len(meshes)):
+        for i in range(len(cells)):
+            spots[i, c] = spot_at(meshes[c], meshes[c].origin + cells[i] * meshes[c].h, 0.0)
+    return spots
 
 
 @helper

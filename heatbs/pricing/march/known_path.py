@@ -25,6 +25,8 @@ _LARGEST_EXPONENT = 700
 def is_known(problem: Problem) -> Mask:
     span, spot = problem.life, problem.spot
     deviation = span.deviation
+    if problem.skew:
+        return (deviation < _FROZEN) | (spot == problem.least_spot)
     highest = spot * np.exp(np.minimum(span.shift(1) + REACH * deviation, _LARGEST_EXPONENT))
     # A spot that stays tiny beside a claim's edge is as good as 0, unless something happens down there.
     moving = np.fmin(highest / problem.terminal.edge, 1) if isinstance(problem.terminal, Claim) else 1
@@ -34,10 +36,10 @@ def is_known(problem: Problem) -> Mask:
 
 
 def along_known_path(problem: Problem, wanted: Wanted) -> Valuation:
-    periods, spot = periods_of(problem), problem.spot
+    periods, spot = periods_of(problem), problem.lever
 
     def moved(part: Real) -> _Outcome:
-        return _best_outcome(problem._replace(spot=spot * (1 + part)), periods)
+        return _best_outcome(problem._replace(spot=problem.spot + part * spot), periods)
 
     value, delta, rho = moved(0)
     spread = np.minimum(REACH * problem.life.deviation, 1)
@@ -48,10 +50,10 @@ def along_known_path(problem: Problem, wanted: Wanted) -> Valuation:
     near, far = ((moved(step).delta - moved(-step).delta) / (2 * step * spot) for step in _GAMMA_STEPS)
     gamma = np.where(np.abs(near - far) < _AGREEMENT * np.abs(far), far, 0)
     weights, zero = problem.model.theta_weights(problem.today), 0 * value
-    theta = (weights * [value, spot * delta, spot**2 * gamma]).sum(axis=0)
-    charm = (weights[0] + weights[1]) * delta + weights[1] * spot * gamma
+    theta = (weights * [value, problem.spot * delta, spot**2 * gamma]).sum(axis=0)
+    charm = (weights[0] + weights[1]) * delta + weights[1] * problem.spot * gamma
     if problem.floor:
-        taken = (value == problem.floor.pays.line(spot)) & (theta > 0)
+        taken = (value == problem.floor.pays.line(problem.spot)) & (theta > 0)
         theta, charm = np.where(taken, 0, [theta, charm])
     values = np.array([value, delta, gamma, theta, zero, rho, zero, zero, charm]) + 0.0
 
@@ -86,9 +88,9 @@ class _Point(NamedTuple):
         by_rate = (self.by_rate + (not problem.model.futures) * (t - self.t) * self.spot) * growth
         return _Point(t, self.discount * np.exp(-span.interest), self.spot * growth, self.by_spot * growth, by_rate)
 
-    def after(self, jump: Jump) -> "_Point":
-        spot = jump.after(self.spot)
-        keep = np.where((spot > 0) | (jump.cash == 0), jump.keep, 0)
+    def after(self, jump: Jump, least: float) -> "_Point":
+        spot = jump.after(self.spot, least)
+        keep = np.where((spot > least) | (jump.cash == 0), jump.keep, 0)
         return self._replace(spot=spot, by_spot=keep * self.by_spot, by_rate=keep * self.by_rate)
 
     def paying(self, problem: Problem, amount: Array, slope: Array) -> _Outcome:
@@ -121,7 +123,7 @@ def _best_outcome(problem: Problem, periods: Periods) -> _Outcome:
         point, alive = last, alive & ~problem.at_a_wall(last.spot)
         for event in periods.events:
             if isinstance(event, Jump):
-                point = point.after(jump_in(event, p))
+                point = point.after(jump_in(event, p), problem.least_spot)
             elif isinstance(event, Stop):
                 stopped = alive & (event.time[p] < np.inf) & event.pays.reached(point.spot)
                 offer(stopped, point.paying(problem, event.pays.line(point.spot), event.pays.shares))

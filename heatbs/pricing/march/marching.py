@@ -13,8 +13,9 @@ from ..plan.planning import Plan
 from ..problem import Claim, Contact, Problem
 from .clock import clock_of
 from .conditions import Conditions
+from .medium import SkewedConditions
 from .meshes import Records, refined, span_of
-from .reading import blank, read
+from .reading import blank, read, unstretch
 from .restart import keep, restart
 from .shared import claim_image
 
@@ -53,27 +54,34 @@ def solve(
         these, size = meshes[start:stop], stop - start
         if restarts or terminal is None:
             u = np.empty((nx + 1, size))
-            restart(meshes, start, events, pieces, levels, obstacle, exact, u)
+            restart(meshes, start, events, pieces, levels, obstacle, exact and not problem.skew, u)
         else:
             u = (terminal if problem.size == size == 1 else take(terminal, these["column"])).on_grid(nx, *mended)
         recorded = holds_today and len(history) > 0
         if recorded:
             history[0] = u
-        if data is None or not data.fits(size, steps) or recorded:
-            implicit = clock.implicit[: _ROOM * steps]
-            data = Conditions(implicit, size, plan.contact, order, history[1:] if recorded else NO_TABLE)
-        data.fill(these, clock)
-        data.march(u)
+        conditions: Conditions | SkewedConditions
+        if problem.skew:
+            conditions = SkewedConditions(problem, plan, these, clock, order)
+        else:
+            if data is None or not data.fits(size, steps) or recorded:
+                implicit = clock.implicit[: _ROOM * steps]
+                data = Conditions(implicit, size, plan.contact, order, history[1:] if recorded else NO_TABLE)
+            data.fill(these, clock)
+            conditions = data
+        conditions.march(u)
         if len(first) > 1:
             keep(levels, these, u)
         if holds_today:
-            read(found, these, u, data.floor, exact)
+            read(found, these, u, conditions.place, conditions.contact(u) if exact else None)
+    if problem.skew:
+        unstretch(found.derivatives, np.tile(first["stretch"][0], len(ratios)))
     return found
 
 
 def terminal_data(problem: Problem, plan: Plan, first: Records) -> CutExponentials | None:
     """A terminal claim on each problem's last window. Any other terminal value is put there by a restart."""
-    if not isinstance(problem.terminal, Claim):
+    if problem.skew or not isinstance(problem.terminal, Claim):
         return None
     meshes = plan.periods.at_expiry(first)
     span, alpha, shift = span_of(meshes), plan.alpha, plan.periods.at_expiry(plan.shifts)

@@ -34,6 +34,9 @@ MESH = np.dtype(
         ("origin", float),
         ("h", float),
         ("centre", float),
+        ("focus", float),  # these two are the `Windows`'
+        ("stretch", float),
+        ("lever", float),  # this and `signed` are the problem's
         ("alpha", float),
         ("power", float),
         ("tau", float),  # these three are the period's `Span`
@@ -52,6 +55,7 @@ MESH = np.dtype(
         ("pinned", bool),  # whether a wall holds it still, so that it slides in the heat equation's frame
         ("far", bool),  # whether its last node is one of the kernel's far ends
         ("straight", bool),  # whether the value goes on below its first node as a line in S
+        ("signed", bool),
         ("uniform", bool),
         ("kinked", bool),
         ("restarts", bool),  # whether its initial data are anything but a claim's
@@ -72,6 +76,10 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
     meshes["pinned"], meshes["kinked"] = windows.pinned, plan.kinked
     if periods.several or periods.events or plan.tabulated:
         meshes["restarts"] = (periods.after > 0) | periods.due(Jump, Choice, Stop) | bool(plan.tabulated)
+
+    if problem.skew:  # with no τ in the transform, the nodes follow their forwards and u is the discounted value
+        meshes["tau"], meshes["focus"], meshes["stretch"] = 0, windows.focus, windows.stretch
+        meshes["lever"], meshes["signed"], meshes["restarts"] = problem.lever, problem.signed, True
 
     # The kernel is quickest with the contact, or else the wall, at its first node.
     backward = floor.pays.side > 0 if floor else windows.walls[1] & ~windows.walls[0]

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ...common.arrays import Array
-from ...heat.core.front import Front
 from ...heat.core.jit import compiled
 from ...heat.core.reading import ORDERS, between, side_of_contact
 from ...refinement.study import Reading
@@ -21,18 +20,27 @@ def blank(size: int) -> Reading:
     return Reading(np.empty((ORDERS, size)), np.zeros(size), np.empty(size))
 
 
-def read(found: Reading, meshes: Records, u: Array, floor: Front, exact: bool) -> None:
-    """Fill in the slots of those meshes that start today."""
-    if not exact:
-        _beyond(meshes, u, floor.place, found.derivatives, found.clearance)
+def read(found: Reading, meshes: Records, u: Array, place: Array, contact: tuple[Array, Array, Array] | None) -> None:
+    """Fill in the slots of those meshes that start today.
+
+    A free boundary is at each `place`; or else `contact` is a level, and the two geometric terms that it may lie on.
+    """
+    if contact is None:
+        _beyond(meshes, u, place, found.derivatives, found.clearance)
         return
     h, alpha, is_today = meshes["h"].copy(), meshes["alpha"], meshes["period"] == 0
     spot, unit, slots = -meshes["origin"] / h, np.exp(-alpha * meshes["centre"]), meshes["slot"][is_today]
-    nodes, touching, bend = side_of_contact(u, spot, floor.weights, np.exp(floor.slopes))  # the signals end at 1
+    nodes, touching, bend = side_of_contact(contact[0], spot, *contact[1:])
     derivatives = unit * between(u, spot, h, alpha - meshes["power"], nodes)
     derivatives[0] = np.where(touching, meshes["floor_cash"] + meshes["floor_shares"] * meshes["spot"], derivatives[0])
     for field, part in zip(found, (derivatives, unit * _SAG * bend, np.full(len(h), np.inf)), strict=True):
         np.asarray(field)[..., slots] = part[..., is_today]
+
+
+def unstretch(derivatives: Array, stretch: Array) -> None:
+    """From derivatives in y to those in x = stretch·sinh(y/stretch), at 0."""
+    derivatives[3] -= derivatives[1] / stretch**2
+    derivatives[4] -= 4 * derivatives[2] / stretch**2
 
 
 @compiled

@@ -12,7 +12,7 @@ from ...heat.core.jit import compiled, helper, routine
 from ...heat.core.smoothing import gauss_panels, mend_column
 from .ending import Ending, at_nodes, between_nodes, values
 from .events import CHOICE, EXPIRY, JUMP, NOTHING
-from .frame import first_node
+from .frame import first_node, moved_in_all, place_of, spot_at
 from .meshes import Record, Records
 from .raising import lower
 
@@ -69,18 +69,21 @@ def _add_edges(breaks: list[float], ending: Ending) -> None:
             breaks.append(_position(mesh, drop / keep))
         elif event.kind != NOTHING and event.side == 0:
             for piece in range(event.first, event.last):
-                breaks.append(_position(mesh, (math.exp(ending.pieces[piece, 1]) + drop) / keep))
+                edge = ending.pieces[piece, 1]
+                breaks.append(_position(mesh, ((edge if mesh.signed else math.exp(edge)) + drop) / keep))
         elif event.kind != NOTHING and (event.kind != CHOICE or event.cash + event.shares * event.edge != 0):
             breaks.append(_position(mesh, (event.edge + drop) / keep))
     if ending.events[-1].kind == EXPIRY:
         return
     # A jump squeezes the later value most where it leaves least, so the search goes up until a detail is resolved.
     low, detail = later.origin + min(later.nx * later.h, 0.0), max(later.detail, abs(later.h))
-    for k in range(int(later.nx * abs(later.h) / detail) + 2):
-        spot = mesh.spot * math.exp(low + k * detail)
-        if math.log((spot * math.exp(detail) + drop) / (spot + drop)) >= mesh.resolves:
+    here = _position(mesh, (spot_at(later, low, 0.0) + drop) / keep)
+    for k in range(1, int(later.nx * abs(later.h) / detail) + 3):
+        before, here = here, _position(mesh, (spot_at(later, low + k * detail, 0.0) + drop) / keep)
+        if (here - before) * mesh.h < mesh.resolves:
+            breaks.append(before)
+        elif not mesh.stretch:
             break
-        breaks.append(_position(mesh, (spot + drop) / keep))
 
 
 @routine
@@ -103,7 +106,7 @@ def _add_crossings(breaks: list[float], ending: Ending, samples: Array, gaps: Ar
 
 @helper
 def _position(mesh: Record, spot: float) -> float:
-    return (math.log(spot / mesh.spot) - first_node(mesh)) / mesh.h
+    return (place_of(mesh, spot, moved_in_all(mesh)) - first_node(mesh)) / mesh.h
 
 
 @helper

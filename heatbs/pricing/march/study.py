@@ -14,7 +14,7 @@ from ...heat.core.smoothing import CutExponentials
 from ...refinement.control import compare, refine
 from ...refinement.study import Control, Estimate, Reading
 from ..plan.alignment import aligned, with_spans
-from ..plan.first_grid import FINEST_NX, FINEST_WORK, FirstGrid, first_grid, fixed_grid
+from ..plan.first_grid import FINEST_NX, FINEST_SKEWED_WORK, FINEST_WORK, FirstGrid, first_grid, fixed_grid
 from ..plan.periods import over_periods
 from ..plan.planning import LEAST_RESTART_NX, Plan
 from ..problem import Contact, Custom, Jump, Problem
@@ -24,6 +24,7 @@ from .edge import standing_error
 from .events import events_of
 from .marching import solve, terminal_data
 from .meshes import Records, first_meshes
+from .roughness import unseen
 
 # Chosen: the most values that one solve keeps at a time, which is 32 MB; and how many a level of a calendar counts as.
 _VALUES, _VALUES_A_LEVEL = 2**22, 16
@@ -36,7 +37,7 @@ _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factor for each regularity. The terms beyond the second are less regular under a floor with dates; and
 # still less for a wall with dates, or a floor with curves.
-_SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0]), 0.3, 1.0
+_SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0, 1.0]), 0.3, 1.0
 # What is added to it under a floor, once the frame moves this many times as far in a first step as heat spreads.
 _SAFETY_IF_OUTRUN, _OUTRUN = 1.0, 3.0
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
@@ -61,9 +62,10 @@ class Marches(NamedTuple):
         ratio, vol, rate = np.hstack([np.broadcast_arrays(*case) for case in cases])
         whole = self.problem, self.plan, self.first, self.events, self.control
         problem, plan, first, events, control = take(whole, np.arange(len(ratio)) % size)
-        model = problem.model.bumped(vol, rate)
-        plan = with_spans(plan, model.span(plan.periods.start, plan.periods.end))
-        (found,) = _marches(problem._replace(model=model), plan, first, events, self.grid, control).read(ratio)
+        problem = problem.bumped(vol, rate)
+        spans = problem.model.span(plan.periods.start, plan.periods.end)
+        plan = with_spans(plan, spans._replace(tau=plan.spans.tau) if problem.skew else spans)
+        (found,) = _marches(problem, plan, first, events, self.grid, control).read(ratio)
         return np.split(found.derivatives, len(cases), axis=1)
 
     def ratios_of(self, estimate: Estimate) -> list[Array]:
@@ -90,7 +92,9 @@ class Marches(NamedTuple):
         return self.solve(table)
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
-        floor = self.problem.floor
+        floor, skew = self.problem.floor, self.problem.skew
+        if skew and not skew.smooth:
+            return unseen(self.problem, self.plan, self.meshes, ratio)
         if self.plan.contact != Contact.ATTACHED or floor is None:
             return 0.0
         return standing_error(self.problem, floor.pays, reading, self.control.cell / ratio)
@@ -111,7 +115,9 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
     nx = periods.if_real(first.nx, 0)
     work = over_periods(np.add, nx * first.nt)
     allowed = settings.tol * problem.allowance * problem.scale - plan.tail
-    finest = np.minimum(FINEST_NX / over_periods(np.maximum, nx), np.sqrt(FINEST_WORK / work))
+    finest = np.minimum(
+        FINEST_NX / over_periods(np.maximum, nx), np.sqrt((FINEST_SKEWED_WORK if problem.skew else FINEST_WORK) / work)
+    )
     control = Control(
         allowed=allowed,
         size=problem.scale,

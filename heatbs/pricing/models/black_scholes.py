@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 # Fitted, on the coverage benchmark's shaped curves: the area of a curve's shape, in units of `tol`, that a period's
 # steps need not follow.
-_UNSEEN = 0.01
+UNSEEN = 0.01
 
 
 class BlackScholes(NamedTuple):
@@ -45,7 +45,7 @@ class BlackScholes(NamedTuple):
 
     def knots(self, tol: float) -> Array:
         """The times that part the coefficients into pieces that are smooth, as far as this tolerance can tell."""
-        return np.empty(0) if self.curves is None else self.curves.knots(_UNSEEN * tol)
+        return np.empty(0) if self.curves is None else self.curves.knots(UNSEEN * tol)
 
     def at(self, t: Array) -> "BlackScholes":
         """The steady model with the rate, yield and vol that hold just after time t."""

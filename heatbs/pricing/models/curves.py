@@ -1,7 +1,7 @@
 """A rate, a yield and a vol that change with time, as piecewise polynomials that can be integrated exactly."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -17,7 +17,7 @@ from .knots import knots_of
 
 # Chosen: a function is searched up to this time, and then in each doubling of it, in this many panels of this many
 # points. So how closely a date is looked at does not depend on the longest expiry. docs/contracts.md gives the result.
-_FIRST_TILE, _PANELS, _POINTS = 2.0**-6, 16, 2**9 + 1
+_FIRST_TILE, _PANELS, POINTS = 2.0**-6, 16, 2**9 + 1
 # Chosen: the area between a function and its polynomial on a panel, which is about the rounding of its integral.
 _AREA = 1e-15
 _UNFELT_DIP = 1e3 * _AREA
@@ -89,15 +89,18 @@ def _term(name: str, given: Function | None, horizon: float) -> Piecewise:
         values = given(edges[1:])[None]
         return _integrated(PPoly(values, edges), PPoly(values**2, edges))
     f = partial(_checked, name, given)
-    edges = smooth_panels(name, f, _first_panels(horizon), _AREA, _POINTS)
+    edges = smooth_panels(name, f, first_panels(horizon), _AREA, POINTS)
     edges = smooth_panels(name, lambda t: f(t) ** 2, edges, _AREA, 0) if name == "vol" else edges
+    check_sampled_term(name, f(inside(edges[:-1], edges[1:], 2)))  # not its polynomials, which overshoot at a jump
+    return fitted(f, edges)
+
+
+def fitted(f: Callable[[Array], Array], edges: Array) -> Piecewise:
     scales = np.diff(edges) ** np.arange(DEGREE, -1, -1)[:, None]
-    value, square = (PPoly(fit(g, edges[:-1], edges[1:])[0] / scales, edges) for g in (f, lambda t: f(t) ** 2))
-    check_sampled_term(name, f(inside(edges[:-1], edges[1:], 2)))  # not `value`, which overshoots at a jump
-    return _integrated(value, square)
+    return _integrated(*(PPoly(fit(g, edges[:-1], edges[1:])[0] / scales, edges) for g in (f, lambda t: f(t) ** 2)))
 
 
-def _first_panels(horizon: float) -> Array:
+def first_panels(horizon: float) -> Array:
     tiles = _FIRST_TILE * 2.0 ** np.arange(max(math.ceil(math.log2(horizon / _FIRST_TILE)), 0) + 1)
     edges = np.linspace(np.append(0, tiles[:-1]), tiles, _PANELS, endpoint=False).T.ravel()
     return np.append(edges[edges < horizon * (1 - _LEAST_HORIZON)], horizon)

@@ -55,28 +55,31 @@ def growth(problem: Problem, payoff: Custom, reach: Array) -> tuple[Array, Array
     raise InputError("the payoff grows too fast for its expected value to be found; cap it")
 
 
-def tabulate(payoff: Custom, low: Array, high: Array, allowed: Array, at_zero: Array) -> Tabulated:
+def tabulate(
+    payoff: Custom, low: Array, high: Array, allowed: Array, at_zero: Array, signed: bool = False
+) -> Tabulated:
     """Pieces for log S from `low` to `high`, on each of which the area between it and the payment is `allowed`.
 
-    The payment is searched on tiles of log S that do not depend on the batch, and each tile only once.
+    The payment is searched on tiles of log S that do not depend on the batch, and each tile only once. If the spot
+    is `signed`, S itself takes the place of its log.
     """
     spans = []
     for a, b, area in zip(low.tolist(), high.tolist(), allowed.tolist(), strict=True):
         size, area = 2.0 ** math.ceil(math.log2((b - a) / _TILES)), 4.0 ** math.floor(math.log(area, 4))
         spans.append([(size, area, i) for i in range(math.floor(a / size), math.floor(b / size) + 1)])
     tiles = sorted({tile for span in spans for tile in span})
-    rows = [_search(payoff, *tile) for tile in tiles]
+    rows = [_search(payoff, signed, *tile) for tile in tiles]
     ends = dict(zip(tiles, np.cumsum([len(each) for each in rows]).tolist(), strict=True))
     starts = dict(zip(tiles, [0, *ends.values()], strict=False))
     first, last = np.array([starts[span[0]] for span in spans]), np.array([ends[span[-1]] - 1 for span in spans])
     return Tabulated(Pieces(np.ascontiguousarray(np.vstack(rows))), first, last, at_zero)
 
 
-def _search(payoff: Custom, size: float, allowed: float, tile: int) -> Array:
+def _search(payoff: Custom, signed: bool, size: float, allowed: float, tile: int) -> Array:
     def in_logs(y: Array) -> Array:
-        return payoff(np.exp(y))
+        return payoff(y if signed else np.exp(y))
 
-    low, high, declared = tile * size, (tile + 1) * size, np.log(payoff.breaks)
+    low, high, declared = tile * size, (tile + 1) * size, (np.array if signed else np.log)(payoff.breaks)
     edges = np.union1d(np.linspace(low, high, _PANELS + 1), declared[(low < declared) & (declared < high)])
     edges = smooth_panels("the payoff", in_logs, edges, allowed, round(_POINTS * np.diff(edges).max() / size))
     return np.vstack([edges[:-1], edges[1:], fit(in_logs, edges[:-1], edges[1:])[0]]).T

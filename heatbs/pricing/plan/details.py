@@ -37,7 +37,7 @@ def layer_width(problem: Problem, plan: Plan) -> Array:
     layered, drift = plan.windows.pinned.copy(), plan.shifts
     if plan.obstacle and problem.floor:
         floor = problem.floor.pays
-        layered[0] |= (floor.side * drift[0] < 0) & (np.abs(np.log(floor.edge / problem.spot)) < plan.windows.width[0])
+        layered[0] |= (floor.side * drift[0] < 0) & (np.abs(problem.place(floor.edge)) < plan.windows.width[0])
     return np.where(layered, plan.spans.tau / np.abs(drift), np.inf)
 
 

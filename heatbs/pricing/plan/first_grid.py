@@ -18,6 +18,7 @@ from .spacing import Spacing
 
 # Chosen, so that no problem takes more than seconds: the most nodes, and nodes × steps over all periods.
 FINEST_NX, FINEST_WORK = 2**17, 2**27
+FINEST_SKEWED_WORK = 2**25  # where each of them calls a function
 # Chosen, likewise: the largest first grid. Two finer ones must follow it.
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
@@ -61,7 +62,7 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
 
     # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
     needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
-    if plan.obstacle:  # beside its boundary the value bends within a factor of e in the spot, however wide the cone
+    if plan.obstacle or problem.skew:  # the value can bend within a factor of e in the spot, however wide the cone
         needed = np.maximum(needed, _NODES_A_LOG * width)
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
     least = _least_nx(problem, plan, tol)
@@ -84,6 +85,8 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
     nx = np.maximum(nx, least)
 
     regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
+    if problem.skew and not problem.skew.smooth:
+        regularity[~ragged] = Regularity.ROUGH
     if np.count_nonzero(sharp):  # where an event cuts off a step that no mesh can see, the error falls only as h
         regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
     usual = np.where(ragged, Spacing.ROOT.value, Spacing.CUBIC.value if plan.obstacle else Spacing.SMOOTH.value)

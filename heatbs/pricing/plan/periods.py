@@ -69,14 +69,20 @@ def over_periods(combine: np.ufunc, table: NDArray[Entry]) -> NDArray[Entry]:
     return combine.reduce(table) if len(table) > 1 else table[0]
 
 
+def sum_before(table: Array) -> Array:
+    """For each period, the sum over those before it."""
+    sums = np.zeros(table.shape)
+    table[:-1].cumsum(axis=0, out=sums[1:])
+    return sums
+
+
 def jump_in(jump: Jump, rows: int | slice) -> Jump:
     return Jump(jump.time[rows], jump.keep[rows], jump.cash[rows])
 
 
 def periods_of(problem: Problem, *cuts: Array, tol: float = DEFAULT_TOL) -> Periods:
     """Its life, cut at each event, at the model's knots for this `tol`, and at any other `cuts`, [cut, batch]."""
-    # Without walls or a floor, a problem sees only a period's integrals.
-    if (problem.walls or problem.floor) and len(knots := problem.model.knots(tol)):
+    if len(knots := problem.knots(tol)):
         cuts += (np.broadcast_to(knots[:, None], (len(knots), problem.size)),)
     if not (problem.events or cuts):
         start, end = problem.today[None], problem.expiry[None]
@@ -94,7 +100,9 @@ def periods_of(problem: Problem, *cuts: Array, tol: float = DEFAULT_TOL) -> Peri
 
 def jump_today(problem: Problem) -> Jump:
     """The jumps that have just moved the spot, as one."""
-    periods = periods_of(problem._replace(today=0 * problem.today, expiry=problem.today, walls=None, floor=None))
+    periods = periods_of(
+        problem._replace(today=0 * problem.today, expiry=problem.today, walls=None, floor=None, skew=None)
+    )
     return Jump(*map(periods.at_expiry, periods.jump))
 
 
@@ -152,8 +160,9 @@ def _with_standing_terms(problem: Problem, periods: Periods) -> list[Event]:
     """What holds at every instant holds beside an event too: a floor just before it, and the walls after a jump."""
     events: list[Event] = []
     if problem.floor:
-        # A jump only adds to what a put pays, unless it can cross a wall.
-        hurts = periods.due(Choice, Stop) | (periods.due(Jump) & ((problem.floor.pays.side > 0) | bool(problem.walls)))
+        # A jump only adds to what a put pays, unless it can cross a wall or shrink a negative spot.
+        may_hurt = (problem.floor.pays.side > 0) | bool(problem.walls) | problem.signed
+        hurts = periods.due(Choice, Stop) | (periods.due(Jump) & may_hurt)
         if hurts.any():
             events.append(Choice(np.where(hurts, periods.end, np.inf), problem.floor.pays))
     for event in periods.events:

@@ -11,6 +11,7 @@ from ...transform import Span
 from ..problem import Choice, Claim, Contact, Custom, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL, Settings
 from .custom import Tabulated, growth, tabulate
+from .ladder import skewed_cone
 from .periods import Periods, over_periods, periods_of
 from .windows import (
     LACKING,
@@ -33,6 +34,8 @@ _TAIL, _TOL_OF_A_GRID = 0.03, 1e-9
 _LEAST_LACKING = 0.015
 # Derived: beyond these values of σ√T the transform's exponentials leave the range of a float.
 MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
+# Chosen: a custom payment is followed down to this part of a cash jump that can take all of the spot.
+_WIPED = 1e-8
 # A restart interpolates on six nodes, and mends the second from each end.
 LEAST_RESTART_NX = 8
 
@@ -40,7 +43,7 @@ LEAST_RESTART_NX = 8
 class Shape(NamedTuple):
     """Problems of one shape can share a plan."""
 
-    alone: bool  # one period with no wall or event, and under a floor a steady model
+    alone: bool  # one period with no wall, event or skew, and under a floor a steady model
     contact: Contact
 
     @classmethod
@@ -94,7 +97,7 @@ def planned_periods(problem: Problem, settings: Settings) -> Periods:
 def shapes(problem: Problem, periods: Periods) -> Index:
     """The number of each problem's `Shape`. It is 0 for a plain one."""
     floor = problem.floor
-    alone = (periods.last == 0) & (problem.walls is None and (floor is None or problem.model.steady))
+    alone = (periods.last == 0) & (not (problem.walls or problem.skew) and (floor is None or problem.model.steady))
     if periods.events:
         alone &= ~periods.due(Jump, Choice, Stop)[0]
     return 2 * floor.contact + ~alone if floor else 1 - alone
@@ -106,11 +109,15 @@ def plan_of(problem: Problem, periods: Periods, shape: Shape, settings: Settings
     check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
     tail = np.full(problem.size, _TAIL_AT_REACH) if simple else _tail(problem, settings)
     power, reach = problem.terminal.power, None
-    if isinstance(problem.terminal, Custom):
+    if isinstance(problem.terminal, Custom) and not problem.skew:
         power, reach = growth(problem, problem.terminal, _reach(problem, tail))
     alpha = span.auto_alpha(power) if auto else span.resting_alpha()
+    spans, kinked = problem.model.span(periods.start, periods.end), periods.after == 0
 
-    if auto and simple:
+    if problem.skew:  # its rows are exact for cash and shares, so u needs no weight
+        windows, tau, tail = skewed_cone(problem, periods, tail)
+        alpha, power, spans = np.zeros(problem.size), np.zeros(problem.size), spans._replace(tau=tau)
+    elif auto and simple:
         windows, tail = Windows.single(-REACH * deviation, REACH * deviation, deviation), 0 * tail
     elif auto and shape.alone and shape.contact and problem.floor:
         windows = floor_window(problem.floor.pays, problem.spot, span, alpha, tail)
@@ -119,7 +126,6 @@ def plan_of(problem: Problem, periods: Periods, shape: Shape, settings: Settings
         if shape.contact == Contact.ATTACHED and problem.floor and problem.model.steady:
             widest = widest_over_floor(problem, problem.floor.pays, periods, reach)
         windows = cone_windows(problem, periods, power, alpha, reach, tail, widest)
-    spans, kinked = problem.model.span(periods.start, periods.end), periods.after == 0
     if periods.events:
         kinked |= periods.due(Choice, Stop) | windows.wiped
     plan = Plan(periods, windows, spans, kinked, alpha, power, deviation, tail * problem.scale, shape.contact)
@@ -156,6 +162,9 @@ def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tab
     """A custom payment, wherever and as closely as any date on which it is paid needs it."""
     periods, windows, span = plan.periods, plan.windows, plan.spans
     paid = periods.real & (periods.due(Choice) | (periods.end == problem.expiry))
+    deviation = np.min(windows.deviation, axis=0, where=paid, initial=np.inf)
+    if problem.skew:
+        return _tabulated_under_skew(problem, payoff, plan, paid, tail * problem.scale * deviation)
     moves = np.where(windows.pinned, 0, plan.shifts), span.carry
     # The far ends' values are probed at their forwards, or a cell further on.
     ends = windows.low + np.minimum(*moves), windows.high + np.maximum(*moves) + windows.width / LEAST_RESTART_NX
@@ -164,5 +173,18 @@ def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tab
     low = np.log(problem.spot) + np.min(np.maximum(low, cutoff), axis=0, where=paid, initial=np.inf)
     high = np.log(problem.spot) + np.max(np.maximum(high, cutoff + 1), axis=0, where=paid, initial=-np.inf)
     at_zero = np.where(plan.wiped, payoff(np.where(plan.wiped, 0, problem.spot)), np.nan)
-    deviation = np.min(windows.deviation, axis=0, where=paid, initial=np.inf)
     return tabulate(payoff, low, high, plan.tail * deviation, at_zero)
+
+
+def _tabulated_under_skew(problem: Problem, payoff: Custom, plan: Plan, paid: Mask, area: Array) -> Tabulated:
+    windows, jump = plan.windows, plan.periods.jump
+    x = windows.focus + windows.stretch * np.sinh(
+        (np.array([windows.low, windows.high]) - windows.focus) / windows.stretch
+    )
+    before = problem.spot_at(x) * np.where(windows.pinned, 1, np.exp(plan.spans.carry))
+    spots = np.array([before, jump.after(before, problem.least_spot)])
+    wiped = (paid & (spots[1, 0] == problem.least_spot)).any(axis=0)
+    spots = np.where(paid, spots if problem.signed else np.log(np.where(spots > 0, spots, _WIPED * jump.cash)), np.nan)
+    at_zero = np.where(wiped, payoff(np.where(wiped, 0, problem.spot)), np.nan)
+    low, high = np.nanmin(spots, axis=(0, 1, 2)), np.nanmax(spots, axis=(0, 1, 2))
+    return tabulate(payoff, low, high, area * (problem.lever if problem.signed else 1), at_zero, problem.signed)

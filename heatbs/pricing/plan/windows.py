@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Mask
+from ...common.arrays import Array, Mask, Real
 from ...common.records import once, remembering
 from ...heat.core.jit import compiled
 from ...transform import Span
 from ..problem import Claim, Jump, Problem
-from .periods import Periods, jump_in
+from .periods import Periods, jump_in, sum_before
 
 # Chosen: the cone is at least this part of its final width, or differences across it would be rounding error.
-_NARROWEST = 1e-3
+NARROWEST = 1e-3
 # Chosen: cash takes more of a lower spot, so the paths that matter are taken to lose this many times today's part.
 _LOW_SPOTS = 1.5
 # When in a period the cone is measured. It widens as √t.
@@ -44,6 +44,9 @@ class Windows(NamedTuple):
     walls: Mask  # [lower, upper; period; batch]: whether that end is a wall
     deviation: Array  # of x at the period's end
     wiped: Mask  # whether the jump at the period's end can take all of the spot
+    # Under a skew the nodes are even in y, where x = focus + stretch·sinh((y − focus)/stretch), and the ends are y's.
+    focus: Real = 0.0
+    stretch: Real = 0.0
 
     @once
     def pinned(self) -> Mask:
@@ -72,20 +75,20 @@ def cone_windows(
 
     The cone may stop growing once it is so far below and above their centre, as `widest` gives.
     """
-    least = _NARROWEST * problem.life.deviation
+    least = NARROWEST * problem.life.deviation
     span = problem.model.span(periods.start, periods.start + _MOMENTS * (periods.end - periods.start))
-    deviation = np.maximum(np.sqrt(2 * (_sum_before(span.tau[-1]) + span.tau)), least)
+    deviation = np.maximum(np.sqrt(2 * (sum_before(span.tau[-1]) + span.tau)), least)
     spread = reach * deviation
     below, above = (spread, spread) if widest is None else np.minimum(spread, widest[:, None, None])
     drift, frame = span.shift(power), span.shift(alpha)
     falls, rises = drift - (below - below[0]), drift + (above - above[0])
-    low, high = _sum_before(falls[-1]) - reach * least, _sum_before(rises[-1]) + reach * least
+    low, high = sum_before(falls[-1]) - reach * least, sum_before(rises[-1]) + reach * least
     jumped, wiped = _moves_by_jumps(problem, periods, np.array([low + falls[-1], high + rises[-1]]), reach, tail)
-    lows, highs = low + _sum_before(jumped[0]) + falls, high + _sum_before(jumped[1]) + rises
+    lows, highs = low + sum_before(jumped[0]) + falls, high + sum_before(jumped[1]) + rises
 
     walls, low, high = np.zeros((2, *low.shape), bool), (lows - frame).min(axis=0), (highs - frame).max(axis=0)
     if problem.walls:
-        lower, upper = (np.log(np.maximum(wall.edge, 0) / problem.spot) for wall in problem.walls)
+        lower, upper = problem.wall_places
         lowest, highest = lows.min(axis=0), highs.max(axis=0)
         walls = np.array([(lowest < edge) & (edge < highest) for edge in (lower, upper)])
         low, high = np.where(walls.any(axis=0), [np.maximum(lowest, lower), np.minimum(highest, upper)], [low, high])
@@ -112,13 +115,6 @@ def after_jump(jump: Jump, spot: Array, x: Array) -> Array:
     """Where a jump takes x. It is −∞ if nothing is left."""
     paid = np.where(jump.cash > 0, jump.cash / spot * np.exp(-x), 0)
     return x + np.log(np.maximum(jump.keep - paid, 0))
-
-
-def _sum_before(table: Array) -> Array:
-    """For each period, the sum over those before it."""
-    sums = np.zeros(table.shape)
-    table[:-1].cumsum(axis=0, out=sums[1:])
-    return sums
 
 
 def _moves_by_jumps(problem: Problem, periods: Periods, ends: Array, reach: Array, tail: Array) -> tuple[Array, Mask]:
@@ -169,7 +165,7 @@ def drift_cuts(problem: Problem, reach: Array) -> Array:
     span, floor = problem.life, problem.floor
     drift, width = span.shift(problem.terminal.power), _CLEARANCE * reach * span.deviation
     edges = [np.where(floor.binds & (floor.pays.side * drift < 0), 0, np.nan)] if floor else []
-    edges += [np.log(wall.edge / problem.spot) for wall in problem.walls or ()]
+    edges += problem.wall_places
     # With s² the part of the life that has gone, the cone's edges are at drift·s² ± width·s.
     root = np.sqrt(width**2 + 4 * drift * np.array(edges))
     gone = (np.vstack([root - width, root + width]) / (2 * drift)) ** 2

@@ -1,0 +1,167 @@
+"""What the heat solver needs for one period under a skew. Chapter 13 of the derivations has the equation and its rows.
+
+Here u is V, discounted to the period's start. The nodes follow their forwards, so u_τ = D·u_SS: a heat equation whose
+capacity is 1/D. If a wall holds them still, there is a drift as well.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.records import take
+from ...heat.core.jit import compiled, helper
+from ...heat.core.kernel import Ends, March, Obstacle
+from ...heat.core.lanes import WIDTH, deliver, everywhere, fetch, larger, smaller
+from ...heat.core.medium import Medium
+from ..models.black_scholes import BlackScholes
+from ..models.skew import Skew
+from ..plan.planning import Plan
+from ..problem import Problem
+from .clock import Clock
+from .conditions import WAIT
+from .frame import spots_at
+from .meshes import Records
+
+# Measured: the nodes × steps whose rows are made at a time. They should stay in the cache.
+_VALUES = 2**15
+# Derived: a neighbour's weight in the compact mass, as a part of the node's own. Chosen: the most that a change in the
+# vol may make of it, so that the node's own weight still dominates.
+_NEIGHBOUR, _HEAVIEST = 1 / 10, 0.4
+# Stands in for a diffusivity of 0.
+_LEAST = 1e-200
+
+
+class Periodic(NamedTuple):
+    """The period of each of some meshes, and its model."""
+
+    rates: BlackScholes
+    skew: Skew
+    start: Array
+    length: Array
+
+    @classmethod
+    def of(cls, problem: Problem, plan: Plan, meshes: Records) -> "Periodic":
+        assert problem.skew
+        start, end = (times[meshes["period"], meshes["column"]] for times in (plan.periods.start, plan.periods.end))
+        return cls(*take((problem.model, problem.skew), meshes["column"]), start, end - start)
+
+    def growth(self, part: Array) -> Array:
+        """Of the forward, in this part of the period."""
+        return np.exp(self.rates.span(self.start, self.start + part * self.length).carry)
+
+    def vol(self, nodes: Array, pinned: Array, part: Array) -> Array:
+        """The normal vol, [time, node, mesh], in the frame of nodes that were at these spots when the period began."""
+        moved = np.where(pinned, 1, self.growth(part))[:, None]
+        return self.skew.normal_vol(self.rates, nodes * moved, (self.start + part * self.length)[:, None]) / moved
+
+
+class SkewedConditions:
+    """The kernel's tables for some meshes. The last mesh must have the most steps."""
+
+    def __init__(self, problem: Problem, plan: Plan, meshes: Records, clock: Clock, order: int) -> None:
+        self._meshes, self._obstacle, self._order = meshes, plan.obstacle, order
+        self._period = period = Periodic.of(problem, plan, meshes)
+        steps, size = meshes["steps"][-1], len(meshes)
+        # A mesh that has finished takes steps of no length.
+        self._left = clock.left[meshes["clock"] + np.minimum(np.arange(steps + 1)[:, None], meshes["steps"])]
+        self._implicit = clock.implicit[:steps]
+        self._nodes = spots_at(meshes, np.arange(meshes["nx"][0] + 1.0))
+        self._span = period.rates.span(period.start, period.start + self._left * period.length)
+        tau = plan.spans.tau[meshes["period"], meshes["column"]]
+        spreading = meshes["kinked"] * WAIT * np.minimum(meshes["h"] ** 2, tau)
+        self._wait = ((1 - self._left[1:]) * tau < spreading).sum(axis=0)
+        self.place = np.full(size, -np.inf)  # no free boundary is placed between nodes
+
+    def march(self, u: Array) -> None:
+        left, pinned, carry = self._left, self._meshes["pinned"], self._span.carry
+        k, middles, ends = (left[:-1] - left[1:]) * self._period.length, (left[:-1] + left[1:]) / 2, self._ends(u)
+        drift = np.divide(carry[:-1] - carry[1:], k, out=np.zeros(k.shape), where=pinned & (k > 0))
+        block = min(_VALUES // u.size + 1, len(k))
+        medium = Medium(*np.empty((2, block, len(u), 3, u.shape[1])))
+        for first in range(0, len(k), block):
+            steps, obstacle = slice(first, first + block), None
+            vol = self._period.vol(self._nodes, pinned, middles[steps])
+            _fill(self._nodes, np.ascontiguousarray(vol), drift[steps], _NEIGHBOUR * (self._order == 4), *medium)
+            if self._obstacle:
+                obstacle = Obstacle(self._floor(slice(first + 1, first + block + 1)), wait=self._wait - float(first))
+            tables = self._implicit[steps], k[steps], Ends(ends[steps])
+            March(*tables, order=self._order, obstacle=obstacle, medium=medium)(u)
+
+    def contact(self, u: Array) -> tuple[Array, Array, Array]:
+        nothing = np.zeros((2, u.shape[1]))
+        return u - self._floor(slice(-1, None))[0], nothing, nothing + 1
+
+    def _floor(self, levels: slice) -> Array:
+        meshes, discount = self._meshes, np.exp(-self._span.interest[levels, None])
+        moved = np.where(meshes["pinned"], 1, np.exp(self._span.carry[levels, None]))
+        return discount * meshes["floor_cash"] + discount * moved * meshes["floor_shares"] * self._nodes
+
+    def _ends(self, u: Array) -> Array:
+        """[step, end, mesh]. A wall pays at once. Elsewhere u is a line in S, which only the drift changes."""
+        meshes, span, spots, (ends, inner) = self._meshes, self._span, self._nodes, ([0, -1], [1, -2])
+        shares = (u[ends] - u[inner]) / (spots[ends] - spots[inner])
+        line = u[ends] + shares * spots[ends] * meshes["pinned"] * np.expm1(span.carry[0] - span.carry[1:, None])
+        return np.where(np.isnan(meshes["wall"].T), line, meshes["wall"].T * np.exp(-span.interest[1:, None])).copy()
+
+
+@compiled
+def _fill(nodes: Array, vol: Array, drift: Array, neighbour: float, mass: Array, stiffness: Array) -> None:
+    for first in range(0, nodes.shape[1], WIDTH):
+        for step in range(len(vol)):
+            rate = fetch(drift, (step, first))
+            below, here = _node(nodes, vol, rate, step, 0, first), _node(nodes, vol, rate, step, 1, first)
+            for i in range(1, len(nodes) - 1):
+                above = _node(nodes, vol, rate, step, i + 1, first)
+                m_below, m_above = _masses(below, here, above, neighbour)
+                a_below, a_above = _stiffnesses(below, here, above, m_below, m_above)
+                _deliver_row(mass, (step, i, first), m_below, everywhere(1.0), m_above)
+                _deliver_row(stiffness, (step, i, first), a_below, 0.0 - a_below - a_above, a_above)
+                below, here = here, above
+
+
+class _Node(NamedTuple):
+    """In lanes."""
+
+    spot: Any
+    diffusivity: Any
+    capacity: Any
+    drift: Any
+
+
+@helper
+def _node(nodes: Array, vol: Array, rate: Any, step: int, i: int, first: int) -> _Node:
+    spot, a = fetch(nodes, (i, first)), fetch(vol, (step, i, first))
+    diffusivity = 0.5 * a * a + _LEAST
+    return _Node(spot, diffusivity, 1.0 / diffusivity, rate * spot)
+
+
+@helper
+def _masses(below: _Node, here: _Node, above: _Node, neighbour: float) -> Any:
+    """The compact mass, times the capacity. It leans towards the longer cell and upwind, which keeps fourth order."""
+    width, longer = above.spot - below.spot, above.spot - 2.0 * here.spot + below.spot
+    lean = larger(smaller(3.0 * longer / width + 0.25 * here.drift * width * here.capacity, 1.0), -1.0)
+    share = neighbour * here.diffusivity
+    return (
+        smaller(share * (1.0 - lean) * below.capacity, _HEAVIEST),
+        smaller(share * (1.0 + lean) * above.capacity, _HEAVIEST),
+    )
+
+
+@helper
+def _stiffnesses(below: _Node, here: _Node, above: _Node, m_below: Any, m_above: Any) -> Any:
+    """The mass's sum of D·p″ + drift·p′ at the three nodes, for the parabola p through them."""
+    back, on = here.spot - below.spot, above.spot - here.spot
+    diffusion = m_below * below.diffusivity + here.diffusivity + m_above * above.diffusivity
+    drift = m_below * below.drift + here.drift + m_above * above.drift
+    bend = 2.0 * diffusion + on * (m_above * above.drift - here.drift) - (2.0 * back + on) * m_below * below.drift
+    bend = bend / (back + on)
+    return bend / back, (bend + drift) / on
+
+
+@helper
+def _deliver_row(table: Array, at: Any, below: Any, centre: Any, above: Any) -> None:
+    step, i, first = at
+    deliver(table, (step, i, 0, first), below)
+    deliver(table, (step, i, 1, first), centre)
+    deliver(table, (step, i, 2, first), above)

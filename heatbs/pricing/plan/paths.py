@@ -1,0 +1,61 @@
+"""Under a skew, the paths that the spot would take with no diffusion, and the variance that it meets along them.
+
+The path from a spot F today is at gain·F + loss when a period starts. In terms of F, the spot has no drift and no jump.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.records import kept
+from ..problem import Problem
+from .periods import Periods, sum_before
+
+# Chosen: the times in a period at which the vol is taken; and the same for a path on which none of those found any.
+_GAUSS = np.polynomial.legendre.leggauss(4)
+_CLOSELY = np.linspace(-1, 1, 1025)[1:-1], np.full(1023, 2 / 1023)
+# Chosen: the most deviation that a plan provides for. A spot that would have more is near 0, and soon leaves.
+MOST_DEVIATION = 4.0
+
+
+class Paths(NamedTuple):
+    t: Array  # [moment, period, batch], as are the next two
+    dt: Array
+    growth: Array  # since the period's start
+    gain: Array  # [period, batch], with one more row for just after expiry; as is the next
+    loss: Array
+
+    def deviations(self, problem: Problem, spot: Array) -> Array:
+        """That of F by the end of each period, [..., period, batch], on the path from each spot, [..., batch]."""
+        assert problem.skew
+        along = (self.gain[:-1] * spot[..., None, None, :] + self.loss[:-1]) * self.growth
+        if problem.walls:  # beyond which the vol need not exist
+            along = np.clip(along, problem.walls.lower.edge, problem.walls.upper.edge)
+        vol = problem.skew.normal_vol(problem.model, along, self.t) / (self.gain[:-1] * self.growth)
+        return np.sqrt((vol**2 * self.dt).sum(axis=-3).cumsum(axis=-2))
+
+
+def paths_of(problem: Problem, periods: Periods, rule: tuple[Array, Array] = _GAUSS) -> Paths:
+    start, half, (points, weights) = periods.start, (periods.end - periods.start) / 2, np.array(rule)[..., None, None]
+    t, jump = start + (1 + points) * half, periods.jump
+    after = np.cumprod(jump.keep * np.exp(problem.model.span(start, periods.end).carry), axis=0)
+    gain = np.vstack([np.ones(problem.size), after])
+    loss = -gain * sum_before(np.vstack([jump.cash / after, 0 * gain[0]]))
+    return Paths(t, weights * half, np.exp(problem.model.span(start, t).carry), gain, loss)
+
+
+def gauged(problem: Problem, periods: Periods) -> Problem:
+    """With the steady vol that has the same variance on the spot's own path. It sets the scales, and no price."""
+    skew, life = problem.skew, problem.expiry - problem.today
+    assert skew
+    deviation = paths_of(problem, periods).deviations(problem, problem.spot)[-1]
+    if (still := (deviation == 0) & (life > 0) & (problem.spot != 0)).any():
+        part, its_periods = kept((problem, periods), still)
+        deviation[still] = paths_of(part, its_periods, _CLOSELY).deviations(part, part.spot)[-1]
+    lever = np.maximum(np.abs(problem.spot), skew.signed * deviation)
+    lever = np.where(lever > 0, lever, 1)
+    vol = np.minimum(deviation / lever, MOST_DEVIATION) / np.sqrt(life)
+    if not life.all():
+        vol = np.where(life > 0, vol, skew.normal_vol(problem.model, problem.spot, problem.today) / lever)
+    return problem._replace(model=problem.model._replace(vol=vol), skew=skew._replace(lever=lever))
