@@ -15,6 +15,7 @@ from ..refinement.study import Control, Estimate
 from .exercise_search import DEEPEST, Boundary, Holder, searched
 from .march.edge import Edge, free_boundary
 from .march.study import marches_of
+from .plan.paths import gauged
 from .plan.periods import Periods, jump_today
 from .plan.planning import Shape, plan_of, planned_periods
 from .problem import Choice, Claim, Contact, Problem
@@ -116,18 +117,20 @@ def _edge(settings: Settings, problem: Problem) -> tuple[Edge, Mask]:
         control = marches.control._replace(finest=np.minimum(marches.control.finest, affordable))
         estimate = marches._replace(control=control).estimate()
         is_last = (2 * estimate.ratio > control.finest) | (control.allowed < control.rounding(estimate.derivatives, 1))
-        return _judged(problem.floor.pays, problem.spot, control, estimate), is_last | bool(settings.grid)
+        return _judged(problem, problem.floor.pays, control, estimate), is_last | bool(settings.grid)
 
     periods = planned_periods(problem, settings)
+    problem = gauged(problem, periods)
     return by_group(follow, routes(problem, periods), (problem, periods))
 
 
-def _judged(floor: Claim, spot: Array, control: Control, estimate: Estimate) -> Edge:
+def _judged(problem: Problem, floor: Claim, control: Control, estimate: Estimate) -> Edge:
     """The free boundary. Where waiting costs very little, a grid's own error can lift the value off the floor."""
-    x, doubt = free_boundary(floor, spot, control, estimate)
-    coarse, fine = (each.derivatives[0] - floor.line(spot) for each in estimate.readings[-2:])
+    x, doubt = free_boundary(problem, floor, control, estimate)
+    coarse, fine = (each.derivatives[0] - floor.line(problem.spot) for each in estimate.readings[-2:])
     lifted = (floor.side * x == np.inf) & (fine < np.abs(fine - coarse))
-    return Edge(np.where(lifted, 0, x), np.where(lifted, np.inf, doubt))
+    in_depth = problem.lever / problem.unit if problem.signed else 1
+    return Edge(np.where(lifted, 0, x * in_depth), np.where(lifted, np.inf, doubt * in_depth))
 
 
 def _report(problem: Problem, settings: Settings, doubt: Array) -> None:

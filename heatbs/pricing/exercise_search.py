@@ -66,16 +66,14 @@ class Holder(NamedTuple):
     def model(self, y: Array) -> BlackScholes:
         """With the vol that y has there."""
         model, skew = self.problem.model, self.problem.skew
-        return (
-            model._replace(vol=skew.normal_vol(model, self.spot(y), self.problem.today) / self.lever(y))
-            if skew
-            else model
-        )
+        if not skew:
+            return model
+        return model._replace(vol=skew.normal_vol(model, self.spot(y), self.problem.today) / self.lever(y))
 
     def limits(self) -> tuple[Array, Array]:
         """The depths between which exercise can pay: in the money, inside the walls, and where waiting has a cost."""
         problem, side, now = self.problem, self.claim.side, self.problem.model.at(self.problem.today)
-        # Waiting costs side·(q·S − r·strike), which is `shallow` at the strike and has the sign of `deep` far beyond it.
+        # Waiting costs side·(q·S − r·strike), which is `shallow` at the strike and has the sign of `deep` far in.
         shallow = side * (now.dividend_yield - now.rate) * self.claim.edge
         deep = np.where((side < 0) & (not problem.signed), now.rate, now.dividend_yield)
         even = np.maximum(self.depth(now.rate * self.claim.edge / now.dividend_yield), 0)
@@ -105,9 +103,8 @@ class Holder(NamedTuple):
         """`function` of holding on at y, solved closely enough to place a boundary there to about `aim`."""
         problem = self.problem._replace(spot=self.jump.after(self.spot(y), self.problem.least_spot))
         # An error in the slope moves the boundary by that over the curvature.
-        allowed = (
-            aim * _spread(self.model(y).span(problem.today, problem.expiry)) * np.abs(self.curvature(y)) / problem.scale
-        )
+        life = self.model(y).span(problem.today, problem.expiry)
+        allowed = aim * _spread(life) * np.abs(self.curvature(y)) / problem.scale
         allowance = np.where(self.sudden | ~(allowed > 0), 1, np.minimum(allowed, _ROUGH) / self.settings.tol)
         found = share_out(function, problem._replace(allowance=allowance), self.workers)
         assert found is not None

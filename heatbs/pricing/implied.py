@@ -12,7 +12,7 @@ from ..common.errors import warn
 from ..common.hints import Quotes
 from ..common.records import kept, replaced
 from ..contracts import Option
-from ..market import Market
+from ..market import Market, Model
 from ..models import Bachelier
 from ..results import ImpliedVol
 from ..traits import MODELS, Trait, refuse_others
@@ -34,7 +34,7 @@ _ACCEPTED = {
     Trait.FRACTIONAL_DIVIDENDS,
 }
 _ACCEPTED |= {*MODELS, Trait.EARLY_BACHELIER}  # the market's own vol is not used
-_NO_VOL = {"black-scholes": 0.0, "bachelier": Bachelier(0.0)}
+_NO_VOL: dict[str, float | Model] = {"black-scholes": 0.0, "bachelier": Bachelier(0.0)}
 STATUSES = np.array(
     ["ok", "below intrinsic value", "above the upper bound", "does not determine a volatility", "no quote"]
 )

@@ -23,7 +23,7 @@ KNOWN, STOPPED = -1, -2
 @np.errstate(all="ignore")  # overflow is found in the results, and refused there with a reason
 def value_of(settings: Settings, wanted: Wanted, problem: Problem) -> Valuation:
     periods = None if problem.plain else planned_periods(problem, settings)
-    if problem.skew and periods:
+    if periods:
         problem = gauged(problem, periods)
     found = by_group(partial(_follow, settings, wanted), routes(problem, periods), (problem, periods))
     for amount, part in problem.parts:

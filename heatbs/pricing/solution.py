@@ -93,9 +93,7 @@ class Solution:
         If the march restarts, as at a dividend, this is its last part, from the first such date back to today.
         """
         if self._problem.skew:
-            raise InputError(
-                "a vol that varies with the spot has no one transform, and so no .heat; use .value(spot, t)"
-            )
+            raise InputError("a vol that varies with the spot has no one transform, and so no .heat; use .value")
         require(self.option.strike > 0, "strike", "positive for a solution in x = log(S/strike)", self.option.strike)
         if self.transform is None:
             raise InputError("there is no heat solution: with nothing left to chance, the value is an exact limit")
@@ -129,7 +127,7 @@ class Solution:
     @np.errstate(all="ignore")
     def _spread(self) -> float:
         """About the standard deviation of the spot at expiry, for a plot."""
-        problem = gauged(self._problem, periods_of(self._problem)) if self._problem.skew else self._problem
+        problem = gauged(self._problem, periods_of(self._problem))
         return (problem.lever * problem.life.deviation).item()
 
     def _query(self, field: str, spot: Numbers | None, t: Numbers) -> Floats:

@@ -51,13 +51,13 @@ def _marched(marches: Marches, estimate: Estimate, shape: Shape, wanted: Wanted)
     edge = nearest_wall(problem) if problem.walls and wanted > Wanted.PRICE else None
     unseen = plan.tail + marches.first.unresolved * problem.scale
     if problem.skew and wanted > Wanted.PRICE:
-        unseen = unseen + marches.hidden(estimate.readings[-1], estimate.ratio)
+        unseen = unseen + marches.rough(estimate.ratio)
     solved = Solved(problem, plan.power, marches.control, estimate, unseen, edge, None if shape.plain else marches)
     if floor is None or shape.contact != Contact.ATTACHED:
         return valued(solved, wanted)
 
     pays = floor.pays
-    boundary = free_boundary(pays, problem.spot, marches.control, estimate)
+    boundary = free_boundary(problem, pays, marches.control, estimate)
     held = valued(solved._replace(edge=boundary), wanted)
     paid, clearance = Valuation.paid_now(pays.line(problem.spot), pays.shares, wanted), pays.side * boundary.x
     # Where waiting costs very little, a grid's own error can lift the value off the floor everywhere.

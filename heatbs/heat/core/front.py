@@ -5,6 +5,8 @@ Crank–Nicolson's error there smooth, so that it can be extrapolated. Chapter 1
 
 - The march carries z = u + ½k·u_τ, which is the next step's explicit half. In contact u_τ is the obstacle's own.
 - A row feels f by the part of its hat function that is in contact. The last row in contact then places the boundary.
+
+In a `Medium` the terms have any shape that its rows take to 0, and the third of the `shapes` scales each row's force.
 """
 
 from typing import Any, NamedTuple
@@ -55,12 +57,12 @@ class Amounts(NamedTuple):
 
 
 @helper
-def tabulate(front: Any, j: int, first: int, shape: Array) -> Term:
+def tabulate(front: Any, medium: Any, j: int, first: int, shape: Array) -> Term:
     """A term, whose `shape` along the nodes is filled in."""
     value, slope = everywhere(1.0), fetch(front[1], (j, first))
     growth = exponential(slope)
     for i in range(len(shape)):
-        store(shape, i, value)
+        store(shape, i, value if medium is None else fetch(medium[2], (j, i, first)))
         value *= growth
     return Term(fetch(front[0], (j, first)), slope, 1.0 / growth)
 
@@ -85,7 +87,15 @@ def amounts(term: Term, j: int, force: Array, signals: Array, at: Any, half: Any
 
 @helper
 def first_free(
-    rests: Array, carries: Array, steady: int, shapes: Any, one: Amounts, other: Amounts, end: Any, low: int
+    rests: Array,
+    carries: Array,
+    steady: int,
+    shapes: Any,
+    medium: Any,
+    one: Amounts,
+    other: Amounts,
+    end: Any,
+    low: int,
 ) -> Any:
     """In each lane, the first node that would rise above the obstacle if the boundary were on it.
 
@@ -95,6 +105,8 @@ def first_free(
     i, way, first = low, -1, zero
     while i < len(rests) - 1:
         before = _sum(shapes, i - 1, one.g, other.g) if i > 1 else end
+        if medium is not None:
+            lowered = one.g - one.lift * load(shapes[2], i), other.g - other.lift * load(shapes[2], i)
         rise = load(rests, i) + load(carries, max(i, steady)) * before - _sum(shapes, i, lowered[0], lowered[1])
         if way < 0 and (i == 1 or not any_larger(rise, zero)):
             low, way, first = i, 1, everywhere(i)
@@ -110,14 +122,25 @@ def first_free(
 
 @helper
 def at_the_boundary(
-    rests: Array, carries: Array, steady: int, shapes: Any, one: Amounts, other: Amounts, end: Any, first: Any
+    rests: Array,
+    carries: Array,
+    steady: int,
+    shapes: Any,
+    medium: Any,
+    one: Amounts,
+    other: Amounts,
+    end: Any,
+    first: Any,
 ) -> Any:
     """The boundary's place, and the value at the `first` free node."""
     a, b, last = gather(shapes[0], first), gather(shapes[1], first), first - 1.0
     g, force = a * one.g + b * other.g, larger(a * one.lift + b * other.lift, 0.0)
-    a, b = a * one.back, b * other.back
+    a, b = _back(shapes, medium, one, other, a, b, last)
     last_g, last_force = a * one.g + b * other.g, larger(a * one.lift + b * other.lift, 0.0)
-    earlier = where_positive(last - 1.0, a * one.back * one.g + b * other.back * other.g, end)
+    a, b = _back(shapes, medium, one, other, a, b, larger(last - 1.0, 0.0))
+    earlier = where_positive(last - 1.0, a * one.g + b * other.g, end)
+    if medium is not None:
+        force, last_force = force * gather(shapes[2], first), last_force * gather(shapes[2], last)
     residual = gather(rests, last) + gather(carries, larger(last, steady)) * earlier - last_g + last_force
 
     carry = gather(carries, larger(first, steady))
@@ -134,6 +157,7 @@ def substitute_from_contact(
     carries: Array,
     steady: int,
     shapes: Any,
+    medium: Any,
     terms: Any,
     end: Any,
     onward: Any,
@@ -149,8 +173,8 @@ def substitute_from_contact(
     level = larger(end, g)
     store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), one.z + other.z))
     store(rests, 0, level)
-    first, earliest, latest = first_free(rests, carries, steady, shapes, one, other, level, low)
-    place, value = at_the_boundary(rests, carries, steady, shapes, one, other, level, first)
+    first, earliest, latest = first_free(rests, carries, steady, shapes, medium, one, other, level, low)
+    place, value = at_the_boundary(rests, carries, steady, shapes, medium, one, other, level, first)
 
     for i in range(1, earliest):
         store(z, i, _sum(shapes, i, one.z, other.z))
@@ -167,6 +191,14 @@ def substitute_from_contact(
     for i in range(1, keep * latest):
         store(rests, i, where_positive(first - i, _sum(shapes, i, one.g, other.g), load(rests, i)))
     return place, max(earliest - 1, 1)
+
+
+@helper
+def _back(shapes: Any, medium: Any, one: Amounts, other: Amounts, a: Any, b: Any, node: Any) -> Any:
+    """The two shapes at a node, if they are a and b at the next."""
+    if medium is None:
+        return a * one.back, b * other.back
+    return gather(shapes[0], node), gather(shapes[1], node)
 
 
 @helper

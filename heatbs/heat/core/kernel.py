@@ -50,7 +50,7 @@ NO_TABLE = np.zeros((0, 1, 1))
 _BURST = 2**25
 
 # The kernel's rows of scratch; and, measured, the least nodes in each, so that finer grids can use them again.
-_ROWS, _LEAST_ROOM = 6, 261
+_ROWS, _LEAST_ROOM = 7, 261
 
 # Added in each row, so that a decaying tail never reaches the subnormal numbers, on which CPUs crawl.
 _DUST = 1e-290
@@ -89,9 +89,10 @@ class March:
     slide : [step, batch], how many cells the mesh moves to the right
     source : [step, node, batch], added to the interior rows
     obstacle : what each new level must not fall below
-    medium : in place of the stencils of `order` and `slide`. It takes no `Front`, and no far end.
+    medium : in place of the stencils of `order` and `slide`. It takes no far end.
     history : [step, node, batch], filled with the level after each step
     lengths : [batch], how many of the steps each problem takes
+    pause : the step at which to stop, if another march is to go on from there
     """
 
     def __init__(
@@ -107,10 +108,11 @@ class March:
         medium: Medium | None = None,
         history: Array = NO_TABLE,
         lengths: Array = _ALL,
+        pause: int | None = None,
     ) -> None:
         tables = (ends.far, ends.weights, implicit, ratio, slide, ends.signals, ends.rows, source, history, lengths)
         kinds = (tuple(obstacle) if isinstance(obstacle, kind) else None for kind in (Obstacle, Front))
-        self._steps, self._arguments = len(implicit), (MASS[order], *tables, *kinds, medium and tuple(medium))
+        self._steps, self._arguments = pause or len(implicit), (MASS[order], *tables, *kinds, medium and tuple(medium))
         self._work, self._mixed = NO_TABLE, 3 * ends.weights.shape[1]
 
     def __call__(self, u: Array, threads: int = 1) -> None:
@@ -158,16 +160,17 @@ def _march(
     work: Array,
 ) -> None:
     n, count = len(u) - 1, end_weights.shape[1]
-    old, carries, mixing, shapes = work[0][: n + 1], work[1][: n + 1], work[3], (work[4][: n + 1], work[5][: n + 1])
+    old, carries, mixing, notes = work[0][: n + 1], work[1][: n + 1], work[3], work[6][: n + 1]
+    shapes = work[4][: n + 1], work[5][: n + 1], notes
     rests = old if obstacle is None and front is None else work[2][: n + 1]  # either needs both again
-    level, shares = old if front is None else rests, shapes[0]
+    level = old if front is None else rests
     for first in range(start, stop, WIDTH):
         is_far, steps = fetch(far, (first,)), smaller(fetch(lengths, (first,)), len(implicit))
         length = smaller(steps, end)
         for k in range(3 * count):
             store(mixing, k, fetch(end_weights, (k % 3, k // 3, first)))
         if front is not None:
-            terms, low = (tabulate(front, 0, first, shapes[0]), tabulate(front, 1, first, shapes[1])), 1
+            terms, low = (tabulate(front, medium, 0, first, shapes[0]), tabulate(front, medium, 1, first, shapes[1])), 1
         for i in range(n + 1):
             store(old, i, fetch(u, (i, first)))
         for step in range(begin, end):
@@ -188,20 +191,22 @@ def _march(
                 steady = _eliminate(old, rests, carries, left_side, right_side, right, is_far, source, at)
             else:
                 steady, weights = 1, (theta, fetch(ratio, at))
-                eliminate_rows(old, rests, carries, shares, medium, weights, right, source, at, obstacle, _DUST)
+                eliminate_rows(old, rests, carries, notes, medium, weights, right, source, at, obstacle, front, _DUST)
             if front is not None:
                 following, onward = _following(implicit, ratio, slide, at, steps)
                 half = theta / (left_side[1] + left_side[2] * load(carries, steady))
+                if medium is not None:  # each row has its own, in the notes
+                    half = everywhere(1.0)
                 one = amounts(terms[0], 0, front[2], signals, at, half, following)
                 other = amounts(terms[1], 1, front[2], signals, at, half, following)
                 keep = len(history) > 0
                 place, low = substitute_from_contact(
-                    old, rests, carries, steady, shapes, (one, other), left[1], onward, low, keep
+                    old, rests, carries, steady, shapes, medium, (one, other), left[1], onward, low, keep
                 )
                 if any_larger(finished, everywhere(0.0)):
                     deliver(front[3], (first,), where_positive(finished, place, fetch(front[3], (first,))))
             elif obstacle is not None:
-                floor, rows = _floor(obstacle, signals, at), (rests, carries, steady, left_side, shares)
+                floor, rows = _floor(obstacle, signals, at), (rests, carries, steady, left_side, notes)
                 doubt = _substitute_above(old, rows, medium, left, floor, at)
                 if any_larger(doubt, everywhere(0.0)):
                     for column in range(min(WIDTH, stop - first)):

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...common.arrays import Array
 from .jit import helper
-from .lanes import fetch, larger, load, store
+from .lanes import everywhere, fetch, larger, load, store
 
 
 class Medium(NamedTuple):
@@ -15,6 +17,7 @@ class Medium(NamedTuple):
 
     mass: Array  # [step, node, 3, batch]
     stiffness: Array
+    shapes: Array = np.zeros((2, 1, 1))  # [j, node, batch]: a `Front`'s two terms, in place of its exponentials
 
 
 @helper
@@ -22,30 +25,40 @@ def eliminate_rows(
     old: Array,
     rests: Array,
     carries: Array,
-    shares: Array,
+    notes: Array,
     medium: Any,
     weights: Any,
     end: Any,
     source: Array,
     at: Any,
     obstacle: Any,
+    front: Any,
     dust: float,
 ) -> None:
-    """Reduce each row to u[i] = carries[i]·u[i−1] + rests[i]. Row i takes `shares[i]` of the rest after it."""
-    (mass, stiffness), (theta, ratio), (carry, rest), (step, first) = medium, weights, end, at
-    top = len(old) - 1
+    """Reduce each row to u[i] = carries[i]·u[i−1] + rests[i].
+
+    For an obstacle, `notes` gets the share of the next rest that each row takes. For a front, it gets how far a
+    force of 1 on all of a row's hat function raises u.
+    """
+    (mass, stiffness, _), (theta, ratio), (carry, rest), (step, first) = medium, weights, end, at
+    top, taken = len(old) - 1, 1.0 if front is None else theta  # a front's explicit half is in its data already
     after, here = load(old, top), load(old, top - 1)
     store(carries, top, carry)
     store(rests, top, rest)
+    store(notes, 0, everywhere(0.0))
+    store(notes, top, everywhere(0.0))
     for i in range(top - 1, 0, -1):
         a_below, a_centre, a_above = _row(stiffness, step, i, first, ratio)
         m_below, m_centre, m_above = _row(mass, step, i, first, 1.0)
         below, centre, above = m_below - theta * a_below, m_centre - theta * a_centre, m_above - theta * a_above
-        if obstacle is not None:  # on a very short step, lump enough of the mass to keep an M-matrix
+        if (
+            obstacle is not None or front is not None
+        ):  # on a very short step, lump enough of the mass to keep an M-matrix
             from_below, from_above = larger(below, 0.0), larger(above, 0.0)
             below, centre, above = below - from_below, centre + from_below + from_above, above - from_above
         before = load(old, i - 1)
-        known = (below + a_below) * before + (centre + a_centre) * here + (above + a_above) * after
+        known = below * before + centre * here + above * after
+        known += taken * (a_below * before + a_centre * here + a_above * after)
         if len(source):
             known += fetch(source, (step, i, first))
         pivot = 1.0 / (centre + above * carry)
@@ -54,7 +67,9 @@ def eliminate_rows(
         store(carries, i, carry)
         store(rests, i, rest)
         if obstacle is not None:
-            store(shares, i, share)
+            store(notes, i, share)
+        if front is not None:
+            store(notes, i, theta * (m_below + m_centre + m_above) * pivot)
         after, here = here, before
 
 

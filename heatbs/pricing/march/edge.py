@@ -29,7 +29,7 @@ def nearest_wall(problem: Problem) -> Edge:
     return Edge(np.where(-lower < upper, lower, upper))
 
 
-def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimate) -> Edge:
+def free_boundary(problem: Problem, floor: Claim, control: Control, estimate: Estimate) -> Edge:
     """The finest grid places it. Within a cell, Newton's step to where V has the floor's slope is closer."""
     coarse, fine = estimate.readings[-2:]
     cell, marched = control.cell / estimate.ratio, floor.side * fine.clearance
@@ -40,13 +40,14 @@ def free_boundary(floor: Claim, spot: Array, control: Control, estimate: Estimat
     is_close = np.abs(marched) < cell
     if not is_close.any():
         return Edge(marched, doubt)
-    power, shares = floor.power, floor.shares * spot
+    power, shares = floor.power * (not problem.skew), floor.shares * problem.lever
+    bends = shares * (not problem.signed)  # a share is a line in x only if that is not a log
     held = jet_of(control, estimate, [each.derivatives for each in estimate.readings], 0 * cell)
     slope = held.values[1] + power * floor.cash - (1 - power) * shares
-    curvature = held.values[2] - power**2 * floor.cash - (1 - power) ** 2 * shares
+    curvature = held.values[2] - power**2 * floor.cash - (1 - power) ** 2 * bends
     step = -slope / curvature
     is_close &= (curvature > 0) & (np.abs(step - marched) < cell)
-    bent = np.abs(held.values[3] + power**3 * floor.cash - (1 - power) ** 3 * shares) + held.errors[3]
+    bent = np.abs(held.values[3] + power**3 * floor.cash - (1 - power) ** 3 * bends) + held.errors[3]
     closer = (held.errors[1] + np.abs(step) * (held.errors[2] + np.abs(step) * bent)) / curvature
     closer = np.minimum(closer, doubt + np.abs(step - marched))
     return Edge(np.where(is_close, step, marched), np.where(is_close, closer, doubt))
@@ -58,8 +59,8 @@ def standing_error(problem: Problem, floor: Claim, reading: Reading, cell: Array
     That is h³ times the jump in V_xxx, times the chance of contact. Three grids can agree on it by chance.
     """
     span, (value, slope) = problem.life, reading.derivatives[:2]
-    depth = np.exp(floor.side * np.minimum(np.maximum(reading.clearance, 0), _FARTHEST * span.deviation))
-    jump = np.abs(span.interest * floor.cash + span.payout * floor.shares * problem.spot * depth) / span.tau
-    steepness, power = 1 + np.abs(span.carry) / span.tau, floor.power
-    chance = np.minimum(np.abs(slope + power * value) / problem.spot, 1) / depth**power  # as delta suggests
+    x = floor.side * np.minimum(np.maximum(reading.clearance, 0), _FARTHEST * span.deviation)
+    jump = np.abs(span.interest * floor.cash + span.payout * floor.shares * problem.spot_at(x)) / span.tau
+    steepness, power = 1 + np.abs(span.carry) / span.tau, floor.power * (not problem.skew)
+    chance = np.minimum(np.abs(slope + power * value) / problem.lever, 1) / np.exp(power * x)  # as delta suggests
     return (reading.clearance < np.inf) * _STANDING * cell**3 * jump * steepness * chance

@@ -13,7 +13,7 @@ from ..plan.planning import Plan
 from ..problem import Claim, Contact, Problem
 from .clock import clock_of
 from .conditions import Conditions
-from .medium import SkewedConditions
+from .medium import SkewedConditions, kinked_claim
 from .meshes import Records, refined, span_of
 from .reading import blank, read, unstretch
 from .restart import keep, restart
@@ -52,7 +52,9 @@ def solve(
     while (start := stop) < len(meshes):
         stop, nx, steps, restarts, holds_today = _group(meshes, start)
         these, size = meshes[start:stop], stop - start
-        if restarts or terminal is None:
+        if problem.skew and problem.floor and not restarts:
+            u = kinked_claim(take(problem.floor.pays, these["column"]), these)
+        elif restarts or terminal is None:
             u = np.empty((nx + 1, size))
             restart(meshes, start, events, pieces, levels, obstacle, exact and not problem.skew, u)
         else:

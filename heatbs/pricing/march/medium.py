@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.records import take
+from ...heat.core.front import Front
 from ...heat.core.jit import compiled, helper
 from ...heat.core.kernel import Ends, March, Obstacle
 from ...heat.core.lanes import WIDTH, deliver, everywhere, fetch, larger, smaller
@@ -17,11 +18,11 @@ from ...heat.core.medium import Medium
 from ..models.black_scholes import BlackScholes
 from ..models.skew import Skew
 from ..plan.planning import Plan
-from ..problem import Problem
+from ..problem import Claim, Contact, Problem
 from .clock import Clock
 from .conditions import WAIT
 from .frame import spots_at
-from .meshes import Records
+from .meshes import Records, span_of
 
 # Measured: the nodes × steps whose rows are made at a time. They should stay in the cache.
 _VALUES = 2**15
@@ -30,6 +31,8 @@ _VALUES = 2**15
 _NEIGHBOUR, _HEAVIEST = 1 / 10, 0.4
 # Stands in for a diffusivity of 0.
 _LEAST = 1e-200
+# The signals are cash, a share, and the values of the two ends.
+_END_WEIGHTS = np.eye(3, 4, 2)[..., None]
 
 
 class Periodic(NamedTuple):
@@ -60,49 +63,83 @@ class SkewedConditions:
     """The kernel's tables for some meshes. The last mesh must have the most steps."""
 
     def __init__(self, problem: Problem, plan: Plan, meshes: Records, clock: Clock, order: int) -> None:
-        self._meshes, self._obstacle, self._order = meshes, plan.obstacle, order
+        self._meshes, self._contact, self._order = meshes, plan.contact, order
         self._period = period = Periodic.of(problem, plan, meshes)
-        steps, size = meshes["steps"][-1], len(meshes)
+        self._implicit = clock.implicit[: meshes["steps"][-1]]
         # A mesh that has finished takes steps of no length.
-        self._left = clock.left[meshes["clock"] + np.minimum(np.arange(steps + 1)[:, None], meshes["steps"])]
-        self._implicit = clock.implicit[:steps]
+        levels = np.minimum(np.arange(len(self._implicit) + 1)[:, None], meshes["steps"])
+        self._left = left = clock.left[meshes["clock"] + levels]
+        self._span = span = period.rates.span(period.start, period.start + left * period.length)
+
+        # Cash and a share, which are all that an end or the floor holds, in space and at each new level.
         self._nodes = spots_at(meshes, np.arange(meshes["nx"][0] + 1.0))
-        self._span = period.rates.span(period.start, period.start + self._left * period.length)
+        self._shapes = np.array([np.ones(self._nodes.shape), self._nodes])
+        self._signals = np.exp(
+            -np.stack([span.interest, np.where(meshes["pinned"], span.interest, span.payout)], 1)[1:]
+        )
+        self._floor = np.array([meshes["floor_cash"], meshes["floor_shares"]])
         tau = plan.spans.tau[meshes["period"], meshes["column"]]
-        spreading = meshes["kinked"] * WAIT * np.minimum(meshes["h"] ** 2, tau)
-        self._wait = ((1 - self._left[1:]) * tau < spreading).sum(axis=0)
-        self.place = np.full(size, -np.inf)  # no free boundary is placed between nodes
+        self._wait = ((1 - left[1:]) * tau < meshes["kinked"] * WAIT * np.minimum(meshes["h"] ** 2, tau)).sum(axis=0)
+        self.place = np.full(len(meshes), -np.inf)  # of a free boundary between nodes
 
     def march(self, u: Array) -> None:
-        left, pinned, carry = self._left, self._meshes["pinned"], self._span.carry
-        k, middles, ends = (left[:-1] - left[1:]) * self._period.length, (left[:-1] + left[1:]) / 2, self._ends(u)
-        drift = np.divide(carry[:-1] - carry[1:], k, out=np.zeros(k.shape), where=pinned & (k > 0))
-        block = min(_VALUES // u.size + 1, len(k))
-        medium = Medium(*np.empty((2, block, len(u), 3, u.shape[1])))
+        left, pinned, span = self._left, self._meshes["pinned"], self._span
+        k, when = (left[:-1] - left[1:]) * self._period.length, (left[:-1] + left[1:]) / 2
+        if self._contact == Contact.ATTACHED:  # its rows serve from the middle of one step to that of the next
+            when = (when + np.vstack([when[1:], left[-1]])) / 2
+        drift = np.divide(span.carry[:-1] - span.carry[1:], k, out=np.zeros(k.shape), where=pinned & (k > 0))
+        force = -np.diff(np.stack([span.interest, span.payout], axis=1), axis=0)
+        signals, block = (
+            np.ascontiguousarray(np.hstack([self._signals, self._ends(u)])),
+            min(_VALUES // u.size + 1, len(k)),
+        )
+        mass, stiffness = np.empty((2, block, len(u), 3, u.shape[1]))
         for first in range(0, len(k), block):
-            steps, obstacle = slice(first, first + block), None
-            vol = self._period.vol(self._nodes, pinned, middles[steps])
-            _fill(self._nodes, np.ascontiguousarray(vol), drift[steps], _NEIGHBOUR * (self._order == 4), *medium)
-            if self._obstacle:
-                obstacle = Obstacle(self._floor(slice(first + 1, first + block + 1)), wait=self._wait - float(first))
-            tables = self._implicit[steps], k[steps], Ends(ends[steps])
-            March(*tables, order=self._order, obstacle=obstacle, medium=medium)(u)
+            steps, and_next = slice(first, first + block), slice(first, first + block + 1)
+            vol = self._period.vol(self._nodes, pinned, when[steps])
+            _fill(
+                self._nodes, np.ascontiguousarray(vol), drift[steps], _NEIGHBOUR * (self._order == 4), mass, stiffness
+            )
+            obstacle: Obstacle | Front | None = None
+            if self._contact == Contact.ATTACHED:
+                obstacle = Front(self._floor, 0 * self._floor, force[and_next], self.place)
+            elif self._contact:
+                obstacle = Obstacle(self._floors(steps), wait=self._wait - float(first))
+            March(
+                self._implicit[and_next],
+                k[and_next],
+                Ends(signals[and_next], weights=_END_WEIGHTS),
+                order=self._order,
+                obstacle=obstacle,
+                medium=Medium(mass, stiffness, self._shapes),
+                lengths=self._meshes["steps"] - float(first),
+                pause=len(vol),
+            )(u)
 
     def contact(self, u: Array) -> tuple[Array, Array, Array]:
-        nothing = np.zeros((2, u.shape[1]))
-        return u - self._floor(slice(-1, None))[0], nothing, nothing + 1
+        return u - self._floors(slice(-1, None))[0], 0 * self._floor, np.ones(self._floor.shape)
 
-    def _floor(self, levels: slice) -> Array:
-        meshes, discount = self._meshes, np.exp(-self._span.interest[levels, None])
-        moved = np.where(meshes["pinned"], 1, np.exp(self._span.carry[levels, None]))
-        return discount * meshes["floor_cash"] + discount * moved * meshes["floor_shares"] * self._nodes
+    def _floors(self, steps: slice) -> Array:
+        cash, shares = np.moveaxis(self._signals[steps] * self._floor, 1, 0)[:, :, None]
+        return np.ascontiguousarray(cash + shares * self._nodes)
 
     def _ends(self, u: Array) -> Array:
         """[step, end, mesh]. A wall pays at once. Elsewhere u is a line in S, which only the drift changes."""
-        meshes, span, spots, (ends, inner) = self._meshes, self._span, self._nodes, ([0, -1], [1, -2])
+        meshes, carry, spots, (ends, inner) = self._meshes, self._span.carry, self._nodes, ([0, -1], [1, -2])
         shares = (u[ends] - u[inner]) / (spots[ends] - spots[inner])
-        line = u[ends] + shares * spots[ends] * meshes["pinned"] * np.expm1(span.carry[0] - span.carry[1:, None])
-        return np.where(np.isnan(meshes["wall"].T), line, meshes["wall"].T * np.exp(-span.interest[1:, None])).copy()
+        line = u[ends] + shares * spots[ends] * meshes["pinned"] * np.expm1(carry[0] - carry[1:, None])
+        return np.where(np.isnan(meshes["wall"].T), line, meshes["wall"].T * self._signals[:, :1])
+
+
+def kinked_claim(claim: Claim, meshes: Records) -> Array:
+    """A call or a put at expiry, as u, if its kink is on a node. By Euler and Maclaurin that node lacks h·jump/12."""
+    span = span_of(meshes)
+    spots = spots_at(meshes, np.arange(meshes["nx"][0] + 1.0)) * np.exp(span.carry)
+    u, columns = claim(spots), np.arange(len(meshes))
+    node = np.abs(spots - claim.edge).argmin(axis=0)
+    columns, node = (each[(node > 0) & (node < len(u) - 1)] for each in (columns, node))
+    u[node, columns] += np.abs(claim.shares[columns] * (spots[node + 1, columns] - spots[node - 1, columns])) / 24
+    return u * np.exp(-span.interest)
 
 
 @compiled

@@ -79,7 +79,8 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
 
     if problem.skew:  # with no τ in the transform, the nodes follow their forwards and u is the discounted value
         meshes["tau"], meshes["focus"], meshes["stretch"] = 0, windows.focus, windows.stretch
-        meshes["lever"], meshes["signed"], meshes["restarts"] = problem.lever, problem.signed, True
+        meshes["lever"], meshes["signed"] = problem.lever, problem.signed
+        meshes["restarts"] |= plan.contact != Contact.ATTACHED
 
     # The kernel is quickest with the contact, or else the wall, at its first node.
     backward = floor.pays.side > 0 if floor else windows.walls[1] & ~windows.walls[0]

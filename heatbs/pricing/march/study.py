@@ -64,7 +64,7 @@ class Marches(NamedTuple):
         problem, plan, first, events, control = take(whole, np.arange(len(ratio)) % size)
         problem = problem.bumped(vol, rate)
         spans = problem.model.span(plan.periods.start, plan.periods.end)
-        plan = with_spans(plan, spans._replace(tau=plan.spans.tau) if problem.skew else spans)
+        plan = with_spans(problem, plan, spans._replace(tau=plan.spans.tau) if problem.skew else spans)
         (found,) = _marches(problem, plan, first, events, self.grid, control).read(ratio)
         return np.split(found.derivatives, len(cases), axis=1)
 
@@ -92,12 +92,14 @@ class Marches(NamedTuple):
         return self.solve(table)
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
-        floor, skew = self.problem.floor, self.problem.skew
-        if skew and not skew.smooth:
-            return unseen(self.problem, self.plan, self.meshes, ratio)
+        floor, rough = self.problem.floor, self.rough(ratio)
         if self.plan.contact != Contact.ATTACHED or floor is None:
-            return 0.0
-        return standing_error(self.problem, floor.pays, reading, self.control.cell / ratio)
+            return rough
+        return rough + standing_error(self.problem, floor.pays, reading, self.control.cell / ratio)
+
+    def rough(self, ratio: Real) -> Real:
+        skew = self.problem.skew
+        return unseen(self.problem, self.plan, self.meshes, ratio) if skew and not skew.smooth else 0.0
 
     def solve(self, ratios: Array, history: Array = NO_TABLE) -> list[Reading]:
         order, size = self.grid.order if self.grid else 4, self.problem.size

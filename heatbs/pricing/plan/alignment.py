@@ -16,7 +16,7 @@ def aligned(problem: Problem, plan: Plan, nx: Array) -> Plan:
     """With a window that is a cell wider, and has that point on a node."""
     windows, point = plan.windows, np.zeros(())
     if problem.floor and plan.contact == Contact.ATTACHED:
-        point = np.log(problem.floor.pays.edge / problem.spot) - plan.shifts
+        point = _edge(problem, plan)
     cell = windows.width / (nx - 1)
     low = point - cell * np.ceil((point - windows.low) / cell)
     high, moves = low + nx * cell, np.isfinite(low)
@@ -26,13 +26,21 @@ def aligned(problem: Problem, plan: Plan, nx: Array) -> Plan:
     return plan._replace(windows=windows._replace(low=low, high=high))
 
 
-def with_spans(plan: Plan, spans: Span) -> Plan:
+def with_spans(problem: Problem, plan: Plan, spans: Span) -> Plan:
     """For a slightly different market, with the point on the same node."""
-    windows = plan.windows
-    if plan.contact == Contact.ATTACHED:
-        moved = _holds_the_point(plan) * (plan.shifts - spans.shift(plan.alpha))
-        windows = windows._replace(low=windows.low + moved, high=windows.high + moved)
-    return plan._replace(spans=spans, windows=windows)
+    windows, changed = plan.windows, plan._replace(spans=spans)
+    if plan.contact != Contact.ATTACHED:
+        return changed
+    moved = np.where(_holds_the_point(plan), np.nan_to_num(_edge(problem, changed) - _edge(problem, plan)), 0)
+    return changed._replace(windows=windows._replace(low=windows.low + moved, high=windows.high + moved))
+
+
+def _edge(problem: Problem, plan: Plan) -> Array:
+    """The node that comes to the floor's edge at each period's end."""
+    assert problem.floor
+    if problem.skew:
+        return plan.windows.stretched(problem.place(problem.floor.pays.edge * np.exp(-plan.spans.carry)))
+    return problem.place(problem.floor.pays.edge) - plan.shifts
 
 
 def _holds_the_point(plan: Plan) -> Mask:

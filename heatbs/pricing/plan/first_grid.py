@@ -86,7 +86,7 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
 
     regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
     if problem.skew and not problem.skew.smooth:
-        regularity[~ragged] = Regularity.ROUGH
+        regularity[regularity == Regularity.SMOOTH] = Regularity.ROUGH
     if np.count_nonzero(sharp):  # where an event cuts off a step that no mesh can see, the error falls only as h
         regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
     usual = np.where(ragged, Spacing.ROOT.value, Spacing.CUBIC.value if plan.obstacle else Spacing.SMOOTH.value)

@@ -60,10 +60,13 @@ def skewed_cone(problem: Problem, periods: Periods, tail: Array) -> Cone:
         low, high = np.where(pinned, [np.maximum(lowest, lower), np.minimum(highest, upper)], [low, high])
         stretch, focus = np.maximum(stretch, pinned * np.ptp(middles, axis=0)), np.clip(focus, low, high)
 
-    low, high = focus + stretch * np.arcsinh((np.array([low, high]) - focus) / stretch)
     variance = np.diff(so_far**2, axis=0, prepend=0) * (gain * deviation / spread) ** 2
     windows = Windows(low, high, walls, deviation, np.zeros(low.shape, bool), focus, stretch)
-    return Cone(windows, 0.5 * variance, np.maximum(tail, missed))
+    return Cone(
+        windows._replace(low=windows.stretched(low), high=windows.stretched(high)),
+        0.5 * variance,
+        np.maximum(tail, missed),
+    )
 
 
 def _climbed(problem: Problem, paths: Paths, tail: Array) -> tuple[Array, Array]:

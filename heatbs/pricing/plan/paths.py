@@ -48,7 +48,8 @@ def paths_of(problem: Problem, periods: Periods, rule: tuple[Array, Array] = _GA
 def gauged(problem: Problem, periods: Periods) -> Problem:
     """With the steady vol that has the same variance on the spot's own path. It sets the scales, and no price."""
     skew, life = problem.skew, problem.expiry - problem.today
-    assert skew
+    if not skew:
+        return problem
     deviation = paths_of(problem, periods).deviations(problem, problem.spot)[-1]
     if (still := (deviation == 0) & (life > 0) & (problem.spot != 0)).any():
         part, its_periods = kept((problem, periods), still)

@@ -178,9 +178,7 @@ def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tab
 
 def _tabulated_under_skew(problem: Problem, payoff: Custom, plan: Plan, paid: Mask, area: Array) -> Tabulated:
     windows, jump = plan.windows, plan.periods.jump
-    x = windows.focus + windows.stretch * np.sinh(
-        (np.array([windows.low, windows.high]) - windows.focus) / windows.stretch
-    )
+    x = windows.unstretched(np.array([windows.low, windows.high]))
     before = problem.spot_at(x) * np.where(windows.pinned, 1, np.exp(plan.spans.carry))
     spots = np.array([before, jump.after(before, problem.least_spot)])
     wiped = (paid & (spots[1, 0] == problem.least_spot)).any(axis=0)

@@ -56,6 +56,13 @@ class Windows(NamedTuple):
     def width(self) -> Array:
         return self.high - self.low
 
+    def stretched(self, x: Array) -> Array:
+        """The y of an x."""
+        return self.focus + self.stretch * np.arcsinh((x - self.focus) / self.stretch)
+
+    def unstretched(self, y: Array) -> Array:
+        return self.focus + self.stretch * np.sinh((y - self.focus) / self.stretch)
+
     @classmethod
     def single(cls, low: Array, high: Array, deviation: Array) -> "Windows":
         nowhere = np.zeros((2, 1, len(low)), bool)
