@@ -53,7 +53,7 @@ def test_an_american_holder_exercises_before_a_drop_knocks_out():
     terms = {"exercise": "american", "lower": 90, "upper": 130, "rebate": 1, "dividends": DIVIDENDS}
     option = hb.Option("put", 105, 0.7, "american", barrier=hb.Barrier(90, 130, rebate=1))
     market = hb.Market(100, 0.05, 0.25, 0.04, [hb.Dividend(*each) for each in DIVIDENDS])
-    assert_covers(lognormal("put", **terms), hb.price(option, market, tol=1e-8).value, 5e-4)
+    assert lognormal("put", **terms)[0] == pytest.approx(hb.price(option, market, tol=1e-7).value, abs=1e-5, rel=0)
 
 
 def test_curves():
