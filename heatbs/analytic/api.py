@@ -2,25 +2,38 @@
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.checks import common_layout
 from ..common.errors import InputError
 from ..common.hints import Bools, Floats
 from ..contracts import Option
 from ..market import Dividend, Market
+from ..models import CEV, Bachelier
 from ..results import Greeks
 from ..traits import Trait, refuse_others
+from .bachelier import bachelier
 from .barriers import single_barrier
+from .cev import cev
 from .contract import Contract
 from .european import european
 from .terms import term
 
-_ACCEPTED = {Trait.DIGITAL, Trait.BARRIER, Trait.CURVES, Trait.FRACTIONAL_DIVIDENDS}
+_ACCEPTED = {
+    Trait.DIGITAL,
+    Trait.BARRIER,
+    Trait.CURVES,
+    Trait.FRACTIONAL_DIVIDENDS,
+    Trait.FUTURES,
+    Trait.CEV,
+    Trait.BACHELIER,
+}
 
 
 def closed_form(option: Option, market: Market) -> Greeks:
     """The value and the Greeks of a European option, from a formula.
 
-    The payoff may be vanilla, cash or asset. There may be a single barrier, or else curves and fractional dividends.
+    The payoff may be vanilla, cash or asset. There may be a single barrier, or else curves and fractional dividends,
+    or else a `CEV` or `Bachelier` model. With any of them the spot may be a futures price.
 
     Parameters
     ----------
@@ -44,6 +57,9 @@ def closed_form(option: Option, market: Market) -> Greeks:
     A value with a barrier is a difference of larger terms. It is good to about 10⁻¹¹ of the spot, strike or rebate,
     so a tiny one may have no correct digits. Without a barrier, the tails keep their relative accuracy.
 
+    Under CEV with β > 1 it is the value that keeps put–call parity. With β < 1, the delta and gamma at spot 0 are their
+    limits from above, and that gamma can be infinite if β > ½.
+
     Examples
     --------
     >>> put = closed_form(Option("put", strike=100, expiry=1.0), Market(spot=100, rate=0.05, vol=0.2))
@@ -57,15 +73,25 @@ def closed_form(option: Option, market: Market) -> Greeks:
         raise InputError("the market has no vol; pass one, such as Market(spot, rate, vol=0.2)")
     layout = common_layout(**option._fields(), **market._fields())
     refuse_others(option, market, _ACCEPTED, "no closed form for {}; use `price`")
+    if not market._signed:
+        option._check_signs(market.spot)
     # Infinities are how the limits are reached, and each 0/0 on the way is replaced.
     with np.errstate(all="ignore"):
-        contract = _contract(option, market, layout.shape)
-        rows = european(contract)
-        if option.barrier:
-            rows = single_barrier(contract, option.barrier, rows)
+        rows = _rows(_contract(option, market, layout.shape), option, market)
     rows = rows + 0.0  # which turns −0.0 into 0.0
-    rows[0] = np.maximum(rows[0], 0.0)
+    if not (market._signed and option.payoff == "asset"):  # which alone can pay less than nothing
+        rows[0] = np.maximum(rows[0], 0.0)
     return Greeks._with_errors(rows, np.zeros(rows.shape), layout)
+
+
+def _rows(contract: Contract, option: Option, market: Market) -> Array:
+    model = market._model
+    if isinstance(model, CEV):
+        return cev(contract, model.beta, model.at)
+    if isinstance(model, Bachelier):
+        return bachelier(contract)
+    plain = european(contract)
+    return single_barrier(contract, option.barrier, plain) if option.barrier else plain
 
 
 def _due(dividend: Dividend, expiry: Floats) -> Bools:
@@ -78,5 +104,7 @@ def _contract(option: Option, market: Market, shape: tuple[int, ...]) -> Contrac
         kept = kept * (1 - each.fraction * _due(each, option.expiry))
     sign = np.where(option.kind == "call", 1.0, -1.0)
     sign, strike, expiry, spot = (np.broadcast_to(x, shape) for x in (sign, option.strike, option.expiry, market.spot))
-    terms = (term(name, getattr(market, name), expiry) for name in ("rate", "dividend_yield", "vol"))
-    return Contract(str(option.payoff), sign, strike, expiry, spot, kept, *terms)
+    rate, model = term("rate", market.rate, expiry), market._model
+    payout = rate if market.futures else term("dividend_yield", market.dividend_yield, expiry)
+    vol = term("vol", model.vol if isinstance(model, CEV | Bachelier) else market.vol, expiry)
+    return Contract(str(option.payoff), sign, strike, expiry, spot, kept, rate, payout, vol, market.futures)

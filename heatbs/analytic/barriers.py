@@ -10,10 +10,8 @@ from ..common.arrays import Array
 from ..contracts import Barrier
 from .contract import Contract
 from .jets import Jet, variables, weighted_normal
-from .normal import density
+from .normal import NO_DEVIATION, density
 
-# Below this standard deviation the path is its forward, to far beyond rounding, and powers of 1/vol overflow.
-_NO_DEVIATION = 1e-30
 # The least |λ²|·T/vol² of a rebate. It costs this much of the value, and saves the Greeks from a 0/0.
 _LEAST_ROOT = 1e-12
 
@@ -36,13 +34,14 @@ class _Path:
         self.side, self.level = (1, barrier.lower) if barrier.upper is None else (-1, barrier.upper)
         self.x, self.expiry, self.vol, self.rate = variables(np.zeros_like(c.spot), c.expiry, c.vol.mean, c.rate.mean)
         self.distance = self.above(self.level)
-        self.drift = self.side * (self.rate - c.dividend_yield.mean)  # of the forward
+        self.payout = self.rate if c.futures else c.dividend_yield.mean
+        self.drift = self.side * (self.rate - self.payout)  # of the forward
         self.deviation = self.vol * self.expiry.sqrt()
         self.discount = (-self.rate * self.expiry).exp()
 
         self.has_hit = self.side * (c.spot - self.level) <= 0
         self.forward_hits = self.has_hit | ((self.distance + self.drift * self.expiry).value <= 0)
-        self.certain = self.has_hit | (c.spot == 0) | (self.deviation.value < _NO_DEVIATION)
+        self.certain = self.has_hit | (c.spot == 0) | (self.deviation.value < NO_DEVIATION)
 
     def above(self, level: Array) -> Jet:
         """How much further from the barrier the spot is than `level`."""
@@ -71,7 +70,7 @@ class _Path:
             return pays_near * self.survives(self.level, tilt) + c.sign * self.side * self.survives(cut, tilt)
 
         cash = self.discount * in_the_money(-0.5)
-        asset = c.spot * (self.x - c.dividend_yield.mean * self.expiry).exp() * in_the_money(0.5)
+        asset = c.spot * (self.x - self.expiry * self.payout).exp() * in_the_money(0.5)
         return {"cash": cash, "asset": asset, "vanilla": c.sign * (asset - c.strike * cash)}[c.payoff]
 
     def no_touch(self) -> Array:

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..common.arrays import Array
+from ..common.checks import require
 from .terms import Term
 
 
@@ -19,3 +22,19 @@ class Contract:
     rate: Term
     dividend_yield: Term
     vol: Term
+    futures: bool  # whether the yield is the rate, and moves with it
+
+    def __post_init__(self) -> None:
+        cash, share = self.strike * self.discount, self.spot * self.carry
+        require(np.isfinite(cash), "rate", "such that the discounted strike is finite", self.rate.mean)
+        name = "rate" if self.futures else "dividend_yield"
+        require(np.isfinite(share), name, "such that the discounted spot is finite", self.dividend_yield.mean)
+
+    @property
+    def discount(self) -> Array:
+        return np.exp(-self.rate.mean * self.expiry)
+
+    @property
+    def carry(self) -> Array:
+        """Today's value of the share at expiry, over the spot."""
+        return self.kept * np.exp(-self.dividend_yield.mean * self.expiry)

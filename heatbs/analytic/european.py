@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..common.arrays import Array
-from ..common.checks import require
 from .contract import Contract
+from .limits import ratio, times
 from .normal import density, mills
 
 
@@ -15,14 +15,12 @@ def european(c: Contract) -> Array:
     Each payoff gives its hedge, V = S·delta + bond, and its curvature S²·gamma. The other Greeks follow from those.
     """
     sign, spot, expiry, rate, dividend_yield = c.sign, c.spot, c.expiry, c.rate.mean, c.dividend_yield.mean
-    carry, discount = c.kept * np.exp(-dividend_yield * expiry), np.exp(-rate * expiry)
+    carry, discount = c.carry, c.discount
     share, cash = spot * carry, c.strike * discount
-    require(np.isfinite(cash), "rate", "such that the discounted strike is finite", rate)
-    require(np.isfinite(share), "dividend_yield", "such that the discounted spot is finite", dividend_yield)
 
     deviation = c.vol.root_mean_square * np.sqrt(expiry)
-    moneyness = np.log(_ratio(spot * c.kept, c.strike))  # a spot of 0 is below every strike, 0 too
-    centre = _ratio(moneyness + (rate - dividend_yield) * expiry, deviation)
+    moneyness = np.log(ratio(spot * c.kept, c.strike))  # a spot of 0 is below every strike, 0 too
+    centre = ratio(moneyness + (rate - dividend_yield) * expiry, deviation)
     d1, d2 = sign * (centre + deviation / 2), sign * (centre - deviation / 2)
     n1, n2 = ndtr(d1), ndtr(d2)
     # ∂N(d)/∂log S, up to the sign
@@ -36,22 +34,13 @@ def european(c: Contract) -> Array:
         delta, bond, curvature = sign * carry * n1, -sign * cash * n2, share * slope1
     elif c.payoff == "cash":
         value, exposure = discount * n2, sign * discount * slope2
-        delta, bond, curvature = _ratio(exposure, spot), value - exposure, -_times(discount * slope2, d1 / deviation)
+        delta, bond, curvature = ratio(exposure, spot), value - exposure, -times(discount * slope2, d1 / deviation)
     else:
         assert c.payoff == "asset", c.payoff
         value, delta = share * n1, carry * (n1 + sign * slope1)
-        bond, curvature = -sign * share * slope1, -_times(share * slope1, d2 / deviation)
+        bond, curvature = -sign * share * slope1, -times(share * slope1, d2 / deviation)
 
-    gamma = _ratio(_ratio(curvature, spot), spot)
+    gamma = ratio(ratio(curvature, spot), spot)
     theta = c.rate.now * bond + c.dividend_yield.now * spot * delta - c.vol.now**2 / 2 * curvature
-    return np.array([value, delta, gamma, theta, c.vol.mean * expiry * curvature, -expiry * bond])
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    """top/bottom, with 0/0 = 0."""
-    return np.where(top == 0, 0.0, top / bottom)
-
-
-def _times(gaussian: Array, factor: Array) -> Array:
-    """The product, with 0·∞ = 0."""
-    return np.where(gaussian == 0, 0.0, gaussian * factor)
+    rho = -expiry * (value if c.futures else bond)
+    return np.array([value, delta, gamma, theta, c.vol.mean * expiry * curvature, rho])

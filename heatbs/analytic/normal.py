@@ -5,6 +5,9 @@ from scipy.special import erfcx
 
 from ..common.arrays import Array, Real
 
+# Below this standard deviation the path is its forward, to far beyond rounding, and powers of 1/vol overflow.
+NO_DEVIATION = 1e-30
+
 
 def density(d: Array, log_weight: Real = 0.0) -> Array:
     """e^log_weight·N′(d)."""

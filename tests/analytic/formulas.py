@@ -23,6 +23,8 @@ def slope(f, h):
 
 
 def shifted(term, by):
+    if isinstance(term, hb.CEV | hb.Bachelier):
+        return replace(term, vol=term.vol + by)
     if isinstance(term, hb.Curve):
         return hb.Curve(term.times, np.add(term.values, by))
     return (lambda t: term(t) + by) if callable(term) else term + by

@@ -21,6 +21,11 @@ BARRIER = {"barrier": hb.Barrier(lower=80)}
         (BARRIER, {"rate": lambda t: 0.05}, "a barrier with curves"),
         (BARRIER, {"vol": hb.Curve([1], [0.2])}, "a barrier with curves"),
         (BARRIER, {"dividend_yield": hb.Curve([1], [0.02])}, "a barrier with curves"),
+        ({}, {"vol": hb.LocalVol(np.hypot)}, "a local vol"),
+        ({}, {"vol": hb.LocalVol.from_implied(np.hypot)}, "a local vol"),
+        (BARRIER, {"vol": hb.CEV(0.2, 0.5, 100)}, "a barrier under a vol that varies with the spot"),
+        ({}, {"vol": hb.Bachelier(20), "rate": hb.Curve([1], [0.02])}, "curves with a vol that varies"),
+        ({}, {"vol": hb.Bachelier(20), "dividends": hb.Dividend(0.5, fraction=0.02)}, "dividends with a vol that"),
         ({}, {"dividends": hb.Dividend(1, cash=2)}, "cash dividends"),
         ({"expiry": [0.1, 1]}, {"dividends": hb.Dividend(0.5, cash=2)}, "cash dividends"),
     ],
@@ -28,6 +33,17 @@ BARRIER = {"barrier": hb.Barrier(lower=80)}
 def test_a_contract_with_no_formula_is_named(terms, conditions, feature):
     with pytest.raises(hb.InputError, match=f"^no closed form for {feature}.*; use `price`"):
         hb.closed_form(replace(PUT, **terms), replace(MARKET, **conditions))
+
+
+@pytest.mark.parametrize("vol", [0.2, hb.CEV(0.2, 0, 100)])
+def test_a_negative_strike_needs_bachelier(vol):
+    with pytest.raises(hb.InputError, match="strike must be at least 0 unless the model is Bachelier"):
+        hb.closed_form(replace(PUT, strike=-1), replace(MARKET, vol=vol))
+
+
+def test_so_does_a_negative_barrier():
+    with pytest.raises(hb.InputError, match="lower must be greater than 0"):
+        hb.closed_form(replace(PUT, barrier=hb.Barrier(-5)), MARKET)
 
 
 @pytest.mark.parametrize("terms", [{}, BARRIER])
