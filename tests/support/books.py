@@ -54,7 +54,8 @@ def stress_book(n, seed=0):
 
 
 def scale(option, market):
-    return 1.0 if option.payoff == "cash" else np.maximum(market.spot, option.strike)
+    spread = market.vol.vol * np.sqrt(option.expiry) if isinstance(market.vol, hb.Bachelier) else 0
+    return 1.0 if option.payoff == "cash" else np.maximum(np.maximum(abs(market.spot), abs(option.strike)), spread)
 
 
 def with_terms(book, **terms):
@@ -95,3 +96,32 @@ def assert_honest(book, exact, tol=1e-6, slack=0.0):
     true_error = np.abs(result.value - exact) - slack * scale(*book)
     assert np.max(true_error / scale(*book)) <= tol
     assert np.mean(true_error <= result.error) >= 0.99
+
+
+def skew(spot, t):
+    return 0.25 * (spot / 100) ** -0.25
+
+
+def skew_book(n, seed=0, **terms):
+    """The standard book under `skew`, given as a function. `CEV(0.25, 0.75, 100)` is the same market."""
+    return with_terms(standard_book(n, seed, **terms), vol=hb.LocalVol(skew))
+
+
+def cev_book(n, seed=0, **terms):
+    """Calls and puts; β −1 to 1.5, vol 5 to 80%, a day to 10 years, and strikes within a few deviations."""
+    rng = np.random.default_rng(seed)
+    uniform = partial(rng.uniform, size=n)
+    spot, vol, expiry = 10 ** uniform(-1, 3), uniform(0.05, 0.8), 3650 ** uniform(0, 1) ** 0.5 / 365
+    strike = spot * np.exp((vol * expiry**0.5).clip(max=0.7) * uniform(-3, 3))
+    model = hb.CEV(vol, uniform(-1, 1.5), spot * uniform(0.8, 1.25))
+    option = hb.Option(rng.choice(["call", "put"], n), strike, expiry, **terms)
+    return option, hb.Market(spot, uniform(-0.02, 0.1), model, uniform(0, 0.06))
+
+
+def bachelier_book(n, seed=0, **terms):
+    """Calls and puts; spots of either sign, vol 0.1 to 100, a day to 10 years, and strikes within four deviations."""
+    rng = np.random.default_rng(seed)
+    uniform = partial(rng.uniform, size=n)
+    spot, vol, expiry = uniform(-100, 100) * 10 ** uniform(-3, 0), 10 ** uniform(-1, 2), 3650 ** uniform(0, 1) / 365
+    option = hb.Option(rng.choice(["call", "put"], n), spot + vol * expiry**0.5 * uniform(-4, 4), expiry, **terms)
+    return option, hb.Market(spot, uniform(-0.02, 0.1), hb.Bachelier(vol), uniform(0, 0.06))

@@ -169,9 +169,9 @@ def substitute_from_contact(
     `z` is taken `onward` times as far again as the implicit half took it. If asked, `rests` keeps the level itself.
     """
     one, other = terms
-    g = one.g + other.g
+    g = _sum(shapes, 0, one.g, other.g)
     level = larger(end, g)
-    store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), one.z + other.z))
+    store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), _sum(shapes, 0, one.z, other.z)))
     store(rests, 0, level)
     first, earliest, latest = first_free(rests, carries, steady, shapes, medium, one, other, level, low)
     place, value = at_the_boundary(rests, carries, steady, shapes, medium, one, other, level, first)

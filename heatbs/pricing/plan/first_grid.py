@@ -24,6 +24,7 @@ _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
+_LEAST_STRETCHED_NX = 24  # under a skew
 # Under a floor, the estimate from three grids is about the first times the deviation and the carry, over the first
 # grid's nodes cubed; or with dates, the second. Those nodes are held within the third.
 _CUBIC_ERROR, _DATED_CUBIC_ERROR, _FRONT_NX = 0.11, 0.2, (12, 96)
@@ -37,7 +38,7 @@ _SHARING = 0.4  # a period's share of the steps is this power of its share of th
 # With an obstacle, for a life of one period and of several.
 _OBSTACLE_STEPS, _DATED_STEPS = {Contact.ATTACHED: 6, Contact.ANYWHERE: 16}, 6
 _LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
-_STEPS_A_CELL = 3.0  # with an obstacle, for each cell in the period's deviation; or gamma rings
+_STEPS_A_CELL = 3.0  # with an obstacle or a skew, for each cell in the period's deviation; or gamma rings
 _STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
 _STEPS_AT_A_WALL = 4.5  # for the root of the nodes in a deviation, so that the first steps are short enough
 _ENOUGH_STEPS = 0.5  # the part of its steps with which a period can still be seen
@@ -114,7 +115,8 @@ def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
     """Under a floor the work is in the finest grid, so the first is chosen for the third to be enough, as a rule."""
     dated, life = plan.periods.last > 0, problem.life
     if plan.contact != Contact.ATTACHED:
-        return np.where(dated, _LEAST_DATED_NX, LEAST_NX) if plan.obstacle else LEAST_NX
+        least = _LEAST_STRETCHED_NX if problem.skew else LEAST_NX
+        return np.where(dated, _LEAST_DATED_NX, least) if plan.obstacle else least
     size = life.deviation + np.maximum(np.abs(life.interest), np.abs(life.payout))
     nx = np.cbrt(np.where(dated, _DATED_CUBIC_ERROR, _CUBIC_ERROR) * size / (tol * problem.allowance))
     return np.ceil(np.minimum(np.maximum(nx, np.where(dated, _LEAST_DATED_NX, _FRONT_NX[0])), _FRONT_NX[1]))
@@ -139,5 +141,5 @@ def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Ar
 def _damping_steps(problem: Problem, plan: Plan, nx: Array) -> Array:
     """Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring."""
     cells = nx * plan.spans.deviation / plan.windows.width
-    steps = plan.obstacle * _STEPS_A_CELL * cells
+    steps = (plan.obstacle or bool(problem.skew)) * _STEPS_A_CELL * cells
     return np.fmax(steps, plan.windows.pinned * _STEPS_AT_A_WALL * np.sqrt(cells)) if problem.walls else steps
