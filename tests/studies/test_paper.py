@@ -103,6 +103,7 @@ def test_direct_is_right_or_warns(option, moneyness, rates, size):
         ({"option": hb.Option("call", 10, 0)}, "expiry must be greater than 0"),
         ({"option": PUT, "market": hb.Market(100, 0.25, 0.4), **PRINTED}, "max_spot must be at least the spot, 100"),
         ({"max_spot": float("nan")}, "max_spot must be finite"),
+        ({"option": hb.Option("call", -10, 1)}, "strike must be at least 0"),
         ({"steps": 0}, "steps must be"),
         ({"intervals": 29.5}, "intervals must be"),
         ({"steps": 10**5, "intervals": 10**5}, "steps × intervals"),
@@ -130,11 +131,18 @@ def test_direct_refuses(change, message):
         ({}, {"dividend_yield": hb.Curve([1], [0.02])}, "a curve for dividend_yield"),
         ({}, {"vol": hb.Curve([1], [0.4])}, "a curve for vol"),
         ({}, {"vol": None}, "no vol"),
+        ({}, {"vol": hb.CEV(0.4, 0.5, 10)}, "a vol that varies with the spot"),
+        ({}, {"vol": hb.Bachelier(4), "spot": -1}, "a vol that varies with the spot"),
     ],
 )
 def test_direct_names_what_the_paper_does_not_cover(terms, conditions, name):
     with pytest.raises(hb.InputError, match=f"{name};"):
         direct_crank_nicolson(replace(CALL, **terms), replace(MARKET, **conditions))
+
+
+def test_direct_takes_a_futures_price():
+    market = replace(MARKET, futures=True)
+    assert direct_crank_nicolson(CALL, market).value == pytest.approx(hb.closed_form(CALL, market).value, abs=1e-3)
 
 
 # The experiments

@@ -68,7 +68,7 @@ def direct_crank_nicolson(
     """
     if isinstance(option, hb.Option) and isinstance(market, hb.Market):
         _refuse_extras(option, market)
-    hb.closed_form(option, market)  # which refuses anything but an Option and a Market with a vol
+    hb.closed_form(option, market)  # which refuses anything but an Option and a Market with a vol, and negative inputs
     if option.shape or market.shape:
         raise hb.InputError("direct_crank_nicolson takes one contract, got a batch; use heatbs.price")
     number("expiry", option.expiry, above=0)
@@ -77,6 +77,8 @@ def direct_crank_nicolson(
     require(steps * intervals <= MAX_STORED, "steps × intervals", f"at most {MAX_STORED:,}", steps * intervals)
     require(isinstance(discount_boundary, bool | np.bool_), "discount_boundary", "True or False", discount_boundary)
     tol = number("tol", tol, above=0)
+    if market.futures:  # its value is that of a share that yields the rate
+        market = replace(market, dividend_yield=market.rate, futures=False)
 
     with np.errstate(all="ignore"):  # an overflow is refused below
         far = _far_spot(option, market)
@@ -107,6 +109,7 @@ def _refuse_extras(option: hb.Option, market: hb.Market) -> None:
         "a digital payoff": option.payoff in ("cash", "asset"),
         "a barrier": option.barrier,
         "discrete dividends": market.dividends,
+        "a vol that varies with the spot": market._model,
         **{f"a curve for {name}": callable(getattr(market, name)) for name in ("rate", "dividend_yield", "vol")},
     }
     for extra, present in extras.items():
