@@ -22,7 +22,7 @@ from .forwards import with_forwards, with_no_forwards
 from .markets import quietly
 from .plausibility import judged
 from .rates import with_rates
-from .reports import disagreement
+from .reports import disagreement, of_futures
 from .rows.columns import Columns, places
 from .rows.flags import Flags, by_name, by_role, listed_dividends
 from .rows.meaning import Rows, interpret
@@ -49,6 +49,7 @@ def price_book(
     expiry: _Cell | datetime.timedelta | None = None,
     expiry_time: _Time | Mapping[str, _Time] | None = None,
     dividends: Iterable[Dividend | Sequence[_Cell]] | Mapping[_Date, _Cell] | HasArray | Dividend | None = (),
+    futures: bool = False,
     date: _Cell | None = None,
     columns: Mapping[str, Hashable] | None = None,
     units: Mapping[str, str] | None = None,
@@ -71,6 +72,7 @@ def price_book(
     expiry_time : of an expiry that is a bare date, such as "16:15", or {"SPX": "09:30"} for one root
     dividends : for every row: each a `Dividend`, or a pair such as ("2026-03-13", 1.5) or (0.9, "3%"). A Series
         or a dict gives the amount at each date.
+    futures : whether each spot is a futures price, as in Black-76. It is then the forward, and no yield is implied.
     date : the valuation date, with or without a time; by default the table's, or else today
     columns : such as {"strike": "K"}, in place of a guess. None for a name leaves that role with no column.
     units : for numbers with none, such as {"vol": "percent", "expiry": "days", "price": "underlying"}
@@ -97,6 +99,7 @@ def price_book(
         expiry=expiry,
         expiry_time=by_name(expiry_time),
         dividends=listed_dividends(dividends),
+        futures=futures,
         date=date,
         columns=by_role("columns", columns),
         units=by_role("units", units),
@@ -162,6 +165,7 @@ def understand(table: pd.DataFrame, flags: Flags) -> Book:
         columns = Columns(table, replace(flags, columns=named), source, shared)
         rows = interpret(columns)
         notes = [*filter(None, [source.note]), *sides, *columns.summary(), *columns.notes]
+        notes += of_futures(rows) if flags.futures else []
         if flags.rate is None and "rate" not in columns:
             rows = with_rates(rows, notes)
     table, added = _with_room_for(_ALWAYS + _WITH_QUOTES * columns.quoted, table, notes)

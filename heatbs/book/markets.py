@@ -19,7 +19,8 @@ from .rows.meaning import Rows
 def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, Market]:
     """The option is American only if every row is, so rows that are to be priced need one style."""
     option = Option(rows.kind, rows.strike, rows.expiry, "american" if rows.american.all() else "european")
-    return option, Market(rows.spot, rows.rate, vol, rows.dividend_yield, [Dividend(*each) for each in rows.dividends])
+    dividends = [Dividend(*each) for each in rows.dividends]
+    return option, Market(rows.spot, rows.rate, vol, rows.dividend_yield, dividends, rows.futures)
 
 
 def share_and_bond(rows: Rows) -> tuple[Array, Array]:

@@ -70,7 +70,8 @@ def judged(as_read: Rows, rows: Rows, trusted: bool, notes: list[str]) -> Rows:
     readings = {} if symptom.mild else _OTHER_READINGS
     cause = next((cause for cause, reread in readings.items() if _makes_sense(reread(as_read))), None)
     suspects = "--date (they are valued today)," if rows.undated else "their units, --date,"
-    verdict = f"{symptom.what}: {cause or f'check {suspects} --spot and --dividend-yield{symptom.escape}'}"
+    carry = "--futures" if rows.futures else "--dividend-yield"
+    verdict = f"{symptom.what}: {cause or f'check {suspects} --spot and {carry}{symptom.escape}'}"
     notes.append(f"warning: {verdict}")
     if trusted or not (cause or symptom.escape):
         return rows

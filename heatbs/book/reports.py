@@ -1,6 +1,7 @@
 """What put–call parity implied, and where calls and puts still disagree, in words."""
 
 import numpy as np
+import pandas as pd
 
 from ..common.arrays import Array, Index, Mask
 from ..common.records import take
@@ -10,6 +11,7 @@ from .rows.meaning import Rows
 from .rows.names import ON_FUTURES
 
 _DISAGREEMENT = 0.005  # chosen, in vol
+_EACH_ITS_OWN = "give each contract month its own price, in a column or as --spot NAME=PRICE"
 
 
 def expiries(count: int) -> str:
@@ -18,6 +20,18 @@ def expiries(count: int) -> str:
 
 def span(values: Array, form: str) -> str:
     return " to ".join(dict.fromkeys(format(each, form) for each in (values.min(), values.max())))
+
+
+def of_futures(rows: Rows) -> list[str]:
+    """Several expiries may well share a future, as weekly options do, so that is only remarked on."""
+    notes, sound = (
+        ["the spot is a futures price: it is the forward, and theta and rho hold it fixed"],
+        rows.problems == "",
+    )
+    sharing = pd.Series(rows.expiry[sound].round(2)).groupby([rows.groups.chain[sound], rows.spot[sound]]).nunique()
+    if (sharing > 1).any():
+        notes.append(f"one futures price serves several expiries; if they are on different futures, {_EACH_ITS_OWN}")
+    return notes
 
 
 def what_was_implied(given: Rows, rows: Rows, implied: Mask, paired: Mask) -> list[str]:
@@ -59,7 +73,12 @@ def disagreement(as_read: Rows, rows: Rows, vol: Array, bid_vol: Array, ask_vol:
     if not wrong.any():
         return []
     advice = "Too few pairs agree to imply the forward; check the spot, the rate and the quotes"
-    if callable(given := as_read.dividend_yield) or np.isfinite(given[call[wrong[pairs["series"]]]]).any():
+    if rows.futures:
+        worst = pairs[pairs["series"] == np.argmax(np.where(wrong, gap, 0))]
+        calls = take(rows, worst["call"].to_numpy())
+        implied = np.median(calls.strike + worst["difference"].to_numpy() / share_and_bond(calls)[1])
+        advice = f"The worst imply a futures price near {implied:.5g}, not {calls.spot[0]:.6g}; {_EACH_ITS_OWN}"
+    elif callable(given := as_read.dividend_yield) or np.isfinite(given[call[wrong[pairs["series"]]]]).any():
         advice = "Your yield is kept; to imply the forward, drop --dividend-yield and pass --column dividend_yield="
     size = f"{expiries(wrong.sum())}, by up to {100 * gap[wrong].max():.1f} vol points"
     return [f"warning: calls and puts disagree near the money in {size}. {advice}"]

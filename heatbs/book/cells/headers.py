@@ -47,6 +47,8 @@ _NAMES = {
     "ticker symbol stock tckrsymb",
 }
 NAMES = {role: names.split() for role, names in _NAMES.items()}
+# With --futures, these come before the names of the spot.
+OF_FUTURES = ("futuresprice", "futureprice", "futuressettle", "futuresettle", "forwardprice", "futures", "future", "f")
 KNOWN = {name for names in NAMES.values() for name in names}
 ROLES = [role for role in NAMES if role not in ("last_trade", "surplus")]  # which a caller may set
 QUOTES = ("price", "bid", "ask", "last")

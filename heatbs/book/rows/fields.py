@@ -73,6 +73,18 @@ def supplied(columns: Columns, role: str) -> Array | Function:
     return np.where(np.isnan(values), float(given), values)
 
 
+def dividend_yield(columns: Columns) -> Array | Function:
+    """That of a futures price is 0, and so is never implied."""
+    if not columns.flags.futures:
+        return supplied(columns, "dividend_yield")
+    if (paying := np.abs(numbers(columns, "dividend_yield")) > 0).any():
+        raise InputError(
+            f"{columns.describe('dividend_yield', paying)} is a yield, which a futures price already allows for; "
+            "drop --futures, or ignore the column with --column dividend_yield="
+        )
+    return np.zeros(columns.size)
+
+
 def _words(columns: Columns, role: str, read: Callable[[object], str | None], expected: str) -> Objects:
     if role not in columns:
         return np.full(columns.size, "", object)

@@ -33,6 +33,7 @@ class Flags:
     expiry: object
     expiry_time: Mapping[str, object]
     dividends: Sequence[object]
+    futures: bool
     date: object
     columns: Mapping[str, Hashable]
     units: Mapping[str, str]
@@ -43,6 +44,7 @@ class Flags:
         given = {name: getattr(self, name) for name in ("rate", "vol", "dividend_yield")}
         given = {name: x if callable(x) else number(name, x) for name, x in given.items() if x is not None}
         Market(**{"spot": 1.0, "rate": 0.0, **given})  # which checks them, and warns of a percentage
+        self._check_futures()
         for spot in self.spot.values():
             number("spot", spot, least=0)
         if self.kind is not None and not read_kind(self.kind):
@@ -58,6 +60,13 @@ class Flags:
         for name, choices in (("decimal", (".", ",")), ("date_order", ORDERS)):
             if getattr(self, name) is not None:
                 choice(name, getattr(self, name), choices)
+
+    def _check_futures(self) -> None:
+        if not isinstance(self.futures, bool | np.bool_):
+            raise InputError(f"futures must be True or False, got {self.futures!r}")
+        for flag, given in (("--dividend", self.dividends), ("--dividend-yield", self.dividend_yield)):
+            if self.futures and given:
+                raise InputError(f"--futures takes no {flag}: a futures price already allows for dividends")
 
     def _check_times(self) -> None:
         expiry = self.expiry

@@ -38,6 +38,7 @@ class Rows(NamedTuple):
     problems: Objects  # why a row is not priced
     doubts: Objects  # why its quote is not used
     undated: bool  # whether it is valued today for want of a date
+    futures: bool  # whether every spot was given as a futures price
     on_forward: Mask  # whether its spot has been replaced by its forward
 
     @property
@@ -58,7 +59,8 @@ def interpret(columns: Columns) -> Rows:
     calendar = Calendar(columns, names)
     valuation, expiry = calendar.valuation, calendar.expiry
     spot = read_spots(columns, names, valuation.rough_day)
-    rate, dividend_yield, vol = (fields.supplied(columns, role) for role in ("rate", "dividend_yield", "vol"))
+    rate, dividend_yield = fields.supplied(columns, "rate"), fields.dividend_yield(columns)
+    vol = fields.supplied(columns, "vol")
     if "rate" in columns:
         columns.reject(pd.isna(rate), "is missing; --rate supplies it", "rate")
     quotes = read_quotes(columns, spot, valuation.stale())
@@ -73,9 +75,8 @@ def interpret(columns: Columns) -> Rows:
     for role in {"date", "time", "last_trade"} - valuation.used:  # so that it is said to be used only if it was
         columns.at.pop(role, None)
     contracts = kind, american, strike, expiry, spot, rate, dividend_yield, vol, dividends
-    return Rows(
-        *contracts, quotes, groups, columns.problems, columns.doubts, valuation.assumed, np.zeros(columns.size, bool)
-    )
+    futures, on_forward = bool(columns.flags.futures), np.zeros(columns.size, bool)
+    return Rows(*contracts, quotes, groups, columns.problems, columns.doubts, valuation.assumed, futures, on_forward)
 
 
 def _check_complete(columns: Columns) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..cells.headers import NAMES, OPTIONAL, QUOTES, header, plain
+from ..cells.headers import NAMES, OF_FUTURES, OPTIONAL, QUOTES, header, plain
 from ..cells.numbers import MARKED, NUMBER, distinct, read_number, read_numbers
 from ..cells.symbols import read_symbol
 from ..cells.words import STYLE_IF_TRUE, is_exotic, is_ticker, read_kind, read_style
@@ -34,11 +34,12 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
     A column that is `shared` by a call and a put is not guessed to be a quote.
     """
     at = {role: _named(table, role, name) for role, name in flags.columns.items() if name not in (None, "")}
-    for role in NAMES:
+    for role, usual in NAMES.items():
+        names = [*OF_FUTURES, *usual] if role == "spot" and flags.futures else usual
         taken = {*at.values(), *(shared if role in QUOTES else ())}
         if role == "vendor_vol" and at.keys() & QUOTES and "model_value" in table.columns:
             taken |= {i for i, name in enumerate(table.columns) if name == "implied_vol"}  # our own, from before
-        if role not in flags.columns and (found := _candidates(table, role, taken)):
+        if role not in flags.columns and (found := _candidates(table, role, names, taken)):
             # With no quotes, a vendor's vols are the book's.
             optional = role in OPTIONAL and (role != "vendor_vol" or at.keys() & QUOTES)
             at[role] = found[0] if optional else _only(table, found, role)
@@ -57,18 +58,21 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
     if "dividend_yield" in at.keys() - flags.columns.keys() and table.columns[at["dividend_yield"]] == "dividendRate":
         at["dividend"] = at.pop("dividend_yield")  # Yahoo's name for the cash paid in a year
     if (dividend := at.pop("dividend", None)) is not None and not (
-        "dividend_yield" in {*at, *flags.columns} or flags.dividend_yield is not None or flags.dividends
+        "dividend_yield" in {*at, *flags.columns}
+        or flags.dividend_yield is not None
+        or flags.dividends
+        or flags.futures
     ):
         _check_is_yield(table.iloc[:, dividend])
         at["dividend_yield"] = dividend
     return at
 
 
-def _candidates(table: pd.DataFrame, role: str, taken: Collection[int]) -> list[int]:
+def _candidates(table: pd.DataFrame, role: str, names: list[str], taken: Collection[int]) -> list[int]:
     """The free columns with the surest of the role's names. A "Strike (%)" is no strike."""
     headers = {i: header(name) for i, name in enumerate(table.columns) if i not in taken}
     amount = role in ("spot", "strike", *QUOTES)
-    for name in NAMES[role]:
+    for name in names:
         named = [i for i, each in headers.items() if each.name == name and not (amount and each.unit == "percent")]
         if found := [i for i in named if name in _SURE or _looks_like(role, table, i)]:
             return found
