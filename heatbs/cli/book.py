@@ -56,6 +56,7 @@ def book(
     dividend: Annotated[
         list[Pair] | None, _pairs("TIME:AMOUNT", ":", "For every row, such as 2026-03-13:1.5, 0.4:2 or 0.9:3%.")
     ] = None,
+    futures: options.Futures = False,
     date: Annotated[
         str | None, _text("DAY", "The valuation date, perhaps with a time; else the file's, else today.")
     ] = None,
@@ -94,6 +95,7 @@ def book(
         expiry=expiry,
         expiry_time=by_name({pair[0]: pair[1] for pair in expiry_time or ()}),
         dividends=dividend or (),
+        futures=futures,
         date=date,
         columns=columns,
         units=units,

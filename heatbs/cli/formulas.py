@@ -1,4 +1,4 @@
-"""A formula typed on the command line, as a function of one variable. It can do arithmetic and nothing else."""
+"""A formula typed on the command line, as a function of its variables. It can do arithmetic and nothing else."""
 
 import ast
 from collections.abc import Callable
@@ -27,14 +27,19 @@ _OF_ONE = ("abs", "exp", "log", "sqrt", "sin", "cos")
 _OF_MANY = {"max": "maximum", "min": "minimum"}
 
 
-def formula(text: str, variable: str) -> "Callable[[ArrayLike], NDArray[float64]]":
-    """Raises ValueError if the text is no formula in `variable`. A comparison is 1 if it holds and 0 if not."""
+def mentions(text: str, variable: str) -> bool:
+    return variable in "".join(char if char.isalpha() else " " for char in text).split()
+
+
+def formula(text: str, *variables: str) -> "Callable[..., NDArray[float64]]":
+    """Raises ValueError if the text is no formula in these variables. A comparison is 1 if it holds and 0 if not."""
     import numpy as np
 
-    program = _postfix(text, variable)
+    program = _postfix(text, variables)
 
-    def function(x: "ArrayLike") -> "NDArray[float64]":
-        x = np.asarray(x, float)
+    def function(*arguments: "ArrayLike") -> "NDArray[float64]":
+        values = np.broadcast_arrays(*(np.asarray(each, float) for each in arguments))
+        named = dict(zip(variables, values, strict=True))
         stack: list[NDArray[float64]] = []
         with np.errstate(all="ignore"):  # the library refuses what is not finite, and says where
             for step in program:
@@ -42,7 +47,7 @@ def formula(text: str, variable: str) -> "Callable[[ArrayLike], NDArray[float64]
                     apply, operands = getattr(np, step.name), [stack.pop() for _ in range(step.operands)]
                     stack.append(1.0 * (apply(*operands) if step.operands == 1 else reduce(apply, operands)))
                 else:
-                    stack.append(x if step == variable else np.full(x.shape, step))
+                    stack.append(named[step] if isinstance(step, str) else np.full(values[0].shape, step))
         return stack.pop()
 
     return function
@@ -53,28 +58,28 @@ class _Operation(NamedTuple):
     operands: int
 
 
-def _postfix(text: str, variable: str) -> list[_Operation | float | str]:
+def _postfix(text: str, variables: tuple[str, ...]) -> list[_Operation | float | str]:
     """Each operation after its operands, the last operand first. A long sum is a deep tree, so nothing recurses."""
     source, steps = text.strip().replace("^", "**"), []
     try:
         pending = [ast.parse(source, mode="eval").body]
         while pending:
-            step, operands = _step(pending.pop(), source, variable)
+            step, operands = _step(pending.pop(), source, variables)
             steps.append(step)
             pending += reversed(operands)
     except (SyntaxError, OverflowError):
-        raise ValueError(f"expected a formula in {variable}, got {text[:40]!r}") from None
+        raise ValueError(f"expected a formula in {' and '.join(variables)}, got {text[:40]!r}") from None
     except (RecursionError, MemoryError):  # Python's parser has a limit of its own
         raise ValueError("the formula is too long to read; put its terms in brackets, a few hundred in each") from None
     return steps[::-1]
 
 
-def _step(node: ast.expr, source: str, variable: str) -> tuple[_Operation | float | str, list[ast.expr]]:
+def _step(node: ast.expr, source: str, variables: tuple[str, ...]) -> tuple[_Operation | float | str, list[ast.expr]]:
     match node:
         case ast.Constant(int() | float() as number):
             return float(number), []
-        case ast.Name(name) if name.lower() == variable.lower():
-            return variable, []
+        case ast.Name(name) if named := [each for each in variables if each.lower() == name.lower()]:
+            return named[0], []
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return _Operation(_OPERATORS[type(op)], 1), [operand]
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
@@ -83,5 +88,5 @@ def _step(node: ast.expr, source: str, variable: str) -> tuple[_Operation | floa
             return _Operation(name, 1), [argument]
         case ast.Call(ast.Name(name), [_, _, *_] as arguments, []) if name in _OF_MANY:
             return _Operation(_OF_MANY[name], len(arguments)), list(arguments)
-    allowed = ", ".join([variable, "numbers", "+ - * / ^ < >", *_OF_MANY, *_OF_ONE])
+    allowed = ", ".join([*variables, "numbers", "+ - * / ^ < >", *_OF_MANY, *_OF_ONE])
     raise ValueError(f"cannot use {str(ast.get_source_segment(source, node))[:80]!r}; a formula may hold {allowed}")

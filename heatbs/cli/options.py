@@ -1,6 +1,7 @@
 """The arguments that subcommands share. Text becomes numbers here; the library judges the numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, TypeAlias, TypeVar
 
@@ -9,7 +10,7 @@ from typer.models import OptionInfo
 
 import heatbs as hb
 
-from .formulas import formula
+from .formulas import formula, mentions
 
 # What the parsers return. Typer refuses a union or a list of lists, and `--help` must not wait for NumPy, so only a
 # checker sees these.
@@ -55,11 +56,11 @@ def _pair(text: str, example: str) -> tuple[float, str]:
     return number(time), amount
 
 
-def _term(text: str) -> Term:
+def term(text: str) -> Term:
     if ":" in str(text):
         times, values = zip(*(_pair(each, "0.5:20%,1:30%") for each in text.split(",")), strict=True)
         return _built(hb.Curve, times, [_fraction(value) for value in values])
-    if "t" in "".join(char if char.isalpha() else " " for char in str(text)).split():
+    if mentions(str(text), "t"):
         return _built(formula, text, "t")
     return _fraction(text)
 
@@ -78,10 +79,17 @@ def _payoff(text: str) -> _Pays:
 
 
 def _built(make: Callable[..., _T], *arguments: object) -> _T:
-    try:
+    with blaming():
         return make(*arguments)
-    except ValueError as problem:
-        raise typer.BadParameter(str(problem)) from None
+
+
+@contextmanager
+def blaming(flag: str | None = None) -> Iterator[None]:
+    """Refuse a flag's value for what goes wrong in this block. Within a flag's parser, Typer knows which flag."""
+    try:
+        yield
+    except (ValueError, typer.BadParameter) as problem:
+        raise typer.BadParameter(str(problem), param_hint=flag and repr(flag)) from None
 
 
 def option(parser: Callable[[str], object], metavar: str, meaning: str, *names: str) -> OptionInfo:
@@ -112,10 +120,11 @@ Knock = Annotated[str | None, typer.Option(metavar="out|in", help="What a hit do
 Rebate = Annotated[float | None, number_option("Paid at the hit by a knock-out, at expiry by a knock-in never hit.")]
 
 Spot = Annotated[float, number_option("The underlying's price today.")]
-RATE = option(_term, "TERM", "The continuous rate a year: 0.05 or 5%, a curve 0.5:3%,1:4%, or '0.03+0.02*t'.")
+Futures = Annotated[bool, typer.Option("--futures", help="The spot is a futures price (Black-76); rho holds it fixed.")]
+RATE = option(term, "TERM", "The continuous rate a year: 0.05 or 5%, a curve 0.5:3%,1:4%, or '0.03+0.02*t'.")
 Rate = Annotated[Term, RATE]
-Vol = Annotated[Term | None, option(_term, "TERM", "The volatility a year, given as the rate is.")]
-DIVIDEND_YIELD = option(_term, "TERM", "The continuous dividend yield a year, given as the rate is.")
+Vol = Annotated[Term | None, option(term, "TERM", "The volatility a year, given as the rate is.")]
+DIVIDEND_YIELD = option(term, "TERM", "The continuous dividend yield a year, given as the rate is.")
 DividendYield = Annotated[Term, DIVIDEND_YIELD]
 Dividends = Annotated[
     list[_Dividend] | None, option(_dividend, "TIME:AMOUNT", "Cash as 0.4:2, or a fraction as 0.9:3%. Repeat for more.")

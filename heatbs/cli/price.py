@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -10,7 +11,7 @@ import typer
 
 import heatbs as hb
 
-from . import options
+from . import models, options
 from .output import compile_notice, print_json, save_figure
 
 if TYPE_CHECKING:
@@ -35,8 +36,13 @@ def price(
     strike: options.Strike,
     expiry: options.Expiry,
     rate: options.Rate,
-    vol: options.Vol = None,
+    vol: models.Vol = None,
     price: Quote = None,
+    implied_surface: models.Surface = None,
+    model: models.Name = None,
+    beta: models.Beta = None,
+    at: models.At = None,
+    futures: options.Futures = False,
     dividend_yield: options.DividendYield = 0.0,
     dividend: options.Dividends = None,
     exercise: options.Exercise = "european",
@@ -56,8 +62,9 @@ def price(
 
     Example: heatbs price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%
     """
-    if (vol is None) == (price is None):
-        raise typer.BadParameter("give one of --vol and --price")
+    market_vol = models.ModelFlags(model, vol, implied_surface, price, beta, at).market_vol(spot)
+    if futures and (dividend or dividend_yield):
+        raise typer.BadParameter("--futures takes no --dividend or --dividend-yield: its price already allows for them")
     if price is not None and not math.isfinite(price):
         raise typer.BadParameter(f"the price must be finite, got {price}")
     if breaks and not callable(payoff):
@@ -68,17 +75,17 @@ def price(
     if breaks and callable(payoff):
         payoff = hb.Payoff(payoff, breaks)
     option = hb.Option(kind, strike, expiry, exercise, payoff, barrier)
-    market = hb.Market(spot, rate, vol, dividend_yield, dividend)
+    market = hb.Market(spot, rate, market_vol, dividend_yield, dividend, futures)
     record: dict[str, float | None] = {}
     with compile_notice():
         if price is not None:
-            found = hb.implied_vol(option, market, price, tol=tol)
+            normal = model == "bachelier"
+            implied_vol = partial(hb.implied_vol, model=model) if normal else hb.implied_vol  # type: ignore[call-arg]
+            found = implied_vol(option, market, price, tol=tol)
             if found.status != "ok":
                 raise hb.InputError(f"no implied volatility for the price {price:g}: {found.status}")
-            market, record = (
-                replace(market, vol=found.vol),
-                {"implied_vol": found.vol, "implied_vol_error": found.error},
-            )
+            market = replace(market, vol=hb.Bachelier(found.vol) if normal else found.vol)
+            record = {"implied_vol": found.vol, "implied_vol_error": found.error}
         solution = hb.solve(option, market, tol=tol, frame=frame)
         record |= _record(solution, tol=tol, frame=frame, second_order=second_order)
         if plot is not None:
@@ -86,7 +93,7 @@ def price(
     if json:
         print_json(record)
     else:
-        typer.echo(_table({name: x for name, x in record.items() if x is not None}, strike))
+        typer.echo(_table({name: x for name, x in record.items() if x is not None}, solution))
 
 
 def _record(solution: "hb.Solution", tol: float, frame: str, second_order: bool) -> dict[str, float | None]:
@@ -95,7 +102,7 @@ def _record(solution: "hb.Solution", tol: float, frame: str, second_order: bool)
     greeks = _GREEKS + _SECOND_ORDER if second_order else _GREEKS
     exact = _if_any(lambda: hb.closed_form(option, market))
     parity = _if_any(lambda: hb.check_parity(option, market, tol=tol, frame=frame))
-    has_boundary = option.exercise == "american" and option.strike > 0
+    has_boundary = option.exercise == "american" and _has_boundary(solution)
     return {
         **{name: getattr(solved, name) for name in ("value", "error", *greeks)},
         **{f"{name}_error": getattr(solved.errors, name) for name in greeks},
@@ -107,6 +114,13 @@ def _record(solution: "hb.Solution", tol: float, frame: str, second_order: bool)
     }
 
 
+def _has_boundary(solution: "hb.Solution") -> bool:
+    option = solution.option
+    return (
+        option.exercise != "european" and option.payoff == "vanilla" and (option.strike > 0 or solution.market._signed)
+    )
+
+
 def _if_any(check: Callable[[], _T]) -> _T | None:
     """The contract has been priced, so a refusal only means that this check does not apply to it."""
     try:
@@ -115,7 +129,7 @@ def _if_any(check: Callable[[], _T]) -> _T | None:
         return None
 
 
-def _table(record: dict[str, float], strike: float) -> str:
+def _table(record: dict[str, float], solution: "hb.Solution") -> str:
     """Plain ASCII: it reads the same in any terminal or pipe, and Rich is slow to import."""
     has_formula = "closed_form" in record
 
@@ -133,7 +147,10 @@ def _table(record: dict[str, float], strike: float) -> str:
     if "exercise_boundary" in record:
         boundary = record["exercise_boundary"]
         notes["exercise today"] = "at no spot" if math.isnan(boundary) else f"from spot {boundary:.5g}"
-    if "k" not in record:
+    if solution.market._model:
+        notes["transform"] = "none: the vol varies with the spot, so there is no single substitution"
+    elif "k" not in record:
+        strike = solution.option.strike
         notes["transform"] = "none: the value is an exact limit" if strike else "none: x = log(S/E) needs a strike"
     else:  # rounding first shows a frame at rest as 0, and not as 2e-16 or -0
         notes["transform"] = ", ".join(f"{name} = {round(record[name], 10) + 0.0:.6g}" for name in _TRANSFORM)
@@ -148,7 +165,7 @@ def _table(record: dict[str, float], strike: float) -> str:
 
 
 def _draw(solution: "hb.Solution", figure: "Figure") -> None:
-    if solution.option.exercise == "european" or solution.option.payoff != "vanilla" or not solution.option.strike:
+    if not _has_boundary(solution):
         solution.plot(ax=figure.add_subplot())
         return
     figure.set_size_inches(11, 4.4)

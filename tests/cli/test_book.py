@@ -174,6 +174,13 @@ def test_a_sheets_percentages_and_dates_stay_so(run):
     assert cells == [(datetime.datetime(2027, 1, 2), "yyyy-mm-dd"), (0.215, "0.0%"), ("5%", "General")]
 
 
+def test_futures(run, refusal):
+    Path("futures.csv").write_text("kind,strike,expiry,vol\ncall,50,0.3846,20%\n", encoding="utf-8")
+    line = "book futures.csv --spot 49 --rate 5% --futures"
+    assert pd.read_csv(io.StringIO(run(line)[1]))["model_rho"][0] == pytest.approx(-0.747, abs=5e-4)
+    assert "--futures takes no --dividend" in refusal(f"{line} --dividend 0.1:1")
+
+
 def test_nothing_becomes_a_formula(run):
     texts, numbers = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", "-1+1", "-eur1", "a,=1"], ["-5", "-0.25", "-1,5 %", "-"]
     write("kind,strike,expiry,=name\n" + "".join(f'P,100,1,"{text}"\n' for text in texts + numbers))
