@@ -14,7 +14,7 @@ BARRIERS = [
     for side, level in (("lower", 85), ("upper", 120))
     for knock in ("out", "in")
 ]
-CURVES = {"rate": lambda t: 0.03 + 0.02 * t, "vol": hb.Curve([0.5, 2], [0.2, 0.3])}
+CURVES = {"rate": hb.Curve([0.7, 2], [0.03, 0.05]), "vol": hb.Curve([0.5, 2], [0.2, 0.3])}
 
 
 def test_rho_holds_the_futures_price():
