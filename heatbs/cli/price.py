@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -79,12 +78,10 @@ def price(
     record: dict[str, float | None] = {}
     with compile_notice():
         if price is not None:
-            normal = model == "bachelier"
-            implied_vol = partial(hb.implied_vol, model=model) if normal else hb.implied_vol  # type: ignore[call-arg]
-            found = implied_vol(option, market, price, tol=tol)
+            found = hb.implied_vol(option, market, price, model=model or "black-scholes", tol=tol)
             if found.status != "ok":
                 raise hb.InputError(f"no implied volatility for the price {price:g}: {found.status}")
-            market = replace(market, vol=hb.Bachelier(found.vol) if normal else found.vol)
+            market = replace(market, vol=hb.Bachelier(found.vol) if model == "bachelier" else found.vol)
             record = {"implied_vol": found.vol, "implied_vol_error": found.error}
         solution = hb.solve(option, market, tol=tol, frame=frame)
         record |= _record(solution, tol=tol, frame=frame, second_order=second_order)

@@ -42,6 +42,10 @@ def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -
         problem = skewed(problem, contract, law)
     for add in FEATURES:
         problem = add(problem, contract)
+    if law and not law._smooth:
+        from .plan.calendar import with_calendar  # SciPy's interpolation is slow to import
+
+        return with_calendar(problem)
     return problem
 
 

@@ -19,8 +19,9 @@ from .reading import blank, read, unstretch
 from .restart import keep, restart
 from .shared import claim_image
 
-# Measured: about the most nodes and steps, summed over meshes, in one call of the kernel.
-_VALUES = 2**16
+# Measured: about the most nodes and steps, summed over meshes, in one call of the kernel; and under a skew, whose
+# tables have a row for each node.
+_VALUES, _SKEWED_VALUES = 2**16, 2**13
 # Chosen: the kernel's tables have room for this many times the steps, so that the next meshes can use them too.
 _ROOM = 4
 # Derived: if the mending of a kink reached further than these nodes, the data would dip below the floor.
@@ -50,7 +51,7 @@ def solve(
     found, data, stop, obstacle = blank(slots), None, 0, plan.obstacle
 
     while (start := stop) < len(meshes):
-        stop, nx, steps, restarts, holds_today = _group(meshes, start)
+        stop, nx, steps, restarts, holds_today = _group(meshes, start, _SKEWED_VALUES if problem.skew else _VALUES)
         these, size = meshes[start:stop], stop - start
         if problem.skew and problem.floor and not restarts:
             u = kinked_claim(take(problem.floor.pays, these["column"]), these)
@@ -93,12 +94,17 @@ def terminal_data(problem: Problem, plan: Plan, first: Records) -> CutExponentia
 
 
 @compiled
-def _group(meshes: Records, start: int) -> tuple[int, int, int, bool, bool]:
+def _group(meshes: Records, start: int, most: int) -> tuple[int, int, int, bool, bool]:
     """The meshes from `start` on that share a call: their stop, nodes, most steps, if they restart and hold today."""
     first, stop, values, holds_today = meshes[start], start, 0, False
-    while stop < len(meshes) and (values < _VALUES or (stop - start) % WIDTH):  # it fills its last lanes
+    while stop < len(meshes) and (values < most or (stop - start) % WIDTH):  # it fills its last lanes
         mesh = meshes[stop]
-        if mesh.after != first.after or mesh.restarts != first.restarts or mesh.nx != first.nx:
+        if (
+            mesh.after != first.after
+            or mesh.restarts != first.restarts
+            or mesh.nx != first.nx
+            or mesh.steady != first.steady
+        ):
             break
         stop, values, holds_today = stop + 1, values + mesh.nx + mesh.steps, holds_today | (mesh.period == 0)
     return stop, first.nx, meshes[stop - 1].steps, first.restarts, holds_today

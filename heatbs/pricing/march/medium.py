@@ -68,8 +68,11 @@ class SkewedConditions:
         self._implicit = clock.implicit[: meshes["steps"][-1]]
         # A mesh that has finished takes steps of no length.
         levels = np.minimum(np.arange(len(self._implicit) + 1)[:, None], meshes["steps"])
-        self._left = left = clock.left[meshes["clock"] + levels]
+        left = clock.left[meshes["clock"] + levels]
         self._span = span = period.rates.span(period.start, period.start + left * period.length)
+        self._k, self._when = (left[:-1] - left[1:]) * period.length, (left[:-1] + left[1:]) / 2
+        if plan.contact == Contact.ATTACHED:  # its rows serve from the middle of one step to that of the next
+            self._when = (self._when + np.vstack([self._when[1:], left[-1]])) / 2
 
         # Cash and a share, which are all that an end or the floor holds, in space and at each new level.
         self._nodes = spots_at(meshes, np.arange(meshes["nx"][0] + 1.0))
@@ -83,23 +86,14 @@ class SkewedConditions:
         self.place = np.full(len(meshes), -np.inf)  # of a free boundary between nodes
 
     def march(self, u: Array) -> None:
-        left, pinned, span = self._left, self._meshes["pinned"], self._span
-        k, when = (left[:-1] - left[1:]) * self._period.length, (left[:-1] + left[1:]) / 2
-        if self._contact == Contact.ATTACHED:  # its rows serve from the middle of one step to that of the next
-            when = (when + np.vstack([when[1:], left[-1]])) / 2
-        drift = np.divide(span.carry[:-1] - span.carry[1:], k, out=np.zeros(k.shape), where=pinned & (k > 0))
+        span, steady, k = self._span, self._meshes["steady"][0], self._k
         force = -np.diff(np.stack([span.interest, span.payout], axis=1), axis=0)
-        signals, block = (
-            np.ascontiguousarray(np.hstack([self._signals, self._ends(u)])),
-            min(_VALUES // u.size + 1, len(k)),
-        )
-        mass, stiffness = np.empty((2, block, len(u), 3, u.shape[1]))
+        signals = np.ascontiguousarray(np.hstack([self._signals, self._ends(u)]))
+        block = len(k) if steady and not self._contact else _VALUES // u.size + 1
         for first in range(0, len(k), block):
             steps, and_next = slice(first, first + block), slice(first, first + block + 1)
-            vol = self._period.vol(self._nodes, pinned, when[steps])
-            _fill(
-                self._nodes, np.ascontiguousarray(vol), drift[steps], _NEIGHBOUR * (self._order == 4), mass, stiffness
-            )
+            if first == 0 or not steady:
+                medium = self._medium(slice(1) if steady else steps)
             obstacle: Obstacle | Front | None = None
             if self._contact == Contact.ATTACHED:
                 obstacle = Front(self._floor, 0 * self._floor, force[and_next], self.place)
@@ -111,10 +105,19 @@ class SkewedConditions:
                 Ends(signals[and_next], weights=_END_WEIGHTS),
                 order=self._order,
                 obstacle=obstacle,
-                medium=Medium(mass, stiffness, self._shapes),
+                medium=medium,
                 lengths=self._meshes["steps"] - float(first),
-                pause=len(vol),
+                pause=len(k[steps]),
             )(u)
+
+    def _medium(self, steps: slice) -> Medium:
+        period, pinned, when = self._period, self._meshes["pinned"], self._when[steps]
+        now = period.rates.at(period.start + when * period.length)
+        drift = pinned * (now.rate - now.dividend_yield) + 0 * when
+        vol = np.ascontiguousarray(period.vol(self._nodes, pinned, when))
+        mass, stiffness = np.empty((2, len(vol), len(self._nodes), 3, len(pinned)))
+        _fill(self._nodes, vol, drift, _NEIGHBOUR * (self._order == 4), mass, stiffness)
+        return Medium(mass, stiffness, self._shapes)
 
     def contact(self, u: Array) -> tuple[Array, Array, Array]:
         return u - self._floors(slice(-1, None))[0], 0 * self._floor, np.ones(self._floor.shape)

@@ -52,10 +52,11 @@ MESH = np.dtype(
         ("wall", float, 2),  # what a wall there pays; NaN if there is none
         ("probes", float, 4),
         ("probed", float, 4),
-        ("pinned", bool),  # whether a wall holds it still, so that it slides in the heat equation's frame
+        ("pinned", bool),  # whether it stands still, as at a wall, and so slides in the heat equation's frame
         ("far", bool),  # whether its last node is one of the kernel's far ends
         ("straight", bool),  # whether the value goes on below its first node as a line in S
         ("signed", bool),
+        ("steady", bool),  # whether, under a skew, the same rows serve every step
         ("uniform", bool),
         ("kinked", bool),
         ("restarts", bool),  # whether its initial data are anything but a claim's
@@ -80,6 +81,8 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
     if problem.skew:  # with no τ in the transform, the nodes follow their forwards and u is the discounted value
         meshes["tau"], meshes["focus"], meshes["stretch"] = 0, windows.focus, windows.stretch
         meshes["lever"], meshes["signed"] = problem.lever, problem.signed
+        meshes["pinned"] = windows.still
+        meshes["steady"] = windows.still & problem.skew.steady & problem.model.steady
         meshes["restarts"] |= plan.contact != Contact.ATTACHED
 
     # The kernel is quickest with the contact, or else the wall, at its first node.
@@ -137,7 +140,7 @@ def refined(first: Records, ratios: Array) -> Records:
     source, ratio = period * size + column, ratios.take(column, axis=1, mode="clip")
     keys = np.empty((4, *ratio.shape))  # to sort by
     keys[0], keys[1] = np.rint(ratio * flat["nt"][source]), np.rint(ratio * flat["nx"][source])
-    keys[2] = (2 * flat["after"] + flat["restarts"])[source]
+    keys[2] = (4 * flat["after"] + 2 * flat["steady"] + flat["restarts"])[source]
     keys[3] = flat["contact"][source]
     nt, nx, stage, contact = keys.reshape(4, -1)
     order = np.lexsort((contact, nt, nx, stage))

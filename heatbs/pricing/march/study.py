@@ -37,7 +37,7 @@ _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factor for each regularity. The terms beyond the second are less regular under a floor with dates; and
 # still less for a wall with dates, or a floor with curves.
-_SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0, 1.0]), 0.3, 1.0
+_SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0, 0.5]), 0.3, 1.0
 # What is added to it under a floor, once the frame moves this many times as far in a first step as heat spreads.
 _SAFETY_IF_OUTRUN, _OUTRUN = 1.0, 3.0
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
@@ -168,6 +168,8 @@ def _smooth_length(problem: Problem, plan: Plan) -> Array:
     """The distance in x over which today's value is smooth. The first kink or wall that the spot meets decides it."""
     windows, pinned = plan.windows, plan.windows.pinned
     first = ((plan.kinked | pinned).argmax(axis=0), np.arange(problem.size)) if plan.periods.several else 0
+    if problem.skew and not problem.skew.steady:  # it may be ever less smooth towards today, as a smile's is
+        first = 0
     if not problem.walls:
         return windows.deviation[first]
     walled = np.minimum(_WALLED_DEVIATION * windows.deviation, _WALLED_WIDTH * windows.width)

@@ -1,5 +1,6 @@
 """dS = (r − q)·S dt + a(S, t) dW, for any normal vol a. The rate and the yield are a `BlackScholes` model's."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,10 +10,25 @@ from ...market import Model, Terms
 from .black_scholes import UNSEEN, BlackScholes
 
 if TYPE_CHECKING:
-    from .calendar import Calendar
+    from .curves import Piecewise
 
 # Chosen: a vol is not asked for before this time, since a smile's has no value at 0.
 _EARLIEST = 1e-12
+# Fitted, on power-law SSVI: knots crowd towards a singularity at time 0. None is needed before this many `tol` of the
+# shortest life. And, chosen, the least area that they follow, which is above the noise in Dupire's differences.
+_SOONEST, _LEAST_AREA = 100, 1e-10
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How a user's function changes with time."""
+
+    blend: "Piecewise | None"  # of its values at several spots; None if it is steady
+    shortest: float  # of the batch's lives
+
+    def knots(self, tol: float) -> Array:
+        knots = self.blend.knots(max(UNSEEN * tol, _LEAST_AREA)) if self.blend else np.empty(0)
+        return knots[knots > _SOONEST * tol * self.shortest]
 
 
 class Skew(NamedTuple):
@@ -22,7 +38,7 @@ class Skew(NamedTuple):
     horizon: Array  # the last time at which it is needed
     shift: Array  # of its vol
     lever: Array  # if the spot is signed, how far it moves for each unit of x
-    calendar: "Calendar | None" = None  # how a user's function changes with time
+    calendar: Calendar | None = None
 
     @property
     def signed(self) -> bool:
@@ -32,6 +48,11 @@ class Skew(NamedTuple):
     @property
     def smooth(self) -> bool:
         return self.law._smooth
+
+    @property
+    def steady(self) -> bool:
+        """Whether it is known to be the same at all times."""
+        return self.smooth or (self.calendar is not None and self.calendar.blend is None)
 
     def normal_vol(self, rates: BlackScholes, spot: Array, t: Array) -> Array:
         t, terms = np.maximum(t, _EARLIEST), self.terms(rates)
@@ -46,7 +67,7 @@ class Skew(NamedTuple):
         return Terms(self.numbers, self.shift, forward, self.horizon)
 
     def knots(self, tol: float) -> Array:
-        return self.calendar.knots(UNSEEN * tol) if self.calendar else np.empty(0)
+        return self.calendar.knots(tol) if self.calendar else np.empty(0)
 
     def bumped(self, vol: Real) -> "Skew":
         return self._replace(shift=self.shift + vol)

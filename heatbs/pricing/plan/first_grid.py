@@ -24,12 +24,13 @@ _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
-_LEAST_STRETCHED_NX = 24  # under a skew
 # Under a floor, the estimate from three grids is about the first times the deviation and the carry, over the first
 # grid's nodes cubed; or with dates, the second. Those nodes are held within the third.
 _CUBIC_ERROR, _DATED_CUBIC_ERROR, _FRONT_NX = 0.11, 0.2, (12, 96)
+# Under a skew it is about the first times the deviation, over the fourth power of those nodes; within the second.
+_QUARTIC_ERROR, _STRETCHED_NX = 0.5, (12, 40)
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
-_RUNGS_UNDER_A_FLOOR = 4  # sizes in a doubling, for one period. More waste less of each grid, but leave lanes empty.
+_FINE_RUNGS = 4  # sizes in a doubling, for one period under a floor or a skew. More waste less, but leave lanes empty.
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
 _LEAST_TILT, _NODES_A_LOG = 0.25, 1.5
 
@@ -73,7 +74,7 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
     sharp, nx = stepped & is_cut_off(plan), wanted
     if np.count_nonzero(ragged):
         nx = np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted)
-    rungs = np.where(periods.last, 2, _RUNGS_UNDER_A_FLOOR) if plan.contact == Contact.ATTACHED else 2
+    rungs = np.where(periods.last, 2, _FINE_RUNGS) if plan.contact == Contact.ATTACHED or problem.skew else 2
     nx = round_up(np.minimum(np.maximum(needed, nx), _FIRST_NX), rungs)
 
     steps = periods.if_real(_needed_steps(problem, plan, tilt, layer), 1)
@@ -112,10 +113,13 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
 
 
 def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
-    """Under a floor the work is in the finest grid, so the first is chosen for the third to be enough, as a rule."""
+    """Under a floor or a skew the work is in the finest grid, so the first is chosen for the third to be enough, as a rule."""
     dated, life = plan.periods.last > 0, problem.life
     if plan.contact != Contact.ATTACHED:
-        least = _LEAST_STRETCHED_NX if problem.skew else LEAST_NX
+        least: Real = LEAST_NX
+        if problem.skew:
+            nx = (_QUARTIC_ERROR * life.deviation / (tol * problem.allowance)) ** 0.25
+            least = round_up(np.clip(nx, *_STRETCHED_NX), _FINE_RUNGS)
         return np.where(dated, _LEAST_DATED_NX, least) if plan.obstacle else least
     size = life.deviation + np.maximum(np.abs(life.interest), np.abs(life.payout))
     nx = np.cbrt(np.where(dated, _DATED_CUBIC_ERROR, _CUBIC_ERROR) * size / (tol * problem.allowance))

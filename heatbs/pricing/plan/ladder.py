@@ -25,6 +25,8 @@ _MOST_RUNGS, _FARTHEST = 200, 60.0
 _LOOKS = np.arange(-2.0, 6)[:, None, None]
 # Fitted, on CEV and SVI books: nodes are nearly even within this many deviations of the middle, or this much of x.
 _EVEN, _MOST_EVEN = 2.0, 2.0
+# Measured: up to this many deviations, a drift across the mesh costs less than new rows for each step do.
+_WEAK_DRIFT = 1.0
 
 
 class Cone(NamedTuple):
@@ -35,7 +37,7 @@ class Cone(NamedTuple):
 
 def skewed_cone(problem: Problem, periods: Periods, tail: Array) -> Cone:
     paths = paths_of(problem, periods)
-    ends, missed = _climbed(problem, paths, tail)
+    ends, missed, calmest = climbed(problem, paths, tail)
     gain, loss = paths.gain[:-1], paths.loss[:-1]
     so_far = paths.deviations(problem, problem.spot)
     whole = problem.life.deviation
@@ -49,19 +51,22 @@ def skewed_cone(problem: Problem, periods: Periods, tail: Array) -> Cone:
     deviation, focus = np.minimum(spread / unit, MOST_DEVIATION), problem.place(middle)
     least = 2 * np.minimum(deviation, NARROWEST * whole)
     low, high = np.fmin(problem.place(low), focus - least), np.fmax(problem.place(high), focus + least)
-    stretch, walls = np.minimum(_EVEN * deviation, _MOST_EVEN), np.zeros((2, *low.shape), bool)
 
-    if problem.walls:  # the mesh stands still, so it must hold wherever the window would have moved to
-        growth = np.array([1 + 0 * low, *paths.growth, np.exp(problem.model.span(periods.start, periods.end).carry)])
-        lows, highs, middles = (problem.place(problem.spot_at(x) * growth) for x in (low, high, focus))
-        lowest, highest, (lower, upper) = lows.min(axis=0), highs.max(axis=0), problem.wall_places
-        walls = np.array([(lowest < edge) & (edge < highest) for edge in (lower, upper)])
-        pinned = walls.any(axis=0)
-        low, high = np.where(pinned, [np.maximum(lowest, lower), np.minimum(highest, upper)], [low, high])
-        stretch, focus = np.maximum(stretch, pinned * np.ptp(middles, axis=0)), np.clip(focus, low, high)
+    # A mesh that stands still must hold wherever its window would have moved to.
+    growth = np.array([1 + 0 * low, *paths.growth, np.exp(problem.model.span(periods.start, periods.end).carry)])
+    lows, highs, middles = (problem.place(problem.spot_at(x) * growth) for x in (low, high, focus))
+    lowest, highest, (lower, upper) = lows.min(axis=0), highs.max(axis=0), problem.wall_places or (-np.inf, np.inf)
+    walls = np.array([(lowest < edge) & (edge < highest) for edge in (lower, upper)])
+    still = walls[0] | walls[1]
+    low, high = np.where(still, [np.maximum(lowest, lower), np.minimum(highest, upper)], [low, high])
+    if problem.skew and problem.skew.steady and problem.model.steady and not problem.floor:  # one set of rows will do
+        calm = ~still & (np.abs(problem.life.carry) < _WEAK_DRIFT * calmest)
+        low, high, still = np.where(calm, lowest, low), np.where(calm, highest, high), still | calm
+    stretch = np.maximum(np.minimum(_EVEN * deviation, _MOST_EVEN), still * np.ptp(middles, axis=0))
+    focus = np.clip(focus, low, high)
 
     variance = np.diff(so_far**2, axis=0, prepend=0) * (gain * deviation / spread) ** 2
-    windows = Windows(low, high, walls, deviation, np.zeros(low.shape, bool), focus, stretch)
+    windows = Windows(low, high, walls, deviation, np.zeros(low.shape, bool), focus, stretch, still)
     return Cone(
         windows._replace(low=windows.stretched(low), high=windows.stretched(high)),
         0.5 * variance,
@@ -69,8 +74,8 @@ def skewed_cone(problem: Problem, periods: Periods, tail: Array) -> Cone:
     )
 
 
-def _climbed(problem: Problem, paths: Paths, tail: Array) -> tuple[Array, Array]:
-    """The cone's two edges for each period, [side, period, batch], as today's x; and what lies beyond the last."""
+def climbed(problem: Problem, paths: Paths, tail: Array) -> tuple[Array, Array, Array]:
+    """The cone's edges, [side, period, batch], as today's x; what lies beyond them; and the least deviation inside."""
 
     def deviations(x: Array) -> Array:
         spot = problem.spot_at(x)
@@ -78,12 +83,13 @@ def _climbed(problem: Problem, paths: Paths, tail: Array) -> tuple[Array, Array]
 
     x = np.zeros((2, problem.size))
     here, reach, going = deviations(x), np.zeros(x.shape), np.ones(x.shape, bool)
-    rungs, distances = [x], [np.zeros(here.shape)]
+    rungs, distances, calmest = [x], [np.zeros(here.shape)], here[0, -1]
     while going.any() and len(rungs) < _MOST_RUNGS:
         step = np.minimum(_RUNG * here[:, -1], np.inf if problem.signed else _longest_rung(x)) * going
         x, before = x + _SIDES * step, here
         here = deviations(x)
         rungs.append(x)
+        calmest = np.minimum(calmest, here[:, -1].min(axis=0))
         distances.append(distances[-1] + np.fmin(step[:, None] / np.maximum(before, here), np.inf))
         # A martingale reaches a high spot less often than its log's distance suggests, and a low one more often.
         tilt, lacking = 0 * x if problem.signed else x, _lacking(problem, paths, x, step)
@@ -95,7 +101,7 @@ def _climbed(problem: Problem, paths: Paths, tail: Array) -> tuple[Array, Array]
     # Each rung adds the part of itself that is within reach.
     z, steps = np.array(distances), np.diff(rungs, axis=0)[:, :, None]
     parts = np.nan_to_num((reach[:, None] - z[:-1]) / np.diff(z, axis=0), nan=0).clip(0, 1)
-    return (parts * steps).sum(axis=0), missed.max(axis=0)
+    return (parts * steps).sum(axis=0), missed.max(axis=0), calmest
 
 
 def _longest_rung(x: Array) -> Array:

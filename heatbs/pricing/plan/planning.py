@@ -179,7 +179,7 @@ def _tabulated(problem: Problem, payoff: Custom, plan: Plan, tail: Array) -> Tab
 def _tabulated_under_skew(problem: Problem, payoff: Custom, plan: Plan, paid: Mask, area: Array) -> Tabulated:
     windows, jump = plan.windows, plan.periods.jump
     x = windows.unstretched(np.array([windows.low, windows.high]))
-    before = problem.spot_at(x) * np.where(windows.pinned, 1, np.exp(plan.spans.carry))
+    before = problem.spot_at(x) * np.where(windows.still, 1, np.exp(plan.spans.carry))
     spots = np.array([before, jump.after(before, problem.least_spot)])
     wiped = (paid & (spots[1, 0] == problem.least_spot)).any(axis=0)
     spots = np.where(paid, spots if problem.signed else np.log(np.where(spots > 0, spots, _WIPED * jump.cash)), np.nan)

@@ -47,6 +47,7 @@ class Windows(NamedTuple):
     # Under a skew the nodes are even in y, where x = focus + stretch·sinh((y − focus)/stretch), and the ends are y's.
     focus: Real = 0.0
     stretch: Real = 0.0
+    still: Mask | bool = False  # whether it then stands still, as it may with no wall
 
     @once
     def pinned(self) -> Mask:

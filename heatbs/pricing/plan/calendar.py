@@ -1,0 +1,81 @@
+"""How a user's σ(S, t) changes with time, found once for a batch. Its dates are searched for as a curve's are."""
+
+import numpy as np
+
+from ...common.arrays import Array, Index
+from ...common.panels import smooth_panels
+from ...common.records import take
+from ...market import check_sampled_term
+from ..models.curves import POINTS, first_panels, fitted
+from ..models.skew import Calendar
+from ..problem import Problem
+from .ladder import climbed
+from .paths import gauged, paths_of
+from .periods import periods_of
+
+# Chosen: the spots that are watched, as parts of the way to a cone's edge; and the paths that may lie beyond it. Each
+# has a weight of its own, so that two changes do not cancel.
+_WATCHED, _TAIL = np.linspace(-0.7, 0.7, 11), 1e-5
+_WEIGHTS = (1 + np.sin(np.arange(len(_WATCHED))) / 2) / len(_WATCHED)
+# Chosen: the points in a panel at which all of them are looked at. The middle one gets as many as a curve does.
+_POINTS_OF_ALL = 33
+# Chosen: the area between σ and its polynomial on a panel. It is above the noise in Dupire's differences.
+_AREA = 1e-11
+# Chosen: the points at which a function must be the same as at another time, for it to count as steady. They are
+# spread over the unit square by the powers of the plastic number.
+_SCATTERED = (
+    np.arange(1, 2**14 // len(_WATCHED) * len(_WATCHED) + 1)[:, None] / 1.324717957244746 ** np.array([1, 2]) % 1
+)
+
+
+@np.errstate(all="ignore")
+def with_calendar(problem: Problem) -> Problem:
+    if not problem.skew or not (alive := (problem.spot > 0) & (problem.expiry > problem.today)).any():
+        return problem
+    probes = _representatives(problem, np.flatnonzero(alive))
+    periods = periods_of(probes)
+    probes = gauged(probes, periods)
+    assert probes.skew
+    check_sampled_term("vol", probes.model.vol[(probes.spot == probes.skew.origin) & (probes.today == 0)])
+    edges = climbed(probes, paths_of(probes, periods), np.full(probes.size, _TAIL))[0][:, -1]
+    calendar = _calendar(probes, edges, problem.expiry[alive])
+
+    def dated(each: Problem) -> Problem:
+        parts = [(amount, dated(part)) for amount, part in each.parts]
+        return each._replace(skew=each.skew and each.skew._replace(calendar=calendar), parts=parts)
+
+    return dated(problem)
+
+
+def _representatives(problem: Problem, alive: Index) -> Problem:
+    """One for each watched spot: the longest-lived of a range of the batch's spots."""
+    ranked = np.repeat(alive[np.argsort(problem.spot[alive])], 1 if len(alive) >= len(_WATCHED) else len(_WATCHED))
+    life = problem.expiry - problem.today
+    return take(problem, np.array([group[life[group].argmax()] for group in np.array_split(ranked, len(_WATCHED))]))
+
+
+def _calendar(probes: Problem, edges: Array, expiries: Array) -> Calendar:
+    assert probes.skew
+    horizon, rates = expiries.max(), probes.model
+    skew = probes.skew._replace(horizon=np.full(probes.size, horizon))
+    centre, centre_rates, centre_skew = take((probes.spot, rates, skew), np.array([probes.size // 2]))
+
+    def spots(way: Array) -> Array:
+        found = probes.spot_at(np.abs(way) * np.where(way < 0, *edges))
+        return np.clip(found, *(wall.edge for wall in probes.walls)) if probes.walls else found
+
+    def middle(t: Array) -> Array:
+        return skew.law._given(centre + 0 * t[..., None], t[..., None], centre_skew.terms(centre_rates))[..., 0]
+
+    def blend(t: Array) -> Array:
+        return (skew.normal_vol(rates, watched + 0 * t[..., None], t[..., None]) * (_WEIGHTS / watched)).sum(axis=-1)
+
+    watched, panels = spots(_WATCHED), first_panels(horizon)
+    found = smooth_panels("the vol", middle, panels, _AREA, POINTS)
+    found = smooth_panels("the vol", blend, found, _AREA, _POINTS_OF_ALL)
+    if len(found) == len(panels) and not np.ptp(blend(found[1:])):
+        way, when = _SCATTERED.T.reshape(2, -1, len(_WATCHED))
+        scattered, t = spots(2 * way - 1), when * horizon
+        if np.array_equal(skew.normal_vol(rates, scattered, t), skew.normal_vol(rates, scattered, t[::-1, ::-1])):
+            return Calendar(None, expiries.min())
+    return Calendar(fitted(blend, found), expiries.min())
