@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 
-_TOO_FAST = "a Robin end feeds heat in faster than this grid can follow; raise nx and nt"
+TOO_FAST = "a Robin end feeds heat in faster than this grid can follow; raise nx and nt"
 _HELD, _NOTHING = np.ones(1, bool), np.zeros((1, 1))
 
 
@@ -28,23 +28,40 @@ class End(NamedTuple):
         Taylor's series gives u₁ − u₀ − h·u_s = h²·[(½ − m)w₀ + m·w₁ + m·h·w_s] for w = u_xx = (u_t − f)/D,
         to second order for the mass m = 0 and to fourth for m = 1/12.
         """
-        value = _old_and_new(self.value)[1]
-        fixed = np.zeros((len(value), 4, value.shape[1]))
-        fixed[:, 3] = value
         if self.held is _HELD or self.held.all():
-            return fixed
+            return self._fixed()
         (old_leak, leak), (old_flux, flux) = _old_and_new(self.leak), _old_and_new(self.flux)
         new, old = mass + theta * ratio, mass - (1 - theta) * ratio
-        diagonal = np.where(self.held, 1, 0.5 - 2 * mass + new * (1 - leak))
-        if np.any(diagonal <= 0):
-            raise InputError(_TOO_FAST)
         free = (
             new - 2 * mass,
             0.5 - 2 * mass + old * (1 - old_leak),
             2 * mass - old,
             heating + old * old_flux - new * flux,
         )
-        return np.where(self.held, fixed, np.stack(np.broadcast_arrays(*free), axis=1) / diagonal[:, None])
+        return self._divided(free, 0.5 - 2 * mass + new * (1 - leak))
+
+    def row_in_medium(self, new: Array, old: Array, heating: Array) -> Array:
+        """The same, from the weights of h·u_s, u₀ and u₁ in M − θA and in M + (1 − θ)A, each [3, step, batch]."""
+        (old_leak, leak), (old_flux, flux) = _old_and_new(self.leak), _old_and_new(self.flux)
+        free = -new[2], old[1] - old[0] * old_leak, old[2], heating + old[0] * old_flux - new[0] * flux
+        return self._divided(free, new[1] - new[0] * leak)
+
+    def leak_in_step(self, theta: Array) -> Array:
+        """The leak at each step's new level, or at its old one if it is explicit."""
+        old, new = _old_and_new(self.leak)
+        return np.where(theta > 0, new, old)
+
+    def _fixed(self) -> Array:
+        value = _old_and_new(self.value)[1]
+        fixed = np.zeros((len(value), 4, value.shape[1]))
+        fixed[:, 3] = value
+        return fixed
+
+    def _divided(self, free: tuple[Array, ...], diagonal: Array) -> Array:
+        diagonal = np.where(self.held, 1, diagonal)
+        if np.any(diagonal <= 0):
+            raise InputError(TOO_FAST)
+        return np.where(self.held, self._fixed(), np.stack(np.broadcast_arrays(*free), axis=1) / diagonal[:, None])
 
 
 def held_at(value: Array) -> End:
@@ -70,7 +87,7 @@ def check_growth(ends: list[End], implicit_ratio: Array, nx: int) -> None:
             leaks = (np.where(end.held, -np.inf, _old_and_new(end.leak)[1]) for end in ends)
             left, right = (decay / np.tanh(nx * decay) - leak for leak in leaks)
             if np.any((np.minimum(left, right) <= 0) | (left * right <= (decay / np.sinh(nx * decay)) ** 2)):
-                raise InputError(_TOO_FAST)
+                raise InputError(TOO_FAST)
 
 
 def _old_and_new(values: Array) -> tuple[Array, Array]:

@@ -1,10 +1,11 @@
-"""A user's heat problem on a grid: its functions sampled, and its ends and source as the kernel's tables."""
+"""A user's heat problem on a grid: its functions sampled, and its ends and obstacle as the kernel's tables."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,20 +14,29 @@ from ..common.checks import numbers, pointwise
 from ..common.errors import InputError
 from ..common.hints import Floats, Numbers
 from .boundaries import Boundary, Dirichlet, Robin
-from .core.kernel import MASS, Ends, March, Obstacle
-from .ends import End, check_growth, end_of, held_at
+from .core.kernel import NO_TABLE, Ends, Obstacle
+from .ends import End, end_of, held_at
 
 # Values at the nodes, or a function of (x, t) that gives them.
 Profile: TypeAlias = Numbers | Callable[[Floats, float], Numbers]
 
-_START, _NO_HEAT, _NO_LEVELS = np.zeros(1), np.zeros((1, 2, 1)), np.zeros((0, 1, 1))
+_START, NO_HEAT = np.zeros(1), np.zeros((1, 2, 1))
+
+
+class Stiffness(NamedTuple):
+    """A measure that is in proportion to the step, and the most that it may be if explicit steps are to be stable."""
+
+    name: str
+    value: float
+    limit: float
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(ABC):
+    """All but the coefficients, which are `Uniform` or `Varying`."""
+
     x: Array
     batch: tuple[int, ...]
-    diffusivity: Real
     ends: tuple[Boundary, Boundary]
     source: Profile | None
     obstacle: Profile | None
@@ -36,10 +46,6 @@ class Problem:
     @property
     def h(self) -> float:
         return (self.x.item(-1) - self.x.item(0)) / (len(self.x) - 1)
-
-    @property
-    def largest_diffusivity(self) -> float:
-        return self.diffusivity if isinstance(self.diffusivity, float) else self.diffusivity.max()
 
     @property
     def may_leak(self) -> bool:
@@ -66,49 +72,28 @@ class Problem:
             np.maximum(u, self.sample("obstacle", self.obstacle, _START)[0], out=u)
         return u
 
+    @abstractmethod
     def advance(
-        self, u: Array, times: Array, implicit: Array, extra: Array = _NO_HEAT, history: Array = _NO_LEVELS
+        self, u: Array, times: Array, implicit: Array, surplus: Array | None = None, history: Array = NO_TABLE
     ) -> None:
-        """March `u` through `times`, in place. `extra` is added to the two end rows, and `history` gets each level."""
-        k, theta, ends = (times[1:] - times[:-1])[:, None], implicit[:, None], self._ends_at(times)
-        diffusivity = self.diffusivity
-        if not isinstance(diffusivity, float):
-            diffusivity = self._columns("diffusivity", diffusivity)
-        ratio = k * (diffusivity / self.h**2)
-        if self.may_leak:
-            check_growth(ends, theta * ratio, len(self.x) - 1)
-        heating, source, obstacle = extra, _NO_LEVELS, None
-        mass: Real = MASS[self.order]
-        if self.source is not None:
-            f = self.sample("source", self.source, times)
-            source, more = self._weigh(k[:, None] * (f[:-1] + theta[:, None] * np.diff(f, axis=0)))
-            heating = heating + more
-        if self.obstacle is not None:
-            obstacle = Obstacle(np.ascontiguousarray(self.sample("obstacle", self.obstacle, times[1:])))
-            mass = np.minimum(mass, theta * ratio)  # as the kernel does
-        left, right = (end.row(mass, theta, ratio, heating[:, side]) for side, end in enumerate(ends))
-        table = np.empty((max(len(left), len(right)), 2, 4, max(left.shape[2], right.shape[2])))
-        table[:, 0], table[:, 1] = left, right
-        rows = Ends(table[:, :, 3].copy(), table[:, :, :3].copy())
-        March(
-            implicit,
-            ratio,
-            rows,
-            order=self.order,
-            source=source,
-            obstacle=obstacle,
-            history=history,
-        )(u, self.threads)
+        """March `u` through `times`, in place. `history` gets each level.
+
+        `surplus` is added to the old level's `end_slopes`, where the mass holds them.
+        """
+
+    @abstractmethod
+    def may_flip(self, times: Array) -> bool:
+        """Whether Crank–Nicolson may turn a wave over. Those are the waves that an explicit step would make grow."""
+
+    @abstractmethod
+    def stiffness(self, times: Array) -> Stiffness:
+        """How hard these steps are for the explicit scheme."""
 
     def end_slopes(self, times: Array, levels: Array) -> Array:
         """The inward h·u_s that each end's condition gives for these levels, as [time, side, batch]."""
         return np.stack(
             [end.flux - end.leak * levels[:, -side] for side, end in enumerate(self._ends_at(times))], axis=1
         )
-
-    def largest_leak(self, times: Array) -> float:
-        """The fastest that an end loses heat, for each cell and unit of u."""
-        return max(0.0, *(-end.leak.min() for end in self._ends_at(times)))
 
     def sample(self, name: str, field: Profile, times: Array) -> Array:
         """A function of (x, t), or fixed values, as [time, node, batch]."""
@@ -118,11 +103,16 @@ class Problem:
     def profile(self, name: str, values: float | Array) -> Array:
         """Values whose last axis is x, as [node, batch]."""
         batch = self.batch if np.ndim(values) > 1 else ()
-        return _fit(name, values, (*batch, len(self.x))).reshape(math.prod(batch), len(self.x)).T
+        return broadcast(name, values, (*batch, len(self.x))).reshape(math.prod(batch), len(self.x)).T
+
+    def _floor(self, times: Array) -> Obstacle | None:
+        if self.obstacle is None:
+            return None
+        return Obstacle(np.ascontiguousarray(self.sample("obstacle", self.obstacle, times[1:])))
 
     def _columns(self, name: str, given: object) -> Array:
         values: Real = numbers(name, given)
-        return np.array([values]) if isinstance(values, float) else _fit(name, values, self.batch).ravel()
+        return np.array([values]) if isinstance(values, float) else broadcast(name, values, self.batch).ravel()
 
     def _ends_at(self, times: Array) -> list[End]:
         return [steady or self._end(side, times.tolist()) for side, steady in enumerate(self._steady_ends)]
@@ -143,17 +133,14 @@ class Problem:
         )
         return end_of(name, a, b * ((1 - 2 * side) / self.h), g)
 
-    def _weigh(self, f: Array) -> tuple[Array, Array]:
-        """The source's share of the interior rows, and of the two end rows."""
-        m = MASS[self.order]
-        interior = f.copy()
-        interior[:, 1:-1] += m * np.diff(f, 2, axis=1)
-        weights = np.array([0.5 - m, m, 0]) + m * np.array([-1.5, 2, -0.5])
-        ends = (sum(w * inward[:, i] for i, w in enumerate(weights)) for inward in (f, f[:, ::-1]))
-        return interior, np.stack(list(ends), axis=1)
+
+def end_rows(left: Array, right: Array) -> Ends:
+    table = np.empty((max(len(left), len(right)), 2, 4, max(left.shape[2], right.shape[2])))
+    table[:, 0], table[:, 1] = left, right
+    return Ends(table[:, :, 3].copy(), table[:, :, :3].copy())
 
 
-def _fit(name: str, values: Real, shape: tuple[int, ...]) -> Array:
+def broadcast(name: str, values: Real, shape: tuple[int, ...]) -> Array:
     try:
         return np.asarray(values) if np.shape(values) == shape else np.broadcast_to(values, shape)
     except ValueError:

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
-from .core.kernel import MASS
 from .problem import Problem
 from .ringing import ZIGZAG, Watch
 from .steps import damped
@@ -40,7 +39,7 @@ def _weighted(theta: float, problem: Problem, u: Array, times: Array, damping: i
 
 def _crank_nicolson(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
     """θ = ½, with a warning if it rings."""
-    if damping < len(times) - 1 and _may_flip(problem, times):
+    if damping < len(times) - 1 and problem.may_flip(times):
         return _watched(problem, u, times, damping, history)
     return _weighted(0.5, problem, u, times, damping, history)
 
@@ -69,26 +68,12 @@ def _shown(watch: Watch, problem: Problem, u: Array, times: Array, damping: int)
             yield levels
 
 
-def _may_flip(problem: Problem, times: Array) -> bool:
-    """Whether a step turns any wave over. Those are the waves that an explicit step would make grow."""
-    longest = max(times.item(1), times.item(-1) - times.item(-2))  # graded steps only grow or only shrink
-    ratio = problem.largest_diffusivity * longest / problem.h**2
-    return problem.may_leak or ratio > _explicit_limit(problem.order, 0.0)
-
-
-def _explicit_limit(order: int, leak: float) -> float:
-    """The D·k/h² at which k times the fastest rate of decay is 2, by Gershgorin's bound on the stiffest row."""
-    m = MASS[order]
-    return 2 * (0.5 - 2 * m + m * leak) / (2 + leak)
-
-
 def _explicit(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
     """θ = 0: first order, and stable only while k times the fastest rate of decay is at most 2."""
-    limit = _explicit_limit(problem.order, problem.largest_leak(times))
-    ratio = problem.largest_diffusivity * np.diff(times).max() / problem.h**2
+    name, ratio, limit = problem.stiffness(times)
     if ratio > limit * (1 + 1e-9):
         warn(
-            f"the explicit scheme is past its stability limit: D·k/h² is {ratio:.4g}, and must be at most "
+            f"the explicit scheme is past its stability limit: {name} is {ratio:.4g}, and must be at most "
             f"{limit:.4g}. Use nt ≥ {np.ceil((len(times) - 1) * ratio / limit):.0f}, or scheme='crank-nicolson'."
         )
     yield from _weighted(0.0, problem, u, times, damping, history)
@@ -116,7 +101,7 @@ def _bdf4(problem: Problem, u: Array, times: Array, damping: int, history: bool)
             # The compact end rows hold the old slope too, so it is blended in the same way.
             slopes = np.tensordot(blend, problem.end_slopes(before, np.array(past)), 1)
             surplus = slopes - problem.end_slopes(np.array([start]), u[None])
-            problem.advance(u, np.array([start, times[n]]), np.ones(1), MASS[problem.order] * surplus)
+            problem.advance(u, np.array([start, times[n]]), np.ones(1), surplus)
         past.append(u)
         yield u[None]
 

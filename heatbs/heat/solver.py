@@ -1,21 +1,23 @@
 """The entry point of the generic solver."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.checks import choice, common_shape, count, number, numbers, pointwise
+from ..common.checks import choice, count, number, numbers, pointwise
 from ..common.errors import InputError
 from ..common.hints import Floats, Numbers, NumbersOrFunctions
 from ..common.labels import UNLABELLED, labels_of, paired
 from ..common.parallel import thread_count
 from .boundaries import Boundary, Dirichlet
+from .coefficients import common_batch, read_coefficients
 from .core.kernel import MASS
-from .problem import Problem
 from .schemes import SCHEMES
 from .solution import HeatSolution
+from .uniform import Uniform
+from .varying import Varying
 
 MAX_NX = 1_000_000
 MAX_NT = 10_000_000
@@ -36,7 +38,9 @@ def solve(
     *,
     left: Boundary = _COLD,
     right: Boundary = _COLD,
-    diffusivity: Numbers = 1.0,
+    diffusivity: Numbers | Callable[[Floats, float], Numbers] = 1.0,
+    capacity: Numbers | Callable[[Floats, float], Numbers] = 1.0,
+    reaction: Numbers | Callable[[Floats, float], Numbers] = 0.0,
     source: Numbers | Callable[[Floats, float], Numbers] | None = None,
     obstacle: Numbers | Callable[[Floats, float], Numbers] | None = None,
     order: int = 2,
@@ -46,7 +50,7 @@ def solve(
     history: bool = True,
     workers: int | None = None,
 ) -> HeatSolution:
-    """Solve u_t = D·u_xx + f on an interval, from t = 0 to `t_end`.
+    """Solve c·u_t = (D·u_x)_x + R·u + f on an interval, from t = 0 to `t_end`.
 
     Parameters
     ----------
@@ -54,7 +58,8 @@ def solve(
     x : the two ends of the interval
     nx, nt : the numbers of intervals and of steps
     left, right : `Dirichlet`, `Neumann` or `Robin`
-    diffusivity : D; an array gives one for each problem of the batch
+    diffusivity, capacity, reaction : D, c and R. Each is a number, an array with one for each problem of the batch, or
+        a function of (x, t), which may jump. D and c are positive, but may vanish at an end that is `Neumann(0)`.
     source : f, as a function of (x, t) or as fixed values
     obstacle : g, given likewise. Then u ≥ g at every node, the ends too, and the equation holds where u > g.
     order : in space; 2 is the plain three-point stencil and 4 the compact one
@@ -74,7 +79,7 @@ def solve(
     choice("order", order, MASS)
     choice("scheme", scheme, SCHEMES)
     damping = count("damping", damping, 0, MAX_NT)
-    diffusivity = numbers("diffusivity", diffusivity, above=0)
+    coefficients = read_coefficients(diffusivity, capacity, reaction)
     for name, end in (("left", left), ("right", right)):
         if not isinstance(end, Boundary):
             raise InputError(f"{name} must be a Dirichlet, Neumann or Robin end, got {end!r}")
@@ -86,16 +91,18 @@ def solve(
         raise InputError(f"grading {grading} makes some of the {nt} steps vanish; use a milder one, such as 2")
     values = numbers("initial", _initial_values(initial, nodes))
     batch = np.shape(values)[:-1]
-    if not isinstance(diffusivity, float):
-        batch = common_shape(initial=np.empty(batch), diffusivity=diffusivity)
-    _check_labels({"initial": values, "source": source, "obstacle": obstacle}, diffusivity, left, right)
+    if varied := {name: each for name, each in coefficients.items() if not isinstance(each, float)}:
+        batch = common_batch(batch, varied, (left, right), nodes, times.item(-1))
+    _check_labels({"initial": values, "source": source, "obstacle": obstacle}, varied, left, right)
     size = math.prod(batch)
     _check_size(nx, nt, size, history)
     threads = thread_count(workers) if workers is not None or nx * nt * size > _WORTH_THREADS else 1
 
     levels = np.empty((nt + 1 if history else 1, nx + 1, size))
     if size:
-        problem = Problem(nodes, batch, diffusivity, (left, right), source, obstacle, order, threads)
+        setting, (d, c, r) = (nodes, batch, (left, right), source, obstacle, order, threads), coefficients.values()
+        plain = isinstance(c, float) and isinstance(r, float) and c == 1 and r == 0
+        problem = Uniform(*setting, d) if plain and not callable(d) else Varying(*setting, coefficients)
         levels[0] = u = problem.start(values)
         filled = 1
         for block in SCHEMES[scheme](problem, u, times, damping, history):
@@ -121,10 +128,12 @@ def _initial_values(initial: object, nodes: Array) -> object:
     return initial
 
 
-def _check_labels(profiles: dict[str, object], diffusivity: object, left: Boundary, right: Boundary) -> None:
+def _check_labels(
+    profiles: dict[str, object], coefficients: Mapping[str, object], left: Boundary, right: Boundary
+) -> None:
     """A profile's last axis is x. The other inputs have only the batch's axes."""
     labels = {name: axes for name, profile in profiles.items() if (axes := labels_of(profile))}
-    for owner, terms in (("", {"diffusivity": diffusivity}), ("left.", vars(left)), ("right.", vars(right))):
+    for owner, terms in (("", coefficients), ("left.", vars(left)), ("right.", vars(right))):
         for name, term in terms.items():
             if axes := labels_of(term):
                 labels[owner + name] = (*axes, UNLABELLED)

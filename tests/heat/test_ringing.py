@@ -6,6 +6,7 @@ import pytest
 import heatbs as hb
 from heatbs import heat
 from heatbs.heat import Dirichlet, Neumann, Robin, schemes
+from heatbs.heat.uniform import Uniform
 
 FLUX = {"initial": 300.0, "left": Neumann(-5e4), "right": Neumann(0)}
 ROUGH = {
@@ -60,7 +61,7 @@ def test_the_advice_gives_the_right_values():
 @pytest.mark.parametrize("problem", SMOOTH.values(), ids=SMOOTH)
 def test_smooth_data_are_quiet_and_watching_changes_nothing(problem, monkeypatch):
     watched, last = solve(problem), solve(problem, history=False)
-    monkeypatch.setattr(schemes, "_may_flip", lambda *_: False)
+    monkeypatch.setattr(Uniform, "may_flip", lambda *_: False)
     np.testing.assert_array_equal(watched.u, solve(problem).u)
     np.testing.assert_array_equal(last.u, watched.u[-1:])
 

@@ -1,0 +1,134 @@
+"""Integrals over the cells of a mesh, by Gauss's rule on panels that end wherever a function jumps.
+
+A function's samples are [point, panel, batch]. Each panel has six points: Gauss's four, and one just inside each edge.
+Those two show whether the function is smooth there, so each step can check its panels at no cost in samples.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..common.arrays import Array, Index, Mask
+from .core.jit import compiled
+
+GAUSS = slice(1, -1)
+_ROOTS, _WEIGHTS = legendre.leggauss(4)
+_CUBICS = np.linalg.inv(legendre.legvander(_ROOTS, 3))  # each is 1 at one root, and 0 at the others
+_AT_EDGES = legendre.legvander([-1, 1], 3) @ _CUBICS
+# [q, p]: how much of root p's weight lies before root q.
+_BEFORE = legendre.legval(_ROOTS, legendre.legint(_CUBICS, lbnd=-1)).T / _WEIGHTS
+
+# Chosen: the part of its size by which a function may miss a cubic. Gauss's rule errs by about the square of that.
+_MISFIT = 1e-5
+# Chosen, in roundings of x: how far inside an edge its point lies; how far the function may seem to be displaced; and
+# a width that only a panel around a jump comes down to.
+_INSET, _BLUR, _NARROW = 8, 512, 2**14
+# Measured: the parts that a panel is cut into. Chosen: past this many misfits beyond one a cell, a function is noise.
+_PARTS, _MOST_MISFITS = 4, 2**13
+
+# The samples of some functions at some points, each with whether it may pass through 0.
+Samples = list[tuple[Array, bool]]
+
+
+class Panels:
+    """The cells between `nodes`, cut at `edges`. Lengths are in cells."""
+
+    def __init__(self, nodes: Array, edges: Array) -> None:
+        self.nodes, self.edges = nodes, np.union1d(nodes, edges)
+        self._rounding = float(np.spacing(max(abs(nodes[0]), abs(nodes[-1]))))
+        self._widths = np.diff(self.edges)[:, None]
+        self.points = self._points(self.edges[:-1], self.edges[1:])
+        self.cell = np.searchsorted(nodes, self.edges[:-1], "right") - 1
+        self.first = np.searchsorted(self.edges, nodes[:-1])  # each cell's first panel, and its last
+        self.last = np.searchsorted(self.edges, nodes[1:]) - 1
+        self.weights = _WEIGHTS[:, None, None] / 2 * self._widths / np.diff(nodes)[self.cell, None]
+
+    def total(self, f: Array) -> Array:
+        """The integral over each cell, as [cell, batch], of samples at Gauss's points."""
+        return np.add.reduceat((self.weights * f).sum(axis=0), self.first)
+
+    def before(self, f: Array) -> Array:
+        """The integral from the left of its cell to each of Gauss's points."""
+        return _running(self.weights * f, self.cell, _BEFORE)
+
+    def after(self, f: Array) -> Array:
+        """And from there to the right. Taking `before` from `total` would lose it where it is small."""
+        return _running((self.weights * f)[::-1, ::-1].copy(), -self.cell[::-1], _BEFORE)[::-1, ::-1]
+
+    def powers(self, f: Array) -> Array:
+        """The p with which a positive f goes as (the distance to an end)ᵖ, as [side, batch]."""
+        near, far = (self.points[[i, -1 - i], [0, -1]] - self.nodes[[0, -1]] for i in (0, 1))
+        return np.log(f[[1, -2], [0, -1]] / f[[0, -1], [0, -1]]) / np.log(far / near)[:, None]
+
+    def jumps(self, f: Array) -> Mask:
+        """Whether f jumps in each panel, or where that follows another of the same cell, as [panel, batch]."""
+        gaps = np.where(self._widths < _NARROW * self._rounding, np.abs(f[-1] - f[0]), 0)
+        gaps[1:] += np.abs(f[0, 1:] - f[-1, :-1]) * self._follows
+        return gaps > _MISFIT * np.abs(f).max(axis=0)
+
+    def hold(self, samples: Samples) -> bool:
+        """Whether these functions are smooth on every panel."""
+        return not self._misfits(samples, self._floors(samples), self._widths).any()
+
+    def cut(self, sample: Callable[[Array], Samples]) -> "Panels":
+        """More panels, which hold the functions. Those that only led the way to a jump are dropped."""
+        found = self._refined(sample)
+        if found is self:
+            return self
+        jumps = np.any([found.jumps(f).any(axis=1) for f, _ in sample(found.points)], axis=0)
+        edges = np.append(found.edges[:-1][jumps], found.edges[1:][jumps])
+        return Panels(self.nodes, edges)._refined(sample) if len(edges) else found
+
+    def _refined(self, sample: Callable[[Array], Samples]) -> "Panels":
+        samples, low, high, edges = sample(self.points), self.edges[:-1], self.edges[1:], [self.edges]
+        floors = self._floors(samples)
+        while 0 < (misfits := self._misfits(samples, floors, (high - low)[:, None])).sum() <= self._most_misfits:
+            parts = np.linspace(low[misfits], high[misfits], _PARTS + 1)
+            low, high = parts[:-1].ravel(), parts[1:].ravel()
+            edges.append(low)
+            samples = sample(self._points(low, high))
+        return Panels(self.nodes, np.concatenate(edges)) if len(edges) > 1 else self
+
+    @property
+    def _most_misfits(self) -> int:
+        return len(self.nodes) + _MOST_MISFITS
+
+    @cached_property
+    def _follows(self) -> Mask:
+        return (self.cell[1:] == self.cell[:-1])[:, None]
+
+    def _points(self, low: Array, high: Array) -> Array:
+        inset = np.minimum(_INSET * self._rounding, (high - low) / 16)
+        return np.vstack([low + inset, low + (high - low) * (1 + _ROOTS[:, None]) / 2, high - inset])
+
+    def _floors(self, samples: Samples) -> list[Array | float]:
+        """A function that may be 0 need not be followed where it is far below its mean size."""
+        return [self.total(np.abs(f[GAUSS])).mean(axis=0) if signed else 0.0 for f, signed in samples]
+
+    def _misfits(self, samples: Samples, floors: list[Array | float], widths: Array) -> Mask:
+        found = np.zeros(len(widths), bool)
+        for (f, _), floor in zip(samples, floors, strict=True):
+            misses = np.abs(_AT_EDGES @ f[GAUSS].reshape(4, -1) - f[[0, -1]].reshape(2, -1)).max(axis=0)
+            least, most = f.min(axis=0), f.max(axis=0)
+            allowed = _MISFIT * (np.maximum(most, -least) + floor) + (most - least) * (_BLUR * self._rounding / widths)
+            found |= (misses.reshape(allowed.shape) > allowed).any(axis=1)
+        return found
+
+
+@compiled
+def _running(weighted: Array, cell: Index, shares: Array) -> Array:
+    """The sums start afresh in each cell, since one cell's may be lost in the rounding of another's."""
+    points, panels, batch = weighted.shape
+    sums, earlier = np.empty((points, panels, batch)), np.zeros(batch)
+    for i in range(panels):
+        for c in range(batch):
+            start = earlier[c] if i and cell[i] == cell[i - 1] else 0.0
+            earlier[c] = start
+            for q in range(points):
+                earlier[c] += weighted[q, i, c]
+                sums[q, i, c] = start
+                for p in range(points):
+                    sums[q, i, c] += shares[q, p] * weighted[p, i, c]
+    return sums

@@ -1,0 +1,97 @@
+"""The rows of c·u_t = (D·u_x)_x + R·u + f, when the coefficients vary. Lengths are in cells.
+
+A cell conducts K = 1/∫dx/D. Node i's hat falls from 1 there to 0 at its neighbours, linearly in ∫dx/D. Then
+
+    K₊·(u[i+1] − u[i]) − K₋·(u[i] − u[i−1]) = ∫ hat·(c·u_t − R·u − f) dx
+
+exactly, however the coefficients jump. At an end, D·u_s takes the place of the missing flux, with s running inward.
+The two orders differ only in how they take that integral from the nodes.
+
+A table of rows is [node, 3, batch]: the weights of u[i−1], u[i] and u[i+1]. Beyond an end, it is the weight of u_s.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..common.arrays import Array, Mask
+from .quadrature import GAUSS, Panels
+
+# Chosen: a coefficient vanishes at an end, or is infinite there, if it goes as a power of the distance beyond ± this.
+SINGULAR = 0.01
+
+
+class Stencils:
+    """The rows of one diffusivity and one capacity, from their samples on `panels`."""
+
+    def __init__(self, panels: Panels, diffusivity: Array, capacity: Array, order: int) -> None:
+        self._panels, self._capacity, self._order = panels, capacity, order
+        self.powers = panels.powers(diffusivity), panels.powers(capacity)
+        resistivity = 1 / diffusivity[GAUSS]
+        conductance = 1 / panels.total(resistivity)
+        self._conductance = conductance[panels.cell]
+        # In each cell, the hats of its left node and of its right one.
+        self._falling = panels.after(resistivity) * self._conductance
+        self._rising = panels.before(resistivity) * self._conductance
+        self.diffusion = _rows(-conductance, conductance, -conductance)
+        self.diffusion[0, 0], self.diffusion[-1, 2] = -diffusivity[0, 0], -diffusivity[-1, -1]
+
+    def weights(self, g: Array) -> Array:
+        """The rows that give ∫ hat·g·w dx from the nodes' values of w."""
+        if self._order == 4:
+            return self._compact(g[GAUSS])
+        lumped = self.load(g)
+        return np.stack([np.zeros_like(lumped), lumped, np.zeros_like(lumped)], axis=1)
+
+    def load(self, g: Array) -> Array:
+        """∫ hat·g dx, as [node, batch].
+
+        At second order it is the trapezium rule, so that the heat that is conserved is that rule's sum. But that would
+        cost an order in a cell where g jumps, and everywhere if an end is singular.
+        """
+        panels, (left, right) = self._panels, self._shares(g[GAUSS])
+        if self._order == 2:
+            exact = np.logical_or.reduceat(panels.jumps(g), panels.first) | self._singular
+            left, right = np.where(exact, left, g[0, panels.first] / 2), np.where(exact, right, g[-1, panels.last] / 2)
+        return _at_nodes(left, right)
+
+    def _compact(self, g: Array) -> Array:
+        """Near a node, w is the hats' interpolant less bubble·(D·w_x)_x/c, and the node's row gives that last factor.
+
+        With constant coefficients these are Numerov's 1/12, 10/12 and 1/12.
+        """
+        total, falling, rising = self._panels.total, self._falling, self._rising
+        linear = _rows(total(g * falling * falling), total(g * falling * rising), total(g * rising * rising))
+        return linear - (_at_nodes(*self._shares(g * self._bubble)) / self._heat_capacity)[:, None] * self.diffusion
+
+    def _shares(self, g: Array) -> tuple[Array, Array]:
+        return self._panels.total(self._falling * g), self._panels.total(self._rising * g)
+
+    @cached_property
+    def _heat_capacity(self) -> Array:
+        return _at_nodes(*self._shares(self._capacity[GAUSS]))
+
+    @cached_property
+    def _bubble(self) -> Array:
+        """The B that is 0 at the nodes, and has (D·B_x)_x = −c between them."""
+        panels, c, falling, rising = self._panels, self._capacity[GAUSS], self._falling, self._rising
+        return (falling * panels.before(rising * c) + rising * panels.after(falling * c)) / self._conductance
+
+    @cached_property
+    def _singular(self) -> Mask:
+        return np.maximum(*map(np.abs, self.powers)).max(axis=0) > SINGULAR
+
+
+def _at_nodes(left: Array, right: Array) -> Array:
+    """The sum of what each cell gives to its left node and to its right one."""
+    sums = np.zeros((len(left) + 1, left.shape[1]))
+    sums[:-1] = left
+    sums[1:] += right
+    return sums
+
+
+def _rows(left: Array, between: Array, right: Array) -> Array:
+    """From each cell's weight of its left node in that node's row, of either in the other's, and of its right node."""
+    rows = np.zeros((len(left) + 1, 3, left.shape[1]))
+    rows[1:, 0], rows[:, 1], rows[:-1, 2] = between, _at_nodes(left, right), between
+    return rows

@@ -1,0 +1,163 @@
+"""The problem c·u_t = (D·u_x)_x + R·u + f, in which each row is its own, and may change at each step."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.errors import InputError, warn
+from .coefficients import Coefficient, Steady
+from .core.kernel import NO_TABLE, March
+from .core.medium import Medium
+from .ends import TOO_FAST, End
+from .material import Material, Rows, Step
+from .problem import NO_HEAT, Problem, Stiffness, end_rows
+from .solution import HeatSolution
+from .spectrum import Spectrum
+from .stencils import SINGULAR
+
+# Chosen: the nodes × steps × problems in one block of tables, which bounds their memory.
+_BLOCK = 2**18
+# Chosen: the growth in one step, in e-folds, that draws a warning. Crank–Nicolson is then 1% out in each step.
+_BRISK = 0.5
+# Derived: the panels come within 10⁻¹² of an end, so they miss 10⁻³ of the integral of this power of 1/distance.
+_STEEPEST = 0.75
+# Derived: an explicit step multiplies a mode by 1 − k·rate. The limit itself is stable, so rounding is allowed for.
+_STABLE = 2 + 1e-9
+
+
+class Block(NamedTuple):
+    """Some steps. Each of the `rows` has the step as a first axis, of length 1 if they are all alike."""
+
+    steps: slice
+    times: Array
+    k: Array  # [step, 1]
+    theta: Array
+    ends: list[End]
+    rows: Rows
+
+    def spectrum(self) -> Spectrum:
+        batch = max(each.shape[-1] for each in (*self.rows[:2], *self.ends[0], *self.ends[1]))
+        mass, stiffness = np.empty((2, len(self.k), self.rows.mass.shape[1], 3, batch))
+        mass[:], stiffness[:] = self.rows.mass, self.k[:, None, None] * self.rows.stiffness
+        for side, end in enumerate(self.ends):
+            for table, if_held in ((mass, 1), (stiffness, 0)):
+                slope, own, following = _inward(table, side)
+                own[:] = np.where(end.held, if_held, own - slope * end.leak_in_step(self.theta))
+                following *= ~end.held
+        return Spectrum(mass, stiffness)
+
+
+@dataclass(frozen=True)
+class Varying(Problem):
+    coefficients: dict[str, Coefficient]
+
+    @property
+    def steady(self) -> bool:
+        return super().steady and not self._material.timed
+
+    def advance(
+        self, u: Array, times: Array, implicit: Array, surplus: Array | None = None, history: Array = NO_TABLE
+    ) -> None:
+        for block in self._blocks(times, implicit):
+            _check_singular_ends(block, self.order)
+            _check_growth(block)
+            source = NO_TABLE if self.source is None else block.k[:, None] * block.rows.load
+            heating = NO_HEAT if self.source is None else source[:, [0, -1]]
+            if surplus is not None:
+                heating = heating + surplus * block.rows.mass[:, [0, -1], [0, 2]]
+            March(
+                implicit[block.steps],
+                block.k,
+                end_rows(*(self._end_row(block, side, heating[:, side]) for side in (0, 1))),
+                order=self.order,
+                source=source,
+                obstacle=self._floor(block.times),
+                medium=Medium(block.rows.mass, block.rows.stiffness),
+                history=history[block.steps],
+            )(u, self.threads)
+
+    def may_flip(self, times: Array) -> bool:
+        return True  # to watch costs less than to find out
+
+    def stiffness(self, times: Array) -> Stiffness:
+        fastest = _STABLE
+        for block in self._blocks(times, np.zeros(len(times) - 1)):
+            fastest = block.spectrum().fastest_decay(fastest)
+        return Stiffness("k times the fastest rate of decay", fastest, _STABLE)
+
+    def _end_row(self, block: Block, side: int, heating: Array) -> Array:
+        change = block.k * _inward(block.rows.stiffness, side)
+        new = _inward(block.rows.mass, side) - block.theta * change
+        if self.obstacle is not None:  # lump the mass as the kernel does
+            lumped = np.maximum(new[2], 0)
+            new = np.array([np.maximum(new[0] - lumped, 0), new[1] + lumped, new[2] - lumped])
+        return block.ends[side].row_in_medium(new, new + change, heating)
+
+    def _blocks(self, times: Array, implicit: Array) -> Iterator[Block]:
+        size = max(1, _BLOCK // (len(self.x) * math.prod(self.batch)))
+        for start in range(0, len(implicit), size):
+            steps, levels = slice(start, start + size), times[start : start + size + 1]
+            each = list(map(Step, levels[:-1].tolist(), levels[1:].tolist(), implicit[steps].tolist()))
+            rows = [self._material.rows(step) for step in (each if self._material.timed else each[:1])]
+            tables = Rows(*map(_stacked, zip(*rows, strict=True)))
+            yield Block(steps, levels, np.diff(levels)[:, None], implicit[steps, None], self._ends_at(levels), tables)
+
+    @cached_property
+    def _material(self) -> Material:
+        fields = dict(self.coefficients)
+        if callable(self.source):
+            fields["source"] = self.source
+        elif self.source is not None:
+            at_nodes = self.sample("source", self.source, np.zeros(1)).swapaxes(1, 2)
+            batch = self.batch if at_nodes.shape[1] > 1 else ()
+            between = HeatSolution(self.x, np.zeros(1), at_nodes.reshape(1, *batch, -1))
+            fields["source"] = at_nodes.item(0) if np.ptp(at_nodes) == 0 else Steady(lambda x, _: between(x))
+        return Material(self.x, self.batch, fields, self.order)
+
+
+def _stacked(tables: tuple[Array, ...]) -> Array:
+    alike = all(each is tables[0] for each in tables)
+    return np.array(tables[:1] if alike else np.broadcast_arrays(*tables))
+
+
+def _inward(table: Array, side: int) -> Array:
+    """A view of an end's weights of its slope, its own node and the next, as [3, step, batch]."""
+    return (table[:, -1, ::-1] if side else table[:, 0]).swapaxes(0, 1)
+
+
+def _check_singular_ends(block: Block, order: int) -> None:
+    for side, (name, end) in enumerate(zip(("left", "right"), block.ends, strict=True)):
+        power = block.rows.diffusivity_power[:, side].max(axis=0)
+        crossed = (end.flux != 0).any(axis=0) | (end.leak != 0).any(axis=0)
+        if np.where(end.held, power > _STEEPEST, crossed & (power > SINGULAR)).any():
+            raise InputError(
+                f"the diffusivity vanishes at the {name} end, as at the centre of a disc or a ball, so no heat can "
+                f"cross it; pass {name}=Neumann(0)"
+            )
+        if (~end.held & (block.rows.capacity_power[:, side] < -_STEEPEST)).any():
+            raise InputError(f"the capacity grows too fast towards the {name} end for any but a Dirichlet end")
+        if order == 4 and (power - np.maximum(block.rows.capacity_power[:, side], 0) > SINGULAR).any():
+            warn("order=4 is only of third order, or less, since the diffusivity vanishes faster than the capacity")
+
+
+def _check_growth(block: Block) -> None:
+    """A step flips the sign of a mode that grows by 1/θ e-folds in it, and is far out well before that."""
+    reacts = block.rows.reaction.max() > 0
+    if not (reacts or any(end.leak.max() > 0 for end in block.ends)):
+        return
+    spectrum = block.spectrum()
+    if not spectrum.grows(_BRISK).any():
+        return
+    flips = Spectrum(spectrum.mass, block.theta[:, None, None] * spectrum.stiffness).grows(1.0)
+    if flips.any():
+        too_fast = (
+            f"the reaction makes u grow faster than the step from t = {block.times[flips.argmax()]:.6g} can follow"
+        )
+        raise InputError(f"{too_fast}; raise nt" if reacts else TOO_FAST)
+    if reacts:
+        warn(f"the reaction makes u grow by over {math.expm1(_BRISK):.0%} in a step, which is inaccurate; raise nt")
