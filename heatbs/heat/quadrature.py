@@ -22,6 +22,8 @@ _BEFORE = legendre.legval(_ROOTS, legendre.legint(_CUBICS, lbnd=-1)).T / _WEIGHT
 
 # Chosen: the part of its size by which a function may miss a cubic. Gauss's rule errs by about the square of that.
 _MISFIT = 1e-5
+# Chosen: panels are kept until it is this many times that, so that a changing function is not cut at each step.
+_SLACK = 8
 # Chosen, in roundings of x: how far inside an edge its point lies; how far the function may seem to be displaced; and
 # a width that only a panel around a jump comes down to.
 _INSET, _BLUR, _NARROW = 8, 512, 2**14
@@ -70,7 +72,7 @@ class Panels:
 
     def hold(self, samples: Samples) -> bool:
         """Whether these functions are smooth on every panel."""
-        return not self._misfits(samples, self._floors(samples), self._widths).any()
+        return not self._misfits(samples, self._floors(samples), self._widths, _SLACK).any()
 
     def cut(self, sample: Callable[[Array], Samples]) -> "Panels":
         """More panels, which hold the functions. Those that only led the way to a jump are dropped."""
@@ -107,13 +109,13 @@ class Panels:
         """A function that may be 0 need not be followed where it is far below its mean size."""
         return [self.total(np.abs(f[GAUSS])).mean(axis=0) if signed else 0.0 for f, signed in samples]
 
-    def _misfits(self, samples: Samples, floors: list[Array | float], widths: Array) -> Mask:
+    def _misfits(self, samples: Samples, floors: list[Array | float], widths: Array, slack: float = 1) -> Mask:
         found = np.zeros(len(widths), bool)
         for (f, _), floor in zip(samples, floors, strict=True):
             misses = np.abs(_AT_EDGES @ f[GAUSS].reshape(4, -1) - f[[0, -1]].reshape(2, -1)).max(axis=0)
             least, most = f.min(axis=0), f.max(axis=0)
             allowed = _MISFIT * (np.maximum(most, -least) + floor) + (most - least) * (_BLUR * self._rounding / widths)
-            found |= (misses.reshape(allowed.shape) > allowed).any(axis=1)
+            found |= (misses.reshape(allowed.shape) > slack * allowed).any(axis=1)
         return found
 
 

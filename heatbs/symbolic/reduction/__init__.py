@@ -7,9 +7,13 @@ A `formula`: `pieces` cuts the payoff at its breaks, and `kernel` integrates eac
 
 A `solution`: `values` reads the numbers. On each `chart`, `flow` integrates the Riccati system, `landmarks` and
 `window` place a grid, and `march` runs Crank–Nicolson. For both, `walls` finds the ends at which a condition is needed.
+
+An equation that does not reduce stops at its `potential`. Its chart is `direct`: `diffusion` gives the coefficients in
+Lamperti's variable, `reach` places a grid, `feller` says what holds at a wall, and `periods` cuts the time at jumps.
+A `slab` marches one range of that variable, with the `density` as its capacity.
 """
 
 from .api import Reduction as Reduction
 from .api import reduce_to_heat as reduce_to_heat
-from .normal import NormalForm as NormalForm
-from .normal import normal_form as normal_form
+from .potential import NormalForm as NormalForm
+from .potential import normal_form as normal_form

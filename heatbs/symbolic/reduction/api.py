@@ -10,6 +10,7 @@ from ..equations import Unknown
 from ..notation import text
 from .algebra import refloat
 from .change import Change, find_change
+from .chart import HeatChart
 from .formula import formula
 from .normal import direction, new_letters, prepare
 from .solution import Solution
@@ -79,7 +80,8 @@ class Reduction:
         >>> round(spread(0, 1), 7), spread.error < 1e-7  # 1/√π
         (0.5641896, True)
         """
-        return Solution(self._change, payoff, {} if values is None else values)
+        problem = self._change.form, self._change.variable, self._change.clock
+        return Solution(HeatChart, *problem, payoff, {} if values is None else values)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)

@@ -1,6 +1,8 @@
-"""The numerical solution on one interval between singular points: to the heat equation, and back."""
+"""The numerical solution on one interval between singular points."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +36,51 @@ class Reading(NamedTuple):
     warnings: set[str]
 
 
-class Chart:
+def shortfall(error: Array) -> set[str]:
+    """The warning, if any, for these errors in units of the solution's size."""
+    worst = error.max(initial=0)
+    return {f"the solution is good only to {worst:.0e} of its size; see its error"} if worst > SHORTFALL else set()
+
+
+class Chart(ABC):
     """`form` and `payoff` hold numbers, but their curves are still unknown functions."""
 
+    data: Data
+
     def __init__(self, form: Form, variable: Lamperti, payoff: sp.Expr, origin: sp.Expr, given: Given) -> None:
-        s, t, y = variable.space, variable.time, sp.Dummy(real=True)
+        self.variable, self.given, self.origin, self.walls = variable, given, float(origin), walls(variable)
+        self.wall_places = given.compile(sp.Tuple(*(wall.y for wall in self.walls)), variable.time)
+        self.y = sp.Dummy(real=True)
+        self.back = partial(self.in_y(variable.inverse(self.y)), time=self.origin)
+
+    @abstractmethod
+    def read(self, space: Array, time: Array) -> Reading:
+        """The solution at points whose times are all on one side of the origin."""
+
+    def in_y(self, expr: sp.Expr) -> Callable[..., Array]:
+        """An expression in `y` and time, compiled."""
+        function = self.given.compile(expr, self.y, self.variable.time)
+        return lambda places, time: function(places, np.float64(time)) + np.zeros_like(places)
+
+    def data_of(self, payoff: sp.Expr, gauge: sp.Expr) -> Data:
+        def at_origin(expr: sp.Expr) -> Callable[[Array], Array]:
+            function = self.given.compile(expr, self.variable.space)
+            return lambda places: function(self.back(places)) + np.zeros_like(places)
+
+        ends = {wall.inward: float(end) for wall, end in zip(self.walls, self.wall_places(self.origin), strict=True)}
+        low, high = ends.get(1, -np.inf), ends.get(-1, np.inf)
+        marks = landmarks(payoff, self.variable.space, at_origin)
+        exponent = partial(self.in_y(self.variable.rewrite(gauge, self.y)), time=self.origin)
+        return Data(at_origin(payoff), exponent, marks[(marks > low) & (marks < high)], low, high)
+
+
+class HeatChart(Chart):
+    """To the heat equation, and back."""
+
+    def __init__(self, form: Form, variable: Lamperti, payoff: sp.Expr, origin: sp.Expr, given: Given) -> None:
+        s, t = variable.space, variable.time
         equation = require_quadratic(Analysis(form.parabolic, variable))
-        self.origin, self.walls = float(origin), walls(variable)
+        super().__init__(form, variable, payoff, origin, given)
         heating = [without(each, s, variable.sample) for each in (form.parabolic.growth, form.source)]
         steady = steady_solution(form) if None in heating else sp.S.Zero
         if steady is None:
@@ -48,27 +88,11 @@ class Chart:
         self.steady, payoff = float(steady), payoff - steady
         self.coefficients = given.compile(sp.Tuple(*equation[1:], *([0, 0] if None in heating else heating)), t)
         self.forth = given.compile(sp.Tuple(variable.y, equation.gauge, s / variable.g), s, t)
-        self.wall_places = given.compile(sp.Tuple(*(wall.y for wall in self.walls)), t)
         self.natural = [wall.is_natural(equation.gauge) for wall in self.walls]
         self.felt = [wall.is_felt(payoff, equation.gauge) for wall in self.walls]
-
-        def at_origin(expr: sp.Expr) -> Callable[[Array], Array]:
-            function = given.compile(expr, y, t)
-            return lambda places: function(places, np.float64(origin)) + np.zeros_like(places)
-
-        def in_y(expr: sp.Expr) -> Callable[[Array], Array]:
-            function = given.compile(expr, s)
-            return lambda places: function(self.back(places)) + np.zeros_like(places)
-
-        self.back = at_origin(variable.inverse(y))
-        ends = {wall.inward: float(end) for wall, end in zip(self.walls, self.wall_places(self.origin), strict=True)}
-        gauge = at_origin(variable.rewrite(equation.gauge, y))
-        low, high = ends.get(1, -np.inf), ends.get(-1, np.inf)
-        marks = landmarks(payoff, s, in_y)
-        self.data = Data(in_y(payoff), gauge, marks[(marks > low) & (marks < high)], low, high)
+        self.data = self.data_of(payoff, equation.gauge)
 
     def read(self, space: Array, time: Array) -> Reading:
-        """The solution at points whose times are all on one side of the origin."""
         _, first, index = np.unique(np.abs(time - self.origin), return_index=True, return_inverse=True)
         times = time[first]
         y, gauge, resolution = np.broadcast_arrays(*self.forth(space, time), space)[:3]
@@ -99,8 +123,7 @@ class Chart:
         slope = 2 + np.abs(where.centre - x) / deviation
         error += slope * (np.abs(x - other_x) + noise) / deviation + slope**2 * np.abs(other.tau / m.tau - 1)
         error += np.abs(exponent - other_exponent) + ROUNDING
-        if (error[matters] > SHORTFALL).any():
-            warnings.add(f"the solution is good only to {error[matters].max():.0e} of its size; see its error")
+        warnings |= shortfall(error[matters])
         size, particular = np.exp(where.level + exponent), self.steady + fine[6]
         if not np.isfinite(size).all():
             raise InputError("the solution is too large for a float")

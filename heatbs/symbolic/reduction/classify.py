@@ -71,12 +71,12 @@ def _linear_terms(expr: sp.Expr, unknown: sp.Expr) -> tuple[dict[sp.Expr, sp.Exp
             raise _refusal(f"it is nonlinear in {term}")
     rest = plain - sum(terms[term] * slot for term, slot in slots.items())
     source = plain.xreplace(dict.fromkeys(slots.values(), sp.S.Zero))
-    if not _vanishes(sp.expand_mul(rest - source)):  # a step in the unknown has no slope
+    if not vanishes(sp.expand_mul(rest - source)):  # a step in the unknown has no slope
         raise _refusal(f"it is nonlinear in {unknown}")
-    return {term: c for term, c in terms.items() if not _vanishes(c)}, sp.S.Zero if _vanishes(source) else source
+    return {term: c for term, c in terms.items() if not vanishes(c)}, sp.S.Zero if vanishes(source) else source
 
 
-def _vanishes(expr: sp.Expr) -> bool:
+def vanishes(expr: sp.Expr) -> bool:
     return expr == 0 or (not abs(Sample().real(expr)) > NOTHING and _simplified(expr) == 0)
 
 

@@ -15,6 +15,8 @@ from ..numerical.sample import Sample
 from ..patience import within
 from .algebra import refloat
 from .change import Change
+from .classify import Form
+from .integrals import Clock
 from .kernel import Kernel
 from .lamperti import Lamperti
 from .pieces import Cutter, NoClosedForm, Piece, inside
@@ -27,17 +29,17 @@ BESIDE = sp.Rational(1, 1000)  # how near to a break it is checked
 RESIDUAL, MISFIT = 1e-25, 1e-9  # what is allowed of the equation and of the payoff, beside the size of their terms
 
 
-def read_payoff(change: Change, payoff: sp.Expr | float) -> sp.Expr:
+def read_payoff(form: Form, clock: Clock, payoff: sp.Expr | float) -> sp.Expr:
     """The payoff in exact numbers, at the origin."""
     exact = read_expression("payoff", payoff)
-    require_distinct_names(change.clock.used, exact)
-    if exact.has(change.form.unknown.func, sp.I):
-        raise InputError(f"payoff must be a real expression in {change.variable.space}, got {payoff}")
-    return exact.subs(change.clock.time, change.clock.origin)
+    require_distinct_names(clock.used, exact)
+    if exact.has(form.unknown.func, sp.I):
+        raise InputError(f"payoff must be a real expression in {form.parabolic.unknown.args[0]}, got {payoff}")
+    return exact.subs(clock.time, clock.origin)
 
 
 def formula(change: Change, payoff: sp.Expr | float) -> sp.Expr:
-    exact = read_payoff(change, payoff)
+    exact = read_payoff(change.form, change.clock, payoff)
     data = exact - change.clock.start(change.particular)
     try:
         wall = _wall(change, data)

@@ -1,8 +1,10 @@
 """u at each point by Crank–Nicolson, on finer and finer grids. The points are the last axis of every array."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index
 from ...common.errors import InputError
 from ...heat.core.reading import interpolate
 from ...heat.core.smoothing import mend
@@ -22,18 +24,29 @@ _LADDER = np.append(np.outer([-1, 1], 16 * 1.3 ** -np.arange(100.0)), 0)[:, None
 
 def march(data: Data, x: Array, deviation: Array, where: Window) -> tuple[Array, Array]:
     """u(x)/exp(level) and its error, where τ = deviation²/2."""
-    value, error, active = np.empty(len(x)), np.empty(len(x)), np.arange(len(x))
-    table = np.empty((0, len(x)))
+
+    def on_grid(active: Index, intervals: int) -> Array:
+        return _on_grid(data, x[active], deviation[active], Window(*(each[..., active] for each in where)), intervals)
+
+    return refine(on_grid, len(x))
+
+
+def refine(on_grid: Callable[[Index, int], Array], points: int, least: float = 0) -> tuple[Array, Array]:
+    """The limit at each point and its error, from some of the points' values on a grid of so many intervals.
+
+    Values are in units of the solution's size. No point is settled on a grid of fewer intervals than `least`.
+    """
+    value, error, active = np.empty(points), np.empty(points), np.arange(points)
+    table = np.empty((0, points))
     for intervals in GRIDS.tolist():
-        part = Window(*(each[..., active] for each in where))
-        table = np.vstack([table, _on_grid(data, x[active], deviation[active], part, intervals)])
+        table = np.vstack([table, on_grid(active, intervals)])
         better = table
         for order in ORDERS:  # Richardson
             better = better[1:] + np.diff(better, axis=0) / (2**order - 1)
         if len(better) >= 3:
             earlier, last = np.abs(np.diff(better[-3:], axis=0))
             value[active], error[active] = better[-1], np.maximum(last, earlier / GAIN)  # the last may be small by luck
-            unsettled = error[active] > TARGET
+            unsettled = (error[active] > TARGET) | (intervals < least)
             active, table = active[unsettled], table[:, unsettled]
         if not len(active):
             break
@@ -50,14 +63,19 @@ def _on_grid(data: Data, x: Array, deviation: Array, where: Window, intervals: i
         payoff = data.payoff(y)
         return np.sign(payoff) * np.exp(np.log(np.abs(payoff)) - data.gauge(y) - tilt - where.level)
 
-    marks = (data.landmarks[:, None] - where.low) / width * intervals
+    start = mended(initial, (data.landmarks[:, None] - where.low) / width * intervals, intervals)
+    diffusivity, steps = (deviation / width) ** 2 / 2, intervals // INTERVALS_PER_STEP
+    u = solve(start.T, (0, 1), 1, intervals, steps, diffusivity=diffusivity, order=4, damping=2, history=False).u[0]
+    return interpolate(np.ascontiguousarray(u.T), ((where.centre - where.low) / width * intervals)[None])[0]
+
+
+def mended(initial: Callable[[Array], Array], marks: Array, intervals: int) -> Array:
+    """A function of cells on a grid, mended near its landmarks, which are [mark, point] and in cells too."""
     marks = np.sort(np.where((marks > 0) & (marks < intervals), marks, np.nan), axis=0)
     marks = marks[~np.isnan(marks).all(axis=1)]
     if len(marks) > MOST_LANDMARKS:
         raise InputError(f"the payoff has {len(marks)} breaks or turns in reach, and the limit is {MOST_LANDMARKS}")
-    start = mend(initial(np.arange(intervals + 1.0)[:, None]), initial, (marks + _LADDER).reshape(-1, len(x)))
+    start = mend(initial(np.arange(intervals + 1.0)[:, None]), initial, (marks + _LADDER).reshape(-1, marks.shape[1]))
     if not np.isfinite(start).all():
         raise InputError("the payoff is not a finite real number everywhere in reach")
-    diffusivity, steps = (deviation / width) ** 2 / 2, intervals // INTERVALS_PER_STEP
-    u = solve(start.T, (0, 1), 1, intervals, steps, diffusivity=diffusivity, order=4, damping=2, history=False).u[0]
-    return interpolate(np.ascontiguousarray(u.T), ((where.centre - where.low) / width * intervals)[None])[0]
+    return start

@@ -8,12 +8,9 @@ import sympy as sp
 
 from ...common.errors import InputError
 from ..binding import require_distinct_names
-from ..derivation import Derivation
 from ..equations import Unknown, read_equation, read_expression
 from ..numerical.sample import SEEDS, Sample, sign
-from ..order import times
 from ..parabolic import Parabolic
-from ..steps import Step, at
 from .algebra import factor, fresh, gather, outside
 from .classify import Form, classify
 from .integrals import Clock, primitive
@@ -124,69 +121,3 @@ def prepare(
 def new_letters(used: sp.Basic) -> tuple[sp.Symbol, sp.Symbol, sp.FunctionClass]:
     x, tau = (sp.Symbol(fresh(used, *names), real=True) for names in (("x", "xi"), ("tau", "s")))
     return x, tau, sp.Function(fresh(used, "u", "w"))
-
-
-@dataclass(frozen=True, repr=False)
-class NormalForm:
-    """An equation as u_τ = u_xx − Q·u + source.
-
-    Attributes
-    ----------
-    potential : Q, in x and the user's time. It keeps the user's space variable if x has no closed inverse.
-    reducible : whether Q is at most quadratic in x, which is Bluman's condition for reaching the heat equation
-    source : 0, unless the equation has one
-    x, tau, u : the new letters
-    to_normal : (x, τ, u) in the user's letters
-    substitution : the user's unknown in terms of u, as an ``Eq``
-    derivation : the step that checks it
-    """
-
-    potential: sp.Expr
-    reducible: bool
-    source: sp.Expr
-    x: sp.Symbol
-    tau: sp.Symbol
-    u: sp.FunctionClass
-    to_normal: sp.Tuple
-    substitution: sp.Eq
-    derivation: Derivation
-
-    def __repr__(self) -> str:
-        return f"<NormalForm Q = {self.potential}, {'' if self.reducible else 'not '}reducible>"
-
-
-def normal_form(
-    equation: sp.Eq | sp.Expr, unknown: Unknown | None = None, *, origin: sp.Expr | float | None = None
-) -> NormalForm:
-    """Bring any linear parabolic equation to u_τ = u_xx − Q·u, by Lamperti's variable, a clock and a weight.
-
-    The arguments are those of `reduce_to_heat`.
-
-    Examples
-    --------
-    >>> S, t = sp.symbols("S t")
-    >>> V = sp.Function("V")(S, t)
-    >>> normal_form(V.diff(t) + S * V.diff(S, 2))
-    <NormalForm Q = 3/(4*x**2), not reducible>
-    """
-    form, analysis, clock = prepare(equation, unknown, origin)
-    variable, (x, tau, u) = analysis.variable, new_letters(clock.used)
-    elapsed = clock.outward(clock.integral(clock.direction * clock.inward(variable.speed)))
-    weight = gather(sp.exp(analysis.gauge()), variable.space)
-    potential, value = analysis.potential_in(x), weight * u(variable.y, elapsed)
-    source = variable.rewrite(form.source / (variable.speed * weight), x)
-
-    normal = at(Parabolic(u(x, tau), 1, 0, -potential).operator, {x: variable.y, tau: elapsed})
-    claim = "Lamperti's variable, a clock and a weight leave diffusion and a potential."
-    step = Step(claim, form.operator, times(variable.speed * weight, normal), {form.unknown: value})
-    return NormalForm(
-        potential=potential,
-        reducible=analysis.quadratic is not None,
-        source=source,
-        x=x,
-        tau=tau,
-        u=u,
-        to_normal=sp.Tuple(variable.y, elapsed, form.unknown / weight),
-        substitution=sp.Eq(form.unknown, value, evaluate=False),
-        derivation=Derivation(f"The normal form of the equation for {form.unknown}", [step]),
-    )

@@ -1,4 +1,4 @@
-"""A reduced equation solved by Crank–Nicolson, as a function of the user's own space and time."""
+"""An equation solved by Crank–Nicolson, as a function of the user's own space and time."""
 
 from collections.abc import Callable
 
@@ -11,11 +11,11 @@ from ...common.checks import common_shape, numbers
 from ...common.errors import InputError, warn
 from ...common.hints import Floats, Numbers
 from ...results import shaped
-from .change import Change
 from .chart import Chart, Reading
-from .classify import classify
+from .classify import Form, classify
 from .formula import read_payoff
-from .lamperti import lamperti, singular_points
+from .integrals import Clock
+from .lamperti import Lamperti, lamperti, singular_points
 from .pieces import inside
 from .values import Values, read_values
 
@@ -32,16 +32,18 @@ class Error(float):
 
 
 class Solution:
-    """Call it with (space, time), which broadcast. Each point gets a grid of its own, so no range is chosen."""
+    """Call it with (space, time), which broadcast. Grids are laid for the points asked for, so no range is chosen."""
 
-    def __init__(self, change: Change, payoff: sp.Expr | float, values: Values) -> None:
-        form, payoff = change.form, read_payoff(change, payoff)
-        self._space, self._time = s, t = change.variable.space, change.clock.time
-        needs = sp.Tuple(form.given.xreplace({form.unknown: s * t}), payoff, change.clock.origin)
+    def __init__(
+        self, chart: type[Chart], form: Form, variable: Lamperti, clock: Clock, payoff: sp.Expr | float, values: Values
+    ) -> None:
+        self._new_chart, payoff = chart, read_payoff(form, clock, payoff)
+        self._space, self._time = s, t = variable.space, clock.time
+        needs = sp.Tuple(form.given.xreplace({form.unknown: s * t}), payoff, clock.origin)
         self._given = given = read_values(values, needs, s, t)
         # The equation is read again, since its numbers decide its roots and its singular points.
         self._form = classify(given.put(form.given), form.unknown)
-        self._payoff, self._origin = given.put(payoff), given.put(change.clock.origin)
+        self._payoff, self._origin = given.put(payoff), given.put(clock.origin)
         if (singular := singular_points(self._form.parabolic)) is None:
             raise InputError(f"could not find where the coefficients are singular in {s}, nor so the domain")
         self._singular = given.compile(sp.Tuple(*singular), t)
@@ -50,7 +52,7 @@ class Solution:
                 f"a grid cannot hold {steps.pop()}; write the payoff with Max, Min, Heaviside or Piecewise"
             )
         self._at_origin = given.compile(self._payoff, s)
-        self._domain = [given.put(end) for end in change.variable.domain]
+        self._domain = [given.put(end) for end in variable.domain]
         self._charts: dict[int, Chart] = {}
         self._worst: float | None = None
 
@@ -111,7 +113,7 @@ class Solution:
             curves = [each for each in equation.operator.atoms(AppliedUndef) if each.args == (t,)]
             point = {curve: sp.S(float(self._given.compile(curve, t)(time))) for curve in curves}
             variable = lamperti(equation, {**point, self._space: inside(low, high), t: sp.S(time)})
-            self._charts[number] = Chart(self._form, variable, self._payoff, self._origin, self._given)
+            self._charts[number] = self._new_chart(self._form, variable, self._payoff, self._origin, self._given)
         return self._charts[number]
 
     def _typical_error(self) -> float:

@@ -32,6 +32,16 @@ class Wall:
         rise, run = (near.real(each) - nearer.real(each) for each in (logarithm, distance))
         return rise / run if run else math.nan
 
+    def value(self, expr: sp.Expr) -> sp.Expr:
+        """On the wall itself, or else in the limit."""
+        space = self.variable.space
+        found = expr.subs(space, self.place)
+        if found.has(sp.nan, sp.zoo):
+            found = attempt(lambda: sp.limit(expr, space, self.place, "+" if self.inward > 0 else "-"), sp.nan)
+        if found.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit, sp.AccumBounds):
+            raise InputError(f"{expr} has no finite value at {self}, where the diffusion stops")
+        return found
+
     def is_natural(self, gauge: sp.Expr) -> bool:
         """Whether the weight has a pole here. Then the diffusion never arrives, and a bounded solution has u = 0."""
         return bool(abs(self.order(gauge) + 1) < 0.25)
