@@ -1,7 +1,7 @@
 """The coefficients and the source, sampled for each step and made into rows. Only what has changed is made again."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,14 +49,21 @@ class Material:
             changed = {name: each for name, each in now.items() if not np.array_equal(each, self._samples[name])}
             if not changed:
                 return self._rows
-        if not self._samples or not self._panels.hold(_integrands(changed)):
-            functions = [name for name, each in self._fields.items() if callable(each)]
-            if functions:
-                self._panels = self._cells.cut(lambda points: _integrands(self._sample(functions, points, step)))
+        if not self._samples or not self._panels.hold(_integrands(changed, self._samples | changed)):
+            self._panels = self._cut(step)
             changed = self._sample(self._fields, self._panels.points, step)
         self._samples |= changed
         self._rows: Rows = self._assembled(set(changed), step)
         return self._rows
+
+    def _cut(self, step: Step) -> Panels:
+        functions = [name for name, each in self._fields.items() if callable(each)]
+
+        def sample(points: Array) -> Samples:
+            samples = self._sample(dict.fromkeys([*functions, "capacity"]), points, step)
+            return _integrands(functions, samples)
+
+        return self._cells.cut(sample) if functions else self._cells
 
     def _assembled(self, changed: set[str], step: Step) -> Rows:
         samples = self._samples
@@ -96,5 +103,6 @@ class Material:
         return np.ascontiguousarray(values.reshape(-1, points.size).T).reshape(*points.shape, -1)
 
 
-def _integrands(samples: dict[str, Array]) -> Samples:
-    return [(1 / each if name == "diffusivity" else each, name not in POSITIVE) for name, each in samples.items()]
+def _integrands(names: Collection[str], samples: dict[str, Array]) -> Samples:
+    positive = [1 / samples[name] if name == "diffusivity" else samples[name] for name in names if name in POSITIVE]
+    return Samples(positive, [samples[name] for name in names if name not in POSITIVE], samples["capacity"])

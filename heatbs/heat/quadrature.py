@@ -6,6 +6,7 @@ Those two show whether the function is smooth there, so each step can check its 
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -30,8 +31,13 @@ _INSET, _BLUR, _NARROW = 8, 512, 2**14
 # Measured: the parts that a panel is cut into. Chosen: past this many misfits beyond one a cell, a function is noise.
 _PARTS, _MOST_MISFITS = 4, 2**13
 
-# The samples of some functions at some points, each with whether it may pass through 0.
-Samples = list[tuple[Array, bool]]
+
+class Samples(NamedTuple):
+    """Functions at the same points. A signed one is not followed where f/weight is far below its mean."""
+
+    positive: list[Array]
+    signed: list[Array]
+    weight: Array
 
 
 class Panels:
@@ -72,21 +78,22 @@ class Panels:
 
     def hold(self, samples: Samples) -> bool:
         """Whether these functions are smooth on every panel."""
-        return not self._misfits(samples, self._floors(samples), self._widths, _SLACK).any()
+        return not self._misfits(samples, self._means(samples), self._widths, _SLACK).any()
 
     def cut(self, sample: Callable[[Array], Samples]) -> "Panels":
         """More panels, which hold the functions. Those that only led the way to a jump are dropped."""
         found = self._refined(sample)
         if found is self:
             return self
-        jumps = np.any([found.jumps(f).any(axis=1) for f, _ in sample(found.points)], axis=0)
+        positive, signed, _ = sample(found.points)
+        jumps = np.any([found.jumps(f).any(axis=1) for f in positive + signed], axis=0)
         edges = np.append(found.edges[:-1][jumps], found.edges[1:][jumps])
         return Panels(self.nodes, edges)._refined(sample) if len(edges) else found
 
     def _refined(self, sample: Callable[[Array], Samples]) -> "Panels":
         samples, low, high, edges = sample(self.points), self.edges[:-1], self.edges[1:], [self.edges]
-        floors = self._floors(samples)
-        while 0 < (misfits := self._misfits(samples, floors, (high - low)[:, None])).sum() <= self._most_misfits:
+        means = self._means(samples)
+        while 0 < (misfits := self._misfits(samples, means, (high - low)[:, None])).sum() <= self._most_misfits:
             parts = np.linspace(low[misfits], high[misfits], _PARTS + 1)
             low, high = parts[:-1].ravel(), parts[1:].ravel()
             edges.append(low)
@@ -105,17 +112,18 @@ class Panels:
         inset = np.minimum(_INSET * self._rounding, (high - low) / 16)
         return np.vstack([low + inset, low + (high - low) * (1 + _ROOTS[:, None]) / 2, high - inset])
 
-    def _floors(self, samples: Samples) -> list[Array | float]:
-        """A function that may be 0 need not be followed where it is far below its mean size."""
-        return [self.total(np.abs(f[GAUSS])).mean(axis=0) if signed else 0.0 for f, signed in samples]
+    def _means(self, samples: Samples) -> list[Array]:
+        sums = [(self.weights * np.abs(f[GAUSS])).sum(axis=(0, 1)) for f in (samples.weight, *samples.signed)]
+        return [each / sums[0] for each in sums[1:]]
 
-    def _misfits(self, samples: Samples, floors: list[Array | float], widths: Array, slack: float = 1) -> Mask:
+    def _misfits(self, samples: Samples, means: list[Array], widths: Array, slack: float = 1) -> Mask:
         found = np.zeros(len(widths), bool)
-        for (f, _), floor in zip(samples, floors, strict=True):
+        floors = [0.0] * len(samples.positive) + [mean * samples.weight[1] for mean in means]
+        for f, floor in zip(samples.positive + samples.signed, floors, strict=True):
             misses = np.abs(_AT_EDGES @ f[GAUSS].reshape(4, -1) - f[[0, -1]].reshape(2, -1)).max(axis=0)
             least, most = f.min(axis=0), f.max(axis=0)
             allowed = _MISFIT * (np.maximum(most, -least) + floor) + (most - least) * (_BLUR * self._rounding / widths)
-            found |= (misses.reshape(allowed.shape) > slack * allowed).any(axis=1)
+            found |= (misses.reshape(most.shape) > slack * allowed).any(axis=1)
         return found
 
 

@@ -92,7 +92,7 @@ def solve(
     values = numbers("initial", _initial_values(initial, nodes))
     batch = np.shape(values)[:-1]
     if varied := {name: each for name, each in coefficients.items() if not isinstance(each, float)}:
-        batch = common_batch(batch, varied, (left, right), nodes, times.item(-1))
+        batch = common_batch(batch, varied, (left, right), nodes, times.item(1) / 2)
     _check_labels({"initial": values, "source": source, "obstacle": obstacle}, varied, left, right)
     size = math.prod(batch)
     _check_size(nx, nt, size, history)
