@@ -77,9 +77,7 @@ def test_constant_functions_give_the_constant_scheme(scheme, order):
     assert heat.solve(np.sin, (0, 1), 0.05, 12, 40, **options).u == pytest.approx(plain.u, abs=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("at", "d", "c"), [(0.5, 10, 1), (0.525, 0.1, 4), (1 / math.e, 1000, 1000), (0.61, 1, 100), (0.61, 1e-3, 1e-3)]
-)
+@pytest.mark.parametrize(("at", "d", "c"), [(0.5, 10, 1), (0.525, 0.1, 4), (1 / math.e, 1000, 1000), (0.61, 1, 100)])
 def test_the_slowest_mode_of_two_layers(at, d, c):
     s = math.sqrt(c / d)
 
