@@ -10,7 +10,7 @@ from .checks import pointwise
 from .errors import InputError
 
 # Chosen: the degree of the polynomials, the fewest points to fit one to, and the most panels.
-DEGREE, _FEWEST_POINTS, _MAX_PANELS = 5, 32, 2**16
+DEGREE, FEWEST_POINTS, _MAX_PANELS = 5, 32, 2**16
 # Chosen: some hundreds of roundings, as a part of a value or of a place; and some tens of them.
 _ROUNDING, _INSET = 1e-13, 1e-14
 
@@ -39,7 +39,7 @@ def smooth_panels(name: str, f: Callable[[Array], Array], edges: Array, allowed:
     """
     found, low, high = [edges], edges[:-1], edges[1:]
     while len(low):
-        size, points = max(_FEWEST_POINTS, points), (points + 1) // 2
+        size, points = max(FEWEST_POINTS, points), (points + 1) // 2
         _, misfit = fit(f, low, high, size)
         unfit = (misfit * (high - low) > allowed) & (high - low > _ROUNDING * np.maximum(np.abs(low), 1))
         low, high = low[unfit], high[unfit]
@@ -50,10 +50,14 @@ def smooth_panels(name: str, f: Callable[[Array], Array], edges: Array, allowed:
     return np.sort(np.concatenate(found))
 
 
-def fit(f: Callable[[Array], Array], low: Array, high: Array, size: int = _FEWEST_POINTS) -> tuple[Array, Array]:
+def fit(f: Callable[[Array], Array], low: Array, high: Array, size: int = FEWEST_POINTS) -> tuple[Array, Array]:
     """On each panel, the coefficients of f's polynomial in the fraction of the panel, and its largest misfit."""
-    values = f(inside(low, high, size))
-    powers, inverse = _least_squares(size)
+    return fit_values(f(inside(low, high, size)))
+
+
+def fit_values(values: Array) -> tuple[Array, Array]:
+    """The same from its values `inside` them."""
+    powers, inverse = _least_squares(len(values))
     coefficients = inverse @ (values - values[0])
     misfit = np.abs(values - values[0] - powers @ coefficients).max(axis=0)
     coefficients[-1] += values[0]

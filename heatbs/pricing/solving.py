@@ -50,7 +50,7 @@ def _marched(marches: Marches, estimate: Estimate, shape: Shape, wanted: Wanted)
     problem, plan, floor = marches.problem, marches.plan, marches.problem.floor
     edge = nearest_wall(problem) if problem.walls and wanted > Wanted.PRICE else None
     unseen = plan.tail + marches.first.unresolved * problem.scale
-    if problem.skew and wanted > Wanted.PRICE:
+    if marches.control.rough and wanted > Wanted.PRICE:
         unseen = unseen + marches.rough(estimate.ratio)
     solved = Solved(problem, plan.power, marches.control, estimate, unseen, edge, None if shape.plain else marches)
     if floor is None or shape.contact != Contact.ATTACHED:

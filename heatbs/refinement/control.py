@@ -72,7 +72,7 @@ def _judged(
         doubt[1] *= coarse.quantisation + middle.quantisation + fine.quantisation == 0
         doubt[2] = 0
     error = control.safety * control.nearby(doubt, ratio, rounding)
-    if regularity != Regularity.SMOOTH:
+    if regularity != Regularity.SMOOTH or control.rough:
         error += fine.quantisation + study.hidden(fine, ratio)
         error[_is_behind(middle, fine, control.cell / ratio)] = 0
     elif previous is not None:

@@ -15,14 +15,9 @@ from .richardson import RULES
 from .study import Control, Estimate, Regularity
 
 # Fitted: the factor on the doubt of a derivative, for each regularity; and for one other grid, whose change it is.
-_SAFETY = {
-    Regularity.SMOOTH: 1.0,
-    Regularity.THIRD_ORDER: 1.0,
-    Regularity.RAGGED: 4.0,
-    Regularity.FIRST_ORDER: 4.0,
-    Regularity.ROUGH: 2.0,
-}
+_SAFETY = {Regularity.SMOOTH: 1.0, Regularity.THIRD_ORDER: 1.0, Regularity.RAGGED: 4.0, Regularity.FIRST_ORDER: 4.0}
 _SAFETY_OF_A_PAIR = 3.0
+_SAFETY_IF_ROUGH = 2.0  # on top of those
 # Derived: each derivative multiplies an error that varies from node to node by about this many times 1/h.
 _ROUGHNESS = np.sqrt(8)
 
@@ -76,6 +71,8 @@ def jet_of(control: Control, estimate: Estimate, results: Sequence[Array], noise
         limit, doubt = results[1], _SAFETY_OF_A_PAIR * np.abs(results[1] - results[0])
     else:
         limit, doubt = by_group(judged, np.atleast_1d(control.regularity), (results, estimate.ratio))
+    if control.rough:
+        doubt = _SAFETY_IF_ROUGH * doubt
     # A change may be 0 by chance, but not together with its slope; and a change of a function bounds that of its slope.
     reach, errors = 0.5 * control.beside(estimate.readings[-1], estimate.ratio).length, doubt.copy()
     errors[:-1] += reach * doubt[1:]

@@ -55,5 +55,4 @@ RULES: dict[int, Rule] = {
     Regularity.THIRD_ORDER: third_order,
     Regularity.RAGGED: partial(ragged, order=_RAGGED_ORDER),
     Regularity.FIRST_ORDER: partial(ragged, order=_ORDER_AT_A_STEP),
-    Regularity.ROUGH: smooth,
 }

@@ -29,7 +29,6 @@ class Regularity(IntEnum):
     THIRD_ORDER = 1  # as its square, and an irregular rest that falls as its cube
     RAGGED = 2  # about as its square, but irregularly
     FIRST_ORDER = 3  # about as the step itself
-    ROUGH = 4  # as `SMOOTH`, and an irregular rest that the study bounds as `hidden`
 
 
 class Reading(NamedTuple):
@@ -51,6 +50,7 @@ class Control(NamedTuple):
     finest: Real  # the largest refinement ratio
     safety: Real  # the factor on the change between two extrapolated values
     regularity: Index | int = Regularity.SMOOTH
+    rough: bool = False  # whether the equation's coefficients may have kinks or steps, and so the curvature too
 
     def rounding(self, derivatives: Array, ratio: Real) -> Array:
         value, slope = np.abs(derivatives[:2])
@@ -65,6 +65,8 @@ class Control(NamedTuple):
     def nearby(self, change: Array, ratio: Real, rounding: Array) -> Array:
         """The size of a change within half a `length` of the point. At the point itself it may be 0 by chance."""
         value, slope, curvature = np.abs(change[:3])
+        if self.rough:
+            curvature = 0.0
         reach, per_cell = 0.5 * self.length, ratio / self.cell
         noise = NOISE * rounding * per_cell
         return value + reach * (np.maximum(slope - noise, 0) + reach * np.maximum(curvature - noise * per_cell, 0))

@@ -37,7 +37,7 @@ _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factor for each regularity. The terms beyond the second are less regular under a floor with dates; and
 # still less for a wall with dates, or a floor with curves.
-_SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0, 0.5]), 0.3, 1.0
+_SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0]), 0.3, 1.0
 # What is added to it under a floor, once the frame moves this many times as far in a first step as heat spreads.
 _SAFETY_IF_OUTRUN, _OUTRUN = 1.0, 3.0
 # Between walls the value is smooth over at most these parts of the deviation, and of the distance between the ends.
@@ -98,8 +98,7 @@ class Marches(NamedTuple):
         return rough + standing_error(self.problem, floor.pays, reading, self.control.cell / ratio)
 
     def rough(self, ratio: Real) -> Real:
-        skew = self.problem.skew
-        return unseen(self.problem, self.plan, self.meshes, ratio) if skew and not skew.smooth else 0.0
+        return unseen(self.problem, self.plan, self.meshes, ratio) if self.control.rough else 0.0
 
     def solve(self, ratios: Array, history: Array = NO_TABLE) -> list[Reading]:
         order, size = self.grid.order if self.grid else 4, self.problem.size
@@ -129,6 +128,7 @@ def marches_of(problem: Problem, plan: Plan, settings: Settings) -> Marches:
         finest=finest,
         safety=_safety(problem, plan, first),
         regularity=first.regularity,
+        rough=problem.skew is not None and not problem.skew.smooth,
     )
     return _marches(problem, plan, first, events_of(problem, plan), grid, control)
 

@@ -11,7 +11,7 @@ from scipy.interpolate import PPoly
 from ...common.arrays import Array, Index
 from ...common.errors import InputError
 from ...common.hints import Function
-from ...common.panels import DEGREE, fit, inside, sampled, smooth_panels
+from ...common.panels import DEGREE, FEWEST_POINTS, fit_values, inside, sampled, smooth_panels
 from ...market import Curve, check_sampled_term
 from .knots import knots_of
 
@@ -97,7 +97,8 @@ def _term(name: str, given: Function | None, horizon: float) -> Piecewise:
 
 def fitted(f: Callable[[Array], Array], edges: Array) -> Piecewise:
     scales = np.diff(edges) ** np.arange(DEGREE, -1, -1)[:, None]
-    return _integrated(*(PPoly(fit(g, edges[:-1], edges[1:])[0] / scales, edges) for g in (f, lambda t: f(t) ** 2)))
+    values = f(inside(edges[:-1], edges[1:], FEWEST_POINTS))
+    return _integrated(*(PPoly(fit_values(each)[0] / scales, edges) for each in (values, values**2)))
 
 
 def first_panels(horizon: float) -> Array:

@@ -87,8 +87,6 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
     nx = np.maximum(nx, least)
 
     regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
-    if problem.skew and not problem.skew.smooth:
-        regularity[regularity == Regularity.SMOOTH] = Regularity.ROUGH
     if np.count_nonzero(sharp):  # where an event cuts off a step that no mesh can see, the error falls only as h
         regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
     usual = np.where(ragged, Spacing.ROOT.value, Spacing.CUBIC.value if plan.obstacle else Spacing.SMOOTH.value)
@@ -113,7 +111,7 @@ def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
 
 
 def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
-    """Under a floor or a skew the work is in the finest grid, so the first is chosen for the third to be enough, as a rule."""
+    """Under a floor or a skew the work is in the finest grid, so the first is chosen for the third to be enough."""
     dated, life = plan.periods.last > 0, problem.life
     if plan.contact != Contact.ATTACHED:
         least: Real = LEAST_NX

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.records import kept
-from ..problem import Problem
+from ..problem import Contact, Problem
 from .periods import Periods, sum_before
 
 # Chosen: the times in a period at which the vol is taken; and the same for a path on which none of those found any.
@@ -17,6 +17,8 @@ _GAUSS = np.polynomial.legendre.leggauss(4)
 _CLOSELY = np.linspace(-1, 1, 1025)[1:-1], np.full(1023, 2 / 1023)
 # Chosen: the most deviation that a plan provides for. A spot that would have more is near 0, and soon leaves.
 MOST_DEVIATION = 4.0
+# Fitted: a period with less than this part of the usual variance counts as having none.
+_HALTED = 0.01
 
 
 class Paths(NamedTuple):
@@ -50,7 +52,12 @@ def gauged(problem: Problem, periods: Periods) -> Problem:
     skew, life = problem.skew, problem.expiry - problem.today
     if not skew:
         return problem
-    deviation = paths_of(problem, periods).deviations(problem, problem.spot)[-1]
+    so_far = paths_of(problem, periods).deviations(problem, problem.spot)
+    deviation = so_far[-1]
+    if floor := problem.floor:  # with no diffusion the value leaves the floor at a kink, which no front can follow
+        halts = np.diff(so_far**2, axis=0, prepend=0) * life < _HALTED * deviation**2 * (periods.end - periods.start)
+        contact = np.where(halts.any(axis=0) & floor.binds, Contact.ANYWHERE.value, floor.contact)
+        problem = problem._replace(floor=floor._replace(contact=contact))
     if (still := (deviation == 0) & (life > 0) & (problem.spot != 0)).any():
         part, its_periods = kept((problem, periods), still)
         deviation[still] = paths_of(part, its_periods, _CLOSELY).deviations(part, part.spot)[-1]
