@@ -35,16 +35,17 @@ _BERNOULLI = np.array(
 _GAUSS_POINTS, _GAUSS_WEIGHTS = (column / 2 for column in np.polynomial.legendre.leggauss(4))
 
 
-def _end_defects() -> Array:
-    """Near an end G grows as x. These weights give ∫x·interpolant, less what the compact scheme makes of the nodes."""
+def _end_defects(power: int, of_the_end: float) -> Array:
+    """These weights give ∫x^power·interpolant, less what the compact scheme makes of the nodes."""
     moments = np.zeros(20)
     for x, weight in np.broadcast(np.arange(12) + 0.5 + _GAUSS_POINTS[:, None], _GAUSS_WEIGHTS[:, None]):
         first, shares = lagrange.py_func(x, len(moments))
-        moments[first : first + _NODES] += weight * x * np.array(shares)
-    return moments[:_NODES] - [1 / 12, 1, 2, 3, 4, 5]
+        moments[first : first + _NODES] += weight * x**power * np.array(shares)
+    return moments[:_NODES] - [of_the_end, *np.arange(1, _NODES) ** power]
 
 
-_END_DEFECTS = _end_defects()
+# Near an end G grows as x·(1 + lean·x), where the lean is that of the mass.
+_END_DEFECTS, _LEANING_DEFECTS = _end_defects(1, 1 / 12), _end_defects(2, 0) - _end_defects(1, 1 / 12)
 
 
 def mend(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
@@ -71,7 +72,7 @@ def _panels_of(breaks: Array, n: int) -> tuple[Array, Array]:
 @compiled
 def _mended(samples: Array, points: Array, weights: Array, values: Array) -> Array:
     u = np.empty(len(samples))
-    mend_column(u, samples, points, weights, values, (True, True))
+    mend_column(u, samples, points, weights, values, (0.0, 0.0))
     return u
 
 
@@ -123,15 +124,20 @@ def _sort(values: Array) -> None:
 
 @routine
 def mend_column(
-    u: Array, samples: Array, points: Array, weights: Array, values: Array, ends: tuple[bool, bool]
+    u: Array, samples: Array, points: Array, weights: Array, values: Array, leans: tuple[float, float]
 ) -> None:
-    """Set `u` to one problem's `samples`, mended by its `values` at Gauss's points, and beside these `ends`."""
+    """Set `u` to one problem's `samples`, mended by its `values` at Gauss's points, and beside each end.
+
+    The mass `leans` so far inward there. It is NaN for an end that is to be left alone.
+    """
     n = len(samples) - 1
     for i in range(n + 1):
         u[i] = samples[i]
     for j in range(_NODES):
-        u[1] += ends[0] * _END_DEFECTS[j] * samples[j]
-        u[n - 1] += ends[1] * _END_DEFECTS[j] * samples[n - j]
+        if not math.isnan(leans[0]):
+            u[1] += (_END_DEFECTS[j] + leans[0] * _LEANING_DEFECTS[j]) * samples[j]
+        if not math.isnan(leans[1]):
+            u[n - 1] += (_END_DEFECTS[j] + leans[1] * _LEANING_DEFECTS[j]) * samples[n - j]
     for p in range(len(points)):
         first, shares = lagrange(points[p], n)
         missing = values[p]

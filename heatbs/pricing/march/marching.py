@@ -53,25 +53,26 @@ def solve(
     while (start := stop) < len(meshes):
         stop, nx, steps, restarts, holds_today = _group(meshes, start, _SKEWED_VALUES if problem.skew else _VALUES)
         these, size = meshes[start:stop], stop - start
-        if problem.skew and problem.floor and not restarts:
+        skewed = SkewedConditions(problem, plan, these, clock, order) if problem.skew else None
+        if skewed and problem.walls:
+            these["lean"] = skewed.leans()
+        if skewed and problem.floor and not restarts:
             u = kinked_claim(take(problem.floor.pays, these["column"]), these)
         elif restarts or terminal is None:
             u = np.empty((nx + 1, size))
-            restart(meshes, start, events, pieces, levels, obstacle, exact and not problem.skew, u)
+            restart(meshes, start, events, pieces, levels, obstacle, exact and not skewed, u)
         else:
             u = (terminal if problem.size == size == 1 else take(terminal, these["column"])).on_grid(nx, *mended)
         recorded = holds_today and len(history) > 0
         if recorded:
             history[0] = u
-        conditions: Conditions | SkewedConditions
-        if problem.skew:
-            conditions = SkewedConditions(problem, plan, these, clock, order)
-        else:
+        if not skewed:
             if data is None or not data.fits(size, steps) or recorded:
                 implicit = clock.implicit[: _ROOM * steps]
                 data = Conditions(implicit, size, plan.contact, order, history[1:] if recorded else NO_TABLE)
             data.fill(these, clock)
-            conditions = data
+        conditions = skewed or data
+        assert conditions
         conditions.march(u)
         if len(first) > 1:
             keep(levels, these, u)

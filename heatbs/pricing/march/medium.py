@@ -81,7 +81,7 @@ class SkewedConditions:
             -np.stack([span.interest, np.where(meshes["pinned"], span.interest, span.payout)], 1)[1:]
         )
         self._floor = np.array([meshes["floor_cash"], meshes["floor_shares"]])
-        tau = plan.spans.tau[meshes["period"], meshes["column"]]
+        tau = meshes["spreading"]
         self._wait = ((1 - left[1:]) * tau < meshes["kinked"] * WAIT * np.minimum(meshes["h"] ** 2, tau)).sum(axis=0)
         self.place = np.full(len(meshes), -np.inf)  # of a free boundary between nodes
 
@@ -118,6 +118,11 @@ class SkewedConditions:
         mass, stiffness = np.empty((2, len(vol), len(self._nodes), 3, len(pinned)))
         _fill(self._nodes, vol, drift, _NEIGHBOUR * (self._order == 4), mass, stiffness)
         return Medium(mass, stiffness, self._shapes)
+
+    def leans(self) -> Array:
+        """How far the mass leans inward beside each end, in the first step: [mesh, end]."""
+        outer, _, inner = np.moveaxis(self._medium(slice(1)).mass[0, [1, -2]], 1, 0)
+        return np.nan_to_num((inner - outer) / (inner + outer)).T * [1, -1]
 
     def contact(self, u: Array) -> tuple[Array, Array, Array]:
         return u - self._floors(slice(-1, None))[0], 0 * self._floor, np.ones(self._floor.shape)

@@ -42,6 +42,7 @@ MESH = np.dtype(
         ("tau", float),  # these three are the period's `Span`
         ("interest", float),
         ("payout", float),
+        ("spreading", float),  # τ, even where the transform has none
         ("detail", float),  # these two are the `FirstGrid`'s
         ("resolves", float),
         ("floor_cash", float),
@@ -50,6 +51,7 @@ MESH = np.dtype(
         ("at_zero", float),  # the value at a spot of 0 just before the period's end; NaN if no jump can get there
         # The rest are for the first node and the last. Far out, V is the line in S through its values at two probes.
         ("wall", float, 2),  # what a wall there pays; NaN if there is none
+        ("lean", float, 2),  # of the mass beside it, inward
         ("probes", float, 4),
         ("probed", float, 4),
         ("pinned", bool),  # whether it stands still, as at a wall, and so slides in the heat equation's frame
@@ -74,7 +76,7 @@ def first_meshes(problem: Problem, plan: Plan, first: FirstGrid) -> Records:
         meshes[name] = getattr(first, name)
     meshes["spot"], meshes["alpha"], meshes["power"] = problem.spot, plan.alpha, plan.power
     meshes["tau"], meshes["interest"], meshes["payout"] = plan.spans
-    meshes["pinned"], meshes["kinked"] = windows.pinned, plan.kinked
+    meshes["pinned"], meshes["kinked"], meshes["spreading"] = windows.pinned, plan.kinked, plan.spans.tau
     if periods.several or periods.events or plan.tabulated:
         meshes["restarts"] = (periods.after > 0) | periods.due(Jump, Choice, Stop) | bool(plan.tabulated)
 

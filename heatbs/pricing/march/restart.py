@@ -110,10 +110,11 @@ def _position(mesh: Record, spot: float) -> float:
 
 
 @helper
-def _broken_ends(mesh: Record, later: Record) -> tuple[bool, bool]:
-    """Whether the data may break at each end. Mending is unstable if it is repeated with no time to spread."""
-    broken = (mesh.kinked or later.detail < mesh.resolves) and mesh.tau > _SPREAD * mesh.h * mesh.h
-    return broken and not math.isnan(mesh.wall[0]), broken and not math.isnan(mesh.wall[1])
+def _broken_ends(mesh: Record, later: Record) -> tuple[float, float]:
+    """The lean at each end where the data may break. Mending is unstable if it is repeated with no time to spread."""
+    broken = (mesh.kinked or later.detail < mesh.resolves) and mesh.spreading > _SPREAD * mesh.h * mesh.h
+    first, last = broken and not math.isnan(mesh.wall[0]), broken and not math.isnan(mesh.wall[1])
+    return mesh.lean[0] if first else math.nan, mesh.lean[1] if last else math.nan
 
 
 @helper

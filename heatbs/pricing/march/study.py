@@ -36,7 +36,7 @@ _COARSE_GRID = 64
 _FIXED_ORDER, _FIXED_ORDER_WITH_OBSTACLE = 1.5, 0.8
 # The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # The safety factor for each regularity. The terms beyond the second are less regular under a floor with dates; and
-# still less for a wall with dates, or a floor with curves.
+# still less for a wall with dates or a skew, or a floor with curves.
 _SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0]), 0.3, 1.0
 # What is added to it under a floor, once the frame moves this many times as far in a first step as heat spreads.
 _SAFETY_IF_OUTRUN, _OUTRUN = 1.0, 3.0
@@ -154,7 +154,9 @@ def _other_ratio(grid: Grid) -> float:
 def _safety(problem: Problem, plan: Plan, first: FirstGrid) -> Array:
     periods, safety = plan.periods, _SAFETY[first.regularity]
     if not plan.obstacle:
-        return np.maximum(safety, _SAFETY_IF_IRREGULAR * (periods.last > 0)) if problem.walls else safety
+        if not problem.walls:
+            return safety
+        return np.maximum(safety, _SAFETY_IF_IRREGULAR * ((periods.last > 0) | bool(problem.skew)))
     if not problem.model.steady:
         safety = np.maximum(safety, _SAFETY_IF_IRREGULAR)
     elif problem.events:

@@ -115,7 +115,7 @@ def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
     dated, life = plan.periods.last > 0, problem.life
     if plan.contact != Contact.ATTACHED:
         least: Real = LEAST_NX
-        if problem.skew:
+        if problem.skew and not plan.obstacle:
             nx = (_QUARTIC_ERROR * life.deviation / (tol * problem.allowance)) ** 0.25
             least = round_up(np.clip(nx, *_STRETCHED_NX), _FINE_RUNGS)
         return np.where(dated, _LEAST_DATED_NX, least) if plan.obstacle else least
