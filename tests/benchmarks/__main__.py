@@ -6,7 +6,7 @@ The name `picture` redraws the plot, and `coverage`, `wide` and `greeks` print t
 import sys
 from importlib import import_module
 
-TABLE = ("european", "american", "exotic", "dates", "scale", "sine", "process")
+TABLE = ("european", "american", "exotic", "skew", "dates", "scale", "sine", "process")
 HEADER = ("case", "heatbs", "against", "ratio")
 
 

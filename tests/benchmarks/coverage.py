@@ -11,11 +11,14 @@ import numpy as np
 import heatbs as hb
 from tests.support import integral, quadrature, quantlib, shapes
 from tests.support.books import (
+    bachelier_book,
+    cev_book,
     dividend_book,
     mixed_book,
     random_barrier,
     random_dividends,
     scale,
+    skew_book,
     standard_book,
     wide_book,
     with_terms,
@@ -92,6 +95,16 @@ def books():
     yield "Americans with two boundaries", [two_boundaries(128, 1013)], f"heatbs at tol {FINER:.0e}"
     yield "American knock-outs", [knock_outs(128, 1014)], f"heatbs at tol {FINER:.0e}"
     yield "shaped curves", shapes.stored(), "the direct solver, stored"
+    yield from models()
+
+
+def models():
+    yield "CEV", [cev_book(1000, 1015)], "the formula"
+    yield "Bachelier", [bachelier_book(1000, 1016)], "the formula"
+    yield "the skew book's Americans", [skew_book(256, 1017, exercise="american")], f"heatbs at tol {FINER:.0e}"
+    book = skew_book(512, 1018, kind="call")
+    barrier = random_barrier(with_terms(book, vol=0.25), ["lower"], seed=1118)
+    yield "the skew book's calls, down-and-out", [with_terms(book, barrier=barrier)], f"heatbs at tol {FINER:.0e}"
 
 
 def judge(option, market, exact, slack, tol):

@@ -1,6 +1,6 @@
 """The checks behind `heatbs verify`, which measure this installation through its public interface alone."""
 
-from . import accuracy, contracts, orders, reference, transform
+from . import accuracy, contracts, models, orders, reference, transform
 from .measurement import Check
 from .report import Report, run
 
@@ -26,6 +26,8 @@ CHECKS: list[Check] = [
     contracts.early_exercise,
     contracts.perpetual,
     contracts.implied_vol,
+    models.formulas,
+    models.benchop,
     reference.values,
 ]
 
