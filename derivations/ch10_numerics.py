@@ -263,16 +263,17 @@ def bernoulli_at(offset: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 
 @cache
-def end_defects() -> list[sp.Expr]:
-    """Each node's share of ∫x·interpolant from an end at 0, less the weight that the compact scheme gives it."""
+def end_defects(power: int = 1) -> list[sp.Expr]:
+    """Each node's share of ∫x^power·interpolant from an end at 0, less the weight that the compact scheme gives it."""
     shares = [lagrange(node) for node in range(NODES)]
     totals = [sp.S.Zero] * (2 * NODES)
     for cell in range(NODES + 2):
         first = max(cell - 2, 0)
         for node, share in enumerate(shares, first):
-            area = (share * sp.Poly(x + first, x)).integrate()
+            area = (share * sp.Poly(x + first, x) ** power).integrate()
             totals[node] += area(cell - first + 1) - area(cell - first)
-    return [total - (node or STENCILS[4][1][0]) for node, total in enumerate(totals[:NODES])]
+    weights = [STENCILS[4][1][0] if power == 1 else 0, *(node**power for node in range(1, NODES))]
+    return [total - weight for total, weight in zip(totals, weights, strict=False)]
 
 
 def _breaks() -> Iterator[Part]:

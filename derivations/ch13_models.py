@@ -25,7 +25,8 @@ from .ch05_stencils import SECOND, STENCILS, df, f, h, stencil
 from .ch05_stencils import k as step
 from .ch08_curves import dividend_yield, rate
 from .ch10_numerics import a as coefficients
-from .ch10_numerics import polynomial
+from .ch10_numerics import bernoulli_at, end_defects, end_term, polynomial
+from .ch12_early_exercise import kink_weight
 from .normal import DENSITY, DISTRIBUTION, N, n
 
 F, K, L, s, ell = sp.symbols("F K L s ℓ", positive=True)
@@ -35,7 +36,8 @@ A, B, C, U, p = sp.symbols("A B C U p", cls=sp.Function, real=True)
 
 
 def chapter() -> Derivation:
-    steps = [*_heat_form(), *_models(), *_formulas(), *_even_mesh(), *_rows(), *_weights(), *_in_time()]
+    steps = [*_heat_form(), *_models(), *_formulas(), *_even_mesh(), *_rows(), *_weights()]
+    steps += [*_kink(), *_wall(), *_in_time()]
     return Derivation("A vol that varies with the spot", [*steps, *_greeks(), *_dupire(), *_differences()])
 
 
@@ -397,6 +399,100 @@ def _weights() -> Iterator[Part]:
             lean: leaning,
             **SMOOTH,
             **dict(zip(parts, leading_errors(), strict=True)),
+        },
+    )
+
+
+# The data
+
+kernel, spot_of = sp.symbols("G S", cls=sp.Function, real=True)
+# What is added at a node where a call on one share has its kink, from the spots a step h each side of it.
+KINK_LIFT = times(kink_weight() / 2, terms(spot_of(h), -spot_of(-h)))
+
+
+def _kink() -> Iterator[Part]:
+    yield Heading("A kink, and a wall")
+    Phi, b = sp.Function("Phi", real=True), sp.symbols("b_:3", real=True)
+    payoff = terms(spot_of(y), -spot_of(0))
+    yield Step(
+        "Chapter 12 lifts a kink on a node by 1/12 of the jump in its slope, for a cell. On a stretched mesh a call is "
+        "curved in y, so take that slope from the two neighbours. Of chapter 10's loss Φ against a kernel G, that "
+        "leaves a part of order h³. Each node counts for h, so fourth order is kept.",
+        Limit(terms(at(Phi(x), {x: 0}), -kernel(0) * KINK_LIFT) / h**3, h, 0),
+        -over(terms(11 * coefficients[3] * b[0], coefficients[2] * b[1], coefficients[1] * b[2]), 120),
+        {
+            Phi(x): end_term((kernel(y) * payoff).subs(y, h * x)),
+            **bernoulli_at(sp.S.One),
+            spot_of(y): polynomial(3).subs(x, y),
+            kernel(y): terms(b[0], b[1] * y, b[2] * y**2),
+        },
+    )
+
+
+def leaning_defects() -> list[sp.Expr]:
+    """What a unit of the mass's lean adds to chapter 10's weights beside an end."""
+    return [square - line for square, line in zip(end_defects(2), end_defects(), strict=True)]
+
+
+def _wall() -> Iterator[Part]:
+    D, b = sp.symbols("D b", cls=sp.Function, real=True)
+    diffusion, slope, tilt = DIFFUSIONS[1], sp.Symbol("delta", real=True), sp.Symbol("Lambda", real=True)
+    local_terms = {D(x): times(diffusion, terms(1, slope * x)), b(x): pull[0] * D(x)}
+    growth = terms(pull[0] / 2, -slope)
+    yield Step(
+        "The kernel is the spot's density p. At a wall at x = 0 it is always 0, so its rate of change is too. By "
+        "Fokker and Planck that ties its curvature a₂ to its slope a₁, through γ = b/D and δ = D′/D.",
+        at(terms(Derivative(D(x) * p(x), x, 2), -Derivative(b(x) * p(x), x)), {x: 0}),
+        times(2, diffusion, terms(coefficients[2], -times(coefficients[1], growth))),
+        {**local_terms, p(x): terms(*polynomial(3).args[1:])},
+    )
+    in_cells = terms(3 * kappa, *growth.args)
+    yield Step(
+        "Count y in cells from the wall. A node's weight G is p times the length of its cell. So G grows as "
+        "y·(1 + Λy), where Λ is ℓ times the right side.",
+        Limit(over(terms(kernel(y) / (ell**2 * y), -1), ell * y), ell, 0),
+        in_cells,
+        {
+            kernel(y): p(spot_of(y)) * Derivative(spot_of(y), y),
+            p(x): times(x, terms(1, times(growth, x))),
+            spot_of(y): terms(ell * y, kappa * ell**2 * y**2),
+        },
+    )
+    below, _, above = WEIGHTS
+    yield Step(
+        "The row beside the wall knows Λ already. To leading order, it is how far that row's masses lean inward.",
+        Limit(over(terms(above, -below), times(ell, terms(above, below))), ell, 0),
+        in_cells,
+        {
+            below: _MASS[0],
+            above: _MASS[2],
+            lean: terms(3 * kappa * ell, pull[0] * ell / 2),
+            DIFFUSIONS[0]: times(diffusion, terms(1, -slope * before)),
+            DIFFUSIONS[2]: times(diffusion, terms(1, slope * after)),
+            **SMOOTH,
+        },
+    )
+    leaning = {kernel(x): times(x, terms(1, tilt * x))}
+    yield Step(
+        "The wall's own value enters through the outer mass of that row, which is (1 − Λ)/12 of their sum. So to first "
+        "order in Λ, the scheme still supplies f(0)/12.",
+        over(1 - tilt, 12) * kernel(1),
+        terms(sp.Rational(1, 12), -(tilt**2) / 12),
+        leaning,
+    )
+    Phi, (plain, extra) = sp.Function("Phi", real=True), sp.symbols("d_0 d_1", real=True)
+    yield Step(
+        "The rest of the loss goes on node 1, whose weight is 1 + Λ. So to chapter 10's d₀, add Λ times a d₁: the like "
+        "weights for x², less those for x. For any parabola f, only a term in Λ² is left.",
+        kernel(1) * terms(plain, tilt * extra),
+        terms(at(Phi(x), {x: 0}), -f(0) / 12, tilt**2 * extra),
+        {
+            plain: _weighted(end_defects(), [f(node) for node in range(6)]),
+            extra: _weighted(leaning_defects(), [f(node) for node in range(6)]),
+            Phi(x): end_term(kernel(x) * f(x)),
+            **bernoulli_at(sp.S.One),
+            **leaning,
+            f(x): polynomial(2),
         },
     )
 

@@ -1,16 +1,36 @@
-"""The models and Dupire's formula compute what chapter 13 derives, and its rows have the order that it claims."""
+"""The models, their rows and Greeks, and Dupire's formula are chapter 13's, and have the order that it claims."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.linalg import expm
 
 import heatbs as hb
 from derivations import ch13_models as derived
+from derivations.ch10_numerics import end_defects
 from derivations.ch13_models import BUTTERFLY, CALENDAR, CELLS, DIFFUSIONS, DRIFTS, WEIGHTS, L, w
+from heatbs.heat.core.medium import Medium
+from heatbs.heat.core.smoothing import mend_column
 from heatbs.market import Terms
 from heatbs.models.dupire import local_variance, local_vol
-from heatbs.symbolic.letters import S, beta, k, sigma, t
+from heatbs.pricing import vol_search
+from heatbs.pricing.march import medium
+from heatbs.pricing.march.frame import spots_at
+from heatbs.pricing.march.meshes import MESH
+from heatbs.pricing.march.reading import unstretch
+from heatbs.pricing.problem import Claim
+from heatbs.pricing.sensitivities import _theta
+from heatbs.pricing.translation import contract_of, translate
+from heatbs.refinement.jets import Jet
+from heatbs.symbolic.letters import S, V, beta, k, sigma, t, u, x
+from heatbs.symbolic.proof import written_out
 from tests.support import skewed
+
+
+def exactly(expected):
+    return pytest.approx(np.array(expected, float), rel=1e-11)
 
 
 def skew(spot, time):
@@ -24,7 +44,7 @@ def test_each_model_has_the_derived_normal_vol(name):
     model = {"LocalVol": hb.LocalVol(skew), "CEV": hb.CEV(vol, power, level), "Bachelier": hb.Bachelier(vol)}[name]
     formula = sp.lambdify((S, sigma, beta, L), derived.NORMAL_VOLS[name].xreplace({derived.local(S, t): sigma}))
     expected = formula(spot, shift + (skew(spot, time) if name == "LocalVol" else vol), power, level)
-    terms = Terms(tuple(model._fields().values()), shift, np.exp)
+    terms = Terms(tuple(model._fields().values()), shift, np.exp, time)
     assert model._normal_vol(spot, time, terms) == pytest.approx(expected, rel=1e-13)
 
 
@@ -66,6 +86,168 @@ def test_the_row_is_of_fourth_order_and_needs_every_part_of_its_masses(masses, o
     assert np.log2(truncation(h, masses) / truncation(h / 2, masses)) == pytest.approx(order, abs=0.05)
 
 
+def filled(nodes, vol, carry, neighbour=medium._NEIGHBOUR):
+    mass, stiffness = np.zeros((2, len(vol), len(nodes), 3, nodes.shape[1]))
+    medium._fill(nodes, vol, carry, neighbour, mass, stiffness)
+    return Medium(mass, stiffness)
+
+
+def random_rows(roughness, most_carry, neighbour=medium._NEIGHBOUR):
+    """The chapter's terms and the code's rows, each as [place in the row, step, node, mesh]. Every other mesh falls."""
+    rng, meshes = np.random.default_rng(13), 19  # which leave some lanes over
+    nodes = 100 + np.cumsum(np.exp(roughness * rng.uniform(-1, 1, (9, meshes))), axis=0) * (-1) ** np.arange(meshes)
+    vol = 20 * np.exp(roughness * rng.uniform(-1, 1, (3, *nodes.shape)))
+    carry = most_carry * rng.uniform(-1, 1, (3, meshes))
+
+    def triples(values):
+        return np.array([values[:, :-2], values[:, 1:-1], values[:, 2:]])
+
+    terms = np.diff(triples(nodes + 0 * vol), axis=0), triples(vol**2 / 2), triples(carry[:, None] * nodes)
+    return terms, *(np.moveaxis(rows[:, 1:-1], 2, 0) for rows in filled(nodes, vol, carry, neighbour)[:2])
+
+
+def test_the_pricers_rows_are_the_derived_ones():
+    terms, mass, stiffness = random_rows(0.2, 0.5)
+    assert mass == exactly(np.broadcast_arrays(*MASS(*terms)))
+    assert stiffness == exactly(STIFFNESS(*terms, mass))
+
+
+def test_limited_masses_keep_the_derived_stiffness():
+    terms, mass, stiffness = random_rows(1, 5)
+    free = np.array(MASS(*terms)[::2])
+    # A lean of ±1 leaves one neighbour nothing, and doubles the other.
+    leaning = free.clip(0, 2 * np.array(MASS((1, 1), terms[1], (0, 0, 0))[::2]))
+    assert (free < 0).any(axis=(1, 2, 3)).all()
+    assert (leaning > medium._HEAVIEST).any(axis=(1, 2, 3)).all()
+    assert mass[::2] == exactly(np.minimum(leaning, medium._HEAVIEST))
+    assert stiffness == exactly(STIFFNESS(*terms, mass))
+
+
+def test_at_second_order_only_the_nodes_own_mass_is_left():
+    terms, mass, stiffness = random_rows(1, 5, neighbour=0.0)
+    assert not mass[::2].any()
+    assert stiffness == exactly(STIFFNESS(*terms, (0, 1, 0)))
+
+
+# A kink, and a wall
+
+
+@pytest.mark.parametrize("h", [0.05, -0.05])
+@pytest.mark.parametrize("side", [1.0, -1.0])
+def test_a_kink_on_a_node_gets_the_derived_lift(side, h):
+    meshes, kinks = np.zeros(3, MESH), [0, 7, 12]  # one on an end is left to the boundary condition
+    fields = {"nx": 12, "h": h, "origin": -4 * h, "spot": 100, "stretch": 0.3, "interest": 0.08, "payout": 0.03}
+    for name, value in fields.items():
+        meshes[name] = value
+    spots = spots_at(meshes, np.arange(13.0))[:, 0] * np.exp(0.05)
+    claim = Claim(-2 * side * spots[kinks], np.full(3, 2 * side), spots[kinks], np.full(3, side))
+    expected = 2 * np.maximum(side * (spots[:, None] - spots[kinks]), 0)
+    neighbours = {derived.spot_of(way * derived.h): spots[7 + way] for way in (-1, 1)}
+    expected[7, 1] = 2 * abs(derived.KINK_LIFT.subs(neighbours))
+    assert medium.kinked_claim(claim, meshes) == exactly(expected * np.exp(-0.08))
+
+
+def misfit_of_leans(cells, way):
+    """The kernel is the weight of each node's datum in a later value at the middle, by the pricer's own rows."""
+    nodes = 100 + 10 * np.sinh(np.linspace(-1, 1.5, cells + 1))[::way, None].copy()
+    rows = filled(nodes, 20 * (nodes[None] / 100) ** 2, np.array([[0.3]]))
+    mass, stiffness = (
+        np.diag(each[1:, 0], -1) + np.diag(each[:, 1]) + np.diag(each[:-1, 2], 1)
+        for each in np.array(rows[:2])[:, 0, 1:-1, :, 0]
+    )
+    kernel = expm(np.linalg.solve(mass, stiffness))[cells // 2 - 1]
+    first, second = kernel[[0, -1]], kernel[[1, -2]] / 2
+    (leans,) = medium.SkewedConditions.leans(SimpleNamespace(_medium=lambda steps: rows))
+    return leans - (second - first) / (2 * first - second)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_beside_a_wall_the_kernel_leans_as_the_mass_does(way):
+    """A lean is of order h, so a wrong one would leave a misfit of first order."""
+    assert np.log2(misfit_of_leans(100, way) / misfit_of_leans(200, way)) == pytest.approx(2, abs=0.1)
+
+
+def test_the_node_beside_each_wall_gets_the_leaning_weights():
+    leans, none = (0.3, -0.2), np.empty(0)
+    found, expected = np.empty((13, 13)), np.eye(13)
+    for mended, spike in zip(found, np.eye(13), strict=True):
+        mend_column.py_func(mended, spike, none, none, none, leans)
+    plain, extra = np.array([end_defects(), derived.leaning_defects()], float)
+    expected[:6, 1] += plain + leans[0] * extra
+    expected[:-7:-1, -2] += plain + leans[1] * extra
+    assert found == exactly(expected)
+
+
+# The Greeks
+
+
+def test_derivatives_are_unstretched_as_derived():
+    derivatives, stretch = np.random.default_rng(13).normal(size=(5, 3)), np.array([0.3, 1.0, 4.0])
+    letters = [u(derived.y).diff(derived.y, order) for order in range(5)]
+    expected = sp.lambdify((letters, derived.width), [letters[0], *derived.UNSTRETCHED])(derivatives.copy(), stretch)
+    unstretch(derivatives, stretch)
+    assert derivatives == exactly(expected)
+
+
+@pytest.mark.parametrize(
+    ("model", "spot", "normal_vol"),
+    [
+        (hb.CEV(0.3, 0.4, 80), 93, derived.NORMAL_VOLS["CEV"].subs({sigma: 0.3, beta: 0.4, L: 80})),
+        (hb.Bachelier(12), -7, sp.Float(12)),
+        (hb.LocalVol(skew), 93, S * skew(S, t)),
+    ],
+    ids=["CEV", "Bachelier", "LocalVol"],
+)
+def test_theta_and_charm_are_the_derived_ones(model, spot, normal_vol):
+    """They hold for any V, so an arbitrary one stands in for the solver's."""
+    market, value = hb.Market(spot, 0.07, model, dividend_yield=0.02), sp.sin(S / 9)
+    problem = translate(contract_of(hb.Option("put", 100, 1), market), today=0.4)
+    lever = problem.lever.item()
+    moved = spot + lever * x if problem.signed else spot * sp.exp(x)
+    jets = []
+    for order in range(3):
+        scaled = ((lever if problem.signed else S) ** order * value.diff(S, order)).subs(S, moved)
+        jets.append(Jet(np.array([[scaled.diff(x, n).subs(x, 0)] for n in range(3)], float), np.zeros((3, 1))))
+    theta, _ = _theta(problem, *jets, np.ones(1))
+    known = {V(S, t): value, derived.a(S, t): normal_vol, derived.rate(t): 0.07, derived.dividend_yield(t): 0.02}
+    expected = [float(each.subs(known).doit().subs({S: spot, t: 0.4})) for each in (derived.THETA, derived.CHARM)]
+    assert theta.values[:2, 0] / [1, lever] == pytest.approx(expected, rel=1e-8)
+
+
+# Bachelier's formula
+
+STRIKES, NORMAL_VOL, EXPIRY = np.array([-15.0, 0.0, 4.0, 30.0]), 12.0, 1.7
+NORMAL_MARKET = hb.Market(3, 0.09, hb.Bachelier(NORMAL_VOL), dividend_yield=0.02)
+
+
+def bachelier(kind):
+    """The value, its part that needs no vol, and vega: with F = S/g, the strike is K/g, and the clock ∫σ²/g²."""
+    growth, discount = np.exp(0.07 * EXPIRY), np.exp(-0.09 * EXPIRY)
+    clock = sp.integrate(sigma**2 * derived.PACE.subs({beta: 0, derived.g(t): sp.exp(7 * t / 100)}), (t, 0, EXPIRY))
+    call = written_out(u(derived.F, derived.s), sp.S.Zero, derived.BACHELIER)[0].subs(derived.s, clock)
+    formula = sp.lambdify((derived.F, derived.K, sigma), [call, sp.Max(derived.F - derived.K, 0), call.diff(sigma)])
+    side = 1 if kind == "call" else -1  # a put is a call on −F
+    return discount * growth * np.array(formula(np.full(4, side * 3.0), side * STRIKES / growth, NORMAL_VOL))
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_the_closed_form_is_bacheliers(kind):
+    found = hb.closed_form(hb.Option(kind, STRIKES, EXPIRY), NORMAL_MARKET)
+    assert np.array([found.value, found.vega]) == exactly(bachelier(kind)[::2])
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_the_first_guess_of_a_normal_vol_inverts_bacheliers_formula(kind):
+    value, least, vega = bachelier(kind)
+    problem = translate(contract_of(hb.Option(kind, STRIKES, EXPIRY), NORMAL_MARKET))
+    guess = vol_search._first_normal_guess(
+        problem, problem.terminal, vol_search.Goal(least, value - least, *[None] * 3)
+    )
+    last_step = (vol_search._HIGHEST - vol_search._LOWEST) / 2**12
+    assert np.log(vol_search.vol_at(problem, guess.z) / NORMAL_VOL) == pytest.approx(0, abs=last_step)
+    assert guess.vega == pytest.approx(NORMAL_VOL * vega, rel=0.02)
+
+
 # Dupire's formula
 
 # Gatheral and Jacquier's surface SVI, with a total variance at the money that is not linear in time.
@@ -76,6 +258,9 @@ SVI = AT_THE_MONEY / 2 * (1 + RHO * WING + sp.sqrt((WING + RHO) ** 2 + 1 - RHO**
 
 def forward(time):
     return 100 * np.exp(0.03 * time + 0.01 * time**2)
+
+
+TERMS = Terms((), np.zeros(1), forward, np.full(1, np.inf))
 
 
 def surface(total):
@@ -97,7 +282,7 @@ def test_local_vols_differences_agree_with_exact_derivatives():
     time = 10 ** rng.uniform(-3, 1, 200)
     moneyness = rng.uniform(-4, 4, 200) * 0.2 * time**0.5
     exact = sp.lambdify((k, t), (CALENDAR / BUTTERFLY).subs(w(k, t), SVI).doit())(moneyness, time)
-    found = local_vol(surface(SVI), forward, forward(time) * np.exp(moneyness), time)
+    found = local_vol(surface(SVI), TERMS, forward(time) * np.exp(moneyness), time)
     assert found**2 == pytest.approx(exact, rel=2e-8)
 
 
@@ -108,7 +293,7 @@ def test_dupires_vol_gives_back_the_implied_price():
         return 0.03 + 0.02 * time
 
     def normal_vol(spot, time):
-        return spot * local_vol(implied, forward, spot, np.full_like(spot, time))
+        return spot * local_vol(implied, TERMS, spot, np.full_like(spot, time))
 
     value, error = skewed.value("put", strike, 1, 100, rate, normal_vol, span=(0, 600), nodes=800, steps=160)
     expected = hb.closed_form(hb.Option("put", strike, 1), hb.Market(100, rate, implied(strike, 1))).value
