@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from itertools import product
 
 import numpy as np
 
@@ -40,8 +41,8 @@ def value_rows(
                     solve(half)
 
     sound, done = problems == "", 0
-    for american in (False, True):
-        which = np.flatnonzero(sound & (rows.american == american))
+    for american, on_forward in product((False, True), repeat=2):
+        which = np.flatnonzero(sound & (rows.american == american) & (rows.on_forward == on_forward))
         size = _MARCHED_ROWS if american or rows.dividends else _EUROPEAN_ROWS
         size *= _CLUSTER if isinstance(workers, Executor) else 1
         for start in range(0, len(which), size):
@@ -74,6 +75,4 @@ def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Arr
             results[f"model_{name}"][priced] = getattr(solved, name)
         missed = solved.error > tol * np.maximum(market.spot, option.strike)
         problems[priced[missed]] = "tol was not reached; see model_error"
-    # With the forward held, the rate only discounts.
-    results["model_rho"] = np.where(rows.on_forward, -rows.expiry * results["model_value"], results["model_rho"])
     return np.array([*results.values()]), problems

@@ -20,6 +20,7 @@ from heatbs.pricing.march import medium
 from heatbs.pricing.march.frame import spots_at
 from heatbs.pricing.march.meshes import MESH
 from heatbs.pricing.march.reading import unstretch
+from heatbs.pricing.march.rows import _HEAVIEST, NEIGHBOUR, fill_rows
 from heatbs.pricing.problem import Claim
 from heatbs.pricing.sensitivities import _theta
 from heatbs.pricing.translation import contract_of, translate
@@ -86,13 +87,13 @@ def test_the_row_is_of_fourth_order_and_needs_every_part_of_its_masses(masses, o
     assert np.log2(truncation(h, masses) / truncation(h / 2, masses)) == pytest.approx(order, abs=0.05)
 
 
-def filled(nodes, vol, carry, neighbour=medium._NEIGHBOUR):
+def filled(nodes, vol, carry, neighbour=NEIGHBOUR):
     mass, stiffness = np.zeros((2, len(vol), len(nodes), 3, nodes.shape[1]))
-    medium._fill(nodes, vol, carry, neighbour, mass, stiffness)
+    fill_rows(nodes, vol, carry, neighbour, mass, stiffness)
     return Medium(mass, stiffness)
 
 
-def random_rows(roughness, most_carry, neighbour=medium._NEIGHBOUR):
+def random_rows(roughness, most_carry, neighbour=NEIGHBOUR):
     """The chapter's terms and the code's rows, each as [place in the row, step, node, mesh]. Every other mesh falls."""
     rng, meshes = np.random.default_rng(13), 19  # which leave some lanes over
     nodes = 100 + np.cumsum(np.exp(roughness * rng.uniform(-1, 1, (9, meshes))), axis=0) * (-1) ** np.arange(meshes)
@@ -118,8 +119,8 @@ def test_limited_masses_keep_the_derived_stiffness():
     # A lean of ±1 leaves one neighbour nothing, and doubles the other.
     leaning = free.clip(0, 2 * np.array(MASS((1, 1), terms[1], (0, 0, 0))[::2]))
     assert (free < 0).any(axis=(1, 2, 3)).all()
-    assert (leaning > medium._HEAVIEST).any(axis=(1, 2, 3)).all()
-    assert mass[::2] == exactly(np.minimum(leaning, medium._HEAVIEST))
+    assert (leaning > _HEAVIEST).any(axis=(1, 2, 3)).all()
+    assert mass[::2] == exactly(np.minimum(leaning, _HEAVIEST))
     assert stiffness == exactly(STIFFNESS(*terms, mass))
 
 

@@ -92,7 +92,7 @@ def test_a_strike_beside_a_wall():
         {"lower": -15.0, "upper": 0.0, "rebate": 0.5},
         {"payoff": lambda spot: np.minimum(spot, -8.0), "breaks": [-8.0]},
     ],
-    ids=str,
+    ids=["american put", "american call", "bermudan", "barriers", "custom"],
 )
 def test_negative_prices_against_an_independent_solver(terms):
     terms = {"kind": "put", **terms}

@@ -29,6 +29,8 @@ WAIT = 0.5
 # Derived: an obstacle's matrix must have no positive entry off its diagonal, so it cannot carry a drift with no
 # diffusion. A grid whose Péclet number exceeds this is known to be unresolved.
 _LARGEST_PECLET = 4.0
+# Chosen: the kernel's tables have room for this many times the steps, so that the next meshes can use them too.
+_ROOM = 4
 
 
 class _Frames(NamedTuple):
@@ -41,6 +43,9 @@ class _Frames(NamedTuple):
 class Conditions:
     """The kernel's tables for some meshes. The last mesh must have the most steps."""
 
+    meshes: Records
+    clock: Clock
+
     def __init__(self, implicit: Array, size: int, contact: Contact, order: int, history: Array) -> None:
         steps = len(implicit)
         self._steps, self._size, self._exact = steps, size, contact == Contact.ANYWHERE
@@ -50,7 +55,7 @@ class Conditions:
         self._floor = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), self.place)
         self._obstacle = Obstacle(weights=self._floor.weights, slopes=self._floor.slopes, wait=np.empty(size))
         obstacle = self._obstacle if self._exact else self._floor if contact else None
-        self.march = March(
+        self._march = March(
             implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle, history=history, lengths=lengths
         )
         in_space = lengths, ends.far, ends.weights, self._floor.weights, self._floor.slopes
@@ -59,11 +64,23 @@ class Conditions:
     def fits(self, size: int, steps: int) -> bool:
         return size == self._size and steps <= self._steps
 
-    def fill(self, meshes: Records, clock: Clock) -> None:
-        _fill(meshes, clock.left, clock.calendar, self._exact, *self._tables)
+    def march(self, u: Array) -> None:
+        _fill(self.meshes, self.clock.left, self.clock.calendar, self._exact, *self._tables)
+        self._march(u)
 
     def contact(self, u: Array) -> tuple[Array, Array, Array]:
         return u, self._floor.weights, np.exp(self._floor.slopes)  # the signals end at 1
+
+
+def conditions_for(
+    meshes: Records, clock: Clock, contact: Contact, order: int, history: Array, last: object
+) -> Conditions:
+    """In the `last` ones' tables, if they fit."""
+    size, steps = len(meshes), meshes[-1]["steps"]
+    if not (isinstance(last, Conditions) and last.fits(size, steps)) or len(history):
+        last = Conditions(clock.implicit[: _ROOM * steps], size, contact, order, history)
+    last.meshes, last.clock = meshes, clock
+    return last
 
 
 @compiled

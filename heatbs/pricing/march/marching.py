@@ -12,7 +12,7 @@ from ...refinement.study import Reading
 from ..plan.planning import Plan
 from ..problem import Claim, Contact, Problem
 from .clock import clock_of
-from .conditions import Conditions
+from .conditions import Conditions, conditions_for
 from .medium import SkewedConditions, kinked_claim
 from .meshes import Records, refined, span_of
 from .reading import blank, read, unstretch
@@ -22,8 +22,6 @@ from .shared import claim_image
 # Measured: about the most nodes and steps, summed over meshes, in one call of the kernel; and under a skew, whose
 # tables have a row for each node.
 _VALUES, _SKEWED_VALUES = 2**16, 2**13
-# Chosen: the kernel's tables have room for this many times the steps, so that the next meshes can use them too.
-_ROOM = 4
 # Derived: if the mending of a kink reached further than these nodes, the data would dip below the floor.
 _MENDED_AT_A_FRONT = 2
 _NO_PIECES = np.empty((0, 0))
@@ -48,31 +46,27 @@ def solve(
     levels = np.empty((slots, 0 if len(first) == 1 else meshes["nx"].max() + 1))
     pieces = plan.tabulated.pieces.rows if plan.tabulated else _NO_PIECES
     mended = (_MENDED_AT_A_FRONT,) if plan.contact == Contact.ATTACHED else ()
-    found, data, stop, obstacle = blank(slots), None, 0, plan.obstacle
+    found, stop = blank(slots), 0
+    conditions: Conditions | SkewedConditions | None = None
 
     while (start := stop) < len(meshes):
-        stop, nx, steps, restarts, holds_today = _group(meshes, start, _SKEWED_VALUES if problem.skew else _VALUES)
-        these, size = meshes[start:stop], stop - start
-        skewed = SkewedConditions(problem, plan, these, clock, order) if problem.skew else None
-        if skewed and problem.walls:
-            these["lean"] = skewed.leans()
-        if skewed and problem.floor and not restarts:
-            u = kinked_claim(take(problem.floor.pays, these["column"]), these)
-        elif restarts or terminal is None:
-            u = np.empty((nx + 1, size))
-            restart(meshes, start, events, pieces, levels, obstacle, exact and not skewed, u)
+        stop, nx, restarts, holds_today = _group(meshes, start, _SKEWED_VALUES if problem.skew else _VALUES)
+        these, recorded = meshes[start:stop], history[1:] if holds_today and len(history) else NO_TABLE
+        if problem.skew:
+            conditions = SkewedConditions(problem, plan, these, clock, order)
         else:
-            u = (terminal if problem.size == size == 1 else take(terminal, these["column"])).on_grid(nx, *mended)
-        recorded = holds_today and len(history) > 0
-        if recorded:
+            conditions = conditions_for(these, clock, plan.contact, order, recorded, conditions)
+
+        if restarts:
+            u = np.empty((nx + 1, len(these)))
+            restart(meshes, start, events, pieces, levels, plan.obstacle, exact and not problem.skew, u)
+        elif terminal:
+            u = (terminal if problem.size == len(these) == 1 else take(terminal, these["column"])).on_grid(nx, *mended)
+        else:
+            assert problem.floor
+            u = kinked_claim(take(problem.floor.pays, these["column"]), these)
+        if len(recorded):
             history[0] = u
-        if not skewed:
-            if data is None or not data.fits(size, steps) or recorded:
-                implicit = clock.implicit[: _ROOM * steps]
-                data = Conditions(implicit, size, plan.contact, order, history[1:] if recorded else NO_TABLE)
-            data.fill(these, clock)
-        conditions = skewed or data
-        assert conditions
         conditions.march(u)
         if len(first) > 1:
             keep(levels, these, u)
@@ -84,7 +78,7 @@ def solve(
 
 
 def terminal_data(problem: Problem, plan: Plan, first: Records) -> CutExponentials | None:
-    """A terminal claim on each problem's last window. Any other terminal value is put there by a restart."""
+    """A terminal claim on each problem's last window. Any other, or one under a skew, is put there as it is marched."""
     if problem.skew or not isinstance(problem.terminal, Claim):
         return None
     meshes = plan.periods.at_expiry(first)
@@ -95,17 +89,12 @@ def terminal_data(problem: Problem, plan: Plan, first: Records) -> CutExponentia
 
 
 @compiled
-def _group(meshes: Records, start: int, most: int) -> tuple[int, int, int, bool, bool]:
-    """The meshes from `start` on that share a call: their stop, nodes, most steps, if they restart and hold today."""
+def _group(meshes: Records, start: int, most: int) -> tuple[int, int, bool, bool]:
+    """The meshes from `start` on that share a call: their stop and nodes, and if they restart and hold today."""
     first, stop, values, holds_today = meshes[start], start, 0, False
     while stop < len(meshes) and (values < most or (stop - start) % WIDTH):  # it fills its last lanes
         mesh = meshes[stop]
-        if (
-            mesh.after != first.after
-            or mesh.restarts != first.restarts
-            or mesh.nx != first.nx
-            or mesh.steady != first.steady
-        ):
+        if (mesh.after, mesh.restarts, mesh.steady, mesh.nx) != (first.after, first.restarts, first.steady, first.nx):
             break
         stop, values, holds_today = stop + 1, values + mesh.nx + mesh.steps, holds_today | (mesh.period == 0)
-    return stop, first.nx, meshes[stop - 1].steps, first.restarts, holds_today
+    return stop, first.nx, first.restarts, holds_today

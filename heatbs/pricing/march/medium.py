@@ -1,19 +1,17 @@
-"""What the heat solver needs for one period under a skew. Chapter 13 of the derivations has the equation and its rows.
+"""What the heat solver needs for one period under a skew. Chapter 13 of the derivations has the equation.
 
 Here u is V, discounted to the period's start. The nodes follow their forwards, so u_τ = D·u_SS: a heat equation whose
 capacity is 1/D. If a wall holds them still, there is a drift as well.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.records import take
 from ...heat.core.front import Front
-from ...heat.core.jit import compiled, helper
 from ...heat.core.kernel import Ends, March, Obstacle
-from ...heat.core.lanes import WIDTH, deliver, everywhere, fetch, larger, smaller
 from ...heat.core.medium import Medium
 from ..models.black_scholes import BlackScholes
 from ..models.skew import Skew
@@ -23,14 +21,10 @@ from .clock import Clock
 from .conditions import WAIT
 from .frame import spots_at
 from .meshes import Records, span_of
+from .rows import NEIGHBOUR, fill_rows
 
 # Measured: the nodes × steps whose rows are made at a time. They should stay in the cache.
 _VALUES = 2**15
-# Derived: a neighbour's weight in the compact mass, as a part of the node's own. Chosen: the most that a change in the
-# vol may make of it, so that the node's own weight still dominates.
-_NEIGHBOUR, _HEAVIEST = 1 / 10, 0.4
-# Stands in for a diffusivity of 0.
-_LEAST = 1e-200
 # The signals are cash, a share, and the values of the two ends.
 _END_WEIGHTS = np.eye(3, 4, 2)[..., None]
 
@@ -84,6 +78,8 @@ class SkewedConditions:
         tau = meshes["spreading"]
         self._wait = ((1 - left[1:]) * tau < meshes["kinked"] * WAIT * np.minimum(meshes["h"] ** 2, tau)).sum(axis=0)
         self.place = np.full(len(meshes), -np.inf)  # of a free boundary between nodes
+        if problem.walls:  # a restart needs them
+            meshes["lean"] = self.leans()
 
     def march(self, u: Array) -> None:
         span, steady, k = self._span, self._meshes["steady"][0], self._k
@@ -116,7 +112,7 @@ class SkewedConditions:
         drift = pinned * (now.rate - now.dividend_yield) + 0 * when
         vol = np.ascontiguousarray(period.vol(self._nodes, pinned, when))
         mass, stiffness = np.empty((2, len(vol), len(self._nodes), 3, len(pinned)))
-        _fill(self._nodes, vol, drift, _NEIGHBOUR * (self._order == 4), mass, stiffness)
+        fill_rows(self._nodes, vol, drift, NEIGHBOUR * (self._order == 4), mass, stiffness)
         return Medium(mass, stiffness, self._shapes)
 
     def leans(self) -> Array:
@@ -148,65 +144,3 @@ def kinked_claim(claim: Claim, meshes: Records) -> Array:
     columns, node = (each[(node > 0) & (node < len(u) - 1)] for each in (columns, node))
     u[node, columns] += np.abs(claim.shares[columns] * (spots[node + 1, columns] - spots[node - 1, columns])) / 24
     return u * np.exp(-span.interest)
-
-
-@compiled
-def _fill(nodes: Array, vol: Array, drift: Array, neighbour: float, mass: Array, stiffness: Array) -> None:
-    for first in range(0, nodes.shape[1], WIDTH):
-        for step in range(len(vol)):
-            rate = fetch(drift, (step, first))
-            below, here = _node(nodes, vol, rate, step, 0, first), _node(nodes, vol, rate, step, 1, first)
-            for i in range(1, len(nodes) - 1):
-                above = _node(nodes, vol, rate, step, i + 1, first)
-                m_below, m_above = _masses(below, here, above, neighbour)
-                a_below, a_above = _stiffnesses(below, here, above, m_below, m_above)
-                _deliver_row(mass, (step, i, first), m_below, everywhere(1.0), m_above)
-                _deliver_row(stiffness, (step, i, first), a_below, 0.0 - a_below - a_above, a_above)
-                below, here = here, above
-
-
-class _Node(NamedTuple):
-    """In lanes."""
-
-    spot: Any
-    diffusivity: Any
-    capacity: Any
-    drift: Any
-
-
-@helper
-def _node(nodes: Array, vol: Array, rate: Any, step: int, i: int, first: int) -> _Node:
-    spot, a = fetch(nodes, (i, first)), fetch(vol, (step, i, first))
-    diffusivity = 0.5 * a * a + _LEAST
-    return _Node(spot, diffusivity, 1.0 / diffusivity, rate * spot)
-
-
-@helper
-def _masses(below: _Node, here: _Node, above: _Node, neighbour: float) -> Any:
-    """The compact mass, times the capacity. It leans towards the longer cell and upwind, which keeps fourth order."""
-    width, longer = above.spot - below.spot, above.spot - 2.0 * here.spot + below.spot
-    lean = larger(smaller(3.0 * longer / width + 0.25 * here.drift * width * here.capacity, 1.0), -1.0)
-    share = neighbour * here.diffusivity
-    return (
-        smaller(share * (1.0 - lean) * below.capacity, _HEAVIEST),
-        smaller(share * (1.0 + lean) * above.capacity, _HEAVIEST),
-    )
-
-
-@helper
-def _stiffnesses(below: _Node, here: _Node, above: _Node, m_below: Any, m_above: Any) -> Any:
-    """The mass's sum of D·p″ + drift·p′ at the three nodes, for the parabola p through them."""
-    back, on = here.spot - below.spot, above.spot - here.spot
-    diffusion = m_below * below.diffusivity + here.diffusivity + m_above * above.diffusivity
-    drift = m_below * below.drift + here.drift + m_above * above.drift
-    bend = 2.0 * diffusion + on * (m_above * above.drift - here.drift) - (2.0 * back + on) * m_below * below.drift
-    bend = bend / (back + on)
-    return bend / back, (bend + drift) / on
-
-
-@helper
-def _deliver_row(table: Array, at: Any, below: Any, centre: Any, above: Any) -> None:
-    step, i, first = at
-    deliver(table, (step, i, 0, first), below)
-    deliver(table, (step, i, 1, first), centre)
-    deliver(table, (step, i, 2, first), above)

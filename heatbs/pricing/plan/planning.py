@@ -12,6 +12,7 @@ from ..problem import Choice, Claim, Contact, Custom, Jump, Problem, Stop
 from ..settings import DEFAULT_TOL, Settings
 from .custom import Tabulated, growth, tabulate
 from .ladder import skewed_cone
+from .paths import gauged
 from .periods import Periods, over_periods, periods_of
 from .windows import (
     LACKING,
@@ -86,12 +87,12 @@ class Plan(NamedTuple):
 def planned_periods(problem: Problem, settings: Settings) -> Periods:
     # Only a wall or a floor holds up a mesh against the drift, and in the fixed frame it stands still anyway.
     held_up = settings.frame == "auto" and (problem.walls or problem.floor)
-    cuts = (
-        [drift_cuts(problem, _reach(problem, _tail(problem, settings)))]
-        if held_up and has_strong_drift(problem)
-        else []
-    )
-    return periods_of(problem, *cuts, tol=DEFAULT_TOL if settings.grid else settings.tol)
+    tol = DEFAULT_TOL if settings.grid else settings.tol
+    if held_up and problem.skew:
+        problem = gauged(problem, periods_of(problem, tol=tol))
+    if held_up and has_strong_drift(problem):
+        return periods_of(problem, drift_cuts(problem, _reach(problem, _tail(problem, settings))), tol=tol)
+    return periods_of(problem, tol=tol)
 
 
 def shapes(problem: Problem, periods: Periods) -> Index:
