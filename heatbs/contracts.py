@@ -129,15 +129,15 @@ class Option(KeepsLabels):
 
     def _check_signs(self, spot: Real) -> None:
         """For a model whose spot cannot be negative."""
-        unless = "unless the model is Bachelier"
-        require(spot >= 0, "spot", f"at least 0 {unless}", spot)
-        require(self.strike >= 0, "strike", f"at least 0 {unless}", self.strike)
+        advice = "; only Bachelier's model allows that"
+        require(spot >= 0, "spot", "at least 0", spot, advice)
+        require(self.strike >= 0, "strike", "at least 0", self.strike, advice)
         levels = {"lower": self.barrier.lower, "upper": self.barrier.upper} if self.barrier else {}
         if isinstance(self.payoff, Payoff):
             levels["breaks"] = cast(Floats, np.array(self.payoff.breaks))
         for name, level in levels.items():
             if level is not None:
-                require(level > 0, name, f"greater than 0 {unless}", level)
+                require(level > 0, name, "greater than 0", level, advice)
 
     def _check_early_exercise(self) -> None:
         style = "American" if self.exercise == "american" else "Bermudan"

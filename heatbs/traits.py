@@ -37,9 +37,9 @@ class Trait(StrEnum):
     CEV = "the CEV model"
     BACHELIER = "the Bachelier model"
     EARLY_BACHELIER = "early exercise under the Bachelier model"
-    BARRIER_WITH_MODEL = "a barrier under a vol that varies with the spot"
-    CURVES_WITH_MODEL = "curves with a vol that varies with the spot"
-    DIVIDENDS_WITH_MODEL = "dividends with a vol that varies with the spot"
+    BARRIER_WITH_MODEL = "a barrier under CEV, Bachelier or a local vol"
+    CURVES_WITH_MODEL = "curves under CEV, Bachelier or a local vol"
+    DIVIDENDS_WITH_MODEL = "dividends under CEV, Bachelier or a local vol"
 
 
 # Any model, with any curves and dividends.

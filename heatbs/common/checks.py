@@ -39,9 +39,9 @@ def culprit(values: ArrayLike, bad: ArrayLike) -> str:
     return f"{text} at index {index[0] if len(index) == 1 else index}" if index else text
 
 
-def require(ok: bool | np.bool_ | Mask, name: str, rule: str, values: ArrayLike) -> None:
+def require(ok: bool | np.bool_ | Mask, name: str, rule: str, values: ArrayLike, advice: str = "") -> None:
     if ok is not True and np.count_nonzero(ok) < np.size(ok):  # far quicker than `np.all` on small arrays
-        raise InputError(f"{name} must be {rule}, got {culprit(values, np.logical_not(ok))}")
+        raise InputError(f"{name} must be {rule}, got {culprit(values, np.logical_not(ok))}{advice}")
 
 
 def numbers(name: str, given: object, *, least: float | None = None, above: float | None = None) -> Floats:

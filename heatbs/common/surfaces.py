@@ -1,6 +1,7 @@
 """A user's vol, as a function of a price and a time, however it was written."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,27 +9,36 @@ from .arrays import Array, Index
 from .checks import refuse_masked
 from .errors import InputError
 
-# From `if x > 0`, `math.sin(x)`, an index that is an array, and the same on an old NumPy.
-_NOT_FOR_ARRAYS = (ValueError, TypeError, LookupError, DeprecationWarning)
-_FAILURES = (*_NOT_FOR_ARRAYS, ArithmeticError)
+# From `if x > 0`, `math.sin(x)`, a float's method, an index that is an array, and the same on an old NumPy.
+_FAILURES = (ValueError, TypeError, AttributeError, LookupError, ArithmeticError, DeprecationWarning)
+# Chosen: how far a value may depend on the others that are asked for with it, as by the order of a sum.
+_ROUNDING = 1e-6
 
 
-def sampled_surface(name: str, axes: tuple[str, str], function: Callable[..., object], x: Array, t: Array) -> Array:
+class Wording(NamedTuple):
+    name: str
+    price: str
+    time: str
+    beyond_a_table: str
+
+
+def sampled_surface(words: Wording, function: Callable[..., object], x: Array, t: Array) -> Array:
     """Its values, which must be finite and not negative. `t` broadcasts to the shape of `x`."""
     xs, ts = x.ravel(), np.broadcast_to(t, x.shape).ravel()
 
     def place(i: int) -> str:
-        return f"at {axes[0]} = {xs[i]:.6g} and {axes[1]} = {ts[i]:.6g}"
+        return f"at {words.price} = {xs[i]:.6g} and {words.time} = {ts[i]:.6g}"
 
     def one(i: int) -> float:
         try:
-            return float(_real(function(xs.item(i), ts.item(i))).item())
+            return _real(function(xs.item(i), ts.item(i))).item()
         except _FAILURES as problem:
-            advice = "If it is a table, hold it flat beyond its edges."
-            raise InputError(f"{name} gave no number {place(i)}: {problem}. {advice}") from problem
+            is_beyond = isinstance(problem, ValueError | LookupError)
+            advice = words.beyond_a_table if is_beyond else "It must take those two, and return a number."
+            raise InputError(f"{words.name} gave no number {place(i)}: {problem}. {advice}") from problem
 
     def at_one_time(which: Index) -> Array:
-        values = _elementwise(function, xs[which], ts.item(which[0]))
+        values = _elementwise(function, xs[which], ts.item(which[0])) if len(which) > 1 else None
         return np.array([one(i) for i in which.tolist()]) if values is None else values
 
     values = _elementwise(function, xs, ts) if len(xs) else xs
@@ -38,25 +48,25 @@ def sampled_surface(name: str, axes: tuple[str, str], function: Callable[..., ob
             values[which] = at_one_time(which)
     if len(xs) and not 0 <= values.min() <= values.max() < np.inf:
         first = int(np.argmin((values >= 0) & (values < np.inf)))
-        raise InputError(f"{name} must be finite and at least 0, got {values[first]:.6g} {place(first)}")
+        raise InputError(f"{words.name} must be finite and at least 0, got {values[first]:.6g} {place(first)}")
     return values.reshape(x.shape)
 
 
 def _elementwise(function: Callable[..., object], x: Array, t: Array | float) -> Array | None:
-    """Its values from one call, or None if it does not take these arrays as so many points."""
-    if len(x) == 1:
-        return None
-    ends = [(x.item(i), t if isinstance(t, float) else t.item(i)) for i in (0, -1)]
+    """Its values from one call, or None if it does not take these arrays as so many separate points."""
+
+    def at(points: list[int] | slice) -> Array:
+        return _real(function(np.array(x[points]), t if isinstance(t, float) else np.array(t[points])))
+
+    ends = [0, len(x) - 1]
     try:
         # Two points show whether it makes a grid of its arguments, as a spline does, before that can fill the memory.
-        if not isinstance(t, float) and np.size(_real(function(x[[0, -1]], t[[0, -1]]))) > len(ends):
+        if not isinstance(t, float) and at(ends).size > len(ends):
             return None
-        values = _real(function(x.copy(), t if isinstance(t, float) else t.copy()))
-        if values.size == len(x):
-            return values.ravel()
-        # One number is a constant, unless something like `np.max` took the array for one point.
-        is_constant = values.size == 1 and all(function(*end) == values for end in ends)
-        return np.full(len(x), values.item()) if is_constant else None
+        values = np.broadcast_to(at(slice(None)).ravel(), x.shape)
+        # Something like `np.max` mixes the points, and then one on its own has another value.
+        is_mixed = any(abs(at([i]).item() - values[i]) > _ROUNDING * abs(values[i]) for i in (*ends, len(x) // 3))
+        return None if is_mixed else values
     except _FAILURES:
         return None
 

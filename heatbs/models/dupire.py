@@ -14,7 +14,7 @@ from ..market import Terms
 # Derived: a step in k of this part of √w, with five points, leaves about 10⁻¹⁰ of the local variance to rounding and
 # less to truncation. So does a step of this part of the time, with three.
 _STRIKE_STEP, _TIME_STEP = 2e-3, 1e-5
-# Chosen: w may fall at this part of the rate w/T, which is far above rounding, and still count as level. To rise at
+# Chosen: w may change at this part of the rate w/T, which is far above rounding, and still count as level. To rise at
 # this many times that rate is to jump; a day that holds as much variance as the year before it has 365.
 _LEVEL, _JUMP = 1e-7, 2e3
 
@@ -49,7 +49,7 @@ def local_vol(implied: Callable[[Array, Array], Array], terms: Terms, strike: Ar
     refuse(calendar * t > _JUMP * w, "jumps in time", "interpolate vol² × time between expiries")
     refuse(
         ~(butterfly > 0),
-        "has butterfly arbitrage",
-        "it implies a negative density there. Use a smile with no kink and wings that flatten, such as SVI",
+        "has butterfly arbitrage, or a kink,",
+        "its differences imply a negative density. Use a smooth smile whose wings flatten, such as SVI",
     )
-    return np.sqrt(np.maximum(calendar, 0) / butterfly)
+    return np.sqrt(np.where(calendar * t > _LEVEL * w, calendar, 0) / butterfly)

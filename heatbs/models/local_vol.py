@@ -3,9 +3,12 @@
 from ..common.arrays import Array
 from ..common.errors import InputError
 from ..common.hints import Surface, record
-from ..common.surfaces import sampled_surface
+from ..common.surfaces import Wording, sampled_surface
 from ..market import Model, Terms
 from .dupire import local_vol
+
+_LOCAL = Wording("the local vol", "S", "t", "If it is a table, hold it flat beyond its edges.")
+_IMPLIED = Wording("the implied vol", "strike", "time", "If it is a table, give it smooth wings, or fit SVI to it.")
 
 
 @record
@@ -36,6 +39,8 @@ class LocalVol(Model):
 
         It is Dupire's, at the forwards of the market that it is put in. The surface must be smooth in the strike and
         continuous in the expiry. Pricing refuses one that has arbitrage, and says where.
+
+        Delta, gamma and theta hold that local vol fixed, and vega shifts it. Rho holds the implied vols fixed.
         """
         return ImpliedSurface(function)
 
@@ -43,7 +48,7 @@ class LocalVol(Model):
         return (self._vol(spot, t, terms) + terms.shift) * spot
 
     def _vol(self, spot: Array, t: Array, terms: Terms) -> Array:
-        return sampled_surface("the local vol", ("S", "t"), self.function, spot, t)
+        return sampled_surface(_LOCAL, self.function, spot, t)
 
     def _given(self, spot: Array, t: Array, terms: Terms) -> Array:
         return self._vol(spot, t, terms)
@@ -59,7 +64,7 @@ class ImpliedSurface(LocalVol):
         return local_vol(lambda strike, expiry: self._given(strike, expiry, terms), terms, spot, t)
 
     def _given(self, spot: Array, t: Array, terms: Terms) -> Array:
-        return sampled_surface("the implied vol", ("strike", "time"), self.function, spot, t)
+        return sampled_surface(_IMPLIED, self.function, spot, t)
 
     def __repr__(self) -> str:
         return f"LocalVol.from_implied({self.function!r})"

@@ -18,7 +18,7 @@ from .models.black_scholes import BlackScholes
 from .models.skew import Skew
 
 # Times closer than this part of the expiry are one time. Chosen: far above rounding, and below a second in 1,000 years.
-_INSTANT = 1e-11
+INSTANT = 1e-11
 # Derived: a central difference is best with a step near ε^⅓. At a spot of 0 the step is taken at a small one.
 _SLOPE_STEP, _SMALL_SPOT = 2.0**-17, 2.0**-10
 
@@ -225,7 +225,7 @@ class Problem(NamedTuple):
 
     @once
     def instant(self) -> Array:
-        return _INSTANT * self.expiry
+        return INSTANT * self.expiry
 
     @property
     def stops(self) -> list[Claim]:

@@ -23,7 +23,7 @@ BARRIER = {"barrier": hb.Barrier(lower=80)}
         (BARRIER, {"dividend_yield": hb.Curve([1], [0.02])}, "a barrier with curves"),
         ({}, {"vol": hb.LocalVol(np.hypot)}, "a local vol"),
         ({}, {"vol": hb.LocalVol.from_implied(np.hypot)}, "a local vol"),
-        (BARRIER, {"vol": hb.CEV(0.2, 0.5, 100)}, "a barrier under a vol that varies with the spot"),
+        (BARRIER, {"vol": hb.CEV(0.2, 0.5, 100)}, "a barrier under CEV, Bachelier or a local vol"),
         ({}, {"vol": hb.Bachelier(20), "rate": hb.Curve([1], [0.02])}, "curves with a vol that varies"),
         ({}, {"vol": hb.Bachelier(20), "dividends": hb.Dividend(0.5, fraction=0.02)}, "dividends with a vol that"),
         ({}, {"dividends": hb.Dividend(1, cash=2)}, "cash dividends"),
@@ -37,7 +37,7 @@ def test_a_contract_with_no_formula_is_named(terms, conditions, feature):
 
 @pytest.mark.parametrize("vol", [0.2, hb.CEV(0.2, 0, 100)])
 def test_a_negative_strike_needs_bachelier(vol):
-    with pytest.raises(hb.InputError, match="strike must be at least 0 unless the model is Bachelier"):
+    with pytest.raises(hb.InputError, match="strike must be at least 0, got .*only Bachelier"):
         hb.closed_form(replace(PUT, strike=-1), replace(MARKET, vol=vol))
 
 

@@ -142,6 +142,17 @@ def test_vix_is_always_by_its_forward():
     np.testing.assert_allclose(book["model_delta"], exact(book, book["forward"], 0.04).delta, atol=1e-4)
 
 
+def test_theta_holds_the_forward_under_a_rate_curve():
+    table, rate = (
+        chain([60], [20.0], spot=21.7, carry=0.15, vol=0.9).assign(root="VIX"),
+        hb.Curve([0.05, 1], [0.01, 0.05]),
+    )
+    book = priced(table, spot=21.7, rate=rate)
+    option = hb.Option(["call", "put"], 20.0, 60 / 365)
+    black = hb.closed_form(option, hb.Market(book["forward"].values, rate, book["implied_vol"].values, futures=True))
+    np.testing.assert_allclose(book["model_theta"], black.theta, atol=1e-3)
+
+
 def test_rows_whose_spots_and_rates_jitter_are_one_series():
     table = chain([182], STRIKES, carry=0.03)
     jitter = 1e-7 * np.arange(len(table))

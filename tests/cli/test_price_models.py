@@ -60,8 +60,8 @@ def test_the_flags_stand_for_a_vol():
         ("--vol high", "'--vol': expected a number"),
         ("--vol 20% --futures --dividend 0.5:1", "--futures takes no"),
         ("--vol 20% --futures --dividend-yield 1%", "--futures takes no"),
-        ("--vol 20% --strike -3", "unless the model is Bachelier"),
-        ("--price 5 --spot -3", "unless the model is Bachelier"),
+        ("--vol 20% --strike -3", "only Bachelier"),
+        ("--price 5 --spot -3", "only Bachelier"),
     ],
 )
 def test_refusals(refusal, flags, message):

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.interpolate import RectBivariateSpline, RegularGridInterpolator
+from scipy.interpolate import CubicSpline, RectBivariateSpline, RegularGridInterpolator
 
 import heatbs as hb
 from heatbs.studies.verification.smiles import benchop_svi, ssvi
@@ -108,6 +108,7 @@ SPLINE = RectBivariateSpline(STRIKES, TIMES, TABLE)
         (lambda s, t: 0.2 * math.sqrt(100 / s), lambda s, t: 0.2 * np.sqrt(100 / s)),
         (lambda s, t: skew(s, t) if t < 0.5 else 0.3, lambda s, t: np.where(t < 0.5, skew(s, t), 0.3)),
         (lambda s, t: 0.1 + np.max(np.abs(s) / 1e3), lambda s, t: 0.1 + s / 1e3),
+        (lambda s, t: s / 100 * np.max([0.3 - t, t / 2]), lambda s, t: s / 100 * np.maximum(0.3 - t, t / 2)),
     ],
 )
 def test_however_the_function_is_written(written, for_arrays):
@@ -213,6 +214,44 @@ def test_arbitrage_is_refused_with_its_place(implied, message, strikes, times):
     strike, t = map(float, re.search(r"strike (\S+) and time (\S+):", str(caught.value)).groups())
     assert strikes[0] <= strike <= strikes[1]
     assert times[0] <= t <= times[1]
+
+
+def interpolated(times, variances):
+    return lambda k, t: np.sqrt(np.interp(t, times, variances) / t)
+
+
+@pytest.mark.parametrize(
+    ("implied", "message"),
+    [
+        (interpolated([0.25, 1], [0.01, 0.04]), r"add the point \(0, 0\)"),
+        (interpolated([0, 1], [1e-4, 0.04]), r"add the point \(0, 0\)"),
+        (lambda k, t: ssvi(100, 0.03)(k, t).astype(np.float32), "too noisy|arbitrage"),
+    ],
+)
+def test_a_surface_that_no_diffusion_has_is_refused(implied, message):
+    with pytest.raises(hb.InputError, match=message):
+        hb.price(PUT, smile(implied))
+
+
+def spline(strike, t):
+    k = np.log(np.array([60, 80, 100, 120, 150]) / 100)
+    fit, x = CubicSpline(k, np.array([0.3, 0.245, 0.2, 0.185, 0.19]) ** 2, bc_type="natural"), np.log(strike / 100)
+    inside = np.clip(x, k[0], k[-1])
+    return np.sqrt(fit(inside) + fit(inside, 1) * (x - inside))
+
+
+@pytest.mark.parametrize(
+    "implied",
+    [interpolated([0, 0.25, 0.5, 1], [0, 0.02, 0.02, 0.05]), lambda k, t: 0.2 * t**-0.2, spline],
+    ids=["level for a while", "infinite at first", "a spline with straight wings"],
+)
+def test_a_surface_from_quotes(implied):
+    assert_honest((PUT, smile(implied)), hb.closed_form(PUT, hb.Market(100, 0.03, implied(102.0, 1.0))).value)
+
+
+def test_a_bare_function_of_two_is_pointed_to_local_vol():
+    with pytest.raises(hb.InputError, match="pass LocalVol"):
+        hb.price(PUT, hb.Market(100, 0.03, lambda s, t: 0.2))
 
 
 def test_a_surface_takes_no_discrete_dividends():

@@ -209,7 +209,7 @@ def test_so_does_any_contracts(terms, vol):
         (lambda: hb.Bachelier(-1), "vol must be at least 0"),
         (lambda: hb.Market([1, 2], 0.05, hb.Bachelier([1, 2, 3])), r"vol.vol \(3,\)"),
         (lambda: hb.price(replace(PUT, barrier=hb.Barrier(0)), hb.Market(1, 0, 0.2)), "lower must be greater than 0"),
-        (lambda: hb.implied_vol(PUT, hb.Market(-1, 0), 101), "spot must be at least 0 unless the model is Bachelier"),
+        (lambda: hb.implied_vol(PUT, hb.Market(-1, 0), 101), "got -1.0; only Bachelier"),
         (lambda: hb.implied_vol(PUT, hb.Market(1, 0), 101, model="cev"), "model must be"),
         (lambda: hb.price(PUT, hb.Market(1, 0, hb.Bachelier(1)), frame="fixed"), "frame='fixed'"),
         (lambda: hb.check_parity(replace(PUT, exercise="american"), hb.Market(1, 0, hb.Bachelier(1))), "Bachelier"),

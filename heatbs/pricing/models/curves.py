@@ -108,7 +108,12 @@ def first_panels(horizon: float) -> Array:
 
 
 def _checked(name: str, function: Function, t: Array) -> Array:
-    values = sampled(name, function, t)
+    try:
+        values = sampled(name, function, t)
+    except InputError as refusal:
+        if name == "vol" and "could not be called" in str(refusal):
+            raise InputError(f"{refusal}. For a function of the spot and the time, pass LocalVol(f).") from refusal
+        raise
     if name == "vol" and values.min() < 0:
         raise InputError(f"vol must be at least 0, got {values.min():g} at t = {t.flat[values.argmin()]:.6g}")
     return values

@@ -13,22 +13,25 @@ if TYPE_CHECKING:
     from .curves import Piecewise
 
 # Chosen: a vol is not asked for before this time, since a smile's has no value at 0.
-_EARLIEST = 1e-12
+EARLIEST = 1e-12
 # Fitted, on power-law SSVI: knots crowd towards a singularity at time 0. None is needed before this many `tol` of the
-# shortest life. And, chosen, the least area that they follow, which is above the noise in Dupire's differences.
+# shortest life, and of its variance. And, chosen, the least area that they follow, which is above the noise in
+# Dupire's differences.
 _SOONEST, _LEAST_AREA = 100, 1e-10
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """How a user's function changes with time."""
+    """How a user's function changes with time, if it does."""
 
-    blend: "Piecewise | None"  # of its values at several spots; None if it is steady
+    blend: "Piecewise"  # of its values at several spots
+    middle: "Piecewise"  # at one of them
     shortest: float  # of the batch's lives
+    lost: float  # the part of that life's variance that comes too soon for any grid
 
     def knots(self, tol: float) -> Array:
-        knots = self.blend.knots(max(UNSEEN * tol, _LEAST_AREA)) if self.blend else np.empty(0)
-        return knots[knots > _SOONEST * tol * self.shortest]
+        knots, variance, soon = self.blend.knots(max(UNSEEN * tol, _LEAST_AREA)), self.middle.second, _SOONEST * tol
+        return knots[(knots > soon * self.shortest) | (variance(knots) > soon * variance(self.shortest))]
 
 
 class Skew(NamedTuple):
@@ -51,11 +54,11 @@ class Skew(NamedTuple):
 
     @property
     def steady(self) -> bool:
-        """Whether it is known to be the same at all times."""
-        return self.smooth or (self.calendar is not None and self.calendar.blend is None)
+        """Whether it is the same at all times."""
+        return self.calendar is None
 
     def normal_vol(self, rates: BlackScholes, spot: Array, t: Array) -> Array:
-        t, terms = np.maximum(t, _EARLIEST), self.terms(rates)
+        t, terms = np.maximum(t, EARLIEST), self.terms(rates)
         if self.signed or spot.min(initial=1) > 0:
             return self.law._normal_vol(spot, t, terms)
         return (spot > 0) * self.law._normal_vol(np.where(spot > 0, spot, self.origin), t, terms)

@@ -67,11 +67,9 @@ def skewed_cone(problem: Problem, periods: Periods, tail: Array) -> Cone:
 
     variance = np.diff(so_far**2, axis=0, prepend=0) * (gain * deviation / spread) ** 2
     windows = Windows(low, high, walls, deviation, np.zeros(low.shape, bool), focus, stretch, still)
-    return Cone(
-        windows._replace(low=windows.stretched(low), high=windows.stretched(high)),
-        0.5 * variance,
-        np.maximum(tail, missed),
-    )
+    windows = windows._replace(low=windows.stretched(low), high=windows.stretched(high))
+    lost = problem.skew.calendar.lost if problem.skew and problem.skew.calendar else 0
+    return Cone(windows, 0.5 * variance, np.maximum(tail, missed) + lost * np.minimum(whole, 1))
 
 
 def climbed(problem: Problem, paths: Paths, tail: Array) -> tuple[Array, Array, Array]:
