@@ -37,7 +37,7 @@ def test_a_contract_with_no_formula_is_named(terms, conditions, feature):
 
 @pytest.mark.parametrize("vol", [0.2, hb.CEV(0.2, 0, 100)])
 def test_a_negative_strike_needs_bachelier(vol):
-    with pytest.raises(hb.InputError, match="strike must be at least 0, got .*only Bachelier"):
+    with pytest.raises(hb.InputError, match=r"strike must be at least 0, got .*only Bachelier"):
         hb.closed_form(replace(PUT, strike=-1), replace(MARKET, vol=vol))
 
 

@@ -88,6 +88,18 @@ def test_a_rough_vol_is_priced_rightly(function, breaks, dates, exercise):
     assert abs(found.value - exact) <= found.error + doubt < 5e-4
 
 
+def test_a_batch_sees_a_spike_between_its_nodes():
+    """A large batch first looks at its function as a whole."""
+
+    def spiked(spot, t):
+        return 0.2 + 0.02 * np.exp(-(((spot - 105) / 0.2) ** 2))
+
+    exact, doubt = independent(spiked, breaks=[104.5, 105, 105.5])
+    found = hb.price(replace(PUT, strike=np.full(64, 102)), market(spiked), tol=1e-5)
+    assert np.all(np.abs(found.value - exact) <= found.error + doubt)
+    assert exact - hb.closed_form(PUT, hb.Market(100, 0.04, 0.2, 0.01)).value > 5 * (found.error.max() + doubt)
+
+
 def test_a_step_in_the_spot_warns_and_its_error_holds():
     def step(spot, t):
         return np.where(spot < 95, 0.4, 0.15)

@@ -3,11 +3,13 @@
 Such an error is irregular, so grids can agree on it by chance. It is bounded instead, by looking between the nodes.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ...common.arrays import Array, Real
+from ...common.errors import InputError
 from ...common.records import by_group, joined, parted
 from ...heat.core.reading import interpolate
 from ..plan.planning import Plan
@@ -16,8 +18,10 @@ from .frame import spots_at
 from .medium import Periodic
 from .meshes import Records, refined
 
-# Chosen: the parts of a period at which to look; and the points in a cell, which each of those takes at other places.
-_MOMENTS, _POINTS = (0.15, 0.5, 0.85), 4
+# Chosen: the points to look at in a cell; and the parts of a period that share them, unless the vol is steady.
+_POINTS, _MOMENTS = 12, [0.15, 0.5, 0.85]
+# Chosen: the sixth difference of log σ below which it is smooth between two points.
+_SMOOTH = 1e-7
 # Fitted, on kinked, stepped and tabulated vols: the part of the scale that is at stake if all of the variance is
 # wrong. For a call or a put with no wall, it is that for each deviation.
 _AT_STAKE = 0.5
@@ -30,19 +34,39 @@ _VALUES = 2**17
 def unseen(problem: Problem, plan: Plan, first: Records, ratio: Real) -> Array:
     """In money, on the grid of this ratio."""
     meshes = refined(first, np.array([ratio], float).reshape(1, -1))
-    misfits = by_group(partial(_in_parts, problem, plan), meshes["nx"], meshes)
+    assert problem.skew
+    moments, points = _MOMENTS, _POINTS // len(_MOMENTS)
+    if problem.skew.steady:
+        moments, points = [0.5], 1 if _is_smooth(problem, plan, meshes) else _POINTS
+    misfits = by_group(partial(_in_parts, problem, plan, moments, points), meshes["nx"], meshes)
     claim = problem.terminal
-    is_smooth = isinstance(claim, Claim) and not problem.stops and claim.is_convex
-    at_stake = _AT_STAKE * problem.scale * np.where(is_smooth, np.minimum(plan.deviation, 1), 1)
+    is_vanilla = isinstance(claim, Claim) and not problem.stops and claim.is_convex
+    at_stake = _AT_STAKE * problem.scale * np.where(is_vanilla, np.minimum(plan.deviation, 1), 1)
     return at_stake * np.bincount(meshes["column"], misfits, problem.size) / plan.deviation**2
 
 
-def _in_parts(problem: Problem, plan: Plan, nx: int, meshes: Records) -> Array:
-    parts = parted(meshes, len(meshes), len(meshes) * nx * _POINTS // _VALUES + 1, 1)
-    return joined([_misfits(problem, plan, nx, part) for part in parts])
+def _is_smooth(problem: Problem, plan: Plan, meshes: Records) -> bool:
+    """Whether one look along all of a batch's meshes, as close as any needs, finds nothing narrower than a cell."""
+    ends = np.log(problem.spot) + plan.windows.unstretched(np.array([plan.windows.low, plan.windows.high]))
+    low, high, cells = ends[0].min(), ends[1].max(), np.abs(meshes["h"])
+    count = (high - low) / cells.min() * _POINTS
+    if not count < min(meshes["nx"].sum(), _VALUES):  # else it would save nothing
+        return False
+    spots, one = np.exp(np.linspace(low, high, int(count)))[:, None], Periodic.of(problem, plan, meshes[:1])
+    try:
+        logs = np.log(one.skew.normal_vol(one.rates, spots, one.start) / spots)[:, 0]
+    except InputError:  # between two meshes, perhaps
+        return False
+    strides = 2 ** np.arange(int(np.log2(_POINTS * cells.max() / cells.min())))
+    return all(np.abs(np.diff(logs[::stride], 6)).max(initial=0) < _SMOOTH for stride in strides.tolist())
 
 
-def _misfits(problem: Problem, plan: Plan, nx: int, meshes: Records) -> Array:
+def _in_parts(problem: Problem, plan: Plan, moments: Sequence[float], points: int, nx: int, meshes: Records) -> Array:
+    parts = parted(meshes, len(meshes), len(meshes) * nx * points // _VALUES + 1, 1)
+    return joined([_misfits(problem, plan, moments, points, nx, part) for part in parts])
+
+
+def _misfits(problem: Problem, plan: Plan, moments: Sequence[float], points: int, nx: int, meshes: Records) -> Array:
     """For each mesh, the variance in its period that the nodes misjudge."""
     period, cells = Periodic.of(problem, plan, meshes), np.arange(nx + 1.0)
     deviation, nodes = plan.windows.deviation[meshes["period"], meshes["column"]], spots_at(meshes, cells)
@@ -52,13 +76,13 @@ def _misfits(problem: Problem, plan: Plan, nx: int, meshes: Records) -> Array:
         vol = period.vol(spots, meshes["pinned"], np.full((1, 1), moment))[0] / spots
         return vol**2 + (_NO_VOL * period.rates.vol) ** 2
 
-    for turn, moment in enumerate(_MOMENTS):
-        between = (np.arange(nx * _POINTS) + (turn + 0.5) / len(_MOMENTS)) / _POINTS
+    for turn, moment in enumerate(moments):
+        between = (np.arange(nx * points) + (turn + 0.5) / len(moments)) / points
         at_nodes, positions = variance(nodes, moment), np.repeat(between[:, None], len(meshes), axis=1)
         misfit = np.abs(np.log(variance(spots_at(meshes, between), moment)) - interpolate(np.log(at_nodes), positions))
         usual, chance = _where_paths_are(x / deviation, at_nodes)
-        found += usual * (chance * misfit.reshape(nx, _POINTS, -1).mean(axis=1)).sum(axis=0)
-    return found * period.length / len(_MOMENTS)
+        found += usual * (chance * misfit.reshape(nx, points, -1).mean(axis=1)).sum(axis=0)
+    return found * period.length / len(moments)
 
 
 def _where_paths_are(x: Array, variance: Array) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several wit
 # grid's nodes cubed; or with dates, the second. Those nodes are held within the third.
 _CUBIC_ERROR, _DATED_CUBIC_ERROR, _FRONT_NX = 0.11, 0.2, (12, 96)
 # Under a skew it is about the first times the deviation, over the fourth power of those nodes; within the second.
-_QUARTIC_ERROR, _STRETCHED_NX = 0.5, (12, 40)
+_QUARTIC_ERROR, _STRETCHED_NX = 1.5, (12, 40)
 _NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
 _FINE_RUNGS = 4  # sizes in a doubling, for one period under a floor or a skew. More waste less, but leave lanes empty.
 _RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
