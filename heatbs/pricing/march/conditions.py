@@ -76,7 +76,7 @@ def conditions_for(
     meshes: Records, clock: Clock, contact: Contact, order: int, history: Array, last: object
 ) -> Conditions:
     """In the `last` ones' tables, if they fit."""
-    size, steps = len(meshes), meshes[-1]["steps"]
+    size, steps = len(meshes), meshes["steps"].item(-1)
     if not (isinstance(last, Conditions) and last.fits(size, steps)) or len(history):
         last = Conditions(clock.implicit[: _ROOM * steps], size, contact, order, history)
     last.meshes, last.clock = meshes, clock

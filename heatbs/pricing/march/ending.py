@@ -49,14 +49,14 @@ def between_nodes(ending: Ending, cells: Array) -> tuple[Array, Array]:
 
 @routine
 def at_nodes(ending: Ending) -> tuple[Array, Array]:
-    """The same at every node, where the exponentials are geometric series."""
+    """The same at every node, where the exponentials are geometric series unless the mesh is stretched."""
     mesh = ending.mesh
     x, spots, first = np.empty(mesh.nx + 1), np.empty(mesh.nx + 1), first_node(mesh)
     spot, growth = mesh.spot * math.exp(first), math.exp(mesh.h)
     for i in range(len(x)):
         x[i], spots[i], spot = first + i * mesh.h, spot, spot * growth
-        if mesh.stretch:
-            spots[i] = spot_at(mesh, x[i], moved_in_all(mesh))
+    for i in range(len(x) if mesh.stretch else 0):
+        spots[i] = spot_at(mesh, x[i], moved_in_all(mesh))
     (u, gaps), image, growth = _values(ending, x, spots), _image(mesh, first), math.exp(cell_slopes(mesh)[0])
     for i in range(len(x)):
         u[i], gaps[i], image = image * u[i], image * gaps[i], image * growth
@@ -68,13 +68,14 @@ def _values(ending: Ending, x: Array, spots: Array) -> tuple[Array, Array]:
     """Follow each of the `spots` through the events, until one of them ends the contract or the next period begins."""
     held, best, jumped = np.empty(len(x)), np.empty(len(x)), False
     signed = ending.mesh.signed
+    least = -math.inf if signed else 0.0
     for i in range(len(x)):
         held[i], best[i] = math.nan, -math.inf
     for event in ending.events:
         if event.kind == JUMP:
             jumped = True
             for i in range(len(x)):
-                spots[i] = max(event.keep * spots[i] - event.drop, -math.inf if signed else 0.0)
+                spots[i] = max(event.keep * spots[i] - event.drop, least)
         elif event.kind != NOTHING:
             for i in range(len(x)):
                 if math.isnan(held[i]) and event.kind == CHOICE:
@@ -82,22 +83,19 @@ def _values(ending: Ending, x: Array, spots: Array) -> tuple[Array, Array]:
                 elif math.isnan(held[i]):
                     held[i] = paid(event, ending.pieces, spots[i], signed)
     goes_on, later, level = ending.events[-1].kind != EXPIRY, ending.later, ending.level
+    if goes_on and later.stretch:
+        _fill_from_stretched(held, later, level, spots)
     for i in range(len(x)):
         if math.isnan(held[i]) and goes_on:
-            place = place_of(later, spots[i], 0.0) if jumped or later.stretch else x[i]
-            held[i] = _interpolated(later, level, ending.at_zero, place, spots[i])
+            held[i] = _interpolated(later, level, ending.at_zero, math.log(spots[i] / later.spot) if jumped else x[i])
         held[i], best[i] = max(held[i], best[i]), held[i] - best[i]
     return held, best
 
 
 @helper
-def _interpolated(mesh: Record, u: Array, at_zero: float, x: float, spot: float) -> float:
+def _interpolated(mesh: Record, u: Array, at_zero: float, x: float) -> float:
     """V from a period's last level. Beyond the mesh it follows S^power, or a line: to V(0), or through two nodes."""
     cells = min(max((x - mesh.origin) / mesh.h, 0.0), mesh.nx)
-    if mesh.stretch and (cells == 0 or cells == mesh.nx):
-        end, inner = (0, 1) if cells == 0 else (mesh.nx, mesh.nx - 1)
-        edge, before = spot_at(mesh, mesh.origin + end * mesh.h, 0.0), spot_at(mesh, mesh.origin + inner * mesh.h, 0.0)
-        return u[end] + (u[end] - u[inner]) * (spot - edge) / (edge - before)
     first, (a, b, c, d, e, f) = lagrange(cells, mesh.nx)
     value = a * u[first] + b * u[first + 1] + c * u[first + 2] + d * u[first + 3] + e * u[first + 4] + f * u[first + 5]
     inside = mesh.origin + cells * mesh.h
@@ -108,6 +106,25 @@ def _interpolated(mesh: Record, u: Array, at_zero: float, x: float, spot: float)
         return weight * (u[0] + (u[1] * math.exp(mesh.alpha * mesh.h) - u[0]) * math.expm1(beyond) / math.expm1(mesh.h))
     value *= math.exp(mesh.alpha * (inside - mesh.centre) + (0.0 if to_zero else mesh.power * max(beyond, _VANISHING)))
     return at_zero + (value - at_zero) * math.exp(beyond) if to_zero else value
+
+
+@routine
+def _fill_from_stretched(held: Array, mesh: Record, u: Array, spots: Array) -> None:
+    """Wherever it is NaN. Beyond the mesh, V is the line through the last two nodes."""
+    for i in range(len(held)):
+        if not math.isnan(held[i]):
+            continue
+        place = place_of(mesh, spots[i], 0.0)
+        cells = (place - mesh.origin) / mesh.h
+        if 0 < cells < mesh.nx:
+            held[i] = _interpolated(mesh, u, math.nan, place)
+        else:
+            end, inner = (0, 1) if cells <= 0 else (mesh.nx, mesh.nx - 1)
+            edge, before = (
+                spot_at(mesh, mesh.origin + end * mesh.h, 0.0),
+                spot_at(mesh, mesh.origin + inner * mesh.h, 0.0),
+            )
+            held[i] = u[end] + (u[end] - u[inner]) * (spots[i] - edge) / (edge - before)
 
 
 @helper
