@@ -33,6 +33,8 @@ _MOST_WORK = 2**22
 _MOST_SOLVES, _MOST_TRIES = 30, 4
 # Chosen: a bracket of this part of the width, with no boundary in sight, is left to the search.
 _HOPELESS = 0.1
+# Chosen: the instants over which a vol must have settled.
+_SOON = 100
 
 
 def exercise_region(problem: Problem, settings: Settings, workers: object) -> Array:
@@ -40,6 +42,10 @@ def exercise_region(problem: Problem, settings: Settings, workers: object) -> Ar
     with np.errstate(all="ignore"):
         holder = _holder(problem, settings, workers)
         depth, doubt = _boundaries(holder, _GOAL * settings.tol)
+        if problem.skew:  # smooth pasting needs a vol that has a limit today, which a power law's has not
+            spots = np.where(np.isfinite(depth), holder.spot(depth), problem.spot)
+            change = np.abs(problem.vol_now(spots, _SOON) / problem.vol_now(spots) - 1)
+            doubt = np.where(np.isfinite(depth) & ~holder.sudden, np.fmax(doubt, change), doubt)
     _report(problem, settings, doubt.max(axis=0))
     return holder.spot(depth)
 

@@ -65,10 +65,8 @@ class Holder(NamedTuple):
 
     def model(self, y: Array) -> BlackScholes:
         """With the vol that y has there."""
-        model, skew = self.problem.model, self.problem.skew
-        if not skew:
-            return model
-        return model._replace(vol=skew.normal_vol(model, self.spot(y), self.problem.today) / self.lever(y))
+        model = self.problem.model
+        return model._replace(vol=self.problem.vol_now(self.spot(y)) / self.lever(y)) if self.problem.skew else model
 
     def limits(self) -> tuple[Array, Array]:
         """The depths between which exercise can pay: in the money, inside the walls, and where waiting has a cost."""

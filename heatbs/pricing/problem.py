@@ -208,6 +208,11 @@ class Problem(NamedTuple):
         knots = self.model.knots(tol) if self.walls or self.floor or self.skew else np.empty(0)
         return np.append(knots, self.skew.knots(tol)) if self.skew else knots
 
+    def vol_now(self, spot: Array, instants: float = 1) -> Array:
+        """A skew's normal vol just after today, since theta looks ahead."""
+        assert self.skew
+        return self.skew.normal_vol(self.model, spot, np.minimum(self.today + instants * self.instant, self.expiry))
+
     def bumped(self, vol: Real, rate: Real) -> "Problem":
         if self.skew:
             return self._replace(model=self.model.bumped(0.0, rate), skew=self.skew.bumped(vol))

@@ -84,10 +84,7 @@ def _theta(problem: Problem, value: Jet, slope: Jet, curvature: Jet, length: Arr
         return value.times(rate).plus(slope.times(drift)).plus(curvature.times(diffusion)), diffusion
     step = _WEIGHT_STEP * length
     spots = problem.spot_at(step * np.array([[-1], [0], [1]]))
-    lever, vol = (
-        problem.lever if problem.signed else spots,
-        problem.skew.normal_vol(problem.model, spots, problem.today),
-    )
+    lever, vol = problem.lever if problem.signed else spots, problem.vol_now(spots)
     drifts, diffusions = (_sampled(weights, step) for weights in (drift * spots / lever, -0.5 * (vol / lever) ** 2))
     return value.times(rate).plus(slope.product(drifts)).plus(curvature.product(diffusions)), diffusions.values[0]
 

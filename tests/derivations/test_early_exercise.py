@@ -190,7 +190,8 @@ def test_a_boundary_beside_the_spot_is_found_by_newtons_step(side, power):
     readings = [Reading(derivatives, clearance=0.004 * one)] * 3
     control = Control(allowed=one, size=one, length=one, cell=0.04 * one, work=1, finest=4, safety=1)
     estimate = Estimate(derivatives, error=one, ratio=4 * one, readings=readings)
-    found = free_boundary(Claim(cash * one, side * one, 100 * one, side * one), spot * one, control, estimate)
+    problem = SimpleNamespace(lever=spot * one, skew=None, signed=False)
+    found = free_boundary(problem, Claim(cash * one, side * one, 100 * one, side * one), control, estimate)
 
     point = {x: 0, b: power, derived.cash: cash, derived.shares: side, S: spot}
     assert found.x == exactly([derived.newtons_step().subs(derived.w(x), value).doit().subs(point)])
@@ -230,6 +231,7 @@ def test_a_search_steps_to_the_root_of_the_loss():
         claim=Claim(100.0, -1.0, 100.0, -1.0), sudden=np.array([False]), jump=SimpleNamespace(keep=1), settings=None
     )
     holder.spot, holder.width, holder.solved = lambda y: 100 * np.exp(-y), lambda _: 0.2, solved
+    holder.lever, holder.depth = holder.spot, lambda spot: np.log(100 / spot)
     holder.curvature = lambda y: jump * holder.spot(y) ** 2
     found = _stepped(holder, np.log([100 / 80.3]), np.zeros(1), 0.25, 0.0)
     assert holder.spot(found.depth) == exactly([boundary])

@@ -29,4 +29,4 @@ def test_two_dividends_on_one_date():
     market = hb.Market(100, 0.05, 0.2, dividends=[hb.Dividend(0.5, 2.0, 0.1), hb.Dividend(0.5, 3.0, 0.2)])
     jump = periods_of(translate(contract_of(hb.Option("put", 100, 1), market))).jump
     point = {S: 80, derived.D: 2, derived.f: 0.1, derived.D_2: 3, derived.f_2: 0.2}
-    assert jump.after(80.0)[0] == pytest.approx([float(derived.two_dividends().subs(point))], rel=1e-14)
+    assert jump.after(80.0, 0.0)[0] == pytest.approx([float(derived.two_dividends().subs(point))], rel=1e-14)

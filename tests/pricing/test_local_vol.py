@@ -167,6 +167,20 @@ def test_vega_is_for_a_parallel_shift():
     assert abs(found.vega - (up - down) / 2e-3) <= found.errors.vega + 1e-3 < 0.1
 
 
+def test_theta_on_a_date_has_the_vol_that_follows():
+    curve = hb.Curve([0.5, 1], [0.4, 0.2])
+    found, exact = (
+        hb.solve(PUT, hb.Market(100, 0.04, vol)).theta(100, 0.5) for vol in (hb.LocalVol(lambda s, t: curve(t)), 0.2)
+    )
+    assert found == pytest.approx(exact, abs=1e-3)
+
+
+def test_a_boundary_warns_if_the_vol_has_no_limit_today():
+    solution = hb.solve(replace(PUT, exercise="american"), market(lambda s, t: 0.2 * t**-0.05), tol=1e-3)
+    with pytest.warns(hb.AccuracyWarning, match="boundary is in doubt at 1 of 2 times"):
+        solution.exercise_boundary([0, 0.5])
+
+
 def test_a_process_pool_refuses_a_lambda():
     with ProcessPoolExecutor(1) as pool, pytest.raises(hb.InputError, match="cannot send this vol"):
         hb.price(PUT, market(lambda s, t: 0.2), workers=pool)

@@ -18,23 +18,18 @@ _SMOOTH = {90: 2.95516787, 100: 7.64217034, 110: 14.78425136}
 
 @check(
     "CEV, Bachelier and Black-76 against their formulas",
-    f"Each has {SIZE} seeded random contracts in the ordinary book's ranges, at tol = {TOL:g}. CEV's β is from −1 to "
-    "1.5. Bachelier's spots and strikes are 100 lower, so about half are negative. Errors are fractions of the scale "
-    "that `tol` is for.",
+    f"Each has {SIZE} seeded random contracts in the ordinary book's ranges, at tol = {TOL:g}. Under CEV, β is from −1 "
+    "to 1.5. Under Bachelier the spots and strikes are 100 lower, so about half of the spots are negative. Errors are "
+    "fractions of the scale that `tol` is for.",
 )
 def formulas() -> Iterator[Measurement]:
     option, market = ordinary(SIZE)
-    scale, normal_vol = np.maximum(market.spot, option.strike), 100 * market.vol
-    lowered = (
-        replace(option, strike=option.strike - 100),
-        replace(market, spot=market.spot - 100, vol=hb.Bachelier(normal_vol)),
-    )
-    lowered_scale = np.max(
-        [abs(lowered[0].strike + 0 * scale), abs(lowered[1].spot), normal_vol * np.sqrt(option.expiry)], axis=0
-    )
+    cev, scale = hb.CEV(market.vol, np.linspace(-1, 1.5, SIZE), 100), np.maximum(market.spot, option.strike)
+    spot, strike, vol = market.spot - 100, option.strike - 100, 100 * market.vol
+    normal = replace(option, strike=strike), replace(market, spot=spot, vol=hb.Bachelier(vol))
     for name, book, unit in (
-        ("CEV", (option, replace(market, vol=hb.CEV(market.vol, np.linspace(-1, 1.5, SIZE), 100))), scale),
-        ("Bachelier", lowered, lowered_scale),
+        ("CEV", (option, replace(market, vol=cev)), scale),
+        ("Bachelier", normal, np.maximum(np.maximum(abs(spot), abs(strike)), vol * np.sqrt(option.expiry))),
         ("Black-76", (option, replace(market, dividend_yield=0, futures=True)), scale),
     ):
         result = hb.price(*book, tol=TOL)
@@ -44,7 +39,7 @@ def formulas() -> Iterator[Measurement]:
 
 
 @check(
-    "BENCHOP's local vols",
+    "The local vols of BENCHOP",
     "The two problems of von Sydow et al. (2015): a call with strike 100 and a rate of 3%, at the default tol. One has "
     "a smooth local vol, and a year to run. The other has an SVI surface and half a year, and its value must be the "
     "Black–Scholes formula's at that surface's own vol.",
