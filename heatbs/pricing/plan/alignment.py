@@ -31,7 +31,8 @@ def with_spans(problem: Problem, plan: Plan, spans: Span) -> Plan:
     windows, changed = plan.windows, plan._replace(spans=spans)
     if plan.contact != Contact.ATTACHED:
         return changed
-    moved = np.where(_holds_the_point(plan), np.nan_to_num(_edge(problem, changed) - _edge(problem, plan)), 0)
+    change = _edge(problem, changed) - _edge(problem, plan) if problem.skew else plan.shifts - changed.shifts
+    moved = _holds_the_point(plan) * np.nan_to_num(change)
     return changed._replace(windows=windows._replace(low=windows.low + moved, high=windows.high + moved))
 
 
