@@ -19,9 +19,9 @@ from .rows.meaning import Rows
 def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, Market]:
     """The option is American only if every row is, and likewise on a forward. So priced rows must be alike."""
     option = Option(rows.kind, rows.strike, rows.expiry, "american" if rows.american.all() else "european")
-    dividends = [Dividend(*each) for each in rows.dividends]
     if rows.futures or (len(rows.on_forward) and rows.on_forward.all()):
         return option, Market(rows.spot, rows.rate, vol, futures=True)
+    dividends = [Dividend(*each) for each in rows.dividends]
     return option, Market(rows.spot, rows.rate, vol, rows.dividend_yield, dividends)
 
 

@@ -1,19 +1,20 @@
 """The entry point of the generic solver."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import choice, count, number, numbers, pointwise
 from ..common.errors import InputError
-from ..common.hints import Floats, Numbers, NumbersOrFunctions
+from ..common.hints import Numbers, NumbersOrFunctions
 from ..common.labels import UNLABELLED, labels_of, paired
 from ..common.parallel import thread_count
 from .boundaries import Boundary, Dirichlet
 from .coefficients import common_batch, read_coefficients
 from .core.kernel import MASS
+from .problem import Profile
 from .schemes import SCHEMES
 from .solution import HeatSolution
 from .uniform import Uniform
@@ -38,11 +39,11 @@ def solve(
     *,
     left: Boundary = _COLD,
     right: Boundary = _COLD,
-    diffusivity: Numbers | Callable[[Floats, float], Numbers] = 1.0,
-    capacity: Numbers | Callable[[Floats, float], Numbers] = 1.0,
-    reaction: Numbers | Callable[[Floats, float], Numbers] = 0.0,
-    source: Numbers | Callable[[Floats, float], Numbers] | None = None,
-    obstacle: Numbers | Callable[[Floats, float], Numbers] | None = None,
+    diffusivity: Profile = 1.0,
+    capacity: Profile = 1.0,
+    reaction: Profile = 0.0,
+    source: Profile | None = None,
+    obstacle: Profile | None = None,
     order: int = 2,
     scheme: str = "crank-nicolson",
     damping: int = 0,

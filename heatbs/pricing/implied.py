@@ -109,8 +109,7 @@ def _invert(settings: Settings, problem: Problem, quote: Array) -> _Inverted:
     assert isinstance(claim, Claim)
     if problem.skew:  # the vol is found in units of the scale, which a quote at the money bounds
         unit = np.fmax(problem.unit, quote)
-        unit = np.where(unit > 0, unit, 1)
-        problem = problem._replace(unit=unit, skew=problem.skew._replace(lever=unit))
+        problem = problem._replace(unit=np.where(unit > 0, unit, 1))
     least, most = along_known_path(problem, Wanted.PRICE).value, ceiling(problem, claim)
     most = np.where((problem.expiry > 0) & (problem.spot > problem.least_spot), np.maximum(most, least), least)
     slack, time_value = _ROUNDING * problem.scale, (quote - least) / problem.scale

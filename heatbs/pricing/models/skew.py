@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .curves import Piecewise
 
 # Chosen: a vol is not asked for before this time, since a smile's has no value at 0.
-EARLIEST = 1e-12
+_EARLIEST = 1e-12
 # Fitted, on power-law SSVI: knots crowd towards a singularity at time 0. None is needed before this many `tol` of the
 # shortest life, and of its variance. And, chosen, the least area that they follow, which is above the noise in
 # Dupire's differences.
@@ -58,7 +58,7 @@ class Skew(NamedTuple):
         return self.calendar is None
 
     def normal_vol(self, rates: BlackScholes, spot: Array, t: Array) -> Array:
-        t, terms = np.maximum(t, EARLIEST), self.terms(rates)
+        t, terms = np.maximum(t, _EARLIEST), self.terms(rates)
         if self.signed or spot.min(initial=1) > 0:
             return self.law._normal_vol(spot, t, terms)
         return (spot > 0) * self.law._normal_vol(np.where(spot > 0, spot, self.origin), t, terms)
