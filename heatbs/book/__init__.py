@@ -5,8 +5,8 @@
 
 from importlib.util import find_spec as _find_spec
 
-if not (_find_spec("pandas") and _find_spec("openpyxl")):
-    raise ModuleNotFoundError("books need pandas and openpyxl; install them with: pip install 'heatbs[book]'")
+if not all(map(_find_spec, ("pandas", "openpyxl", "holidays"))):
+    raise ModuleNotFoundError("books need pandas, openpyxl and holidays; install them with: pip install 'heatbs[book]'")
 
 from .api import price_book
 from .files.reading import read_book

@@ -27,7 +27,7 @@ from .rows.columns import Columns, places
 from .rows.flags import Flags, by_name, by_role, listed_dividends
 from .rows.meaning import Rows, interpret
 from .rows.sides import one_contract_a_row
-from .valuing import RESULTS, value_rows
+from .valuing import RESULTS, value_rows, with_notes_on_vols
 
 _WITH_QUOTES = ("forward", "bid_vol", "ask_vol", "note")
 _ALWAYS = (*(name for name in RESULTS if name not in _WITH_QUOTES), "status")
@@ -148,6 +148,7 @@ class Book(NamedTuple):
             found, problems = value_rows(rows, tol, workers, progress or (lambda *_: None))
             results = dict(zip(RESULTS, found, strict=True))
             notes += disagreement(self.rows, rows, results["implied_vol"], results["bid_vol"], results["ask_vol"])
+            rows = with_notes_on_vols(rows, results["implied_vol"])
 
         bad, status = np.flatnonzero(problems != ""), np.full(len(problems), "ok", object)
         status[bad] = [f"{place}: {why}" for place, why in zip(places(self.table, bad), problems[bad], strict=True)]

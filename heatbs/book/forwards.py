@@ -49,9 +49,9 @@ def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) 
             payout = _refined(rows, pairs, payout, held, workers)
         each = _for_each_row(rows, payout, free)
         given, implied = rows, np.isfinite(each)
-        rows = _carried(rows, each, held)._replace(on_forward=on_forward & implied)
+        rows = _carried(rows, each, held)._replace(on_forward=given.on_forward | (on_forward & implied))
         notes += what_was_implied(given, rows, implied, np.isfinite(payout[series]) & implied)
-    if (rest := lacking & ~implied & (free | ~implied.any())).any():
+    if (rest := lacking & ~implied & ~rows.on_forward & (free | ~implied.any())).any():
         where = "" if rest.all() else f" in {rest.sum():,} row(s) that lack it"
         notes.append(f"dividend_yield is 0{where} (the default)")
     return rows
@@ -111,12 +111,12 @@ def _held_yields(rows: Rows, payout: Array) -> tuple[Array, Mask]:
     """The yield to hold for each row whose payout is to move its spot instead, or NaN; and the rows on a forward.
 
     A stale spot is moved with the yield held at 0. If any forward of a chain is far from the spot, as VIX's are, all
-    are options on futures: the spot becomes the forward, with the yield held at the rate.
+    are options on futures: the spot becomes the forward, with the yield held at the rate. A futures price is moved.
     """
     gap, chain = np.abs(_unexplained(rows, payout)), rows.groups.chain
     futures = np.isin(chain, chain[gap > STALE]) | np.isin(rows.groups.name, ON_FUTURES)
-    on_forward = futures & np.isfinite(payout) & ~rows.american & (not rows.dividends)
-    held = np.where(gap > 0, 0.0, np.nan)
+    on_forward = futures & np.isfinite(payout) & ~rows.american & ~rows.on_forward & (not rows.dividends)
+    held = np.where((gap > 0) | rows.on_forward, 0.0, np.nan)
     if on_forward.any():
         _, bond = share_and_bond(take(rows, np.flatnonzero(on_forward)))
         held[on_forward] = -np.log(bond) / rows.expiry[on_forward]
@@ -144,8 +144,9 @@ def _refined(rows: Rows, pairs: pd.DataFrame, payout: Array, held: Array, worker
         )
         share, bond = share_and_bond(calls)
         model = share - calls.strike * bond
-        if len(american := np.flatnonzero(calls.american)):
-            model[american] = _american_difference(*take((calls, puts), american), workers)
+        for alike in (calls.on_forward, ~calls.on_forward):
+            if len(american := np.flatnonzero(calls.american & alike)):
+                model[american] = _american_difference(*take((calls, puts), american), workers)
         miss = median_by_series(rows, some, -np.log1p((some["difference"].to_numpy() - model) / share))
         slope = np.nan_to_num((missed_before - miss) / (payout - before), nan=1).clip(*_SLOPES)
         step = np.where(going, miss / slope, 0)

@@ -22,7 +22,7 @@ def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, 
     So rows that are to be priced must be alike in both.
     """
     option = Option(rows.kind, rows.strike, rows.expiry, "american" if rows.american.all() else "european")
-    if rows.futures or (len(rows.on_forward) and rows.on_forward.all()):
+    if len(rows.on_forward) and rows.on_forward.all():
         return option, Market(rows.spot, rows.rate, vol, futures=True)
     dividends = [Dividend(*each) for each in rows.dividends]
     return option, Market(rows.spot, rows.rate, vol, rows.dividend_yield, dividends)
@@ -31,7 +31,8 @@ def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, 
 def share_and_bond(rows: Rows) -> tuple[Array, Array]:
     """Today's values of a share and of a unit of cash, each delivered at expiry. Their ratio is the forward."""
     problem = translate(contract_of(*contracts(rows), vol=0.0))
-    return prepaid_forward(problem), np.exp(-problem.life.interest)
+    bond = np.exp(-problem.life.interest)
+    return np.where(rows.on_forward, rows.spot * bond, prepaid_forward(problem)), bond
 
 
 @contextmanager

@@ -73,7 +73,7 @@ def judged(as_read: Rows, rows: Rows, trusted: bool, notes: list[str]) -> Rows:
     readings = {} if symptom.mild else _OTHER_READINGS
     cause = next((cause for cause, reread in readings.items() if _makes_sense(reread(as_read))), None)
     suspects = "--date (they are valued today)," if rows.undated else "their units, --date,"
-    carry = "--futures" if rows.futures else "--dividend-yield"
+    carry = "--futures" if as_read.on_forward.all() else "--dividend-yield"
     verdict = f"{symptom.what}: {cause or f'check {suspects} --spot and {carry}{symptom.escape}'}"
     notes.append(f"warning: {verdict}")
     if trusted or not (cause or symptom.escape):
@@ -103,6 +103,7 @@ def _symptom(rows: Rows) -> _Symptom:
         return _Symptom()
     if _run_backwards(take(rows, at)):
         return _Symptom("the quotes of calls rise with the strike, or those of puts fall")
+    at = at[rows.on_forward[at] == (rows.on_forward[at].mean() > 0.5)]  # a batch is of one sort
     nearest = at[np.argsort(remoteness[at] / np.sqrt(rows.expiry[at]), kind="stable")][: max(_FEWEST, len(at) // 2)]
     return _symptom_near_the_money(take(rows, nearest[:: math.ceil(len(nearest) / _MOST)]))
 

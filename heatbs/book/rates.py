@@ -26,6 +26,8 @@ def with_rates(rows: Rows, notes: list[str]) -> Rows:
         discount, error = _discount(some["strike"].to_numpy(), some["difference"].to_numpy())
         rate = -np.log(discount) / years
         rates[series] = rate if _RATES[0] < rate < _RATES[1] and error < discount * years * _DOUBT else np.nan
+    if not rows.quoted.any() and (cause := next(filter(None, [*rows.doubts, *rows.problems]), "")):
+        raise InputError(f"{cause}. With no usable quote, no rate can be implied; see --rate")
     if not len(found := rates[np.isfinite(rates)]):
         raise InputError(f"the book has no rate; {_ADVICE}. That takes European calls and puts at 3 or more strikes.")
     told = f"put–call parity implies a rate of {span(found, 'z.2%')}, from the strikes of {expiries(len(found))}"

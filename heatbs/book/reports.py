@@ -25,10 +25,8 @@ def span(values: Array, form: str) -> str:
 
 def of_futures(rows: Rows) -> list[str]:
     """The notes on a book of futures options. Expiries may well share a future, as weeklies do, so none warns."""
-    notes, sound = (
-        ["the spot is a futures price: it is the forward, and theta and rho hold it fixed"],
-        rows.problems == "",
-    )
+    notes = ["the spot is a futures price: it is the forward, and theta and rho hold it fixed"]
+    sound = rows.problems == ""
     sharing = pd.Series(rows.expiry[sound].round(2)).groupby([rows.groups.chain[sound], rows.spot[sound]]).nunique()
     if (sharing > 1).any():
         notes.append(f"one futures price serves several expiries; if they are on different futures, {_EACH_ITS_OWN}")
@@ -58,7 +56,8 @@ def what_was_implied(given: Rows, rows: Rows, implied: Mask, paired: Mask) -> li
         notes.append(f"warning: {told}" if np.abs(moved[stale]).max() > STALE else told)
     if on_forward.any():
         told = f"for {expiries(on_forward.sum())} it is {span(moved[on_forward], '+.1%')} from the spot"
-        if not np.isin(some.groups.name[on_forward], ON_FUTURES).all():
+        expected = np.isin(some.groups.name, ON_FUTURES) | (given.on_forward[at] & (np.abs(moved) <= STALE))
+        if not expected[on_forward].all():
             told = f"warning: {told}, which no yield explains (is the spot right?)"
         notes.append(f"{told}, so the Greeks are by the forward")
     if unpaired := len(one_of_each_series(implied & ~paired)):
@@ -77,8 +76,8 @@ def disagreement(as_read: Rows, rows: Rows, vol: Array, bid_vol: Array, ask_vol:
     if not wrong.any():
         return []
     advice = "Too few pairs agree to imply the forward; check the spot, the rate and the quotes"
-    if rows.futures:
-        worst = pairs[pairs["series"] == np.argmax(np.where(wrong, gap, 0))]
+    worst = pairs[pairs["series"] == np.argmax(np.where(wrong, gap, 0))]
+    if as_read.on_forward[worst["call"]].all():
         calls = take(rows, worst["call"].to_numpy())
         implied = np.median(calls.strike + worst["difference"].to_numpy() / share_and_bond(calls)[1])
         advice = f"The worst imply a futures price near {implied:.5g}, not {calls.spot[0]:.6g}; {_EACH_ITS_OWN}"

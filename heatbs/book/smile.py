@@ -23,6 +23,7 @@ _COLOURS = {"put": "C3", "call": "C0"}
 _MONEYNESS = "strike / forward"
 _ROUND = (1, 2, 5, 10)
 _DAYS = (0.1, 1, 3, 7, 14, 30, 90, 180, 365, 730, 1825, 3650)
+_DIGITS_ACROSS = 36  # measured: so many of a label's digits fill the term structure's axis
 
 
 def draw_smile(priced: Priced, figure: Figure) -> None:
@@ -143,14 +144,28 @@ def _draw_term_structure(ax: Axes, chain: pd.DataFrame, chosen: list[int]) -> No
         ax.legend(fontsize="small", frameon=False)
     if terms["days"].max() > 30 * terms["days"].min():
         ax.set_xscale("log")
-        ax.xaxis.set(major_locator=FixedLocator(_DAYS), minor_locator=NullLocator())
+        ax.xaxis.set(
+            major_locator=FixedLocator(_spaced_days(terms["days"].max() / terms["days"].min())),
+            minor_locator=NullLocator(),
+        )
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.tick_params("x", labelsize="small")
     if len(terms):
         ax.update_datalim([(terms["days"].min(), terms["vol"].mean() * factor) for factor in (0.98, 1.02)])
+        ax.autoscale(axis="y")
     ax.set_title("at the money", fontsize="medium")
     ax.set_xlabel("days to expiry")
     _style(ax)
+
+
+def _spaced_days(ratio: float) -> list[float]:
+    """Those of `_DAYS` whose labels do not touch, on a scale of logs whose ends are in this ratio."""
+    kept = [_DAYS[0]]
+    for days in _DAYS[1:]:
+        digits = len(f"{kept[-1]:g} {days:g} ") / 2  # from the middle of one label to that of the next
+        if np.log(days / kept[-1]) / np.log(ratio) > digits / _DIGITS_ACROSS:
+            kept.append(days)
+    return kept
 
 
 def _at_the_money(smile: pd.DataFrame) -> dict[str, float]:

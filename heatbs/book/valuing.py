@@ -19,6 +19,9 @@ _GREEKS = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
 RESULTS = (*(f"model_{name}" for name in _GREEKS), "implied_vol", "forward", "bid_vol", "ask_vol")
 # Rows between two reports of progress. A cluster needs more to keep it busy.
 _EUROPEAN_ROWS, _MARCHED_ROWS, _CLUSTER = 65_536, 4096, 64
+# Chosen: time value that is under this part of a quote is lost in its spread, or in a small error of the spot.
+_LITTLE_TIME_VALUE = 0.01
+_WILD_VOL = 5.0  # chosen: above nearly any market's
 
 
 def value_rows(
@@ -49,6 +52,21 @@ def value_rows(
             solve(part := which[start : start + size])
             progress(done := done + len(part), int(sound.sum()))
     return results, problems
+
+
+def with_notes_on_vols(rows: Rows, vol: Array) -> Rows:
+    """With a note on each implied vol that says little, unless its quote has one."""
+    quotes, sign = rows.quotes, np.where(rows.kind == "call", 1, -1)
+    if not len(at := np.flatnonzero(np.isfinite(vol) & (quotes.note == ""))):
+        return rows
+    (share, bond), least = share_and_bond(take(rows, at)), np.full(len(vol), np.nan)
+    exercised = np.where(rows.american, sign * (rows.spot - rows.strike), 0)
+    least[at] = np.maximum(sign[at] * (share - rows.strike[at] * bond), exercised[at])
+    intrinsic = (least > (1 - _LITTLE_TIME_VALUE) * quotes.price) | (quotes.bid <= least)
+    note = quotes.note.copy()
+    note[at[vol[at] > _WILD_VOL]] = f"the vol is above {_WILD_VOL:.0%}"
+    note[intrinsic] = "little time value: the quote says little of the vol"
+    return rows._replace(quotes=quotes._replace(note=note))
 
 
 def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Array, Objects]:

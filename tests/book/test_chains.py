@@ -38,6 +38,16 @@ SAMPLES = {
     "many_underlyings.csv": ("--rate 4% --spot XAA=100 --spot XBB=40 --spot XCC=250", [0.3] * 6),
     "date_column_missed.csv": ("--rate 4%", [0.25] * 5),
     "cboe_local_date.csv": (f"--rate 4% {DAY}", [0.2] * 10),
+    "last_trade_time_column.csv": ("--rate 4% --spot 80", [0.3] * 6),
+    "us_trade_dates.csv": ("--rate 4% --spot 80", [0.3] * 6),
+    "positions_signed_and_futures.csv": ("--rate 4%", [0.2, 0.3, 0.3]),
+    "snapshot_suffix.csv": ("--rate 4%", [0.3] * 6),
+    "saturday_expiry.csv": ("", [0.2] * 6),
+    "listing_time.csv": ("--rate 0 --unit price=underlying --date '2026-03-04 08:00Z'", [0.5] * 6),
+    "underlying_block.csv": ("--rate 4%", [0.3] * 6),
+    "kind_in_phrase.csv": ("--rate 4% --column kind=SgmtNm --column last=LastPric --column date=RptDt", [0.3] * 6),
+    "rows_one_wider.csv": ("--rate 4% --spot 80 --expiry 44D", [0.3] * 6),
+    "no_date_blames_rate.csv": ("--spot 80 --date 2026-03-04", [0.3] * 6),
 }
 
 
@@ -260,6 +270,93 @@ def test_dates_of_other_things_are_not_taken_for_the_quotes():
     assert "--column date=seen" in warnings_of(priced)[0]
 
 
+def test_the_time_of_a_listing_is_not_advised_as_the_date(book):
+    table, said = book("listing_time.csv", "--rate 0 --unit price=underlying")
+    assert "ok" not in set(table["status"])
+    assert "pass --date" in said
+    assert "--column date" not in said
+
+
+def test_expired_quotes_are_blamed_before_the_rate_that_they_would_imply(book):
+    assert "error: 6 quoted rows have expired" in book("no_date_blames_rate.csv", "--spot 80")[1]
+
+
+@pytest.mark.parametrize("name", ["date_pulled", "Stichtag", "extracted_on"])
+def test_the_quotes_own_date_beats_that_of_the_last_trade(name):
+    table = quotes().rename(columns={"date": name}).assign(lastTradeDate="2025-12-19 15:00")
+    assert_vols(price_book(table, spot=100, rate=0.04), 0.25, 1e-5)
+
+
+def test_so_does_a_titles_but_no_earlier_date():
+    table = quotes().drop(columns="date")
+    text = "XYZ options, 2 Jan 2026\n" + table.assign(lastTradeDate="2025-12-19").to_csv(index=False)
+    assert_vols(price_book(read_book(io.BytesIO(text.encode())), spot=100, rate=0.04), 0.25, 1e-5)
+    assert_vols(
+        price_book(table.assign(lastTradeDate="2026-01-02", seen="2025-12-19"), spot=100, rate=0.04), 0.25, 1e-5
+    )
+
+
+@pytest.mark.parametrize("name", ["Time", "Last Trade Date"])
+@pytest.mark.parametrize("form", ["%m/%d/%y", "%d/%m/%Y", "%d.%m.%Y"])
+@pytest.mark.parametrize("earlier", ["2025-12-19", "2026-01-01"])
+def test_the_latest_trade_is_found_in_the_books_order_of_day_and_month(name, form, earlier):
+    trades = pd.to_datetime([earlier, "2026-01-02"] * 5).strftime(form)
+    table = quotes().drop(columns="date").assign(expiry=f"{datetime.date(2026, 7, 17):{form}}", **{name: trades})
+    assert_vols(price_book(table, spot=100, rate=0.04), 0.25, 1e-5)
+
+
+def test_a_trade_that_is_the_latest_in_one_order_only_is_refused():
+    table = quotes().drop(columns="date").assign(lastTradeDate=["03/03/2026", "02/04/2026"] * 5)
+    with pytest.raises(hb.InputError, match=r"'02/04/2026' .* --date-order"):
+        price_book(table[1:], spot=100, rate=0.04)
+
+
+@pytest.mark.parametrize("form", ["{}_1600", "{} 4pm", "{}_eod", "close_{}", "{}Close", "{}_px_00", "{}1"])
+def test_a_bid_and_an_ask_of_a_named_moment_beat_a_last_price(form):
+    table = quotes().assign(close=9.0).rename(columns={side: form.format(side) for side in ("bid", "ask")})
+    assert_vols(price_book(table, spot=100, rate=0.04), 0.25, 1e-5)
+
+
+def test_the_columns_of_two_moments_are_not_mixed():
+    early, late = quotes(spot=101, vol=0.3), quotes()
+    table = late.drop(columns=["bid", "ask"]).assign(
+        bid_eod=late["bid"], bid_1545=early["bid"], ask_1545=early["ask"], ask_eod=late["ask"], spot_1545=101
+    )
+    assert_vols(price_book(table, rate=0.04, dividend_yield=0), 0.3, 1e-4)
+    assert_vols(price_book(table, spot=100, rate=0.04, dividend_yield=0, columns={"bid": "bid_eod"}), 0.25, 1e-5)
+
+
+def test_a_bid_and_an_ask_that_are_passed_over_draw_advice_that_works(book):
+    table = quotes().assign(last=quotes(vol=0.3)["bid"], bid_size=1, ask_size=2)
+    table = table.rename(columns={"bid": "bid cbbo", "ask": "ask cbbo"})
+    advice = re.search("warning: last prices.*pass (.*)", book(table, "--spot 100 --rate 4%")[1])[1]
+    assert_vols(book(table, f"--spot 100 --rate 4% {advice}")[0], 0.25, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("cells", "note"),
+    [
+        ({"strike": 1000, "bid": 3299.6, "ask": 3300.9}, "little time value"),
+        ({"strike": 4200, "bid": 99.0, "ask": 106.0}, "little time value"),
+        ({"strike": 6000, "kind": "put", "last": 1700.5}, "little time value"),
+        ({"strike": 6000, "bid": 0.05, "ask": 0.1}, "the vol is above 500%"),
+        ({"strike": 4290, "bid": 12.0, "ask": 12.2}, ""),
+    ],
+    ids=str,
+)
+def test_a_vol_that_says_little_has_a_note(cells, note):
+    table = pd.DataFrame([{"kind": "call", "expiry": "2023-06-09"} | cells])
+    priced = price_book(table, spot=4300, rate=0.05, date="2023-06-09 13:40", units={"price": "money"})
+    assert (priced["status"][0], priced["note"][0].partition(":")[0]) == ("ok", note)
+
+
+def test_a_negative_mark_is_a_price_only_in_a_short_position():
+    table = quotes(spread=0)[:2].drop(columns="ask").assign(bid=lambda t: -t["bid"], qty=[-2, 2])
+    priced = price_book(table.rename(columns={"bid": "mark"}), spot=100, rate=0.04)
+    assert_vols(priced[:1], 0.25, 1e-5)
+    assert "is negative" in priced["status"][1]
+
+
 def test_old_quotes_are_not_valued_today():
     table = pd.concat([chain([7], [100.0]), far_off()]).drop(columns="date")
     assert all("--date" in status for status in price_book(table, spot=100, rate=0.04)["status"][2:])
@@ -441,12 +538,13 @@ def test_a_bad_flag_is_refused(flags):
 
 ROLE_NAMES = [names[0] for names in NAMES.values()]
 HEADERS = st.sampled_from(
-    [*ROLE_NAMES, "Calls", "Puts", "call bid", "put bid", "bid.1", "dte", "premium", "time", "", 7]
+    [*ROLE_NAMES, "Calls", "Puts", "call bid", "put bid", "bid.1", "dte", "premium", "time", "mid_1545", "seen", "", 7]
 )
 NUMBERS = ["0", "-1", "1e-300", "1e300", "0.25", "5%", "1,234", "100", "100C", "46024.5", "1767387600", "9" * 20, 1.5]
 DATES = ["2026-01-02", "2026-01-02 13:00", "2026-07-17T08:00Z", "03/04/26", "15:03 CT", "9999-12-31 23:59-14:00", "3M"]
+SIGNS = ["/ES", "ESU6", "2026-01-02 13:00 CST", "2026-07-03 10:00 XYZT", "2011-06-18"]
 WORDS = ["", "-", "junk", "call", "P", "american", "SPX", "XYZ1", "XYZ1260717C00100000", "BTC-17JUL26-100-P"]
-CELLS = st.sampled_from([*NUMBERS, *DATES, *WORDS, None, np.nan, np.inf, True, pd.NaT, pd.NA, 10**400])
+CELLS = st.sampled_from([*NUMBERS, *DATES, *SIGNS, *WORDS, None, np.nan, np.inf, True, pd.NaT, pd.NA, 10**400])
 FLAGS = st.fixed_dictionaries(
     {},
     optional={

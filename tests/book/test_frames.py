@@ -11,6 +11,7 @@ import pytest
 
 import heatbs as hb
 from heatbs.book import price_book
+from tests.support.chains import an_hour_short
 
 SAMPLES = Path(__file__).parent / "samples"
 EXPECTED = pd.read_csv(SAMPLES / "positions.expected.csv")["model_value"].to_numpy()
@@ -88,7 +89,7 @@ def test_chains_from_read_csv():
     np.testing.assert_allclose(cboe["implied_vol"], np.repeat([0.21, 0.20, 0.19] * 2, 2), atol=1e-5)
     yahoo = pd.read_csv(SAMPLES / "chain_yfinance_layout.csv", parse_dates=["lastTradeDate"])
     found = price_book(yahoo, exercise="american", **flags)["implied_vol"]
-    np.testing.assert_allclose(found, [0.21, 0.20, 0.19, np.nan], atol=1e-5)
+    np.testing.assert_allclose(found, an_hour_short([0.21, 0.20, 0.19, np.nan], 167), atol=1e-5)
 
 
 def test_the_results_are_those_of_greeks():

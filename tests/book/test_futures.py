@@ -81,5 +81,73 @@ def test_a_negative_price_or_strike_spoils_only_its_row(futures):
     assert priced(table, futures=futures)[0]["status"].tolist() == expected
 
 
+def mixed(**cells):
+    """A call on a future and one on a share."""
+    table = pd.DataFrame({"kind": "call", "strike": 50, "expiry": "2026-06-18", "vol": 0.2, "spot": [49, 49]} | cells)
+    return table.assign(date="2026-01-02")
+
+
+def values_of_mixed(rate=0.04, **share):
+    option = hb.Option("call", 50, 167 / 365)
+    markets = hb.Market(49, rate, 0.2, futures=True), hb.Market(49, rate, 0.2, **share)
+    return pytest.approx([hb.price(option, market).value for market in markets], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        *(
+            ("Symbol", [symbol, "XMP260618C00050000"])
+            for symbol in (
+                *("./CLN6 LON6 260618C50", "./LON26C50:XNYM", "/CL 06/18/2026 50.00 C", "LON6 C5000", "'@CLN26C5000"),
+                *("CLN26|5000C", "CLN6C 50 Comdty"),
+            )
+        ),
+        *(("Underlying", [name, "XMP"]) for name in ("/CL", "CL=F", "CLN6", "CLZ26")),
+        ("Instrument Type", ["Future Option", "Equity Option"]),
+        ("secType", ["FOP", "OPT"]),
+        ("Model", ["Black-76", "Black-Scholes"]),
+        ("Futures", ["yes", "no"]),
+        ("kind", ["Futures call", "Equity call"]),
+    ],
+    ids=str,
+)
+def test_a_future_among_shares_is_known_by_its_row(name, cells):
+    book, said = priced(mixed(**{name: cells}), futures=False)
+    assert book["model_value"].tolist() == values_of_mixed()
+    assert "1 row(s) are taken for options on futures" in said
+    assert priced(mixed(**{name: cells}), futures=False, columns={"futures": None})[0]["model_value"].nunique() == 1
+
+
+@pytest.mark.parametrize("cells", [{"Underlying": "CSMG3"}, {"Name": "Future plc"}, {"Symbol": "XYM6260618C00050000"}])
+def test_a_share_is_not_taken_for_a_future(cells):
+    book, _ = priced(mixed(**cells), futures=False, spot={"XYM6": 49})
+    assert book["model_value"][0] == values_of_mixed().expected[1]
+
+
+def test_the_shares_dividends_and_price_are_not_the_futures():
+    table = mixed(type=["FOP", "OPT"], spot=[47, 49], **{"Futures Price": [49, 51]})
+    rate, share = hb.Curve([0.2, 1], [0.02, 0.06]), {"dividend_yield": 0.01, "dividends": [hb.Dividend(0.1, cash=1)]}
+    book, _ = priced(table, futures=False, rate=rate, **share)
+    assert book["model_value"].tolist() == values_of_mixed(rate, **share)
+
+
+def test_a_future_among_shares_needs_its_own_spot_and_no_yield():
+    table = pd.concat([mixed(symbol=["./CLN6 LON6 260618C50", "XMP260618C00050000"])] * 2)[1:].drop(columns="spot")
+    assert "--spot CLN6=PRICE --spot XMP=PRICE" in priced(table, futures=False, spot=49)[1]
+    assert "warning: only --futures says that 2 of the rows" in priced(table, spot=49)[1]
+    statuses = [priced(table.assign(q=q), futures=False, spot=49)[0]["status"].iloc[1] for q in (0.04, 0.01)]
+    assert statuses == ["ok", "row 0: q '0.01' is a yield, which a futures price already allows for"]
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_without_the_flag_the_quotes_still_set_each_months_price(exercise):
+    table = months(exercise).rename(columns={"Futures Price": "true"}).assign(underlying="/CL")
+    book, said = priced(table, futures=False, spot=102, exercise=exercise)
+    np.testing.assert_allclose(book["implied_vol"], 0.25, atol=2e-5)
+    np.testing.assert_allclose(book["forward"], book["true"], rtol=1e-5)
+    assert "is the spot right?" in said
+
+
 def test_a_book_with_no_rows():
     assert priced(POSITION[:0], spot=49)[0].empty

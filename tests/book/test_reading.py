@@ -14,6 +14,7 @@ import pytest
 import heatbs as hb
 from heatbs.book import price_book, read_book
 from heatbs.book.files import limits
+from tests.support.chains import an_hour_short
 
 SAMPLES = Path(__file__).parent / "samples"
 POSITIONS = (SAMPLES / "positions.csv").read_text(encoding="utf-8")
@@ -259,7 +260,7 @@ def as_until_2018(quotes):
 def test_cboe_through_the_years(content):
     hour, minute = map(int, re.search(r"(\d\d):(\d\d)", content).groups())
     days = np.repeat([77, 167], 6)  # from 16:00, at which the quotes were made up
-    stretch = np.sqrt(days / (days + (16 - hour - minute / 60) / 24))
+    stretch = np.sqrt(days / (days + (16 - hour - minute / 60 - 1) / 24))  # the clocks go forward in March
     book = priced(content, date=None, rate=0.04)
     assert book["Kind"].tolist() == ["call", "put"] * 6
     np.testing.assert_allclose(book["implied_vol"], np.repeat([0.21, 0.20, 0.19] * 2, 2) * stretch, atol=1e-5)
@@ -272,7 +273,7 @@ def test_a_date_above_the_header_that_cannot_be_read_is_not_replaced_by_today():
     assert set(priced(content, rate=0.04)["status"]) == {"ok"}
 
 
-@pytest.mark.parametrize("title", ["Report date: 2026-01-02", '"Positions as of 04:00 PM ET, 2026/01/02"'])
+@pytest.mark.parametrize("title", ["Report date: 2026-01-02", '"Positions as of 04:00 PM JST, 2026/01/02"'])
 def test_a_date_above_the_header(title):
     assert_right(priced(f"{title}\n{POSITIONS}", date=None))
 
@@ -281,7 +282,7 @@ def test_the_last_trade_falls_on_its_day_in_new_york():
     content = (SAMPLES / "chain_yfinance_layout.csv").read_text(encoding="utf-8")
     content = content.replace("2026-01-02 20:59:12+00:00", "2026-01-03 02:29:12+05:30")
     book = priced(content, date=None, spot=101.25, rate=0.04, exercise="american")
-    np.testing.assert_allclose(book["implied_vol"][:3], [0.21, 0.20, 0.19], atol=1e-5)
+    np.testing.assert_allclose(book["implied_vol"][:3], an_hour_short([0.21, 0.20, 0.19], 167), atol=1e-5)
 
 
 def test_a_spot_above_the_header_is_read_as_carefully_as_a_cell():

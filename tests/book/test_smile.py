@@ -1,5 +1,7 @@
 """The plot of a priced book."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +42,15 @@ def test_a_full_chain_has_six_smiles_and_a_term_structure(plot):
     day, vol = terms.lines[0].get_xydata().T
     assert len(day) == 50
     np.testing.assert_allclose(vol, skew(0, day / 365), atol=1e-3)
+
+
+def test_a_long_flat_term_structure_is_legible(plot):
+    figure = plot(chain([1, 7, 90, 365, 1700, 3600], [98.0, 100, 102], spread=0))
+    figure.draw_without_rendering()
+    terms = figure.axes[-1]
+    boxes = [label.get_window_extent() for label in terms.get_xticklabels()]
+    assert all(left.x1 + 2 < right.x0 for left, right in pairwise(boxes))
+    assert np.ptp(terms.get_ylim()) > 0.005
 
 
 @pytest.mark.parametrize("bid", [0, 0.01])

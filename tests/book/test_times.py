@@ -5,9 +5,11 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+import QuantLib as ql
 
 import heatbs as hb
 from heatbs.book import price_book
+from heatbs.book.rows.exchange import closes
 
 NOON = 1767355200  # 2026-01-02 12:00 UTC
 
@@ -126,13 +128,134 @@ def test_a_dividend_on_the_day_of_expiry_is_paid_at_any_hour():
     assert book["model_value"][0] == pytest.approx(5, abs=1e-3)
 
 
-@pytest.mark.parametrize("cells", [{"date": "2026-01-02 18:00Z"}, {"date": "2026-01-02 10:00 PST", "root": "SPXW"}])
-def test_a_clock_that_may_not_be_the_exchanges_draws_advice_that_works(cells):
-    table = same_day(expiry="2026-01-02", **cells)
-    (time,) = {note.split("'")[-2] for note in price_book(table).attrs["notes"] if "another zone" in note}
+@pytest.mark.parametrize("date", ["2026-01-02 18:00Z", "2026-11-27 09:00 CT"])
+def test_an_hour_that_may_not_be_the_exchanges_draws_advice_that_works(date):
+    table = same_day(expiry=date[:10], date=date)
+    (time,) = {note.split("'")[-2] for note in price_book(table).attrs["notes"] if "--expiry-time '" in note}
     assert price_book(table, expiry_time=time)["implied_vol"][0] == pytest.approx(0.2, abs=1e-4)
 
 
-def test_a_stamp_at_a_weekend_draws_a_warning():
-    book = price_book(same_day(symbol="X260105C00100000", date="2026-01-04 09:00"))
-    assert any("--date '2026-01-02 16:00'" in note for note in book.attrs["notes"])
+@pytest.mark.parametrize(
+    ("date", "close"), [("2026-01-04 09:00", "2026-01-02 16:00"), ("2025-12-25", "2025-12-24 13:00")]
+)
+def test_a_stamp_on_a_closed_day_draws_a_warning(date, close):
+    book = price_book(same_day(symbol="X260105C00100000", date=date))
+    assert any(f"--date '{close}'" in note for note in book.attrs["notes"])
+
+
+def warnings_of(**cells):
+    notes = price_book(same_day(**cells)).attrs["notes"]
+    return "".join(note for note in notes if note.startswith("warning"))
+
+
+@pytest.mark.parametrize(
+    ("symbol", "price", "date"),
+    [
+        ("SPX131221C05000000", 19.53, "2013-12-19 13:00"),
+        ("SPXW261127C05000000", 7.42, "2026-11-27 10:00 ET"),
+        ("SPX260618C05000000", 19.53, "2026-06-17 13:00"),
+        ("SPXW260515C05000000", 22.46, "2026-05-14 20:00 EEST"),
+    ],
+)
+def test_quotes_at_20_percent_near_an_unusual_expiry(symbol, price, date):
+    book = price_book(pd.DataFrame({"symbol": [symbol], "price": price}), spot=5000, rate=0.04, date=date)
+    assert book["implied_vol"][0] == pytest.approx(0.2, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("cells", "date", "expiry", "hours"),
+    [
+        # Saturdays, one of them after Good Friday.
+        ({"symbol": "X131221C00100000"}, "2013-12-19 13:00", "2013-12-21", 27),
+        ({"underlying": "NDX"}, "2014-04-16 13:00", "2014-04-19", 20.5),
+        ({"underlying": "X"}, "2013-12-19 13:00", "2013-12-21", 51),
+        # Holidays.
+        ({"underlying": "SPX"}, "2026-06-17 13:00", "2026-06-18", 20.5),
+        ({"underlying": "SPX"}, "2026-06-17 13:00", "2026-06-19", 20.5),
+        ({"underlying": "RUT"}, "2025-04-16 13:00", "2025-04-17", 20.5),
+        ({"underlying": "SPX"}, "2026-04-15 13:00", "2026-04-16", 27),
+        ({"symbol": "X260403C00100000"}, "2026-04-01 13:00", "2026-04-03", 27),
+        ({"symbol": "BTC-3APR26-100-C"}, "2026-04-02 08:00Z", "2026-04-03", 24),
+        # Half days.
+        ({"root": "SPXW"}, "2026-12-24 10:00", "2026-12-24", 3),
+        ({"root": "XSP"}, "2025-07-02 13:00", "2025-07-03", 24),
+        ({"root": "OEX"}, "1992-11-27 10:00", "1992-11-27", 4),
+        ({"root": "SPXW"}, "2026-07-02 10:00", "2026-07-02", 6),
+        # A column may say when it is settled.
+        ({"underlying": "SPX", "am_settlement": 0}, "2026-01-15 10:00", "2026-01-16", 30),
+        ({"Settlement": "A.M."}, "2026-01-15 10:00", "2026-01-16", 23.5),
+        ({"underlying": "SPX", "Expiry Time": "PM"}, "2026-01-15 10:00", "2026-01-16", 30),
+        # Changes of the clocks.
+        ({"root": "SPXW"}, "2026-03-06 16:00", "2026-03-09", 71),
+        ({"root": "SPXW"}, "2026-10-30 16:00-04:00", "2026-11-02", 73),
+        ({"root": "SPXW"}, "2026-03-08 06:30Z", "2026-03-09", 37.5),
+        ({}, "2026-03-27 16:00 CET", "2026-03-30", 71),
+        ({}, pd.Timestamp("2026-04-02 16:00", tz="Australia/Sydney"), "2026-04-07", 121),
+        ({}, "2026-03-06 16:00", "2026-03-09 16:00 ET", 71),
+        # Zones.
+        ({"root": "SPXW"}, "2026-01-02 10:00 PST", "2026-01-02", 3),
+        ({"root": "SPXW"}, "2026-01-03 07:00 NZDT", "2026-01-02", 3),
+        ({"root": "SPXW"}, "2026-01-02 9:00 p.m. MSK", "2026-01-02", 3),
+        ({"root": "SPXW"}, "2026-01-02 12:00 Central Time", "2026-01-02", 3),
+        ({"root": "SPXW", "Quote Time (UTC+2)": "20:00"}, "2026-01-02", "2026-01-02", 3),
+        ({"root": "SPXW", "quote_time_utc": "2026-01-02 18:00"}, "2026-01-02", "2026-01-02", 3),
+    ],
+    ids=str,
+)
+def test_the_exchanges_calendar_and_clock(cells, date, expiry, hours):
+    assert hours_left(date=[date], expiry=expiry, **cells) == hours
+
+
+@pytest.mark.parametrize(
+    ("cells", "hours"),
+    [
+        ({"date": "2026-01-13", "expiry": "2026-01-14", "root": "VIX"}, 17.5),
+        ({"date": "2026-11-25", "expiry": "2026-11-27", "root": "SPXW"}, 45),
+        ({"date": "2026-11-27", "expiry": "2026-11-30", "root": "SPXW"}, 75),
+        ({"date": "2011-06-16", "expiry": "2011-06-18", "secid": 1}, 24),
+        ({"date": "2011-06-16", "expiry": "2011-06-18", "am_settlement": 1}, 17.5),
+        ({"date": "2026-11-27 10:00 ET", "expiry": "2026-11-27"}, 3),
+        ({"date": "2026-01-15", "expiry": "2026-01-16", "mid_1545": None}, 24.25),
+        ({"date": "2026-11-27", "expiry": "2026-11-27", "root": "SPXW", "mid_1545": None}, 0.25),
+    ],
+    ids=str,
+)
+def test_the_hours_that_a_quote_has_left(cells, hours):
+    table = same_day(**cells)
+    if "mid_1545" in table:
+        table["mid_1545"] = table.pop("price")
+    assert price_book(table)["implied_vol"][0] == pytest.approx(0.2 * np.sqrt(3 / hours), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cells", "warning"),
+    [
+        ({"date": "2026-01-02 12:00 CST", "root": "SPXW"}, "if it is the time of China"),
+        ({"date": "2026-01-02 12:00 IST", "expiry": "2026-01-02 18:00Z"}, "Israel"),
+        ({"date": "2026-01-02 12:00 XYZT", "root": "SPXW"}, "'XYZT' is not known"),
+        ({"date": "2026-01-02 12:00 Tokyo time", "root": "SPXW"}, "'Tokyo' is not known"),
+        ({"date": "2026-03-06 16:00", "expiry": "2026-03-09"}, "the clocks change"),
+        ({"date": "2026-03-27 16:00+01:00", "expiry": "2026-03-30"}, "the clocks change"),
+        ({"date": "2026-04-01", "expiry": "2026-04-03", "symbol": "X260403C00100000"}, "exchanges are closed"),
+        ({"date": "2026-01-02 12:00 IST"}, None),
+        ({"date": "2026-01-02 12:00 Uhr", "root": "SPXW"}, None),
+        ({"date": "2026-01-03 03:00 JST", "root": "SPXW"}, None),
+    ],
+    ids=str,
+)
+def test_a_doubt_of_the_clock_draws_a_warning_where_it_matters(cells, warning):
+    said = warnings_of(**{"expiry": "2026-01-02"} | cells)
+    assert warning in said if warning else not said
+
+
+@pytest.mark.parametrize("flag", ["date", "expiry_time"])
+def test_an_unknown_zone_in_a_flag_is_refused(flag):
+    with pytest.raises(hb.InputError, match="'Europe/Atlantis' is not known"):
+        price_book(same_day(expiry="2026-01-02"), **{flag: "2026-01-02 13:00 Europe/Atlantis"})
+
+
+def test_the_trading_days_are_quantlibs():
+    nyse = ql.UnitedStates(ql.UnitedStates.NYSE)
+    days = pd.date_range("1990", "2050").drop("2025-01-09")  # a day of mourning, which an old QuantLib does not know
+    trading = np.isfinite(closes(np.array([day.toordinal() for day in days], float)))
+    assert trading.tolist() == [nyse.isBusinessDay(ql.Date(day.day, day.month, day.year)) for day in days]

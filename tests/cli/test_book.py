@@ -18,6 +18,7 @@ import pytest
 
 import heatbs as hb
 from heatbs.book.files import writing
+from tests.support.chains import an_hour_short
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests/book/samples"
@@ -54,13 +55,15 @@ def test_the_positions(table, name):
 
 def test_the_cboe_chain(table):
     book = table("book chain_cboe_layout.csv --rate 4% --strict")
-    np.testing.assert_allclose(book["implied_vol"], np.repeat([0.21, 0.20, 0.19] * 2, 2), atol=1e-5)
+    np.testing.assert_allclose(
+        book["implied_vol"], an_hour_short(np.repeat([0.21, 0.20, 0.19] * 2, 2), np.repeat([77, 167], 6)), atol=1e-5
+    )
     assert (book["model_delta"] > 0).tolist() == [True, False] * 6
 
 
 def test_the_yfinance_chain(table):
     book = table("book chain_yfinance_layout.csv --spot 101.25 --rate 4% --exercise american")
-    np.testing.assert_allclose(book["implied_vol"], [0.21, 0.20, 0.19, np.nan], atol=1e-5)
+    np.testing.assert_allclose(book["implied_vol"], an_hour_short([0.21, 0.20, 0.19, np.nan], 167), atol=1e-5)
     assert book["status"][3] == "line 5: with no bid and ask, the last price 31.5 is below intrinsic value"
     assert set(book["impliedVolatility"]) == {0.00001}
 
@@ -69,6 +72,15 @@ def test_it_says_how_the_file_was_read(run):
     said = "\n".join(run("book chain_cboe_layout.csv --rate 4%")[2])
     for part in ("strike = 'Strike'", "'IV'", "european (the default", "2026-01-02 (above", "dividend_yield of 0.00%"):
         assert part in said
+
+
+@pytest.mark.parametrize("out", ["once.csv", "once.xlsx"])
+def test_it_reads_its_own_output_when_a_symbol_starts_with_a_sign(run, table, out):
+    write("Symbol,Spot,Vol\n-XMP270102C100,100,20%\n")
+    flags = "--rate 5% --date 2026-01-02"
+    assert run(f"book book.csv {flags} -o {out}")[0] == 0
+    again = table(f"book {out} {flags} --strict")
+    assert (again["Symbol"][0], again["model_value"][0]) == ("'-XMP270102C100", pytest.approx(10.4506, abs=1e-4))
 
 
 def test_standard_input(run, monkeypatch):

@@ -33,6 +33,11 @@ def chain(days, strikes, *, spot=100.0, rate=0.04, carry=0.0, vol=0.25, exercise
     return table.assign(date=f"{DAY:%Y-%m-%d}", bid=value - half, ask=value + half, true_vol=vols, true_forward=forward)
 
 
+def an_hour_short(vols, days):
+    """The vols of quotes that were made for whole days from DAY, though New York's clocks go forward on the way."""
+    return np.multiply(vols, np.sqrt(days / (days - 1 / 24)))
+
+
 def index_chain():
     """50 expiries and 15,000 rows around a spot of 5,000, quoted in nickels, with no bid in the wings."""
     days = np.unique(np.r_[1:15, np.geomspace(16, 1100, 36).round().astype(int)])

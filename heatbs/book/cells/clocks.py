@@ -4,32 +4,17 @@ import datetime
 import math
 import re
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-NEW_YORK, UTC = ZoneInfo("America/New_York"), datetime.UTC
-# People write EST in summer too, so an abbreviation names a place and not an offset.
-_PLACES = {
-    "UTC": "z utc gmt",
-    "America/New_York": "et est edt",
-    "America/Chicago": "ct cst cdt",
-    "America/Denver": "mt mst mdt",
-    "America/Los_Angeles": "pt pst pdt",
-    "Europe/London": "bst",
-    "Europe/Berlin": "cet cest mez mesz",
-    "Asia/Kolkata": "ist",
-    "Asia/Hong_Kong": "hkt sgt",
-    "Asia/Tokyo": "jst kst",
-    "Australia/Sydney": "aest aedt",
-}
-_ZONES = {short: place for place, shorts in _PLACES.items() for short in shorts.split()}
+from .zones import UTC, Zone, named_zone, zone_after_time
+
 _OFFSET = re.compile(r"(?:gmt|utc|:\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?)(?P<all>([-+−])(\d\d?)(?::?(\d\d))?)(?![\d/-])", re.I)
 _TIME = re.compile(r"(?<!\d)(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _MORNING = re.compile(r"\d\s*a\.?\s?m\b|上午|午前|오전", re.I)
 _AFTERNOON = re.compile(r"\d\s*p\.?\s?m\b|下午|午後|오후|晚上", re.I)
+_HALF_OF_DAY = re.compile(r"^\s*[ap]\.?\s?m\b\.?", re.I)
 _SERIAL = re.compile(r"[3-7]\d{4}[.,](\d+)")  # Excel's count of days, whose fraction is the time
 _UNIX = re.compile(r"\d{9,19}(?:[.,]\d*)?")
 _UNIX_SECONDS = (6e8, 4.2e9)  # from 1989 to 2103
@@ -38,7 +23,7 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})[T; ]?(\d{4}(?:\d\d)?Z?)")  # 20260102T1
 
 class Clock(NamedTuple):
     time: float  # as a fraction of a day, or NaN
-    zone: datetime.tzinfo | None
+    zone: Zone | None
 
 
 def as_instant(cell: object) -> object:
@@ -56,12 +41,15 @@ def as_instant(cell: object) -> object:
 
 def read_clock(cell: object) -> Clock:
     """The time of day in a cell, and its zone if it names one."""
-    text, zone = str(as_instant(cell)).strip()[:200], None
+    text = str(as_instant(cell)).strip()[:200]
+    # A datetime prints only its offset, though it may know its place.
+    place = str(getattr(cell, "tzinfo", ""))
+    zone = named_zone(place) if "/" in place else None
     if serial := _SERIAL.fullmatch(text):
         return Clock(round(float(f"0.{serial[1]}") * 86400) / 86400, None)
     if (offset := _OFFSET.search(text)) and int(offset[3]) <= 14:
         ahead = datetime.timedelta(hours=int(offset[3]), minutes=int(offset[4] or 0))
-        zone = datetime.timezone(ahead if offset[2] == "+" else -ahead)
+        zone = zone or datetime.timezone(ahead if offset[2] == "+" else -ahead)
         text = text[: offset.start("all")] + text[offset.end() :]
     if not (found := _TIME.search(text)) or int(found[1]) > 23:
         return Clock(math.nan, None)
@@ -69,27 +57,15 @@ def read_clock(cell: object) -> Clock:
     if hour <= 12 and ((afternoon := _AFTERNOON.search(text)) or _MORNING.search(text)):
         hour = hour % 12 + 12 * bool(afternoon)
     seconds = 3600 * hour + 60 * int(found[2]) + float((found[3] or "0").replace(",", "."))
-    return Clock(seconds / 86400, zone or _named_zone(text[found.end() :]))
+    return Clock(seconds / 86400, zone or zone_after_time(_HALF_OF_DAY.sub("", text[found.end() :])))
 
 
-@lru_cache(256)
-def _named_zone(text: str) -> datetime.tzinfo | None:
-    for word in re.findall(r"[A-Za-z][A-Za-z_/]*", text):
-        if (place := _ZONES.get(word.lower(), word)) == "UTC":
-            return UTC
-        if "/" in place:
-            with suppress(LookupError, ValueError, OSError):
-                return ZoneInfo(place)
-    return None
+def zone_in_header(name: object) -> Zone | None:
+    """That of "Time (UTC+2)", "Last Trade (EST)" or "timestamp_utc"."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{2})|_(?=[a-z]+$|[A-Z]+$)", " ", str(name)[:200])
+    return read_clock(f"00:00 {text}").zone if _OFFSET.search(text) else named_zone(text)
 
 
-@lru_cache(4096)
-def ahead_of_utc(zone: datetime.tzinfo, day: float) -> float:
-    """How many days the zone's clock is ahead of UTC, at noon on that day."""
-    offset = zone.utcoffset(datetime.datetime.fromordinal(int(day)).replace(hour=12))
-    return (offset or datetime.timedelta()) / datetime.timedelta(days=1)
-
-
-def shown_time(time: float, zone: datetime.tzinfo | None = None) -> str:
+def shown_time(time: float, zone: Zone | None = None) -> str:
     hour, minute = divmod(round(time * 86400) // 60, 60)
     return f"{hour:02}:{minute:02} {zone or ''}".strip()

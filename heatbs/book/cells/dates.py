@@ -29,7 +29,7 @@ _MONTHS = [
     "december dezember decembre diciembre dicembre dezembro",
 ]
 _TIME = re.compile(r"(?<!\d)\d{1,2}:\d\d.*?(?=(?:\s\d{4})?$)|(?:gmt|utc)[-+]\d+")
-_WITH_POINTS = re.compile(r"\d\.\s?\d+\.\s?\d")  # 03.04.2026, which always has the day first
+WITH_POINTS = re.compile(r"\d\.\s?\d+\.\s?\d")  # 03.04.2026, which always has the day first
 _TENOR = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?([dwmy])(?:ays?|eeks?|onths?|ears?|rs?)?")
 _IN_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
 _NO_DATE = (math.nan,) * 3
@@ -108,7 +108,7 @@ def settle(readings: Array, orders: Mask, describe: Callable[[Mask], str]) -> tu
     days = np.fmin.reduce(possible, axis=1)
     if (doubtful := np.fmax.reduce(possible, axis=1) > days).any():
         cell = describe(doubtful)
-        if not (orders[0] and _WITH_POINTS.search(cell)):
+        if not (orders[0] and WITH_POINTS.search(cell)):
             flags = [f"--date-order {name}" for name in np.array(ORDERS)[np.isfinite(readings[doubtful][0])]]
             raise InputError(
                 f"{cell} is a date that can be read in more than one way; say which with {' or '.join(flags)}"

@@ -6,6 +6,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from .zones import ABBREVIATIONS
+
 # For each role, the names that it goes by, the surest first.
 _NAMES = {
     "kind": "kind optiontype optionkind opttype callput putcall callorput putorcall cp pc cpflag right type typ flag "
@@ -13,10 +15,12 @@ _NAMES = {
     "exercise": "exercise exercisestyle exercisetype optionstyle style exstyle ae optiontype type "
     "american isamerican earlyexercise european iseuropean",
     "symbol": "contractsymbol optionsymbol occsymbol occ osi contractname contract symbol ticker option instrument "
-    "instrumentname optionticker optionroot contractid",
+    "instrumentname optionticker optionroot contractid optioncode",
     "spot": "spot spotprice underlyingprice underlyinglast underlyingspot underlyingclose stockprice shareprice "
     "underlyinglastprice stocklast assetprice undprice ulprice spotpx indexlevel s s0 underlying underlier stock kurs "
     "activeunderlyingprice underlyingvalue undrlygpric stkpx",
+    # With --futures, these come before the names of the spot.
+    "futures_price": "futuresprice futureprice futuressettle futuresettle forwardprice futures future f",
     "strike": "strike strikeprice strikepx exerciseprice k x e basispreis strikepr strkpric strikes",
     "expiry": "expiry expiration expirydate expirationdate expiredate expdate expirydt expires maturity maturitydate "
     "timetoexpiry timetoexpiration timetomaturity yearstoexpiry yearstomaturity ttm tte t tau years exp exdate tenor "
@@ -24,7 +28,8 @@ _NAMES = {
     "expirationdatetime expirydatetime expirdate xprydt",
     "date": "valuationdate valdate pricingdate asofdate asof quotedate datadate businessdate cobdate cob positiondate "
     "snapshotdate reportdate rundate date datum pricedate marketdate tradingdate observationdate obsdate eoddate "
-    "valuationdatetime quotedatetime traddt",
+    "valuationdatetime quotedatetime traddt datepulled pulldate pulledat downloaddate datedownloaded downloadedat "
+    "fetchdate fetchedat retrievedat scrapedate scrapedat",
     "last_trade": "lasttradedate lasttradetime lasttradedatetime",
     "rate": "rate riskfreerate interestrate riskfreeinterestrate riskfree domesticrate intrate interest rfrate rfr "
     "rd r rf zins",
@@ -35,10 +40,15 @@ _NAMES = {
     "price": "marketprice optionprice mktprice premium mid midprice mark markprice price quote",
     "bid": "bid bidprice bestbid bestbidprice bidpx",
     "ask": "ask askprice offer bestask bestoffer bestaskprice askpx",
+    # Whether it is settled at the open. This comes before the last price, which has one of its names.
+    "settlement": "amsettlement amsettled amsetflag ampm settlementtype settlementtime settlementstyle settlement",
     "last": "last lastprice lastsale close settle settlement settlementprice ltp latest",
     # An implied vol that came with the quotes.
     "vendor_vol": "impliedvolatility impliedvol implvolatility implvol impvol ivol iv markiv midiv",
-    "barrier": "barrier barrierlevel barriertype knockout knockin",
+    # These two are also found by other signs; see `rows/exotics.py` and `rows/futures.py`.
+    "barrier": "barrier",
+    "futures": "isfutures",
+    "quantity": "quantity qty position pos netposition netqty contracts",
     "payoff": "payoff payofftype product producttype instrumenttype optiontype optionstyle type style",
     # The column that `read_book` adds for cells past the header's last.
     "surplus": "surpluscells",
@@ -50,13 +60,16 @@ _NAMES = {
     "ticker symbol stock tckrsymb",
 }
 NAMES = {role: names.split() for role, names in _NAMES.items()}
-# With --futures, these come before the names of the spot.
-OF_FUTURES = ("futuresprice", "futureprice", "futuressettle", "futuresettle", "forwardprice", "futures", "future", "f")
 KNOWN = {name for names in NAMES.values() for name in names}
-ROLES = [role for role in NAMES if role not in ("last_trade", "surplus")]  # which a caller may set
+# The roles that a caller may set.
+ROLES = [role for role in NAMES if role not in ("last_trade", "surplus", "futures_price", "quantity")]
 QUOTES = ("price", "bid", "ask", "last")
-# A book is priced without these, so they never cause a refusal.
-OPTIONAL = ("vendor_vol", "time", "expiry_time", "root", "underlying")
+VAGUE = ("price", "quote", "premium")  # such a column may be the underlying's, or for a whole contract
+# A book is priced without these, so two columns for one are no fault, nor is a line that lacks one.
+OPTIONAL = (
+    *("vendor_vol", "time", "expiry_time", "settlement", "root", "underlying"),
+    *("barrier", "futures", "futures_price", "quantity"),
+)
 OF_A_SIDE = {name for role in (*QUOTES, "vendor_vol") for name in NAMES[role]}  # a call and a put each have one
 KINDS = {"call": "c call calls ce", "put": "p put puts pe"}  # in a header or a cell
 
@@ -80,17 +93,36 @@ _UNIT_WORDS = {
 }
 _OTHER_UNITS = r"\b(?:(?:hour|hr|minute|min|second|sec|quarter)s?|daily|weekly|monthly|per (?:day|week|month))\b"
 _ASIDES = "|".join([r"\(.*?\)|\[.*?\]", *_UNIT_WORDS.values()])
+# What may stand before or after a name: a price's moment, or its first level; and a time's zone.
+_MOMENT = (
+    r"(?:at)?(?:(?:[01]\d|2[0-3])[0-5]\d(?:00)?|\d{1,4}[ap]m|eod|clos(?:e|ing)|last|final|snap(?:shot)?|nbbo|00|1)"
+)
+_ZONE = "|".join(short for short in ABBREVIATIONS if short != "z")
+_OF_A_MOMENT = "|".join(name for role in (*QUOTES, "spot", "vendor_vol") for name in NAMES[role] if len(name) > 1)
+_IN_A_ZONE = "|".join(name for role in ("date", "time", "last_trade", "expiry", "expiry_time") for name in NAMES[role])
+_AFFIXED = (
+    rf"(?P<name>{_OF_A_MOMENT})(?P<moment>{_MOMENT})(?:{_ZONE})?",
+    rf"(?P<moment>{_MOMENT})(?P<name>{_OF_A_MOMENT})",
+    rf"(?P<name>{_IN_A_ZONE})(?<=\w{{4}})(?P<moment>)(?:{_ZONE})",
+)
 
 
 class Header(NamedTuple):
     name: str
     unit: str | None  # "other" for one that is not converted
+    moment: str = ""  # the 1545 of bid_1545
 
 
 def plain(text: object) -> str:
     """In lower case, with no accents and no odd spaces."""
     letters = unicodedata.normalize("NFKD", str(text))
     return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf")).casefold().strip()
+
+
+def spaced(text: object) -> str:
+    """The words of a header, without its numbers: KOLevel_2 is "ko level"."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", str(text)[:200])
+    return " ".join(re.findall("[a-z]+", plain(parted)))
 
 
 def header(text: object) -> Header:
@@ -104,7 +136,11 @@ def _header(text: str) -> Header:
     patterns = {"other": _OTHER_UNITS, **_UNIT_WORDS}
     unit = next((unit for unit, pattern in patterns.items() if re.search(pattern, words)), None)
     whole = re.sub(r"\W", "", words)
-    return Header(whole if whole in KNOWN else re.sub(r"\W", "", re.sub(_ASIDES, "", words)), unit)
+    name = whole if whole in KNOWN else re.sub(r"\W", "", re.sub(_ASIDES, "", words))
+    for pattern in _AFFIXED if name not in KNOWN else ():
+        if found := re.fullmatch(pattern, name):
+            return Header(found["name"], unit, found["moment"].removeprefix("at"))
+    return Header(name, unit)
 
 
 def side_of(text: object) -> tuple[str, str]:

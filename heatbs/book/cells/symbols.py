@@ -22,6 +22,16 @@ _SPACED = re.compile(r"([a-z0-9./$]{1,6}) (\d\d)/(\d\d)/20(\d\d) (\d+\.\d+) ([cp
 _OLD_CBOE = re.compile(r"(\d\d) [a-z]{3} (\d+\.\d+) \(([a-z0-9.]+?)\1(\d\d)([a-x])[\d.]+(?:-\w+)?\)")
 # Crypto exchanges': "BTC-17JUL26-45000-C" and "BTC-USD-260717-45000-C". In 0d625 the d is a decimal point.
 _CRYPTO = re.compile(r"(\w+)(?:-[a-z]+)?-(\d\d?[a-z]{3}\d\d|\d{6})-(\d+(?:[.d]\d+)?)-([cp])(?:-\w+)?")
+# A future is a root, a letter for its month and the year's last digits.
+_MONTH_CODES = "fghjkmnquvxz"
+_FUTURE = rf"[a-z0-9]{{1,4}}?([{_MONTH_CODES}])\d?(\d)"
+# Only futures and their options are written "./ESM6 EW3M6 260619P4000", "/ES", "@ESM26C4000", "ES=F", "ESM6 P4000",
+# "ESM26|4000P", "ESM6P 4000 Index" and "CLM6 Comdty".
+_OF_FUTURES = re.compile(
+    rf"\.?/[a-z0-9]{{2}}[^/]*|@{_FUTURE}.*|\w+=f|.* comdty"
+    rf"|{_FUTURE}(?:[ _|.]?[cp] ?[\d.]+|[ |][\d.]+ ?[cp])(?: index|:\w+)?"
+)
+_CONTRACT = re.compile(rf"{_FUTURE}(?: index|[.:]\w+)?")
 _SIGNS = {"c": 1.0, "p": -1.0}
 
 
@@ -55,8 +65,7 @@ def read_symbols(cells: pd.Series) -> Symbols:
 
 
 def read_symbol(cell: object) -> Symbol:
-    text = str(cell).strip().lower()
-    text = text if text.isascii() else plain(text)
+    text = _text(cell)
     if found := _OCC.fullmatch(text):
         return Symbol(_SIGNS[found[3]], _day(found[2]), int(found[4]) / 1000, found[1])
     if found := _SHORT.fullmatch(text):
@@ -69,6 +78,28 @@ def read_symbol(cell: object) -> Symbol:
     if found := _CRYPTO.fullmatch(text):
         return Symbol(_SIGNS[found[4]], _day(found[2]), float(found[3].replace("d", ".")), found[1], crypto=True)
     return Symbol()
+
+
+def is_of_futures(cell: object) -> bool:
+    return bool(_OF_FUTURES.fullmatch(_text(cell)))
+
+
+def future_in(cell: object) -> str:
+    """The ESM6 that a symbol starts with, or ""."""
+    found = re.match(rf"[./@]*({_FUTURE})", _text(cell))
+    return found[1].upper() if found else ""
+
+
+def contract_month(cell: object) -> float:
+    """The months from the start of a decade to that of a future such as ESM6, or NaN."""
+    found = _CONTRACT.fullmatch(_text(cell))
+    return 12 * int(found[2]) + _MONTH_CODES.index(found[1]) if found else math.nan
+
+
+def _text(cell: object) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running -XMP260619C100."""
+    text = str(cell).lower()
+    return (text if text.isascii() else plain(text)).strip().lstrip("' ")
 
 
 @lru_cache(4096)

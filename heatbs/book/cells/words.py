@@ -2,7 +2,8 @@
 
 import re
 
-from .headers import KINDS, plain
+from .headers import KINDS, plain, spaced
+from .numbers import ABSENT, BLANK, read_number
 
 _STYLES = {"european": "e eu eur euro european europaisch", "american": "a am amer american us amerikanisch"}
 _TRUTHS = {"yes": "true t yes y 1 1.0 x wahr ja", "no": "false f no n 0 0.0 falsch nein"}
@@ -13,13 +14,23 @@ STYLE_IF_TRUE = {
 }
 _TICKER = re.compile(r"[$^/.]?[a-z][a-z.&/-]{0,11}(?: [a-z]+){0,2}")
 _KIND_AFTER = re.compile(r"(.*\d)\s*([cp]|call|put)\s*", re.IGNORECASE)
-_EXOTIC = re.compile(r"bermud|asian|barrier|binary|digital|knock|lookback|or.nothing|(?:up|down).and.(?:in|out)")
-_VANILLA = re.compile(r"|-|0(?:\.0+)?|n|no|none|false|n/a|(?:plain )?(?:vanilla)? ?(?:option)?")
+# A company's name has none of the first words, and may have the second. Only the name of a type has the third.
+_PLAINLY_EXOTIC = r"barrier|knock|lookback|or.nothing|(?:up|down)\W?(?:and|&)\W?(?:in|out)|\b(?:one|no).?touch|autocall"
+_EXOTIC = rf"{_PLAINLY_EXOTIC}|bermud|asian|binary|digital(?!.asset)|cliquet|chooser|average.(?:price|rate|strike)"
+_EXOTIC_TYPE = r"\b(?:[der]?k[io](?:ko)?|[ud]a?[io][cp]?|(?:up|down) (?:in|out)|arithmetic|geometric)\b"
+_VANILLA = re.compile(r"(?:plain )?(?:vanilla)? ?(?:option)?")
+# Words that may stand beside "call" or "futures", and change nothing.
+_IDLE = {"equity", "stock", "index", "etf", "commodity", "listed", "plain", "vanilla", "option", "options", "opt", "on"}
+_FUTURES = {"future", "futures", "fut", "fop", "fsfop", "oof", "optfut", "futopt", "futuresoption", "futureoption"}
+_CALL_OR_PUT = {"call", "put"}
 
 
 def read_kind(cell: object) -> str | None:
     """One of "call" and "put", "" for a blank, or None for anything else."""
-    return _word(cell, KINDS)
+    if (kind := _word(cell, KINDS)) is not None:
+        return kind
+    words = set(re.split(r"[\s_-]+", plain(cell))) - _IDLE - _FUTURES  # as of "EQUITY CALL"
+    return words.pop() if len(words) == 1 and words < _CALL_OR_PUT else None
 
 
 def read_style(cell: object, if_true: str | None = None) -> str | None:
@@ -27,6 +38,15 @@ def read_style(cell: object, if_true: str | None = None) -> str | None:
     if if_true and (truth := _word(cell, _TRUTHS)):
         return "american" if (truth == "yes") == (if_true == "american") else "european"
     return _word(cell, _STYLES)
+
+
+def read_settlement(cell: object) -> str | None:
+    """As `read_kind`, of "am" and "pm". A yes says that it is settled in the morning."""
+    return read_half_of_day(cell) or {"yes": "am", "no": "pm"}.get(_word(cell, _TRUTHS) or "")
+
+
+def read_half_of_day(cell: object) -> str | None:
+    return _word(re.sub(r"\.|\W*settle\w*$", "", plain(cell)), {"am": "am open morning", "pm": "pm close afternoon"})
 
 
 def split_strike(cell: object) -> tuple[object, str]:
@@ -49,13 +69,40 @@ def read_ticker(cell: object) -> str:
     return re.sub(r"^[$^_/.]| (?:index|equity)$|\.0$", "", plain(cell)).upper()
 
 
+def says_futures(cell: object) -> bool:
+    """Whether it is such as FUTURES_OPTION, FOP or Black-76."""
+    if not (isinstance(cell, str) and re.search("(?i)fut|fop|oof|black", cell)):  # which is quick
+        return False
+    words = set(spaced(cell).split()) - _IDLE - _CALL_OR_PUT
+    return (bool(words) and words <= _FUTURES) or bool(re.fullmatch(r"black\W?76", plain(cell)))
+
+
+def is_yes(cell: object) -> bool:
+    return _word(cell, _TRUTHS) == "yes"
+
+
+def is_plainly_exotic(cell: object) -> bool:
+    return bool(re.search(_PLAINLY_EXOTIC, str(cell).lower()))
+
+
 def is_exotic(cell: object) -> bool:
-    return bool(_EXOTIC.search(plain(cell)))
+    return bool(re.search(_EXOTIC, plain(cell)))
+
+
+def is_exotic_type(cell: object) -> bool:
+    return is_exotic(cell) or bool(re.search(_EXOTIC_TYPE, spaced(cell)))
+
+
+def is_nothing(cell: object) -> bool:
+    """Whether a cell under "Barrier" says that there is none."""
+    with_point, with_comma, form = read_number(cell)
+    said = _word(cell, _TRUTHS) == "no" or _VANILLA.fullmatch(plain(cell))
+    return bool(said or form in (BLANK, ABSENT) or 0 in (with_point, with_comma))
 
 
 def is_vanilla(cell: object) -> bool:
-    """Whether a cell under "Barrier" or "Payoff" says that there is nothing special."""
-    return bool(_VANILLA.fullmatch(plain(cell)) or read_kind(cell) or read_style(cell))
+    """Whether a cell under "Payoff" says that there is nothing special."""
+    return bool(is_nothing(cell) or read_kind(cell) or read_style(cell) or says_futures(cell))
 
 
 def _word(cell: object, meanings: dict[str, str]) -> str | None:

@@ -1,6 +1,7 @@
 """What a table says outside its rows, in the lines `above` its header. `cboe` is whether it is that exchange's."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..cells.dates import is_date
@@ -20,8 +21,8 @@ _DATE_IN_PROSE = re.compile(
 )
 # Words that show a date to be of something else than the quotes.
 OTHER_DATES = re.compile(
-    r"^ex|exp|matur|verfall|div|earn|settle|deliver|list|issue|open|purchas|acquir|entry|start|first"
-    r"|bought|sold|grant|created|incep|fill"
+    r"^ex(?!port|tract)|exp(?!ort)|matur|verfall|div|earn|settle|deliver|list|issue|open|purchas|acquir|entry|start|first"
+    r"|bought|sold|grant|created|incep|fill|activat|launch|introduc|added|since|begin|effective|prev|prior"
 )
 
 
@@ -37,6 +38,7 @@ class Source(NamedTuple):
     from_1904: bool = False  # whether a workbook counts its days from 1904, and not from 1900
     date_line: str | None = None  # the whole line of the date, which may give a time
     stray_date: str | None = None  # the text of a date that has no label
+    days_left: int | None = None  # to the first expiry, if a heading counts them
 
 
 def date_above(above: list[list[str]], cboe: bool) -> tuple[str | None, str | None]:
@@ -59,14 +61,23 @@ def stray_date(above: list[list[str]]) -> str | None:
     return next(filter(is_date, texts), None)
 
 
+def days_left(above: list[list[str]]) -> int | None:
+    """The 44 of a heading such as "17 APR 26 (44) 100", just above the header."""
+    found = re.match(r"(.*?)\((\d{1,4})(?: ?d\w*)?\)", plain(" ".join(above[-1])[:200])) if above else None
+    return int(found[2]) if found and is_date(found[1]) else None
+
+
 def spot_above(above: list[list[str]], cboe: bool) -> str | None:
-    """The text of the spot: after a label, or the first number on the first line of Cboe's quote table."""
+    """The text of the spot: after a label or under one, or the first number on the first line of Cboe's quote table."""
     texts = []
     for cells in above:
         for cell, following in zip(cells, [*cells[1:], ""], strict=True):
             if label := _SPOT_LABEL.match(plain(cell)):
                 split = label[1].isdigit() and following[:1].isdigit()  # at the comma of 4,512.5 or of 101,25
                 texts.append(f"{label[1]},{following}" if split else label[1] or following)
+    for names, cells in pairwise(above):  # a small table of the underlying's own
+        if len(names) == len(cells) and not any(map(is_number, names)):
+            texts += [cell for name, cell in zip(names, cells, strict=True) if _SPOT_LABEL.fullmatch(plain(name))]
     if cboe and above:
         texts += above[0][1:]
     texts += [found[1] for cells in above for cell in cells if (found := _SPOT_IN_PROSE.search(plain(cell)))]

@@ -15,7 +15,7 @@ from ...common.errors import InputError
 from ..cells.headers import KNOWN, NAMES, header, side_of
 from ..cells.numbers import Objects
 from . import limits
-from .layouts import Source, date_above, spot_above, stray_date
+from .layouts import Source, date_above, days_left, spot_above, stray_date
 from .text import Line, guess_encoding, text_lines
 from .workbook import open_workbook
 
@@ -119,6 +119,8 @@ def _table(lines: Iterator[Line], known: Collection[str], source: Source, ended:
         names[i] = names[i] or (str(cell).strip() if header(cell).name in NAMES["strike"] + NAMES["expiry"] else "")
     # Blank cells past the header's last are harmless in a sheet, and in text if most lines have them.
     usual = Counter(len(cells) for _, cells in below or top).most_common(1)[0][0]
+    if usual == len(names) + 1 and _is_shifted(names, [cells for _, cells in below]):
+        names.insert(0, "")
     longest, filler = (max(usual, len(names)), None) if source.delimiter else (limits.MAX_COLUMNS, "")
     numbers, cells = _cells(chain(below, lines), len(names), longest, filler)
     short = np.equal(cells[:, -2], None)  # type: ignore[call-overload]
@@ -135,11 +137,18 @@ def _table(lines: Iterator[Line], known: Collection[str], source: Source, ended:
         date=date,
         date_line=date_line,
         stray_date=stray_date(above),
+        days_left=days_left(above),
         spot=spot_above(above, cboe),
         ragged=bool(short.any()),
         cut=numbers[-1] if short[-1:].any() and not ended else None,
     )._asdict()
     return table
+
+
+def _is_shifted(names: list[str], lines: list[list[object]]) -> bool:
+    """Whether every line starts with a blank that the header lacks, which has pushed a cell past the last name."""
+    past = max(i for i, name in enumerate(names) if name) + 1
+    return not _filled(cells[0] for cells in lines) and any(_filled(cells[past:]) for cells in lines)
 
 
 def _cells(lines: Iterator[Line], width: int, longest: int, filler: str | None) -> tuple[list[int], Objects]:

@@ -35,6 +35,7 @@ class Columns:
     def __init__(self, table: pd.DataFrame, flags: Flags, source: Source, shared: Collection[int]) -> None:
         self.table, self.flags, self.source, self.size = table, flags, source, len(table)
         self.at = find_roles(table, flags, shared)
+        self.consulted: set[int] = set()  # the columns that have no role, and yet told something
         self.notes: list[str] = []
         self._completed: dict[str, pd.Series] = {}  # the columns that a flag adds to
         if source.from_1904:
@@ -55,6 +56,10 @@ class Columns:
     def or_blank(self, role: str) -> pd.Series:
         """A role's cells, which are all NaN if it has no column."""
         return self[role] if role in self else pd.Series(np.full(self.size, np.nan))
+
+    def unused(self) -> list[tuple[int, pd.Series]]:
+        """The position and the cells of each column that has no role."""
+        return [(i, cells) for i, (_, cells) in enumerate(self.table.items()) if i not in self.at.values()]
 
     @property
     def quoted(self) -> bool:
@@ -110,18 +115,23 @@ class Columns:
 
     def reject(self, rows: Mask, reason: str, role: str = "") -> None:
         """Give these rows their reason, after their cell in the column of `role`. A row keeps its first reason."""
-        fresh = np.flatnonzero(rows & self._sound)
-        self._sound[fresh] = False
-        if role not in self or not len(fresh):
-            self.problems[fresh] = f"{role} {reason}".strip()
+        if role in self:
+            self.reject_cells(rows, reason, self[role])
+        else:
+            self.problems[rows & self._sound] = f"{role} {reason}".strip()
+            self._sound &= ~rows
+
+    def reject_cells(self, rows: Mask, reason: str, cells: pd.Series) -> None:
+        """As `reject`, for any column."""
+        if not len(fresh := np.flatnonzero(rows & self._sound)):
             return
-        cells = self[role].iloc[fresh]
+        self._sound[fresh] = False
 
         def explained(cell: object) -> str:
             why = "is a formula with no saved value; recalculate and save" if str(cell).startswith("=") else reason
             return f"{cells.name} {str(cell)[:40]!r} {why}" if str(cell).strip() else f"{cells.name} {why}"
 
-        self.problems[fresh] = each_distinct(explained, cells)
+        self.problems[fresh] = each_distinct(explained, cells.iloc[fresh])
 
     def doubt(self, rows: Mask, reason: str) -> None:
         """Warn of a likely misreading. These rows get no vol from their quotes."""
@@ -144,7 +154,7 @@ class Columns:
     def summary(self) -> list[str]:
         names, used = self.table.columns, sorted((i, role) for role, i in self.at.items())
         taken = ", ".join(f"{role} = {names[i]!r}" for i, role in used if role != "surplus")
-        others = ", ".join(repr(name) for i, name in enumerate(names) if i not in self.at.values())
+        others = ", ".join(repr(cells.name) for i, cells in self.unused() if i not in self.consulted)
         return [f"columns: {taken}", *([f"passed through, not used: {others}"] if others else [])]
 
     def _supply_expiry(self) -> None:

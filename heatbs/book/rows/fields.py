@@ -73,10 +73,15 @@ def supplied(columns: Columns, role: str) -> Array | Function:
     return np.where(np.isnan(values), float(given), values)
 
 
-def dividend_yield(columns: Columns) -> Array | Function:
-    """As `supplied`. But a futures price's is 0, and so is never implied."""
+def dividend_yield(columns: Columns, futures: Mask, rate: Array | Function) -> Array | Function:
+    """As `supplied`. But with --futures it is 0, so that no forward is implied."""
     if not columns.flags.futures:
-        return supplied(columns, "dividend_yield")
+        yields = supplied(columns, "dividend_yield")
+        if futures.any() and not callable(yields):
+            # A yield that equals the rate is how many books say that there is no drift.
+            own = (np.abs(numbers(columns, "dividend_yield")) > 0) & (yields != (np.nan if callable(rate) else rate))
+            columns.reject(futures & own, "is a yield, which a futures price already allows for", "dividend_yield")
+        return yields
     if (paying := np.abs(numbers(columns, "dividend_yield")) > 0).any():
         raise InputError(
             f"{columns.describe('dividend_yield', paying)} is a yield, which a futures price already allows for; "

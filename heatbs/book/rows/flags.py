@@ -16,6 +16,7 @@ from ..cells.dates import ORDERS, read_date, read_tenor
 from ..cells.headers import ROLES, UNITS
 from ..cells.numbers import read_number
 from ..cells.words import read_kind, read_style, read_ticker
+from ..cells.zones import Unsure
 
 _T = TypeVar("_T")
 
@@ -77,7 +78,10 @@ class Flags:
         timed = [("--expiry-time", time) for time in self.expiry_time.values()]
         timed += [(flag, day) for flag, day in (("--date", self.date), ("--expiry", expiry)) if ":" in str(day)]
         for flag, given in timed:
-            if np.isnan(read_clock(given).time):
+            time, zone = read_clock(given)
+            if isinstance(zone, Unsure) and zone.taken is None:
+                raise InputError(f"in {flag}, {zone.doubt}")
+            if np.isnan(time):
                 raise InputError(f"{flag} needs a time such as 16:00, '4:00 PM' or '16:00 ET', got {given!r}")
 
 

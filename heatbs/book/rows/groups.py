@@ -39,6 +39,7 @@ def group(
     american: Mask,
     spot: Array,
     rate: Array | Function,
+    futures: Mask,
 ) -> Groups:
     """Each row's chain and series. A `contract` is a kind and a strike."""
     day, expiry_day = calendar.valuation.rough_day, calendar.expiry_day
@@ -49,7 +50,7 @@ def group(
     expiry = np.where(
         np.isnan(expiry_day), calendar.expiry, np.round((365 * calendar.expiry + np.nan_to_num(time)) * _MINUTES)
     )
-    chain = _numbered(names.underlying, own_spot, day)
+    chain = _numbered(names.underlying, own_spot, day, futures)
     series = _numbered(chain, names.root, expiry, american, np.zeros(columns.size) if callable(rate) else rate.round(4))
     # Rows may be stamped moments apart. Their times tell snapshots apart only if a contract comes up at several.
     if len(pd.unique(time)) > 1 and _numbered(series, *contract, time).max() > _numbered(series, *contract).max():

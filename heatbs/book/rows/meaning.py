@@ -10,10 +10,12 @@ from ...common.arrays import Array, Mask
 from ...common.errors import InputError
 from ...common.hints import Function
 from ..cells.headers import header
-from ..cells.numbers import Objects, each_distinct
-from ..cells.words import is_vanilla, split_strike
+from ..cells.numbers import Objects
+from ..cells.words import split_strike
 from . import fields
 from .columns import Columns
+from .exotics import reject_exotic
+from .futures import futures_prices, on_futures, said_to_be_futures
 from .groups import Groups, group
 from .names import read_names
 from .quotes import Quotes, choose_columns, read_quotes
@@ -38,8 +40,7 @@ class Rows(NamedTuple):
     problems: Objects  # why a row is not priced
     doubts: Objects  # why its quote is not used
     undated: bool  # whether it is valued today for want of a date
-    futures: bool  # whether every spot was given as a futures price
-    on_forward: Mask  # whether its spot has been replaced by its forward
+    on_forward: Mask  # whether its spot is a futures price, or has been replaced by its forward
 
     @property
     def has_vol(self) -> Mask:
@@ -52,14 +53,17 @@ class Rows(NamedTuple):
 
 def interpret(columns: Columns) -> Rows:
     _check_complete(columns)
-    _reject_exotic(columns)
+    reject_exotic(columns)
     choose_columns(columns)
-    names = read_names(columns)
+    futures = said_to_be_futures(columns)
+    names = read_names(columns, futures)
     kind, american, strike = fields.kind(columns), fields.american(columns), fields.strike(columns)
     calendar = Calendar(columns, names)
     valuation, expiry = calendar.valuation, calendar.expiry
-    spot = read_spots(columns, names, valuation.rough_day)
-    rate, dividend_yield = fields.supplied(columns, "rate"), fields.dividend_yield(columns)
+    futures = on_futures(columns, futures, calendar.expiry_day)
+    spot = read_spots(columns, names, valuation.rough_day, futures_prices(columns, futures))
+    rate = fields.supplied(columns, "rate")
+    dividend_yield = fields.dividend_yield(columns, futures, rate)
     vol = fields.supplied(columns, "vol")
     if "rate" in columns:
         columns.reject(pd.isna(rate), "is missing; --rate supplies it", "rate")
@@ -71,12 +75,11 @@ def interpret(columns: Columns) -> Rows:
         columns.notes.append("rows with both a vol and a quote are priced at the vol, and get the implied vol too")
     calendar.doubt_quotes(quotes)
     dividends = [calendar.dividend(each) for each in columns.flags.dividends]
-    groups = group(columns, names, calendar, (kind, strike), american, spot, rate)
+    groups = group(columns, names, calendar, (kind, strike), american, spot, rate, futures)
     for role in {"date", "time", "last_trade"} - valuation.used:  # so that it is said to be used only if it was
         columns.at.pop(role, None)
     contracts = kind, american, strike, expiry, spot, rate, dividend_yield, vol, dividends
-    futures, on_forward = bool(columns.flags.futures), np.zeros(columns.size, bool)
-    return Rows(*contracts, quotes, groups, columns.problems, columns.doubts, valuation.assumed, futures, on_forward)
+    return Rows(*contracts, quotes, groups, columns.problems, columns.doubts, valuation.assumed, futures)
 
 
 def _check_complete(columns: Columns) -> None:
@@ -109,10 +112,3 @@ def _reject_spot_as_price(columns: Columns, strike: Array, spot: Array) -> None:
         if np.all(np.abs(price - spot)[quoted] < (0.2 if one_for_all else 0.001) * spot[quoted]):
             advice = f"say which with --column 'spot={name}' or --column 'price={name}'"
             columns.reject(quoted, f"may be the underlying's price and not the option's; {advice}", "price")
-
-
-def _reject_exotic(columns: Columns) -> None:
-    for role in ("barrier", "payoff"):
-        if role in columns:
-            vanilla = each_distinct(is_vanilla, columns[role], bool)
-            columns.reject(~vanilla, f"is not priced in a book (--column {role}= ignores the column)", role)

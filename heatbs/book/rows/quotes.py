@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask
-from ..cells.headers import QUOTES, UNITS, header
-from ..cells.numbers import Objects, read_numbers
+from ..cells.headers import QUOTES, UNITS, VAGUE, header
+from ..cells.numbers import Numbers, Objects, read_numbers
 from . import fields
 from .columns import Columns
+from .snapshots import passed_over
 
 # A quote's grades, from the one that is trusted most.
 FIRM, FAIR, DOUBTFUL = range(3)
 _SOURCES = {"the price": ("price",), "the mid": ("bid", "ask"), "the last price": ("last",)}
-_VAGUE = ("price", "quote", "premium")  # such a column may be the underlying's, or for a whole contract
 # Chosen: two columns whose numbers are typically this many times apart do not quote the same thing.
 _OTHER_SCALE = 8
 # Chosen: quotes of different moments may cross by less than this part of the ask, or this of the spot. More is a slip.
@@ -55,7 +55,7 @@ def _doubt_of(columns: Columns, role: str) -> int:
     name = header(columns[role].name).name
     surest_first = [
         role in columns.flags.columns,
-        role == "price" and name not in _VAGUE,
+        role == "price" and name not in VAGUE,
         role == "ask" and "bid" in columns,
         role == "price" and name != "premium",
         role == "last",
@@ -69,6 +69,7 @@ def read_quotes(columns: Columns, spot: Array, stale: Mask) -> Quotes:
 
     A row is `stale` if its last trade was before the valuation day.
     """
+    _drop_signs_of_positions(columns)
     unit = columns.flags.units.get("price", "money")
     worth = spot if unit == "underlying" else 1 / UNITS["price"][unit]
     price, name = np.full(columns.size, np.nan), np.full(columns.size, "", object)
@@ -82,6 +83,8 @@ def read_quotes(columns: Columns, spot: Array, stale: Mask) -> Quotes:
     if {*name} - {"", "the price"}:
         counts = [f"{source} in {n:,} row(s)" for source in _SOURCES if (n := (name == source).sum())]
         columns.notes.append(f"the quote is {' and '.join(counts)}")
+    if "the last price" in name and "bid" not in columns and not columns.flags.columns.keys() & QUOTES:
+        columns.notes += passed_over(cells.name for _, cells in columns.unused())
 
     bid, ask, by_mid, by_last = cells["bid"], cells["ask"], name == "the mid", name == "the last price"
     crossed, no_market = (bid > ask) & (ask > 0), by_last & ~(ask > 0) & ("bid" in columns or "ask" in columns)
@@ -98,6 +101,19 @@ def read_quotes(columns: Columns, spot: Array, stale: Mask) -> Quotes:
     grade = np.select([(by_last & stale) | (by_mid & (note != "")), by_last | (note != "")], [DOUBTFUL, FAIR], FIRM)
     name[no_market] = "with no bid and ask, the last price"
     return Quotes(price, name, bid, ask, grade, note, _vendor_vols(columns))
+
+
+def _drop_signs_of_positions(columns: Columns) -> None:
+    """Some brokers give a short position's mark the sign of its quantity."""
+    if "quantity" in columns and "price" in columns:
+        marks = columns.numbers["price"]
+        short = (marks.values(".") < 0) & (read_numbers(columns["quantity"]).values(".") < 0)
+        if short.any():
+            sign = np.where(short, -1, 1)
+            columns.numbers["price"] = Numbers(sign * marks.with_point, sign * marks.with_comma, marks.form)
+            columns.notes.append(f"{columns.describe('price', short)} is a short position's, so its sign is dropped")
+            return
+    columns.at.pop("quantity", None)
 
 
 def _vendor_vols(columns: Columns) -> Array:

@@ -1,29 +1,33 @@
 """Which column plays which role."""
 
 from collections.abc import Callable, Collection
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError
-from ..cells.headers import NAMES, OF_FUTURES, OPTIONAL, QUOTES, header, plain
+from ..cells.headers import NAMES, OPTIONAL, QUOTES, Header, header, plain
 from ..cells.numbers import MARKED, NUMBER, distinct, is_number, read_number, read_numbers
 from ..cells.symbols import read_symbol
-from ..cells.words import STYLE_IF_TRUE, is_exotic, is_ticker, read_kind, read_style
+from ..cells.words import STYLE_IF_TRUE, is_exotic, is_ticker, read_half_of_day, read_kind, read_style
 from .flags import Flags
+from .snapshots import choose_snapshot
 
 # Names such as "Type" and "Underlying" have several uses, so some of the cells must look the part.
 _LOOKS: dict[str, Callable[[object], object]] = {
     "kind": read_kind,
     "exercise": read_style,
     "payoff": is_exotic,
+    "settlement": read_half_of_day,
     "symbol": lambda cell: read_symbol(cell).root,
     "spot": is_number,
+    "futures_price": lambda cell: read_number(cell)[0] > 1 or read_number(cell)[1] > 1,  # and no 1 for yes
     "root": lambda cell: cell != "" and not read_symbol(cell).root,
     "underlying": lambda cell: cell != "" and not read_number(cell)[0] % 1 > 0,  # a name or a code, but no price
 }
 _SURE = {"kind", "exercise", "exercisestyle", "exercisetype", "payoff", "spot", "spotprice", "underlyingprice"}
-_SURE |= STYLE_IF_TRUE.keys()
+_SURE |= {"amsettlement", "amsettled", "amsetflag", *STYLE_IF_TRUE}
 _MAY_NAME_THE_OPTION = ("ticker", "symbol", "stock")
 _CELLS_LOOKED_AT = 1000
 
@@ -34,12 +38,13 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
     A column that is `shared` by a call and a put is not guessed to be a quote.
     """
     at = {role: _named(table, role, name) for role, name in flags.columns.items() if name not in (None, "")}
+    snapshot = choose_snapshot(table.columns, flags.columns)
     for role, usual in NAMES.items():
-        names = [*OF_FUTURES, *usual] if role == "spot" and flags.futures else usual
+        names = [*NAMES["futures_price"], *usual] if role == "spot" and flags.futures else usual
         taken = {*at.values(), *(shared if role in QUOTES else ())}
         if role == "vendor_vol" and at.keys() & QUOTES and "model_value" in table.columns:
             taken |= {i for i, name in enumerate(table.columns) if name == "implied_vol"}  # our own, from before
-        if role not in flags.columns and (found := _candidates(table, role, names, taken)):
+        if role not in flags.columns and (found := _candidates(table, role, names, taken, snapshot)):
             # With no quotes, a vendor's vols are the book's.
             optional = role in OPTIONAL and (role != "vendor_vol" or at.keys() & QUOTES)
             at[role] = found[0] if optional else _only(table, found, role)
@@ -68,12 +73,13 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
     return at
 
 
-def _candidates(table: pd.DataFrame, role: str, names: list[str], taken: Collection[int]) -> list[int]:
-    """The free columns with the surest of the role's names. A "Strike (%)" is no strike."""
+def _candidates(table: pd.DataFrame, role: str, names: list[str], taken: Collection[int], snapshot: str) -> list[int]:
+    """The free columns with the surest of the role's names, and first the `snapshot`'s. A "Strike (%)" is no strike."""
     headers = {i: header(name) for i, name in enumerate(table.columns) if i not in taken}
-    amount = role in ("spot", "strike", *QUOTES)
-    for name in names:
-        named = [i for i, each in headers.items() if each.name == name and not (amount and each.unit == "percent")]
+    if role in ("spot", "strike", *QUOTES):
+        headers = {i: each for i, each in headers.items() if each.unit != "percent"}
+    for moment, name in product(dict.fromkeys((snapshot, "")), names):
+        named = [i for i, each in headers.items() if each.name == name and each.moment == moment]
         if found := [i for i in named if name in _SURE or _looks_like(role, table, i)]:
             return found
     return []
@@ -106,7 +112,7 @@ def _looks_like(role: str, table: pd.DataFrame, i: int) -> bool:
 
 def _is_volume(cells: pd.Series) -> bool:
     """Whether it is headed "Vol" and holds counts, such as 0, 12 and 1,500."""
-    if header(cells.name) != ("vol", None):
+    if header(cells.name) != Header("vol", None):
         return False
     numbers = read_numbers(cells)
     return not np.any((numbers.values(".") % 1 > 0) | (numbers.form == MARKED))

@@ -16,12 +16,13 @@ from .names import Names
 _NAMES_SHOWN = 3
 
 
-def read_spots(columns: Columns, names: Names, days: Array) -> Array:
-    """From a row's cell, or else a --spot for its root, its underlying or its day, or else the one for all."""
+def read_spots(columns: Columns, names: Names, days: Array, futures: Array) -> Array:
+    """From a row's `futures` price or its cell, or else a --spot for its root, underlying or day, or for all."""
     given = {name: float(value) for name, value in columns.flags.spot.items()}
     by_root = _look_up(given, names.root)
     # An adjusted contract delivers something else than the share that its cell or its underlying's flag prices.
-    values = np.where(names.adjusted, by_root, numbers(columns, "spot"))
+    values = np.where(names.adjusted, by_root, numbers(columns, "spot", np.isnan(futures)))
+    values = np.where(np.isnan(futures), values, futures)
     if given.keys() - {""}:
         dates = each_distinct(lambda day: shown(day) if isinstance(day, float) else "", pd.Series(days))
         for keys in (names.root, names.underlying, dates):

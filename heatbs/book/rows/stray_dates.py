@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ..cells.dates import read_date, shown
+from ..cells.dates import read_date, read_tenor, shown
 from ..cells.headers import NAMES, header, plain
-from ..cells.numbers import read_numbers
+from ..cells.numbers import each_distinct, read_numbers
 from ..cells.stamps import read_stamps
 from ..files.layouts import OTHER_DATES
 from .columns import Columns
@@ -18,28 +18,46 @@ _CELLS_LOOKED_AT = 100
 _MOST_LEGS = 4  # of one trade, whose date is not that of its marks
 
 
-def guess_date(columns: Columns, expiry: Array, today: float) -> tuple[str, int | str] | None:
+def guess_date(columns: Columns, expiry: Array, traded: float, today: float) -> tuple[str, int | str] | None:
     """Where a date was found, in words; and the position of its column, or else its text.
 
-    Other columns that may hold it get a warning.
+    It is not before the day on which the options last `traded`. Other columns that may hold it get a warning.
     """
-    unused = [(i, name, cells) for i, (name, cells) in enumerate(columns.table.items()) if i not in columns.at.values()]
-    for i, name, cells in unused:
+    for i, cells in columns.unused():
         if _holds_past_dates(cells.head(_CELLS_LOOKED_AT), today, columns.source.from_1904):
-            days = read_stamps(cells).day
-            if np.nanmin(days) == np.nanmax(days) and columns.size > (_MOST_LEGS if "trade" in plain(name) else 1):
+            name, stamps = cells.name, read_stamps(cells)
+            days, made = stamps.days[np.isfinite(stamps.day)], "creat" in plain(name)  # the quote, or the contract
+            one_day = (days == days[0]).all(axis=0).any()
+            if np.nanmax(days) < traded or (made and not one_day):
+                continue
+            if one_day and not made and columns.size > (_MOST_LEGS if "trade" in plain(name) else 1):
                 return repr(name), i
-            advice = shlex.quote(f"date={name}")
-            columns.notes.append(f"warning: if {name!r} holds the dates of the quotes, pass --column {advice}")
-    if (title := columns.source.stray_date) and np.nanmin(read_date(title)) <= today:
-        return "the title", title
-    for _, name, cells in unused:
-        if header(name).name in NAMES["expiry"] and header(name).unit == "days":
-            days = expiry - np.floor(read_numbers(cells).values(columns.decimal))
-            # Vendors differ by one in how they count.
-            if len(known := np.unique(days[days > 0])) == 1 and known[0] < today - 1:
-                return f"the expiry less {name!r}", shown(known[0])
-    return None
+            advice = f"pass --column {shlex.quote(f'date={name}')}; if not, see --date"
+            columns.notes.append(f"warning: if {name!r} holds the dates of the quotes, {advice}")
+
+    counted = _counted_back(columns, expiry)
+    if title := columns.source.stray_date:
+        readings = np.array(read_date(title))
+        if np.nanmin(readings) <= today and np.nanmax(readings) >= traded:
+            # A count of days shows the order of day and month.
+            agreeing = [shown(day) for _, day in counted if day in readings]
+            return "the title", " ".join([agreeing[0], *re.findall(r"\d\d?:\d\d.*", title)]) if agreeing else title
+    # Vendors differ by one in how they count.
+    return next(((place, shown(day)) for place, day in counted if traded + 1 < day < today - 1), None)
+
+
+def _counted_back(columns: Columns, expiry: Array) -> list[tuple[str, float]]:
+    """The days that counts of the days to expiry lead back to, each after its place in words."""
+    found = []
+    for _, cells in columns.unused():
+        if header(cells.name).name in NAMES["expiry"] and header(cells.name).unit == "days":
+            counts = np.fmin(read_numbers(cells).values(columns.decimal), 365 * each_distinct(read_tenor, cells, float))
+            days = expiry - np.floor(counts.round(9))
+            if len(known := np.unique(days[days > 0])) == 1:
+                found.append((f"the expiry less {cells.name!r}", known[0]))
+    if columns.source.days_left is not None and len(dated := expiry[np.isfinite(expiry)]):
+        found.append(("the expiry less its heading's days", dated[0] - columns.source.days_left))
+    return found
 
 
 def _holds_past_dates(cells: pd.Series, today: float, from_1904: bool) -> bool:

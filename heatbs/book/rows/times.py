@@ -7,10 +7,11 @@ from ...common.checks import number
 from ...common.errors import InputError
 from ...common.labels import common_labels
 from ...market import Dividend
-from ..cells.clocks import UTC
 from ..cells.dates import read_tenor, shown
 from ..cells.numbers import BLANK, MARKED, NUMBER, each_distinct, read_number
 from ..cells.stamps import Stamps, read_stamps
+from ..cells.zones import NEW_YORK, UTC
+from .closed_days import settlement_days
 from .columns import Columns
 from .hours import hours_apart
 from .names import Names
@@ -59,8 +60,12 @@ class Calendar:
                 days = np.where(counted, self.valuation.stamps.day + np.round(365 * years), days)
         if (dated := np.isfinite(days)).any():
             now = self.valuation.stamps
+            # Quotes that are stamped in New York are of options that keep its hours.
+            in_us = self.names.in_us | ((now.zone == np.array(NEW_YORK)) & ~columns.symbols.crypto & columns.quoted)
+            names = self.names._replace(in_us=in_us)
+            days = settlement_days(columns, names, now, days)
             whole_days = days - now.day
-            hours = hours_apart(columns, self.names, now, self.written._replace(days=days[:, None]))
+            hours = hours_apart(columns, names, now, self.written._replace(days=days[:, None]))
             years = np.where(dated, np.round(whole_days + hours, 9) / 365, years)
             columns.reject(dated & np.isnan(years), "is not a date", "date")
             columns.reject((whole_days == 0) & (years < 0), f"is earlier on the valuation day; {_SEE_TIME}", "expiry")

@@ -10,13 +10,16 @@ import pandas as pd
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
-from ..cells.clocks import UTC, read_clock, shown_time
-from ..cells.dates import ORDERS, fitting_orders, read_date, settle, shown
-from ..cells.headers import header
+from ..cells.clocks import read_clock, shown_time
+from ..cells.dates import ORDERS, WITH_POINTS, fitting_orders, read_date, settle, shown
+from ..cells.headers import QUOTES, header
 from ..cells.stamps import Stamps, read_stamps
+from ..cells.zones import UTC
+from .closed_days import warn_if_closed
 from .columns import Columns
-from .hours import FRIDAY
+from .exchange import CLOSE, closes
 from .names import Names
+from .snapshots import time_of_snapshot
 from .stray_dates import guess_date
 
 _ANY_STAMP = ("time", "timestamp", "datetime")  # in a book with no quotes, these may be of the trades
@@ -30,6 +33,7 @@ class _Origin(NamedTuple):
     stamps: Stamps
     role: str = ""  # of its column
     text: str = ""  # or else its place in the title
+    of_trades: bool = False  # whether it is the latest trade's, which may be long before the quotes
 
 
 class Valuation:
@@ -49,6 +53,10 @@ class Valuation:
         if not self.flags.date_order:
             own = [self._column("date").days] if "date" in columns and self.flags.date is None else []
             self.orders = fitting_orders(np.concatenate([self.expiries, *own]), self.near)
+            for role in ("time", "last_trade"):  # these may hold junk, so they only choose among the orders left
+                if role in columns and self.orders.sum() > 1:
+                    fitting = self.orders & fitting_orders(self._column(role).days, self.near)
+                    self.orders = fitting if fitting.any() else self.orders
 
     def one_day(self, name: str, given: object, orders: Mask) -> float:
         """The day that one cell or flag gives, read in any of these orders of day and month."""
@@ -71,7 +79,9 @@ class Valuation:
     def stamps(self) -> Stamps:
         """The day from the first origin that has one, and the time from the first that has one on that day."""
         origins = [*self._origins()]
-        first = next(filter(_gives_the_day, origins), None) or self._last_resort()
+        first = next(filter(_gives_the_day, origins), None)
+        if first is None or first.of_trades:
+            first = self._guess(first) or first or self._today()
         day, time, zone = self._settled(first), np.full(self.columns.size, np.nan), first.stamps.zone
         named = [each for each in origins if each.role == "time" and "time" in self.flags.columns]
         timers = []
@@ -79,6 +89,9 @@ class Valuation:
             days, its_time, its_zone = origin.stamps
             that_day = np.isnan(origin.stamps.day) | (days == day[:, None]).any(axis=1)
             if (rows := that_day & np.isnan(time) & np.isfinite(its_time)).any():
+                if origin.role in QUOTES:  # on a half day, a snapshot is taken as long before the close
+                    close = closes(np.where(self.in_us, day, np.nan))
+                    its_time = np.where(its_time > close, its_time + close - CLOSE, its_time)
                 time, zone = np.where(rows, its_time, time), np.where(rows, its_zone, zone)
                 timers.append(origin)
         self.used |= {origin.role for origin in (first, *timers)}
@@ -95,7 +108,11 @@ class Valuation:
         if "stamps" in vars(self):
             return self.stamps.day
         known = self.flags.date is None and "date" in self.columns
-        return self._column("date").day if known else np.full(self.columns.size, np.nan)
+        return (
+            np.fmin.reduce(self._in_order(self._column("date").days), axis=1)
+            if known
+            else np.full(self.columns.size, np.nan)
+        )
 
     @property
     def timed(self) -> bool:
@@ -107,7 +124,7 @@ class Valuation:
         if "last_trade" not in self.columns or "last" not in self.columns:
             return np.zeros(self.columns.size, bool)
         self.used.add("last_trade")
-        day, trades = self.rough_day, self._trades
+        day, trades = self.rough_day, self._trades("last_trade")
         return np.fmax.reduce(trades.days, axis=1) < np.where(np.isnan(day), trades.latest().day, day)
 
     def _origins(self) -> Iterator[_Origin]:
@@ -127,9 +144,13 @@ class Valuation:
             if "date" in columns or whole.sum() > _NEARLY_ALL * columns.size:
                 yield _Origin(f"from {name!r}", stamps, "time")
             else:  # a mix of times and dates is of the last trades
-                yield _Origin(f"from the latest {name!r}", stamps.latest(), "time")
+                yield _Origin(f"from the latest {name!r}", self._trades("time").latest(), "time", of_trades=True)
+        for role in ("price", "bid"):
+            if role in columns and (time := time_of_snapshot(columns[role].name)):
+                yield _Origin(f"from {columns[role].name!r}", self._one_cell("", time), role)
         if "last_trade" in columns:
-            yield _Origin(f"the latest {columns['last_trade'].name}; see --date", self._trades.latest(), "last_trade")
+            words = f"the latest {columns['last_trade'].name}; see --date"
+            yield _Origin(words, self._trades("last_trade").latest(), "last_trade", of_trades=True)
 
     def _settled(self, origin: _Origin) -> Array:
         stamps = origin.stamps
@@ -141,15 +162,19 @@ class Valuation:
         # New York's clock may show the day before.
         return np.where((stamps.days == day).any(axis=1) | np.isnan(stamps.day), day, stamps.day)
 
-    def _last_resort(self) -> _Origin:
+    def _today(self) -> _Origin:
+        self.assumed = True
+        return _Origin("today; see --date", self._one_cell("", ""))
+
+    def _guess(self, trade: _Origin | None) -> _Origin | None:
+        """Any sign of the quotes' own day, if it is not before that of the latest `trade`."""
         columns = self.columns
+        if not columns.quoted or "date" in self.flags.columns:
+            return None
         expiry = np.fmin.reduce(self._in_order(self.expiries), axis=1)
         expiry = np.where(np.isnan(expiry), columns.symbols.day, expiry)
-        if not (
-            columns.quoted and "date" not in self.flags.columns and (guess := guess_date(columns, expiry, self.near))
-        ):
-            self.assumed = True
-            return _Origin("today; see --date", self._one_cell("", ""))
+        if not (guess := guess_date(columns, expiry, trade.stamps.day[0] if trade else 0, self.near)):
+            return None
         place, found = guess
         words = f"from {place}, which is a guess; see --date"
         if isinstance(found, str):
@@ -161,15 +186,25 @@ class Valuation:
         """Only those in the book's order of day and month, if it has one."""
         return np.where(self.orders | ~self.orders.any(), readings, np.nan)
 
-    @cached_property
-    def _trades(self) -> Stamps:
-        """On the clock of New York, where they were made, and read in the book's order of day and month."""
-        trades = read_stamps(self.columns["last_trade"]).in_new_york(np.ones(self.columns.size, bool))
-        return trades._replace(days=self._in_order(trades.days))
+    def _trades(self, role: str) -> Stamps:
+        """On the clock of New York, if they were made there, and read in one order of day and month."""
+        trades = self._column(role)
+        trades = trades.in_new_york(self.in_us | ((role == "last_trade") & (trades.zone == np.array(UTC))))
+        orders = self.orders
+        if (
+            not self.flags.date_order
+            and orders.sum() != 1
+            and WITH_POINTS.search(str(self.columns[role].head().tolist()))
+        ):
+            orders = np.array([True, False, False]) if orders[0] else orders
+        in_order = np.where(orders, trades.days, np.nan)
+        # A trade that cannot be read so is not passed over, since it may be the latest.
+        return trades._replace(days=np.where(np.isfinite(in_order).any(axis=1, keepdims=True), in_order, trades.days))
 
     def _column(self, role: str) -> Stamps:
         if role not in self._read:
-            self._read[role] = self._on_the_exchanges_clock(read_stamps(self.columns[role], self.to_the_hour))
+            midnight = self.to_the_hour and role != "last_trade"
+            self._read[role] = self._on_the_exchanges_clock(read_stamps(self.columns[role], midnight))
         return self._read[role]
 
     def _one_cell(self, date: object, time: object) -> Stamps:
@@ -194,12 +229,10 @@ class Valuation:
             own = self._column("date").day
             if len(np.unique(own[np.isfinite(own)])) > 1:
                 notes.append(f"warning: --date replaces the several dates in {self.columns['date'].name!r}")
-        closed = stamps.day[self.in_us & np.isin((stamps.day - FRIDAY) % 7, (1, 2))]
-        if len(closed) and self.columns.quoted and self.flags.date is None and not self.assumed:
-            friday = shown(closed[0] - (closed[0] - FRIDAY) % 7)
-            notes.append(f"warning: that is at a weekend. If the quotes are Friday's, pass --date '{friday} 16:00'")
+        if self.columns.quoted and self.flags.date is None and not self.assumed:
+            warn_if_closed(self.columns, self.in_us, stamps)
 
 
 def _gives_the_day(origin: _Origin) -> bool:
     """A date that cannot be read is a fault only where the table says that it is the valuation date."""
-    return origin.role not in ("time", "last_trade") or bool(np.isfinite(origin.stamps.day).any())
+    return origin.role in ("", "date") or bool(np.isfinite(origin.stamps.day).any())
