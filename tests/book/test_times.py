@@ -197,6 +197,8 @@ def test_quotes_at_20_percent_near_an_unusual_expiry(symbol, price, date):
         ({"root": "SPXW"}, "2026-01-03 07:00 NZDT", "2026-01-02", 3),
         ({"root": "SPXW"}, "2026-01-02 9:00 p.m. MSK", "2026-01-02", 3),
         ({"root": "SPXW"}, "2026-01-02 12:00 Central Time", "2026-01-02", 3),
+        ({"root": "SPXW"}, "2026-01-02 21:00 UTC +3", "2026-01-02", 3),
+        ({"root": "SPXW"}, "2026-01-02 CET 19:00", "2026-01-02", 3),
         ({"root": "SPXW", "Quote Time (UTC+2)": "20:00"}, "2026-01-02", "2026-01-02", 3),
         ({"root": "SPXW", "quote_time_utc": "2026-01-02 18:00"}, "2026-01-02", "2026-01-02", 3),
     ],

@@ -10,7 +10,10 @@ import numpy as np
 
 from .zones import UTC, Zone, named_zone, zone_after_time
 
-_OFFSET = re.compile(r"(?:gmt|utc|:\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?)(?P<all>([-+−])(\d\d?)(?::?(\d\d))?)(?![\d/-])", re.I)
+_OFFSET = re.compile(
+    r"(?:(?:gmt|utc) ?|:\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?)(?P<all>([-+−])(?:(?<=[tc] .) )?(\d\d?)(?::?(\d\d))?)(?![\d/-])",
+    re.I,
+)
 _TIME = re.compile(r"(?<!\d)(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _MORNING = re.compile(r"\d\s*a\.?\s?m\b|上午|午前|오전", re.I)
 _AFTERNOON = re.compile(r"\d\s*p\.?\s?m\b|下午|午後|오후|晚上", re.I)
@@ -57,7 +60,9 @@ def read_clock(cell: object) -> Clock:
     if hour <= 12 and ((afternoon := _AFTERNOON.search(text)) or _MORNING.search(text)):
         hour = hour % 12 + 12 * bool(afternoon)
     seconds = 3600 * hour + 60 * int(found[2]) + float((found[3] or "0").replace(",", "."))
-    return Clock(seconds / 86400, zone or zone_after_time(_HALF_OF_DAY.sub("", text[found.end() :])))
+    word_before, after = "".join(text[: found.start()].split()[-1:]), _HALF_OF_DAY.sub("", text[found.end() :])
+    zone = zone or zone_after_time(after) or (named_zone(word_before) if word_before.isupper() else None)
+    return Clock(seconds / 86400, zone)
 
 
 def zone_in_header(name: object) -> Zone | None:

@@ -94,9 +94,8 @@ _UNIT_WORDS = {
 _OTHER_UNITS = r"\b(?:(?:hour|hr|minute|min|second|sec|quarter)s?|daily|weekly|monthly|per (?:day|week|month))\b"
 _ASIDES = "|".join([r"\(.*?\)|\[.*?\]", *_UNIT_WORDS.values()])
 # What may stand before or after a name: a price's moment, or its first level; and a time's zone.
-_MOMENT = (
-    r"(?:at)?(?:(?:[01]\d|2[0-3])[0-5]\d(?:00)?|\d{1,4}[ap]m|eod|clos(?:e|ing)|last|final|snap(?:shot)?|nbbo|00|1)"
-)
+_CLOCK = r"(?:[01]\d|2[0-3]|9)[0-5]\d(?:00)?|\d{1,4}[ap]m"
+_MOMENT = rf"(?:at)?(?:{_CLOCK}|eod|close|closing|last|final|snap|snapshot|nbbo|00|1)"
 _ZONE = "|".join(short for short in ABBREVIATIONS if short != "z")
 _OF_A_MOMENT = "|".join(name for role in (*QUOTES, "spot", "vendor_vol") for name in NAMES[role] if len(name) > 1)
 _IN_A_ZONE = "|".join(name for role in ("date", "time", "last_trade", "expiry", "expiry_time") for name in NAMES[role])

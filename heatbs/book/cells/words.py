@@ -3,7 +3,6 @@
 import re
 
 from .headers import KINDS, plain, spaced
-from .numbers import ABSENT, BLANK, read_number
 
 _STYLES = {"european": "e eu eur euro european europaisch", "american": "a am amer american us amerikanisch"}
 _TRUTHS = {"yes": "true t yes y 1 1.0 x wahr ja", "no": "false f no n 0 0.0 falsch nein"}
@@ -14,11 +13,6 @@ STYLE_IF_TRUE = {
 }
 _TICKER = re.compile(r"[$^/.]?[a-z][a-z.&/-]{0,11}(?: [a-z]+){0,2}")
 _KIND_AFTER = re.compile(r"(.*\d)\s*([cp]|call|put)\s*", re.IGNORECASE)
-# A company's name has none of the first words, and may have the second. Only the name of a type has the third.
-_PLAINLY_EXOTIC = r"barrier|knock|lookback|or.nothing|(?:up|down)\W?(?:and|&)\W?(?:in|out)|\b(?:one|no).?touch|autocall"
-_EXOTIC = rf"{_PLAINLY_EXOTIC}|bermud|asian|binary|digital(?!.asset)|cliquet|chooser|average.(?:price|rate|strike)"
-_EXOTIC_TYPE = r"\b(?:[der]?k[io](?:ko)?|[ud]a?[io][cp]?|(?:up|down) (?:in|out)|arithmetic|geometric)\b"
-_VANILLA = re.compile(r"(?:plain )?(?:vanilla)? ?(?:option)?")
 # Words that may stand beside "call" or "futures", and change nothing.
 _IDLE = {"equity", "stock", "index", "etf", "commodity", "listed", "plain", "vanilla", "option", "options", "opt", "on"}
 _FUTURES = {"future", "futures", "fut", "fop", "fsfop", "oof", "optfut", "futopt", "futuresoption", "futureoption"}
@@ -41,7 +35,7 @@ def read_style(cell: object, if_true: str | None = None) -> str | None:
 
 
 def read_settlement(cell: object) -> str | None:
-    """As `read_kind`, of "am" and "pm". A yes says that it is settled in the morning."""
+    """One of "am" and "pm", if the cell says. A yes is for the morning."""
     return read_half_of_day(cell) or {"yes": "am", "no": "pm"}.get(_word(cell, _TRUTHS) or "")
 
 
@@ -81,28 +75,8 @@ def is_yes(cell: object) -> bool:
     return _word(cell, _TRUTHS) == "yes"
 
 
-def is_plainly_exotic(cell: object) -> bool:
-    return bool(re.search(_PLAINLY_EXOTIC, str(cell).lower()))
-
-
-def is_exotic(cell: object) -> bool:
-    return bool(re.search(_EXOTIC, plain(cell)))
-
-
-def is_exotic_type(cell: object) -> bool:
-    return is_exotic(cell) or bool(re.search(_EXOTIC_TYPE, spaced(cell)))
-
-
-def is_nothing(cell: object) -> bool:
-    """Whether a cell under "Barrier" says that there is none."""
-    with_point, with_comma, form = read_number(cell)
-    said = _word(cell, _TRUTHS) == "no" or _VANILLA.fullmatch(plain(cell))
-    return bool(said or form in (BLANK, ABSENT) or 0 in (with_point, with_comma))
-
-
-def is_vanilla(cell: object) -> bool:
-    """Whether a cell under "Payoff" says that there is nothing special."""
-    return bool(is_nothing(cell) or read_kind(cell) or read_style(cell) or says_futures(cell))
+def is_no(cell: object) -> bool:
+    return _word(cell, _TRUTHS) == "no"
 
 
 def _word(cell: object, meanings: dict[str, str]) -> str | None:

@@ -41,9 +41,12 @@ ABBREVIATIONS = {short: place for place, shorts in _PLACES.items() for short in 
 _ALSO = {"cst": "China", "ist": "Israel or Ireland", "ast": "Arabia", "mst": "Arizona", "aest": "Queensland"}
 _IN_FULL = {"eastern": "et", "new york": "et", "central": "ct", "chicago": "ct", "mountain": "mt", "pacific": "pt"}
 _IN_FULL |= {"london": "bst", "central european": "cet", "eastern european": "eet"}
-_FILLER = re.compile(r"\b(?:standard|daylight|summer|time|local|us|uhr|h|hrs?|hours|market|at|the|close|eod)\b", re.I)
-# What stands where a zone would: any words that end the text, or else what looks like an abbreviation.
-_IN_ITS_PLACE = re.compile(r"[\s(\[]*(?:([A-Za-z][A-Za-z_/ -]*)[\s)\]\d]*$|(?!LAST|SPOT|PUT)([A-Z]{2,4}T)\b)")
+_FILLER = re.compile(
+    r"(?i)\b(?:standard|daylight|summer|time|local|us|canada|uhr|h|hrs?|hours|market|at|the|close|eod|last|spot)\b"
+    r"|[(&.]|-(?= |$)"
+)
+# What stands where a zone would: any words that end the text, but for a year; or what looks like an abbreviation.
+_IN_ITS_PLACE = re.compile(r"[\s(\[]*(?:((?:[^\W\d]|[/ &(.-])+)[)\]]?\s*(?:\d{4})?$|(?!PUT)([A-Z]{2,4}T)\b)")
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ def zone_after_time(text: str) -> Zone | None:
         return zone
     found = _IN_ITS_PLACE.match(text)
     name = " ".join(_FILLER.sub("", found[1] or found[2]).split()) if found else ""
-    return named_zone(_IN_FULL.get(name.lower(), "")) or (Unsure(name) if name else None)
+    return named_zone(_IN_FULL.get(name.lower(), name)) or (Unsure(name) if name else None)
 
 
 def named_zone(text: str) -> Zone | None:

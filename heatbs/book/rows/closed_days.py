@@ -12,8 +12,8 @@ from .columns import Columns
 from .exchange import FRIDAY, closes, last_trading_day, third_friday
 from .names import Names
 
-# Monthlies were dated the Saturday after the third Friday until February 2015, and a few that were listed by then kept
-# such a date.
+# Monthlies were dated the Saturday after the third Friday until February 2015. Chosen to allow for long ones that were
+# listed before then.
 _END_OF_SATURDAYS = datetime.date(2017, 1, 1).toordinal()
 _FAR = 100  # days: chosen, since after that one day moves a vol by under 0.5% of itself
 

@@ -7,14 +7,14 @@ import pandas as pd
 from ...common.arrays import Mask
 from ..cells.headers import spaced
 from ..cells.numbers import each_distinct, is_number
-from ..cells.words import is_exotic_type, is_nothing, is_plainly_exotic, is_vanilla
+from ..cells.terms import is_exotic_type, is_nothing, is_plainly_exotic, is_vanilla
 from .columns import Columns
 
 # The words in a header that name such a term, and those beside which they mean something else.
 _TERMS = {
     r"barrier|barrera|\bbarr\b|\bbar (?:level|type)|knock|kick ?(?:in|out)|\b(?:up|down) ?(?:and |n )?(?:in|out)\b"
-    r"|\b[deaur]?k[io](?:k[io]|level|lvl|price|type|flag)?\b|auto ?call|or nothing|quanto|bermud"
-    r"|(?:exercise|observation|monitoring|fixing) (?:dates|freq|count|sched)": r"prob",
+    r"|\b[adelru]?k[io](?:k[io]|level|lvl|price|type|flag)?\b|auto ?call|or nothing|quanto|bermud"
+    r"|(?:exercise|observation|monitoring|fixing) (?:dates|freq|count|sched|start|end)|pay ?off am": r"prob",
     r"rebate": r"rate|fee|comm|exch|maker|broker|borrow|loan|short|tax",
     r"trigger|touch": r"prob|\bpr?\b|chance|stop|order|alert|last",
     r"\b(?:digital|binary|asian)|pay ?out|(?:cash|fixed) pay ?off": (
@@ -23,7 +23,10 @@ _TERMS = {
     r"averaging|fixings|(?:num\w*|first|last|past) fixing|look ?back|running (?:average|avg|min|max)"
     r"|\b(?:average|avg) ?(?:type|method|start|end|from|dates|freq|period|window|strike|so far)": r"cost|vol|\b[hi]v\b",
 }
-_LEVEL = re.compile(r"(?:lower|upper|cap|floor|[ud]a?[io]) ?(?:level|lvl|strike)?|h")  # a term only if it is a number
+# These name a term only if they head numbers.
+_LEVEL = re.compile(
+    r"(?:lower|upper|cap|floor|threshold|[ud]a?[io]) ?(?:level|lvl|strike|bound)?|(?:in|out) ?(?:level|strike)|h"
+)
 # Columns whose cells may name the contract: as one of a few types, or in any words.
 _TYPE = re.compile(r"type|style|structure|pay ?off|feature|exotic|variant|kind|flavou?r|^(?:average|avg|mean)$")
 _DESCRIPTION = re.compile(r"desc|product|instrument|security|categ|class|strategy|^(?:contract|option|name)$")

@@ -10,7 +10,8 @@ from ...common.errors import InputError
 from ..cells.headers import NAMES, OPTIONAL, QUOTES, Header, header, plain
 from ..cells.numbers import MARKED, NUMBER, distinct, is_number, read_number, read_numbers
 from ..cells.symbols import read_symbol
-from ..cells.words import STYLE_IF_TRUE, is_exotic, is_ticker, read_half_of_day, read_kind, read_style
+from ..cells.terms import is_exotic
+from ..cells.words import STYLE_IF_TRUE, is_ticker, read_half_of_day, read_kind, read_style
 from .flags import Flags
 from .snapshots import choose_snapshot
 

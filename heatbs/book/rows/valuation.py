@@ -107,12 +107,9 @@ class Valuation:
         """
         if "stamps" in vars(self):
             return self.stamps.day
-        known = self.flags.date is None and "date" in self.columns
-        return (
-            np.fmin.reduce(self._in_order(self._column("date").days), axis=1)
-            if known
-            else np.full(self.columns.size, np.nan)
-        )
+        if self.flags.date is None and "date" in self.columns:
+            return np.fmin.reduce(self._in_order(self._column("date").days), axis=1)
+        return np.full(self.columns.size, np.nan)
 
     @property
     def timed(self) -> bool:
@@ -190,14 +187,8 @@ class Valuation:
         """On the clock of New York, if they were made there, and read in one order of day and month."""
         trades = self._column(role)
         trades = trades.in_new_york(self.in_us | ((role == "last_trade") & (trades.zone == np.array(UTC))))
-        orders = self.orders
-        if (
-            not self.flags.date_order
-            and orders.sum() != 1
-            and WITH_POINTS.search(str(self.columns[role].head().tolist()))
-        ):
-            orders = np.array([True, False, False]) if orders[0] else orders
-        in_order = np.where(orders, trades.days, np.nan)
+        day_first = self.orders[0] and WITH_POINTS.search(str(self.columns[role].head().tolist()))
+        in_order = np.where(np.equal(ORDERS, "dmy") if day_first else self.orders, trades.days, np.nan)
         # A trade that cannot be read so is not passed over, since it may be the latest.
         return trades._replace(days=np.where(np.isfinite(in_order).any(axis=1, keepdims=True), in_order, trades.days))
 
