@@ -23,7 +23,7 @@ _COLOURS = {"put": "C3", "call": "C0"}
 _MONEYNESS = "strike / forward"
 _ROUND = (1, 2, 5, 10)
 _DAYS = (0.1, 1, 3, 7, 14, 30, 90, 180, 365, 730, 1825, 3650)
-_DIGITS_ACROSS = 36  # measured: so many of a label's digits fill the term structure's axis
+_DIGITS_ACROSS = 42  # measured: so many of a label's digits fill the term structure's axis
 
 
 def draw_smile(priced: Priced, figure: Figure) -> None:

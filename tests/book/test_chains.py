@@ -239,6 +239,13 @@ def test_the_days_to_expiry_give_the_date():
     assert_vols(price_book(far_off().drop(columns="date").assign(DTE=365 * 30), spot=100, rate=0.04), 0.25, 1e-5)
 
 
+def test_they_beat_a_title_that_contradicts_them():
+    text = "Saved 2026-03-20\n" + far_off().drop(columns="date").assign(DTE=365 * 30).to_csv(index=False)
+    priced = price_book(read_book(io.BytesIO(text.encode())), spot=100, rate=0.04)
+    assert_vols(priced, 0.25, 1e-5)
+    assert "2026-03-20" in warnings_of(priced)[0]
+
+
 @pytest.mark.parametrize("name", ["TradeDate", "Bought On", "Fill Time"])
 def test_the_day_of_a_trade_is_not_that_of_its_marks(name):
     notes = price_book(far_off()[:2].rename(columns={"date": name}), spot=100, rate=0.04).attrs["notes"]

@@ -146,9 +146,10 @@ def _table(lines: Iterator[Line], known: Collection[str], source: Source, ended:
 
 
 def _is_shifted(names: list[str], lines: list[list[object]]) -> bool:
-    """Whether every line starts with a blank that the header lacks, which has pushed a cell past the last name."""
+    """Whether most lines start with a blank that the header lacks, which has pushed a cell past the last name."""
     past = max(i for i, name in enumerate(names) if name) + 1
-    return not _filled(cells[0] for cells in lines) and any(_filled(cells[past:]) for cells in lines)
+    starts_blank = sum(not _filled(cells[:1]) for cells in lines) > len(lines) / 2
+    return starts_blank and any(_filled(cells[past:]) for cells in lines if not _filled(cells[:1]))
 
 
 def _cells(lines: Iterator[Line], width: int, longest: int, filler: str | None) -> tuple[list[int], Objects]:

@@ -36,14 +36,16 @@ def guess_date(columns: Columns, expiry: Array, traded: float, today: float) -> 
             columns.notes.append(f"warning: if {name!r} holds the dates of the quotes, {advice}")
 
     counted = _counted_back(columns, expiry)
-    if title := columns.source.stray_date:
-        readings = np.array(read_date(title))
-        if np.nanmin(readings) <= today and np.nanmax(readings) >= traded:
-            # A count of days shows the order of day and month.
-            agreeing = [shown(day) for _, day in counted if day in readings]
-            return "the title", " ".join([agreeing[0], *re.findall(r"\d\d?:\d\d.*", title)]) if agreeing else title
     # Vendors differ by one in how they count.
-    return next(((place, shown(day)) for place, day in counted if traded + 1 < day < today - 1), None)
+    by_count = next(((place, day) for place, day in counted if traded + 1 < day < today - 1), None)
+    title = columns.source.stray_date or ""
+    if ((readings := np.array(read_date(title))) <= today).any() and (readings >= traded).any():
+        if agreeing := [shown(day) for _, day in counted if day in readings]:  # which shows the order of day and month
+            return "the title", " ".join([agreeing[0], *re.findall(r"\d\d?:\d\d.*", title)])
+        if not by_count or (np.abs(readings - by_count[1]) <= 1).any():
+            return "the title", title
+        columns.notes.append(f"warning: the title's date, {title}, is passed over for {by_count[0]}; see --date")
+    return by_count and (by_count[0], shown(by_count[1]))
 
 
 def _counted_back(columns: Columns, expiry: Array) -> list[tuple[str, float]]:
