@@ -72,6 +72,7 @@ OPTIONAL = (
 )
 OF_A_SIDE = {name for role in (*QUOTES, "vendor_vol") for name in NAMES[role]}  # a call and a put each have one
 KINDS = {"call": "c call calls ce", "put": "p put puts pe"}  # in a header or a cell
+_SIDES = {form: side for side, forms in KINDS.items() for form in forms.split()}
 
 # The roles that have units, and how many of each make one of the first.
 _FRACTIONS: dict[str, float] = {"fraction": 1, "percent": 100, "basis points": 10_000}
@@ -114,8 +115,10 @@ class Header(NamedTuple):
 
 def plain(text: object) -> str:
     """In lower case, with no accents and no odd spaces."""
-    letters = unicodedata.normalize("NFKD", str(text))
-    return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf")).casefold().strip()
+    if not (letters := str(text)).isascii():
+        parts = unicodedata.normalize("NFKD", letters)
+        letters = "".join(c for c in parts if unicodedata.category(c) not in ("Mn", "Cf"))
+    return letters.casefold().strip()
 
 
 def spaced(text: object) -> str:
@@ -149,7 +152,7 @@ def side_of(text: object) -> tuple[str, str]:
     words = [word for word in words if word]
     if len(words) == 1 and plain(whole[1:]) in OF_A_SIDE:
         words = [whole[0], whole[1:]]
-    marks = [(side, word) for word in words for side, forms in KINDS.items() if word.lower() in forms.split()]
+    marks = [(side, word) for word in words if (side := _SIDES.get(word.lower()))]
     if len(marks) != 1:  # "Put/Call" is of neither
         return "", whole
     side, mark = marks[0]

@@ -98,8 +98,7 @@ def contract_month(cell: object) -> float:
 
 def _text(cell: object) -> str:
     """Without the apostrophe that keeps a spreadsheet from running -XMP260619C100."""
-    text = str(cell).lower()
-    return (text if text.isascii() else plain(text)).strip().lstrip("' ")
+    return plain(cell).lstrip("' ")
 
 
 @lru_cache(4096)

@@ -14,7 +14,7 @@ _VANILLA = re.compile(r"(?:plain )?(?:vanilla)? ?(?:option)?")
 
 
 def is_plainly_exotic(cell: object) -> bool:
-    return bool(re.search(_PLAINLY_EXOTIC, str(cell).lower()))
+    return bool(re.search(_PLAINLY_EXOTIC, plain(cell)))
 
 
 def is_exotic(cell: object) -> bool:

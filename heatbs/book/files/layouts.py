@@ -21,7 +21,7 @@ _DATE_IN_PROSE = re.compile(
 )
 # Words that show a date to be of something else than the quotes.
 OTHER_DATES = re.compile(
-    r"^ex(?!port|tract)|exp(?!ort)|matur|verfall|div|earn|settle|deliver|list|issue|open|purchas|acquir|entry|start|first"
+    r"^ex(?!tract)|exp|matur|verfall|div|earn|settle|deliver|list|issue|open|purchas|acquir|entry|start|first"
     r"|bought|sold|grant|created|incep|fill|activat|launch|introduc|added|since|begin|effective|prev|prior"
     r"|last.?trading|end.?date|pay|record.?date|exercise|notice|next"
 )
