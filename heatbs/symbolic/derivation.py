@@ -28,6 +28,8 @@ Part = Step | Remark | Heading
 class Derivation:
     """A titled sequence of steps. It prints as plain text, and typesets itself in Jupyter.
 
+    It is true in an ``if`` or an ``assert`` only when it is `ok`.
+
     Parameters
     ----------
     title : str
@@ -70,6 +72,9 @@ class Derivation:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"parts": state["steps"], **state})  # format 1 has only steps
+
+    def __bool__(self) -> bool:
+        return self.ok
 
     def __iter__(self) -> Iterator[Step]:
         return iter(self.steps)

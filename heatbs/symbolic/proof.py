@@ -26,6 +26,9 @@ class Proof(NamedTuple):
     obstacle: str = ""
     opinion: Opinion = Opinion(0)
 
+    def __bool__(self) -> bool:
+        return self.ok
+
 
 def prove(lhs: sp.Expr, rhs: sp.Expr, where: Mapping[sp.Expr, sp.Expr]) -> Proof:
     try:

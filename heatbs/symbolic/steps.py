@@ -26,10 +26,15 @@ class Verdict(NamedTuple):
     ok: bool
     reason: str
 
+    def __bool__(self) -> bool:
+        return self.ok
+
 
 @dataclass(frozen=True)
 class Step:
     """A claim in words, and an equation that SymPy must prove and that numbers must not contradict.
+
+    It is true in an ``if`` or an ``assert`` only when it is `ok`.
 
     Parameters
     ----------
@@ -77,6 +82,9 @@ class Step:
     def verdict(self) -> str:
         """The outcome in a sentence, which says what kind of check it was."""
         return self._checked.reason
+
+    def __bool__(self) -> bool:
+        return self.ok
 
     def numerically(self, *points: Definitions) -> "Step":
         """The same step, checked only at `points`, with integrals done by quadrature. It says so.
