@@ -4,10 +4,11 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
-from .binding import standardize_bound_letters
+from .binding import standardize_bound_letters, substitute
 from .calculus import carry_out
 from .partials import as_derivatives
 from .rational import is_rationally_zero
+from .singular import factors, poles, zeros
 
 
 def residual_of(lhs: sp.Expr, rhs: sp.Expr) -> sp.Expr:
@@ -26,10 +27,12 @@ def residual_of(lhs: sp.Expr, rhs: sp.Expr) -> sp.Expr:
         gap = gap.subs(sp.Abs(sp.factor(step.args[0])), step.args[0] * (2 * step - 1))
     if gap.has(sp.Piecewise):
         gap = _drop_undefined_cases(gap, statement)
-    if _cancels(gap):
+    if _cancels(gap) or (gap.has(sp.Eq) and _cancels_in_each_case(gap)):
         return sp.S.Zero
     named, meanings = _name_radicands(gap)
-    residual = sp.simplify(sp.expand(named))
+    residual = sp.simplify(sp.expand(named), doit=False)  # or it would do what is left by SymPy's generic rules
+    if residual.has(sp.Limit, ExprWithLimits):
+        residual = sp.simplify(carry_out(residual), doit=False)
     for name, meaning in reversed(meanings.items()):
         residual = residual.xreplace({name: meaning})
     # SymPy's own notation takes u_x(k, k) and u_t(k, k) for equal, and would cancel them.
@@ -50,6 +53,15 @@ def _cancels(gap: sp.Expr) -> bool:
     gap = sp.expand(gap)
     # H**a and exp(a·log H) are one number, but `expand` leaves both spellings.
     return gap == 0 or sp.expand(gap.replace(_is_real_power, lambda e: sp.exp(e.exp * sp.log(e.base)))) == 0
+
+
+def _cancels_in_each_case(gap: sp.Expr) -> bool:
+    """Whether `gap` cancels in general, and with each of its special values put in."""
+    folded = sp.piecewise_fold(gap)
+    if not (folded.is_Piecewise and folded.args[-1].cond == sp.true):
+        return False
+    cases = ((value, zeros(case.lhs - case.rhs) if isinstance(case, sp.Eq) else None) for value, case in folded.args)
+    return all(_cancels(substitute(value, point)) for value, points in cases for point in points or [{}])
 
 
 def _is_real_power(expr: sp.Basic) -> bool:
@@ -78,17 +90,13 @@ def _name_radicands(expr: sp.Expr) -> tuple[sp.Expr, dict[sp.Dummy, sp.Expr]]:
 
 def _drop_undefined_cases(gap: sp.Expr, statement: sp.Tuple) -> sp.Expr:
     """An integral has a case of its own for a = 0, which says nothing about a statement that divides by a."""
-    divisors = {factor for power in statement.atoms(sp.Pow) if power.exp.is_negative for factor in _factors(power.base)}
+    divisors = poles(statement)
 
     def decide(condition: Relational) -> sp.Basic:
-        if isinstance(condition, sp.Eq | sp.Ne) and _factors(condition.lhs - condition.rhs) <= divisors:
+        if isinstance(condition, sp.Eq | sp.Ne) and factors(condition.lhs - condition.rhs) <= divisors:
             return sp.S(isinstance(condition, sp.Ne))
         if condition.rhs.is_infinite and condition.lhs.is_polynomial():  # such as a < ∞
             return condition.func(0, condition.rhs)
         return condition
 
     return gap.replace(lambda part: isinstance(part, Relational), decide)
-
-
-def _factors(expr: sp.Expr) -> set[sp.Expr]:
-    return {part.as_base_exp()[0] for part in sp.Mul.make_args(sp.factor(expr)) if not part.is_number}

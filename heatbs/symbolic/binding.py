@@ -116,6 +116,12 @@ def standardize_bound_letters(expr: sp.Expr) -> sp.Expr:
     return scope.rebuild(substitute(body, {scope.letters[0]: letter}), (letter,), values)
 
 
+def as_real(letters: set[sp.Symbol]) -> dict[sp.Symbol, sp.Symbol]:
+    """A real letter for each one that may not be."""
+    unsure = [letter for letter in letters if isinstance(letter, sp.Symbol) and letter.is_real is None]
+    return {letter: letter.func(letter.name, **letter.assumptions0, real=True) for letter in unsure}
+
+
 def require_distinct_names(*exprs: sp.Basic) -> None:
     """Two symbols that print alike are nearly always meant as one, but SymPy treats them as two."""
     whole = sp.Tuple(*exprs)

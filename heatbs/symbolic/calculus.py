@@ -5,8 +5,8 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 
 from .binding import substitute
-from .limits import limit
 from .partials import as_derivatives, as_partial, is_partial
+from .special import derivative, evaluated
 
 _SHORT = 100  # the most terms of a sum that is written out
 
@@ -25,15 +25,14 @@ def carry_out(expr: sp.Expr, integrals: bool = True) -> sp.Expr:
         if _is_short_sum(expr):
             ((index, first, last),) = expr.limits
             return work(sp.Add(*(substitute(expr.function, {index: sp.S(n)}) for n in range(first, last + 1))))
+        if isinstance(expr, sp.Limit):  # which must not be taken under an integral sign
+            return evaluated(as_derivatives(sp.Limit(*map(carry_out, expr.args)))).replace(_is_unknown, as_partial)
         parts = [work(part) for part in expr.args]
         if isinstance(expr, sp.Derivative):
-            return sp.diff(*parts, simplify=False)
-        if isinstance(expr, sp.Limit):
-            return limit(*map(as_derivatives, parts)).replace(_is_unknown, as_partial)
+            return derivative(*parts)
         done = expr.func(*parts)
         if isinstance(done, ExprWithLimits) and (integrals or not isinstance(done, sp.Integral)):
-            done = as_derivatives(done).doit(deep=False)
-            return done.replace(_is_unknown, as_partial).doit(integrals=False)
+            return evaluated(as_derivatives(done)).replace(_is_unknown, as_partial).doit(integrals=False)
         if isinstance(done, sp.Trace | sp.Determinant | sp.MatrixExpr | sp.UnevaluatedExpr):
             return done.doit(deep=False)
         return as_partial(done) if _is_unknown(done) else done

@@ -1,11 +1,22 @@
-"""Limits. SymPy's own takes the wrong piece at a jump, fails on a maximum, and is slow on an erf."""
+"""Limits, for generic values of the other letters.
+
+SymPy's own takes the wrong piece at a jump, fails on a maximum, is slow on an erf, takes any integral for finite, and
+guesses which of exp(a·T) and exp(b·T) is the larger.
+"""
 
 from contextlib import suppress
+from itertools import combinations
 
 import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
 from ..common.errors import InputError
+from .binding import substitute
+from .numerical.evaluation import KINKS
+from .singular import breaks
+
+NO_LIMIT = NotImplementedError, ValueError, sp.PoleError  # how SymPy gives up, or `limit` does
 
 
 def limit(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: sp.Symbol | str) -> sp.Expr:
@@ -14,8 +25,47 @@ def limit(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: sp.Symbol | str)
         if above != below and sp.simplify(above - below) != 0:
             raise InputError(f"the limit at {letter} = {end} is {above} from above, but {below} from below")
         return above
-    approach = letter, end, str(side)
-    return _limit(expr.replace(lambda part: _switches(part, letter), lambda part: _branch(part, *approach)), *approach)
+    return _limit(settled(expr, letter, end, str(side)), letter, end, str(side))
+
+
+def without_integrals(work: sp.Limit) -> sp.Limit:
+    """The limit, with each integral that moves as its value at the end, plus an unknown slope times the distance.
+
+    That is the mean value theorem, which needs a smooth integrand on a finite range. Nothing else is taken inside.
+    """
+    body, letter, end, side = work.args
+
+    def expanded(inner: ExprWithLimits) -> sp.Expr:
+        there, letters = substitute(inner, {letter: end}), (letter, *inner.variables)
+        parts = inner.atoms(sp.Pow, sp.Function, sp.Max, sp.Min)
+        rough = (each for part in parts for each in (part.args if isinstance(part, KINKS) else breaks(part)))
+        if (
+            inner.func is not sp.Integral
+            or sp.Tuple(there, end).has(sp.oo, -sp.oo, sp.zoo, sp.nan)
+            or any(each.has(*letters) for each in rough)
+        ):
+            raise InputError(f"{inner} has no closed form, and the limit in {letter} cannot be taken inside it")
+        return there.doit() + sp.Dummy("slope", real=True) * (letter - end)
+
+    moving = (each for each in sp.ordered(body.atoms(ExprWithLimits)) if letter in each.free_symbols)
+    return sp.Limit(body.xreplace({each: expanded(each) for each in moving}), letter, end, side)
+
+
+def settled(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: str) -> sp.Expr:
+    """`expr` near the end, where each kink, jump and condition has come down on one side."""
+    return expr.replace(lambda part: _switches(part, letter), lambda part: _branch(part, letter, end, side))
+
+
+def stays_finite(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: str) -> bool:
+    with suppress(*NO_LIMIT):
+        return not _limit(expr, letter, end, side).has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.Limit)
+    return False
+
+
+def logarithm(product: sp.Expr, letter: sp.Symbol) -> sp.Expr:
+    """The logarithm of a product's size, but for the factors that are free of `letter`."""
+    powers = (part.as_base_exp() for part in sp.Mul.make_args(product) if part.has(letter))
+    return sp.Add(*(power * sp.log(base) for base, power in powers))
 
 
 def _switches(expr: sp.Basic, letter: sp.Symbol) -> bool:
@@ -49,28 +99,53 @@ def _limit(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: str) -> sp.Expr
     """SymPy's limit expands each erf in a series. Continuity and the algebra of limits mostly make that needless."""
     if not expr.has(letter):
         return expr
+    rivals = _rivals(expr, letter, end, side)
     with suppress(NotImplementedError, ValueError):  # a part may have no limit although the whole has one
-        if expr.has(sp.erf) and (value := _limit_in_parts(expr, letter, end, side)) is not None:
+        if (rivals or expr.has(sp.erf)) and (value := _limit_in_parts(expr, letter, end, side)) is not None:
             return value
+    if rivals:
+        raise InputError(f"the limit depends on which of {rivals[0]} and {rivals[1]} is the larger; declare more signs")
     return sp.limit(expr, letter, end, side)
+
+
+def _rivals(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: str) -> tuple[sp.Expr, sp.Expr] | None:
+    """Two terms of a sum, of which the other letters decide which dominates."""
+    approach = letter, end, side
+    powers = (each.as_base_exp() for each in expr.atoms(sp.Pow, sp.exp) if each.has(letter))
+    growths = (power * sp.log(base) for base, power in powers if not power.is_number)
+    if all(growth.free_symbols == {letter} or stays_finite(growth, *approach) for growth in growths):
+        return None
+    for total in sp.ordered(expr.atoms(sp.Add)):
+        for pair in combinations(total.args, 2):
+            one, other = (logarithm(term.as_independent(sp.erf, as_Add=False)[0], letter) for term in pair)
+            with suppress(NotImplementedError, ValueError):
+                gap = sp.limit(sp.expand_log(one - other, force=True), *approach)
+                if gap in (sp.oo, -sp.oo) or not gap.has(sp.oo, -sp.oo, sp.zoo, sp.Limit):
+                    continue
+            return pair
+    return None
 
 
 def _limit_in_parts(expr: sp.Expr, letter: sp.Symbol, end: sp.Expr, side: str) -> sp.Expr | None:
     """The limit from those of the parts, or None if they leave it open, as 0·∞ and ∞ − ∞ do."""
     approach = letter, end, side
-    if isinstance(expr, sp.erf):
+    if isinstance(expr, sp.erf | sp.exp | sp.log) or (expr.is_Pow and expr.exp.is_number):
         inner = _limit(expr.args[0], *approach)
-        return sp.erf(inner) if inner in (sp.oo, -sp.oo) or _is_finite(inner) else None
+        value = expr.func(inner, *expr.args[1:])
+        return value if (inner in (sp.oo, -sp.oo) or _is_finite(inner)) and not value.has(sp.zoo) else None
     if not (expr.is_Add or expr.is_Mul):
         return None
     limits = {part: _limit(part, *approach) for part in expr.args}
     unsettled = [part for part, value in limits.items() if not _is_finite(value)]
-    settled = expr.func(*(value for part, value in limits.items() if part not in unsettled))
+    finite = expr.func(*(value for part, value in limits.items() if part not in unsettled))
     if not unsettled:
-        return settled
-    if len(unsettled) < len(limits) and (expr.is_Add or settled.is_nonzero):
-        return expr.func(settled, _limit(expr.func(*unsettled), *approach))
-    if expr.is_Mul and (sums := [part for part in unsettled if part.is_Add and part.has(sp.erf)]):
+        return finite
+    if expr.is_Add and (infinite := {limits[part] for part in unsettled}) in ({sp.oo}, {-sp.oo}):
+        return infinite.pop()
+    if len(unsettled) < len(limits) and (expr.is_Add or finite.is_nonzero):
+        return expr.func(finite, _limit(expr.func(*unsettled), *approach))
+    sums = [part for part in unsettled if part.is_Add and part.has(sp.erf)]
+    if expr.is_Mul and (sums := sums or [part for part in expr.args if part.is_Add and _rivals(part, *approach)]):
         return _limit(sp.Add(*(term * (expr / sums[0]) for term in sums[0].args)), *approach)
     return None
 

@@ -8,8 +8,9 @@ from sympy.core.relational import Relational
 
 from ..common.errors import InputError
 from .algebra import residual_of
-from .binding import require_distinct_names, variables, write_out
+from .binding import as_real, require_distinct_names, variables, write_out
 from .equations import exact
+from .exchange import justified
 from .numerical.jumps import find_jump
 from .numerical.opinion import Opinion, second_opinion
 from .patience import within
@@ -58,7 +59,7 @@ def _prove(lhs: sp.Expr, rhs: sp.Expr, where: Mapping[sp.Expr, sp.Expr]) -> Proo
     opinion = second_opinion(lhs, rhs, where, letters_of(lhs, rhs, *where.values()))
     against, unreduced = opinion.contradiction, sides[0] - sides[1]
     try:
-        residual = within(GLANCE, lambda: _residual(sides)) if against else _residual(sides)
+        sides, residual = within(GLANCE, lambda: _reduced(sides)) if against else _reduced(sides)
     except TimeoutError:
         return Proof(False, unreduced, str(against))
     if not residual.is_zero:
@@ -70,10 +71,12 @@ def _prove(lhs: sp.Expr, rhs: sp.Expr, where: Mapping[sp.Expr, sp.Expr]) -> Proo
     return Proof(True, sp.S.Zero, opinion=opinion)
 
 
-def _residual(sides: sp.Tuple) -> sp.Expr:
+def _reduced(sides: sp.Tuple) -> tuple[sp.Tuple, sp.Expr]:
+    """The sides as they were differentiated, and their residual."""
+    sides = justified(sides)
     compared = sp.Tuple(*sides.atoms(sp.Max, sp.Min, sp.Heaviside, Relational)).free_symbols
     real = as_real(compared)  # only real numbers can be compared
-    return residual_of(*sides.xreplace(real)).xreplace({new: old for old, new in real.items()})
+    return sides, residual_of(*sides.xreplace(real)).xreplace({new: old for old, new in real.items()})
 
 
 def _prove_entries(lhs: sp.Expr, rhs: sp.Expr, where: Mapping[sp.Expr, sp.Expr]) -> Proof:
@@ -89,9 +92,3 @@ def letters_of(*exprs: sp.Expr) -> set[sp.Symbol]:
     indexed = {each.base.label for each in whole.atoms(sp.Indexed)}
     by = {letter for each in whole.atoms(sp.Derivative) for letter in variables(each)}
     return {letter for letter in whole.free_symbols | by if letter.is_Symbol} - indexed
-
-
-def as_real(letters: set[sp.Symbol]) -> dict[sp.Symbol, sp.Symbol]:
-    """A real letter for each one that may not be."""
-    unsure = [letter for letter in letters if isinstance(letter, sp.Symbol) and letter.is_real is None]
-    return {letter: letter.func(letter.name, **letter.assumptions0, real=True) for letter in unsure}

@@ -8,12 +8,12 @@ from mpmath import nstr
 from sympy.core.function import AppliedUndef
 
 from ..common.errors import InputError
-from .binding import require_distinct_names, write_out
+from .binding import as_real, require_distinct_names, write_out
 from .equations import Unknown, read_equation, read_expression
 from .notation import latex
 from .numerical.opinion import Opinion, second_opinion
 from .patience import within
-from .proof import SECONDS, Proof, as_real, letters_of, prove
+from .proof import SECONDS, Proof, letters_of, prove
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,6 +13,7 @@ from ..common.errors import InputError
 from .binding import Definitions, Subs, require_distinct_names, substitute
 from .calculus import carry_out
 from .equations import exact
+from .exchange import justified
 from .patience import within
 from .proof import SECONDS, Proof, prove, written_out
 
@@ -140,7 +141,7 @@ class Step:
         """Both sides at a point. Derivatives are taken before the numbers go in."""
         functions = {name: value for name, value in point.items() if not name.is_Symbol}
         numbers = {name: value for name, value in point.items() if name.is_Symbol}
-        sides = exact(written_out(self.lhs, self.rhs, {**functions, **self.where}))
+        sides = justified(exact(written_out(self.lhs, self.rhs, {**functions, **self.where})))
         require_distinct_names(sides, *numbers)
         return [substitute(carry_out(side, integrals=False), numbers) for side in sides]
 

@@ -14,6 +14,7 @@ from mpmath.ctx_mp_python import mpnumeric as Number
 from sympy.core.relational import Relational
 
 from ..binding import substitute
+from ..singular import breaks
 from .evaluation import Evaluation, Values
 from .outcomes import Meaningless, Outside, Unsettled
 from .points import allows, points
@@ -51,14 +52,10 @@ def _switches(expr: sp.Expr) -> Iterator[sp.Expr]:
     for part in sp.ordered(expr.atoms(sp.Pow, Relational, sp.asin, sp.acos, sp.atan, sp.acot, sp.atan2, sp.Mod)):
         if isinstance(part, Relational):
             yield part.lhs - part.rhs
-        elif isinstance(part, sp.asin | sp.acos):
-            yield 1 - part.args[0] ** 2
         elif isinstance(part, sp.atan):
             yield from (sp.denom(part.args[0]), *(sp.cos(each.args[0]) for each in part.atoms(sp.tan)))
-        elif isinstance(part, sp.acot | sp.atan2):
-            yield part.args[0]
-        elif isinstance(part, sp.Mod):
-            yield sp.sin(sp.pi * part.args[0] / part.args[1])
+        elif not part.is_Pow:
+            yield from breaks(part)
         elif not part.exp.is_integer and not _is_multilinear(part.base):  # or its zero is only the domain's edge
             yield part.base
 
