@@ -79,6 +79,7 @@ def check_solution(
     require_distinct_names(expr, formula)
     if formula.has(unknown.func):
         raise InputError(f"formula must not contain the unknown {unknown}, got {formula}")
+    formula = formula.replace(lambda e: e.is_Piecewise and len(e.args) == 1, lambda e: e.args[0].expr)  # it has no join
     if any(piece.cond.has(*unknown.args) for pieces in formula.atoms(sp.Piecewise) for piece in pieces.args):
         raise InputError("SymPy's derivative of a Piecewise formula ignores its joins; check each piece on its own")
 

@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from ..equations import SIMPLE
 from ..numerical.evaluation import KINKS
-from ..numerical.sample import NOTHING, OPAQUE, Sample
+from ..numerical.sample import NOTHING, OPAQUE, Sample, plain_letters, proved_sign
 from ..patience import within
 
 _Result = TypeVar("_Result")
@@ -132,12 +132,24 @@ def unflip(product: sp.Expr) -> sp.Expr:
     return sp.Mul(*parts)
 
 
-def open_up(expr: sp.Expr, sample: Sample) -> sp.Expr:
-    """`expr` with its roots, logarithms and absolute values taken factor by factor, which is right around `sample`."""
+def open_up(expr: sp.Expr, sample: Sample, *variables: sp.Symbol) -> sp.Expr:
+    """`expr` with its roots, logarithms and absolute values taken factor by factor, which is right around `sample`.
+
+    If the `variables` are named, it is right for every sign of the other letters: what those decide is left closed.
+    """
+
+    def is_signed(base: sp.Expr) -> bool:
+        return bool(proved_sign(base, plain_letters(base) - set(variables)))
+
+    def is_open(base: sp.Expr) -> bool:
+        return bool(variables) and not base.has(*variables) and not is_signed(base)
 
     def powers(product: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-        pairs = (part.as_base_exp() for part in sp.Mul.make_args(factor(product)))
-        return [(sample.upright(base), power) for base, power in pairs]
+        pairs = [part.as_base_exp() for part in sp.Mul.make_args(factor(product))]
+        if not any(is_open(base) for base, _ in pairs):
+            return [(sample.upright(base), power) for base, power in pairs]
+        apart = [(sample.upright(base), power) for base, power in pairs if is_signed(base)]
+        return [*apart, (product / sp.Mul(*(base**power for base, power in apart)), sp.S.One)]
 
     def opened(part: sp.Expr) -> sp.Expr:
         if not sample.real(part.args[0]) > 0:
@@ -146,7 +158,7 @@ def open_up(expr: sp.Expr, sample: Sample) -> sp.Expr:
             return sp.Add(*(power * sp.log(base) for base, power in powers(part.args[0])))
         return sp.Mul(*(base ** sp.cancel(power * part.exp) for base, power in powers(part.base)))
 
-    expr = expr.replace(sp.Abs, sample.upright)
+    expr = expr.replace(sp.Abs, lambda z: sample.upright(z) if not variables or z.has(*variables) else sp.Abs(z))
     return expr.replace(lambda e: isinstance(e, sp.log) or (e.is_Pow and not e.exp.is_integer), opened)
 
 

@@ -12,7 +12,7 @@ from .algebra import refloat
 from .change import Change, find_change
 from .chart import HeatChart
 from .formula import formula
-from .normal import direction, new_letters, prepare
+from .normal import keeps_direction, new_letters, prepare
 from .solution import Solution
 from .steps import steps
 from .values import Values
@@ -153,7 +153,7 @@ def propose(
     x, tau, u = new_letters(clock.used)
     particular = clock.outward(change.particular)
     space, time, weight = change.back(x, tau)
-    doubt = not direction(change.equation.speed, clock.time)
+    doubt = not keeps_direction(change.equation.speed, clock)
 
     def final(result: sp.Basic) -> sp.Basic:
         return refloat(result) if change.rounded else result

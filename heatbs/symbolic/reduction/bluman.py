@@ -77,7 +77,7 @@ def _riccati(equation: Quadratic, clock: Clock) -> tuple[sp.Expr, sp.Expr, sp.Ba
     omega = open_up(sp.sqrt(side * q2), clock.sample.at({clock.elapsed: sp.Rational(1, 100)}))
     if side < 0 and not clock.varies(q2):
         angle = clock.integral(2 * k * omega)
-        return centre + omega * sp.tan(angle) / 2, 1 / sp.cos(angle), angle < sp.pi / 2
+        return centre + omega * sp.tan(angle) / 2, 1 / sp.cos(angle), clock.integral(2 * k * abs(omega)) < sp.pi / 2
     # Try z = λ·ω, with ω² = ±Q₂. Then 4λ² − pace·λ ∓ 1 = 0, which holds if the pace ω′/(kω²) is constant.
     pace = factor(_derivative(omega, clock) / (k * omega**2)) if q2 != 0 else sp.S.Zero
     if clock.varies(pace) or sign(pace**2 + 16 * side) < 0:

@@ -24,7 +24,7 @@ from .landmarks import landmarks
 from .march import TOO_LARGE, march
 from .normal import Analysis
 from .values import Given
-from .walls import walls
+from .walls import declared_end, walls
 from .window import FELT, Data, Window, window
 
 EPSILON = np.finfo(float).eps
@@ -55,6 +55,8 @@ class Chart(ABC):
     def __init__(self, form: Form, variable: Lamperti, payoff: sp.Expr, origin: sp.Expr, given: Given) -> None:
         self.variable, self.given, self.origin, self.walls = variable, given, float(origin), walls(variable)
         self.wall_places = given.compile(sp.Tuple(*(wall.y for wall in self.walls)), variable.time)
+        self.declared = declared_end(variable)
+        self.declared_place = given.compile(self.declared.y if self.declared else sp.nan, variable.time)
         self.y = sp.Dummy(real=True)
         self.back = partial(self.in_y(variable.inverse(self.y)), time=self.origin)  # from y to the user's space
 
@@ -148,4 +150,8 @@ class HeatChart(Chart):
                 raise wall.refusal()
             if felt and near.any():
                 warnings.add(wall.warning())
+        if end := self.declared:
+            gaps = x - m.x(self.declared_place(time)), where.centre - self.declared_place(self.origin)
+            if (end.inward * np.array(gaps) < FELT * deviation).any():
+                warnings.add(end.overstepped())
         return warnings

@@ -1,32 +1,38 @@
-"""A closed form for the solution with a given payoff, and its check."""
+"""A closed form for the solution with a given payoff, with a case for each set of signs that it depends on."""
 
-import random
+import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 import sympy as sp
 
 from ...common.errors import InputError, warn
 from ..binding import require_distinct_names
 from ..equations import read_expression
-from ..numerical.sample import Sample
+from ..numerical.sample import Sample, draws
 from ..patience import within
+from ..singular import zeros
 from .algebra import refloat
 from .change import Change
+from .check import POINTS, check
 from .classify import Form
+from .crossings import Interval, inside
 from .integrals import Clock
 from .kernel import Kernel
-from .lamperti import Lamperti
-from .pieces import Cutter, NoClosedForm, Piece, inside
-from .walls import walls
+from .pieces import Piece, cut
+from .premises import diffuses, premises
+from .signs import NoClosedForm, Signs
+from .walls import Wall, declared_end, walls
 
 _SECONDS = 60
-_DRAWS = 40  # of the letters, in search of the orders in which a payoff's breaks can fall
-_LATER, _AT_ONCE = sp.Rational(1, 20), sp.Rational(1, 10**20)  # the times elapsed at which a formula is checked
-_BESIDE = sp.Rational(1, 1000)  # how near to a break it is checked
-_RESIDUAL, _MISFIT = 1e-25, 1e-9  # what is allowed of the equation and of the payoff, beside the size of their terms
+_DRAWS = 200  # of the letters, in search of cases; and as many others, in search of points at which to check one
+_NUDGE = sp.Rational(1, 10**6)  # Chosen: a relative move that stays within a case
+_LATER = sp.Rational(1, 20)  # Chosen: a time after which heat has spread to any point
+_FAR_BELOW = sp.S(-10)  # Chosen: below any shift that a sample adds to a strike
+
+_Case = tuple[sp.Expr, sp.Basic]  # a formula, and the condition under which it holds
 
 
 def read_payoff(form: Form, clock: Clock, payoff: sp.Expr | float) -> sp.Expr:
@@ -40,20 +46,28 @@ def read_payoff(form: Form, clock: Clock, payoff: sp.Expr | float) -> sp.Expr:
 
 def formula(change: Change, payoff: sp.Expr | float) -> sp.Expr:
     exact = read_payoff(change.form, change.clock, payoff)
-    data = exact - change.clock.start(change.particular)
+    clock, variable = change.clock, change.variable
+    data = exact - clock.start(change.particular)
     try:
-        wall = _wall(change, data)
-        found = within(_SECONDS, lambda: sp.Add(*(_by_cases(change, wall, term) for term in _terms(data))))
+        wall = _wall(change)
+        solver = _Solver(change, wall, premises(change, wall), set())
+        found = within(_SECONDS, lambda: sp.Add(*(sp.Piecewise(*solver.cases(term)) for term in _terms(data))))
     except (NoClosedForm, TimeoutError) as reason:
         raise InputError(f"found no closed form for the payoff {payoff}: {reason}; try .solve") from None
-    found += change.clock.outward(change.particular)
 
+    conditions = [clock.outward(change.lasts), solver.premises.condition]
+    if any(not each.exp.is_integer and each.base.has(clock.time) for each in found.atoms(sp.Pow)):  # as √τ is
+        conditions.append(diffuses(change))
     # Outside its interval a formula must not give a number. A logarithm sees to that, unless there is a wall.
-    space, (low, high) = change.variable.space, change.variable.domain
-    conditions = [change.clock.outward(change.lasts)]
-    if wall is not None and (low, high) != (0, sp.oo):
-        conditions.append(space > low if high.is_infinite else space < high)
-    found = sp.Piecewise((found, sp.And(*conditions)))
+    low, high = variable.domain
+    if wall and (low, high) != (0, sp.oo):
+        conditions.append(variable.space > low if high.is_infinite else variable.space < high)
+    found = sp.Piecewise((found + clock.outward(change.particular), sp.And(*conditions)))
+
+    if end := declared_end(variable):
+        solver.warnings.add(end.overstepped())
+    for message in sorted(solver.warnings):
+        warn(message)
     return refloat(found) if change.rounded or sp.sympify(payoff).has(sp.Float) else found
 
 
@@ -64,8 +78,8 @@ def _terms(payoff: sp.Expr) -> Iterator[sp.Expr]:
         yield from (amount * part for part in sp.Add.make_args(rest))
 
 
-def _wall(change: Change, payoff: sp.Expr) -> sp.Expr | None:
-    """The heat equation's x at which its u must vanish, if the domain has such an end."""
+def _wall(change: Change) -> Wall | None:
+    """The end at which the heat equation's u must vanish, if the domain has one."""
     found, clock, gauge = walls(change.variable), change.clock, change.equation.gauge
     if len(found) == 2 and all(wall.is_natural(gauge) for wall in found):
         raise NoClosedForm("Lamperti's variable has two ends, so the kernel is a series")
@@ -73,52 +87,88 @@ def _wall(change: Change, payoff: sp.Expr) -> sp.Expr | None:
         moved = clock.outward(change.map.x(wall.y)) - clock.start(wall.y)
         if not wall.is_natural(gauge) or clock.neat(moved) != 0:
             raise wall.refusal()
-    for wall in found:
-        if wall.is_felt(payoff, gauge):
-            warn(wall.warning())
-    return clock.start(found[0].y) if found else None
+    return found[0] if found else None
 
 
-def _by_cases(change: Change, wall: sp.Expr | None, payoff: sp.Expr) -> sp.Expr:
-    """The formula for one term of the payoff, with a case for each order in which its breaks can fall."""
-    start, cases, failures = Kernel(change, wall).start, {}, []
-    for sample in _samples(start, payoff):
-        cutter = Cutter(start.space, sample)
-        try:
-            pieces = list(cutter.cut(Piece(*start.domain, payoff)))
-        except NoClosedForm as reason:
-            failures.append(reason)
-            if len(payoff.free_symbols) <= 1:
+@dataclass(frozen=True)
+class _Solver:
+    change: Change
+    wall: Wall | None
+    premises: Signs
+    warnings: set[str]
+
+    def cases(self, payoff: sp.Expr) -> list[_Case]:
+        """One term of the payoff is solved afresh at each draw that no case so far has covered."""
+        seen: list[Signs] = []
+        cases, failures = [], []
+        for sample in self._allowed(chain([self.premises.sample], self._draws(payoff, range(_DRAWS)))):
+            if any(signs.holds_at(sample) for signs in seen):
+                continue
+            seen.append(signs := Signs(sample, self.premises.presumed))
+            kernel = Kernel(self.change, self.wall, signs)
+            domain = kernel.start.domain
+            try:
+                pieces = list(cut(Interval(kernel.start.space, *domain, signs, domain), payoff))
+                found = self.change.clock.outward(sp.Add(*(_spread(kernel, piece) for piece in pieces)))
+            except NoClosedForm as reason:
+                failures.append(reason)
+            else:
+                check(self.change, found, payoff, pieces, self._fresh(payoff, signs))
+                conditions = signs.condition, *kernel.conditions, *self._unsaid(payoff, found, sample)
+                cases.append((found, self.change.clock.outward(sp.And(*conditions))))
+                self._mind_wall(payoff, sample)
+            if not signs.relations:
                 break
-            continue
-        if (order := sp.And(*cutter.conditions)) not in cases:
-            kernel = Kernel(change, wall)
-            found = change.clock.outward(sp.Add(*(_spread(kernel, cutter, piece) for piece in pieces)))
-            _check(change, found, payoff, pieces, sample)
-            cases[order] = found, change.clock.outward(sp.And(*cutter.conditions, *kernel.conditions))
-        if order == sp.true:
-            break
-    if not cases:
-        raise failures[0]
-    return sp.Piecewise(*cases.values())
+        if not cases:
+            raise failures[0] if failures else NoClosedForm(f"no values were found with {self.premises.condition}")
+        return cases + list(self._ties(payoff, seen))
+
+    def _ties(self, payoff: sp.Expr, seen: list[Signs]) -> Iterator[_Case]:
+        """The cases that lie between the others, as a = b does when a slope is a − b."""
+        gaps = {gap for signs in seen for gap, relation in signs.relations.items() if relation in (sp.Gt, sp.Ne)}
+        for gap in sp.ordered({-gap if gap.could_extract_minus_sign() else gap for gap in gaps}):
+            for letter, value in (point.popitem() for point in zeros(gap) or ()):
+                with suppress(NoClosedForm, ValueError):  # SymPy cannot even write Max(1/0, 0)
+                    tied = payoff.subs(letter, value)
+                    if tied != payoff and not tied.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+                        yield from ((found, sp.Eq(letter, value) & holds) for found, holds in self.cases(tied))
+
+    def _unsaid(self, payoff: sp.Expr, found: sp.Expr, sample: Sample) -> Iterator[sp.Basic]:
+        """A strike K is taken as positive. That needs saying, unless the formula has no real value otherwise."""
+        clock, variable = self.change.clock, self.change.variable
+        place = {variable.space: inside(*variable.domain), clock.time: clock.origin + clock.direction * _LATER}
+        for letter in self.premises.presumed & payoff.free_symbols - clock.used.free_symbols:
+            if not math.isnan(sample.at({letter: _FAR_BELOW}).at(place).real(found)):
+                yield letter > 0
+
+    def _fresh(self, payoff: sp.Expr, signs: Signs) -> list[Sample]:
+        """New points in a case. If it is too thin to be hit again, its own sample is moved a little."""
+        others = self._allowed(self._draws(payoff, range(_DRAWS, 2 * _DRAWS)))
+        nudged = {x: x * (1 + n * _NUDGE) for n, x in enumerate(self._letters(payoff), 1) if not x.is_integer}
+        return list(islice(filter(signs.holds_at, others), POINTS)) or [signs.sample.at(nudged)]
+
+    def _letters(self, payoff: sp.Expr) -> list[sp.Symbol]:
+        variables = self.change.form.unknown.args
+        return list(sp.ordered(sp.Tuple(payoff, self.change.clock.used).free_symbols - set(variables)))
+
+    def _draws(self, payoff: sp.Expr, seeds: range) -> Iterator[Sample]:
+        clock, numbers = self.change.clock, sp.Tuple(payoff, *self.premises.relations).atoms(sp.Rational)
+        for sample in draws(self._letters(payoff), numbers, seeds, self.premises.presumed):
+            yield sample.at({clock.time: clock.origin + clock.direction * _NUDGE})
+
+    def _allowed(self, samples: Iterator[Sample]) -> Iterator[Sample]:
+        return filter(self.premises.holds_at, samples)
+
+    def _mind_wall(self, payoff: sp.Expr, sample: Sample) -> None:
+        if self.wall:
+            wall = replace(self.wall, variable=replace(self.wall.variable, sample=sample))
+            if wall.is_felt(payoff, self.change.equation.gauge):
+                self.warnings.add(wall.warning())
 
 
-def _samples(start: Lamperti, payoff: sp.Expr) -> Iterator[Sample]:
-    """Draws that keep the singular points in order, and put the letters on either side of the payoff's numbers."""
-    yield start.sample
-    singular = start.singular or ()
-    letters = list(sp.ordered(sp.Tuple(payoff, *singular).free_symbols - {start.space}))
-    scales = [1, *sorted({4 * abs(n) for n in sp.Tuple(payoff, *singular).atoms(sp.Rational) if n})]
-    for seed in range(_DRAWS):
-        draw = random.Random(seed)
-        sample = Sample(seed).at({letter: letter * draw.choice(scales) for letter in letters})
-        if all(sample.real(high - low) > 0 for low, high in pairwise(singular)):
-            yield sample
-
-
-def _spread(kernel: Kernel, cutter: Cutter, piece: Piece) -> sp.Expr:
+def _spread(kernel: Kernel, piece: Piece) -> sp.Expr:
     """The solution from one piece of the payoff, which may be a Dirac delta."""
-    s = cutter.space
+    interval, s = piece.interval, piece.interval.space
     deltas = [each for each in piece.value.atoms(sp.DiracDelta) if each.has(s)]
     if not deltas:
         return kernel.spread(piece)
@@ -127,28 +177,8 @@ def _spread(kernel: Kernel, cutter: Cutter, piece: Piece) -> sp.Expr:
     if others or len(delta.args) > 1 or slope.has(s) or mass.has(delta):
         raise NoClosedForm(f"only a multiple of DiracDelta({s} - a point) is understood")
     place = -delta.args[0].subs(s, 0) / slope
-    held = cutter.is_within(place, piece.low, piece.high)
-    return kernel.spread_point(place, mass / abs(slope)) if held else sp.S.Zero
-
-
-def _check(change: Change, found: sp.Expr, payoff: sp.Expr, pieces: list[Piece], sample: Sample) -> None:
-    """In 60 digits, on either side of each break: the formula solves the equation, and tends to the payoff."""
-    equation, clock, s = change.form.parabolic, change.clock, change.variable.space
-    slope = found.diff(s)
-    balance = [-found.diff(clock.time), equation.diffusion * slope.diff(s), equation.drift * slope]
-    balance.append(equation.growth * found)
-    misfit = [-payoff.replace(sp.DiracDelta, lambda *_: 0), *sp.Add.make_args(found)]
-
-    def require(parts: list[sp.Expr], elapsed: sp.Expr, place: sp.Expr, allowed: float, failure: str) -> None:
-        point = {s: place, clock.time: clock.origin + clock.direction * elapsed}
-        there = replace(sample, span=float(elapsed)).at(point)
-        values = [there.exact(part) for part in parts]
-        with suppress(TypeError):  # from a value that is not a number
-            if abs(sum(values)) <= allowed * (sum(map(abs, values)) + allowed):
-                return
-        raise NoClosedForm(f"the formula that was found {failure} at {s} = {there.real(s):g}")
-
-    for low, high, _ in pieces:
-        require(balance, _LATER, inside(low, high, sp.Rational(3, 7)), _RESIDUAL, "does not solve the equation")
-        for share in (_BESIDE, 1 - _BESIDE):
-            require(misfit, _AT_ONCE, inside(low, high, share), _MISFIT, "does not tend to the payoff")
+    if place in interval.domain:
+        raise NoClosedForm(f"{delta} lies on an end of the domain")
+    # A delta at a break is shared between the two pieces.
+    halves = interval.order(interval.low, place, strict=True) + interval.order(place, interval.high, strict=True)
+    return kernel.spread_point(place, halves * mass / (2 * abs(slope))) if halves else sp.S.Zero

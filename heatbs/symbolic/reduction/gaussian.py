@@ -37,13 +37,13 @@ def moment(n: int, mean: sp.Expr, variance: sp.Expr, limit: sp.Expr) -> tuple[sp
     return mean * p1 + (n - 1) * variance * p2, mean * r1 + (n - 1) * variance * r2 + variance * limit ** (n - 1)
 
 
-def root(variance: sp.Expr) -> sp.Expr:
-    """The square root, with each squared letter taken out as positive."""
+def root(variance: sp.Expr, presumed: set[sp.Expr]) -> sp.Expr:
+    """The square root, with each squared letter taken out. Those that are `presumed` are positive."""
     out = within = sp.S.One
     for part in sp.Mul.make_args(unflip(factor(variance))):
         base, power = part.as_base_exp()
-        if base.is_Symbol and power.is_even and not base.is_nonpositive:
-            out *= base ** (power / 2)
+        if base.is_Symbol and power.is_even:
+            out *= (base if base in presumed else abs(base)) ** (power / 2)
         else:
             within *= part
     return out * sp.sqrt(within)

@@ -7,12 +7,15 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..numerical.sample import Sample, sign
+from ..numerical.sample import Sample, plain_letters, proved_sign
 from .algebra import Terms, factor, gather, neat, open_up, outside, shortest, terms
 from .change import Change
+from .crossings import inside
 from .gaussian import complete_square, moment, root
 from .lamperti import Lamperti
-from .pieces import NoClosedForm, Piece, inside
+from .pieces import Piece
+from .signs import NoClosedForm, Signs
+from .walls import Wall
 
 _Y = sp.Dummy("y", real=True)  # Lamperti's variable, which at the origin is the heat equation's x
 
@@ -22,7 +25,8 @@ class Kernel:
     """Results are in the user's space and the time elapsed. They hold under the `conditions` that it notes."""
 
     change: Change
-    wall: sp.Expr | None  # the x at which u is held at 0, by an image
+    wall: Wall | None  # at which u is held at 0, by an image
+    signs: Signs
     conditions: set[sp.Basic] = field(default_factory=set)
 
     @cached_property
@@ -35,7 +39,7 @@ class Kernel:
 
     def spread(self, piece: Piece) -> sp.Expr:
         """The solution whose payoff is this piece, and 0 elsewhere."""
-        low, high = self._limit(piece.low, 0), self._limit(piece.high, 1)
+        low, high = self._limit(piece.interval.low, 1), self._limit(piece.interval.high, -1)
         amounts: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         for shape, coefficient in self._data(piece.value).items():
             for side, x in self._images():
@@ -48,19 +52,18 @@ class Kernel:
         start, tau = self.start, self.change.map.tau
         y, amount = (each.subs(start.space, place) for each in (start.y, mass * self._unweight(start.y) / start.g))
         bells = (side * sp.exp(-(self._in_space(x - y) ** 2) / (4 * tau)) for side, x in self._images())
-        return amount * self._tidy(self._weighted(sp.S.Zero)) * sp.Add(*bells) / root(4 * sp.pi * tau)
+        return amount * self._tidy(self._weighted(sp.S.Zero)) * sp.Add(*bells) / self._root(4 * sp.pi * tau)
 
     def _images(self) -> list[tuple[int, sp.Expr]]:
         """The point x, and its reflection in any wall, each with the sign that it counts with."""
         x = self.change.map.x(_Y)
-        return [(1, x)] if self.wall is None else [(1, x), (-1, 2 * self.wall - x)]
+        return [(1, x)] if self.wall is None else [(1, x), (-1, 2 * self.change.clock.start(self.wall.y) - x)]
 
-    def _limit(self, place: sp.Expr, end: int) -> sp.Expr:
-        """The limit of integration for a piece's lower (0) or upper (1) `end`."""
-        if place != self.start.domain[end]:
+    def _limit(self, place: sp.Expr, inward: int) -> sp.Expr:
+        """The limit of integration for a piece's lower end, where `inward` is +1, or its upper one."""
+        if place not in self.start.domain:
             return self.start.y.subs(self.start.space, place).replace(sp.log, lambda z: sp.log(factor(z)))
-        walled = self.wall is not None and (self.start.sample.real(self.wall - self.start.y) > 0) == end
-        return self.wall if walled else (-sp.oo, sp.oo)[end]
+        return self.change.clock.start(self.wall.y) if self.wall and self.wall.inward == inward else -inward * sp.oo
 
     def _unweight(self, y: sp.Expr) -> sp.Expr:
         """The factor that turns the payoff into the heat equation's data."""
@@ -85,26 +88,29 @@ class Kernel:
         p, q = exponent.diff(_Y, 2) / 2, exponent.diff(_Y).subs(_Y, 0)
         bell = complete_square(p, q, x, self.change.map.tau)
         spread = self._of_time(bell.spread)
-        if p != 0 and sign(p) >= 0:
+        if p != 0 and proved_sign(p, plain_letters(p) | self.signs.presumed) >= 0:
             self.conditions.add(spread > 0)
         scale = self._weighted(bell.exponent) / sp.sqrt(spread)
         mean, variance, n = self._in_space(bell.mean), self._of_time(bell.variance), sp.degree(power, _Y)
 
         def d(limit: sp.Expr) -> sp.Expr:  # as Black and Scholes's d₁ and d₂, over √2
-            return -limit if limit.is_infinite else self._distance(mean - limit) / root(2 * variance)
+            return -limit if limit.is_infinite else self._distance(mean - limit) / self._root(2 * variance)
 
         if q.has(sp.I) and not (low.is_infinite and high.is_infinite):
             raise NoClosedForm("a wave that is cut off needs the error function of a complex number")
         yield (sp.erf(d(low)) - sp.erf(d(high))) / 2, scale * moment(n, mean, variance, sp.S.Zero)[0]
         for side, limit in ((1, low), (-1, high)):
             if not limit.is_infinite:
-                density = sp.exp(-(d(limit) ** 2)) * root(variance) / sp.sqrt(2 * sp.pi)
+                density = sp.exp(-(d(limit) ** 2)) * self._root(variance) / sp.sqrt(2 * sp.pi)
                 yield density, side * scale * factor(moment(n, mean, variance, limit)[1] / variance)
+
+    def _root(self, variance: sp.Expr) -> sp.Expr:
+        return root(variance, self.signs.presumed)
 
     def _weighted(self, exponent: sp.Expr) -> sp.Expr:
         """The weight times exp(`exponent`), in which most of the two cancels."""
         clock = self.change.clock
-        whole = sp.exp(open_up(self._in_space(self.change.map.exponent(_Y) + exponent), self._near))
+        whole = sp.exp(open_up(self._in_space(self.change.map.exponent(_Y) + exponent), self._near, *self._letters))
         return gather(clock.inward(self.change.gauge_weight) * whole, *self._letters)
 
     def _in_space(self, polynomial: sp.Expr) -> sp.Expr:

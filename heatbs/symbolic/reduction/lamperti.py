@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
+from itertools import chain, pairwise
 
 import sympy as sp
 
 from ...common.errors import InputError
 from ..numerical.evaluation import KINKS
-from ..numerical.sample import OPAQUE, SEEDS, Sample, sign
+from ..numerical.sample import OPAQUE, SEEDS, Sample, draws, sign
 from ..parabolic import Parabolic
 from .algebra import attempt, factor, invert, open_up, outside, without
 from .integrals import primitive
@@ -60,7 +61,7 @@ class Lamperti:
         if (inverse := self.inverse(y)) is None:
             return expr
         moved = expr.xreplace({self.y: y}).subs(self.space, inverse)
-        return open_up(moved, self.sample.at({y: self.y}))
+        return open_up(moved, self.sample.at({y: self.y}), y, self.time)
 
 
 def lamperti(equation: Parabolic, point: dict[sp.Expr, sp.Expr] | None = None) -> Lamperti:
@@ -74,8 +75,8 @@ def lamperti(equation: Parabolic, point: dict[sp.Expr, sp.Expr] | None = None) -
     else:
         if len(powers) == 2 and written == [equation.diffusion.as_independent(space, as_Add=False)[1]]:
             written = [-sp.Mul(*(base for base, _ in powers)), space]  # multiplied out: between the roots, if it can
-        samples = list(_samples(space, time, points or set()))
-        sample = next((each for each in samples if all(each.real(base) > 0 for base in written)), samples[0])
+        samples = partial(_samples, space, time, points or set())
+        sample = next((each for each in samples() if all(each.real(base) > 0 for base in written)), next(samples()))
     g = sp.Mul(*(sample.upright(base) ** (power / 2) for base, power in powers))
     speed *= sp.Mul(*(sp.S.NegativeOne**power for base, power in powers if sample.real(base) < 0))
     if speed.has(sp.I):
@@ -89,14 +90,21 @@ def lamperti(equation: Parabolic, point: dict[sp.Expr, sp.Expr] | None = None) -
 def singular_points(equation: Parabolic) -> set[sp.Expr] | None:
     """Where the diffusion vanishes, or a coefficient is not smooth. None if SymPy cannot list them."""
     space = equation.unknown.args[0]
-    coefficients = sp.Tuple(equation.diffusion, factor(equation.drift), factor(equation.growth))
+    coefficients = sp.Tuple(equation.diffusion, equation.drift, equation.growth)
     if any(atom.has(space) for atom in coefficients.atoms(*OPAQUE, *KINKS, sp.tan, sp.cot, sp.sec, sp.csc)):
         return None
+    found = [_zeros(each, space) for each in singular_factors(equation)]
+    return None if None in found else {root for roots in found for root in roots or ()}
+
+
+def singular_factors(equation: Parabolic) -> set[sp.Expr]:
+    """The expressions whose zeros those are."""
+    space = equation.unknown.args[0]
+    coefficients = sp.Tuple(equation.diffusion, factor(equation.drift), factor(equation.growth))
     vanishing = {base for base, _ in _separate(equation.diffusion, space)[1]}
     vanishing |= {each.base for each in coefficients.atoms(sp.Pow) if not (each.exp.is_integer and each.exp > 0)}
     vanishing |= {each.args[0] for each in coefficients.atoms(sp.log, sp.coth, sp.csch)}
-    found = [_zeros(each, space) for each in vanishing if each.has(space)]
-    return None if None in found else {root for roots in found for root in roots or ()}
+    return {each for each in vanishing if each.has(space)}
 
 
 def _zeros(expr: sp.Expr, letter: sp.Symbol) -> list[sp.Expr] | None:
@@ -144,8 +152,9 @@ def _separate(diffusion: sp.Expr, space: sp.Symbol) -> tuple[sp.Expr, list[tuple
 
 def _samples(space: sp.Symbol, time: sp.Symbol, singular: set[sp.Expr]) -> Iterator[Sample]:
     """A point in each interval, from right to left, for one draw of the other letters after another."""
-    for seed in SEEDS:
-        sample = Sample(seed).at({time: EARLY})
+    letters, numbers = sp.Tuple(*singular).free_symbols - {time}, sp.Tuple(*singular).atoms(sp.Rational)
+    for draw in chain(map(Sample, SEEDS), draws(sp.ordered(letters), numbers, SEEDS, letters)):
+        sample = draw.at({time: EARLY})
         ends, share = sorted(singular, key=sample.real, reverse=True), sp.Rational(4, 7)
         between = [low + share * (high - low) for high, low in pairwise(ends)]
         places = [ends[0] + share, *between, ends[-1] - share] if ends else [share, -share]

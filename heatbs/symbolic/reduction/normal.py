@@ -12,7 +12,7 @@ import sympy as sp
 from ...common.errors import InputError
 from ..binding import require_distinct_names
 from ..equations import Unknown, read_equation, read_expression
-from ..numerical.sample import SEEDS, Sample, sign
+from ..numerical.sample import SEEDS, Sample, plain_letters, proved_sign, sign
 from ..parabolic import Parabolic
 from .algebra import factor, fresh, gather, outside
 from .classify import Form, classify
@@ -99,6 +99,20 @@ def direction(speed: sp.Expr, time: sp.Symbol) -> int:
     variance = len(speed.free_symbols) > 1 and any(power.exp == 2 for power in sp.expand(speed).atoms(sp.Pow))
     signs = {Sample(seed).at({time: EARLY}).real(speed) > 0 for seed in range(4 * len(SEEDS))}
     return (1 if True in signs else -1) if len(signs) == 1 and (variance or speed.has(time)) else 0
+
+
+def keeps_direction(speed: sp.Expr, clock: Clock) -> bool:
+    """Whether the equation is sure to diffuse the clock's way. A correlation is taken to lie between −1 and 1."""
+    pace = clock.direction * speed
+
+    def is_positive(expr: sp.Expr) -> bool:
+        return proved_sign(expr, plain_letters(expr) | {clock.elapsed}) > 0
+
+    def is_correlation(letter: sp.Symbol) -> bool:  # as in σ₁² + σ₂² − 2ρσ₁σ₂, which at ρ = ±1 is a square
+        ends = [factor(pace.subs(letter, end)) for end in (-1, 1)] if pace.diff(letter, 2) == 0 else []
+        return bool(ends) and all(is_positive(end) and any(p.base.is_Add for p in end.atoms(sp.Pow)) for end in ends)
+
+    return is_positive(pace) or is_positive(clock.inward(pace)) or any(map(is_correlation, pace.free_symbols))
 
 
 def prepare(

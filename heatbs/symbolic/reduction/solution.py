@@ -13,10 +13,10 @@ from ...common.hints import Floats, Numbers
 from ...results import shaped
 from .chart import Chart, Reading
 from .classify import Form, classify
+from .crossings import inside
 from .formula import read_payoff
 from .integrals import Clock
 from .lamperti import Lamperti, lamperti, singular_points
-from .pieces import inside
 from .values import Values, read_values
 from .walls import unknown_domain
 

@@ -37,7 +37,8 @@ def steps(change: Change, doubt: bool) -> Iterator[Step]:
         claim = f"The function {text(p)} solves the equation with its source, and so can be subtracted."
         where = {form.unknown: p, p: change.clock.outward(change.particular)}
         yield Step(claim, form.operator, form.source, where)
-    proviso = f" τ grows with {time} provided that the diffusion is positive." if doubt else ""
+    way = f"with {time}" if change.clock.direction > 0 else f"as {time} falls"
+    proviso = f" τ grows {way} provided that the diffusion is positive." if doubt else ""
     yield from (_steady if change.steady else _general)(change, proviso)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ...common.errors import InputError
-from ..numerical.sample import as_positive
+from ..numerical.sample import as_positive, sign
 from .algebra import attempt, outside
 from .lamperti import Lamperti
 
@@ -66,6 +66,22 @@ class Wall:
             f"the payoff grows so fast towards {self} that the equation has more than one solution; "
             "this is the expected payoff, which is the least in size, and put–call parity fails for it"
         )
+
+    def overstepped(self) -> str:
+        s, (low, high) = self.variable.space, self.variable.domain
+        return (
+            f"{s} is declared not to be {'negative' if self.inward > 0 else 'positive'}, but nothing in the equation "
+            f"stops it at 0, so this is the solution for {s} from {low} to {high}. SymPy may have used that sign to "
+            f"simplify the payoff. Declare {s} real, or for a condition at 0 use heat.solve"
+        )
+
+
+def declared_end(variable: Lamperti) -> Wall | None:
+    """0, if the sign of space is declared but its domain may run past that."""
+    s = variable.space
+    inward = 1 if s.is_nonnegative else -1 if s.is_nonpositive else 0
+    end = variable.domain[inward < 0]
+    return Wall(variable, sp.S.Zero, inward, variable.y.subs(s, 0)) if inward and end != 0 and sign(inward * end) < 1 else None
 
 
 def unknown_domain(space: sp.Symbol) -> InputError:
