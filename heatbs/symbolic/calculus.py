@@ -29,7 +29,8 @@ def carry_out(expr: sp.Expr, integrals: bool = True) -> sp.Expr:
             return evaluated(as_derivatives(sp.Limit(*map(carry_out, expr.args)))).replace(_is_unknown, as_partial)
         parts = [work(part) for part in expr.args]
         if isinstance(expr, sp.Derivative):
-            return derivative(*parts)
+            # The cases that the user wrote are left to the search for jumps.
+            return sp.diff(*parts, simplify=False) if expr.has(sp.Eq, sp.Ne) else derivative(*parts)
         done = expr.func(*parts)
         if isinstance(done, ExprWithLimits) and (integrals or not isinstance(done, sp.Integral)):
             return evaluated(as_derivatives(done)).replace(_is_unknown, as_partial).doit(integrals=False)

@@ -63,7 +63,7 @@ def _prove(lhs: sp.Expr, rhs: sp.Expr, where: Mapping[sp.Expr, sp.Expr]) -> Proo
     except TimeoutError:
         return Proof(False, unreduced, str(against))
     if not residual.is_zero:
-        return Proof(False, residual)
+        return Proof(False, residual, _exceptions(residual))
     if jump := find_jump(sides):
         return Proof(False, unreduced, f"{jump}, so it cannot be differentiated there; check each side apart")
     if against:
@@ -77,6 +77,17 @@ def _reduced(sides: sp.Tuple) -> tuple[sp.Tuple, sp.Expr]:
     compared = sp.Tuple(*sides.atoms(sp.Max, sp.Min, sp.Heaviside, Relational)).free_symbols
     real = as_real(compared)  # only real numbers can be compared
     return sides, residual_of(*sides.xreplace(real)).xreplace({new: old for old, new in real.items()})
+
+
+def _exceptions(residual: sp.Expr) -> str:
+    """In words, the special values at which a statement that holds in general is not proved."""
+    if not residual.is_Piecewise:
+        return ""
+    *special, general = residual.args
+    if general != (0, sp.true) or not all(isinstance(case, sp.Eq) for _, case in special):
+        return ""
+    places = " or ".join(f"{case.lhs} = {case.rhs}" for _, case in special)
+    return f"it holds in general, but is not proved where {places}; declare the symbols so that this cannot happen"
 
 
 def _prove_entries(lhs: sp.Expr, rhs: sp.Expr, where: Mapping[sp.Expr, sp.Expr]) -> Proof:

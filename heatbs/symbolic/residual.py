@@ -79,8 +79,8 @@ def check_solution(
     require_distinct_names(expr, formula)
     if formula.has(unknown.func):
         raise InputError(f"formula must not contain the unknown {unknown}, got {formula}")
-    formula = formula.replace(lambda e: e.is_Piecewise and len(e.args) == 1, lambda e: e.args[0].expr)  # it has no join
-    if any(piece.cond.has(*unknown.args) for pieces in formula.atoms(sp.Piecewise) for piece in pieces.args):
+    joined = (piece for pieces in formula.atoms(sp.Piecewise) if len(pieces.args) > 1 for piece in pieces.args)
+    if any(piece.cond.has(*unknown.args) for piece in joined):
         raise InputError("SymPy's derivative of a Piecewise formula ignores its joins; check each piece on its own")
 
     real = as_real(letters_of(expr, formula))

@@ -42,8 +42,10 @@ def _own_poles(part: sp.Basic) -> Iterator[sp.Expr]:
         yield sp.cos(part.args[0])
     elif isinstance(part, sp.cot | sp.csc):
         yield sp.sin(part.args[0])
-    elif isinstance(part, sp.atanh | sp.acoth | sp.zeta):
+    elif isinstance(part, sp.atanh | sp.acoth):
         yield 1 - part.args[0] ** 2
+    elif isinstance(part, sp.zeta):
+        yield 1 - part.args[0]
     elif isinstance(part, _POLES_AT_INTEGERS) and not part.args[-1].is_positive:
         yield sp.sin(sp.pi * part.args[-1])
     elif isinstance(part, sp.factorial) and not (part.args[0] + 1).is_positive:

@@ -59,7 +59,7 @@ def _unknown() -> sp.Dummy:
 
 def _differing(work: sp.Expr, generic: sp.Expr, point: dict[sp.Expr, sp.Expr]) -> sp.Expr | None:
     """The value of the work at a point, if it has one and that is not the generic one."""
-    there, expected = substitute(work, point), substitute(generic, point)
+    there, expected = _put(work, point), _put(generic, point)
     if there.has(sp.nan, sp.zoo):
         return None
     try:
@@ -71,6 +71,13 @@ def _differing(work: sp.Expr, generic: sp.Expr, point: dict[sp.Expr, sp.Expr]) -
     if special.has(sp.Limit, sp.AccumBounds, sp.nan):
         return _unknown()
     return None if special == expected or sp.simplify(special - expected, doit=False) == 0 else special
+
+
+def _put(expr: sp.Expr, point: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    try:
+        return substitute(expr, point)
+    except TypeError:  # a condition compares something that has no value there
+        return sp.nan
 
 
 def _critical(work: sp.Expr, scope: Scope) -> Iterator[sp.Expr]:

@@ -104,7 +104,7 @@ def sign(expr: sp.Expr) -> int:
 
 
 def proved_sign(expr: sp.Expr, positive: Collection[sp.Expr], strict: bool = False) -> int:
-    """+1 or −1 if `expr` keeps to that side of 0 when the letters are real and these are `positive`, and otherwise 0."""
+    """+1 or −1 if `expr` keeps to that side of 0 when all letters are real and these are `positive`, and else 0."""
 
     def stand_in(atom: sp.Expr) -> sp.Expr:
         if atom in positive or -atom in positive:

@@ -11,7 +11,9 @@ A wall is an end of the domain at which y is finite. A deviation is √(2τ), th
 The reduction: `classify` reads the coefficients, `lamperti` changes space, `normal` applies a weight and tests the
 potential, and `bluman` solves the Riccati system. `change` puts them together, and `steps` proves the result.
 
-A `formula`: `pieces` cuts the payoff at its breaks, and `kernel` integrates each piece, by the moments of `gaussian`.
+A `formula`: `pieces` cuts the payoff at its `crossings`, and `kernel` integrates each piece, by the moments of
+`gaussian`. `signs` keeps each sign that is not proved as a condition, `premises` does so for the equation's own, and
+`check` tries the result at new points.
 
 A `solution`: `values` reads the numbers. On each `chart`, `flow` integrates the Riccati system, `landmarks` and
 `window` place a grid, and `march` runs Crank–Nicolson. For both, `walls` finds the ends at which a condition is needed.

@@ -1,7 +1,7 @@
 """The little algebra that a reduction needs, by routes that are quicker and tidier than `simplify`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import reduce
 from itertools import chain, count
 from typing import NamedTuple, TypeVar
@@ -132,14 +132,15 @@ def unflip(product: sp.Expr) -> sp.Expr:
     return sp.Mul(*parts)
 
 
-def open_up(expr: sp.Expr, sample: Sample, *variables: sp.Symbol) -> sp.Expr:
+def open_up(expr: sp.Expr, sample: Sample, *variables: sp.Symbol, known: Collection[sp.Expr] = ()) -> sp.Expr:
     """`expr` with its roots, logarithms and absolute values taken factor by factor, which is right around `sample`.
 
-    If the `variables` are named, it is right for every sign of the other letters: what those decide is left closed.
+    If the `variables` are named, it is right for every value of the other letters at which the `known` expressions are
+    positive. A factor whose sign they leave open is not taken out.
     """
 
     def is_signed(base: sp.Expr) -> bool:
-        return bool(proved_sign(base, plain_letters(base) - set(variables)))
+        return base in known or -base in known or bool(proved_sign(base, plain_letters(base) - set(variables)))
 
     def is_open(base: sp.Expr) -> bool:
         return bool(variables) and not base.has(*variables) and not is_signed(base)
@@ -149,7 +150,7 @@ def open_up(expr: sp.Expr, sample: Sample, *variables: sp.Symbol) -> sp.Expr:
         if not any(is_open(base) for base, _ in pairs):
             return [(sample.upright(base), power) for base, power in pairs]
         apart = [(sample.upright(base), power) for base, power in pairs if is_signed(base)]
-        return [*apart, (product / sp.Mul(*(base**power for base, power in apart)), sp.S.One)]
+        return [*apart, (factor(product / sp.Mul(*(base**power for base, power in apart))), sp.S.One)]
 
     def opened(part: sp.Expr) -> sp.Expr:
         if not sample.real(part.args[0]) > 0:

@@ -58,8 +58,9 @@ class Reduction:
     def formula(self, payoff: sp.Expr | float) -> sp.Expr:
         """A closed form for the solution that equals `payoff`, an expression in space, at the time `origin`.
 
-        It comes from the heat kernel, and is checked before it is returned. Symbols with no declared sign are taken as
-        positive. If no closed form is found, it raises an `InputError`.
+        It comes from the heat kernel, and is checked before it is returned. Where it depends on a sign that cannot be
+        proved, it is a ``Piecewise``, which is NaN outside its cases. A symbol with no assumptions is taken as positive
+        in the diffusion, and as a strike. If no closed form is found, it raises an `InputError`.
 
         Examples
         --------

@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from ..numerical.sample import proved_sign
+from ..singular import poles
 from .algebra import attempt, factor, gather, terms
 from .signs import NoClosedForm, Signs
 
@@ -89,6 +90,8 @@ class Interval:
             return Crossings(side).times(self._above(inner, level / rest)) if side else Crossings(-sign(level))
         if expr.func in _RISING:
             inverse, least, most = _RISING[expr.func]
+            if isinstance(expr, sp.log):
+                self._require_positive(expr.args[0])
             if least != -sp.oo and sign(level - least, presume=True) <= 0:
                 return Crossings(1)
             if most != sp.oo and sign(most - level) <= 0:
@@ -100,7 +103,7 @@ class Interval:
             return self._beyond(expr.args[0], sp.acosh(level)) if sign(level - 1) > 0 else Crossings(1)
         if len(sp.Add.make_args(gathered := gather(expr, s))) < len(sp.Add.make_args(expr)):
             return self._above(gathered, level) if gathered.has(s) else Crossings(sign(gathered - level))
-        if sum(part.has(s) for part in sp.Mul.make_args(factor(expr - level))) > 1:
+        if isinstance(factor(expr - level).as_independent(s, as_Add=False)[1], sp.Mul | sp.Pow):
             return self._crossings(expr - level)
         return self._quadratic(expr - level) or self._solved(expr - level)
 
@@ -150,6 +153,8 @@ class Interval:
         s, sign = self.space, self.signs.of
         if expr.has(TrigonometricFunction):
             raise NoClosedForm(f"the payoff breaks wherever {expr} = 0")
+        if any(len(self.sides(pole)) > 1 for pole in poles(expr) if pole.has(s)):
+            raise NoClosedForm(f"could not find where {expr} changes sign")
         signed = {x: sign(x, presume=True) * sp.Dummy(positive=True) for x in sp.ordered(expr.free_symbols - {s})}
         back = {size: side * x for x, value in signed.items() for side, size in [value.as_coeff_Mul()] if side}
         signed[s] = sp.Dummy(positive=True) if self.low.is_nonnegative else sp.Dummy(real=True)
@@ -171,4 +176,4 @@ class Interval:
 
     def _require_positive(self, base: sp.Expr) -> None:
         if not (self._is_positive(base) if base.has(self.space) else self.signs.of(base, presume=True) > 0):
-            raise NoClosedForm(f"{base} is not always positive, so a power of it is not real")
+            raise NoClosedForm(f"{base} is not always positive, so the payoff is not real")

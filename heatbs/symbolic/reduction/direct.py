@@ -96,7 +96,9 @@ class DirectChart(Chart):
                     ends[-1] = Edge(each.wall, found, self._stopped(life, found.wall, math.exp(size)))
                 elif found.kind is not Kind.OPEN:
                     ends[-1] = Edge(each.wall, found)
-        if (end := self.declared) and np.any(end.inward * (ends[end.inward < 0].y - self.declared_place(life.times)) < 0):
+        if (end := self.declared) and np.any(
+            end.inward * (ends[end.inward < 0].y - self.declared_place(life.times)) < 0
+        ):
             warnings.add(end.overstepped())
         times = periods(self.curves, life.origin, life.span)
         return Slab(self.diffusion, life, data, (ends[0], ends[1]), times, size), warnings

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 import sympy as sp
@@ -50,18 +50,16 @@ def formula(change: Change, payoff: sp.Expr | float) -> sp.Expr:
     data = exact - clock.start(change.particular)
     try:
         wall = _wall(change)
-        solver = _Solver(change, wall, premises(change, wall), set())
+        solver = _Solver(change, wall, premises(change, wall))
         found = within(_SECONDS, lambda: sp.Add(*(sp.Piecewise(*solver.cases(term)) for term in _terms(data))))
     except (NoClosedForm, TimeoutError) as reason:
         raise InputError(f"found no closed form for the payoff {payoff}: {reason}; try .solve") from None
 
-    conditions = [clock.outward(change.lasts), solver.premises.condition]
-    if any(not each.exp.is_integer and each.base.has(clock.time) for each in found.atoms(sp.Pow)):  # as √τ is
-        conditions.append(diffuses(change))
-    # Outside its interval a formula must not give a number. A logarithm sees to that, unless there is a wall.
-    low, high = variable.domain
-    if wall and (low, high) != (0, sp.oo):
-        conditions.append(variable.space > low if high.is_infinite else variable.space < high)
+    conditions = [clock.outward(change.lasts), solver.premises.condition, *solver.conditions]
+    # Outside its interval there must be no number. A logarithm sees to that, but a wall or a case may have none.
+    if (wall or found.has(sp.Piecewise)) and variable.domain != (0, sp.oo):
+        ends = zip(variable.domain, (sp.Gt, sp.Lt), strict=True)
+        conditions += [relation(variable.space, end) for end, relation in ends if not end.is_infinite]
     found = sp.Piecewise((found + clock.outward(change.particular), sp.And(*conditions)))
 
     if end := declared_end(variable):
@@ -95,7 +93,8 @@ class _Solver:
     change: Change
     wall: Wall | None
     premises: Signs
-    warnings: set[str]
+    conditions: set[sp.Basic] = field(default_factory=set)  # of all the cases
+    warnings: set[str] = field(default_factory=set)
 
     def cases(self, payoff: sp.Expr) -> list[_Case]:
         """One term of the payoff is solved afresh at each draw that no case so far has covered."""
@@ -105,7 +104,7 @@ class _Solver:
             if any(signs.holds_at(sample) for signs in seen):
                 continue
             seen.append(signs := Signs(sample, self.premises.presumed))
-            kernel = Kernel(self.change, self.wall, signs)
+            kernel = Kernel(self.change, self.wall, self.premises)
             domain = kernel.start.domain
             try:
                 pieces = list(cut(Interval(kernel.start.space, *domain, signs, domain), payoff))
@@ -113,10 +112,10 @@ class _Solver:
             except NoClosedForm as reason:
                 failures.append(reason)
             else:
+                self._mind(payoff, found, sample)
                 check(self.change, found, payoff, pieces, self._fresh(payoff, signs))
                 conditions = signs.condition, *kernel.conditions, *self._unsaid(payoff, found, sample)
                 cases.append((found, self.change.clock.outward(sp.And(*conditions))))
-                self._mind_wall(payoff, sample)
             if not signs.relations:
                 break
         if not cases:
@@ -159,7 +158,10 @@ class _Solver:
     def _allowed(self, samples: Iterator[Sample]) -> Iterator[Sample]:
         return filter(self.premises.holds_at, samples)
 
-    def _mind_wall(self, payoff: sp.Expr, sample: Sample) -> None:
+    def _mind(self, payoff: sp.Expr, found: sp.Expr, sample: Sample) -> None:
+        """Note what a case needs of time, if it holds a root such as √τ, and whether a wall leaves it open."""
+        if any(not each.exp.is_integer and each.base.has(self.change.clock.time) for each in found.atoms(sp.Pow)):
+            self.conditions.add(diffuses(self.change))
         if self.wall:
             wall = replace(self.wall, variable=replace(self.wall.variable, sample=sample))
             if wall.is_felt(payoff, self.change.equation.gauge):

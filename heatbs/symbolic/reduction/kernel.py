@@ -26,7 +26,7 @@ class Kernel:
 
     change: Change
     wall: Wall | None  # at which u is held at 0, by an image
-    signs: Signs
+    premises: Signs
     conditions: set[sp.Basic] = field(default_factory=set)
 
     @cached_property
@@ -72,7 +72,7 @@ class Kernel:
 
     def _data(self, value: sp.Expr) -> Terms:
         """u at τ = 0, as a sum of yⁿ·exp(quadratic)."""
-        data = self.start.rewrite(value * self._unweight(_Y), _Y)
+        data = self.start.rewrite(value * self._unweight(_Y), _Y, self.premises.positive)
         waves = data.rewrite([sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh], sp.exp)
         for tidy in (lambda e: e, factor, lambda e: outside(sp.cancel, e)):
             parts = terms(tidy(waves), _Y)
@@ -88,7 +88,7 @@ class Kernel:
         p, q = exponent.diff(_Y, 2) / 2, exponent.diff(_Y).subs(_Y, 0)
         bell = complete_square(p, q, x, self.change.map.tau)
         spread = self._of_time(bell.spread)
-        if p != 0 and proved_sign(p, plain_letters(p) | self.signs.presumed) >= 0:
+        if p != 0 and proved_sign(p, plain_letters(p) | self.premises.presumed) >= 0:
             self.conditions.add(spread > 0)
         scale = self._weighted(bell.exponent) / sp.sqrt(spread)
         mean, variance, n = self._in_space(bell.mean), self._of_time(bell.variance), sp.degree(power, _Y)
@@ -105,7 +105,7 @@ class Kernel:
                 yield density, side * scale * factor(moment(n, mean, variance, limit)[1] / variance)
 
     def _root(self, variance: sp.Expr) -> sp.Expr:
-        return root(variance, self.signs.presumed)
+        return root(variance, self.premises.presumed)
 
     def _weighted(self, exponent: sp.Expr) -> sp.Expr:
         """The weight times exp(`exponent`), in which most of the two cancels."""

@@ -1,7 +1,7 @@
 """Lamperti's variable y = ∫ ds/g, in which a diffusion speed(t)·g(s, t)² no longer depends on the space s."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, pairwise
@@ -56,12 +56,12 @@ class Lamperti:
         """s as a function of (y, t), if it has a closed form."""
         return invert(self.y, self.space, y, self.sample)
 
-    def rewrite(self, expr: sp.Expr, y: sp.Symbol) -> sp.Expr:
-        """A function of (s, t) as one of (y, t), if s has a closed form."""
+    def rewrite(self, expr: sp.Expr, y: sp.Symbol, known: Collection[sp.Expr] = ()) -> sp.Expr:
+        """A function of (s, t) as one of (y, t), if s has a closed form. The `known` expressions are positive."""
         if (inverse := self.inverse(y)) is None:
             return expr
         moved = expr.xreplace({self.y: y}).subs(self.space, inverse)
-        return open_up(moved, self.sample.at({y: self.y}), y, self.time)
+        return open_up(moved, self.sample.at({y: self.y}), y, self.time, known=known)
 
 
 def lamperti(equation: Parabolic, point: dict[sp.Expr, sp.Expr] | None = None) -> Lamperti:

@@ -1,5 +1,7 @@
 """What a formula needs of the equation. The reduction was found at one sample, and holds as far as its signs do."""
 
+from itertools import pairwise
+
 import sympy as sp
 
 from ...common.errors import InputError
@@ -19,11 +21,10 @@ def premises(change: Change, wall: Wall | None) -> Signs:
     deciding = sp.Tuple(equation.diffusion, *singular, change.map.a, clock.origin, clock.time)
     signs = Signs(variable.sample, plain_letters(deciding) - {s})
     domain = Interval(s, *variable.domain, signs, variable.domain)
-    for point in variable.singular or ():
-        domain.order(domain.low, point), domain.order(point, domain.high)
-    if not any(end.is_infinite for end in variable.domain):
-        domain.order(*variable.domain, strict=True)
-    for each in sp.ordered(singular | ({variable.y - wall.y} if wall else set())):
+    for low, high in pairwise(variable.singular or ()):
+        signs.of(high - low)
+    rising = [variable.y.diff(s), *([variable.y - wall.y] if wall else [])]
+    for each in (*sp.ordered(singular), *rising):
         if len(domain.sides(each)) > 1:
             raise NoClosedForm(f"the equation is singular where {each} = 0, which depends on the symbols' signs")
     for root in change.map.a.atoms(sp.Pow):  # of Riccati's equation

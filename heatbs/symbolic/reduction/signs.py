@@ -29,6 +29,10 @@ class Signs:
     def condition(self) -> sp.Basic:
         return sp.And(*(relation(*_two_sides(gap)) for gap, relation in self.relations.items()))
 
+    @property
+    def positive(self) -> set[sp.Expr]:
+        return {gap for gap, relation in self.relations.items() if relation is sp.Gt} | self.presumed
+
     def holds_at(self, sample: Sample) -> bool:
         found = ((sample.sign(gap), relation) for gap, relation in self.relations.items())
         return all(sign is not None and relation(sign, 0) for sign, relation in found)
@@ -40,14 +44,12 @@ class Signs:
         """
         if expr == 0 or (not expr.is_Atom and vanishes(expr)):
             return 0
-        if (sign := self.sample.sign(expr)) is None:
-            raise NoClosedForm(f"{expr} is not real")
-        if sign == 0:
+        if (sign := self._at_sample(expr)) == 0:
             self.relations[expr] = sp.Eq
             return 0
         deciding = sp.S.One
         for base, power in _sign_factors(expr).items():
-            base *= self.sample.sign(base)
+            base *= self._at_sample(base)
             if power and not self._is_known(base, strict and power > 0, presume and sign > 0):
                 if power % 2:
                     deciding *= base
@@ -62,14 +64,17 @@ class Signs:
         if not self._is_known(expr, strict=False, presume=True):
             self.relations[expr] = sp.Gt
 
-    def _is_known(self, positive: sp.Expr, strict: bool, presume: bool) -> bool:
-        if self.relations.get(positive) in ((sp.Gt,) if strict else (sp.Gt, sp.Ge)):
+    def _at_sample(self, expr: sp.Expr) -> int:
+        if (sign := self.sample.sign(expr)) is None:
+            raise NoClosedForm(f"{expr} is not real")
+        return sign
+
+    def _is_known(self, expr: sp.Expr, strict: bool, presume: bool) -> bool:
+        """Whether `expr` needs no new condition to be positive."""
+        if expr in self.positive or proved_sign(expr, self.positive, strict) > 0:
             return True
-        known = {gap for gap, relation in self.relations.items() if relation is sp.Gt} | self.presumed
-        if proved_sign(positive, known, strict) > 0:
-            return True
-        plain = {each for each in plain_letters(positive) if presume and self.sample.sign(each) == 1}
-        if proved := bool(plain) and proved_sign(positive, known | plain, strict) > 0:
+        plain = {each for each in plain_letters(expr) if presume and self.sample.sign(each) == 1}
+        if proved := bool(plain) and proved_sign(expr, self.positive | plain, strict) > 0:
             self.presumed |= plain
         return proved
 
@@ -79,9 +84,7 @@ def _sign_factors(expr: sp.Expr) -> Counter[sp.Expr]:
     found: Counter[sp.Expr] = Counter()
     for part in sp.Mul.make_args(factor(expr)):
         base, power = part.as_base_exp()
-        if part.is_number or isinstance(part, sp.exp):
-            continue
-        if not power.is_integer:  # it is positive where it is real
+        if part.is_number or base == sp.E or not power.is_integer:  # such a power is positive where it is real
             continue
         if not power.is_Integer:
             base, power = part, 1

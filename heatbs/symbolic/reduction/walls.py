@@ -81,7 +81,11 @@ def declared_end(variable: Lamperti) -> Wall | None:
     s = variable.space
     inward = 1 if s.is_nonnegative else -1 if s.is_nonpositive else 0
     end = variable.domain[inward < 0]
-    return Wall(variable, sp.S.Zero, inward, variable.y.subs(s, 0)) if inward and end != 0 and sign(inward * end) < 1 else None
+    return (
+        Wall(variable, sp.S.Zero, inward, variable.y.subs(s, 0))
+        if inward and end != 0 and sign(inward * end) < 1
+        else None
+    )
 
 
 def unknown_domain(space: sp.Symbol) -> InputError:
