@@ -33,6 +33,7 @@ def rod():
 
 
 def expected(payoff, mean, variance):
+    payoff = payoff.replace(lambda e: isinstance(e, Max | Min), lambda e: e.rewrite(Abs))  # which SymPy 1.13 broadcasts
     values = sp.lambdify(x, payoff, "scipy")(mean + math.sqrt(variance) * NODES)
     return np.trapezoid(values * norm.pdf(NODES), NODES)
 
