@@ -39,7 +39,9 @@ def justified(statement: sp.Tuple) -> sp.Tuple:
         inner = tuple(letter for letter in by if letter not in scope.letters)
         # By the chain rule, a point that moves is differentiated by too. An integral takes up one such derivative.
         moving = sum(sp.Tuple(*scope.values).has(letter) for letter in by) - (not isinstance(expr, sp.Subs))
-        body = visit(scope.body, inner + scope.letters * moving)
+        loose = _loosened(scope) if isinstance(expr, sp.Subs) else {}
+        body = visit(scope.body.xreplace(loose), inner + tuple(loose.get(x, x) for x in scope.letters) * moving)
+        body = body.xreplace({new: old for old, new in loose.items()})
         scope = scope._replace(body=body, values=tuple(visit(value, by) for value in scope.values))
         work = scope.rebuild(*scope[:3])
         around = {x for each in statement.atoms(sp.Derivative) if each.has(expr) for x in variables(each)}
@@ -55,6 +57,12 @@ def justified(statement: sp.Tuple) -> sp.Tuple:
         return closed
 
     return visit(statement, ())
+
+
+def _loosened(scope: Scope) -> dict[sp.Symbol, sp.Dummy]:
+    """A real letter for each one that is given a value outside its assumptions, as a positive t is given 0."""
+    point = zip(scope.letters, scope.values, strict=True)
+    return {x: sp.Dummy(x.name, real=True) for x, at in point if x.is_Symbol and not sp.check_assumptions(at, x)}
 
 
 def _commutes(kind: type[ExprWithLimits], scope: Scope, by: _Letters, around: set[sp.Symbol]) -> bool:
@@ -148,9 +156,8 @@ def _passes_weierstrass(term: sp.Expr, by: _Letters) -> bool:
         for each in _terms(term.diff(*letters)):
             parts = sp.Mul.make_args(_without_waves(each)[0])
             bound = sp.Mul(*(part for part in parts if not isinstance(part, _BOUNDED) or part.has(sp.I)))
-            if each != 0 and not (
-                _is_tame(bound) and all((order + 1).is_extended_negative for order in _orders(bound))
-            ):
+            falls = each == 0 or (_is_tame(bound) and all((n + 1).is_extended_negative for n in _orders(bound)))
+            if not falls:
                 return False
     return True
 

@@ -115,11 +115,12 @@ def test_a_derivative_is_not_taken_inside_without_uniform_convergence(work, lett
         (D(Integral(sin(a * s) / s, HALF), a), Integral(cos(a * s), HALF)),
         (Limit(Integral(f(s) * p / (s**2 + p**2), (s, -1, 1)), p, 0), 0),
         (Limit(Sum(sin(n * p) / n, ALL), p, 0), 0),
+        (Subs(D(Sum(exp(-(n**2) * t) * sin(n * x) / n, ALL), x), t, 0), Sum(cos(n * x), ALL)),
         (Limit(exp(a * T) / (exp(a * T) + exp((b + 10**7) * T)), T, oo), 0),
         (Integral(exp(r * s), (s, 0, 1)), Piecewise(((exp(r) - 1) / r, Ne(r, 0)), (5, True))),
         (Limit(p / (x**2 + p**2), p, 0) + Integral(1 / x, (x, 1, 2)), log(2)),
     ],
-    ids=["Dirichlet's", "under an integral", "under a sum", "a race", "a wrong case", "another x is the divisor"],
+    ids=["Dirichlet's", "in an integral", "in a sum", "at the start", "a race", "a wrong case", "another x divides"],
 )
 def test_other_generic_rules_prove_nothing_false(lhs, rhs):
     assert not Step("", lhs, rhs)
