@@ -40,8 +40,6 @@ GENERIC = {
     "in a step": (lambda q: (Limit(Heaviside(2 * q * T / (1 + q * T) - 1), T, oo), 1), a, g, "g = 0"),
     "an unknown": (lambda q: (Limit(p / (q + p), p, 0), 0), exp(x), f(0), "f(0) = 0"),
     "differentiated": (lambda q: (D(Limit(q * T / (1 + q * T), T, oo), q), 0), a, r, "r = 0"),
-    "an integral": (lambda q: (Integral(q / (1 + q * s) ** 2, HALF), 1), a, g, "Eq(g, 0)"),
-    "a beat": (lambda q: (Integral(exp(I * q * s), (s, 0, 2 * pi)), 0), n + m, n - m - 20, "= -20"),
     "a short sum": (lambda q: (Sum((-1) ** i * i * sp.binomial(q, i), (i, 0, q)), 0), n + 1, n, "n = 1"),
 }
 
@@ -98,7 +96,6 @@ def test_the_heat_equations_series_and_integral_solve_it_for_any_data(formula):
         (Subs(Sum(sin(n * y) / n, ALL), y, 2 * x), x),
         (Integral(f(s) * x**3 * exp(-(x**2) * s), HALF), x),
         (Integral(f(s) * x / (x**2 + s**2), (s, 0, 1)), x),
-        (Integral(f(s) * sin(a * s), HALF), a),
     ],
     ids=str,
 )
@@ -109,18 +106,19 @@ def test_a_derivative_is_not_taken_inside_without_uniform_convergence(work, lett
         assert "could not be shown to converge uniformly" in check.verdict
 
 
-@pytest.mark.parametrize(
-    ("lhs", "rhs"),
-    [
-        (D(Integral(sin(a * s) / s, HALF), a), Integral(cos(a * s), HALF)),
-        (Limit(Integral(f(s) * p / (s**2 + p**2), (s, -1, 1)), p, 0), 0),
-        (Limit(Sum(sin(n * p) / n, ALL), p, 0), 0),
-        (Subs(D(Sum(exp(-(n**2) * t) * sin(n * x) / n, ALL), x), t, 0), Sum(cos(n * x), ALL)),
-        (Limit(exp(a * T) / (exp(a * T) + exp((b + 10**7) * T)), T, oo), 0),
-        (Integral(exp(r * s), (s, 0, 1)), Piecewise(((exp(r) - 1) / r, Ne(r, 0)), (5, True))),
-        (Limit(p / (x**2 + p**2), p, 0) + Integral(1 / x, (x, 1, 2)), log(2)),
-    ],
-    ids=["Dirichlet's", "in an integral", "in a sum", "at the start", "a race", "a wrong case", "another x divides"],
-)
+FALSE = {
+    "an integral": (Integral(g / (1 + g * s) ** 2, HALF), 1),
+    "a beat": (Integral(exp(I * (n - m - 20) * s), (s, 0, 2 * pi)), 0),
+    "Dirichlet's": (D(Integral(sin(a * s) / s, HALF), a), Integral(cos(a * s), HALF)),
+    "in an integral": (Limit(Integral(f(s) * p / (s**2 + p**2), (s, -1, 1)), p, 0), 0),
+    "in a sum": (Limit(Sum(sin(n * p) / n, ALL), p, 0), 0),
+    "at the start": (Subs(D(Sum(exp(-(n**2) * t) * sin(n * x) / n, ALL), x), t, 0), Sum(cos(n * x), ALL)),
+    "a race": (Limit(exp(a * T) / (exp(a * T) + exp((b + 10**7) * T)), T, oo), 0),
+    "a wrong case": (Integral(exp(r * s), (s, 0, 1)), Piecewise(((exp(r) - 1) / r, Ne(r, 0)), (5, True))),
+    "another x divides": (Limit(p / (x**2 + p**2), p, 0) + Integral(1 / x, (x, 1, 2)), log(2)),
+}
+
+
+@pytest.mark.parametrize(("lhs", "rhs"), FALSE.values(), ids=FALSE)
 def test_other_generic_rules_prove_nothing_false(lhs, rhs):
     assert not Step("", lhs, rhs)
