@@ -8,12 +8,12 @@ from mpmath import nstr
 from sympy.core.function import AppliedUndef
 
 from ..common.errors import InputError
-from .binding import require_distinct_names, write_out
+from .binding import as_real, require_distinct_names, write_out
 from .equations import Unknown, read_equation, read_expression
 from .notation import latex
 from .numerical.opinion import Opinion, second_opinion
 from .patience import within
-from .proof import SECONDS, Proof, as_real, letters_of, prove
+from .proof import SECONDS, Proof, letters_of, prove
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,7 +79,8 @@ def check_solution(
     require_distinct_names(expr, formula)
     if formula.has(unknown.func):
         raise InputError(f"formula must not contain the unknown {unknown}, got {formula}")
-    if any(piece.cond.has(*unknown.args) for pieces in formula.atoms(sp.Piecewise) for piece in pieces.args):
+    joined = (piece for pieces in formula.atoms(sp.Piecewise) if len(pieces.args) > 1 for piece in pieces.args)
+    if any(piece.cond.has(*unknown.args) for piece in joined):
         raise InputError("SymPy's derivative of a Piecewise formula ignores its joins; check each piece on its own")
 
     real = as_real(letters_of(expr, formula))

@@ -13,6 +13,7 @@ from ..common.errors import InputError
 from .binding import Definitions, Subs, require_distinct_names, substitute
 from .calculus import carry_out
 from .equations import exact
+from .exchange import justified
 from .patience import within
 from .proof import SECONDS, Proof, prove, written_out
 
@@ -26,10 +27,15 @@ class Verdict(NamedTuple):
     ok: bool
     reason: str
 
+    def __bool__(self) -> bool:
+        return self.ok
+
 
 @dataclass(frozen=True)
 class Step:
     """A claim in words, and an equation that SymPy must prove and that numbers must not contradict.
+
+    It is true in an ``if`` or an ``assert`` only when it is `ok`.
 
     Parameters
     ----------
@@ -77,6 +83,9 @@ class Step:
     def verdict(self) -> str:
         """The outcome in a sentence, which says what kind of check it was."""
         return self._checked.reason
+
+    def __bool__(self) -> bool:
+        return self.ok
 
     def numerically(self, *points: Definitions) -> "Step":
         """The same step, checked only at `points`, with integrals done by quadrature. It says so.
@@ -132,7 +141,7 @@ class Step:
         """Both sides at a point. Derivatives are taken before the numbers go in."""
         functions = {name: value for name, value in point.items() if not name.is_Symbol}
         numbers = {name: value for name, value in point.items() if name.is_Symbol}
-        sides = exact(written_out(self.lhs, self.rhs, {**functions, **self.where}))
+        sides = justified(exact(written_out(self.lhs, self.rhs, {**functions, **self.where})))
         require_distinct_names(sides, *numbers)
         return [substitute(carry_out(side, integrals=False), numbers) for side in sides]
 

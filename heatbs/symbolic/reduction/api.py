@@ -12,7 +12,7 @@ from .algebra import refloat
 from .change import Change, find_change
 from .chart import HeatChart
 from .formula import formula
-from .normal import direction, new_letters, prepare
+from .normal import keeps_direction, new_letters, prepare
 from .solution import Solution
 from .steps import steps
 from .values import Values
@@ -58,8 +58,9 @@ class Reduction:
     def formula(self, payoff: sp.Expr | float) -> sp.Expr:
         """A closed form for the solution that equals `payoff`, an expression in space, at the time `origin`.
 
-        It comes from the heat kernel, and is checked before it is returned. Symbols with no declared sign are taken as
-        positive. If no closed form is found, it raises an `InputError`.
+        It comes from the heat kernel, and is checked before it is returned. Where it depends on a sign that cannot be
+        proved, it is a ``Piecewise``, which is NaN outside its cases. A symbol with no assumptions is taken as positive
+        in the diffusion, and as a strike. If no closed form is found, it raises an `InputError`.
 
         Examples
         --------
@@ -153,7 +154,7 @@ def propose(
     x, tau, u = new_letters(clock.used)
     particular = clock.outward(change.particular)
     space, time, weight = change.back(x, tau)
-    doubt = not direction(change.equation.speed, clock.time)
+    doubt = not keeps_direction(change.equation.speed, clock)
 
     def final(result: sp.Basic) -> sp.Basic:
         return refloat(result) if change.rounded else result
