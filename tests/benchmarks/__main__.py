@@ -1,6 +1,6 @@
 """`python -m tests.benchmarks [NAME ...]` prints the performance table.
 
-The name `picture` redraws the plot, and `coverage`, `wide` and `greeks` print tables of the error estimates.
+The name `picture` redraws the plot, and `coverage`, `wide`, `greeks` and `steep` print tables of the error estimates.
 `path_coverage` and `path_greeks` print only their rows for contracts that depend on the path.
 """
 

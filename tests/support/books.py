@@ -163,6 +163,15 @@ def cev_book(n, seed=0, **terms):
     return option, hb.Market(spot, uniform(-0.02, 0.1), model, uniform(0, 0.06))
 
 
+def steep_book(n, seed=0):
+    """Americans under CEV, of which four in five are puts. Strike 100; β −2 to 1, vol 15 to 60%, and up to 3 years."""
+    rng = np.random.default_rng(seed)
+    uniform = partial(rng.uniform, size=n)
+    option = hb.Option(np.where(uniform() < 0.8, "put", "call"), 100.0, uniform(0.05, 3), "american")
+    model = hb.CEV(uniform(0.15, 0.6), uniform(-2, 1), 100)
+    return option, hb.Market(uniform(70, 130), uniform(0.002, 0.08), model, uniform(-0.03, 0.05).clip(min=0))
+
+
 def bachelier_book(n, seed=0, **terms):
     """Calls and puts; spots of either sign, vol 0.1 to 100, a day to 10 years, and strikes within four deviations."""
     rng = np.random.default_rng(seed)

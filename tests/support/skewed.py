@@ -108,6 +108,31 @@ def value(
     return float(fine), float(max(abs(fine - middle), abs(middle - coarse) / 4) + ROUNDING * abs(fine))
 
 
+def american_cev(option, market, fineness=1):
+    """One American's value, vega and rho under `CEV`, and their errors. The rate must be positive.
+
+    The Greeks are differences of five points, and their errors the change from three. A greater `fineness` takes
+    finer grids and shorter steps.
+    """
+    model, deviation = market.vol, market.vol.vol * option.expiry**0.5
+
+    def at(vol=0.0, rate=0.0, times=fineness):
+        def normal_vol(spots, _):
+            return (model.vol + vol) * model.at * (spots / model.at) ** model.beta
+
+        terms = option.kind, option.strike, option.expiry, market.spot, market.rate + rate, normal_vol
+        grid = {"span": (0, 1.3 * option.strike * np.exp(7 * deviation)), "nodes": 1000 * times, "steps": 160 * times}
+        dividends = [(each.time, each.cash, each.fraction) for each in market.dividends]
+        return value(*terms, market.dividend_yield, exercise="american", dividends=dividends, **grid)
+
+    def slope(name, step):
+        near, far = (at(**{name: n * step})[0] - at(**{name: -n * step})[0] for n in (1, 2))
+        return (8 * near - far) / (12 * step), (abs(2 * near - far) + 12 * ROUNDING * option.strike) / (12 * step)
+
+    steps = {"vol": model.vol / 100, "rate": min(market.rate / 4, 1e-3)}
+    return np.transpose([at(times=max(fineness, 2)), *(slope(name, step / fineness) for name, step in steps.items())])
+
+
 def _payoff(kind, strike, name):
     sign = {"call": 1, "put": -1}[kind]
     cash, shares = {"vanilla": (-sign * strike, sign), "cash": (1, 0), "asset": (0, 1)}[name]

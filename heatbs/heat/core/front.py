@@ -32,6 +32,10 @@ from .lanes import (
     where_positive,
 )
 
+# Derived: the rounding that each row can add to a stiff medium's elimination, which damps none of it. Measured: a tenth
+# of this, or ten times, gives the same prices.
+_ROUNDING_A_ROW = 1e-16
+
 
 class Front(NamedTuple):
     """The obstacle g[i] = Σⱼ weightⱼ·signalⱼ·exp(slopeⱼ·i), with the ends' first two signals."""
@@ -103,6 +107,8 @@ def _first_free(
     """In each lane, the first node that would rise above the obstacle if the boundary were on it.
 
     Also the least and the most of those. The search backs up from `low` until every lane is in contact, then goes on.
+    A medium may have cells so small, as beside a spot of 0, that their rise is only rounding. That frees no node, or
+    all of the true contact beyond it would be lost.
     """
     zero, held, lowered = everywhere(0.0), everywhere(1.0), (one.g - one.lift, other.g - other.lift)
     i, way, first = low, -1, zero
@@ -110,6 +116,7 @@ def _first_free(
         before = _sum(shapes, i - 1, one.g, other.g) if i > 1 else end
         if medium is not None:
             lowered = one.g - one.lift * load(shapes[2], i), other.g - other.lift * load(shapes[2], i)
+            before -= _ROUNDING_A_ROW * len(rests) * larger(before, 0.0)
         rise = load(rests, i) + load(carries, max(i, steady)) * before - _sum(shapes, i, lowered[0], lowered[1])
         if way < 0 and (i == 1 or not any_larger(rise, zero)):
             low, way, first = i, 1, everywhere(i)

@@ -15,8 +15,8 @@ from ..problem import Jump, Problem
 
 # These are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
 # `_SAFETY` is the safety factor for each `Regularity`. Some problems have less regular errors, and so a least factor.
-# `_SAFETY_WITH_DATES` is for a floor with jumps of the spot. `_SAFETY_IF_IRREGULAR` is for a floor with curves, a
-# mirror or a successor; and, if there is no floor, for a wall or a stop with several periods or a skew.
+# `_SAFETY_WITH_DATES` is for a floor with jumps of the spot or a skew. `_SAFETY_IF_IRREGULAR` is for a floor with
+# curves, a mirror or a successor; and, if there is no floor, for a wall or a stop with several periods or a skew.
 _SAFETY, _SAFETY_WITH_DATES, _SAFETY_IF_IRREGULAR = np.array([0.5, 0.16, 2.5, 3.0]), 0.3, 1.0
 # Under a floor, up to `_SAFETY_IF_OUTRUN` is added: all of it once the frame moves `_OUTRUN` times as far as heat
 # spreads, in a step of the first grid.
@@ -63,6 +63,8 @@ def _safety(problem: Problem, plan: Plan, first: FirstGrid) -> Array:
         return np.maximum(safety, _SAFETY_IF_IRREGULAR * irregular) / finer**2
     if not problem.model.steady:
         safety = np.maximum(safety, _SAFETY_IF_IRREGULAR)
+    elif problem.skew:
+        safety = np.maximum(safety, _SAFETY_WITH_DATES)
     elif problem.events:
         safety = np.maximum(safety, _SAFETY_WITH_DATES * periods.due(Jump).any(axis=0))
     # If a free boundary moves further in a step than heat spreads, the error does not yet fall as the step's square.
