@@ -48,6 +48,7 @@ _OBSTACLE_STEPS, _DATED_STEPS = {Contact.ATTACHED: 6, Contact.ANYWHERE: 16}, 6
 _LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
 _STEPS_A_CELL = 3.0  # with an obstacle or a skew, for each cell in the period's deviation; or gamma rings
 _STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
+_STEPS_A_CARRY = 2.0  # under a skew, for each power of e in the forward
 _STEPS_AT_A_WALL = 4.5  # for the root of the nodes in a deviation, so that the first steps are short enough
 _ENOUGH_STEPS = 0.5  # the part of its steps with which a period can still be seen
 
@@ -74,6 +75,8 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
     needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
     if plan.obstacle or problem.skew:  # the value can bend within a factor of e in the spot, however wide the cone
         needed = np.maximum(needed, _NODES_A_LOG * width)
+    if plan.obstacle and problem.signed:  # nodes that a drift draws together start far apart, and must see exercise
+        needed = np.maximum(needed, _NODES_A_LAYER * width / windows.deviation * np.exp(-1 - plan.spans.carry))
     nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
     least = _least_nx(problem, plan, tol)
     needed, wanted = periods.if_real(np.maximum(needed, least), 0), periods.if_real(nodes_a_kink * width / kink, 0)
@@ -170,6 +173,8 @@ def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Ar
     else:  # the error matters most on the way from the nearest kink or wall
         steps = STEPS * (deviation / at_next(so_far, plan.kinked | plan.windows.pinned)) ** _SHARING
     steps = np.maximum(steps, np.maximum(_STEPS_A_TILT * tilt, tilt**2) * deviation / so_far)
+    if problem.skew:  # the vol that a node meets changes as its forward does
+        steps = np.fmax(steps, _STEPS_A_CARRY * np.abs(plan.spans.carry))
     drift = 0.5 * deviation / layer  # in deviations
     if problem.mirrored:  # once the drift has crossed the window, the value there is steady
         drift = np.minimum(drift, np.sqrt(0.5 * plan.windows.width / layer))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.errors import InputError
 from ...common.records import kept
 from ..problem import Contact, Problem, Walls
 from .periods import Periods, sum_before
@@ -19,6 +20,8 @@ _CLOSELY = np.linspace(-1, 1, 1025)[1:-1], np.full(1023, 2 / 1023)
 MOST_DEVIATION = 4.0
 # Fitted: a period with less than this part of the usual variance counts as having none.
 _HALTED = 0.01
+# Chosen: the most by which the log of the forward may move in a period, so that a variance stays a float.
+_MOST_CARRY = 200
 
 
 class Paths(NamedTuple):
@@ -40,12 +43,31 @@ class Paths(NamedTuple):
 
 
 def paths_of(problem: Problem, periods: Periods, rule: tuple[Array, Array] = _GAUSS) -> Paths:
-    start, half, (points, weights) = periods.start, (periods.end - periods.start) / 2, np.array(rule)[..., None, None]
-    t, jump = start + (1 + points) * half, periods.jump
-    after = np.cumprod(jump.keep * np.exp(problem.model.span(start, periods.end).carry), axis=0)
+    start, jump, carry = periods.start, periods.jump, problem.model.span(periods.start, periods.end).carry
+    parts, weights = _composite(rule, carry)
+    t, length = start + parts * (periods.end - start), periods.end - start
+    after = np.cumprod(jump.keep * np.exp(carry), axis=0)
     gain = np.vstack([np.ones(problem.size), after])
     loss = -gain * sum_before(np.vstack([jump.cash / after, 0 * gain[0]]))
-    return Paths(t, weights * half, np.exp(problem.model.span(start, t).carry), gain, loss, periods.walls)
+    return Paths(t, weights * length, np.exp(problem.model.span(start, t).carry), gain, loss, periods.walls)
+
+
+def _composite(rule: tuple[Array, Array], carry: Array) -> tuple[Array, Array]:
+    """A rule on [−1, 1], as parts of each period and their weights. It is repeated for each factor e in the forward.
+
+    A forward that goes far meets quite another vol, so all of its variance may come in a small part of the period.
+    """
+    points, weights = np.array(rule)[..., None, None]
+    if (most := np.abs(carry).max(initial=0)) <= 1:
+        return (1 + points) / 2, weights / 2
+    if not most <= _MOST_CARRY:
+        raise InputError(
+            f"|rate − yield| × expiry is {most:.4g}, and the limit for a vol that varies with the spot is "
+            f"{_MOST_CARRY}. Give rates as fractions (0.05 for 5%) and expiry in years."
+        )
+    panels, panel = np.maximum(np.ceil(np.abs(carry)), 1), np.arange(np.ceil(most))[:, None, None, None]
+    parts = (np.minimum(panel, panels - 1) + (1 + points) / 2) / panels
+    return parts.reshape(-1, *carry.shape), ((panel < panels) * weights / (2 * panels)).reshape(-1, *carry.shape)
 
 
 def gauged(problem: Problem, periods: Periods) -> Problem:
