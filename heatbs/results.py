@@ -171,7 +171,7 @@ class Parity(_Result):
     lower, upper : the bounds on call − put, or for digitals on call + put. They are equal, but for early exercise.
     residual : how far outside those bounds it is
     error : the estimate of the solves' error
-    ok : whether the residual is within that
+    ok : whether the residual is within that. The result itself is true if it is, for all of a batch.
     """
 
     call: Floats
@@ -181,6 +181,9 @@ class Parity(_Result):
     residual: Floats
     error: Floats
     ok: Bools
+
+    def __bool__(self) -> bool:
+        return bool(np.all(self.ok))
 
 
 @dataclass(frozen=True, repr=False)

@@ -145,13 +145,19 @@ class Book(NamedTuple):
             except InputError as refusal:  # the rows that it is about will meet it again
                 rows = with_no_forwards(self.rows)
                 notes = [f"warning: no forward is implied and the table is not checked, since {refusal}"]
-            found, problems = value_rows(rows, tol, workers, progress or (lambda *_: None))
+            found, problems, vague = value_rows(rows, tol, workers, progress or (lambda *_: None))
             results = dict(zip(RESULTS, found, strict=True))
             notes += disagreement(self.rows, rows, results["implied_vol"], results["bid_vol"], results["ask_vol"])
             rows = with_notes_on_vols(rows, results["implied_vol"])
 
         bad, status = np.flatnonzero(problems != ""), np.full(len(problems), "ok", object)
         status[bad] = [f"{place}: {why}" for place, why in zip(places(self.table, bad), problems[bad], strict=True)]
+        if len(doubted := np.flatnonzero(vague & (problems == ""))):
+            listed = ", ".join(places(self.table, doubted[:3])) + (", and so on" if len(doubted) > 3 else "")
+            notes.append(
+                f"warning: a Greek's estimated error is a large part of its size in {len(doubted)} of the rows "
+                f"({listed}), as gamma's is at an exercise boundary; a smaller tol may help"
+            )
         if 0 < len(bad) == len(status):
             notes.append("warning: no row is ok")
         columns = {**results, "status": status, "note": rows.quotes.note}

@@ -6,11 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from ..common.arrays import Array, Index
+from ..common.arrays import Array, Index, Mask
 from ..common.errors import InputError
 from ..common.records import take
 from ..pricing.api import greeks
 from ..pricing.plan.planning import MAX_DEVIATION
+from ..pricing.vague import has_vague_greek
 from .cells.numbers import Objects
 from .markets import contracts, share_and_bond
 from .rows.meaning import Rows
@@ -26,16 +27,17 @@ _WILD_VOL = 5.0  # chosen: above nearly any market's
 
 def value_rows(
     rows: Rows, tol: float, workers: int | Executor | None, progress: Callable[[int, int], object]
-) -> tuple[Array, Objects]:
-    """`RESULTS` as [result, row], and what is wrong with each row."""
+) -> tuple[Array, Objects, Mask]:
+    """`RESULTS` as [result, row]; what is wrong with each row; and whether a Greek's error is a large part of it."""
     results, problems = np.full((len(RESULTS), len(rows.kind)), np.nan), rows.problems.copy()
+    vague = np.zeros(len(problems), bool)
     if not callable(rows.vol):
         wild = (problems == "") & (rows.vol * np.sqrt(np.abs(rows.expiry)) > MAX_DEVIATION)
         problems[wild] = f"vol × √expiry is above the limit of {MAX_DEVIATION:g}"
 
     def solve(which: Index) -> None:
         try:
-            results[:, which], problems[which] = _solved(take(rows, which), tol, workers)
+            results[:, which], problems[which], vague[which] = _solved(take(rows, which), tol, workers)
         except InputError as refusal:  # find the rows that it is about
             if len(which) == 1:
                 problems[which] = str(refusal).replace(" at index 0", "")
@@ -51,7 +53,7 @@ def value_rows(
         for start in range(0, len(which), size):
             solve(part := which[start : start + size])
             progress(done := done + len(part), int(sound.sum()))
-    return results, problems
+    return results, problems, vague
 
 
 def with_notes_on_vols(rows: Rows, vol: Array) -> Rows:
@@ -69,7 +71,7 @@ def with_notes_on_vols(rows: Rows, vol: Array) -> Rows:
     return rows._replace(quotes=quotes._replace(note=note))
 
 
-def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Array, Objects]:
+def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Array, Objects, Mask]:
     results = dict(zip(RESULTS, np.full((len(RESULTS), len(rows.kind)), np.nan), strict=True))
     quotes, problems = rows.quotes, np.where(np.isfinite(rows.quotes.price), rows.doubts, "")
     results["forward"] = np.divide(*share_and_bond(rows))
@@ -86,6 +88,7 @@ def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Arr
 
     vol = rows.vol if callable(rows.vol) else np.where(np.isnan(rows.vol), results["implied_vol"], rows.vol)
     priced = np.arange(len(problems)) if callable(vol) else np.flatnonzero(np.isfinite(vol))
+    vague = np.zeros(len(problems), bool)
     if len(priced):
         option, market = contracts(*take((rows, vol), priced))
         solved = greeks(option, market, tol=tol, workers=workers)
@@ -93,4 +96,5 @@ def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Arr
             results[f"model_{name}"][priced] = getattr(solved, name)
         missed = solved.error > tol * np.maximum(market.spot, option.strike)
         problems[priced[missed]] = "tol was not reached; see model_error"
-    return np.array([*results.values()]), problems
+        vague[priced] = has_vague_greek(option, market, solved, tol)
+    return np.array([*results.values()]), problems, vague

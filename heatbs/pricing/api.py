@@ -10,6 +10,7 @@ from ..results import Greeks, Price, SecondOrderGreeks
 from .engine import evaluate
 from .settings import DEFAULT_TOL, Grid, Settings
 from .translation import contract_of, translate
+from .vague import warn_of_vague
 from .valuation import Wanted
 
 
@@ -93,6 +94,11 @@ def greeks(
     ----------
     second_order : whether to add vanna ∂²V/∂S∂σ, volga ∂²V/∂σ² and charm ∂²V/∂S∂t
 
+    Warns
+    -----
+    AccuracyWarning
+        As `price` does; and if a Greek that is not negligible has an error of over 5% of its size.
+
     Examples
     --------
     >>> result = greeks(Option("put", 100, 1.0), Market(spot=100, rate=0.05, vol=0.2), second_order=True)
@@ -103,5 +109,7 @@ def greeks(
     """
     choice("second_order", second_order, (False, True))
     contract, wanted = contract_of(option, market), Wanted.SECOND_ORDER if second_order else Wanted.GREEKS
-    values, errors = evaluate(translate(contract), contract.layout.shape, Settings(tol, grid, frame), workers, wanted)
-    return (SecondOrderGreeks if second_order else Greeks)._with_errors(values, errors, contract.layout)
+    problem, shape, settings = translate(contract), contract.layout.shape, Settings(tol, grid, frame)
+    found = evaluate(problem, shape, settings, workers, wanted)
+    warn_of_vague(problem, shape, settings, found)
+    return (SecondOrderGreeks if second_order else Greeks)._with_errors(*found, contract.layout)

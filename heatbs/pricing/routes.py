@@ -13,7 +13,7 @@ from .plan.paths import gauged
 from .plan.periods import Periods
 from .plan.planning import Shape, planned_periods, shapes
 from .possible import possible
-from .problem import Choice, Claim, Contact, Payment, Problem, Stop
+from .problem import Choice, Claim, Payment, Problem, Stop
 from .reduction import unreduced
 from .settings import Settings
 from .solving import solved_valuation
@@ -57,14 +57,11 @@ def _follow(settings: Settings, wanted: Wanted, route: int, part: tuple[Problem,
         found = along_known_path(problem, wanted)
         return with_mirror(problem, found) if problem.mirrored else found
 
-    shape = Shape.of(route)
-    found = solved_valuation(problem, periods, shape, settings, wanted)
+    found = solved_valuation(problem, periods, Shape.of(route), settings, wanted)
     for event in problem.events:
         if isinstance(event, Choice) and not problem.successor:
             found = _chosen(found, problem, event.pays, problem.falls_today(event))
     if floor := problem.floor:
-        if shape.contact == Contact.ANYWHERE:
-            found = _chosen(found, problem, floor.pays, floor.binds)
         np.maximum(found.value, floor.pays(problem.spot), out=found.value)
     return found
 

@@ -14,10 +14,11 @@ from ..refinement.jets import Jet, jet_of, roughness
 from ..refinement.study import Control, Estimate
 from .march.account import AccountMarches
 from .march.edge import Edge
-from .march.grids import Bump, ratios_of
+from .march.grids import ratios_of
+from .march.onset import RateBump, rate_bump
 from .march.study import Marches
 from .problem import Problem
-from .valuation import Valuation, Wanted
+from .valuation import DELTA, Valuation, Wanted
 
 # Fitted: a second difference below this fraction of the contract's size is rounding error.
 _NOISE = 1e-12
@@ -32,6 +33,8 @@ _ENOUGH, _LEAST_ENOUGH = 4.0, 5.0
 # Derived: what the windows leave out comes from about this many deviations away. Each derivative in x multiplies it
 # by that over the deviation, and each in the vol by its square.
 _TAIL_DEPTH = 5.0
+# Fitted, on American CEV books: the factor on the errors of vega and rho, if a free boundary moves among uneven cells.
+_SKEWED_FLOOR = 2.5
 # Chosen: the part of the value's smooth length over which the slope of a skew is taken.
 _WEIGHT_STEP = 1e-5
 
@@ -69,15 +72,17 @@ def valued(solved: Solved, wanted: Wanted) -> Valuation:
     return Valuation(np.array([jet.values[0] for jet in jets]), np.array([jet.errors[0] for jet in jets]))
 
 
-def is_rough(problem: Problem, found: Valuation, tol: float) -> Mask:
-    """Whether a Greek of first order is in too much doubt. Each is taken in money, for a move of its natural size."""
+def is_rough(problem: Problem, found: Valuation, tol: float, least: float = 0.0) -> Mask:
+    """Whether each Greek's error is more than suits this `tol`, and than `least` of its usual size: [Greek, batch].
+
+    Each is taken in money, for moves of their natural size in the spot, the time, the vol and the rate.
+    """
     life, deviation = problem.expiry - problem.today, problem.life.deviation
     move = np.minimum(deviation, 1)
-    moves = np.array(
-        [problem.lever * move, (problem.lever * move) ** 2, life, problem.vol_unit(deviation), move / life]
-    )
-    in_money = (found.errors[1 : Wanted.GREEKS] * moves[: len(found.errors) - 1]).max(axis=0)
-    return in_money > (_ENOUGH * tol ** (2 / 3) * move + _LEAST_ENOUGH * tol) * problem.scale
+    spot, vol = problem.lever * move, problem.vol_unit(deviation)
+    moves = np.array([spot, spot**2, life, vol, move / life, spot * vol, vol**2, spot * life])
+    in_money = found.errors[DELTA:] * moves[: len(found.errors) - 1]
+    return in_money > (max(_ENOUGH * tol ** (2 / 3), least) * move + _LEAST_ENOUGH * tol) * problem.scale
 
 
 def _theta(problem: Problem, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
@@ -125,21 +130,31 @@ def _bumped(solved: Solved, second: bool) -> list[Jet]:
     small, large = np.maximum(_FIRST_BUMP / estimate.ratio**2, least), _SECOND_BUMP / estimate.ratio
     if marches.grid:  # nothing is extrapolated
         small, large = least, np.sqrt(least) * 10
+    by_rate, unsure = rate_bump(marches, small, rate_unit) if isinstance(marches, Marches) else RateBump(small)
 
-    cases: list[Bump] = []
-    for ratio, times in zip(ratios, coarseness, strict=True):
-        cases += [(ratio, small * times**2 * vol_unit, 0.0), (ratio, 0.0, small * times**2 * rate_unit)]
-        cases += [(ratio, way * large * times * vol_unit, 0.0) for way in (1, -1) if second]
+    # Each is a bump of the vol and of the rate on the finest grid, and the power of the step as which it shrinks.
+    bumps: list[tuple[Real, Real, int]] = [(small * vol_unit, 0.0, 2), (0.0, by_rate * rate_unit, 2)]
+    bumps += [(way * large * vol_unit, 0.0, 1) for way in (1, -1) if second]
+    bumps += [(0.0, -by_rate * rate_unit, 2)] if np.any(unsure) else []
+    cases = [
+        (ratio, vol * times**power, rate * times**power)
+        for ratio, times in zip(ratios, coarseness, strict=True)
+        for vol, rate, power in bumps
+    ]
     moved = np.array(marches.bumped(cases)).reshape(len(ratios), -1, *estimate.derivatives.shape)
     moved -= np.array([each.derivatives for each in estimate.readings])[:, None]
-    times = np.array(coarseness)[:, None] ** 2
-    found = [
-        _jet(solved, moved[:, 0] / (small * times), 1, small).times(1 / vol_unit),
-        _jet(solved, moved[:, 1] / (small * times), 1, small).times(1 / rate_unit),
-    ]
-    if second:
-        found.append(_jet(solved, (moved[:, 2] + moved[:, 3]) / (large**2 * times), 2, large).times(vol_unit**-2))
-    return found
+    moved /= np.array(coarseness)[:, None, None] ** 2
+
+    def slope(changes: Array, bump: Real, unit: Array) -> Jet:
+        jet = _jet(solved, changes / bump, 1, np.abs(bump)).times(1 / unit)
+        return jet._replace(errors=_SKEWED_FLOOR * jet.errors) if problem.skew and problem.floor else jet
+
+    vega, rho = slope(moved[:, 0], small, vol_unit), slope(moved[:, 1], by_rate, rate_unit)
+    if np.any(unsure):
+        rho = rho.or_else(slope(moved[:, -1], -by_rate, rate_unit), unsure)
+    if not second:
+        return [vega, rho]
+    return [vega, rho, _jet(solved, (moved[:, 2] + moved[:, 3]) / large**2, 2, large).times(vol_unit**-2)]
 
 
 def _jet(solved: Solved, results: Sequence[Array] | Array, order: int = 0, bump: Real = 1.0) -> Jet:

@@ -18,7 +18,8 @@ from .settings import DEFAULT_TOL
 _Result = TypeVar("_Result")
 
 # Measured: the most contracts in a chunk. A plan keeps arrays for each date, so each few count as one more contract.
-_CHUNK, _DATES_A_CONTRACT = 8192, 16
+# It keeps smaller ones for each of a custom payoff's breaks.
+_CHUNK, _DATES_A_CONTRACT, _BREAKS_A_DATE = 8192, 16, 16
 # Measured: where each contract needs a march of its own, fewer than this are not worth a thread or a task.
 _WORTH_A_WORKER = 128
 # Measured: marches, one for each contract and period, in an executor's task. That is about 50 ms, as is a chunk of
@@ -38,6 +39,12 @@ def share_out(function: Callable[..., _Result], problem: Problem, workers: objec
     return joined(map_chunks(partial(_unpacked, function), chunks, pool))
 
 
+def in_chunks(function: Callable[..., _Result], problem: Problem, *more: Array) -> _Result:
+    """The same in this thread, for quick work whose tables have a row for each date. The batch may be empty."""
+    found = share_out(function, problem, 1, *more)
+    return function(problem, *more) if found is None else found
+
+
 def _chunk_count(problem: Problem, pool: int | Executor) -> int:
     dates = max(map(_dates, [problem, *(part for _, part in problem.parts)]))
     fewest = math.ceil(problem.size * (1 + dates // _DATES_A_CONTRACT) / _CHUNK)
@@ -54,7 +61,8 @@ def _dates(problem: Problem) -> int:
     account = problem.reduction and problem.reduction.problem.account
     if account and account.fixings is not None:
         return len(account.fixings)
-    return len(problem.knots(DEFAULT_TOL)) + sum(len(event.time) for event in problem.events)
+    breaks = len(problem.terminal.breaks) // _BREAKS_A_DATE if isinstance(problem.terminal, Custom) else 0
+    return len(problem.knots(DEFAULT_TOL)) + sum(len(event.time) for event in problem.events) + breaks
 
 
 def _check_portable(name: str, function: object) -> None:

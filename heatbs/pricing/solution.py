@@ -23,6 +23,7 @@ from .plan.periods import periods_of
 from .problem import Problem
 from .settings import DEFAULT_TOL, Grid, Settings
 from .translation import contract_of, translate
+from .vague import warn_of_vague
 from .valuation import NAMES, Wanted
 
 if TYPE_CHECKING:
@@ -137,6 +138,8 @@ class Solution:
         problem, shape = self._at(self.market.spot if spot is None else spot, t)
         wanted = Wanted.PRICE if field in ("value", "error") else Wanted.LOCAL_GREEKS
         found = evaluate(problem, shape, self._settings, self._workers, wanted)
+        if wanted > Wanted.PRICE:
+            warn_of_vague(problem, shape, self._settings, found, [field])
         return shaped(found.error if field == "error" else found.values[NAMES.index(field)], shape)
 
     def _exercise_edges(self, t: Numbers) -> list[Floats]:

@@ -14,7 +14,7 @@ from .plan.planning import Shape, plan_of, planned_periods
 from .problem import Claim, Contact, Problem
 from .sensitivities import Solved, is_rough, valued
 from .settings import Settings
-from .valuation import Valuation, Wanted
+from .valuation import THETA, Valuation, Wanted
 
 # Chosen: the most grids that the Greeks may go beyond the value's, and the most nodes × steps in one of them.
 _MOST_FURTHER, _MOST_WORK = 2, 2**23
@@ -41,7 +41,8 @@ def solved_valuation(
     value, error, rough = found.value, found.error, np.ones(problem.size, bool)
     for _ in range(_MOST_FURTHER):
         has_room = 2 * estimate.ratio <= np.minimum(marches.control.finest, np.sqrt(_MOST_WORK / marches.control.work))
-        going = has_room & is_rough(marches.problem, kept(found, rough), settings.tol)
+        first_order = is_rough(marches.problem, kept(found, rough), settings.tol)[: Wanted.GREEKS - 1]
+        going = has_room & first_order.any(axis=0)
         if not going.any():
             break
         marches, estimate = kept((marches, estimate), going)
@@ -62,13 +63,28 @@ def _marched(marches: Marches | AccountMarches, estimate: Estimate, shape: Shape
     if marches.control.rough and wanted > Wanted.PRICE:
         unseen = unseen + marches.rough(estimate.ratio)
     solved = Solved(problem, plan.power, marches.control, estimate, unseen, edge, None if shape.plain else marches)
-    if floor is None or shape.contact != Contact.ATTACHED:
+    if floor is None or not shape.contact:
         return valued(solved, wanted)
 
     pays = floor.pays
+    paid = Valuation.paid_now(pays.line(problem.spot), pays.shares, wanted)
+    if shape.contact == Contact.ANYWHERE:
+        return _or_exercised(valued(solved, wanted), paid, estimate)
     boundary = free_boundary(problem, pays, marches.control, estimate)
-    held = valued(solved._replace(edge=boundary), wanted)
-    paid, clearance = Valuation.paid_now(pays.line(problem.spot), pays.shares, wanted), pays.side * boundary.x
+    held, clearance = valued(solved._replace(edge=boundary), wanted), pays.side * boundary.x
     # Where waiting costs very little, a grid's own error can lift the value off the floor everywhere.
     lifted = (clearance == np.inf) & (held.value - paid.value < held.error - plan.tail)
     return held.or_else(paid, clearance <= 0, (np.abs(clearance) < boundary.doubt) | lifted)
+
+
+def _or_exercised(held: Valuation, paid: Valuation, estimate: Estimate) -> Valuation:
+    """What is `paid`, if the value is on a floor that is felt only at nodes.
+
+    That is sure where the spot is well inside the contact, and waiting has a cost, which the equation's theta shows.
+    """
+    coarse, fine = estimate.readings[-2:]
+    is_sure = (coarse.derivatives[0] == paid.value) & (fine.derivatives[0] == paid.value) & (fine.quantisation == 0)
+    if len(held.values) > THETA:
+        is_sure &= held.values[THETA] > held.errors[THETA]
+    gains, is_close = paid.value > 0, np.abs(held.value - paid.value) <= held.error
+    return held.or_else(paid, gains & (held.value <= paid.value), gains & is_close & ~is_sure)

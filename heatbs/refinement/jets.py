@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Real
+from ..common.arrays import Array, Mask, Real
 from ..common.records import by_group
 from .richardson import RULES
 from .study import Control, Estimate, Regularity
@@ -48,6 +48,12 @@ class Jet(NamedTuple):
     def plus(self, other: "Jet") -> "Jet":
         orders = min(len(self.values), len(other.values))
         return Jet(self.values[:orders] + other.values[:orders], self.errors[:orders] + other.errors[:orders])
+
+    def or_else(self, other: "Jet", unsure: Mask | bool) -> "Jet":
+        """Where it is `unsure`, f lies between this and the `other`: the surer one, with errors that hold both."""
+        values = np.where(unsure & (other.errors[0] < self.errors[0]), other.values, self.values)
+        both = np.abs(self.values - other.values) + np.maximum(self.errors, other.errors)
+        return Jet(values, np.where(unsure, both, self.errors))
 
     def vanishing(self, at: Array, doubt: Real, length: Array) -> "Jet":
         """With a closer value, where f is known to be 0 nearby: its derivatives then give it, by Taylor's series.

@@ -283,3 +283,10 @@ def test_a_strike_of_zero_is_priced_with_a_note():
     assert book["model_value"][0] == pytest.approx(100, abs=1e-4)
     assert "negative" in book["status"][1]
     assert any("1 row(s) have a strike of 0" in note for note in book.attrs["notes"])
+
+
+def test_a_row_whose_gamma_is_in_doubt_is_named():
+    table = pd.DataFrame({"kind": "put", "strike": 100, "expiry": 1.0, "spot": [100, 80.875057], "vol": 0.2})
+    priced = price_book(table, rate=0.05, exercise="american")
+    assert priced["status"].tolist() == ["ok", "ok"]
+    assert "a large part of its size in 1 of the rows (row 1)" in priced.attrs["notes"][-1]

@@ -6,7 +6,7 @@ import pytest
 
 import heatbs as hb
 
-PUT = "price put --spot 100 --strike 100 --expiry 2 --rate 0.05 --vol 0.2 --tol 1e-3"
+PUT = "price put --spot 100 --strike 100 --expiry 2 --rate 0.05 --vol 0.2 --tol 1e-5"
 MARKET = hb.Market(100, 0.05, 0.2)
 GEOMETRIC = "--payoff asian --mean geometric"
 
@@ -33,7 +33,7 @@ GEOMETRIC = "--payoff asian --mean geometric"
     ids=lambda given: given if isinstance(given, str) else "",
 )
 def test_flags_give_what_the_library_gives(record, flags, terms):
-    printed, expected = record(f"{PUT} {flags}"), hb.greeks(hb.Option("put", 100, 2, **terms), MARKET, tol=1e-3)
+    printed, expected = record(f"{PUT} {flags}"), hb.greeks(hb.Option("put", 100, 2, **terms), MARKET, tol=1e-5)
     assert (printed["value"], printed["delta"]) == (expected.value, expected.delta)
 
 

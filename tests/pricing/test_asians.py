@@ -9,7 +9,7 @@ import pytest
 import heatbs as hb
 from tests.support import averages
 from tests.support.books import assert_honest, mixed_book, one_by_one, scale, stress_book, with_terms
-from tests.support.marks import EXTREME_TERMS
+from tests.support.marks import EXTREME_TERMS, VAGUE_GREEKS
 
 MARKET = hb.Market(100, 0.05, 0.3, 0.02)
 MONTHS = np.arange(1, 13) / 12
@@ -154,6 +154,7 @@ def test_an_infinite_delta_is_refused_for_what_it_is():
 @pytest.mark.parametrize(
     "payoff", [hb.Asian(floating=True), hb.Asian(mean="geometric", floating=True), hb.Lookback(floating=True)]
 )
+@VAGUE_GREEKS
 def test_at_a_spot_of_zero_the_bar_holds_the_limit_of_delta(payoff):
     at_zero, limit = (
         hb.greeks(hb.Option(["call", "put"], 1, 1, payoff=payoff), replace(MARKET, spot=s)) for s in (0, 1)

@@ -6,7 +6,8 @@ import pytest
 import heatbs as hb
 from tests.support import direct, integral, quadrature, quantlib
 from tests.support.books import assert_honest, mixed_book, random_dividends, wide_book, with_terms
-from tests.support.marks import EXTREME_TERMS
+from tests.support.greeks import unclipped
+from tests.support.marks import EXTREME_TERMS, VAGUE_GREEKS
 
 PUT, MARKET = hb.Option("put", 100, 1.0, "american"), hb.Market(100, 0.05, 0.2)
 
@@ -95,7 +96,8 @@ def test_american_greeks_against_differences(kind):
 
 def test_gamma_jumps_at_the_boundary_and_does_not_ring():
     spots = np.linspace(79, 88, 181)
-    gamma = hb.greeks(PUT, replace(MARKET, spot=spots)).gamma
+    with unclipped():
+        gamma = hb.greeks(PUT, replace(MARKET, spot=spots)).gamma
     assert np.all(gamma[spots < 80.7] == 0)
     held = spots > 81
     # Theta is 0 at the boundary, so the equation gives gamma there.
@@ -107,6 +109,7 @@ def test_gamma_jumps_at_the_boundary_and_does_not_ring():
 
 @pytest.mark.parametrize(("vols", "tol"), [((1e-3, 0.1), 1e-5), ((1e-6, 1e-3), 1e-4)])
 @EXTREME_TERMS
+@VAGUE_GREEKS
 def test_a_drift_that_is_sure_to_reach_exercise_gives_the_perpetual_value(vols, tol):
     rng, n = np.random.default_rng(2), 200 if vols[0] >= 1e-3 else 40
     sign, vol, larger = rng.choice([1, -1], n), np.exp(rng.uniform(*np.log(vols), n)), rng.uniform(0.01, 0.3, n)

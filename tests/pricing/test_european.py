@@ -6,6 +6,7 @@ import pytest
 
 import heatbs as hb
 from tests.support.books import scale, standard_book, stress_book
+from tests.support.marks import VAGUE_GREEKS
 
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 
@@ -21,6 +22,7 @@ def test_the_stress_domain_meets_tol_with_honest_errors(tol):
     assert np.all(result.value >= 0)
 
 
+@VAGUE_GREEKS
 def test_greeks_over_the_stress_domain():
     option, market = stress_book(5000, seed=2)
     solved, exact = hb.greeks(option, market), hb.closed_form(option, market)

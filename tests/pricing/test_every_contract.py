@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import heatbs as hb
 from heatbs.pricing.valuation import Valuation
 from tests.support.books import later, mixed_book, random_barrier, random_dividends, scale, stress_book, with_terms
+from tests.support.marks import VAGUE_GREEKS
 
 KINDS = {
     "american": lambda book: {"exercise": "american"},
@@ -89,6 +90,7 @@ def test_zero_is_the_limit_of_small(kind, name, small):
 
 
 @every_kind
+@VAGUE_GREEKS
 def test_the_same_result_alone_in_a_batch_and_on_any_workers(kind):
     option, market = book = of_kind(kind, mixed_book(40, seed=43))
     together = vars(hb.greeks(*book, tol=1e-4, workers=1))
@@ -199,6 +201,7 @@ def test_a_path_payoff_refuses_other_markets_by_name(payoff, terms, named):
 
 @pytest.mark.parametrize("futures", [False, True])
 @pytest.mark.parametrize("kind", PATHS)
+@VAGUE_GREEKS
 def test_the_greeks_of_a_path_contract_are_the_slopes_of_its_price(kind, futures):
     book = hb.Option(["call", "put"], [110, 92], np.ones(2)), hb.Market(np.full(2, 100.0), 0.05, np.full(2, 0.3), 0.02)
     option, market = of_kind(kind, book)

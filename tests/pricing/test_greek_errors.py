@@ -9,7 +9,8 @@ import pytest
 import heatbs as hb
 from tests.benchmarks import greeks as books
 from tests.support.books import mixed_book, random_barrier, stress_book, wide_book, with_terms
-from tests.support.greeks import FIRST, NAMES, differences, formula, piecewise_linear
+from tests.support.greeks import FIRST, NAMES, differences, formula, piecewise_linear, unclipped
+from tests.support.marks import VAGUE_GREEKS
 
 PUT, MARKET = hb.Option("put", 100, 1.0, "american"), hb.Market(100, 0.05, 0.2)
 
@@ -62,13 +63,20 @@ def test_a_greek_that_nearly_vanishes_beside_an_edge(option, market, name, right
 
 @pytest.mark.parametrize("book", [wide_book(500, 35), books.boundary_ladders(6, 36), stress_book(500, 37)])
 @pytest.mark.parametrize("tol", [1e-3, 1e-6])
+@VAGUE_GREEKS
 def test_no_greek_has_an_impossible_sign_or_size(book, tol):
+    """Clipping makes that so. What it takes off must be within the solver's own bars, or it would hide a fault."""
     found, side = hb.greeks(*book, tol=tol), np.where(book[0].kind == "call", 1, -1)
+    with unclipped():
+        raw = hb.greeks(*book, tol=tol)
+    for name in FIRST:
+        assert np.all(np.abs(getattr(raw, name) - getattr(found, name)) <= getattr(raw.errors, name)), name
     assert min((side * found.delta).min(), (side * found.rho).min(), found.gamma.min(), found.vega.min()) >= 0
     assert np.abs(found.delta).max() <= 1
     assert book[0].exercise == "european" or found.theta.max() <= 0
 
 
+@VAGUE_GREEKS
 def test_a_corridor_of_one_cent():
     option = hb.Option("call", 100, 0.444, barrier=hb.Barrier(75.8302, 75.8367, rebate=3))
     found = hb.greeks(option, hb.Market(75.8353, 0.05, 0.15))
@@ -77,12 +85,33 @@ def test_a_corridor_of_one_cent():
 
 
 @pytest.mark.parametrize("terms", [{"rate": -0.01, "dividend_yield": -0.04}, {"dividends": [hb.Dividend(0.3, 1)]}])
+@VAGUE_GREEKS
 def test_bars_where_there_is_no_oracle_cover_a_far_finer_solve(terms):
     book = with_terms((PUT, MARKET), spot=np.linspace(60, 110, 16), **terms)
     found, finer = (hb.greeks(*book, second_order=True, tol=tol) for tol in (1e-4, 1e-6))
     for name in NAMES:
         bars = getattr(found.errors, name) + getattr(finer.errors, name)
         assert (np.abs(getattr(found, name) - getattr(finer, name)) <= bars).all(), name
+
+
+def test_a_greek_whose_bar_is_a_large_part_of_it_warns():
+    spots = [100, 80.875057]  # the exercise boundary, by the integral equation
+    message = r"error of gamma is over 5% of its size for 1 of 2 contracts; gamma is .* at index 1, to within 0\.03"
+    with pytest.warns(hb.AccuracyWarning, match=message):
+        hb.greeks(PUT, replace(MARKET, spot=spots))
+    with pytest.warns(hb.AccuracyWarning, match=message):
+        hb.solve(PUT, MARKET).gamma(spots)
+    assert hb.solve(PUT, MARKET).delta(spots)[1] == pytest.approx(-1)
+
+
+def test_one_that_is_negligible_does_not():
+    found = hb.greeks(PUT, MARKET, second_order=True)
+    assert found.errors.vanna > abs(found.vanna)
+
+
+def test_well_inside_the_contact_of_an_american_barrier_the_greeks_are_exact():
+    found = hb.greeks(replace(PUT, barrier=hb.Barrier(upper=120)), replace(MARKET, spot=[50, 75, 80]))
+    assert (found.delta.tolist(), found.theta.tolist(), found.errors.theta.tolist()) == ([-1] * 3, [0] * 3, [0] * 3)
 
 
 def test_bars_on_a_fixed_grid():

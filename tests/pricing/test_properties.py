@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import heatbs as hb
 from tests.support.books import stress_book
+from tests.support.greeks import unclipped
+from tests.support.marks import VAGUE_GREEKS
 
 kinds = st.sampled_from(["call", "put"])
 spots = st.floats(-5, 5).map(lambda x: 100 * np.exp(x))
@@ -19,7 +21,13 @@ options = st.builds(hb.Option, kinds, st.just(100.0), expiries)
 def test_parity(option, market):
     parity = hb.check_parity(option, market)
     assert parity.ok is True
+    assert parity
     assert abs(parity.residual) <= 2e-6 * max(market.spot, 100)
+
+
+@pytest.mark.parametrize(("ok", "truth"), [(False, False), ([True, False], False), ([[True, True]], True), ([], True)])
+def test_a_parity_is_true_only_if_all_of_it_is_ok(ok, truth):
+    assert bool(hb.Parity(*[0.0] * 6, np.array(ok, bool))) is truth
 
 
 def test_parity_comes_from_two_solves():
@@ -37,14 +45,16 @@ def test_no_arbitrage_bounds(option, market):
     assert max(received - paid - slack, 0) <= result.value <= received + slack
 
 
+@VAGUE_GREEKS
 @given(options, markets)
 def test_monotonic_and_convex_in_spot(option, market):
     row = hb.Market(market.spot * np.linspace(0.5, 1.5, 21), market.rate, market.vol, market.dividend_yield)
-    result = hb.greeks(option, row)
+    with unclipped():
+        result = hb.greeks(option, row)
     slack = 4 * result.error.max() + 1e-13 * max(market.spot, 100)
     assert np.all(np.diff(result.value) * (1 if option.kind == "call" else -1) >= -slack)
     assert np.all(np.diff(result.value, 2) >= -slack)
-    assert np.all(result.gamma >= 0)
+    assert np.all(result.gamma >= -result.errors.gamma)
 
 
 @given(options, markets, st.floats(1e-5, 1e4))
@@ -54,6 +64,7 @@ def test_scaling_in_spot_and_strike(option, market, factor):
     assert scaled == pytest.approx(hb.price(option, market).value, abs=1e-11 * max(market.spot, 100))
 
 
+@VAGUE_GREEKS
 def test_the_same_result_alone_in_a_batch_and_on_any_workers():
     option, market = stress_book(9000, seed=3)
     together = vars(hb.greeks(option, market, tol=1e-8, workers=1))

@@ -7,6 +7,7 @@ import warnings
 from dataclasses import replace
 from functools import cache
 from math import factorial
+from unittest.mock import patch
 
 import numpy as np
 
@@ -19,6 +20,11 @@ FIRST, SECOND = ("delta", "gamma", "theta", "vega", "rho"), ("vanna", "volga", "
 NAMES = FIRST + SECOND
 ROUNDING = 1e-14  # of a formula, as a share of the natural size
 STEP = 0.02  # of the span over which the value changes
+
+
+def unclipped():
+    """Within this context the solver's results are not rounded to the signs that they must have, so those can fail."""
+    return patch("heatbs.pricing.routes.possible", lambda _, found: found)
 
 
 def formula(option, market):
