@@ -6,7 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .common.arrays import Real
-from .common.checks import choice, common_layout, common_shape, frozen, listed, numbers, refuse_masked, require
+from .common.checks import (
+    check_size,
+    choice,
+    common_layout,
+    common_shape,
+    frozen,
+    listed,
+    numbers,
+    refuse_masked,
+    require,
+)
 from .common.errors import InputError
 from .common.hints import Field, Floats, Function, Numbers, NumbersField, Texts, Words, default, record
 from .common.labels import KeepsLabels
@@ -15,6 +25,7 @@ from .path_payoffs import Asian, Lookback
 _KINDS = ("call", "put")
 _PAYOFFS = ("vanilla", "cash", "asset")
 _SIDES = ("lower", "upper")
+_MAX_BREAKS = 100_000
 ROUNDED_UP = 1 + 1e-12  # a date that is meant to be another, such as the expiry, may be this much later
 _Optional: TypeAlias = Field[Numbers | None, Floats]
 
@@ -103,7 +114,10 @@ class Payoff:
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"a Payoff needs a function of the spot, got {self.function!r}")
-        vars(self)["breaks"] = tuple(np.unique(numbers("breaks", self.breaks)).tolist())
+        breaks = np.unique(numbers("breaks", self.breaks))
+        advice = "; a table that fine passes for a smooth function, so declare only its sharp breaks"
+        require(len(breaks) <= _MAX_BREAKS, "the number of breaks", f"at most {_MAX_BREAKS:,}", len(breaks), advice)
+        vars(self)["breaks"] = tuple(breaks.tolist())
 
     def __call__(self, spot: Numbers) -> Floats:
         return cast(Floats, self.function(cast(Floats, spot)))
@@ -231,6 +245,7 @@ def _kinds(given: object) -> str | NDArray[np.str_]:
         return given
     refuse_masked("kind", given)
     raw = np.asarray(given, None if isinstance(given, np.ndarray) and given.dtype.kind == "U" else object)
+    check_size("kind", raw)
     kinds = raw.astype(str) if raw.dtype.kind == "U" else np.vectorize(str, otypes=["U"])(raw)
     if not np.isin(kinds, _KINDS).all():
         kinds = np.asarray(np.strings.lower(np.strings.strip(kinds)))

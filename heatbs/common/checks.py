@@ -16,6 +16,8 @@ from .labels import Axes, common_labels, labelled, labels_of, paired
 
 # The longest list of times that an argument may hold.
 MAX_DATES = 10_000
+# The most numbers in an array, which is 2 GB; and so the most contracts in a batch.
+MAX_SIZE = 250_000_000
 _LISTS = (list, tuple)
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -102,10 +104,25 @@ def choice(name: str, given: object, choices: Collection[object]) -> None:
 def common_shape(**fields: object) -> tuple[int, ...]:
     shapes = {name: value.shape for name, value in fields.items() if isinstance(value, np.ndarray)}
     try:
-        return np.broadcast_shapes(*shapes.values()) if len(shapes) > 1 else next(iter(shapes.values()), ())
+        shape = np.broadcast_shapes(*shapes.values()) if len(shapes) > 1 else next(iter(shapes.values()), ())
     except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise InputError(f"these shapes do not broadcast together: {listed}") from None
+        raise InputError(f"these shapes do not broadcast together: {_named(shapes)}") from None
+    if (size := math.prod(shape)) > MAX_SIZE:
+        raise InputError(
+            f"these shapes broadcast to a batch of {size:,}, and the limit is {MAX_SIZE:,}: {_named(shapes)}. "
+            "A column and a row make every pair; to pair them in order, give both the same shape."
+        )
+    return shape
+
+
+def _named(shapes: dict[str, tuple[int, ...]]) -> str:
+    return ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+
+
+def check_size(name: str, given: NDArray[np.generic]) -> None:
+    """Before it is copied, since a view can be far larger than the memory."""
+    if given.size > MAX_SIZE:
+        raise InputError(f"{name} has {given.size:,} entries, and the limit is {MAX_SIZE:,}; give it in parts")
 
 
 def common_layout(**fields: object) -> Layout:
@@ -139,7 +156,7 @@ def refuse_masked(name: str, given: object) -> None:
 def _floats(name: str, given: object, gaps: bool = False) -> float | Array:
     refuse_masked(name, given)
     try:
-        raw = np.asarray(given)
+        check_size(name, raw := np.asarray(given))
         if raw.dtype.kind not in "iuf":
             # NumPy would read "5", True and dates as numbers, and turns [1, "a"] into two strings.
             raw = raw if raw.dtype.kind in "mM" else np.asarray(given, dtype=object)
@@ -166,7 +183,7 @@ def pointwise(function: Callable[..., object], points: Array, *rest: float) -> A
     """A user's function at every point, whether or not it was written for arrays."""
     try:
         values = function(points.copy(), *rest)
-    except (ValueError, TypeError, DeprecationWarning):  # from `if x > 0`, `math.sin(x)`, and the same on an old NumPy
+    except Exception:  # as from `if x > 0`, `math.sin(x)`, or an assertion about one number
         try:
             return np.reshape([function(point, *rest) for point in points.ravel().tolist()], points.shape)
         except TypeError as problem:

@@ -5,16 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.checks import choice, count, number, numbers, pointwise
-from ..common.errors import InputError
+from ..common.arrays import Array, Real
+from ..common.checks import MAX_SIZE, choice, count, number, numbers, pointwise
+from ..common.errors import InputError, warn
 from ..common.hints import Numbers, NumbersOrFunctions
 from ..common.labels import UNLABELLED, labels_of, paired
 from ..common.parallel import thread_count
 from .boundaries import Boundary, Dirichlet
-from .coefficients import common_batch, read_coefficients
+from .coefficients import Coefficient, common_batch, read_coefficients
 from .core.kernel import MASS
-from .problem import Profile
+from .layers import SEARCHES, hides_a_layer
+from .problem import Problem, Profile
 from .schemes import SCHEMES
 from .solution import HeatSolution
 from .uniform import Uniform
@@ -22,7 +23,6 @@ from .varying import Varying
 
 _MAX_NX = 1_000_000
 _MAX_NT = 10_000_000
-MAX_STORED = 250_000_000  # values, which is 2 GB
 _MAX_WORK = 10**11  # nodes × steps × problems
 
 # Node-steps below which starting threads costs more than it saves.
@@ -103,6 +103,7 @@ def solve(
     batch = np.shape(values)[:-1]
     if varied := {name: each for name, each in coefficients.items() if not isinstance(each, float)}:
         batch = common_batch(batch, varied, (left, right), nodes, times.item(1) / 2)
+    _doubt_initial(initial, values, nodes, [*varied.values(), *vars(left).values(), *vars(right).values()])
     _check_labels({"initial": values, "source": source, "obstacle": obstacle}, varied, left, right)
     size = math.prod(batch)
     _check_size(nx, nt, size, history)
@@ -112,7 +113,10 @@ def solve(
     if size:
         setting, (d, c, r) = (nodes, batch, (left, right), source, obstacle, order, threads), coefficients.values()
         plain = isinstance(c, float) and isinstance(r, float) and c == 1 and r == 0
-        problem = Uniform(*setting, d) if plain and not callable(d) else Varying(*setting, coefficients)
+        if plain and not callable(d) and not _has_thin_layer(source, nodes, times):
+            problem: Problem = Uniform(*setting, d)
+        else:
+            problem = Varying(*setting, coefficients, times.item(-1))
         levels[0] = u = problem.start(values)
         filled = 1
         for block in SCHEMES[scheme](problem, u, times, damping, history):
@@ -138,6 +142,26 @@ def _initial_values(initial: object, nodes: Array) -> object:
     return initial
 
 
+def _doubt_initial(initial: object, values: Real, nodes: Array, others: list[Coefficient]) -> None:
+    """Warn of data that look like a plate's, unless the `others` make a batch too; and of a spike between nodes."""
+    shape, listed = np.shape(values), isinstance(initial, list | tuple) and any(map(callable, initial))
+    is_square = len(shape) > 1 and set(shape) == {len(nodes)}
+    if is_square and not listed and not any(np.ndim(each) for each in others if not callable(each)):
+        warn(
+            f"initial has the shape {shape}, so this is a batch of separate rods, and no heat flows between them. "
+            "heat.solve has only one dimension. If a batch is meant, give initial one more axis, as initial[None]."
+        )
+    if callable(initial) and np.ndim(values) == 1 and not np.ptp(values) and hides_a_layer(initial, nodes):
+        warn("initial is the same at every node, so what it has between them is lost; raise nx")
+
+
+def _has_thin_layer(source: Profile | None, nodes: Array, times: Array) -> bool:
+    """Whether the source must be integrated over each cell, since its values at the nodes would miss a part of it."""
+    return callable(source) and any(
+        hides_a_layer(source, nodes, t) for t in np.linspace(times[1], times[-1], SEARCHES).tolist()
+    )
+
+
 def _check_labels(
     profiles: dict[str, object], coefficients: Mapping[str, object], left: Boundary, right: Boundary
 ) -> None:
@@ -152,10 +176,10 @@ def _check_labels(
 
 def _check_size(nx: int, nt: int, problems: int, history: bool) -> None:
     stored, work = (nx + 1) * (nt + 1 if history else 1) * problems, nx * nt * problems
-    if stored > MAX_STORED:
+    if stored > MAX_SIZE:
         advice = "pass history=False, or use" if history else "use"
         raise InputError(
-            f"the solution would hold {stored:,} values, and the limit is {MAX_STORED:,}; "
+            f"the solution would hold {stored:,} values, and the limit is {MAX_SIZE:,}; "
             f"{advice} a smaller grid or batch"
         )
     if work > _MAX_WORK:

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.checks import require
+from ..common.checks import MAX_SIZE, require
 from ..common.errors import InputError
 from ..heat.solution import HeatSolution
-from ..heat.solver import MAX_STORED
 from ..transform import Span, Transform
 from .march.clock import clock_of
 from .march.meshes import refined, span_of
@@ -70,7 +69,7 @@ def heat_solution(problem: Problem, settings: Settings, transform: Transform) ->
     today = refined(marches.meshes, ratio)[-1:]
     nx, nt, h = today["nx"].item(), today["nt"].item(), today["h"].item()
     size, whole = (nx + 1) * (nt + 1), steps_of(today["spacing"].item(), nt).whole
-    require(size <= MAX_STORED, "the number of values in a heat solution", f"at most {MAX_STORED:,}", size)
+    require(size <= MAX_SIZE, "the number of values in a heat solution", f"at most {MAX_SIZE:,}", size)
     _, left, calendar = clock_of(problem, plan, today)
     elapsed = Span(*(calendar if calendar.size else left * np.array(span_of(today))))
     if plan.windows.pinned[0] and np.abs(elapsed.shift(plan.alpha)).max() > 1e-12:

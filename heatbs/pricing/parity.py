@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..contracts import Option
 from ..market import Market
 from ..path_payoffs import Asian
@@ -18,6 +18,7 @@ from .plan.periods import periods_of
 from .plan.planning import REACH
 from .problem import Claim, Problem
 from .settings import DEFAULT_TOL, Grid, Settings
+from .sharing import in_chunks
 from .translation import contract_of, translate
 from .valuation import Valuation, Wanted
 
@@ -68,7 +69,7 @@ def check_parity(
     problem, strike, (call, put) = translate(contract), contract.row(option.strike), both()
     with np.errstate(all="ignore"):
         if option.exercise != "european":
-            lower, upper, error = _bounds(problem, strike)
+            lower, upper, error = in_chunks(_bounds, problem, strike)
         elif isinstance(option.payoff, Asian):
             lower, error = _mean_forward(translate(contract.changed(kind="call")))
             upper = lower
@@ -87,17 +88,19 @@ def check_parity(
 
 def _forward(problem: Problem, strike: Array, asset_digitals: Callable[[], list[Valuation]]) -> tuple[Array, Array]:
     """Today's value of a share less the strike at expiry, and its error."""
-    share, cash = prepaid_forward(problem), strike * np.exp(-problem.life.interest)
+    (share, wiped), cash = in_chunks(_share, problem), strike * np.exp(-problem.life.interest)
     error = _ROUNDING * (np.abs(share) + np.abs(cash))
-    # If a dividend can take all of the spot, the share itself has no formula.
-    if problem.skew:
-        wiped = (periods_of(problem).jump.cash > 0).any(axis=0) & (not problem.signed)
-    else:
-        wiped = prepaid_forward(problem, fall=REACH) < 0
     if wiped.any():
         above, below = asset_digitals()
         share, error = np.where(wiped, above.value + below.value, share), error + wiped * (above.error + below.error)
     return share - cash, error
+
+
+def _share(problem: Problem) -> tuple[Array, Mask]:
+    """Today's value of a share at expiry; and whether a dividend can take all of the spot, so that this is wrong."""
+    if problem.skew:
+        return prepaid_forward(problem), (periods_of(problem).jump.cash.max(axis=0) > 0) & (not problem.signed)
+    return prepaid_forward(problem), prepaid_forward(problem, fall=REACH) < 0
 
 
 def _mean_forward(call: Problem) -> tuple[Array, Array]:

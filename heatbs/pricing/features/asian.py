@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array, Real
 from ...common.errors import InputError
+from ...common.records import joined, parted
 from ...path_payoffs import Asian
 from ..models.account import Account, Dealing
 from ..models.black_scholes import BlackScholes
@@ -21,6 +22,8 @@ from .contract import Contract, feature
 # Derived: Gauss's rule stands in for the fixings of a continuous mean. It is exact to rounding for |r − q|·T up to 60.
 # These are its points and weights on [0, 1].
 _GAUSS: Array = (np.array(np.polynomial.legendre.leggauss(32))[..., None] + [[[1]], [[0]]]) / 2
+# Chosen: the most fixings × contracts in a `_Mean`, so that its tables are 2 MB each however large the batch.
+_VALUES = 2**18
 
 
 class _Mean(NamedTuple):
@@ -44,15 +47,20 @@ class _Mean(NamedTuple):
 def asian(problem: Problem, contract: Contract) -> Problem:
     if not isinstance(terms := contract.option.payoff, Asian):
         return problem
-    mean = _continuous(problem, contract, terms) if terms.times is None else _on_fixings(problem, terms)
-    reduce = _arithmetic if terms.mean == "arithmetic" else _geometric
-    with np.errstate(all="ignore"):
-        return problem._replace(reduction=reduce(problem, terms, mean))
+    history, rows = [contract.row(each) for each in terms._fields().values()], len(terms.times or _GAUSS[0])
+    some_at_a_time = parted((problem, history), problem.size, problem.size * rows // _VALUES + 1, 1)
+    return problem._replace(reduction=joined([_reduction(terms, *each) for each in some_at_a_time]))
 
 
-def _continuous(problem: Problem, contract: Contract, terms: Asian) -> _Mean:
+@np.errstate(all="ignore")
+def _reduction(terms: Asian, problem: Problem, history: list[Array]) -> Reduction:
+    mean = _continuous(problem, *history) if terms.times is None else _on_fixings(problem, terms)
+    return (_arithmetic if terms.mean == "arithmetic" else _geometric)(problem, terms, mean)
+
+
+def _continuous(problem: Problem, elapsed: Array, so_far: Array) -> _Mean:
     _refuse_later(problem, 0.0)
-    life, (elapsed, so_far) = problem.expiry - problem.today, map(contract.row, terms._fields().values())
+    life = problem.expiry - problem.today
     now = 1.0 * (life + elapsed == 0)  # the mean over no time at all is the spot
     times, amounts = _GAUSS * life
     return _Mean(times, amounts, life, now, elapsed, so_far, so_far, flow=1.0)
@@ -184,4 +192,4 @@ def _vanilla(problem: Problem) -> Claim:
 
 def _total(table: Array) -> Array:
     """The sum of a table's rows. It adds them in order, so that rounding does not depend on the size of the batch."""
-    return table.cumsum(axis=0)[-1] if len(table) else table.sum(axis=0)
+    return table.cumsum(axis=0)[-1].copy() if len(table) else table.sum(axis=0)  # a view would keep the whole table

@@ -80,6 +80,8 @@ def _search(payoff: Custom, signed: bool, size: float, allowed: float, tile: int
         return payoff(y if signed else np.exp(y))
 
     low, high, declared = tile * size, (tile + 1) * size, (np.array if signed else np.log)(payoff.breaks)
-    edges = np.union1d(np.linspace(low, high, _PANELS + 1), declared[(low < declared) & (declared < high)])
+    inside = declared[(low < declared) & (declared < high)]
+    # Every panel gets the points that the widest needs, so among many narrow ones none may be wide.
+    edges = np.union1d(np.linspace(low, high, max(_PANELS, len(inside) // _PANELS) + 1), inside)
     edges = smooth_panels("the payoff", in_logs, edges, allowed, round(_POINTS * np.diff(edges).max() / size))
     return np.vstack([edges[:-1], edges[1:], fit(in_logs, edges[:-1], edges[1:])[0]]).T
