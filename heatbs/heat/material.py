@@ -5,13 +5,15 @@ Only what has changed since the last step is made again.
 
 import math
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import InputError
+from ..common.errors import InputError, warn
 from .coefficients import POSITIVE, Coefficient, Steady, evaluate
+from .layers import SEARCHES, search_points
 from .problem import broadcast
 from .quadrature import Panels, Samples
 from .stencils import Stencils
@@ -39,37 +41,61 @@ class Rows(NamedTuple):
 class Material:
     """What the rod is made of. `fields` are the three coefficients, and the source if there is one.
 
-    A field that is an array has the batch's axes only. Those that may change with time are `timed`.
+    A field that is an array has the batch's axes only. Those that may change with time are `timed`. If the run has a
+    known `duration`, the functions are searched for thin layers: a few times, and at every change once there is one.
     """
 
-    def __init__(self, nodes: Array, batch: tuple[int, ...], fields: dict[str, Coefficient], order: int) -> None:
+    def __init__(
+        self, nodes: Array, batch: tuple[int, ...], fields: dict[str, Coefficient], order: int, duration: float | None
+    ) -> None:
         self._nodes, self._batch, self._fields, self._order = nodes, batch, fields, order
+        self._functions = [name for name, each in fields.items() if callable(each)]
+        self._interval = duration / SEARCHES if duration and self._functions else math.inf
+        self._searched, self._has_layers = -math.inf, False  # when the last search was, and if any has found one
         self.timed = [name for name, each in fields.items() if callable(each) and not isinstance(each, Steady)]
         self._panels = self._cells = Panels(nodes, nodes)
         self._samples: dict[str, Array] = {}
 
     def rows(self, step: Step) -> Rows:
         """This step's rows. They are the very same object for as long as nothing changes."""
-        if self._samples:
-            now = self._sample(self.timed, self._panels.points, step)
-            changed = {name: each for name, each in now.items() if not np.array_equal(each, self._samples[name])}
-            if not changed:
-                return self._rows
-        if not self._samples or not self._panels.hold(_integrands(changed, self._samples | changed)):
-            self._panels = self._cut(step)
-            changed = self._sample(self._fields, self._panels.points, step)
+        now = self._sample(self.timed, self._panels.points, step) if self._samples else {}
+        changed = {name: each for name, each in now.items() if not np.array_equal(each, self._samples[name])}
+        stale = not self._samples or (changed and not self._panels.hold(_integrands(changed, self._samples | changed)))
+        panels = self._cells.cut(partial(self._integrands, step)) if stale and self._functions else self._panels
+        panels = self._with_layers(panels, step, bool(changed))
+        if stale or panels is not self._panels:
+            self._panels, changed = panels, self._sample(self._fields, panels.points, step)
+        if not changed:
+            return self._rows
         self._samples |= changed
         self._rows: Rows = self._assembled(set(changed), step)
         return self._rows
 
-    def _cut(self, step: Step) -> Panels:
-        functions = [name for name, each in self._fields.items() if callable(each)]
+    def _with_layers(self, panels: Panels, step: Step, has_changed: bool) -> Panels:
+        """These panels, or finer ones if a search is due and finds what they miss."""
+        is_due = self._interval < math.inf and abs(step.start - self._searched) >= self._interval
+        if not (is_due or (self._has_layers and has_changed)):
+            return panels
+        sample, last, self._searched = partial(self._integrands, step), self._searched, step.start
+        own = sample(panels.points)
+        if not panels.hold(own):  # noise, in which everything is a layer
+            return panels
+        points = search_points(self._nodes, max(each.shape[-1] for each in own.positive + own.signed))
+        if not len(layers := panels.layers(own, points, between := sample(points))):
+            return panels
+        if last > -math.inf and not (self._has_layers and has_changed):
+            warn(
+                f"a layer that is thinner than a cell appeared at x = {layers[0]:.6g}, and may have been missed from "
+                f"t = {last:.6g} to {step.start:.6g}; raise nx, or solve from the time at which it appears"
+            )
+        if self._has_layers:  # one has moved, and the cuts that it left behind would pile up
+            panels = self._cells.cut(sample)
+            layers = panels.layers(sample(panels.points), points, between)
+        self._has_layers = True
+        return Panels(self._nodes, np.append(panels.edges, layers)).cut(sample)
 
-        def sample(points: Array) -> Samples:
-            samples = self._sample(dict.fromkeys([*functions, "capacity"]), points, step)
-            return _integrands(functions, samples)
-
-        return self._cells.cut(sample) if functions else self._cells
+    def _integrands(self, step: Step, points: Array) -> Samples:
+        return _integrands(self._functions, self._sample(dict.fromkeys([*self._functions, "capacity"]), points, step))
 
     def _assembled(self, changed: set[str], step: Step) -> Rows:
         samples = self._samples

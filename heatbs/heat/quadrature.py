@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..common.arrays import Array, Index, Mask
+from ..common.arrays import Array, Index, Mask, Real
 from .core.jit import compiled
+from .layers import CONTRAST
 
 GAUSS = slice(1, -1)  # Gauss's points, among a panel's six
 _ROOTS, _WEIGHTS = legendre.leggauss(4)
@@ -84,6 +85,21 @@ class Panels:
         """Whether these functions are smooth on every panel."""
         return not self._misfits(samples, self._means(samples), self._widths, _SLACK).any()
 
+    def layers(self, own: Samples, points: Array, samples: Samples) -> Array:
+        """A point in each layer that these panels miss. The functions have these `samples` at the `points`.
+
+        Those are [point, batch], and the panels' `own` samples say what they should be.
+        """
+        panel = np.searchsorted(self.edges, points) - 1
+        within = 2 * (points - self.edges[panel]) / self._widths[panel, 0] - 1
+        cubics, found = (legendre.legvander(within, 3) @ _CUBICS).T[..., None], np.zeros(len(points), bool)
+        floors = self._floors(own, self._means(own))
+        for f, there, floor in zip(own.positive + own.signed, samples.positive + samples.signed, floors, strict=True):
+            size = np.abs(f).max(axis=0) + floor
+            found |= (np.abs(there - (cubics * f[GAUSS, panel]).sum(axis=0)) > CONTRAST * size[panel]).any(axis=1)
+        begins, ends = np.flatnonzero(np.diff(found, prepend=False, append=False)).reshape(-1, 2).T
+        return points[(begins + ends) // 2]
+
     def cut(self, sample: Callable[[Array], Samples]) -> "Panels":
         """Finer panels, on which the sampled functions are smooth. Cuts that only led the way to a jump are dropped."""
         found = self._refined(sample)
@@ -92,7 +108,7 @@ class Panels:
         positive, signed, _ = sample(found.points)
         jumps = np.any([found.jumps(f).any(axis=1) for f in positive + signed], axis=0)
         edges = np.append(found.edges[:-1][jumps], found.edges[1:][jumps])
-        return Panels(self.nodes, edges)._refined(sample) if len(edges) else found
+        return Panels(self.nodes, np.append(self.edges, edges))._refined(sample) if len(edges) else found
 
     def _refined(self, sample: Callable[[Array], Samples]) -> "Panels":
         samples, low, high, edges = sample(self.points), self.edges[:-1], self.edges[1:], [self.edges]
@@ -120,10 +136,13 @@ class Panels:
         sums = [(self.weights * np.abs(f[GAUSS])).sum(axis=(0, 1)) for f in (samples.weight, *samples.signed)]
         return [each / sums[0] for each in sums[1:]]
 
+    def _floors(self, samples: Samples, means: list[Array]) -> list[Real]:
+        """For each function, the size below which it need not be accurate on each panel."""
+        return [0.0] * len(samples.positive) + [mean * samples.weight[1] for mean in means]
+
     def _misfits(self, samples: Samples, means: list[Array], widths: Array, slack: float = 1) -> Mask:
         found = np.zeros(len(widths), bool)
-        floors = [0.0] * len(samples.positive) + [mean * samples.weight[1] for mean in means]
-        for f, floor in zip(samples.positive + samples.signed, floors, strict=True):
+        for f, floor in zip(samples.positive + samples.signed, self._floors(samples, means), strict=True):
             misses = np.abs(_AT_EDGES @ f[GAUSS].reshape(4, -1) - f[[0, -1]].reshape(2, -1)).max(axis=0)
             least, most = f.min(axis=0), f.max(axis=0)
             allowed = _MISFIT * (np.maximum(most, -least) + floor) + (most - least) * (_BLUR * self._rounding / widths)

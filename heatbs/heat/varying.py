@@ -60,6 +60,7 @@ class _Block(NamedTuple):
 @dataclass(frozen=True)
 class Varying(Problem):
     coefficients: dict[str, Coefficient]
+    duration: float | None = None  # of the run, if its functions are to be searched for thin layers
 
     @property
     def steady(self) -> bool:
@@ -122,7 +123,7 @@ class Varying(Problem):
             batch = self.batch if at_nodes.shape[1] > 1 else ()
             between = HeatSolution(self.x, np.zeros(1), at_nodes.reshape(1, *batch, -1))
             fields["source"] = at_nodes.item(0) if np.ptp(at_nodes) == 0 else Steady(lambda x, _: between(x))
-        return Material(self.x, self.batch, fields, self.order)
+        return Material(self.x, self.batch, fields, self.order, self.duration)
 
 
 def _stacked(tables: tuple[Array, ...]) -> Array:

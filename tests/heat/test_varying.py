@@ -272,3 +272,63 @@ def test_memory_does_not_grow_with_the_steps():
         return most
 
     assert peak(400) < 1.2 * peak(100)
+
+
+def film(start, width, inside=0.001, outside=1.0, speed=0.0, since=0.0):
+    return lambda x, t: np.where((abs(x - speed * t - start - width / 2) < width / 2) & (t >= since), inside, outside)
+
+
+@ORDERS
+@pytest.mark.parametrize("nx", [4, 20, 100])
+@pytest.mark.parametrize(("start", "width"), [(0.5037, 1e-3), (0.5037, 7e-5), (0.61803, 2e-4)])
+def test_a_film_between_two_nodes_has_its_resistance(start, width, nx, order):
+    options = {"diffusivity": film(start, width), "left": heat.Dirichlet(1), "scheme": "implicit", "order": order}
+    r = heat.solve(0, (0, 1), 1e9, nx, 3, **options)
+    assert r.u[-1, nx // 4] == pytest.approx(1 - 0.25 / (1 + 999 * width), abs=1e-8)
+
+
+def test_a_smooth_film_beside_a_joint():
+    def resistivity(x):
+        return np.where(x < 0.77, 1, 2) + 1e3 * np.exp(-(((x - 0.5042) / 1e-4) ** 2))
+
+    options = {"diffusivity": lambda x, t: 1 / resistivity(x), "left": heat.Dirichlet(1), "scheme": "implicit"}
+    r = heat.solve(0, (0, 1), 1e9, 20, 3, **options)
+    assert r.u[-1, 5] == pytest.approx(1 - 0.25 / (1.23 + 0.1 * math.pi**0.5), abs=1e-7)
+
+
+@pytest.mark.parametrize("others", [{}, {"capacity": 2.0}], ids=["constant", "varying"])
+def test_a_thin_source_gives_all_its_heat(others):
+    r = heat.solve(0, (0, 1), 1, 10, 5, source=film(0.5037, 1e-3, 1e3, 0), scheme="implicit", **others, **INSULATED)
+    assert trapezoid(r.u[-1], r.x) * others.get("capacity", 1) == pytest.approx(1, rel=1e-6)
+
+
+def test_a_film_that_moves_is_followed_and_one_that_comes_late_warns():
+    options = {"left": heat.Dirichlet(1), "scheme": "implicit"}
+    r = heat.solve(0, (0, 1), 1e9, 20, 20, diffusivity=film(0.5037, 1e-3, speed=2e-10), **options)
+    assert r.u[1:, 5] == pytest.approx(1 - 0.25 / 1.999, abs=1e-6)
+    with pytest.warns(AccuracyWarning, match=r"appeared at x = 0\.504"):
+        r = heat.solve(0, (0, 1), 1e9, 20, 20, diffusivity=film(0.5037, 1e-3, since=5e8), **options)
+    assert r.u[-1, 5] == pytest.approx(1 - 0.25 / 1.999, abs=1e-6)
+
+
+def test_a_source_that_is_written_for_the_nodes_alone():
+    profile = np.linspace(0, 1, 11) ** 2
+    found, fixed = (heat.solve(0, (0, 1), 0.01, 10, 10, source=f) for f in (lambda x, t: profile + 0 * x, profile))
+    assert np.array_equal(found.u, fixed.u)
+
+
+def test_a_spike_in_the_initial_data_that_no_node_sees():
+    with pytest.warns(AccuracyWarning, match="what it has between them is lost"):
+        heat.solve(lambda x: 1e3 * (abs(x - 0.5042) < 5e-4), (0, 1), 0.01)
+
+
+def test_a_plate_is_not_a_batch_of_rods():
+    def hill(x):
+        return np.outer(np.sin(np.pi * x), np.sin(np.pi * x))
+
+    plate = hill(np.linspace(0, 1, 41))
+    for initial in (plate, plate.tolist(), hill):
+        with pytest.warns(AccuracyWarning, match=r"shape \(41, 41\), so this is a batch of separate rods"):
+            heat.solve(initial, (0, 1), 0.01, nx=40)
+    assert heat.solve(plate[None], (0, 1), 0.01, nx=40).u.shape == (101, 1, 41, 41)
+    assert heat.solve(plate[:40], (0, 1), 0.01, nx=40).u.shape == (101, 40, 41)
