@@ -13,6 +13,7 @@ from .features.payoffs import is_per_share, terminal_value
 from .features.skew import skewed
 from .models.black_scholes import BlackScholes
 from .problem import Problem
+from .schedules import warn_of_schedules
 
 
 def contract_of(option: Option, market: Market, **others: Real | Model) -> Contract:
@@ -22,7 +23,10 @@ def contract_of(option: Option, market: Market, **others: Real | Model) -> Contr
         raise InputError(f"expected an Option and then a Market, got {given}")
     contract = Contract(option, market, Layout((), ()))
     option, market, _ = contract.changed(**others) if others else contract
-    return Contract(option, market, common_layout(**{**option._fields(), **market._fields(), **others}))
+    fields = {**option._fields(), **market._fields(), **others}
+    if (layout := common_layout(**fields)).shape:
+        warn_of_schedules(option, market, fields)
+    return Contract(option, market, layout)
 
 
 def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -> Problem:

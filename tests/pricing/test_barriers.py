@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from tests.support import quantlib
-from tests.support.books import assert_honest, mixed_book, random_barrier, random_dividends, scale, with_terms
+from tests.support import knock_in, quantlib
+from tests.support.books import assert_honest, mixed_book, random_barrier, with_terms
 
 SIDES = [["lower"], ["upper"], ["lower", "upper"]]
 MARKET = hb.Market(100, 0.05, 0.25)
@@ -39,12 +39,13 @@ def test_greeks_near_the_barrier_on_it_and_past_it(knock):
 
 
 @pytest.mark.parametrize("sides", SIDES, ids="+".join)
-def test_in_and_out_make_the_vanilla_with_dividends(sides):
-    book = mixed_book(20, seed=23)
-    book = with_terms(book, dividends=random_dividends(book))
-    barrier = replace(random_barrier(book, sides), rebate=0)
-    inside, out = (hb.price(*with_terms(book, barrier=replace(barrier, knock=k))).value for k in ("in", "out"))
-    assert np.all(np.abs(inside + out - hb.price(*book).value) <= 2e-6 * scale(*book))
+def test_a_knock_in_with_dividends_against_a_lattice_that_hands_over_at_the_hit(sides):
+    barrier = hb.Barrier(**{side: {"lower": 88, "upper": 118}[side] for side in sides}, knock="in", rebate=1.0)
+    market = replace(MARKET, dividends=[hb.Dividend(0.3, 3), hb.Dividend(0.7, fraction=0.02)])
+    for kind in ("call", "put"):
+        option = hb.Option(kind, 100, 1.0, barrier=barrier)
+        (exact, error), found = knock_in.lattice_with_error(option, market, 400, 100), hb.price(option, market)
+        assert abs(found.value - exact) <= found.error + error < 1e-3
 
 
 def test_a_dividend_that_can_jump_the_barrier():

@@ -84,13 +84,11 @@ def test_a_custom_payoff_and_a_negative_level(watch):
 
 
 @pytest.mark.parametrize("watch", WATCHES)
-def test_in_and_out_make_the_plain_option(watch):
-    inside, out = (
-        hb.price(call(lower=90, upper=125, knock=knock, **WATCHES[watch]), MARKET) for knock in ("in", "out")
-    )
-    plain = hb.closed_form(hb.Option("call", 100, 1.0), MARKET).value
-    assert abs(inside.value + out.value - plain) <= inside.error + out.error
-    assert min(inside.value, out.value) > 1
+def test_a_knock_in_against_a_method_that_does_not_subtract_the_knock_out(watch):
+    """The solver does, so that in + out = plain could not fail. The lattice hands the plain option over at a hit."""
+    option = call(lower=90, upper=125, knock="in", **WATCHES[watch])
+    (exact, error), found = knock_in.lattice_with_error(option, MARKET, 400, 100), hb.price(option, MARKET)
+    assert abs(found.value - exact) <= found.error + error < 1e-4 * found.value
 
 
 def test_a_barrier_that_is_watched_more_often_tends_to_the_continuous_one():
@@ -170,3 +168,18 @@ def test_one_touches(payoff):
 def test_bad_terms_are_refused(terms, message):
     with pytest.raises(hb.InputError, match=message):
         call(lower=90, **terms)
+
+
+@pytest.mark.parametrize("name", ["upper", "rebate"])
+def test_a_list_that_looks_like_a_step_down_warns_that_it_is_a_batch(name):
+    steps = np.array([130, 125, 120, 115])
+    terms = {"upper": 120, "times": even(4)}
+    with pytest.warns(hb.AccuracyWarning, match=f"{name} has 4 values, as many as the barrier has times"):
+        warned = hb.price(call(**terms | {name: steps.tolist()}), MARKET, tol=1e-3).value
+    assert np.array_equal(hb.price(call(**terms | {name: [steps]}), MARKET, tol=1e-3).value, [warned])
+    assert hb.price(call(**terms | {name: steps}), replace(MARKET, spot=steps - 20), tol=1e-3).value.shape == (4,)
+
+
+def test_so_does_one_that_looks_like_a_schedule_of_dividends():
+    with pytest.warns(hb.AccuracyWarning, match="a batch of 2 markets, each with one dividend"):
+        hb.price(hb.Option("call", 100, 1.0), replace(MARKET, dividends=hb.Dividend([0.25, 0.75], [1, 1])))
