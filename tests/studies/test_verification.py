@@ -14,7 +14,7 @@ from heatbs.heat.core.kernel import MASS, March
 from heatbs.heat.ends import End
 from heatbs.pricing import solving
 from heatbs.pricing.features import american
-from heatbs.pricing.march import conditions, marching
+from heatbs.pricing.march import conditions, marching, medium
 from heatbs.pricing.march.restart import restart
 from heatbs.pricing.plan import planning
 from heatbs.pricing.plan.windows import floor_window
@@ -104,6 +104,15 @@ def test_a_sliding_mesh_without_its_peclet_term(monkeypatch):
 
     monkeypatch.setattr(conditions, "March", without)
     assert failures(orders.sliding_mesh) == "order in space, compact stencil"
+
+
+def test_a_local_vol_whose_mass_does_not_lean_into_the_drift(monkeypatch):
+    def upright(nodes, vol, drift, neighbour, mass, stiffness, real=medium.fill_rows):
+        real(nodes, vol, 0 * drift, neighbour, mass, stiffness)
+        real(nodes, vol, drift, neighbour, np.empty_like(mass), stiffness)
+
+    monkeypatch.setattr(medium, "fill_rows", upright)
+    assert failures(orders.local_vol) == "order in space, compact stencil | order in space, compact stencil, under CEV"
 
 
 def test_wrong_weights_at_an_end_and_at_the_start(monkeypatch):

@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import pytest
+
 import heatbs as hb
+from heatbs.pricing.features import asian, contract
 from heatbs.studies.verification import paths
 from heatbs.studies.verification.report import run
+from tests.support import averages, watched
 
 
 def failures(monkeypatch, check, payoff, barrier):
@@ -32,3 +36,26 @@ def test_a_lost_history_and_a_lost_rebate(monkeypatch):
 def test_the_wrong_mean_and_a_barrier_that_is_always_watched(monkeypatch):
     failed = failures(monkeypatch, paths.published, {"mean": "geometric"}, {"times": None})
     assert [name.split()[-2] for name in failed] == ["Linetsky"] * 7 + ["Kou"] * 5
+
+
+def test_the_stored_values_are_the_independent_methods():
+    for kind, payoff, value in paths.SEASONED.values():
+        method = averages.on_fixings if payoff.times else averages.continuous
+        assert method(hb.Option(kind, 100, 1.0, payoff=payoff), paths.MARKET) == pytest.approx(value, abs=1e-10)
+    for kind, barrier, value in paths.ON_DIVIDENDS.values():
+        found = watched.on_dates(hb.Option(kind, 100, 1.0, barrier=barrier), paths.PAYING)
+        assert found == pytest.approx(value, abs=1e-10)
+
+
+def test_a_mean_so_far_that_is_not_discounted(monkeypatch):
+    def undiscounted(problem, terms, mean, real=asian._arithmetic):
+        return real(problem, terms, mean._replace(arithmetic=mean.arithmetic * 1.083))
+
+    monkeypatch.setattr(asian, "_arithmetic", undiscounted)
+    assert failures(monkeypatch, paths.stored, {}, {}) == [f"Asian {name}" for name in paths.SEASONED]
+
+
+def test_a_barrier_that_is_watched_before_the_dividend(monkeypatch):
+    features = sorted(contract._FEATURES, key=lambda each: each.__name__ != "barriers")
+    monkeypatch.setattr(contract, "_FEATURES", features)
+    assert failures(monkeypatch, paths.stored, {}, {}) == list(paths.ON_DIVIDENDS)

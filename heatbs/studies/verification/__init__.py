@@ -13,6 +13,7 @@ CHECKS: list[Check] = [
     orders.heat_solver,
     orders.prices,
     orders.sliding_mesh,
+    orders.local_vol,
     orders.fourth_order,
     orders.american,
     accuracy.formula,
@@ -30,6 +31,7 @@ CHECKS: list[Check] = [
     models.benchop,
     paths.formulas,
     paths.published,
+    paths.stored,
     reference.values,
 ]
 

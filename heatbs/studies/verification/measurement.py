@@ -21,6 +21,9 @@ class Measurement(NamedTuple):
     draw: Draw | None = None
     digits: int = 3
 
+    def __bool__(self) -> bool:
+        return self.ok
+
     @property
     def shown(self) -> str:
         return self.measured if isinstance(self.measured, str) else f"{self.measured:#.{self.digits}g}"
@@ -42,6 +45,9 @@ class Outcome:
     @property
     def ok(self) -> bool:
         return not self.problems and all(measurement.ok for measurement in self.measurements)
+
+    def __bool__(self) -> bool:
+        return self.ok
 
 
 def check(title: str, method: str) -> Callable[[Callable[[], Iterable[Measurement]]], Check]:

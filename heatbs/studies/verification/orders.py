@@ -92,9 +92,25 @@ def sliding_mesh() -> Iterator[Measurement]:
     yield from _price_orders(hb.Option("put", 100, 1.0, barrier=BARRIER), DRIFTING)
 
 
-def _price_orders(option: hb.Option, market: hb.Market) -> Iterator[Measurement]:
+@check(
+    "Convergence under a local vol with a drift",
+    "The same up-and-out puts, with their vol given as a function, so that the stencils of uneven nodes carry the "
+    "drift. Then European puts in that market under CEV, with β = 0.75 and a vol of 30%, on 32 to 128 intervals.",
+)
+def local_vol() -> Iterator[Measurement]:
+    yield from _price_orders(hb.Option("put", 100, 1.0, barrier=BARRIER), DRIFTING, hb.LocalVol(lambda S, t: 0.1))
+    put, skewed = hb.Option("put", 100, 1.0), replace(DRIFTING, vol=hb.CEV(0.3, 0.75, 100))
+    study = convergence(
+        lambda n: hb.price(put, skewed, grid=hb.Grid(n, FINE, 4)), [32, 64, 128], hb.closed_form(put, skewed)
+    )
+    yield near("order in space, compact stencil, under CEV", study.order, 4, 0.1)
+
+
+def _price_orders(option: hb.Option, market: hb.Market, model: hb.LocalVol | None = None) -> Iterator[Measurement]:
+    """A `model` is another way to give the market's vol."""
+
     def solve(nx: int, nt: int, order: int) -> hb.Price:
-        return hb.price(option, market, grid=hb.Grid(nx, nt, order))
+        return hb.price(option, replace(market, vol=model or market.vol), grid=hb.Grid(nx, nt, order))
 
     return _orders(solve, hb.closed_form(option, market), coarsest=32)
 

@@ -33,6 +33,21 @@ _BARRIERS = [
     (110, "upper", 125, 50, 4.616),
 ]
 
+# No one has published these. The values are from the Laplace transform and the quadratures in tests/support.
+MARKET = hb.Market(100, 0.08, 0.3, 0.02)
+SEASONED = {
+    "call on a continuous mean": ("call", hb.Asian(elapsed=0.5, so_far=92), 4.1470505399),
+    "floating put on a continuous mean": ("put", hb.Asian(elapsed=0.5, so_far=92, floating=True), 5.0115233486),
+    "put on fixings, of which one is today's": ("put", hb.Asian([0, 0.25, 0.5, 0.9], [90, 97, 104]), 3.0473787658),
+    "floating call on fixings": ("call", hb.Asian([0.25, 0.5, 0.9], [90, 97, 104], floating=True), 11.4267598613),
+}
+PAYING = replace(MARKET, dividends=[hb.Dividend(0.5, cash=4), hb.Dividend(1, fraction=0.03)])
+ON_DIVIDENDS = {
+    "down-and-out call": ("call", hb.Barrier(95, times=[0.25, 0.5, 1]), 8.9530925958),
+    "up-and-out call with a rebate": ("call", hb.Barrier(upper=115, rebate=2, times=[0.25, 0.5, 1]), 1.4299985746),
+    "down-and-in put": ("put", hb.Barrier(90, knock="in", times=[0.5]), 8.1833393678),
+}
+
 
 def _with_formulas() -> Iterator[tuple[str, hb.Option, hb.Market]]:
     option, market = ordinary(SIZE)
@@ -87,3 +102,19 @@ def published() -> Iterator[Measurement]:
         found = hb.price(hb.Option("call", 100, 0.2, barrier=barrier), hb.Market(spot, 0.1, 0.3), tol=TOL)
         terms = f"S={spot} E=100 T=0.2 r=0.1 vol=0.3 {side}={level} on {dates} dates"
         yield near(f"Knock-out call, {terms}; Broadie, Glasserman and Kou 1997", found.value, value, 1e-3, digits=6)
+
+
+@check(
+    "Seasoned Asians, and barriers on the date of a dividend",
+    f"Each has spot and strike 100, expiry 1, rate 8%, dividend yield 2% and vol 30%, at tol = {TOL:g}, against a "
+    "stored value from a Laplace transform or from quadrature. The Asians' arithmetic means have run for half a year, "
+    "or for three fixings. The barriers are watched on the dates of a cash dividend and of one at expiry, so their "
+    "values depend on the dividend's coming first.",
+)
+def stored() -> Iterator[Measurement]:
+    for name, (kind, asian, value) in SEASONED.items():
+        found = hb.price(hb.Option(kind, 100, 1.0, payoff=asian), MARKET, tol=TOL)
+        yield near(f"Asian {name}", found.value, value, 100 * TOL, digits=8)
+    for name, (kind, barrier, value) in ON_DIVIDENDS.items():
+        found = hb.price(hb.Option(kind, 100, 1.0, barrier=barrier), PAYING, tol=TOL)
+        yield near(name, found.value, value, 100 * TOL, digits=8)
