@@ -5,6 +5,7 @@ another file and a constant compiled in. Each `load` makes it anew, with nothing
 """
 
 import importlib.util
+import marshal
 import os
 import py_compile
 import shutil
@@ -15,7 +16,7 @@ from pathlib import Path
 import llvmlite
 import numba
 import pytest
-from numba.core import config
+from numba.core import caching, config
 from numba.core.registry import cpu_target
 
 from heatbs.cli.output import compile_notice
@@ -219,6 +220,38 @@ def test_nor_is_the_code_of_a_stale_pyc(load, source):
     assert run(load()) == (8, 20, 2)
     Path(stale).unlink()
     assert run(load()) == (32, 32, 2)
+
+
+def test_a_pyc_from_an_earlier_patch_of_python_is_cached_like_any_other(load, source):
+    """It is valid, and means the same as its source, but is not what this Python would compile."""
+    pyc = Path(py_compile.compile(source / "toy_helper.py"))
+    other = compile(HELPER.replace("WIDTH = 8", "WIDTH = 0; WIDTH = 8"), source / "toy_helper.py", "exec")
+    pyc.write_bytes(pyc.read_bytes()[:16] + marshal.dumps(other))
+    first = load()
+    assert (run(first), first.disk.trouble) == ((8, 20, 2), None)
+    assert run(load()) == (8, 20, 0)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [
+        (caching, "CompileResultCacheImpl"),
+        (caching.CompileResultCacheImpl, "check_cachable"),
+        (caching.CompileResultCacheImpl, "reduce"),
+        (caching.CompileResultCacheImpl, "rebuild"),
+        (caching.CacheImpl, "locator"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_without_a_private_name_of_numbas_it_runs_uncached_and_says_why(load, monkeypatch, owner, name):
+    if name == "rebuild":
+        run(load())
+    for each in getattr(owner, "__mro__", [owner]):  # an abstract method may stand behind it
+        if name in vars(each):
+            monkeypatch.delattr(each, name)
+    toy = load()
+    assert run(toy) == (8, 20, 2)
+    assert "lacks a part that the cache needs" in toy.disk.trouble
 
 
 def test_a_pyc_that_a_full_disk_cut_short_is_removed(load, source):

@@ -11,20 +11,24 @@ import inspect
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.machinery import SourceFileLoader
 from importlib.util import cache_from_source
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, config, serialize
-from numba.core.base import BaseContext
-from numba.core.compiler import CompileResult
+from numba.core import config
 from numba.core.types import Type
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.caching import CompileResultCacheImpl
+    from numba.core.compiler import CompileResult
 
 # Numba's settings that change the machine code, beside those that choose the CPU.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT", "DEBUG_NRT")
@@ -34,57 +38,86 @@ _CHANGED = "the package's files differ from the code that Python loaded"
 _first_editions: dict[frozenset[Path], str] = {}
 
 
-class SealedCache(caching.NullCache):
-    """The entries of one function. `trouble` says why one could not be saved, if so."""
+class SealedCache:
+    """The entries of one function, as Numba's dispatcher asks for them. `trouble` says why one was not saved, if so."""
 
     def __init__(self, function: Callable[..., object]) -> None:
         file = Path(inspect.getfile(function))
         # Helpers and constants are compiled in, so the sources are every file beside this one or the function's.
-        folders = frozenset({Path(__file__).parent, file.parent})
+        self._folders = folders = frozenset({Path(__file__).parent, file.parent})
         self._name, self._sources = f"{file.stem}.{function.__name__}", _read(folders)
         self._edition = _digest(*self._sources.values())
-        self._format: caching.CompileResultCacheImpl | None = None
+        self._format: CompileResultCacheImpl | None = None
+        self.cache_path: str | None = None
         self.trouble: str | None = None
         if file not in self._sources:
             self.trouble = "the package is frozen or zipped, and the cache needs its source files"
         elif self._edition != _first_editions.setdefault(folders, self._edition):  # as after a reload
             self.trouble = _CHANGED
         else:
-            try:
-                self._format = caching.CompileResultCacheImpl(function)
-            except RuntimeError:
-                self.trouble = "no cache folder is writable; set NUMBA_CACHE_DIR to one that is"
+            with self._if_numba_allows():
+                from numba.core import caching
 
-    @property
-    def cache_path(self) -> str | None:
-        return None if self._format is None else self._format.locator.get_cache_path()
+                try:
+                    self._format = caching.CompileResultCacheImpl(function)
+                    self.cache_path = self._format.locator.get_cache_path()
+                except RuntimeError:
+                    self.trouble = "no cache folder is writable; set NUMBA_CACHE_DIR to one that is"
 
-    def load_overload(self, arguments: tuple[Type, ...], context: BaseContext) -> CompileResult | None:
+    def load_overload(self, arguments: tuple[Type, ...], context: "BaseContext") -> "CompileResult | None":
         if self._format is None:
             return None
-        entry = self._entry(arguments, context)
-        try:
+        with self._if_numba_allows(), suppress(OSError):
+            entry = self._entry(arguments, context)
             stored = entry.read_bytes()
-        except OSError:
-            return None
-        seal, code = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
-        if seal != _seal(entry, code):
-            return None
-        context.refresh()
-        return self._format.rebuild(context, pickle.loads(code))
+            seal, contents = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
+            if seal == _seal(entry, contents):
+                stand_ins, code = pickle.loads(contents)
+                if all(_pyc_digest(path) == digest for path, digest in stand_ins.items()):
+                    context.refresh()
+                    return self._format.rebuild(context, code)
+        return None
 
-    def save_overload(self, arguments: tuple[Type, ...], result: CompileResult) -> None:
-        if self._format is None or not self._format.check_cachable(result):
+    def save_overload(self, arguments: tuple[Type, ...], result: "CompileResult") -> None:
+        """A .pyc may differ from its source: it may be stale, or only from an earlier patch of this Python.
+
+        The two cannot be told apart. So the entry lists such stand-ins, and holds for as long as they stay the same.
+        """
+        if self._format is None:
             return
-        if [path for path, source in self._sources.items() if not _is_loaded(path, source)]:
-            self.trouble = _CHANGED
-            return
+        with self._if_numba_allows():
+            from numba.core import serialize
+
+            if not self._format.check_cachable(result):
+                return
+            try:
+                unlike = [path for path, source in self._sources.items() if not _is_loaded(path, source)]
+                stand_ins = {path: _pyc_digest(path) for path in unlike}
+            except OSError:
+                stand_ins = None
+            if stand_ins is None or _read(self._folders) != self._sources:  # pip may have replaced a file
+                self.trouble = _CHANGED
+                return
+            try:
+                contents = serialize.dumps((stand_ins, self._format.reduce(result)))
+                self._write(self._entry(arguments, result.target_context), contents)
+            except OSError as problem:
+                reason = f"{self.cache_path} cannot be written ({problem.strerror})"
+                self.trouble = f"{reason}; set NUMBA_CACHE_DIR elsewhere"
+
+    def flush(self) -> None:
+        """Numba asks for this before it compiles anew. An entry that is out of date is never loaded anyway."""
+
+    @contextmanager
+    def _if_numba_allows(self) -> Iterator[None]:
+        """The format of an entry is private to Numba. If a version lacks a part of it, go on with no cache."""
         try:
-            self._write(self._entry(arguments, result.target_context), serialize.dumps(self._format.reduce(result)))
-        except OSError as problem:
-            self.trouble = f"{self.cache_path} cannot be written ({problem.strerror}); set NUMBA_CACHE_DIR elsewhere"
+            yield
+        except (AttributeError, ImportError, TypeError) as problem:
+            self._format = None
+            self.trouble = f"Numba {numba.__version__} lacks a part that the cache needs ({problem})"
 
-    def _entry(self, arguments: tuple[Type, ...], context: BaseContext) -> Path:
+    def _entry(self, arguments: tuple[Type, ...], context: "BaseContext") -> Path:
         compiler = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
         settings = [getattr(config, name, None) for name in _SETTINGS]
         cpu = context.codegen().magic_tuple()
@@ -114,7 +147,7 @@ def _read(folders: frozenset[Path]) -> dict[Path, bytes]:
 
 @cache
 def _is_loaded(path: Path, source: bytes) -> bool:
-    """Whether Python loads this very source. Pip may have replaced the file, and a stale .pyc may stand in for it."""
+    """Whether Python loads just the code that it would compile from this source."""
     loader = SourceFileLoader(path.stem, str(path))
     try:
         return loader.get_code(path.stem) == loader.source_to_code(source, str(path))
@@ -124,6 +157,10 @@ def _is_loaded(path: Path, source: bytes) -> bool:
         return False
     except (OSError, SyntaxError, ValueError, ImportError):
         return False
+
+
+def _pyc_digest(source: Path) -> str:
+    return _digest(Path(cache_from_source(str(source))).read_bytes())
 
 
 def _digest(*parts: bytes) -> str:
