@@ -21,7 +21,8 @@ def main(args: Sequence[str] | None = None) -> int:
 
     Returns
     -------
-    The exit status: 0 on success, 1 for a failed check, 2 for bad input, 130 after Ctrl-C and 141 if a pipe closed.
+    The exit status: 0 on success, 1 for a failed check, 2 for bad input or a full disk, 130 after Ctrl-C and 141 if a
+    pipe closed.
 
     Examples
     --------

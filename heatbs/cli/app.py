@@ -48,7 +48,7 @@ def run(args: Sequence[str]) -> int:
             status = command.main(args or ["--help"], prog_name="heatbs", standalone_mode=False)
         except typer.TyperException as problem:  # first, since naming InputError loads NumPy
             return _refuse(problem.format_message())
-        except (hb.InputError, OSError) as problem:
+        except hb.InputError as problem:
             return _refuse(str(problem))
     if not status:
         # What one library has deprecated in another is of no use to the user.

@@ -23,6 +23,7 @@ class LabelWarning(UserWarning):
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "heatbs":
+    # NumPy's frames are those of its decorators.
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("heatbs", "numpy"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

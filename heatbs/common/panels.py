@@ -23,7 +23,7 @@ def sampled(name: str, function: Callable[..., object], points: Array) -> Array:
         if np.shape(values) != flat.shape:  # a constant, or something like `np.max` that took the array for one number
             values = np.array([function(point) for point in flat.tolist()])
         values = np.asarray(values).astype(float, casting="same_kind").reshape(points.shape)
-    except (TypeError, ValueError, ArithmeticError) as problem:
+    except Exception as problem:  # a user's function raises what it likes
         where = f"from {flat.min():.6g} to {flat.max():.6g}"
         raise InputError(f"{name} must give one real number for each argument {where}: {problem}") from problem
     if not np.isfinite(values).all():

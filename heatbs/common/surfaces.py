@@ -9,8 +9,6 @@ from .arrays import Array, Index
 from .checks import refuse_masked
 from .errors import InputError
 
-# From `if x > 0`, `math.sin(x)`, a float's method, an index that is an array, and the same on an old NumPy.
-_FAILURES = (ValueError, TypeError, AttributeError, LookupError, ArithmeticError, DeprecationWarning)
 # Chosen: how far a value may depend on the others that are asked for with it, as by the order of a sum.
 _ROUNDING = 1e-6
 
@@ -34,10 +32,11 @@ def sampled_surface(words: Wording, function: Callable[..., object], x: Array, t
     def one(i: int) -> float:
         try:
             return _real(function(xs.item(i), ts.item(i))).item()
-        except _FAILURES as problem:
-            is_beyond = isinstance(problem, ValueError | LookupError)
-            advice = words.beyond_a_table if is_beyond else "It must take those two, and return a number."
-            raise InputError(f"{words.name} gave no number {place(i)}: {problem}. {advice}") from problem
+        except Exception as problem:  # a table from another library raises what it likes
+            is_misused = isinstance(problem, TypeError | AttributeError | ArithmeticError | NameError)
+            advice = "It must take those two, and return a number." if is_misused else words.beyond_a_table
+            reason = str(problem) or type(problem).__name__
+            raise InputError(f"{words.name} gave no number {place(i)}: {reason}. {advice}") from problem
 
     def at_one_time(which: Index) -> Array:
         values = _elementwise(function, xs[which], ts.item(which[0])) if len(which) > 1 else None
@@ -69,7 +68,7 @@ def _elementwise(function: Callable[..., object], x: Array, t: Array | float) ->
         # Something like `np.max` mixes the points, and then one on its own has another value.
         is_mixed = any(abs(at([i]).item() - values[i]) > _ROUNDING * abs(values[i]) for i in (*ends, len(x) // 3))
         return None if is_mixed else values
-    except _FAILURES:
+    except Exception:  # as from `if x > 0`, `math.sin(x)`, or an assertion about one number
         return None
 
 

@@ -1,5 +1,7 @@
 """What only a process of its own can show: imports, encodings, pipes and signals."""
 
+import errno
+import io
 import os
 import re
 import signal
@@ -10,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import heatbs as hb
+from heatbs.cli import main
 
 ROOT = Path(__file__).parents[2]
 PUT = "price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
@@ -62,6 +65,23 @@ def test_a_closed_pipe_is_quiet_and_is_no_failed_check(line, closed):
     os.close(writer)
     assert done.returncode == 141
     assert not re.search("Traceback|rror|pipe", done.stderr or "")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("line", ["--version", "--help"])
+def test_a_full_disk_is_one_line(line):
+    with open("/dev/full", "w") as full:
+        process = start(line, full, PYTHONUNBUFFERED="")
+    assert (process.communicate()[1], process.returncode) == ("heatbs: error: [Errno 28] No space left on device\n", 2)
+
+
+def test_windows_calls_a_closed_pipe_an_invalid_argument(monkeypatch, capsys):
+    class Closed(io.StringIO):
+        def flush(self):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(sys, "stdout", Closed())
+    assert (main(["--version"]), capsys.readouterr().err) == (141, "")
 
 
 @posix_only

@@ -283,3 +283,25 @@ def test_a_bare_function_of_two_is_pointed_to_local_vol():
 def test_a_surface_takes_no_discrete_dividends():
     with pytest.raises(hb.InputError, match="from_implied with discrete dividends"):
         hb.price(PUT, smile(lambda k, t: 0.2, dividends=hb.Dividend(0.5, 1)))
+
+
+@pytest.mark.parametrize("expiry", [0.01, 4])
+def test_a_vol_in_percent_is_reported_as_it_was_given(expiry):
+    with pytest.warns(hb.UnitsWarning, match=r"vol is 20\.0 at some time.* return 0\.2\.") as caught:
+        hb.price(hb.Option("put", 100, expiry), hb.Market(100, 0.05, hb.LocalVol(lambda S, t: 20)), tol=1e-2)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("error", [RuntimeError("off the table"), AssertionError(), OSError("no file")])
+def test_any_exception_in_a_users_function_is_refused_with_its_place(error):
+    def table(spot, t=0):
+        if np.max(spot) > 150:
+            raise error
+        return 0.2 + 0 * spot
+
+    put = hb.Option("put", 100, 1.0)
+    for model in (hb.LocalVol(table), hb.LocalVol.from_implied(table)):
+        with pytest.raises(hb.InputError, match=r"gave no number at .* = 1\d\d.* and t"):
+            hb.price(put, hb.Market(100, 0.05, model))
+    with pytest.raises(hb.InputError, match="the payoff must give one real number"):
+        hb.price(hb.Option("put", 100, 1.0, payoff=table), hb.Market(100, 0.05, 0.2))

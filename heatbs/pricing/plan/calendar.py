@@ -44,8 +44,10 @@ def with_calendar(problem: Problem) -> Problem:
     periods = periods_of(probes)
     probes = gauged(probes, periods)
     assert probes.skew
-    check_sampled_term("vol", probes.model.vol[(probes.spot == probes.skew.origin) & (probes.today == 0)])
-    edges = climbed(probes, paths_of(probes, periods), np.full(probes.size, _TAIL))[0][:, -1]
+    paths = paths_of(probes, periods)
+    usual = paths.deviations(probes, probes.spot)[-1] / (probes.spot * np.sqrt(probes.expiry))  # with no cap
+    check_sampled_term("vol", usual[(probes.spot == probes.skew.origin) & (probes.today == 0)].round(2))
+    edges = climbed(probes, paths, np.full(probes.size, _TAIL))[0][:, -1]
     calendar = _calendar(probes, edges, problem.expiry[alive])
 
     def dated(each: Problem) -> Problem:
