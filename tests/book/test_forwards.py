@@ -11,7 +11,6 @@ from heatbs.book import price_book, read_book
 from tests.support.chains import chain, skew
 
 STRIKES = np.arange(85.0, 116, 5)
-VIX = {"root": "VIX", "expiry_time": "16:00"}  # since a made-up chain has whole days
 
 
 def priced(table, **flags):
@@ -138,14 +137,14 @@ def test_one_cheap_call_does_not_turn_a_high_borrow_cost_into_a_stale_spot():
 
 
 def test_vix_is_always_by_its_forward():
-    book = priced(chain([60], [20.0], spot=21.7, carry=0.15, vol=0.9).assign(**VIX), spot=21.7)
+    book = priced(chain([60], [20.0], spot=21.7, carry=0.15, vol=0.9).assign(root="VIX"), spot=21.7)
     assert_true(book)
     np.testing.assert_allclose(book["model_delta"], exact(book, book["forward"], 0.04).delta, atol=1e-4)
 
 
 def test_theta_holds_the_forward_under_a_rate_curve():
     table, rate = (
-        chain([60], [20.0], spot=21.7, carry=0.15, vol=0.9).assign(**VIX),
+        chain([60], [20.0], spot=21.7, carry=0.15, vol=0.9).assign(root="VIX"),
         hb.Curve([0.05, 1], [0.01, 0.05]),
     )
     book = priced(table, spot=21.7, rate=rate)

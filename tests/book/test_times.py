@@ -211,9 +211,10 @@ def test_the_exchanges_calendar_and_clock(cells, date, expiry, hours):
 @pytest.mark.parametrize(
     ("cells", "hours"),
     [
-        ({"date": "2026-01-13", "expiry": "2026-01-14", "root": "VIX"}, 17.5),
-        ({"date": "2026-11-25", "expiry": "2026-11-27", "root": "SPXW"}, 45),
-        ({"date": "2026-11-27", "expiry": "2026-11-30", "root": "SPXW"}, 75),
+        ({"date": "2026-01-13", "expiry": "2026-01-14", "root": "VIX"}, 24),
+        ({"date": "2026-11-25", "expiry": "2026-11-27", "root": "SPXW", "settlement": "PM"}, 45),
+        ({"date": "2026-11-27", "expiry": "2026-11-30", "root": "SPXW", "settlement": "PM"}, 75),
+        ({"date": "2011-06-16", "expiry": "2011-06-18", "root": "SPX"}, 17.5),
         ({"date": "2011-06-16", "expiry": "2011-06-18", "secid": 1}, 24),
         ({"date": "2011-06-16", "expiry": "2011-06-18", "am_settlement": 1}, 17.5),
         ({"date": "2026-11-27 10:00 ET", "expiry": "2026-11-27"}, 3),
@@ -232,6 +233,8 @@ def test_the_hours_that_a_quote_has_left(cells, hours):
 @pytest.mark.parametrize(
     ("cells", "warning"),
     [
+        ({"date": "2026-01-13", "expiry": "2026-01-14", "root": "VIX"}, "whole days are counted"),
+        ({"date": "2026-11-25", "expiry": "2026-11-27", "root": "SPXW"}, "whole days are counted"),
         ({"date": "2026-01-02 12:00 CST", "root": "SPXW"}, "if it is the time of China"),
         ({"date": "2026-01-02 12:00 IST", "expiry": "2026-01-02 18:00Z"}, "Israel"),
         ({"date": "2026-01-02 12:00 XYZT", "root": "SPXW"}, "'XYZT' is not known"),

@@ -22,22 +22,28 @@ _VERY_SOON = 5  # days: likewise, for one hour
 _CHANGING_CLOCKS = (NEW_YORK, ZoneInfo("Europe/Berlin"))  # most markets that change theirs do so with one of these
 
 
-def hours_apart(columns: Columns, names: Names, now: Stamps, expiry: Stamps) -> Array:
-    """What to add to the whole days from the valuation to the expiry, in days."""
+def hours_apart(columns: Columns, names: Names, now: Stamps, expiry: Stamps, moved: Mask) -> Array:
+    """What to add to the whole days from the valuation to the expiry, in days. Some were `moved` from a closed day."""
     timed, bare = np.isfinite(now.time + expiry.day), np.isnan(expiry.time) & np.isfinite(expiry.day)
-    # A quote with a date and no time is that day's last. So whole days are right, but for an unusual hour.
-    at_the_close = ~timed & bare & (expiry.day > now.day) & (names.in_us | ("settlement" in columns))
-    at_the_close &= columns.quoted and not columns.flags.expiry_time
-    if not (timed | at_the_close).any():
+    # A file that gives settlements, or the exchange's own dates, is an archive of each day's last quotes.
+    archived, soon = (names.in_us & moved) | ("settlement" in columns), names.in_us & (expiry.day - now.day < _SOON)
+    by_days = ~timed & bare & (expiry.day > now.day) & (columns.quoted and not columns.flags.expiry_time)
+    if not (timed | (by_days & (archived | soon))).any():
         if columns.flags.expiry_time:
             columns.notes.append("warning: --expiry-time is not used, since the valuation date has no time; see --date")
         return np.zeros(columns.size)
 
     usual_time, usual_zone = _usual_clocks(columns, names, expiry.day)
     expiry = expiry._replace(time=np.where(bare, usual_time, expiry.time), zone=np.where(bare, usual_zone, expiry.zone))
-    hours = np.where(at_the_close, expiry.time - _closes_in_us(names.in_us, now.day), 0)
+    from_the_close = expiry.time - _closes_in_us(names.in_us, now.day)
+    hours = np.where(by_days & archived, from_the_close, 0)
     if hours.any():
         columns.notes.append("quotes with no time of day are taken to be from the close")
+    if (by_days & soon & ~archived & (from_the_close != 0)).any():
+        columns.notes.append(
+            "warning: whole days are counted, though a near expiry is in the morning, or a half day is involved. "
+            "Give --date the time of the quotes"
+        )
     if (told := (timed & bare) | (hours != 0)).any():
         clocks = sorted({shown_time(*each) for each in {*zip(expiry.time[told], expiry.zone[told], strict=True)}})
         columns.notes.append(f"an expiry with no time is at {' or '.join(clocks)}; see --expiry-time")

@@ -63,9 +63,9 @@ class Calendar:
             # Quotes that are stamped in New York are of options that keep its hours.
             in_us = self.names.in_us | ((now.zone == np.array(NEW_YORK)) & ~columns.symbols.crypto & columns.quoted)
             names = self.names._replace(in_us=in_us)
-            days = settlement_days(columns, names, now, days)
+            listed, days = days, settlement_days(columns, names, now, days)
             whole_days = days - now.day
-            hours = hours_apart(columns, names, now, self.written._replace(days=days[:, None]))
+            hours = hours_apart(columns, names, now, self.written._replace(days=days[:, None]), days < listed)
             years = np.where(dated, np.round(whole_days + hours, 9) / 365, years)
             columns.reject(dated & np.isnan(years), "is not a date", "date")
             columns.reject((whole_days == 0) & (years < 0), f"is earlier on the valuation day; {_SEE_TIME}", "expiry")
