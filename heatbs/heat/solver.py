@@ -144,14 +144,17 @@ def _initial_values(initial: object, nodes: Array) -> object:
 
 def _doubt_initial(initial: object, values: Real, nodes: Array, others: list[Coefficient]) -> None:
     """Warn of data that look like a plate's, unless the `others` make a batch too; and of a spike between nodes."""
-    shape, listed = np.shape(values), isinstance(initial, list | tuple) and any(map(callable, initial))
-    is_square = len(shape) > 1 and set(shape) == {len(nodes)}
+    if not isinstance(values, np.ndarray):
+        return
+    is_square = values.ndim > 1 and set(values.shape) == {len(nodes)}
+    listed = is_square and isinstance(initial, list | tuple) and callable(initial[0])
     if is_square and not listed and not any(np.ndim(each) for each in others if not callable(each)):
         warn(
-            f"initial has the shape {shape}, so this is a batch of separate rods, and no heat flows between them. "
-            "heat.solve has only one dimension. If a batch is meant, give initial one more axis, as initial[None]."
+            f"initial has the shape {values.shape}, so this is a batch of separate rods, and no heat flows between "
+            "them: heat.solve has one dimension. If a batch is meant, give initial one more axis, as initial[None]."
         )
-    if callable(initial) and np.ndim(values) == 1 and not np.ptp(values) and hides_a_layer(initial, nodes):
+    is_level = values.shape == nodes.shape and values.item(0) == values.item(1) and not np.ptp(values)
+    if is_level and callable(initial) and hides_a_layer(initial, nodes):
         warn("initial is the same at every node, so what it has between them is lost; raise nx")
 
 

@@ -12,8 +12,10 @@ from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 import heatbs as hb
-from tests.support.books import dividend_book, standard_book, with_terms
+from tests.support.books import dividend_book, skew_book, standard_book, with_terms
 from tests.support.chains import index_chain
 
 from .__main__ import show, show_header
@@ -36,6 +38,12 @@ WORK = {
     "dividend-one-implied": lambda: inverter(*with_four_dividends()),
     "bermudan-252-dates": lambda: timer(*bermudan(252)),
     "bermudan-2520-dates": lambda: timer(*bermudan(2520)),
+    "skew-book": lambda: timer(*skew_book(2048)),
+    "asian-book": lambda: timer(*standard_book(2048, payoff=hb.Asian())),
+    "asian-one": lambda: timer(*with_terms(EUROPEAN, payoff=hb.Asian([0.25, 0.5, 0.75, 1]))),
+    "greeks-european-book": lambda: greeks_timer(*standard_book(4096)),
+    "greeks-american-book": lambda: greeks_timer(*standard_book(2048, exercise="american")),
+    "heat-one": lambda: partial(best_time, partial(hb.heat.solve, np.sin, (0, np.pi), 0.1, 8, 32, history=False)),
     "chain-15000-rows": lambda: chain_timer(),
 }
 # Only heatbs comes from the other checkout. The work is this one's, so that both do the same.
@@ -52,6 +60,10 @@ serve()
 def inverter(option, market):
     quote = round(hb.price(option, market).value, 2)
     return lambda: best_time(partial(hb.implied_vol, option, market, quote, workers=1))
+
+
+def greeks_timer(option, market):
+    return lambda: best_time(partial(hb.greeks, option, market, workers=1)) / market.spot.size
 
 
 def chain_timer():
