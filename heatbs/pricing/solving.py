@@ -14,7 +14,7 @@ from .plan.planning import Shape, plan_of, planned_periods
 from .problem import Claim, Contact, Problem
 from .sensitivities import Solved, is_rough, valued
 from .settings import Settings
-from .valuation import THETA, Valuation, Wanted
+from .valuation import DELTA, Valuation, Wanted
 
 # Chosen: the most grids that the Greeks may go beyond the value's, and the most nodes × steps in one of them.
 _MOST_FURTHER, _MOST_WORK = 2, 2**23
@@ -69,7 +69,7 @@ def _marched(marches: Marches | AccountMarches, estimate: Estimate, shape: Shape
     pays = floor.pays
     paid = Valuation.paid_now(pays.line(problem.spot), pays.shares, wanted)
     if shape.contact == Contact.ANYWHERE:
-        return _or_exercised(valued(solved, wanted), paid, estimate)
+        return _or_exercised(problem, valued(solved, wanted), paid, estimate)
     boundary = free_boundary(problem, pays, marches.control, estimate)
     held, clearance = valued(solved._replace(edge=boundary), wanted), pays.side * boundary.x
     # Where waiting costs very little, a grid's own error can lift the value off the floor everywhere.
@@ -77,14 +77,15 @@ def _marched(marches: Marches | AccountMarches, estimate: Estimate, shape: Shape
     return held.or_else(paid, clearance <= 0, (np.abs(clearance) < boundary.doubt) | lifted)
 
 
-def _or_exercised(held: Valuation, paid: Valuation, estimate: Estimate) -> Valuation:
-    """What is `paid`, if the value is on a floor that is felt only at nodes.
+def _or_exercised(problem: Problem, held: Valuation, paid: Valuation, estimate: Estimate) -> Valuation:
+    """What is `paid`, if the value is on a floor that is felt only at nodes, and waiting has a cost.
 
-    That is sure where the spot is well inside the contact, and waiting has a cost, which the equation's theta shows.
+    That is sure where two grids put the spot in contact, and the finer one well inside it.
     """
-    coarse, fine = estimate.readings[-2:]
-    is_sure = (coarse.derivatives[0] == paid.value) & (fine.derivatives[0] == paid.value) & (fine.quantisation == 0)
-    if len(held.values) > THETA:
-        is_sure &= held.values[THETA] > held.errors[THETA]
-    gains, is_close = paid.value > 0, np.abs(held.value - paid.value) <= held.error
-    return held.or_else(paid, gains & (held.value <= paid.value), gains & is_close & ~is_sure)
+    if len(held.values) == 1:
+        return held
+    (coarse, fine), (rate, drift, _) = estimate.readings[-2:], problem.model.theta_weights(problem.today)
+    gains, costs = paid.value > 0, rate * paid.value + drift * problem.spot * paid.values[DELTA] > 0
+    is_inside = (coarse.derivatives[0] == paid.value) & (fine.derivatives[0] == paid.value) & (fine.quantisation == 0)
+    is_close = np.abs(held.value - paid.value) <= held.error
+    return held.or_else(paid, gains & costs & (held.value <= paid.value), gains & is_close & ~(costs & is_inside))

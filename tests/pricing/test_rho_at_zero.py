@@ -78,3 +78,9 @@ def test_so_it_does_for_a_payoff_that_is_exercised_on_both_sides_of_0():
     with pytest.warns(hb.AccuracyWarning, match="error of rho"):
         found = hb.greeks(replace(straddle, exercise=MONTHLY), MARKET)
     assert abs(found.rho - hb.closed_form(replace(PUT, kind=["call", "put"]), MARKET).rho.sum()) <= found.errors.rho
+
+
+def test_a_put_with_no_time_value_to_speak_of_is_still_held():
+    option, market = replace(PUT, expiry=0.05, barrier=hb.Barrier(upper=120)), replace(MARKET, vol=0.15)
+    with pytest.warns(hb.AccuracyWarning, match="error of rho"):  # any rate above 0 would make it 0
+        assert hb.greeks(replace(option, exercise="american"), market).rho == pytest.approx(-5, abs=1e-3)
