@@ -1,4 +1,4 @@
-"""Each row's results, from `implied_vol` and `greeks`."""
+"""Each row's results: its implied vols, and its value and Greeks."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -9,9 +9,12 @@ import numpy as np
 from ..common.arrays import Array, Index, Mask
 from ..common.errors import InputError
 from ..common.records import take
-from ..pricing.api import greeks
+from ..pricing.engine import evaluate
 from ..pricing.plan.planning import MAX_DEVIATION
-from ..pricing.vague import has_vague_greek
+from ..pricing.settings import Settings
+from ..pricing.translation import contract_of, translate
+from ..pricing.vague import is_vague
+from ..pricing.valuation import DELTA, Wanted
 from .cells.numbers import Objects
 from .markets import contracts, share_and_bond
 from .rows.meaning import Rows
@@ -91,10 +94,10 @@ def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Arr
     vague = np.zeros(len(problems), bool)
     if len(priced):
         option, market = contracts(*take((rows, vol), priced))
-        solved = greeks(option, market, tol=tol, workers=workers)
-        for name in _GREEKS:
-            results[f"model_{name}"][priced] = getattr(solved, name)
-        missed = solved.error > tol * np.maximum(market.spot, option.strike)
-        problems[priced[missed]] = "tol was not reached; see model_error"
-        vague[priced] = has_vague_greek(option, market, solved, tol)
+        problem, settings = translate(contract_of(option, market)), Settings(tol)
+        solved = evaluate(problem, priced.shape, settings, workers, Wanted.GREEKS)
+        for name, row in zip(_GREEKS, (solved.value, solved.error, *solved.values[DELTA:]), strict=True):
+            results[f"model_{name}"][priced] = row
+        problems[priced[solved.error > tol * problem.scale]] = "tol was not reached; see model_error"
+        vague[priced] = is_vague(problem, solved, settings).any(axis=0)
     return np.array([*results.values()]), problems, vague

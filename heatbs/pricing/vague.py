@@ -8,44 +8,29 @@ import numpy as np
 from ..common.arrays import Array, Mask
 from ..common.checks import culprit
 from ..common.errors import warn
-from ..contracts import Option
-from ..market import Market
-from ..results import Greeks
 from .plan.paths import gauged
 from .plan.periods import periods_of
 from .problem import Problem
 from .sensitivities import is_rough
 from .settings import Settings
 from .sharing import in_chunks
-from .translation import contract_of, translate
-from .valuation import DELTA, NAMES, Valuation, Wanted
+from .valuation import DELTA, NAMES, Valuation
 
 # Chosen: the part of a Greek that is a large error. Fitted: the part of its usual size within which the errors of
 # ordinary books stay. Where a Greek changes its sign, any error is a large part of it.
 _LARGE, _NEGLIGIBLE = 0.05, 0.01
 
 
-def _is_vague(problem: Problem, found: Valuation, tol: float) -> Mask:
-    """For each Greek and contract, whether its error is large and not negligible."""
-    is_large = found.errors[DELTA:] > _LARGE * np.abs(found.values[DELTA:])
-    return is_large & in_chunks(partial(_matters, tol), problem, *found) if is_large.any() else is_large
-
-
-def has_vague_greek(option: Option, market: Market, found: Greeks, tol: float) -> Mask:
-    """The contracts of a flat batch that `greeks` warned of, for a caller that does not show its warnings."""
-    greeks = NAMES[DELTA : Wanted.GREEKS]
-    values = [found.value, *(getattr(found, name) for name in greeks)]
-    errors = [found.error, *(getattr(found.errors, name) for name in greeks)]
-    vague = _is_vague(translate(contract_of(option, market)), Valuation(np.array(values), np.array(errors)), tol)
-    return np.logical_or.reduce(vague)
+def is_vague(problem: Problem, found: Valuation, settings: Settings) -> Mask:
+    """For each Greek and contract, whether its error is large and not negligible. On a fixed grid none counts."""
+    is_large = (found.errors[DELTA:] > _LARGE * np.abs(found.values[DELTA:])) & (settings.grid is None)
+    return is_large & in_chunks(partial(_matters, settings.tol), problem, *found) if is_large.any() else is_large
 
 
 def warn_of_vague(
     problem: Problem, shape: tuple[int, ...], settings: Settings, found: Valuation, asked: Collection[str] = NAMES
 ) -> None:
-    if settings.grid:
-        return
-    names, vague = NAMES[DELTA:], _is_vague(problem, found, settings.tol)
+    names, vague = NAMES[DELTA:], is_vague(problem, found, settings)
     if not (rows := [row for row in np.flatnonzero(vague.any(axis=1)) if names[row] in asked]):
         return
     first, column = rows[0], vague[rows[0]].argmax()

@@ -44,9 +44,8 @@ class Paths(NamedTuple):
 
 def paths_of(problem: Problem, periods: Periods, rule: tuple[Array, Array] = _GAUSS) -> Paths:
     start, jump, carry = periods.start, periods.jump, problem.model.span(periods.start, periods.end).carry
-    parts, weights = _composite(rule, carry)
-    t, length = start + parts * (periods.end - start), periods.end - start
-    after = np.cumprod(jump.keep * np.exp(carry), axis=0)
+    (parts, weights), length = _composite(rule, carry), periods.end - start
+    t, after = start + parts * length, np.cumprod(jump.keep * np.exp(carry), axis=0)
     gain = np.vstack([np.ones(problem.size), after])
     loss = -gain * sum_before(np.vstack([jump.cash / after, 0 * gain[0]]))
     return Paths(t, weights * length, np.exp(problem.model.span(start, t).carry), gain, loss, periods.walls)
