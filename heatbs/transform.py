@@ -14,9 +14,14 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 
 from .common.arrays import Array, Real
+from .common.checks import common_shape, require
+from .common.errors import InputError
 from .common.hints import Floats, Numbers
 from .common.labels import common_labels
 from .common.records import once, remembering
+from .contracts import Option
+from .market import Market
+from .path_payoffs import Asian
 
 # Fitted, on extreme contracts: how far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
 _MAX_TILT = 0.5
@@ -66,7 +71,9 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Transform:
-    """The change of variables that took one contract to the heat equation u_τ = u_ξξ. `Solution.transform` gives it.
+    """The change of variables that takes a contract to the heat equation u_τ = u_ξξ.
+
+    `Transform.of` gives the paper's, and `Solution.transform` the one that a price used.
 
     For the value V at spot S and time t, with the `strike` E, `expiry` T, `rate` r, `dividend_yield` q and `vol` σ::
 
@@ -92,6 +99,35 @@ class Transform:
     vol: float
     alpha: float
     log_scale: float = 0.0
+
+    @classmethod
+    def of(cls, option: Option, market: Market) -> "Transform":
+        """The paper's transform for one contract in a constant market. Nothing is solved.
+
+        Examples
+        --------
+        >>> paper = Transform.of(Option("call", 10, 0.5), Market(spot=10, rate=0.1, vol=0.4))
+        >>> round(paper.alpha, 6), round(paper.beta, 6)
+        (-0.125, -1.265625)
+        """
+        if not isinstance(option, Option) or not isinstance(market, Market):
+            given = f"{type(option).__name__} and {type(market).__name__}"
+            raise InputError(f"expected an Option and then a Market, got {given}")
+        if isinstance(option.payoff, Asian):
+            raise InputError("an Asian is solved in other variables, so it has no such transform")
+        payout = market.rate if market.futures else market.dividend_yield
+        terms = {"rate": market.rate, "dividend_yield": payout, "vol": market.vol}
+        for name, term in terms.items():
+            if not isinstance(term, float | np.ndarray):
+                advice = "Under curves, solve(option, market).transform follows them."
+                raise InputError(f"the paper's transform needs a constant {name}, got {term!r}. {advice}")
+        if shape := common_shape(**option._fields(), **market._fields()):
+            raise InputError(f"Transform.of takes one contract, got a batch of shape {shape}")
+        rate, dividend_yield, vol = (cast(float, term) for term in terms.values())
+        require(option.strike > 0, "strike", "positive for x = log(S/strike)", option.strike)
+        require(vol**2 > 0, "vol", "positive for a heat equation", vol)
+        alpha = 0.5 - (rate - dividend_yield) / vol**2
+        return cls(option.strike, option.expiry, rate, dividend_yield, vol, alpha)
 
     @property
     def k(self) -> float:
