@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from .tables import Table, split
 
-_Place = Literal["best", "upper left", "upper right", "lower left", "lower center", "lower right"]
+_Place = Literal["best", "upper left", "upper right", "lower left", "lower center", "lower right", "below"]
 
 
 class _Style(TypedDict, total=False):
@@ -37,7 +37,11 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend_at: _Place = "
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
     ax.minorticks_off()
     ax.grid(alpha=0.25)
-    ax.legend(loc=legend_at, fontsize="small")
+    if legend_at == "below":  # for data that leave no corner free
+        columns = 3 if len(ax.get_legend_handles_labels()[1]) == 3 else 2
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, fontsize="small", frameon=False)
+    else:
+        ax.legend(loc=legend_at, fontsize="small")
 
 
 def draw_orders(ax: Axes, rows: Table, by: str) -> None:

@@ -40,11 +40,15 @@ def surfaces(kind: str, seed: int) -> Table:
 
 
 def draw_surfaces(kind: str, rows: Table) -> Figure:
-    """A row for each setting: the surfaces of the least and greatest σ, then today's edge of all 25."""
-    figure = sheet(f"{describe(kind)}, for 25 volatilities", 16, 8)
+    """A row for each setting: the surfaces of the least and greatest σ, then today's edge of all 25.
+
+    Under them is each one's distance from the formula.
+    """
+    figure = sheet(f"{describe(kind)}, for 25 volatilities", 14, 13)
     figure.set_layout_engine(None)  # the automatic layout overlooks the labels of 3D axes, and is slow
-    solids = figure.add_gridspec(2, 2, left=0.02, right=0.465, bottom=0.05, top=0.9, wspace=0.1, hspace=0.2)
-    slices = figure.add_gridspec(2, 1, left=0.535, right=0.79, bottom=0.07, top=0.9, hspace=0.3)
+    left = 0.05 if kind == "call" else 0.02  # a call's value is labelled on the left, and a put's on the right
+    solids = figure.add_gridspec(2, 2, left=left, right=left + 0.54, bottom=0.31, top=0.92, wspace=0.14, hspace=0.22)
+    slices = figure.add_gridspec(2, 1, left=0.665, right=0.995, bottom=0.32, top=0.92, hspace=0.26)
     runs = split(rows, "settings")
     for row, (name, run) in enumerate(runs.items()):
         for column, vol in enumerate([run["vol"].min(), run["vol"].max()]):
@@ -55,7 +59,7 @@ def draw_surfaces(kind: str, rows: Table) -> Figure:
         _draw_today(figure.add_subplot(slices[row]), where(run, run["t"] == 0), _TODAY[str(name)])
     flat = [ax for ax in figure.axes if ax.name != "3d"]
     figure.colorbar(ScalarMappable(Normalize(0, 1), _SHADE), ax=flat, aspect=50).ax.set_title("σ")
-    _draw_errors(figure.add_axes((0.84, 0.07, 0.15, 0.83)), runs["printed"], runs["corrected"])
+    _draw_errors(figure.add_axes((0.07, 0.075, 0.89, 0.17)), runs["printed"], runs["corrected"])
     return figure
 
 
@@ -78,7 +82,8 @@ def _draw_today(ax: Axes, today: Table, title: str) -> None:
     for line in (lines[min(lines)], lines[max(lines)]):
         (formula,) = ax.plot(line["spot"], line["formula"], "--", color="C3")
     formula.set_label("formula, least and greatest σ")
-    finish(ax, title, "spot $S$", "value today")
+    ax.set_ylim(top=1.2 * ax.get_ylim()[1])  # room for the legend
+    finish(ax, title, "spot $S$", "value today", "upper right")
 
 
 def _draw_errors(ax: Axes, printed: Table, corrected: Table) -> None:
@@ -90,5 +95,5 @@ def _draw_errors(ax: Axes, printed: Table, corrected: Table) -> None:
         today = split(where(run, run["t"] == 0), "vol")
         errors = [abs(line[column] - line["formula"]).max() for line in today.values()]
         ax.semilogy(list(today), errors, "o", color=color, label=label)
-    ax.set_ylim(bottom=min(errors) / 20)  # room for the legend
-    finish(ax, "Distance from the formula", "volatility σ", f"largest error today, of {_SPOTS} spots", "lower right")
+    ax.set_xlim(0, 1)
+    finish(ax, "Distance from the formula", "volatility σ", f"largest error today, of {_SPOTS} spots", "below")

@@ -68,7 +68,7 @@ def draw_algorithm(rows: Table) -> Figure:
         strike = STUDIES[str(kind)][0].strike
         bottom.set_ylim(1e-15 * strike, 3 * strike)
         finish(top, describe(str(kind)), "spot $S$", "value today")
-        finish(bottom, "Distance from the formula", "spot $S$", "absolute error", "lower right")
+        finish(bottom, "Distance from the formula", "spot $S$", "absolute error", "below")
     return figure
 
 
