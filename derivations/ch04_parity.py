@@ -6,8 +6,10 @@ theirs. That uses one fact that is not checked here: the heat equation has only 
 among functions that grow no faster than an exponential.
 
 The chapter shows parity in money, then in the variables of the heat equation, and then that the two say the same.
-`heatbs.check_parity` tests it on two independent solves. `heatbs book` reads it backwards, to find a chain's rate and
-forward. As in chapter 3, ℓ is the time left, and the paper has no dividend yield q.
+`heatbs.check_parity` tests it on a call and a put, each priced from its own payoff. For plain Europeans the two prices
+are weighted sums from one shared march. Since parity holds at every volatility, it cannot show an error that is the
+same in both. `heatbs book` reads parity backwards, to find a chain's rate and forward. As in chapter 3, ℓ is the time
+left, and the paper has no dividend yield q.
 """
 
 from collections.abc import Iterator
