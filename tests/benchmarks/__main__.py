@@ -1,13 +1,14 @@
-"""`python -m tests.benchmarks [NAME ...]` prints the performance table.
+"""`python -m tests.benchmarks [NAME ...]` prints tables of measurements, as Markdown.
 
-The name `picture` redraws the plot, and `coverage`, `wide`, `greeks` and `steep` print tables of the error estimates.
+`table`, which is the default, prints the rows of docs/performance.md and redraws its plot; `picture` only redraws that.
+`european`, `american`, `exotic`, `skew`, `dates`, `paths`, `scale`, `sine` and `process` time one subject each, some of
+them with more rows. `coverage`, `wide`, `greeks` and `steep` print tables of the error estimates.
 `path_coverage` and `path_greeks` print only their rows for contracts that depend on the path.
 """
 
 import sys
 from importlib import import_module
 
-TABLE = ("european", "american", "exotic", "skew", "dates", "paths", "scale", "sine", "process")
 HEADER = ("case", "heatbs", "against", "ratio")
 
 
@@ -22,7 +23,7 @@ def show_header(header):
 
 if __name__ == "__main__":
     shown = None
-    for name in sys.argv[1:] or TABLE:
+    for name in sys.argv[1:] or ["table"]:
         module = import_module(f".{name}", __package__)
         header = getattr(module, "HEADER", HEADER)
         if header != shown:

@@ -17,7 +17,7 @@ def rows():
         best_heatbs(option, market, exact, 1e-4),
         best_peer(contracts, quantlib.european, grids(), exact, 1e-4),
     )
-    yield race("European at 1e-4, QuantLib's grid", ours, peer)
+    yield race("Europeans at 1e-4, QuantLib's grid", ours, peer)
 
     peer = run_peer(contracts, quantlib.european, "default grid", ql.FdBlackScholesVanillaEngine, exact)
     singles = [
@@ -29,4 +29,4 @@ def rows():
     ]
     error = np.abs([hb.price(*single).value for single in singles] - exact[:128]).max()
     ours = Run("default tol", error, lambda: best_time(lambda: [hb.price(*single) for single in singles]) / 128)
-    yield race("One scalar call, QuantLib's grid", ours, peer)
+    yield race("One European, each side's defaults, QuantLib's grid", ours, peer)

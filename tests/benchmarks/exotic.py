@@ -27,11 +27,11 @@ def rows():
     exact, contracts = hb.closed_form(*book).value, quantlib.contracts(*book)[:64]
     peer = best_peer(contracts, up_and_out, grids(ql.FdBlackScholesBarrierEngine), exact, 1e-3)
     ours = best_heatbs(*book, exact, 1e-3)
-    yield race("Up-and-out at 1e-3, QuantLib's grid", ours, peer)
+    yield race("Up-and-outs at 1e-3, QuantLib's grid", ours, peer)
 
     # There is no formula. The reference is a far finer solve, which the peer confirms by converging to it.
     book = dividend_book(2048)
     exact, contracts = hb.price(*book, tol=3e-7).value, quantlib.contracts(*book)[:32]
     peer = best_peer(contracts, quantlib.american, grids(partial(with_dividends, book[1].dividends)), exact, 1e-3)
     ours = best_heatbs(*book, exact, 1e-3)
-    yield race("The dividend book at 1e-3, QuantLib's grid", ours, peer)
+    yield race("Americans with dividends at 1e-3, QuantLib's grid", ours, peer)

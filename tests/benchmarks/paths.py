@@ -70,7 +70,7 @@ def asian_row(name, book, fixings, target, share=PEERS_SHARE):
     for engines in families:
         peer = best_peer(contracts, asian, engines, exact, float(target), finalists=1, rival=peer)
     ours = best_heatbs(*book, exact, float(target))
-    return race(f"{name} at {target}, QuantLib's best engine", ours, peer, turns=2)
+    return race(f"{name} at {target}, QuantLib's best engine", ours, peer)
 
 
 def barrier_row(target):
@@ -84,7 +84,7 @@ def barrier_row(target):
     engines = sobol(ql.MCBarrierEngine, timeSteps=len(DAILY), isBiased=True)  # so it watches its steps, and no more
     peer = best_peer(contracts, up_and_out, engines, exact, float(target), finalists=1)
     ours = best_heatbs(*book, exact, float(target))
-    return race(f"Up-and-out, watched daily, at {target}, QuantLib's Monte Carlo", ours, peer, turns=1)
+    return race(f"Up-and-out, watched daily, at {target}, QuantLib's Monte Carlo", ours, peer)
 
 
 def slowest_daily_barrier():
@@ -101,11 +101,15 @@ def slowest_daily_barrier():
     return case, duration(ours), f"{duration(theirs)} for the Bermudan", f"{ours / theirs:.1f}× the time"
 
 
-def rows():
+def on_fixings():
     one = hb.Option("put", [100.0], 1.0), MARKET
     yield asian_row("One Asian with 4 fixings", one, 4, "1e-4")
     yield asian_row("Asians with 4 fixings", standard_book(2048), 4, "1e-4", share=2048)
     yield asian_row("Asians with 12 fixings", standard_book(2048), 12, "1e-4")
+
+
+def rows():
+    yield from on_fixings()
     # At 1e-4 every engine takes seconds for a contract, and a search for the best takes too long.
     yield asian_row("Asians with 52 fixings", standard_book(2048), 52, "1e-3")
     yield barrier_row("2e-2")

@@ -35,7 +35,7 @@ def on_grids(book, kind, exact, sizes):
 
 
 def rows():
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
 
     book = standard_book(4096)
@@ -49,16 +49,16 @@ def rows():
     book = standard_book(1024, exercise="american")
     exact, contracts = integral.values(*book), quantlib.contracts(*book)
     draw(right, "heatbs", [run_heatbs(*book, exact, tol) for tol in (1e-4, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8)], "C0o-")
-    sizes = [(200 * 2**i, 50 * 2**i) for i in range(6)]
+    sizes = [(200 * 2**i, 50 * 2**i) for i in range(5)]
     draw(right, "QuantLib, finite differences", on_grids(book, quantlib.american, exact, sizes), "C1s-")
     engines = (
         lambda process, size=size: ql.QdFpAmericanEngine(process, ql.QdFpLegendreScheme(*size)) for size in SCHEMES
     )
     draw(right, "QuantLib, QdFp", [run_peer(contracts, quantlib.american, "", each, exact) for each in engines], "C2^-")
 
-    for ax, title, corner in ((left, "European puts", "lower right"), (right, "American puts", "lower left")):
+    for ax, title in ((left, "European puts"), (right, "American puts")):
         ax.set(title=title, xlabel="microseconds for a contract", ylabel="largest error, for a strike of 100")
         ax.grid(alpha=0.3)
-        ax.legend(loc=corner, fontsize="small")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize="small", frameon=False)
     figure.savefig(PATH, dpi=110)
     return ()

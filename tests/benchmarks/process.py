@@ -24,7 +24,7 @@ def rows():
 
         bare = Path(folder, "bare.py")
         bare.write_text(BARE)
-        ours, peer = map(min, zip(*((seconds(*PRICE), seconds(bare)) for _ in range(10)), strict=True))
+        ours, peer = map(min, zip(*((seconds(*PRICE), seconds(bare)) for _ in range(5)), strict=True))
         yield (
             "`heatbs price`, warm, against a bare Numba process",
             duration(ours),

@@ -111,9 +111,11 @@ def grids(engine=ql.FdBlackScholesVanillaEngine):
             yield f"{nt} steps × {nx} nodes", lambda p, grid=(nt, nx, damping): engine(p, *grid)
 
 
-def race(name, ours, peer, turns=12):
+def race(name, ours, peer, seconds=4):
     """A row of the table. The two take turns, so that a machine whose speed drifts favours neither."""
-    for run in (ours, peer) * turns:
-        run.repeat(0.3)
+    end = time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        ours.repeat(0.3)
+        peer.repeat(0.3)
     times = peer.seconds / ours.seconds
     return name, ours, peer, f"{times:,.0f}×" if times >= 20 else f"{times:.3g}×"

@@ -4,7 +4,6 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-import pde
 from scipy.integrate import solve_ivp
 
 from heatbs import heat
@@ -38,6 +37,8 @@ def with_heatbs(nx, nt):
 
 
 def with_py_pde(nx, **options):
+    import pde  # only this row needs it
+
     grid = pde.CartesianGrid([[0, 1]], nx)
     start, equation = pde.ScalarField(grid, sine(grid.axes_coords[0])), pde.DiffusionPDE(bc={"value": 0})
     return lambda: (grid.axes_coords[0], equation.solve(start, END, tracker=None, **options).data)
@@ -77,13 +78,19 @@ def kernel_row(name, obstacle):
     return name, f"{seconds / (start.size * nt) * 1e9:.2f} ns for a node and step", "", ""
 
 
-def rows():
+def fastest_heatbs():
     sizes = product((8, 10, 12, 16), (32, 48, 64))
-    ours = fastest(((f"{nx} × {nt}, order 4", partial(with_heatbs, nx, nt)) for nx, nt in sizes))
-    peer = fastest(py_pde_settings())
-    yield race("sin πx at 1e-5, py-pde", ours, peer)
+    return fastest((f"{nx} cells × {nt} steps, order 4", partial(with_heatbs, nx, nt)) for nx, nt in sizes)
+
+
+def against_scipy():
     sizes = product((180, 200, 240), (1e-5, 1e-6, 1e-7))
     peer = fastest(((f"{nx} cells, LSODA", partial(with_scipy, nx, rtol)) for nx, rtol in sizes))
-    yield race("sin πx at 1e-5, SciPy's `solve_ivp`", ours, peer)
+    return race("sin πx at 1e-5, SciPy's `solve_ivp`", fastest_heatbs(), peer)
+
+
+def rows():
+    yield race("sin πx at 1e-5, py-pde", fastest_heatbs(), fastest(py_pde_settings()))
+    yield against_scipy()
     yield kernel_row("The kernel", obstacle=False)
     yield kernel_row("The kernel with a free boundary", obstacle=True)

@@ -30,4 +30,4 @@ def rows():
     contracts = quantlib.contracts(*with_terms(book, vol=0.25))[:32]  # that vol only sizes its mesh
     engines = grids(partial(local_vol_grid, ql.LocalVolTermStructureHandle(table)))
     peer = best_peer(contracts, quantlib.european, engines, exact, 1e-4)
-    yield race("The skew book at 1e-4, QuantLib's local-vol grid", best_heatbs(*book, exact, 1e-4), peer)
+    yield race("Europeans under a local vol at 1e-4, QuantLib's grid", best_heatbs(*book, exact, 1e-4), peer)
