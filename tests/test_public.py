@@ -14,8 +14,8 @@ import heatbs as hb
 from heatbs.cli.app import app
 
 ROOT = Path(__file__).parents[1]
-PAGE = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-ROW = re.compile(r"^\| `([\w.]+)(\(.*?\))?` \|(.*)", re.MULTILINE)
+PAGE = (ROOT / "docs/api.md").read_text(encoding="utf-8").replace("\n  ", " ")  # each item on one line
+ROW = re.compile(r"^- `([\w.]+)(\(.*?\))?`(.*)", re.MULTILINE)
 SECTIONS = re.findall(r"^## `([\w.]+)`$(.*?)(?=^## )", PAGE, re.MULTILINE | re.DOTALL)
 # For each module and each name in it: the signature, if one is shown, and the attributes that its line names.
 LISTED = {
@@ -74,7 +74,7 @@ def test_no_class_of_the_core_has_an_unlisted_attribute(module):
 
 
 def test_the_commands_and_their_flags_are_those_listed():
-    rows = re.findall(r"^\| `heatbs (\w+)(.*)", PAGE, re.MULTILINE)
+    rows = re.findall(r"^- `heatbs (\w+)(.*)", PAGE, re.MULTILINE)
     commands = typer.main.get_command(app).commands
     assert {name: set(re.findall(r"`(-[\w-]+)`", line)) for name, line in rows} == {
         name: {flag for parameter in command.params for flag in parameter.opts if flag.startswith("-")}
