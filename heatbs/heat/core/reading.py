@@ -43,27 +43,30 @@ def interpolate(u: Array, positions: Array) -> Array:
     return result
 
 
-def derivatives(u: Array, position: Array, h: Array, tilt: Array) -> Array:
-    """The value and the derivatives in x of e^(tilt·(x − x₀))·u at each problem's position x₀, as [`ORDERS`, batch].
+def derivatives(u: Array, position: Array, h: Array, growth_rate: Array) -> Array:
+    """The value and the derivatives in x of e^(growth_rate·(x − x₀))·u at each position x₀, as [`ORDERS`, position].
 
     Removing a known exponential before differentiating keeps its truncation error out of the derivatives.
+    There may be a multiple of the batch's positions, each with its own `h` and rate. Entry c reads column c % batch.
     """
-    return between(u, position, h, tilt, _ANY_NODES)
+    return between(u, position, h, growth_rate, _ANY_NODES)
 
 
 @compiled
-def between(u: Array, position: Array, h: Array, tilt: Array, nodes: Index) -> Array:
-    """The same as `derivatives`, from only the nodes between a first and a last, which are `nodes`, [2, batch]."""
+def between(u: Array, position: Array, h: Array, growth_rate: Array, nodes: Index) -> Array:
+    """The same as `derivatives`, from only the nodes between a first and a last, which are `nodes`, [2, position]."""
     result, differences = np.empty((ORDERS, len(position))), np.empty(NODES)
+    column = -1
     for c in range(len(position)):
+        column = column + 1 if column + 1 < u.shape[1] else 0  # c % batch, with no division
         first, last = (nodes[0, c], nodes[1, c]) if len(nodes) else (0, len(u) - 1)
         size = min(NODES, last - first + 1)
         start = max(first, min(math.floor(position[c] + 0.5) - size // 2, last + 1 - size))
         offset = position[c] - start
-        weight, growth = math.exp(-tilt[c] * h[c] * offset), math.exp(tilt[c] * h[c])
+        weight, factor = math.exp(-growth_rate[c] * h[c] * offset), math.exp(growth_rate[c] * h[c])
         for i in range(size):
-            differences[i] = weight * u[start + i, c]
-            weight *= growth
+            differences[i] = weight * u[start + i, column]
+            weight *= factor
         for k in range(1, size):
             for i in range(size - 1, k - 1, -1):
                 differences[i] -= differences[i - 1]
