@@ -12,6 +12,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
+from .core.kernel import CRANK_NICOLSON
 from .problem import Problem
 from .ringing import ZIGZAG, Watch
 from .steps import damped
@@ -41,7 +42,7 @@ def _crank_nicolson(problem: Problem, u: Array, times: Array, damping: int, hist
     """θ = ½, with a warning if it rings."""
     if damping < len(times) - 1 and problem.may_flip(times):
         return _watched(problem, u, times, damping, history)
-    return _weighted(0.5, problem, u, times, damping, history)
+    return _weighted(CRANK_NICOLSON, problem, u, times, damping, history)
 
 
 def _watched(problem: Problem, u: Array, times: Array, damping: int, history: bool) -> Iterator[Array]:
@@ -57,7 +58,7 @@ def _watched(problem: Problem, u: Array, times: Array, damping: int, history: bo
     closing = last if problem.steady else max(last - ZIGZAG, opening)
     for levels in _shown(watch, problem, u, times[: opening + 1], damping):
         yield levels if history else u[None]
-    yield from _weighted(0.5, problem, u, times[opening : closing + 1], 0, history)
+    yield from _weighted(CRANK_NICOLSON, problem, u, times[opening : closing + 1], 0, history)
     for _ in _shown(watch, problem, u, times[closing:], 0):
         yield u[None]
     watch.report(damping)
@@ -67,7 +68,7 @@ def _shown(watch: Watch, problem: Problem, u: Array, times: Array, damping: int)
     """Crank–Nicolson's levels, each of which the watch sees."""
     if len(times) > 1:
         watch.begin(u, times)
-        for levels in _weighted(0.5, problem, u, times, damping, True):
+        for levels in _weighted(CRANK_NICOLSON, problem, u, times, damping, True):
             watch.see(levels)
             yield levels
 

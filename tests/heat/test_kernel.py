@@ -6,8 +6,48 @@ from scipy.linalg import solve_banded
 
 from heatbs.heat.core import kernel
 from heatbs.heat.core.jit import compiled
-from heatbs.heat.core.kernel import MASS, Ends, March, Obstacle
-from heatbs.heat.core.lanes import deliver, exponential, fetch
+from heatbs.heat.core.kernel import CRANK_NICOLSON, MASS, Ends, March, Obstacle, Scheme, crank_nicolson_step
+from heatbs.heat.core.lanes import WIDTH, deliver, exponential, fetch
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("theta", [CRANK_NICOLSON, 1.0])
+def test_one_step_agrees_with_a_dense_solve(order, theta):
+    rng, identity = np.random.default_rng(1), np.eye(12)
+    u, explicit = rng.normal(size=(2, 12, 19))
+    ratio, left, given = rng.uniform(0.1, 20, 19), rng.normal(size=19), u.copy()
+    new = crank_nicolson_step(u, ratio, left, 0.7, explicit=explicit, theta=theta, order=order)
+    np.testing.assert_array_equal(u, given)
+
+    second = np.diff(identity, 2, axis=0)  # the inner rows
+    mass = identity[1:-1] + MASS[order] * second
+    for c, stiffness in enumerate(ratio[:, None, None] * second):
+        matrix = np.vstack([identity[0], mass - theta * stiffness, identity[-1]])
+        known = (mass + (1 - theta) * stiffness) @ u[:, c] + explicit[1:-1, c]
+        assert new[:, c] == pytest.approx(np.linalg.solve(matrix, [left[c], *known, 0.7]), abs=1e-13)
+
+
+def test_steps_taken_alone_from_python_and_from_compiled_code_are_the_march():
+    @compiled
+    def steps(u, scheme, ends, explicit, room):
+        work = kernel.work_in(room, u, False, False)
+        for first in range(0, u.shape[1], WIDTH):
+            kernel.load_lanes(work.u, work.mixing, u, ends.weights, first)
+            for step in range(len(scheme.implicit)):
+                kernel.step_lanes(work, scheme, ends, explicit, None, None, None, (step, first))
+            kernel.deliver_lanes(work.u, u, 1.0, first)
+
+    rng, implicit = np.random.default_rng(2), np.full(5, CRANK_NICOLSON)
+    start, explicit = rng.normal(size=(30, 19)), rng.normal(size=(5, 30, 19))
+    ratio, ends = rng.uniform(0.1, 20, (5, 19)), Ends(rng.normal(size=(5, 2, 19)))
+    March(implicit, ratio, ends, order=4, source=explicit)(marched := start.copy())
+
+    u = start
+    for n in range(5):
+        u = crank_nicolson_step(u, ratio[n], *ends.signals[n], explicit=explicit[n], order=4)
+    np.testing.assert_array_equal(u, marched)
+    steps(u := start.copy(), Scheme(MASS[4], implicit, ratio), ends, explicit, kernel.room_for(30))
+    assert u == pytest.approx(marched, abs=1e-13)
 
 
 def plain_step(u, theta, ratio, slide, order, rows, values, source):

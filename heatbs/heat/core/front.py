@@ -17,9 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import helper
+from .jit import in_place
 from .lanes import (
     any_larger,
+    deliver,
     everywhere,
     exponential,
     fetch,
@@ -36,6 +37,10 @@ from .lanes import (
 # of this, or ten times, gives the same prices.
 _ROUNDING_A_ROW = 1e-16
 
+# The rows of a work's memory. Each term has a weight, a slope, and a factor from a node back to the one before. Then
+# come the node from which to look for the boundary, and the place at which it was last found.
+_WEIGHT, _SLOPE, _BACK, _LOW, _PLACE = 0, 2, 4, 6, 7
+
 
 class Front(NamedTuple):
     """The obstacle g[i] = Σⱼ weightⱼ·signalⱼ·exp(slopeⱼ·i), with the ends' first two signals."""
@@ -44,14 +49,6 @@ class Front(NamedTuple):
     slopes: Array
     force: Array  # [step, j, batch]: k·f/g for each term
     place: Array  # [batch], filled with where the last level's boundary is, in cells; ∓∞ if it is beyond an end
-
-
-class Term(NamedTuple):
-    """One of the obstacle's two terms, in lanes."""
-
-    weight: Any
-    slope: Any
-    back: Any  # its factor from a node to the one before
 
 
 class Amounts(NamedTuple):
@@ -63,28 +60,50 @@ class Amounts(NamedTuple):
     back: Any
 
 
-@helper
-def tabulate(front: Any, medium: Any, j: int, first: int, shape: Array) -> Term:
-    """A term, whose `shape` along the nodes is filled in."""
-    value, slope = everywhere(1.0), fetch(front[1], (j, first))
-    growth = exponential(slope)
-    for i in range(len(shape)):
-        store(shape, i, value if medium is None else fetch(medium[2], (j, i, first)))
-        value *= growth
-    return Term(fetch(front[0], (j, first)), slope, 1.0 / growth)
+@in_place
+def tabulate(shapes: Any, memory: Array, front: Any, medium: Any, first: int) -> None:
+    """Fill in the two terms, and their `shapes` along the nodes."""
+    weights, slopes, _, _ = front
+    for j in range(2):
+        shape, value, slope = shapes[j], everywhere(1.0), fetch(slopes, (j, first))
+        growth = exponential(slope)
+        for i in range(len(shape)):
+            store(shape, i, value if medium is None else fetch(medium[2], (j, i, first)))
+            value *= growth
+        store(memory, _WEIGHT + j, fetch(weights, (j, first)))
+        store(memory, _SLOPE + j, slope)
+        store(memory, _BACK + j, 1.0 / growth)
+    memory[_LOW, 0] = 1.0
 
 
-@helper
-def obstacle_at(terms: Any, shapes: Any, signals: Array, at: Any, i: int) -> Any:
+@in_place
+def obstacle_at(shapes: Any, memory: Array, signals: Array, at: Any, i: int) -> Any:
     step, first = at
     one, other = fetch(signals, (step, 0, first)), fetch(signals, (step, 1, first))
-    return _sum(shapes, i, terms[0].weight * one, terms[1].weight * other)
+    return _sum(shapes, i, load(memory, _WEIGHT) * one, load(memory, _WEIGHT + 1) * other)
 
 
-@helper
-def amounts(term: Term, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any) -> Amounts:
+@in_place
+def deliver_place(memory: Array, front: Any, wanted: Any, first: int) -> None:
+    deliver(front[3], (first,), where_positive(wanted, load(memory, _PLACE), fetch(front[3], (first,))))
+
+
+@in_place
+def _following(scheme: Any, at: Any) -> Any:
+    """The next step: whether there is one, its θ, ratio and slide. And its explicit half over this implicit one."""
+    (_, implicit, ratio, slide, lengths), (step, first) = scheme, at
+    steps = smaller(fetch(lengths, (first,)), len(implicit))
+    more, theta, then = steps - (step + 1), implicit[min(step + 1, len(implicit) - 1)], (step + 1, first)
+    half, next_ratio = implicit[step] * fetch(ratio, at), fetch(ratio, then)
+    onward = where_positive(smaller(more, half), (1.0 - theta) * next_ratio / half, 0.0)
+    return (more, theta, next_ratio, fetch(slide, then)), onward
+
+
+@in_place
+def _amounts(memory: Array, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any) -> Amounts:
     """Its z is what the next implicit half takes to the obstacle, so that no truncation error can lift it off."""
-    (weight, slope, back), (step, first), (more, next_theta, ratio, slide) = term, at, following
+    weight, slope, back = load(memory, _WEIGHT + j), load(memory, _SLOPE + j), load(memory, _BACK + j)
+    (step, first), (more, next_theta, ratio, slide) = at, following
     now, then = weight * fetch(signals, (step, j, first)), weight * fetch(signals, (step + 1, j, first))
     rise = fetch(force, (step + 1, j, first)) + slope * (slide + slope * ratio)  # k·g_τ/g
     hat = 0.5 - slope * (1 / 6)  # the term's integral under the left half of a hat function
@@ -92,7 +111,7 @@ def amounts(term: Term, j: int, force: Array, signals: Array, at: Any, half: Any
     return Amounts(now, now * hat * half * fetch(force, (step, j, first)), carried, back)
 
 
-@helper
+@in_place
 def _first_free(
     rests: Array,
     carries: Array,
@@ -130,7 +149,7 @@ def _first_free(
     return first, low, i
 
 
-@helper
+@in_place
 def _at_the_boundary(
     rests: Array,
     carries: Array,
@@ -160,25 +179,22 @@ def _at_the_boundary(
     return where_positive(last, place, -np.inf), value
 
 
-@helper
+@in_place
 def substitute_from_contact(
-    z: Array,
-    rests: Array,
-    carries: Array,
-    steady: int,
-    shapes: Any,
-    medium: Any,
-    terms: Any,
-    end: Any,
-    onward: Any,
-    low: int,
-    keep: bool,
-) -> Any:
-    """Find the boundary, from node `low`, and substitute from it. Returns its place, and the next step's `low`.
+    work: Any, steady: int, new: Any, left: Any, scheme: Any, medium: Any, front: Any, signals: Array, at: Any
+) -> None:
+    """Find the boundary, and substitute from it.
 
-    `z` is taken `onward` times as far again as the implicit half took it. If asked, `rests` keeps the level itself.
+    z is taken `onward` times as far again as the implicit half took it. If asked, `rests` keeps the level itself.
     """
-    one, other = terms
+    z, rests, carries, _, _, shapes, memory, _, keep = work
+    (following, onward), end, low = _following(scheme, at), left[1], np.intp(memory[_LOW, 0])
+    half = scheme.implicit[at[0]] / (new[1] + new[2] * load(carries, steady))
+    if medium is not None:  # each row has its own, in the notes
+        half = everywhere(1.0)
+    one = _amounts(memory, 0, front[2], signals, at, half, following)
+    other = _amounts(memory, 1, front[2], signals, at, half, following)
+
     g = _sum(shapes, 0, one.g, other.g)
     level = larger(end, g)
     store(z, 0, where_positive(end - g, end + onward * (end - load(z, 0)), _sum(shapes, 0, one.z, other.z)))
@@ -200,10 +216,11 @@ def substitute_from_contact(
             store(rests, i, value)
     for i in range(1, keep * latest):
         store(rests, i, where_positive(first - i, _sum(shapes, i, one.g, other.g), load(rests, i)))
-    return place, max(earliest - 1, 1)
+    memory[_LOW, 0] = max(earliest - 1, 1)
+    store(memory, _PLACE, place)
 
 
-@helper
+@in_place
 def _back(shapes: Any, medium: Any, one: Amounts, other: Amounts, a: Any, b: Any, node: Any) -> Any:
     """The two shapes at a node, if they are a and b at the next."""
     if medium is None:
@@ -211,12 +228,12 @@ def _back(shapes: Any, medium: Any, one: Amounts, other: Amounts, a: Any, b: Any
     return gather(shapes[0], node), gather(shapes[1], node)
 
 
-@helper
+@in_place
 def _sum(shapes: Any, i: int, one: Any, other: Any) -> Any:
     return one * load(shapes[0], i) + other * load(shapes[1], i)
 
 
-@helper
+@in_place
 def cut_cell(carry: Any, residual: Any, before: Any, after: Any) -> Any:
     """The part of the boundary's cell that is in contact, and the force that the first free row feels from it.
 
@@ -230,7 +247,7 @@ def cut_cell(carry: Any, residual: Any, before: Any, after: Any) -> Any:
     return part, part * part * (before + third * (1.0 + 2.0 * part))
 
 
-@helper
+@in_place
 def part_in_contact(carry: Any, residual: Any) -> Any:
     """The part p of the boundary's cell that is in contact, from the last such row's residual over half its force.
 

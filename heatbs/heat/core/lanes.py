@@ -28,6 +28,8 @@ _VECTOR, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.Int
 _ROUNDER, _LARGEST_EXPONENT = 1.5 * 2.0**52, 709.0
 # Derived: log 2 in two parts, of which the first has only 24 bits; and the degree at which the series is exact.
 _LOG_2, _TAYLOR_DEGREE = (0.6931471824645996, -1.904654299957768e-09), 12
+# Added in each row, so that a decaying tail never reaches the subnormal numbers, on which CPUs crawl.
+DUST = 1e-290
 
 
 class LanesType(types.Type):
@@ -151,8 +153,13 @@ def lane(_: Any, vector: Any, index: Any) -> Any:
     return types.float64(_LANES, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
 
 
+def _field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> Any:
+    """Of the array that is the first argument. Numba's `make_array` would copy it all, which is slower to compile."""
+    return context.data_model_manager[signature.args[0]].get(builder, values[0], name)
+
+
 def _row_of_scratch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    data = _field(context, builder, signature, values, "data")
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [values[1]])
 
 
@@ -181,7 +188,7 @@ def gather(_: Any, rows: Any, indexes: Any) -> Any:
     """From a `scratch` array, each lane's entry in a row of its own."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        data = _field(context, builder, signature, values, "data")
         found, numbers = ir.Constant(_VECTOR, None), builder.fptosi(values[1], ir.VectorType(ir.IntType(32), WIDTH))
         for column in map(ir.IntType(32), range(WIDTH)):
             entry = builder.add(builder.mul(builder.extract_element(numbers, column), column.type(WIDTH)), column)
@@ -193,12 +200,15 @@ def gather(_: Any, rows: Any, indexes: Any) -> Any:
 
 def _place_in_table(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """The address of an entry, with each index held inside its axis, and how many columns follow it."""
-    kind = signature.args[0]
-    table = context.make_array(kind)(context, builder, values[0])
-    last = [builder.sub(size, size.type(1)) for size in cgutils.unpack_tuple(builder, table.shape)]
-    wanted = cgutils.unpack_tuple(builder, values[1])
-    index = [_least(builder, i, top) for i, top in zip(wanted, last, strict=True)]
-    return cgutils.get_item_pointer(context, builder, kind, table, index), builder.sub(last[-1], index[-1])
+    data, shape = (_field(context, builder, signature, values, name) for name in ("data", "shape"))
+    offset = ir.Constant(shape.type.element, 0)
+    for size, wanted in zip(
+        cgutils.unpack_tuple(builder, shape), cgutils.unpack_tuple(builder, values[1]), strict=True
+    ):
+        last = builder.sub(size, size.type(1))
+        index = _least(builder, wanted, last)
+        offset = builder.add(builder.mul(offset, size), index)
+    return builder.gep(data, [offset]), builder.sub(last, index)
 
 
 def _table_types(table: Any) -> tuple[Any, Any]:

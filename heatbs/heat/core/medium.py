@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import helper
-from .lanes import everywhere, fetch, larger, load, store
+from .jit import in_place
+from .lanes import DUST, everywhere, fetch, larger, load, store
 
 
 class Medium(NamedTuple):
@@ -20,29 +20,19 @@ class Medium(NamedTuple):
     shapes: Array = np.zeros((2, 1, 1))  # [j, node, batch]: a `Front`'s two terms, in place of its exponentials
 
 
-@helper
+@in_place
 def eliminate_rows(
-    old: Array,
-    rests: Array,
-    carries: Array,
-    notes: Array,
-    medium: Any,
-    weights: Any,
-    end: Any,
-    source: Array,
-    at: Any,
-    obstacle: Any,
-    front: Any,
-    dust: float,
-) -> None:
-    """Reduce each row to u[i] = carries[i]·u[i−1] + rests[i].
+    work: Any, medium: Any, theta: float, ratio: Any, end: Any, explicit: Array, obstacle: Any, front: Any, at: Any
+) -> int:
+    """Reduce each row to u[i] = carries[i]·u[i−1] + rests[i]. Returns `steady`, which is 1.
 
     For an obstacle, `notes` gets the share of the next rest that each row takes. For a front, it gets how far a
     force of 1 on all of a row's hat function raises u.
     """
-    (mass, stiffness, _), (theta, ratio), (carry, rest), (step, first) = medium, weights, end, at
-    top, taken = len(old) - 1, 1.0 if front is None else theta  # a front's explicit half is in its data already
-    after, here = load(old, top), load(old, top - 1)
+    u, rests, carries, notes = work.u, work.rests, work.carries, work.notes
+    (mass, stiffness, _), (carry, rest), (step, first) = medium, end, at
+    top, taken = len(u) - 1, 1.0 if front is None else theta  # a front's explicit half is in its data already
+    after, here = load(u, top), load(u, top - 1)
     store(carries, top, carry)
     store(rests, top, rest)
     store(notes, 0, everywhere(0.0))
@@ -55,14 +45,14 @@ def eliminate_rows(
         if obstacle is not None or front is not None:
             from_below, from_above = larger(below, 0.0), larger(above, 0.0)
             below, centre, above = below - from_below, centre + from_below + from_above, above - from_above
-        before = load(old, i - 1)
+        before = load(u, i - 1)
         known = below * before + centre * here + above * after
         known += taken * (a_below * before + a_centre * here + a_above * after)
-        if len(source):
-            known += fetch(source, (step, i, first))
+        if len(explicit):
+            known += fetch(explicit, (step, i, first))
         pivot = 1.0 / (centre + above * carry)
         carry, share = 0.0 - below * pivot, 0.0 - above * pivot
-        rest = dust + known * pivot + share * rest
+        rest = DUST + known * pivot + share * rest
         store(carries, i, carry)
         store(rests, i, rest)
         if obstacle is not None:
@@ -70,9 +60,10 @@ def eliminate_rows(
         if front is not None:
             store(notes, i, theta * (m_below + m_centre + m_above) * pivot)
         after, here = here, before
+    return 1
 
 
-@helper
+@in_place
 def _row(table: Array, step: int, i: int, first: int, factor: Any) -> Any:
     below, centre = fetch(table, (step, i, 0, first)), fetch(table, (step, i, 1, first))
     return factor * below, factor * centre, factor * fetch(table, (step, i, 2, first))
