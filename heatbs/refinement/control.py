@@ -25,7 +25,7 @@ def refine(study: Study) -> Estimate:
     """Halve the cell and the time step until each problem's error is allowed, or its finest grid is reached."""
 
     def start(regularity: int, part: Study) -> Estimate:
-        return _halve(part, regularity, 4, part.read(1, 2, 4), None)
+        return _halve(part, regularity, 4, part.read(1, 2, 4), ())
 
     kinds = study.control.regularity
     return start(kinds, study) if isinstance(kinds, int) else by_group(start, kinds, study)
@@ -55,37 +55,51 @@ def _is_behind(coarse: Reading, fine: Reading, cell: Array) -> Mask:
     return (-cell > fine.clearance) & (coarse.clearance < 0)
 
 
-def _halve(study: Study, regularity: int, ratio: int, readings: Sequence[Reading], previous: Array | None) -> Estimate:
-    """Judge three readings, and go on to finer grids for the unsettled. `previous` is the last limit."""
-    found, unsettled = _judged(study, regularity, ratio, readings, previous)
+def _halve(
+    study: Study, regularity: int, ratio: int, readings: Sequence[Reading], earlier: Sequence[Array]
+) -> Estimate:
+    """Judge three readings, and go on to finer grids for the unsettled. `earlier` has the last two limits."""
+    found, unsettled = _judged(study, regularity, ratio, readings, earlier)
     going = unsettled & (2 * ratio <= study.control.finest)
     if not going.any():
         return found
-    study, readings, limit = kept((study, readings[1:], found.derivatives), going)
-    return replaced(found, going, _halve(study, regularity, 2 * ratio, [*readings, *study.read(2 * ratio)], limit))
+    study, readings, limits = kept((study, readings[1:], [*earlier[-1:], found.derivatives]), going)
+    return replaced(found, going, _halve(study, regularity, 2 * ratio, [*readings, *study.read(2 * ratio)], limits))
 
 
 def _judged(
-    study: Study, regularity: int, ratio: Real, readings: Sequence[Reading], previous: Array | None = None
+    study: Study, regularity: int, ratio: Real, readings: Sequence[Reading], earlier: Sequence[Array] = ()
 ) -> tuple[Estimate, Mask]:
     """The estimate from three readings, and whether a finer grid is called for."""
     control, (coarse, middle, fine) = study.control, readings
-    limit, doubt = RULES[regularity](coarse.derivatives, middle.derivatives, fine.derivatives, ratio)
+    limit, change = RULES[regularity](coarse.derivatives, middle.derivatives, fine.derivatives, ratio)
     rounding = control.rounding(limit, ratio)
-    if regularity == Regularity.THIRD_ORDER:
-        control = control.beside(fine, ratio)
-    elif regularity != Regularity.SMOOTH:
-        # The curvature rings. And beside a free boundary, the slope's change says only where that boundary fell.
-        doubt[1] *= coarse.quantisation + middle.quantisation + fine.quantisation == 0
-        doubt[2] = 0
-    error = control.safety * control.nearby(doubt, ratio, rounding)
-    if regularity != Regularity.SMOOTH or control.rough:
-        error += fine.quantisation + study.hidden(fine, ratio)
-        error[_is_behind(middle, fine, control.cell / ratio)] = 0
-    elif previous is not None:
-        error = np.minimum(error, _SECOND_SAFETY * control.safety * control.nearby(limit - previous, ratio, rounding))
+    if regularity == Regularity.DAMPED:
+        error = control.safety * _drift([*earlier, limit]) + study.hidden(fine, ratio)
+    else:
+        if regularity == Regularity.THIRD_ORDER:
+            control = control.beside(fine, ratio)
+        elif regularity != Regularity.SMOOTH:
+            # The curvature rings. And beside a free boundary, the slope's change says only where that boundary fell.
+            change[1] *= coarse.quantisation + middle.quantisation + fine.quantisation == 0
+            change[2] = 0
+        error = control.safety * control.nearby(change, ratio, rounding)
+        if regularity != Regularity.SMOOTH or control.rough:
+            error += fine.quantisation + study.hidden(fine, ratio)
+            error[_is_behind(middle, fine, control.cell / ratio)] = 0
+        elif earlier:
+            second = control.nearby(limit - earlier[-1], ratio, rounding)
+            error = np.minimum(error, _SECOND_SAFETY * control.safety * second)
     if regularity == Regularity.SMOOTH and np.any(control.stepped):
         removed = control.nearby(fine.derivatives - limit, ratio, rounding)
         error = error + control.stepped * (_STEPPED / ratio) ** 3 * removed
     unsettled = error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)
     return Estimate(limit, error + rounding, ratio + np.zeros(len(error)), readings), unsettled
+
+
+def _drift(limits: Sequence[Array]) -> Array:
+    """How far a value of fourth order still moves. Its last change may be small by luck, so the one before counts."""
+    if len(limits) < 3:
+        return np.full(limits[0].shape[1], np.inf)
+    before, last = np.abs(np.diff([each[0] for each in limits], axis=0))
+    return np.maximum(last, before / 2**4)

@@ -1,6 +1,6 @@
-"""The limit of three results, each on a grid twice as fine as the last, and how far it is in doubt.
+"""The limit of three results, each on a grid twice as fine as the last, and its uncertainty.
 
-The doubt is an estimate of the error, before any safety factor. h is the distance between nodes, and k the time step.
+The uncertainty is an estimate of the error, before any safety factor. h is the distance between nodes, and k the time step.
 Chapters 10 and 12 of docs/derivations find the weights. `python -m tests.benchmarks coverage` measures what the fitted
 constants give.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from ..common.arrays import Array, Real
 from .study import Regularity
 
-# From the coarse, middle and fine results, and the fine one's ratio, to the limit and the doubt.
+# From the coarse, middle and fine results, and the fine one's ratio, to the limit and the uncertainty.
 Rule: TypeAlias = Callable[[Array, Array, Array, Real], tuple[Array, Array]]
 
 # Fitted: the irregular rest is taken to be at least this part of the error that extrapolation removes, on the first
@@ -27,10 +27,16 @@ _RAGGED_ORDER, _ORDER_AT_A_STEP = 1.8, 0.9
 def smooth(coarse: Array, middle: Array, fine: Array, _: Real = 1.0) -> tuple[Array, Array]:
     """The error is a·k² + b·k⁴ + c·h⁴ + …. One Richardson step leaves fourth order, and a second removes it.
 
-    The doubt is the change in the first extrapolation.
+    The uncertainty is the change in the first extrapolation.
     """
     step, change = _step_and_change(coarse, middle, fine)
     return fine + step + change / 15, change
+
+
+def damped(coarse: Array, middle: Array, fine: Array, _: Real) -> tuple[Array, Array]:
+    """The error is a·k² + b·k³ + c·k⁴ + …. Two Richardson steps leave fourth order."""
+    step, change = _step_and_change(coarse, middle, fine)
+    return fine + step + change / 7, change
 
 
 def third_order(coarse: Array, middle: Array, fine: Array, ratio: Real) -> tuple[Array, Array]:
@@ -53,6 +59,7 @@ def _step_and_change(coarse: Array, middle: Array, fine: Array) -> tuple[Array, 
 
 RULES: dict[int, Rule] = {
     Regularity.SMOOTH: smooth,
+    Regularity.DAMPED: damped,
     Regularity.THIRD_ORDER: third_order,
     Regularity.RAGGED: partial(ragged, order=_RAGGED_ORDER),
     Regularity.FIRST_ORDER: partial(ragged, order=_ORDER_AT_A_STEP),

@@ -30,12 +30,13 @@ class Regularity(IntEnum):
     THIRD_ORDER = 1  # as its square, and an irregular rest that falls as its cube
     RAGGED = 2  # about as its square, but irregularly
     FIRST_ORDER = 3  # about as the step itself
+    DAMPED = 4  # as a series in all its powers from the square on, as after a damped start with even steps
 
 
 class Reading(NamedTuple):
     """One grid's solution at the point of interest."""
 
-    derivatives: Array  # [order, batch]: the value first
+    derivatives: Array  # [order, batch]: the value first. If the error is `DAMPED`, the value will do.
     quantisation: Real = 0.0  # the error that a near free boundary can cause, if the grid puts it on a node; else 0
     # The distance to a free boundary that the grid puts between nodes. It is negative behind that boundary, where the
     # reading is the smooth continuation of the solution from the other side.
@@ -58,7 +59,7 @@ class Control(NamedTuple):
 
     def rounding(self, derivatives: Array, ratio: Real) -> Array:
         """The rounding error of the value, on a grid of this ratio."""
-        value, slope = np.abs(derivatives[:2])
+        value, slope = np.abs(derivatives[:2]) if len(derivatives) > 1 else (np.abs(derivatives[0]), 0.0)
         relative = _ROUNDING + _ROUNDING_A_STEP * ratio**2 * self.work
         return relative * np.maximum(self.size, value) + _ROUNDING_OF_THE_POINT * slope
 

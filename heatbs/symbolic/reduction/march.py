@@ -4,21 +4,22 @@ The points are the last axis of every array.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Index
+from ...common.arrays import Array, Index, Real
 from ...common.errors import InputError
 from ...common.records import take
 from ...heat.core.reading import interpolate
 from ...heat.core.smoothing import mend
 from ...heat.solver import solve
+from ...refinement.control import refine
+from ...refinement.study import Control, Reading, Regularity
 from .window import INSET, Data, Window
 
-GRIDS = 64 * 2 ** np.arange(7)  # in intervals
+COARSEST, FINEST = 64, 4096  # in intervals
 INTERVALS_PER_STEP = 4
-_ORDERS = (2, 3)  # in the step, of Crank–Nicolson and of its damped start. What is left is of order 4.
-_GAIN = 2**4  # the fall of that rest, from one grid to the next
 TARGET = 1e-8  # the error to stop at, as a part of the size of u
 _MOST_LANDMARKS = 40
 TOO_LARGE = "the solution is too large for a float"
@@ -27,38 +28,33 @@ TOO_LARGE = "the solution is too large for a float"
 _LADDER = np.append(np.outer([-1, 1], 16 * 1.3 ** -np.arange(100.0)), 0)[:, None, None]
 
 
+class Points(NamedTuple):
+    """Values at some points, in units of the solution's size, as a study for `refine`."""
+
+    on_grid: Callable[[Index, int], Array]  # the values at some of them, on a grid of so many intervals
+    which: Index
+    least: float = 0  # the intervals that it takes to see all of the data
+
+    @property
+    def control(self) -> Control:
+        one, work = np.ones(len(self.which)), COARSEST**2 / INTERVALS_PER_STEP
+        return Control(TARGET * one, one, one, one / COARSEST, work, FINEST / COARSEST, 1.0, Regularity.DAMPED)
+
+    def read(self, *ratios: Real) -> list[Reading]:
+        return [Reading(self.on_grid(self.which, COARSEST * int(ratio))[None]) for ratio in ratios]
+
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        return np.where(COARSEST * ratio < self.least, np.inf, 0.0)
+
+
 def march(data: Data, x: Array, deviation: Array, where: Window) -> tuple[Array, Array]:
     """u(x) in units of exp(`where.level`), and its error, at τ = deviation²/2."""
 
     def on_grid(active: Index, intervals: int) -> Array:
         return _on_grid(data, x[active], deviation[active], take(where, active), intervals)
 
-    return refine(on_grid, len(x))
-
-
-def refine(on_grid: Callable[[Index, int], Array], points: int, least: float = 0) -> tuple[Array, Array]:
-    """The limit at each point and its error, from some of the points' values on a grid of so many intervals.
-
-    Values are in units of the solution's size. No point is settled on a grid of fewer intervals than `least`.
-    """
-    value, error, active = np.empty(points), np.empty(points), np.arange(points)
-    table = np.empty((0, points))
-    for intervals in GRIDS.tolist():
-        table = np.vstack([table, on_grid(active, intervals)])
-        better = table
-        for order in _ORDERS:  # Richardson
-            better = better[1:] + np.diff(better, axis=0) / (2**order - 1)
-        if len(better) >= 3:
-            earlier, last = np.abs(np.diff(better[-3:], axis=0))
-            value[active], error[active] = (
-                better[-1],
-                np.maximum(last, earlier / _GAIN),
-            )  # the last may be small by luck
-            unsettled = (error[active] > TARGET) | (intervals < least)
-            active, table = active[unsettled], table[:, unsettled]
-        if not len(active):
-            break
-    return value, error
+    found = refine(Points(on_grid, np.arange(len(x))))
+    return found.derivatives[0], found.error
 
 
 def _on_grid(data: Data, x: Array, deviation: Array, where: Window, intervals: int) -> Array:

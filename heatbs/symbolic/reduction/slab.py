@@ -16,13 +16,15 @@ from ...common.errors import InputError
 from ...heat.boundaries import Boundary as Condition
 from ...heat.boundaries import Neumann
 from ...heat.coefficients import Coefficient, Steady
+from ...heat.core.kernel import CRANK_NICOLSON
 from ...heat.core.reading import interpolate
 from ...heat.steps import damped
 from ...heat.varying import Varying
+from ...refinement.control import refine
 from .density import PROBE, Density
 from .diffusion import Diffusion, Field, Life, nothing
 from .feller import Boundary
-from .march import GRIDS, INTERVALS_PER_STEP, TARGET, TOO_LARGE, mended, refine
+from .march import COARSEST, FINEST, INTERVALS_PER_STEP, TARGET, TOO_LARGE, Points, mended
 from .window import INSET, Data
 
 _CLEAR = 8  # Chosen: the cells that must lie between a wall and a landmark, which is mended on six nodes
@@ -50,15 +52,15 @@ class Slab:
         x, unit = self._x(y), math.exp(self.level)
         gaps = [abs(mark - side) for side in self._walls for mark in self._x(self.data.landmarks)]
         least = _CLEAR / min((gap for gap in gaps if gap > INSET), default=np.inf)
-        if least > GRIDS[-1]:
+        if least > FINEST:
             raise InputError("the payoff breaks too near a boundary for a grid to tell them apart")
-        first = self._on_grid(x, int(GRIDS[0]))
+        first = self._on_grid(x, COARSEST)
         size = np.maximum(unit, np.abs(first))
 
         def on_grid(active: Index, intervals: int) -> Array:
-            return (first if intervals == GRIDS[0] else self._on_grid(x[active], intervals)) / size[active]
+            return (first if intervals == COARSEST else self._on_grid(x[active], intervals)) / size[active]
 
-        value, error = refine(on_grid, len(x), least)
+        (value,), error, _, _ = refine(Points(on_grid, np.arange(len(x)), least))
         # Rounding at a wall that is not sharp grows fourfold from grid to grid, so a difference shows only most of it.
         return size, value, error if all(each.is_sharp for each in self._walls.values()) else 2 * error + TARGET
 
@@ -66,7 +68,7 @@ class Slab:
         problem = self._problem(intervals)
         u = problem.start(self._initial(intervals))
         for (start, end), steps in zip(pairwise(self.periods), self._steps, strict=True):
-            levels = damped(np.linspace(start, end, steps * intervals // GRIDS[0] + 1), 0.5, 2)
+            levels = damped(np.linspace(start, end, steps * intervals // COARSEST + 1), CRANK_NICOLSON, 2)
             problem.advance(u, levels.times, levels.implicit)
         if not np.isfinite(u).all():
             raise InputError(TOO_LARGE)
@@ -123,7 +125,7 @@ class Slab:
     def _steps(self) -> list[int]:
         """The number of steps in each period, on the first grid."""
         folds = self.life.span * self.life.sampled(self.diffusion.growth, self._y(PROBE))
-        steps = max(GRIDS[0] // INTERVALS_PER_STEP, folds.max() / _BRISK)
+        steps = max(COARSEST // INTERVALS_PER_STEP, folds.max() / _BRISK)
         if not steps <= _MOST_STEPS:
             raise InputError("the solution grows too fast within reach, and may not exist")
         return [max(math.ceil(steps * part), _FEWEST_STEPS) for part in np.diff(self.periods)]
