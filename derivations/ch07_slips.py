@@ -232,18 +232,18 @@ def _pseudo_code() -> Iterator[Part]:
 def _substitution() -> Iterator[Part]:
     yield Heading("The substitution")
     k, weight = letters.k, sp.exp(alpha * x + beta * tau)
-    tilted, heat = {v(x, tau): weight * u(x, tau)}, D(u(x, tau), tau) - D(u(x, tau), x, 2)
+    weighted, heat = {v(x, tau): weight * u(x, tau)}, D(u(x, tau), tau) - D(u(x, tau), x, 2)
     yield Step(
         "Appendix C gives v_τ twice. The second of the two lines is not that derivative.",
         D(v(x, tau), tau),
         weight * (D(u(x, tau), tau) + alpha * u(x, tau)),
-        tilted,
+        weighted,
     ).refuted_at({u(x, tau): 1, alpha: 1, beta: 2, x: 0, tau: 1})
     yield Step(
         "It is v_x, with x for τ on the right as well.",
         D(v(x, tau), x),
         weight * (D(u(x, tau), x) + alpha * u(x, tau)),
-        tilted,
+        weighted,
     )
     equation = (D(v(x, tau), tau) - D(v(x, tau), x, 2) - (k - 1) * D(v(x, tau), x) + k * v(x, tau)) / weight
     standard = heat + (beta - alpha**2 - (k - 1) * alpha + k) * u(x, tau) - (2 * alpha + k - 1) * D(u(x, tau), x)
@@ -251,9 +251,9 @@ def _substitution() -> Iterator[Part]:
         "The standard form has α²u on both sides, and so is not (ii) in the new unknown.",
         equation,
         terms(standard, -(alpha**2) * u(x, tau)),
-        tilted,
+        weighted,
     ).refuted_at({u(x, tau): 1, alpha: -1, beta: -4, k: 3, x: 0, tau: 1})
-    yield Step("Without the stray term it is.", equation, standard, tilted)
+    yield Step("Without the stray term it is.", equation, standard, weighted)
 
 
 def _fourier() -> Iterator[Part]:

@@ -70,7 +70,7 @@ class Frame(NamedTuple):
         """The definitions that make V(S, τ) the value of an arbitrary u."""
         return {V(S, tau): self.weight * u(xi, tau), xi: terms(log(S / E), self.shift)}
 
-    def image(self, value: sp.Expr) -> sp.Expr:
+    def transformed(self, value: sp.Expr) -> sp.Expr:
         """The u, in ξ, of a V in S."""
         return sp.powsimp(sp.expand_mul(sp.sympify(value).subs(S, self.spot) / self.weight))
 

@@ -38,10 +38,10 @@ def chapter() -> Derivation:
 
 
 def _obstacle() -> dict[sp.Expr, sp.Expr]:
-    """The images of a share and of the strike, each split into its factors in time and in space."""
+    """A share and the strike, transformed, and each split into its factors in time and in space."""
     factors = {}
     for money, in_time, in_space in ((S, A, a), (E, B, b)):
-        powers = sp.expand(log(frame().image(money))).as_independent(xi, as_Add=True)
+        powers = sp.expand(log(frame().transformed(money))).as_independent(xi, as_Add=True)
         factors[in_time(tau)], factors[in_space(xi)] = (exp(sp.collect(p, [tau, xi], sp.factor)) for p in powers)
     return factors
 
@@ -61,7 +61,7 @@ def _digitals() -> Iterator[Part]:
         ("A cash digital call pays 1 above the strike. Its initial data are one exponential, cut off at ξ = 0.", 1),
         ("An asset digital pays the share there. For either put, θ(−ξ) takes the place of θ(ξ).", S),
     ):
-        yield Step(claim, _initial(pays * Heaviside(log(S / E))), frame().image(pays).subs(START) * Heaviside(xi))
+        yield Step(claim, _initial(pays * Heaviside(log(S / E))), frame().transformed(pays).subs(START) * Heaviside(xi))
     yield Step(
         "An asset digital less E cash digitals pays what a call does. The two jumps cancel, and leave its kink.",
         terms(S * Heaviside(S - E), -E * Heaviside(S - E)),
@@ -190,7 +190,7 @@ def _images() -> Iterator[Part]:
         {W(S, t): (H / S) ** m * V(H**2 / S, t), m: derived.m},
     )
     yield Step(
-        "A mirror that moves does not turn a solution into a solution.",
+        "Reflection in an end that moves does not turn a solution into a solution.",
         _heat(w(xi, tau)),
         0,
         {**mirrored, h: tau},
@@ -247,6 +247,6 @@ def _restarts() -> Iterator[Part]:
         "At a Bermudan date the holder takes the better of waiting and exercising. The new data are the larger of "
         "the solution so far and the obstacle at τ = 0, so they have a kink where the two cross.",
         _initial(Max(V(S, tau), S - E)),
-        Max(carried, frame().image(S - E).subs(START)),
+        Max(carried, frame().transformed(S - E).subs(START)),
         {**later, eta: terms(xi, frame().shift)},
     )

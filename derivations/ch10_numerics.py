@@ -1,7 +1,7 @@
 """Crank–Nicolson alone would need a vast grid for nine digits. This chapter finds the weights that spare it that.
 
 Three things would hold the error at second order: a mesh that slides to follow a barrier, a kink or a jump in the
-payoff, and the time step itself. A small change to the stencil mends the first, a change to six initial values the
+payoff, and the time step itself. A small change to the stencil cures the first, a change to six initial values the
 second, and Richardson's extrapolation the third.
 
 As in chapter 5, the nodes are h apart and the levels k apart, weights are left unknown and solved for, and f is a
@@ -30,7 +30,7 @@ a = sp.symbols("a_:7", real=True)
 A, M, F, G, L, Phi, g, omega, w = sp.symbols("A M F G L Phi g omega w", cls=sp.Function)
 
 Profile = Callable[[sp.Expr], sp.Expr]
-NODES = 6  # that interpolate, and that mend a break
+NODES = 6  # that interpolate, and that smooth a break
 
 
 def chapter() -> Derivation:

@@ -237,7 +237,7 @@ def near_a_zero() -> sp.Expr:
 
 
 def _at_an_edge() -> Iterator[Part]:
-    yield Heading("Beside a wall or a free boundary")
+    yield Heading("Beside a barrier or a free boundary")
     option, boundary = V(S, epsilon), sp.Function("B", positive=True)(epsilon)
     yield Step(
         "Let ε be the time, the vol or the rate. At a barrier H the value is a payment P that depends on none of "

@@ -1,6 +1,6 @@
 """A grid that feels the exercise boundary only at its nodes has an error too ragged to extrapolate.
 
-Let g be the image of what exercise pays. Then u = g in contact, which is left of the boundary here, and u obeys the
+Let g be the transformed exercise value. Then u = g in contact, which is left of the boundary here, and u obeys the
 heat equation beyond it. This chapter writes both as one equation, with a force that acts only in contact. Each row of
 a step feels just its share of that force, and the last row in contact then says where in its cell the boundary is.
 
@@ -88,14 +88,16 @@ def _force() -> Iterator[Part]:
     yield Heading("The force")
     money, share = sp.symbols("g_1 g_2", cls=sp.Function)
     parts = money(xi, tau), share(xi, tau)
-    images = {part: frame().image(paid).xreplace(STEP) for part, paid in zip(parts, (cash, shares * S), strict=True)}
+    transformed = {
+        part: frame().transformed(paid).xreplace(STEP) for part, paid in zip(parts, (cash, shares * S), strict=True)
+    }
     yield Step(
         "In contact u = g, so u_τ = u_xx + f, where the force f is what g leaves of the heat equation. Let exercise "
         "pay cash m and n shares, and let a step add Δ_R to chapter 8's interest and Δ_Q to its payout. In any frame, "
         "kf is what that payment earns in the step.",
         k * terms(Derivative(g(xi, tau), tau), -Derivative(g(xi, tau), xi, 2)),
         terms(*(each * part for each, part in zip(forces(), parts, strict=True))),
-        {g(xi, tau): terms(*parts), **images},
+        {g(xi, tau): terms(*parts), **transformed},
     )
     term = g(x + c * tau, tau)
     yield Step(
@@ -223,8 +225,8 @@ def kink_weight() -> sp.Expr:
 def _third_order() -> Iterator[Part]:
     yield Heading("Third order")
     yield Step(
-        "Chapter 10 mends a kink with six weights, of which some are negative: they would put the data below g. So put "
-        "the strike on a node. The loss Φ is then 1/12 of the kernel G there, and a term that is h² times smaller. "
+        "Chapter 10 smooths a kink with six weights, of which some are negative: they would put the data below g. So "
+        "put the strike on a node. The loss Φ is then 1/12 of the kernel G there, and a term that is h² times smaller. "
         "Lifting that one node keeps fourth order.",
         at(Phi(x), {x: 0}),
         terms(kink_weight() * G(0), -at(Derivative(G(x), x, 2), {x: 0}) / 240),

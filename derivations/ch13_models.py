@@ -37,7 +37,7 @@ A, B, C, U, p = sp.symbols("A B C U p", cls=sp.Function, real=True)
 
 def chapter() -> Derivation:
     steps = [*_heat_form(), *_models(), *_formulas(), *_even_mesh(), *_rows(), *_weights()]
-    steps += [*_kink(), *_wall(), *_in_time()]
+    steps += [*_kink(), *_barrier(), *_in_time()]
     return Derivation("A vol that varies with the spot", [*steps, *_greeks(), *_dupire(), *_differences()])
 
 
@@ -219,7 +219,7 @@ def _even_mesh() -> Iterator[Part]:
 CELLS = before, after = sp.symbols("h_- h_+", real=True)  # S₀ − S₋ and S₊ − S₀
 PLACES = -before, sp.S.Zero, after
 DIFFUSIONS, DRIFTS, WEIGHTS, VALUES = (sp.symbols(f"{name}_- {name}_0 {name}_+", real=True) for name in "DbmU")
-lean, drift, bend = sp.symbols("lambda G H", real=True)
+asymmetry, drift, bend = sp.symbols("lambda G H", real=True)
 
 
 def _weighted(*triples: Sequence[sp.Expr]) -> sp.Expr:
@@ -227,20 +227,20 @@ def _weighted(*triples: Sequence[sp.Expr]) -> sp.Expr:
 
 
 WIDTH = terms(after, before)
-LEAN = terms(over(times(3, terms(after, -before)), WIDTH), over(DRIFTS[1] * WIDTH, 4 * DIFFUSIONS[1]))
+ASYMMETRY = terms(over(times(3, terms(after, -before)), WIDTH), over(DRIFTS[1] * WIDTH, 4 * DIFFUSIONS[1]))
 DRIFT = _weighted(WEIGHTS, DRIFTS)
 BEND = terms(
     times(2, _weighted(WEIGHTS, DIFFUSIONS)), *_weighted(WEIGHTS, DRIFTS, [2 * each - after for each in PLACES]).args
 )
 _MASS = (
-    over((1 - lean) * DIFFUSIONS[1], 10 * DIFFUSIONS[0]),
+    over((1 - asymmetry) * DIFFUSIONS[1], 10 * DIFFUSIONS[0]),
     sp.S.One,
-    over((1 + lean) * DIFFUSIONS[1], 10 * DIFFUSIONS[2]),
+    over((1 + asymmetry) * DIFFUSIONS[1], 10 * DIFFUSIONS[2]),
 )
 _BELOW, _ABOVE = over(bend, before * WIDTH), terms(over(bend, after * WIDTH), drift / after)
 
 # Written out, for code to be held to. MASS is in CELLS, DIFFUSIONS and DRIFTS. STIFFNESS is in those and any WEIGHTS.
-MASS = tuple(each.xreplace({lean: LEAN}) for each in _MASS)
+MASS = tuple(each.xreplace({asymmetry: ASYMMETRY}) for each in _MASS)
 STIFFNESS = tuple(each.xreplace({drift: DRIFT, bend: BEND}) for each in (_BELOW, -_BELOW - _ABOVE, _ABOVE))
 
 
@@ -338,22 +338,22 @@ def _weights() -> Iterator[Part]:
     )
     steady = {b: pull[0] * D for b, D in zip(DRIFTS, DIFFUSIONS, strict=True)}
     yield Step(
-        "The even mesh suggests masses of 1, 10 and 1, each over its own D. Let them lean to one side by λ. On a "
+        "The even mesh suggests masses of 1, 10 and 1, each over its own D. Give them an asymmetry λ. On a "
         "cubic, with b/D constant for now, they leave an error of order ℓ² unless the first bracket vanishes.",
         error,
         diffusion
         * terms(
-            times(sp.Rational(6, 5) * ell, terms(lean, -3 * kappa * ell, -pull[0] * ell / 2)),
-            times(pull[0] * kappa * ell**3 / 5, terms(2 * lean, 5 * kappa * ell)),
+            times(sp.Rational(6, 5) * ell, terms(asymmetry, -3 * kappa * ell, -pull[0] * ell / 2)),
+            times(pull[0] * kappa * ell**3 / 5, terms(2 * asymmetry, 5 * kappa * ell)),
         ),
         {**masses, **SMOOTH, **steady, f(x): x**3},
     )
-    leaning = terms(3 * kappa * ell, pull[0] * ell / 2)
+    leading = terms(3 * kappa * ell, pull[0] * ell / 2)
     yield Step(
-        "That gives the lean, from the cells and the row's own coefficients. One part answers the stretch, and the "
-        "other the drift.",
-        LEAN,
-        leaning,
+        "That gives the asymmetry, from the cells and the row's own coefficients. One part answers the stretch, and "
+        "the other the drift.",
+        ASYMMETRY,
+        leading,
         {**SMOOTH, DRIFTS[1]: steady[DRIFTS[1]]},
     )
     ratio, Q, Y = sp.symbols("gamma Q Y", cls=sp.Function, real=True)
@@ -365,7 +365,7 @@ def _weights() -> Iterator[Part]:
         times(2, terms(before, -after)),
         times(2, terms(2 * after, before)),
     )
-    shares = over(1 - lean, 10), sp.S.One, over(1 + lean, 10)
+    shares = over(1 - asymmetry, 10), sp.S.One, over(1 + asymmetry, 10)
     left = terms(
         *(
             times(share, terms(times(curvature, Q(node)), times(slope, Y(node))))
@@ -387,8 +387,8 @@ def _weights() -> Iterator[Part]:
     )
     factor, parts = terms(*(each * x**power for power, each in enumerate(coefficients[3:]))), sp.symbols("e_3:7")
     yield Step(
-        "Give Q and γ every term that can matter. With that lean, the terms below ℓ⁴ cancel. So the row is of fourth "
-        "order.",
+        "Give Q and γ every term that can matter. With that asymmetry, the terms below ℓ⁴ cancel. So the row is of "
+        "fourth order.",
         Limit(error / (diffusion * ell**4), ell, 0),
         _weighted(coefficients[3:], parts),
         {
@@ -396,7 +396,7 @@ def _weights() -> Iterator[Part]:
             Q(x): factor,
             Y(x): terms(times(2, factor.diff(x)), ratio(x) * Q(x)),
             ratio(x): terms(*(each * x**power for power, each in enumerate(pull))),
-            lean: leaning,
+            asymmetry: leading,
             **SMOOTH,
             **dict(zip(parts, leading_errors(), strict=True)),
         },
@@ -411,7 +411,7 @@ KINK_LIFT = times(kink_weight() / 2, terms(spot_of(h), -spot_of(-h)))
 
 
 def _kink() -> Iterator[Part]:
-    yield Heading("A kink, and a wall")
+    yield Heading("A kink, and a barrier")
     Phi, b = sp.Function("Phi", real=True), sp.symbols("b_:3", real=True)
     payoff = terms(spot_of(y), -spot_of(0))
     yield Step(
@@ -430,17 +430,17 @@ def _kink() -> Iterator[Part]:
 
 
 def leaning_defects() -> list[sp.Expr]:
-    """What a unit of the mass's lean adds to chapter 10's weights beside an end."""
+    """What a unit of the mass's asymmetry adds to chapter 10's weights beside an end."""
     return [square - line for square, line in zip(end_defects(2), end_defects(), strict=True)]
 
 
-def _wall() -> Iterator[Part]:
+def _barrier() -> Iterator[Part]:
     D, b = sp.symbols("D b", cls=sp.Function, real=True)
-    diffusion, slope, tilt = DIFFUSIONS[1], sp.Symbol("delta", real=True), sp.Symbol("Lambda", real=True)
+    diffusion, slope, Lambda = DIFFUSIONS[1], sp.Symbol("delta", real=True), sp.Symbol("Lambda", real=True)
     local_terms = {D(x): times(diffusion, terms(1, slope * x)), b(x): pull[0] * D(x)}
     growth = terms(pull[0] / 2, -slope)
     yield Step(
-        "The kernel is the spot's density p. At a wall at x = 0 it is always 0, so its rate of change is too. By "
+        "The kernel is the spot's density p. At a barrier at x = 0 it is always 0, so its rate of change is too. By "
         "Fokker and Planck that ties its curvature a₂ to its slope a₁, through γ = b/D and δ = D′/D.",
         at(terms(Derivative(D(x) * p(x), x, 2), -Derivative(b(x) * p(x), x)), {x: 0}),
         times(2, diffusion, terms(coefficients[2], -times(coefficients[1], growth))),
@@ -448,7 +448,7 @@ def _wall() -> Iterator[Part]:
     )
     in_cells = terms(3 * kappa, *growth.args)
     yield Step(
-        "Count y in cells from the wall. A node's weight G is p times the length of its cell. So G grows as "
+        "Count y in cells from the barrier. A node's weight G is p times the length of its cell. So G grows as "
         "y·(1 + Λy), where Λ is ℓ times the right side.",
         Limit(over(terms(kernel(y) / (ell**2 * y), -1), ell * y), ell, 0),
         in_cells,
@@ -460,38 +460,38 @@ def _wall() -> Iterator[Part]:
     )
     below, _, above = WEIGHTS
     yield Step(
-        "The row beside the wall knows Λ already. To leading order, it is how far that row's masses lean inward.",
+        "The row beside the barrier knows Λ already. To leading order, it is the inward asymmetry of its masses.",
         Limit(over(terms(above, -below), times(ell, terms(above, below))), ell, 0),
         in_cells,
         {
             below: _MASS[0],
             above: _MASS[2],
-            lean: terms(3 * kappa * ell, pull[0] * ell / 2),
+            asymmetry: terms(3 * kappa * ell, pull[0] * ell / 2),
             DIFFUSIONS[0]: times(diffusion, terms(1, -slope * before)),
             DIFFUSIONS[2]: times(diffusion, terms(1, slope * after)),
             **SMOOTH,
         },
     )
-    leaning = {kernel(x): times(x, terms(1, tilt * x))}
+    asymmetric = {kernel(x): times(x, terms(1, Lambda * x))}
     yield Step(
-        "The wall's own value enters through the outer mass of that row, which is (1 − Λ)/12 of their sum. So to first "
-        "order in Λ, the scheme still supplies f(0)/12.",
-        over(1 - tilt, 12) * kernel(1),
-        terms(sp.Rational(1, 12), -(tilt**2) / 12),
-        leaning,
+        "The barrier's own value enters through the outer mass of that row, which is (1 − Λ)/12 of their sum. So to "
+        "first order in Λ, the scheme still supplies f(0)/12.",
+        over(1 - Lambda, 12) * kernel(1),
+        terms(sp.Rational(1, 12), -(Lambda**2) / 12),
+        asymmetric,
     )
     Phi, (plain, extra) = sp.Function("Phi", real=True), sp.symbols("d_0 d_1", real=True)
     yield Step(
         "The rest of the loss goes on node 1, whose weight is 1 + Λ. So to chapter 10's d₀, add Λ times a d₁: the like "
         "weights for x², less those for x. For any parabola f, only a term in Λ² is left.",
-        kernel(1) * terms(plain, tilt * extra),
-        terms(at(Phi(x), {x: 0}), -f(0) / 12, tilt**2 * extra),
+        kernel(1) * terms(plain, Lambda * extra),
+        terms(at(Phi(x), {x: 0}), -f(0) / 12, Lambda**2 * extra),
         {
             plain: _weighted(end_defects(), [f(node) for node in range(6)]),
             extra: _weighted(leaning_defects(), [f(node) for node in range(6)]),
             Phi(x): end_term(kernel(x) * f(x)),
             **bernoulli_at(sp.S.One),
-            **leaning,
+            **asymmetric,
             f(x): polynomial(2),
         },
     )
@@ -561,7 +561,7 @@ def _greeks() -> Iterator[Part]:
         {left: operator()},
     )
     yield Step(
-        "Charm is its slope in S. That needs the slope of a as well, which is where the skew comes in.",
+        "Charm is its slope in S. That needs the slope of a as well, and so that of the local vol.",
         Derivative(V(S, t), S, t),
         terms(*CHARM.args, Derivative(left, S)),
         {left: operator()},

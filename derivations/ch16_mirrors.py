@@ -1,8 +1,9 @@
-"""A barrier is a wall that ends a contract. Two other kinds of wall leave the same equation, with other conditions.
+"""A knock-out barrier ends a contract. Two other kinds of barrier leave the same equation, with other conditions.
 
 A lookback pays on the highest or the lowest spot. That extreme is one more variable, but it moves only when the spot
-is at it. So it acts as a wall, a *mirror*, at which a mixture of the value and its slope is given. This chapter finds
-that condition, and a row of fourth order for it. A knock-in with early exercise has a wall that pays another option.
+is at it. So it acts as a *reflecting barrier*, at which a mixture of the value and its slope is given. This chapter
+finds that condition, and a row of fourth order for it. A knock-in with early exercise has a barrier that pays another
+option.
 
 The letters are those of chapter 15, and μ = r − q. As in chapter 10, f is a polynomial with free coefficients aₙ, and
 stands for any smooth function. The orders are those of the truncation error.
@@ -30,7 +31,7 @@ F, U, g = sp.symbols("F U g", cls=sp.Function, real=True)
 
 
 def chapter() -> Derivation:
-    steps = [*_split(), *_mirror(), *_in_u(), *_end_row(), *_first_step(), *_knock_in(), *_handover()]
+    steps = [*_split(), *_reflecting_barrier(), *_in_u(), *_end_row(), *_first_step(), *_knock_in(), *_handover()]
     return Derivation("Lookbacks and knock-ins", steps)
 
 
@@ -66,13 +67,13 @@ def _split() -> Iterator[Part]:
         yield step if level == M else step.numerically(*orders)
 
 
-def _mirror() -> Iterator[Part]:
-    yield Heading("The mirror")
+def _reflecting_barrier() -> Iterator[Part]:
+    yield Heading("The reflecting barrier")
     further, whole = U(S, L, t), V(S, L, t)
     yield Remark(
         "So one option serves all four. Let ε be 1 for the highest spot and −1 for the lowest, and let U(S, L, t) be "
         "the value of max(ε·(Y − L), 0). While the spot is short of L, that level stands still. So U obeys "
-        "Black–Scholes there, and is 0 at expiry. All of its value comes in through the wall at S = L."
+        "Black–Scholes there, and is 0 at expiry. All of its value comes in through the barrier at S = L."
     )
     yield Remark(
         "Add the sure εL to U, and call the sum V. It pays ε times the final extreme. When the spot is at L, it will "
@@ -89,8 +90,8 @@ def _mirror() -> Iterator[Part]:
         homogeneous,
     )
     yield Step(
-        "Apply that to V, whose slope in L is 0 at the wall. There U − S·U_S is the value of cash C, paid at expiry. "
-        "That is a Robin condition. It has no derivative in L, so one solve with today's L is enough.",
+        "Apply that to V, whose slope in L is 0 at the barrier. There U − S·U_S is the value of cash C, paid at "
+        "expiry. That is a Robin condition. It has no derivative in L, so one solve with today's L is enough.",
         L * Derivative(whole, L),
         terms(further, -S * Derivative(further, S), -cash * DISCOUNT),
         {whole: terms(further, side * L * DISCOUNT), cash: MIRROR_CASH, **homogeneous},
@@ -112,14 +113,15 @@ def _in_u() -> Iterator[Part]:
     transform = {value: at(weight(x, t) * heat, place), weight(x, t): WEIGHT, **FRAME}
     sliding = terms(2 * Derivative(heat, t) / sigma**2, Derivative(heat, x, 2), c * Derivative(heat, x))
     yield Step(
-        "Take chapter 8's transform, with its free α, and with t and τ counted from the start. The wall pins the nodes "
-        "in x = log(S/S₀), while the heat equation's frame shifts by ξ. So, as in chapter 10, u drifts at a speed c.",
+        "Take chapter 8's transform, with its free α, and with t and τ counted from the start. The barrier pins the "
+        "nodes in x = log(S/S₀), while the heat equation's frame shifts by ξ. So, as in chapter 10, u drifts at a "
+        "speed c.",
         operator(value),
         sigma**2 / 2 * at(weight(x, t) * sliding, place),
         {**transform, c: SPEED},
     )
     yield Step(
-        "S·U_S is the slope in x, and the weight's own slope is α. So with cells of h, the mirror says that "
+        "S·U_S is the slope in x, and the weight's own slope is α. So with cells of h, its condition says that "
         "h·u_x = φ − λu. The leak λ is constant, and the flux φ is known at every time.",
         terms(value, -S * Derivative(value, S), -cash * DISCOUNT),
         at(weight(x, t) / h * terms(flux, -leak * heat, -h * Derivative(heat, x)), place),
@@ -219,8 +221,8 @@ def _first_step() -> Iterator[Part]:
         END_STEP,
     )
     yield Remark(
-        "The mirror gives p at both levels, so this is a row on two nodes. But at expiry the data are 0, and so is "
-        "their slope, while the mirror asks for p = φ. Which one belongs in B?"
+        "The condition gives p at both levels, so this is a row on two nodes. But at expiry the data are 0, and so is "
+        "their slope, while the condition asks for p = φ. Which one belongs in B?"
     )
     heat = Integral(f(x), (x, 0, h)) / h
     far_end = terms(m * f(0), (sp.S.Half - m) * f(h), -m * h * at(Derivative(f(x), x), {x: h}))
@@ -234,8 +236,8 @@ def _first_step() -> Iterator[Part]:
     )
     slope = sp.Symbol("s", real=True)
     yield Step(
-        "Give data that are 0 the mirror's slope s instead, and the rod starts with this much heat that is not there. "
-        "That is an error of second order. The first step has θ = 1, so A does not use the old slope at all.",
+        "Give data that are 0 the condition's slope s instead, and the rod starts with this much heat that is not "
+        "there. That is an error of second order. The first step has θ = 1, so A does not use the old slope at all.",
         h * _weighed(END_MASS, f),
         h**2 * slope / 12,
         {m: TWELFTH, f(x): slope * x * (1 - x / h)},
@@ -245,7 +247,7 @@ def _first_step() -> Iterator[Part]:
 # A knock-in
 
 payoff, successor, rebate = sp.symbols("G A R", real=True)
-# Each part's amount, and its values at the wall and at expiry.
+# Each part's amount, and its values at the barrier and at expiry.
 PARTS = {"Y": (1, successor, payoff), "K": (-1, 0, payoff), "O": (rebate, 0, 1)}
 
 
@@ -253,9 +255,9 @@ def _knock_in() -> Iterator[Part]:
     yield Heading("A knock-in with early exercise")
     yield Remark(
         "At a hit, a knock-in becomes the option with no barrier, its successor, whose value is A. Until then it "
-        "cannot be exercised, so it obeys the plain equation. It is A at the wall, and the rebate R at expiry. Take "
-        "three European claims, with G for the payoff. Y is A at the wall and G at expiry; the knock-out K is 0 and G; "
-        "and the no-touch O is 0 and 1."
+        "cannot be exercised, so it obeys the plain equation. It is A at the barrier, and the rebate R at expiry. Take "
+        "three European claims, with G for the payoff. Y is A at the barrier and G at expiry; the knock-out K is 0 and "
+        "G; and the no-touch O is 0 and 1."
     )
     claims = {sp.Function(name, real=True)(S, t): part[0] for name, part in PARTS.items()}
     yield Step(
@@ -266,8 +268,9 @@ def _knock_in() -> Iterator[Part]:
     )
     amounts, *values = zip(*PARTS.values(), strict=True)
     yield Step(
-        "It has the knock-in's values at the wall and at expiry, which are the two rows here. So it is the knock-in. "
-        "With no early exercise, Y is simply the European option. Otherwise A is more than that, and Y takes a march.",
+        "It has the knock-in's values at the barrier and at expiry, which are the two rows here. So it is the "
+        "knock-in. With no early exercise, Y is simply the European option. Otherwise A is more than that, and Y takes "
+        "a march.",
         sp.MatMul(sp.ImmutableMatrix(values), column(amounts)),
         column([successor, rebate]),
     )
@@ -280,7 +283,7 @@ def _handover() -> Iterator[Part]:
     yield Heading("Reading the successor")
     value = V(S, t)
     yield Step(
-        "Y needs A at its wall at every step. The successor has no wall, so its nodes move with the frame, and a level "
+        "Y needs A at its barrier at every step. The successor has none, so its nodes move with the frame, and a level "
         "u is a function of x − ξ. Read that level as if it were the last one, at t = 0, but at the spot S·e^(−ξ). One "
         "factor then gives the value at t.",
         value,

@@ -12,7 +12,7 @@ from ..common.arrays import Array, Real
 from ..contracts import ROUNDED_UP
 from ..path_payoffs import Asian
 from .contract import Contract
-from .jets import Jet
+from .jets import Dual
 from .limits import ratio, times
 from .motion import Motion
 from .normal import density
@@ -33,7 +33,7 @@ class _Schedule(NamedTuple):
 class _Leg(NamedTuple):
     """One side of the exchange. It is worth amount·S^power today, and goes as S^ahead once today's fixing is taken."""
 
-    amount: Jet
+    amount: Dual
     power: Real
     ahead: Real
 

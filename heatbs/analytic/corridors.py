@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..common.arrays import Array, Real
-from .jets import Jet, weighted_normal
+from .jets import Dual, weighted_normal
 from .levels import Level
 from .motion import log_ratio
 from .normal import density
@@ -28,11 +28,11 @@ class Corridor:
         self.is_narrow = self.motion.deviation.value > _SWITCH * self.width
         self.forward_hits, self.certain = lower.forward_hits | upper.forward_hits, lower.certain | upper.certain
 
-    def survives(self, tilt: float) -> Jet:
+    def survives(self, tilt: float) -> Dual:
         """The chance of no hit, counted in cash (tilt −½) or in shares (tilt ½)."""
         return self._ends_between(self.lower.level, self.upper.level, tilt)
 
-    def in_the_money(self, tilt: float) -> Jet:
+    def in_the_money(self, tilt: float) -> Dual:
         """The chance of no hit and an end in the money."""
         c, lower, upper = self.motion.contract, self.lower.level, self.upper.level
         cut = np.clip(c.strike, lower, upper)
@@ -47,13 +47,13 @@ class Corridor:
             rows.append(level.rebate * np.where(self.certain, certain, diffusing))
         return rows[0] + rows[1]
 
-    def _ends_between(self, low: Real, high: Real, tilt: float) -> Jet:
+    def _ends_between(self, low: Real, high: Real, tilt: float) -> Dual:
         m = self.motion
         mu = m.drift / m.variance + tilt  # the drift weights an end at y = log(level/S) by e^(μy)
         by_modes = self._modes(high, mu) - self._modes(low, mu)
         return by_modes.where(self.is_narrow, self._images(high, mu) - self._images(low, mu))
 
-    def _images(self, end: Real, mu: Jet) -> Jet:
+    def _images(self, end: Real, mu: Dual) -> Dual:
         """The integral of the survivors' density up to an end, from the spot and its reflections in the two levels.
 
         Each image is counted by its tail in the corridor, so that one with a huge weight has a tiny chance.
@@ -70,7 +70,7 @@ class Corridor:
                 total -= (-1) ** n * level.side * tail
         return total
 
-    def _modes(self, end: Real, mu: Jet) -> Jet:
+    def _modes(self, end: Real, mu: Dual) -> Dual:
         """The same integral, but for a constant, from the sines that vanish at both levels."""
         m, height = self.motion, log_ratio(end, self.lower.level)
         total = 0 * m.x
@@ -81,7 +81,7 @@ class Corridor:
             total += 2 / self.width * (k * self.lower.distance).sin() * weight * integral
         return total
 
-    def _discount_if_first(self, level: Level, other: Level) -> Jet:
+    def _discount_if_first(self, level: Level, other: Level) -> Dual:
         """1 paid at a hit of `level`, unless `other` was hit before.
 
         Images give the early hits and modes the rest. Modes alone would converge slowly, or else need the perpetual

@@ -8,7 +8,7 @@ forward, over vol². A `bridge` is the log of a weighted image's density over th
 import numpy as np
 
 from ..common.arrays import Array, Real
-from .jets import Jet, weighted_normal
+from .jets import Dual, weighted_normal
 from .motion import Motion, log_ratio
 from .normal import density
 
@@ -29,7 +29,7 @@ class Level:
         self.forward_hits = self.has_hit | ((self.distance + self.drift * m.expiry).value <= 0)
         self.certain = self.has_hit | m.certain | (level == 0)
 
-    def survives(self, tilt: float, beyond: Real | None = None) -> Jet:
+    def survives(self, tilt: float, beyond: Real | None = None) -> Dual:
         """The chance of no hit and an end beyond a level, counted in cash (tilt −½) or in shares (tilt ½).
 
         It is the chance of that end from the spot, less the weighted chance from the spot's image in the barrier.
@@ -43,7 +43,7 @@ class Level:
         direct = weighted_normal(0 * m.x, d, density(d.value))
         return direct - weighted_normal(log_weight, image, density(d.value, bridge))
 
-    def in_the_money(self, tilt: float) -> Jet:
+    def in_the_money(self, tilt: float) -> Dual:
         """The chance of no hit and an end in the money."""
         c = self.motion.contract
         cut = np.where(self.side * (c.strike - self.level) > 0, c.strike, self.level)
@@ -61,7 +61,7 @@ class Level:
         paid_on_time = (self.motion.rate * self.distance / self.drift).exp().greeks(self.motion.contract.spot)
         return np.where(self.forward_hits & ~self.has_hit, paid_on_time, paid_now)
 
-    def discount_at_hit(self, time: Jet, detour: Jet | float = 0.0) -> Jet:
+    def discount_at_hit(self, time: Dual, detour: Dual | float = 0.0) -> Dual:
         """Σ e^(−distance·z)·N((±λT − distance)/deviation), over the roots z = (ν ± λ)/vol² of ½vol²z² − νz = rate.
 
         That is 1 paid at a hit within the `time` T. An image of the spot is further off by a `detour`, on which the

@@ -14,7 +14,7 @@ from ..common.arrays import Array, Real
 from ..path_payoffs import Lookback
 from .contract import Contract
 from .european import european
-from .jets import Jet, weighted_normal
+from .jets import Dual, weighted_normal
 from .limits import ratio, times
 from .motion import Motion
 from .normal import density
@@ -61,7 +61,7 @@ def _premium(c: Contract, side: Array) -> Array:
     log_share = m.x - m.payout * m.expiry
     gaussian = density((z + h).value, log_share.value)
 
-    def weighted_mills(at: float) -> Jet:
+    def weighted_mills(at: float) -> Dual:
         """share·N′(z + h)·R(z + at·h), for each unit of the spot."""
         return weighted_normal(log_share + (at - 1) * h * (z + (at + 1) / 2 * h), z + at * h, gaussian)
 

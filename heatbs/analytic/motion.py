@@ -1,10 +1,10 @@
-"""The motion of log S in a constant market, as jets."""
+"""The motion of log S in a constant market, as dual numbers."""
 
 import numpy as np
 
 from ..common.arrays import Array, Real
 from .contract import Contract
-from .jets import Jet, variables
+from .jets import Dual, variables
 from .normal import NO_DEVIATION
 
 
@@ -21,7 +21,7 @@ class Motion:
         self.discount = (-self.rate * self.expiry).exp()
         self.certain = (c.spot == 0) | (self.deviation.value < NO_DEVIATION)
 
-    def above(self, level: Real) -> Jet:
+    def above(self, level: Real) -> Dual:
         """log(S/level)."""
         return self.x + log_ratio(self.contract.spot, level)
 

@@ -103,7 +103,7 @@ def solve(
     batch = np.shape(values)[:-1]
     if varied := {name: each for name, each in coefficients.items() if not isinstance(each, float)}:
         batch = common_batch(batch, varied, (left, right), nodes, times.item(1) / 2)
-    _doubt_initial(initial, values, nodes, [*varied.values(), *vars(left).values(), *vars(right).values()])
+    _check_initial(initial, values, nodes, [*varied.values(), *vars(left).values(), *vars(right).values()])
     _check_labels({"initial": values, "source": source, "obstacle": obstacle}, varied, left, right)
     size = math.prod(batch)
     _check_size(nx, nt, size, history)
@@ -142,7 +142,7 @@ def _initial_values(initial: object, nodes: Array) -> object:
     return initial
 
 
-def _doubt_initial(initial: object, values: Real, nodes: Array, others: list[Coefficient]) -> None:
+def _check_initial(initial: object, values: Real, nodes: Array, others: list[Coefficient]) -> None:
     """Warn of data that look like a plate's, unless the `others` make a batch too; and of a spike between nodes."""
     if not isinstance(values, np.ndarray):
         return

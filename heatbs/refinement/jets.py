@@ -14,7 +14,7 @@ from ..common.records import by_group
 from .richardson import RULES
 from .study import Control, Estimate, Regularity
 
-# Fitted: the factor on the doubt of a derivative, for each regularity; and on its change, if there are only two grids.
+# Fitted: the factor on a derivative's uncertainty, for each regularity; and on its change, if there are only two grids.
 _SAFETY = {Regularity.SMOOTH: 1.0, Regularity.THIRD_ORDER: 1.0, Regularity.RAGGED: 4.0, Regularity.FIRST_ORDER: 4.0}
 _SAFETY_OF_A_PAIR = 3.0
 _SAFETY_IF_ROUGH = 2.0  # on top of those, if the equation's coefficients have kinks or steps
@@ -55,15 +55,15 @@ class Jet(NamedTuple):
         both = np.abs(self.values - other.values) + np.maximum(self.errors, other.errors)
         return Jet(values, np.where(unsure, both, self.errors))
 
-    def vanishing(self, at: Array, doubt: Real, length: Array) -> "Jet":
+    def vanishing(self, at: Array, uncertainty: Real, length: Array) -> "Jet":
         """With a closer value, where f is known to be 0 nearby: its derivatives then give it, by Taylor's series.
 
-        The zero is `at` this offset from the point, to within `doubt`. f is smooth over the `length`.
+        The zero is `at` this offset from the point, to within `uncertainty`. f is smooth over the `length`.
         """
         (value, slope, curvature), (error, slope_error, curvature_error) = self.values[:3], self.errors[:3]
         distance, steepest = np.abs(at), np.abs(slope) + slope_error
         third = (np.abs(curvature) + curvature_error + steepest / length) / length  # a bound on the next derivative
-        closer = steepest * doubt + distance * (slope_error + distance * (curvature_error + distance * third))
+        closer = steepest * uncertainty + distance * (slope_error + distance * (curvature_error + distance * third))
         better, found = (closer < error) & (distance < length), Jet(self.values.copy(), self.errors.copy())
         found.values[0] = np.where(better, -at * (slope + 0.5 * at * curvature), value)
         found.errors[0] = np.where(better, closer, error)
@@ -75,20 +75,20 @@ def jet_of(control: Control, estimate: Estimate, results: Sequence[Array], noise
 
     def judged(regularity: int, part: tuple[Sequence[Array], Array]) -> tuple[Array, Array]:
         (coarse, middle, fine), ratio = part
-        limit, doubt = RULES[regularity](coarse, middle, fine, ratio)
-        return limit, _SAFETY[Regularity(regularity)] * np.abs(doubt)
+        limit, uncertainty = RULES[regularity](coarse, middle, fine, ratio)
+        return limit, _SAFETY[Regularity(regularity)] * np.abs(uncertainty)
 
     if len(results) == 2:
-        limit, doubt = results[1], _SAFETY_OF_A_PAIR * np.abs(results[1] - results[0])
+        limit, uncertainty = results[1], _SAFETY_OF_A_PAIR * np.abs(results[1] - results[0])
     else:
-        limit, doubt = by_group(judged, np.atleast_1d(control.regularity), (results, estimate.ratio))
+        limit, uncertainty = by_group(judged, np.atleast_1d(control.regularity), (results, estimate.ratio))
     if control.rough:
-        doubt = _SAFETY_IF_ROUGH * doubt
+        uncertainty = _SAFETY_IF_ROUGH * uncertainty
     # A change may be 0 by chance, but not together with its slope; and a change of a function bounds that of its slope.
-    reach, errors = 0.5 * control.beside(estimate.readings[-1], estimate.ratio).length, doubt.copy()
-    errors[:-1] += reach * doubt[1:]
-    errors[1:] += doubt[:-1] / reach
-    errors[-1] += doubt[-1]  # which has no slope to speak for it
+    reach, errors = 0.5 * control.beside(estimate.readings[-1], estimate.ratio).length, uncertainty.copy()
+    errors[:-1] += reach * uncertainty[1:]
+    errors[1:] += uncertainty[:-1] / reach
+    errors[-1] += uncertainty[-1]  # which has no slope to speak for it
     orders = np.arange(len(limit))[:, None]
     return Jet(limit, errors + noise * roughness(control, estimate) ** orders)
 

@@ -1,6 +1,6 @@
 """The limit of three results, each on a grid twice as fine as the last, and its uncertainty.
 
-The uncertainty is an estimate of the error, before any safety factor. h is the distance between nodes, and k the time step.
+The uncertainty estimates the error, before any safety factor. h is the distance between nodes, and k the time step.
 Chapters 10 and 12 of docs/derivations find the weights. `python -m tests.benchmarks coverage` measures what the fitted
 constants give.
 """

@@ -49,9 +49,9 @@ def derive_transform() -> DerivedTransform:
     scaled, _ = BLACK_SCHOLES.substitute("", v(x, tau), E, SCALING)
     market = {k: -scaled.growth, m: scaled.drift}
     constant = Parabolic(v(x, tau), scaled.diffusion, drift=m, growth=-k)
-    tilted, _ = constant.tilt("")
+    weighted, _ = constant.with_weight("")
     frame = constant.heat_frame()
-    (resting,) = sp.solve([tilted.drift, tilted.growth, c], [alpha, beta, c], dict=True)
+    (resting,) = sp.solve([weighted.drift, weighted.growth, c], [alpha, beta, c], dict=True)
 
     moving = {x: xi - frame[c] * tau}
     weight = E * sp.exp(sp.expand((alpha * x + frame[beta] * tau).subs(moving)))
@@ -61,7 +61,7 @@ def derive_transform() -> DerivedTransform:
     to_heat = sp.Tuple(forth[xi], forth[tau], V(S, t) / weight.subs(forth))
     from_heat = sp.Tuple(back[S], back[t], weight * u(xi, tau))
 
-    def image(value: sp.Expr) -> sp.Expr:
+    def transformed(value: sp.Expr) -> sp.Expr:
         """The u of a V(S, t), as a sum of exponentials."""
         rates = sp.solve([letter - meaning for letter, meaning in market.items()], [r, q])
         return sp.powsimp(sp.expand((value.subs(back) / weight).subs(rates))).replace(
@@ -70,8 +70,8 @@ def derive_transform() -> DerivedTransform:
 
     # The weight is positive, so it passes through the maximum.
     forward = {kind: _forward(pays) for kind, pays in EXERCISE.items()}
-    payoff = {kind: sp.Max(image(pays).subs(tau, 0), 0) for kind, pays in EXERCISE.items()}
-    far_field = {kind: sp.Max(image(value), 0) for kind, value in forward.items()}
+    payoff = {kind: sp.Max(transformed(pays).subs(tau, 0), 0) for kind, pays in EXERCISE.items()}
+    far_field = {kind: sp.Max(transformed(value), 0) for kind, value in forward.items()}
 
     results = Results(
         k=market[k],

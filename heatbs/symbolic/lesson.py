@@ -91,21 +91,21 @@ def _constant_coefficients(derived: Results) -> Iterator[Part]:
 
 
 def _heat_equation(resting: Mapping[sp.Expr, sp.Expr]) -> Iterator[Part]:
-    w, tilted = u(x, tau), {v(x, tau): _WEIGHT * u(x, tau)}
+    w, weighted = u(x, tau), {v(x, tau): _WEIGHT * u(x, tau)}
     drift, growth = terms(2 * alpha, k, -1), terms(alpha**2, (k - 1) * alpha, -k, -beta)
     yield Heading("The heat equation")
     yield Remark(
         "The terms in v_x and v are in the way. Take out an exponential, with α and β still to be chosen:",
-        *tilted.items(),
+        *weighted.items(),
     )
-    yield Step("The product rule gives the derivative in τ.", v_tau, _WEIGHT * terms(u_tau, beta * w), tilted)
-    yield Step("Likewise in x.", v_x, _WEIGHT * terms(u_x, alpha * w), tilted)
-    yield Step("And in x again.", v_xx, _WEIGHT * terms(u_xx, 2 * alpha * u_x, alpha**2 * w), tilted)
+    yield Step("The product rule gives the derivative in τ.", v_tau, _WEIGHT * terms(u_tau, beta * w), weighted)
+    yield Step("Likewise in x.", v_x, _WEIGHT * terms(u_x, alpha * w), weighted)
+    yield Step("And in x again.", v_xx, _WEIGHT * terms(u_xx, 2 * alpha * u_x, alpha**2 * w), weighted)
     yield Step(
         "Put these three into the equation for v, and collect the terms.",
         scaled_equation(k - 1),
         _WEIGHT * terms(u_tau, -u_xx, times(-1, drift, u_x), times(-1, growth, w)),
-        tilted,
+        weighted,
     )
     yield Remark("The terms in u_x and u vanish on two conditions:", (drift, 0), (growth, 0))
     yield Step("The first condition fixes α.", drift, 0, {alpha: resting[alpha]})

@@ -94,14 +94,14 @@ class Parabolic:
         rhs = sp.Mul(clock * sp.sympify(weight).subs(variables), result.operator, evaluate=False)
         return result, Step(claim, at(self.operator, variables), rhs, {self.unknown: ansatz})
 
-    def tilt(self, claim: str) -> tuple["Parabolic", Step]:
+    def with_weight(self, claim: str) -> tuple["Parabolic", Step]:
         """`substitute` w = e^(αx + βt)·u(ξ, t), in the frame ξ = x + ct, with α, β and c still free.
 
         Examples
         --------
         >>> from heatbs.symbolic.letters import t, v, x
-        >>> tilted, step = Parabolic(v(x, t), diffusion=1, drift=7).tilt("Take out an exponential.")
-        >>> tilted.drift, step.ok
+        >>> weighted, step = Parabolic(v(x, t), diffusion=1, drift=7).with_weight("Take out an exponential.")
+        >>> weighted.drift, step.ok
         (2*alpha - c + 7, True)
         """
         space, time = self.unknown.args
@@ -113,7 +113,7 @@ class Parabolic:
         return self.substitute(claim, u(xi, time), sp.exp(alpha * space + beta * time), {space: xi - c * time})
 
     def heat_frame(self) -> dict[sp.Symbol, sp.Expr]:
-        """The β and c, for any α, that leave the tilted equation with diffusion alone."""
-        tilted, _ = self.tilt("")
-        (frame,) = sp.solve([tilted.drift, tilted.growth], [beta, c], dict=True)
+        """The β and c, for any α, that leave the weighted equation with diffusion alone."""
+        weighted, _ = self.with_weight("")
+        (frame,) = sp.solve([weighted.drift, weighted.growth], [beta, c], dict=True)
         return frame

@@ -166,7 +166,7 @@ def test_the_pricer_gives_the_kernel_the_derived_force(monkeypatch, kind):
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_kink_on_a_node_is_mended_by_that_node_alone(side):
+def test_a_kink_on_a_node_is_smoothed_by_that_node_alone(side):
     """The data are sinh(εx)/ε, in cells from the cut, which is x to within 1e-7 beside it."""
     small, cut = 1e-3, 9
     rates = np.array([[small], [-small]])

@@ -12,7 +12,7 @@ from derivations import ch13_models as derived
 from derivations.ch10_numerics import end_defects
 from derivations.ch13_models import BUTTERFLY, CALENDAR, CELLS, DIFFUSIONS, DRIFTS, WEIGHTS, L, w
 from heatbs.heat.core.medium import Medium
-from heatbs.heat.core.smoothing import mend_column
+from heatbs.heat.core.smoothing import smooth_column
 from heatbs.market import Terms
 from heatbs.models.dupire import local_variance, local_vol
 from heatbs.pricing import vol_search
@@ -172,7 +172,7 @@ def test_the_node_beside_each_wall_gets_the_leaning_weights():
     leans, none = (0.3, -0.2), np.empty(0)
     found, expected = np.empty((13, 13)), np.eye(13)
     for mended, spike in zip(found, np.eye(13), strict=True):
-        mend_column.py_func(mended, spike, none, none, none, leans)
+        smooth_column.py_func(mended, spike, none, none, none, leans)
     plain, extra = np.array([end_defects(), derived.leaning_defects()], float)
     expected[:6, 1] += plain + leans[0] * extra
     expected[:-7:-1, -2] += plain + leans[1] * extra

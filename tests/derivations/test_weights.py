@@ -91,7 +91,7 @@ def test_a_payoff_gets_the_smoothing_weights(cut, side):
     assert found[:, 0] == exactly(expected)
 
 
-def test_mended_data_have_the_moments_of_the_function():
+def test_smoothed_data_have_the_moments_of_the_function():
     """Gauss's rule of four points is exact for a quintic interpolant times a quadratic kernel."""
     low, high, nodes = 14.3, 21.8, np.arange(41.0)[:, None]
     data = np.polynomial.Polynomial([3, -1, 0.2, 0.01])
@@ -99,28 +99,28 @@ def test_mended_data_have_the_moments_of_the_function():
     def cut_off(cells):
         return data(cells) * (low < cells) * (cells < high)
 
-    mended = smoothing.mend(cut_off(nodes), cut_off, np.array([[low], [high]]))
+    smoothed = smoothing.smooth_breaks(cut_off(nodes), cut_off, np.array([[low], [high]]))
     for power in range(3):
         integral = (data * np.polynomial.Polynomial.basis(power)).integ(lbnd=low)(high)
-        assert (mended * nodes**power).sum() == exactly(integral)
+        assert (smoothed * nodes**power).sum() == exactly(integral)
 
 
 @pytest.mark.parametrize("edge", [0.4, 2.5, 3.6, 4.7, 5.5])
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_break_near_an_end_is_mended_wherever_the_interpolant_leans_on_it(edge, side):
+def test_a_break_near_an_end_is_smoothed_wherever_the_interpolant_uses_it(edge, side):
     """Breaks in every cell make Gauss's rule exact everywhere, and must add nothing to the one real break."""
     nodes, edge = np.arange(21.0)[:, None], edge if side > 0 else 20 - edge
 
     def kinked(cells):
         return np.abs(cells - edge)
 
-    everywhere = smoothing.mend(kinked(nodes), kinked, np.vstack([nodes, [edge]]))
-    assert smoothing.mend(kinked(nodes), kinked, np.array([[edge]])) == exactly(everywhere)
+    everywhere = smoothing.smooth_breaks(kinked(nodes), kinked, np.vstack([nodes, [edge]]))
+    assert smoothing.smooth_breaks(kinked(nodes), kinked, np.array([[edge]])) == exactly(everywhere)
 
 
 def test_the_node_beside_each_end_gets_the_derived_weights():
     spikes = np.eye(NX + 1)
-    added = smoothing.mend(spikes, np.zeros_like, np.empty((0, NX + 1))) - spikes
+    added = smoothing.smooth_breaks(spikes, np.zeros_like, np.empty((0, NX + 1))) - spikes
     expected = np.zeros_like(spikes)
     expected[1, :6] = expected[-2, :-7:-1] = derived.end_defects()
     assert added == exactly(expected)

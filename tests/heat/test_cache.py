@@ -153,7 +153,7 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_entry_is_compiled_again_and_mended(load, source, damage):
+def test_a_damaged_entry_is_compiled_again_and_replaced(load, source, damage):
     run(load())
     DAMAGE[damage](*entries(source))
     assert run(load()) == (8, 20, 1)

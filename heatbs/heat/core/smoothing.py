@@ -1,8 +1,8 @@
 """Initial data with a kink or a jump, put on a grid without losing the scheme's order.
 
 A solution at a later time is the sum of the data against a smooth Green's function G: a trapezium rule for
-∫G·f, where f is the data. That rule is very accurate except at a break, which is a kink or a jump of f. To mend a break
-is to add what the rule misses to the few nodes near it. Chapter 10 of the derivations finds the weights.
+∫G·f, where f is the data. That rule is very accurate except at a break, which is a kink or a jump of f. To smooth a
+break is to add what the rule misses to the few nodes near it. Chapter 10 of the derivations finds the weights.
 
 Positions are in cells from node 0, and arrays have the batch as their last axis.
 """
@@ -44,13 +44,13 @@ def _end_defects(power: int, of_the_end: float) -> Array:
     return moments[:_NODES] - [of_the_end, *np.arange(1, _NODES) ** power]
 
 
-# At x cells from an end G grows as x·(1 + lean·x). The lean is (inner − outer)/(inner + outer), for the mass's weights
+# At x cells from an end G grows as x·(1 + asymmetry·x). That is (inner − outer)/(inner + outer), for the mass's weights
 # on the two neighbours of the node beside that end. It is 0 for a symmetric stencil.
-_END_DEFECTS, _LEANING_DEFECTS = _end_defects(1, 1 / 12), _end_defects(2, 0) - _end_defects(1, 1 / 12)
+_END_DEFECTS, _ASYMMETRY_DEFECTS = _end_defects(1, 1 / 12), _end_defects(2, 0) - _end_defects(1, 1 / 12)
 
 
-def mend(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
-    """The `samples` of any f, mended near its `breaks`, which are [break, batch] and may be NaN.
+def smooth_breaks(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
+    """The `samples` of any f, smoothed near its `breaks`, which are [break, batch] and may be NaN.
 
     The trapezium rule integrates the samples' interpolant rightly. So only f less its interpolant is missing, and
     that is negligible beyond the five cells around a break. Gauss's rule adds it, on panels that end at the breaks.
@@ -61,7 +61,7 @@ def mend(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
         column[: len(each)] = each
     u, values = np.empty_like(samples), f(points) if len(points) else points
     for c, (each, weights) in enumerate(panels):
-        u[:, c] = _mended(samples[:, c].copy(), each, weights, values[:, c].copy())
+        u[:, c] = _smoothed(samples[:, c].copy(), each, weights, values[:, c].copy())
     return u
 
 
@@ -71,9 +71,9 @@ def _panels_of(breaks: Array, n: int) -> tuple[Array, Array]:
 
 
 @compiled
-def _mended(samples: Array, points: Array, weights: Array, values: Array) -> Array:
+def _smoothed(samples: Array, points: Array, weights: Array, values: Array) -> Array:
     u = np.empty(len(samples))
-    mend_column(u, samples, points, weights, values, (0.0, 0.0))
+    smooth_column(u, samples, points, weights, values, (0.0, 0.0))
     return u
 
 
@@ -107,7 +107,7 @@ def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
 
 @helper
 def _touched(edge: float, n: int) -> tuple[float, float]:
-    """The range whose interpolant uses nodes on both sides of a break. Near an end its six nodes lean inward."""
+    """The range whose interpolant uses nodes on both sides of a break. Near an end its six nodes shift inward."""
     cell = math.floor(edge)
     return (0.0 if cell < _NODES - 1 else cell - 2.0), (float(n) if cell > n - _NODES else cell + 3.0)
 
@@ -124,21 +124,21 @@ def _sort(values: Array) -> None:
 
 
 @routine
-def mend_column(
-    u: Array, samples: Array, points: Array, weights: Array, values: Array, leans: tuple[float, float]
+def smooth_column(
+    u: Array, samples: Array, points: Array, weights: Array, values: Array, asymmetry: tuple[float, float]
 ) -> None:
-    """Set `u` to one problem's `samples`, mended by its `values` at Gauss's points, and beside each end.
+    """Set `u` to one problem's `samples`, smoothed by its `values` at Gauss's points, and beside each end.
 
-    The mass `leans` so far inward there. It is NaN for an end that is to be left alone.
+    The mass has this `asymmetry` inward at each. It is NaN for an end that is to be left alone.
     """
     n = len(samples) - 1
     for i in range(n + 1):
         u[i] = samples[i]
     for j in range(_NODES):
-        if not math.isnan(leans[0]):
-            u[1] += (_END_DEFECTS[j] + leans[0] * _LEANING_DEFECTS[j]) * samples[j]
-        if not math.isnan(leans[1]):
-            u[n - 1] += (_END_DEFECTS[j] + leans[1] * _LEANING_DEFECTS[j]) * samples[n - j]
+        if not math.isnan(asymmetry[0]):
+            u[1] += (_END_DEFECTS[j] + asymmetry[0] * _ASYMMETRY_DEFECTS[j]) * samples[j]
+        if not math.isnan(asymmetry[1]):
+            u[n - 1] += (_END_DEFECTS[j] + asymmetry[1] * _ASYMMETRY_DEFECTS[j]) * samples[n - j]
     for p in range(len(points)):
         first, shares = lagrange(points[p], n)
         missing = values[p]
@@ -158,18 +158,18 @@ class CutExponentials(NamedTuple):
     cut: Array
     side: Array
 
-    def on_grid(self, n: int, mended: int = _NODES) -> Array:
+    def on_grid(self, n: int, nodes: int = _NODES) -> Array:
         """At s = 0, 1/n, …, 1. The Euler–Maclaurin formula says exactly what the break costs, and that is put back.
 
-        It goes on so many `mended` nodes. Two keep fourth order at a kink, and leave the data convex if it is on one.
+        It goes on so many `nodes`. Two keep fourth order at a kink, and leave the data convex if it is on one.
         """
         u = np.empty((n + 1, len(self.cut)))
-        _fill(u, self.factor, self.exponent, self.rate, self.cut, self.side, mended)
+        _fill(u, self.factor, self.exponent, self.rate, self.cut, self.side, nodes)
         return u
 
 
 @compiled
-def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array, mended: int) -> None:
+def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array, nodes: int) -> None:
     n, batch = len(u) - 1, u.shape[1]
     first, second, place, growth = np.empty(batch), np.empty(batch), np.empty(batch), np.empty((2, batch))
     for c in range(batch):
@@ -201,7 +201,7 @@ def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, sid
             for k in range(_NODES - j):
                 total += bernoulli[j + k] * taylor[k]
             moments[j] = total
-        _spread(u, c, at, moments[:mended])
+        _spread(u, c, at, moments[:nodes])
 
 
 @helper

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...heat.core.jit import compiled, helper, routine
-from ...heat.core.smoothing import gauss_panels, mend_column
+from ...heat.core.smoothing import gauss_panels, smooth_column
 from .ending import Ending, at_nodes, between_nodes, values
 from .events import CHOICE, EXPIRY, JUMP, NOTHING
 from .frame import first_node, moved_in_all, place_of, spot_at
@@ -59,7 +59,7 @@ def restart(
         _add_edges(breaks, ending)
         _add_crossings(breaks, ending, samples, gaps)
         points, weights = gauss_panels(breaks, mesh.nx)
-        mend_column(u[:, c], samples, points, weights, between_nodes(ending, points)[0], _broken_ends(mesh, later))
+        smooth_column(u[:, c], samples, points, weights, between_nodes(ending, points)[0], _broken_ends(mesh, later))
         _probe(ending)
 
 

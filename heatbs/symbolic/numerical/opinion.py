@@ -71,11 +71,11 @@ def _compare(evaluation: Evaluation, statement: sp.Tuple, point: Point) -> Contr
         finite, rough = min((lhs, rough_lhs), (rhs, rough_rhs), key=lambda pair: abs(pair[0]))
         differs, agrees = abs(finite - rough) < _ROUNDING**0.5 * abs(finite), abs(finite) > abs(rough)
     else:
-        doubt = abs(lhs - rough_lhs) + abs(rhs - rough_rhs)
+        uncertainty = abs(lhs - rough_lhs) + abs(rhs - rough_rhs)
         growing = abs(lhs) > 2 * abs(rough_lhs) or abs(rhs) > 2 * abs(rough_rhs)  # and so may have far to go
         differs, agrees = (
-            abs(lhs - rhs) > _SAFETY * doubt and not growing,
-            abs(lhs - rhs) + doubt < _SETTLED * (1 + size),
+            abs(lhs - rhs) > _SAFETY * uncertainty and not growing,
+            abs(lhs - rhs) + uncertainty < _SETTLED * (1 + size),
         )
     if differs:
         return Contradiction(point, f"the left side is {nstr(lhs, 6)} and the right is {nstr(rhs, 6)}", lhs - rhs)

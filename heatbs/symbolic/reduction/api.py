@@ -154,7 +154,7 @@ def propose(
     x, tau, u = new_letters(clock.used)
     particular = clock.outward(change.particular)
     space, time, weight = change.back(x, tau)
-    doubt = not keeps_direction(change.equation.speed, clock)
+    unknown_sign = not keeps_direction(change.equation.speed, clock)
 
     def final(result: sp.Basic) -> sp.Basic:
         return refloat(result) if change.rounded else result
@@ -181,7 +181,7 @@ def propose(
         from_heat=final(sp.Tuple(space, time, change.on(time, particular) + weight * u(x, tau))),
         origin=clock.origin,
         backward=clock.direction < 0,
-        derivation=Derivation(title, [*steps(change, doubt), result]),
+        derivation=Derivation(title, [*steps(change, unknown_sign), result]),
         weight=final(change.weight),
         domain=sp.Tuple(*change.variable.domain),
         _change=change,

@@ -10,7 +10,7 @@ import sympy as sp
 from ...common.errors import InputError
 from ..numerical.sample import sign
 from .algebra import factor, open_up
-from .integrals import Clock
+from .integrals import TimeAxis
 from .normal import Quadratic
 
 
@@ -46,7 +46,7 @@ def rates(equation: Quadratic, m: Map) -> Map:
     )
 
 
-def bluman(equation: Quadratic, clock: Clock) -> tuple[Map, sp.Basic]:
+def bluman(equation: Quadratic, clock: TimeAxis) -> tuple[Map, sp.Basic]:
     """A solution of the Riccati system in the time elapsed, and the condition under which it has not yet blown up."""
     equation = Quadratic(equation.gauge, *(clock.direction * clock.inward(each) for each in equation[1:]))
     zero, one = sp.S.Zero, sp.S.One
@@ -65,7 +65,7 @@ def bluman(equation: Quadratic, clock: Clock) -> tuple[Map, sp.Basic]:
     return m, lasts
 
 
-def _riccati(equation: Quadratic, clock: Clock) -> tuple[sp.Expr, sp.Expr, sp.Basic]:
+def _riccati(equation: Quadratic, clock: TimeAxis) -> tuple[sp.Expr, sp.Expr, sp.Basic]:
     """a and φ, and how long they last. This is the one equation of the system that is not a quadrature."""
     _, k, _, b1, _, _, c2 = equation
     if c2 == 0:
@@ -89,5 +89,5 @@ def _riccati(equation: Quadratic, clock: Clock) -> tuple[sp.Expr, sp.Expr, sp.Ba
     return clock.neat(centre + z), clock.exp_integral(4 * k * z), sp.true
 
 
-def _derivative(expr: sp.Expr, clock: Clock) -> sp.Expr:
+def _derivative(expr: sp.Expr, clock: TimeAxis) -> sp.Expr:
     return expr.diff(clock.elapsed) + clock.direction * expr.diff(clock.time)

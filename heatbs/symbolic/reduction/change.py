@@ -9,7 +9,7 @@ from ...common.errors import InputError
 from .algebra import factor, fresh, gather, invert, without
 from .bluman import Map, bluman, rates
 from .classify import Form
-from .integrals import Clock
+from .integrals import TimeAxis
 from .lamperti import Lamperti
 from .normal import Analysis, Quadratic
 
@@ -21,7 +21,7 @@ class Change:
     form: Form
     variable: Lamperti
     equation: Quadratic
-    clock: Clock
+    clock: TimeAxis
     map: Map
     lasts: sp.Basic  # the condition that the map has not blown up
     particular: sp.Expr  # a solution of the equation with its source
@@ -99,7 +99,7 @@ class Change:
         return expr.subs(self.clock.time, time) if expr.has(sp.Derivative) else expr.xreplace({self.clock.time: time})
 
 
-def find_change(form: Form, analysis: Analysis, clock: Clock, rounded: bool) -> Change:
+def find_change(form: Form, analysis: Analysis, clock: TimeAxis, rounded: bool) -> Change:
     equation = require_quadratic(analysis)
     m, lasts = bluman(equation, clock)
     return Change(form, analysis.variable, equation, clock, m, lasts, _particular(form, clock), rounded)
@@ -123,7 +123,7 @@ def steady_solution(form: Form) -> sp.Expr | None:
     return None if level.has(sp.nan, *form.unknown.args) else level
 
 
-def _particular(form: Form, clock: Clock) -> sp.Expr:
+def _particular(form: Form, clock: TimeAxis) -> sp.Expr:
     """A solution that depends on time alone: p′ = growth·p + source."""
     if form.source == 0:
         return sp.S.Zero

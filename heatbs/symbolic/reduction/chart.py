@@ -35,7 +35,7 @@ _MOST_STRETCH = 1e8  # past this φ, a payoff's features are lost between the fl
 TOO_EARLY = "too little has diffused by that time for a grid to show it; use the origin itself"
 
 
-class Reading(NamedTuple):
+class Answer(NamedTuple):
     value: Array
     error: Array
     warnings: set[str]
@@ -61,7 +61,7 @@ class Chart(ABC):
         self.back = partial(self.in_y(variable.inverse(self.y)), time=self.origin)  # from y to the user's space
 
     @abstractmethod
-    def read(self, space: Array, time: Array) -> Reading:
+    def read(self, space: Array, time: Array) -> Answer:
         """The solution at points whose times are all on one side of the origin."""
 
     def in_y(self, expr: sp.Expr) -> Callable[..., Array]:
@@ -101,7 +101,7 @@ class HeatChart(Chart):
         self.felt = [wall.is_felt(payoff, equation.gauge) for wall in self.walls]
         self.data = self.data_of(payoff, equation.gauge)
 
-    def read(self, space: Array, time: Array) -> Reading:
+    def read(self, space: Array, time: Array) -> Answer:
         _, first, index = np.unique(np.abs(time - self.origin), return_index=True, return_inverse=True)
         times = time[first]
         y, gauge, resolution = np.broadcast_arrays(*self.forth(space, time), space)[:3]
@@ -135,7 +135,7 @@ class HeatChart(Chart):
         size, particular = np.exp(where.level + exponent), self.steady + fine[6]
         if not np.isfinite(size).all():
             raise InputError(TOO_LARGE)
-        return Reading(
+        return Answer(
             particular + size * u, size * error + np.abs(fine[6] - rough[6]) + ROUNDING * np.abs(particular), warnings
         )
 

@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...heat.boundaries import Dirichlet
-from .chart import EPSILON, ROUNDING, TOO_EARLY, Chart, Reading, shortfall
+from .chart import EPSILON, ROUNDING, TOO_EARLY, Answer, Chart, shortfall
 from .classify import Form, vanishes
 from .diffusion import Diffusion, Field, Life, nothing
 from .feller import SLACK, Boundary, Kind, boundary
@@ -49,7 +49,7 @@ class DirectChart(Chart):
         self.curves = [given.compile(each, t) for each in timed]
         self._boundaries: dict[tuple[int, float], Boundary] = {}
 
-    def read(self, space: Array, time: Array) -> Reading:
+    def read(self, space: Array, time: Array) -> Answer:
         y, resolution = np.broadcast_arrays(*self.forth(space, time), space)[:2]
         value, error, warnings = np.empty(len(y)), np.empty(len(y)), set()
         for moment in np.unique(time).tolist():
@@ -61,11 +61,11 @@ class DirectChart(Chart):
             for each in np.unique(group[now]):
                 points = now & (group == each)
                 slab, more = self._slab(life, y[points], f"{space[points][0]:g} at time {moment:g}")
-                size, u, doubt = slab.solve(y[points])
-                doubt += ROUNDING + 2 * noise[points]
-                value[points], error[points] = size * u, size * doubt
-                warnings |= more | shortfall(doubt)
-        return Reading(value, error, warnings)
+                size, u, u_error = slab.solve(y[points])
+                u_error += ROUNDING + 2 * noise[points]
+                value[points], error[points] = size * u, size * u_error
+                warnings |= more | shortfall(u_error)
+        return Answer(value, error, warnings)
 
     def _field(self, expr: sp.Expr) -> Field:
         """An expression in (s, t), compiled in (y, t). It goes through s, since to simplify it in y may be slow."""

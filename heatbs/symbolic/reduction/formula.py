@@ -19,7 +19,7 @@ from .change import Change
 from .check import POINTS, check
 from .classify import Form
 from .crossings import Interval, inside
-from .integrals import Clock
+from .integrals import TimeAxis
 from .kernel import Kernel
 from .pieces import Piece, cut
 from .premises import diffuses, premises
@@ -35,7 +35,7 @@ _FAR_BELOW = sp.S(-10)  # Chosen: below any shift that a sample adds to a strike
 _Case = tuple[sp.Expr, sp.Basic]  # a formula, and the condition under which it holds
 
 
-def read_payoff(form: Form, clock: Clock, payoff: sp.Expr | float) -> sp.Expr:
+def read_payoff(form: Form, clock: TimeAxis, payoff: sp.Expr | float) -> sp.Expr:
     """The payoff in exact numbers, at the origin."""
     exact = read_expression("payoff", payoff)
     require_distinct_names(clock.used, exact)

@@ -50,7 +50,7 @@ def _by_sympy(expr: sp.Expr, letter: sp.Symbol, sample: Sample) -> sp.Expr | Non
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeAxis:
     """Time, counted from the origin in the direction in which the equation diffuses.
 
     Formulas are shortest in the time `elapsed`, which is origin − time going backward. Unknown functions keep `time`.
@@ -101,3 +101,6 @@ class Clock:
         rate = self.outward(rate)
         moment = sp.Symbol(fresh(sp.Tuple(self.used, rate), "s"), real=True)
         return sp.Integral(rate.xreplace({self.time: moment}), (moment, *(self.origin, self.time)[:: self.direction]))
+
+
+Clock = TimeAxis  # as the pickles of format 2 name it

@@ -12,7 +12,7 @@ from ...common.arrays import Array, Index, Real
 from ...common.errors import InputError
 from ...common.records import take
 from ...heat.core.reading import interpolate
-from ...heat.core.smoothing import mend
+from ...heat.core.smoothing import smooth_breaks
 from ...heat.solver import solve
 from ...refinement.control import refine
 from ...refinement.study import Control, Reading, Regularity
@@ -63,17 +63,17 @@ def _on_grid(data: Data, x: Array, deviation: Array, where: Window, intervals: i
 
     def initial(cells: Array) -> Array:
         y = where.low + width * (cells / intervals).clip(INSET, 1 - INSET)
-        tilt = shift * (y - where.centre) / deviation + shift**2 / 2
+        exponent = shift * (y - where.centre) / deviation + shift**2 / 2
         payoff = data.payoff(y)
-        return np.sign(payoff) * np.exp(np.log(np.abs(payoff)) - data.gauge(y) - tilt - where.level)
+        return np.sign(payoff) * np.exp(np.log(np.abs(payoff)) - data.gauge(y) - exponent - where.level)
 
-    start = mended(initial, (data.landmarks[:, None] - where.low) / width * intervals, intervals)
+    start = smoothed(initial, (data.landmarks[:, None] - where.low) / width * intervals, intervals)
     diffusivity, steps = (deviation / width) ** 2 / 2, intervals // INTERVALS_PER_STEP
     u = solve(start.T, (0, 1), 1, intervals, steps, diffusivity=diffusivity, order=4, damping=2, history=False).u[0]
     return interpolate(np.ascontiguousarray(u.T), ((where.centre - where.low) / width * intervals)[None])[0]
 
 
-def mended(initial: Callable[[Array], Array], marks: Array, intervals: int) -> Array:
+def smoothed(initial: Callable[[Array], Array], marks: Array, intervals: int) -> Array:
     """The data on a grid, corrected near their landmarks so that a kink or a jump costs no order of accuracy.
 
     `initial` is a function of the place in cells. The `marks` are [mark, point], and in cells too.
@@ -82,7 +82,9 @@ def mended(initial: Callable[[Array], Array], marks: Array, intervals: int) -> A
     marks = marks[~np.isnan(marks).all(axis=1)]
     if len(marks) > _MOST_LANDMARKS:
         raise InputError(f"the payoff has {len(marks)} breaks or turns in reach, and the limit is {_MOST_LANDMARKS}")
-    start = mend(initial(np.arange(intervals + 1.0)[:, None]), initial, (marks + _LADDER).reshape(-1, marks.shape[1]))
+    start = smooth_breaks(
+        initial(np.arange(intervals + 1.0)[:, None]), initial, (marks + _LADDER).reshape(-1, marks.shape[1])
+    )
     if not np.isfinite(start).all():
         raise InputError("the payoff is not a finite real number everywhere in reach")
     return start

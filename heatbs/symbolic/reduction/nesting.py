@@ -4,7 +4,7 @@ import sympy as sp
 
 from ..binding import scope_of
 from .algebra import fresh
-from .integrals import Clock
+from .integrals import TimeAxis
 
 
 def depth(expr: sp.Basic) -> int:
@@ -12,7 +12,7 @@ def depth(expr: sp.Basic) -> int:
     return max((len(each.limits) + depth(each.function) for each in expr.atoms(sp.Integral)), default=0)
 
 
-def shallow(where: dict[sp.Expr, sp.Expr], own: sp.Expr, clock: Clock) -> dict[sp.Expr, sp.Expr]:
+def shallow(where: dict[sp.Expr, sp.Expr], own: sp.Expr, clock: TimeAxis) -> dict[sp.Expr, sp.Expr]:
     """The definitions, with an unknown function for each integral but the outermost ones of `own`."""
     names: dict[sp.Basic, sp.FunctionClass] = {}
 

@@ -16,7 +16,7 @@ from ..numerical.sample import SEEDS, Sample, plain_letters, proved_sign, sign
 from ..parabolic import Parabolic
 from .algebra import factor, fresh, gather, outside
 from .classify import Form, classify
-from .integrals import Clock, primitive
+from .integrals import TimeAxis, primitive
 from .lamperti import EARLY, Lamperti, lamperti
 
 
@@ -101,7 +101,7 @@ def direction(speed: sp.Expr, time: sp.Symbol) -> int:
     return (1 if True in signs else -1) if len(signs) == 1 and (variance or speed.has(time)) else 0
 
 
-def keeps_direction(speed: sp.Expr, clock: Clock) -> bool:
+def keeps_direction(speed: sp.Expr, clock: TimeAxis) -> bool:
     """Whether the equation is sure to diffuse the clock's way. A correlation is taken to lie between −1 and 1."""
     pace = clock.direction * speed
 
@@ -117,7 +117,7 @@ def keeps_direction(speed: sp.Expr, clock: Clock) -> bool:
 
 def prepare(
     equation: sp.Eq | sp.Expr, unknown: Unknown | None, origin: sp.Expr | float | None
-) -> tuple[Form, Analysis, Clock]:
+) -> tuple[Form, Analysis, TimeAxis]:
     """Read the arguments of `normal_form` or of `reduce_to_heat`."""
     form = classify(*read_equation(equation, unknown))
     variable = lamperti(form.parabolic)
@@ -131,7 +131,7 @@ def prepare(
     require_distinct_names(form.given, origin)
     if sp.Tuple(origin).has(space, time):
         raise InputError(f"origin must be one moment, free of {space} and {time}, got {origin}")
-    clock = Clock(time, origin, way, sp.Tuple(form.given, origin), variable.sample)
+    clock = TimeAxis(time, origin, way, sp.Tuple(form.given, origin), variable.sample)
     return form, Analysis(form.parabolic, variable), clock
 
 

@@ -12,7 +12,7 @@ from ..steps import Step, at
 from .algebra import gather
 from .classify import Form
 from .direct import DirectChart
-from .integrals import Clock
+from .integrals import TimeAxis
 from .lamperti import Lamperti
 from .normal import new_letters, prepare
 from .solution import Solution
@@ -43,7 +43,7 @@ class NormalForm:
     to_normal: sp.Tuple
     substitution: sp.Eq
     derivation: Derivation
-    _problem: tuple[Form, Lamperti, Clock] = field(compare=False)
+    _problem: tuple[Form, Lamperti, TimeAxis] = field(compare=False)
 
     def solve(self, payoff: sp.Expr | float, values: Values | None = None) -> Solution:
         """The solution that equals `payoff`, an expression in space, when τ is 0, by Crank–Nicolson.

@@ -24,10 +24,10 @@ from ...refinement.control import refine
 from .density import PROBE, Density
 from .diffusion import Diffusion, Field, Life, nothing
 from .feller import Boundary
-from .march import COARSEST, FINEST, INTERVALS_PER_STEP, TARGET, TOO_LARGE, Points, mended
+from .march import COARSEST, FINEST, INTERVALS_PER_STEP, TARGET, TOO_LARGE, Points, smoothed
 from .window import INSET, Data
 
-_CLEAR = 8  # Chosen: the cells that must lie between a wall and a landmark, which is mended on six nodes
+_CLEAR = 8  # Chosen: the cells that must lie between a wall and a landmark, which is smoothed on six nodes
 _BRISK = 0.4  # Chosen: the most e-folds of growth in a step of the first grid
 _FEWEST_STEPS, _MOST_STEPS = 2, 2**10  # Chosen: of the first grid, in a period and in all
 
@@ -103,9 +103,9 @@ class Slab:
             return self._payoff(cells.clip(gaps[0], intervals - gaps[1]) / intervals)
 
         marks = self._x(self.data.landmarks)[:, None] * intervals
-        # What is mended with no landmarks at all is for ends at which u is 0.
-        for_ends = mended(initial, marks[:0], intervals) - initial(np.arange(intervals + 1.0)[:, None])
-        return (mended(initial, marks, intervals) - for_ends)[:, 0]
+        # What is smoothed with no landmarks at all is for ends at which u is 0.
+        for_ends = smoothed(initial, marks[:0], intervals) - initial(np.arange(intervals + 1.0)[:, None])
+        return (smoothed(initial, marks, intervals) - for_ends)[:, 0]
 
     def _read(self, u: Array, cells: Array) -> Array:
         """u at these places, which are in cells.

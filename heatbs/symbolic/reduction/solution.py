@@ -11,11 +11,11 @@ from ...common.checks import common_shape, numbers
 from ...common.errors import InputError, warn
 from ...common.hints import Floats, Numbers
 from ...results import shaped
-from .chart import Chart, Reading
+from .chart import Answer, Chart
 from .classify import Form, classify
 from .crossings import inside
 from .formula import read_payoff
-from .integrals import Clock
+from .integrals import TimeAxis
 from .lamperti import Lamperti, lamperti, singular_points
 from .values import Values, read_values
 from .walls import unknown_domain
@@ -39,7 +39,13 @@ class Solution:
     """
 
     def __init__(
-        self, chart: type[Chart], form: Form, variable: Lamperti, clock: Clock, payoff: sp.Expr | float, values: Values
+        self,
+        chart: type[Chart],
+        form: Form,
+        variable: Lamperti,
+        clock: TimeAxis,
+        payoff: sp.Expr | float,
+        values: Values,
     ) -> None:
         self._new_chart, payoff = chart, read_payoff(form, clock, payoff)
         self._space, self._time = s, t = variable.space, clock.time
@@ -85,7 +91,7 @@ class Solution:
         error = self._read(space, time).error
         return shaped(error, error.shape)
 
-    def _read(self, space: Numbers, time: Numbers) -> Reading:
+    def _read(self, space: Numbers, time: Numbers) -> Answer:
         places, times = numbers(self._space.name, space), numbers(self._time.name, time)
         shape = common_shape(**{self._space.name: places, self._time.name: times})
         s, t = (np.broadcast_to(np.asarray(each), shape).ravel() for each in (places, times))
@@ -105,7 +111,7 @@ class Solution:
                     warnings |= more
         if not np.isfinite(value).all():
             raise InputError(f"the payoff is not a finite number at {self._space} = {s[~np.isfinite(value)][0]:g}")
-        return Reading(value.reshape(shape), error.reshape(shape), warnings)
+        return Answer(value.reshape(shape), error.reshape(shape), warnings)
 
     def _chart(self, number: int, ends: Array, time: float) -> Chart:
         """The chart of the interval that has `number` singular points below it."""

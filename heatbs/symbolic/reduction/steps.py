@@ -28,8 +28,8 @@ _QUADRATURES = ("psi", "c", "tau")  # those that are plain integrals of the othe
 _CONCLUSION = "So the equation, as it was given, holds exactly when the heat equation does."
 
 
-def steps(change: Change, doubt: bool) -> Iterator[Step]:
-    """The whole proof. `doubt` says that the sign of the diffusion is not known."""
+def steps(change: Change, unknown_sign: bool) -> Iterator[Step]:
+    """The whole proof. `unknown_sign` says that the sign of the diffusion is not known."""
     form, time = change.form, change.clock.time
     yield _reading(change)
     if form.source != 0:
@@ -38,7 +38,7 @@ def steps(change: Change, doubt: bool) -> Iterator[Step]:
         where = {form.unknown: p, p: change.clock.outward(change.particular)}
         yield Step(claim, form.operator, form.source, where)
     way = f"with {time}" if change.clock.direction > 0 else f"as {time} falls"
-    proviso = f" τ grows {way} provided that the diffusion is positive." if doubt else ""
+    proviso = f" τ grows {way} provided that the diffusion is positive." if unknown_sign else ""
     yield from (_steady if change.steady else _general)(change, proviso)
 
 
