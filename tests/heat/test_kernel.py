@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_banded
 
+from heatbs import InputError
 from heatbs.heat.core import kernel
 from heatbs.heat.core.jit import compiled
 from heatbs.heat.core.kernel import CRANK_NICOLSON, MASS, Ends, March, Obstacle, Scheme, crank_nicolson_step
@@ -25,6 +26,12 @@ def test_one_step_agrees_with_a_dense_solve(order, theta):
         matrix = np.vstack([identity[0], mass - theta * stiffness, identity[-1]])
         known = (mass + (1 - theta) * stiffness) @ u[:, c] + explicit[1:-1, c]
         assert new[:, c] == pytest.approx(np.linalg.solve(matrix, [left[c], *known, 0.7]), abs=1e-13)
+
+
+@pytest.mark.parametrize("shape", [(5,), (2, 5)])
+def test_a_step_needs_a_level_with_an_inner_node(shape):
+    with pytest.raises(InputError, match="at least three nodes"):
+        crank_nicolson_step(np.ones(shape), 1.0)
 
 
 def test_steps_taken_alone_from_python_and_from_compiled_code_are_the_march():

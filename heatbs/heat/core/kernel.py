@@ -9,7 +9,8 @@ the identity, and A·u is the mesh ratio times u[i−1] − 2u[i] + u[i+1]. Thom
 from the right end, and reduces each row to u[i] = carry·u[i−1] + rest. Substitution then runs back from the left.
 
 A `Medium` gives each row its own M and A. An `Obstacle` or a `Front` keeps u from falling below it. Each of these is
-compiled only when it is used. From Python, `crank_nicolson_step` takes one step, and a `March` takes many.
+compiled only when it is used. From Python, `crank_nicolson_step` takes one step, and a `March` takes many. Compiled
+code calls `step_lanes`, as `_march` does.
 
 Tables have the step as their first axis and the batch as their last, and an axis of length 1 broadcasts. A signal is a
 number for each step, of which the ends and the obstacle hold fixed amounts. `at` is a step, and the `first` column of
@@ -23,6 +24,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Real
+from ...common.errors import InputError
 from ...common.parallel import checkpoint, map_chunks, split
 from .front import Front, deliver_place, obstacle_at, substitute_from_contact, tabulate
 from .jit import compiled_in_place, in_place, written_out
@@ -165,10 +167,12 @@ def crank_nicolson_step(
     >>> crank_nicolson_step(np.array([[0.0], [1.0], [0.0]]), ratio=0.25).ravel().round(6)
     array([0. , 0.6, 0. ])
     """
-    new, (ratios, signals) = np.array(u, float, order="C"), np.split(np.empty((3, u.shape[1])), [1])
-    ratios[0], signals[0], signals[1] = ratio, left, right
+    if u.ndim != 2 or len(u) < 3:
+        raise InputError(f"u must be [node, batch], with at least three nodes, got the shape {u.shape}")
+    new, ratios, signals = np.array(u, float, order="C"), np.empty((1, u.shape[1])), np.empty((1, 2, u.shape[1]))
+    ratios[0], signals[0, 0], signals[0, 1] = ratio, left, right
     source = NO_TABLE if explicit is None else np.array(np.broadcast_to(explicit, u.shape)[None], float, order="C")
-    March(np.array([theta], float), ratios, Ends(signals[None]), order=order, source=source)(new)
+    March(np.array([theta], float), ratios, Ends(signals), order=order, source=source)(new)
     return new
 
 
