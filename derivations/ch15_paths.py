@@ -4,9 +4,10 @@ The plan is the same for both kinds of mean. Find a traded asset P that is worth
 of another, the *numeraire* N. Only the ratio X = P/N then matters, and it has no drift. For the arithmetic mean that
 is Večeř's reduction; for the geometric mean it leads back to Black–Scholes. Last, the chain rule gives the Greeks.
 
-As before, S is the spot, E the strike and T the expiry. The rate r, the yield q and the vol σ are constant, and
-μ = r − q. A *fixing* is a date whose spot enters the mean. An option is *seasoned* if a part of its mean is known
-already. Its strike is *fixed* if it is E, and *floating* if it is the mean, so that a call pays the spot less the mean.
+As before, S is the spot, E the strike and T the expiry. The rate r, the yield q and the vol σ are constant until the
+last two sections, and μ = r − q. A *fixing* is a date whose spot enters the mean. An option is *seasoned* if a part of
+its mean is known already. Its strike is *fixed* if it is E, and *floating* if it is the mean, so that a call pays the
+spot less the mean.
 That the hedge of chapter 1 still works, and that the equation has one solution for a payoff, are taken as given.
 """
 
@@ -21,6 +22,7 @@ from heatbs.symbolic.letters import E, S, T, V, k, q, r, sigma, t, tau, u
 from heatbs.symbolic.order import over, terms, times
 from heatbs.symbolic.steps import at
 
+from .ch08_curves import CURVES, RUNNING, SLOPES, Q, R
 from .ch13_models import DIFFUSIONS, DRIFTS, MASS
 
 X, Y, y, z, mu, fixed, logs, date = sp.symbols("X Y y z mu I J t_i", real=True)
@@ -32,7 +34,8 @@ CARRY, DISCOUNT = {mu: r - q}, exp(-r * (T - t))
 
 def chapter() -> Derivation:
     steps = [*_account(), *_one_variable(), *_fixings(), *_consequences(), *_heat_form(), *_mesh()]
-    return Derivation("Asian options", [*steps, *_geometric(), *_chain_rule(), *_nine_rows(), *_assets()])
+    steps += [*_geometric(), *_chain_rule(), *_nine_rows(), *_assets()]
+    return Derivation("Asian options", [*steps, *_account_under_curves(), *_geometric_under_curves()])
 
 
 def operator(value: sp.Expr, accrual: sp.Expr = sp.S.Zero) -> sp.Expr:
@@ -565,4 +568,148 @@ def _assets() -> Iterator[Part]:
         column([Derivative(each, r) / each for each in (worth, mean)]),
         column([FUTURES_RHO] * 2),
         {**PORTFOLIO, mean: GEOMETRIC[mean], g(t): GROWTH, **CARRY, q: r},
+    )
+
+
+# Curves
+
+interest, payout, half_variance = (RUNNING[each].func for each in (R, Q, tau))
+shift, start, end = sp.symbols("epsilon a b", real=True)
+RATES = {CURVES[each]: SLOPES[CURVES[each]] for each in (r, q)}
+CURVED_ASSETS = {ACCOUNT: terms(H(t) * SHARE, exp(-interest(t)) * terms(fixed, -E)), SHARE: S * exp(-payout(t))}
+CURVED_FIXING = weight * exp(terms(payout(date), -interest(date)))
+carry = sp.Function("M", real=True)
+PIECE = over(times(terms(end, -start), terms(exp(-carry(end)), -exp(-carry(start)))), terms(carry(start), -carry(end)))
+# The portfolio of one fixing, when the rate is shifted.
+CURVED_PORTFOLIO = {
+    worth: PORTFOLIO[worth],
+    shares: weight * exp(terms(payout(date), -payout(t), -interest(date), -shift * (T - date))),
+    cash: exp(terms(-interest(t), -shift * (T - t))) * terms(banked, now * S),
+}
+
+
+def _curved(expression: sp.Expr) -> sp.Expr:
+    return expression.xreplace({**CURVES, mu: terms(CURVES[r], -CURVES[q])})
+
+
+def _account_under_curves() -> Iterator[Part]:
+    yield Heading("The account under curves")
+    yield Remark(
+        "Now let r, q and σ depend on the time. As in chapter 8, the interest R, the payout Q and the clock τ are the "
+        "integrals of r, q and σ²/2 from t to expiry. The shares and the cash are discounted by Q and R, and little "
+        "else changes."
+    )
+    yield Step(
+        "Hold a share until tᵢ, sell it, and bank the cash, as in step 2. A weight wᵢ now takes this many of N. The "
+        "holding H is the sum of these over the fixings to come, or their integral.",
+        weight * S * exp(terms(payout(date), -payout(t))) * exp(-interest(date)),
+        CURVED_FIXING * SHARE,
+        {SHARE: CURVED_ASSETS[SHARE]},
+    )
+    ratio, selling = ACCOUNT / SHARE, {w(t): -exp(terms(interest(t), -payout(t))) * Derivative(H(t), t)}
+    yield Step(
+        "With that holding, V = N·u(P/N, t) gives Večeř's equation again. The rate and the yield are only in H.",
+        _curved(_arithmetic(ASIAN)),
+        SHARE * at(_curved(_vecer(u(X, t), H(t))), {X: ratio}),
+        {ASIAN: SHARE * u(ratio, t), **CURVED_ASSETS, **selling, **RATES},
+    )
+    heat = terms((H(t) - X) ** 2 * Derivative(U(X, tau), X, 2), -Derivative(U(X, tau), tau))
+    yield Step(
+        "And the vol is only in the clock. Between two fixings H is constant, so only the period's τ counts, and not "
+        "the vol's shape within it. For a continuous mean H moves, and as a function of τ it has a kink where the vol "
+        "jumps. So there the steps end on the curves' knots.",
+        _curved(_vecer(u(X, t), H(t))),
+        CURVES[sigma] ** 2 / 2 * at(heat, {tau: half_variance(t)}),
+        {u(X, t): U(X, half_variance(t)), CURVES[sigma]: SLOPES[CURVES[sigma]]},
+    )
+    yield Step(
+        "A continuous mean's holding is w·∫e^(−M) dt, where M = R − Q is the carry to expiry. The march adds it up "
+        "step by step. One from a to b gives this, if the carry's rate μ is constant there.",
+        Integral(exp(-carry(y)), (y, start, end)),
+        PIECE,
+        {carry(y): terms(middle, -mu * y)},
+    )
+    piece = sp.Function("p", real=True)
+    yield Step(
+        "For any other M that is a rule of quadrature. It is odd in the step, as Crank–Nicolson is. So the error of "
+        "the sum has only even powers of the step, and the same extrapolation removes it.",
+        piece(end, start),
+        -piece(start, end),
+        {piece(start, end): PIECE},
+    )
+    centre = (start + end) / 2
+    yield Step(
+        "A step takes the holding at its middle, where M is taken to be the mean of its ends'. The step's earlier half "
+        "is then a multiple of its later half.",
+        piece(start, centre),
+        exp(terms(carry(end), -carry(start)) / 2) * piece(centre, end),
+        {piece(start, end): PIECE, carry(y): terms(middle, -mu * y)},
+    )
+    by = {**GREEKS, "rho": (shift,)}
+    steady = {r: terms(CURVES[r], shift), q: CURVES[q], DISCOUNT: exp(terms(-interest(t), -shift * (T - t)))}
+    yield Step(
+        "Rho is for a shift ε of the whole rate curve. A portfolio's Greeks are then as before, with today's rate and "
+        "yield in theta and charm.",
+        column([Derivative(worth, *by[name]) for name in PORTFOLIO_GREEKS]),
+        column([each.xreplace(steady) for each in PORTFOLIO_GREEKS.values()]),
+        {**CURVED_PORTFOLIO, **RATES},
+    )
+
+
+shifted = terms(CURVES[sigma], shift)
+# What is integrated from today to expiry: for g + R, and for the variance of log(P/N).
+GROWING = terms(_curved(mu) * c(t), times(-sp.S.Half, shifted**2, c(t), terms(1, -c(t))))
+SPREADING = shifted**2 * PACE
+own_variance = sp.Symbol("nu", positive=True) ** 2
+CURVED_PACE = over(times(CURVES[sigma] ** 2, PACE), own_variance)
+
+
+def _geometric_under_curves() -> Iterator[Part]:
+    yield Heading("The geometric mean under curves")
+    slope = {by_time: _curved(BY_TIME[by_time])}
+    yield Step(
+        "The asset P of step 24 still needs g′ = ζ, with today's r, q and σ in ζ. So they move inside g's integrals.",
+        Derivative(g(t), t),
+        by_time,
+        {
+            g(t): terms(
+                Integral(GROWING.subs(shift, 0).subs(t, y), (y, t, T)), -Integral(CURVES[r].subs(t, y), (y, t, T))
+            ),
+            **slope,
+        },
+    )
+    ahead = terms(carry(start), -carry(t))
+    yield Step(
+        "Take the first term by parts, from today, a. The product on the left is 0 both today and at expiry. So "
+        "∫μ·c dt is the sum, over the fixings, of each one's weight times the carry until it.",
+        Derivative(ahead * c(t), t),
+        terms(_curved(mu) * c(t), ahead * Derivative(c(t), t)),
+        {carry(t): terms(interest(t), -payout(t)), **RATES},
+    )
+    s, ratio, value = sp.Symbol("s", real=True), MEAN / SHARE, V(S, logs, t)
+    claims = (
+        "For a fixed strike the rest is again Black–Scholes with no rate or yield. Give it any steady vol ν. Its clock "
+        "must then run at the pace σ²·c²/ν², which theta takes today.",
+        "For a floating strike, c − 1 again takes the place of c.",
+    )
+    for floating, (claim, unit) in enumerate(zip(claims, (E * exp(-interest(t)), CURVED_ASSETS[SHARE]), strict=True)):
+        plain = terms(
+            Derivative(clock(t), t) * Derivative(u(X, s), s),
+            times(CURVED_PACE.subs(k, floating), own_variance * X**2 / 2 * Derivative(u(X, s), X, 2)),
+            terms(Derivative(g(t), t), -by_time) * X * Derivative(u(X, s), X),
+        )
+        yield Step(
+            claim,
+            _curved(operator(value, ACCRUAL * Derivative(value, logs))),
+            SHARE * at(plain, {X: ratio, s: clock(t)}),
+            {value: SHARE * u(ratio, clock(t)), SHARE: unit, **LOGNORMAL, **slope, **RATES},
+        )
+    lag, grows, runs = times(c(t), terms(1, -c(t))), *sp.symbols("G D", real=True)
+    yield Step(
+        "Vega is for a shift ε of the whole vol curve. Here are two derivatives of what is integrated: G for g, "
+        "and D for the plain option's τ. That option keeps the life ∫(c − k)² dt of step 29, which is right for "
+        "volga. With those weights, ν is then the vol's root mean square; but vega takes the vol's mean.",
+        column([Derivative(each, shift, n) for each in (grows, runs) for n in (1, 2)]),
+        column([-shifted * lag, -lag, shifted * PACE, PACE]),
+        {grows: GROWING, runs: SPREADING / 2},
     )

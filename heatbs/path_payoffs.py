@@ -14,6 +14,7 @@ class Asian(KeepsLabels):
     """A payoff on the mean A of the spot: A − strike for a call, and strike − A for a put.
 
     By default the mean is continuous, from today to expiry. `elapsed` and `so_far` broadcast with the option's numbers.
+    The market's rate, yield and vol may be curves.
 
     Parameters
     ----------
@@ -69,7 +70,7 @@ class Asian(KeepsLabels):
 class Lookback(KeepsLabels):
     """A payoff on the highest or the lowest spot, watched at every instant.
 
-    A call pays highest − strike and a put strike − lowest, if that is positive.
+    A call pays highest − strike and a put strike − lowest, if that is positive. The market must be constant.
 
     Parameters
     ----------

@@ -60,10 +60,16 @@ def refuse_others(option: Option, market: Market, accepted: Collection[Trait], m
 
 
 def check_path_payoff(option: Option, market: Market) -> None:
-    """Asians and lookbacks reduce to one dimension only if the spot's moves are in proportion to it, and steady."""
+    """Asians and lookbacks reduce to one dimension only if the spot's moves are in proportion to it.
+
+    A lookback's must be steady too.
+    """
     if isinstance(option.payoff, Asian | Lookback):
-        accepted = Trait.ARITHMETIC_ASIAN, Trait.GEOMETRIC_ASIAN, Trait.LOOKBACK, Trait.FUTURES
-        advice = "use a constant rate, dividend_yield and vol"
+        if isinstance(option.payoff, Asian):
+            accepted = {Trait.ARITHMETIC_ASIAN, Trait.GEOMETRIC_ASIAN, Trait.FUTURES, Trait.CURVES}
+            advice = "use a rate, dividend_yield and vol that are numbers or curves"
+        else:
+            accepted, advice = {Trait.LOOKBACK, Trait.FUTURES}, "use a constant rate, dividend_yield and vol"
         for trait in _known_traits(option, market):
             if trait not in accepted:
                 raise InputError(f"the {type(option.payoff).__name__} payoff is not supported with {trait}; {advice}")

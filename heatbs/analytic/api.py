@@ -40,9 +40,9 @@ def closed_form(option: Option, market: Market) -> Greeks:
     """The value and the Greeks of an option, from a formula.
 
     A European vanilla, cash or asset payoff may have a single or double barrier that is watched throughout, or else
-    curves and fractional dividends, or else a `CEV` or `Bachelier` model. In a constant market there are also the
-    geometric `Asian`, the `Lookback`, and the one-touch, which is an American cash or asset payoff with no barrier.
-    With any of them the spot may be a futures price.
+    curves and fractional dividends, or else a `CEV` or `Bachelier` model. A geometric `Asian` may have curves. In a
+    constant market there are also the `Lookback`, and the one-touch, which is an American cash or asset payoff with no
+    barrier. With any of them the spot may be a futures price.
 
     Parameters
     ----------
@@ -55,8 +55,8 @@ def closed_form(option: Option, market: Market) -> Greeks:
     Raises
     ------
     InputError
-        "no closed form for ...", for any other contract. An Asian or a lookback in a market that is not constant
-        "is not supported".
+        "no closed form for ...", for any other contract. An Asian or a lookback in a market that `price` refuses
+        too "is not supported".
 
     Notes
     -----
@@ -111,7 +111,7 @@ def _rows(contract: Contract, option: Option, market: Market) -> Array:
     if _is_one_touch(option):
         return one_touch(contract)
     if isinstance(option.payoff, Asian):
-        return geometric_asian(contract, option.payoff)
+        return geometric_asian(contract, option.payoff, market)
     if isinstance(option.payoff, Lookback):
         return lookback(contract, option.payoff)
     model = market._model

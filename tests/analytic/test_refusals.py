@@ -49,14 +49,20 @@ def test_a_contract_with_no_formula_is_named(terms, conditions, feature):
 @pytest.mark.parametrize(
     ("conditions", "feature"),
     [
-        ({"rate": hb.Curve([1], [0.02])}, "curves"),
         ({"dividends": hb.Dividend(0.5, fraction=0.02)}, "fractional dividends"),
         ({"vol": hb.CEV(0.2, 0.5, 100)}, "the CEV model"),
     ],
 )
-def test_a_path_payoff_needs_a_constant_market(payoff, conditions, feature):
-    with pytest.raises(hb.InputError, match=f"payoff is not supported with {feature}.*; use a constant rate"):
+def test_a_path_payoff_refuses_dividends_and_models(payoff, conditions, feature):
+    advice = "numbers or curves" if isinstance(payoff, hb.Asian) else "a constant rate"
+    with pytest.raises(hb.InputError, match=f"payoff is not supported with {feature}.*; use .*{advice}"):
         hb.closed_form(replace(PUT, payoff=payoff), replace(MARKET, **conditions))
+
+
+@pytest.mark.parametrize("pricer", [hb.closed_form, hb.price])
+def test_a_lookback_refuses_curves(pricer):
+    with pytest.raises(hb.InputError, match="Lookback payoff is not supported with curves; use a constant rate"):
+        pricer(replace(PUT, payoff=hb.Lookback()), replace(MARKET, rate=hb.Curve([1], [0.02])))
 
 
 @pytest.mark.parametrize("vol", [0.2, hb.CEV(0.2, 0, 100)])

@@ -1,6 +1,6 @@
 """The reductions of Asians are chapter 15's, and those of lookbacks and knock-ins are chapter 16's."""
 
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +12,7 @@ import heatbs as hb
 from derivations import ch15_paths as asians
 from derivations import ch16_mirrors as mirrors
 from derivations.ch05_stencils import h
+from derivations.ch08_curves import CURVES
 from derivations.ch10_numerics import P, theta
 from heatbs.pricing.march.clock import Clock
 from heatbs.pricing.march.handover import Handover
@@ -108,6 +109,12 @@ def test_an_arithmetic_asian_is_a_call_on_the_derived_account(name, floating, fu
     assert found.problem.terminal(np.array([-2.0, 3.0])) == exactly([0, 3])
 
 
+def holdings_at(reduction, times):
+    """In shares. Each of the rising `times` is the middle of a part that has no length."""
+    problem, falling = reduction.problem, np.r_[EXPIRY, np.repeat(times[::-1], 2)][:, None]
+    return (problem.account.holding(falling, Dealing.of(problem.skew.numbers)) / reduction.numeraire[0])[:0:-2, 0]
+
+
 @cache
 def holding_formula():
     rows = asians.FIXING, asians.EVEN_HOLDING.subs(asians.yearly, asians.weight)
@@ -123,8 +130,7 @@ def test_the_account_has_the_derived_holding(name, floating):
     if floating:
         (holding,) = formula([asians.FLOATING_HOLDING], asians.H(t))(holding)
     found = problem_of(payoff=hb.Asian(**MEANS[name], floating=floating)).reduction
-    in_money = found.problem.account.holding(times[:, None], Dealing(*found.problem.skew.numbers))
-    assert (in_money / found.numeraire[0])[:, 0] == exactly(holding)
+    assert holdings_at(found, times) == exactly(holding)
 
 
 @cache
@@ -184,12 +190,110 @@ def test_the_ends_of_the_mesh_are_equally_far_by_lampertis_distance():
     problem = gauged_account(problem_of(payoff=hb.Asian(times=[0.5, EXPIRY]), vol=0.05).reduction.problem)
     plan = account_plan(problem, Settings(grid=hb.Grid(100_000, 1)))  # so that a cell is next to nothing
     ends = plan.stretch.z(plan.stretch.y(0) + (np.array([0, *plan.nx]) - plan.kink) * plan.cell)
-    holdings = problem.account.holding(np.array([[0.0], [0.5]]), Dealing(*problem.skew.numbers))[:, 0] / problem.lever
+    holdings = problem.account.holding(np.array([[EXPIRY], [0.5], [0]]), Dealing.of(problem.skew.numbers))[::-1, 0]
+    holdings /= problem.lever
     middle, variance = np.average(holdings, weights=[1, 2]), np.cov(holdings, aweights=[1, 2], ddof=0)
     distance = formula([asians.LAMPERTI], asians.z, asians.middle, asians.width, asians.variance)
     (places,) = distance(np.sort([*ends, 0, *problem.spot / problem.lever]), middle, np.sqrt(variance), 1)
     below, _, above = np.diff(places)
     assert below == pytest.approx(above, rel=1e-3)
+
+
+# Asians under curves
+
+KNOTS = [0.4, 0.9]
+MOVING = {
+    r: hb.Curve([0.4, 2], [0.01, 0.09]),
+    q: lambda time: 0.03 + 0.1 * np.sin(4 * time),
+    sigma: hb.Curve([0.9, 2], [0.2, 0.5]),
+}
+
+
+def under_curves(**terms):
+    market = hb.Market(SPOT, MOVING[r], MOVING[sigma], MOVING[q])
+    return translate(contract_of(hb.Option("call", STRIKE, EXPIRY, payoff=hb.Asian(**terms)), market)).reduction
+
+
+def to_expiry(function, start=0, dates=()):
+    return quad_vec(function, start, EXPIRY, points=[*KNOTS, *dates], epsrel=1e-13)[0]
+
+
+@cache
+def interest_and_payout(time):
+    return to_expiry(MOVING[r], time), to_expiry(MOVING[q], time)
+
+
+@cache
+def curved_portfolio_formula():
+    integrals = [each(time) for time in (t, asians.date) for each in (asians.interest, asians.payout)]
+    rows = [each.xreplace({asians.DISCOUNT: sp.exp(-integrals[0])}) for each in asians.PORTFOLIO_GREEKS.values()]
+    letters = S, t, T, r, q, asians.shift, asians.weight, asians.date, asians.banked, asians.now
+    return formula([asians.worth, *rows], *integrals, *letters, where=asians.CURVED_PORTFOLIO)
+
+
+def curved_portfolio(weight=0, date=EXPIRY, banked=0, now=0):
+    market = *interest_and_payout(0), *interest_and_payout(date), SPOT, 0, EXPIRY, MOVING[r](0), MOVING[q](0), 0
+    value, *greeks = curved_portfolio_formula()(*market, weight, date, banked, now)
+    return in_order(value, dict(zip(asians.PORTFOLIO_GREEKS, greeks, strict=True)))
+
+
+@pytest.mark.parametrize("name", MEANS)
+def test_under_curves_the_account_is_the_derived_one(name):
+    mean, found = Mean(name), under_curves(**MEANS[name])
+    sold = partial(curved_portfolio, mean.weight)
+    account = to_expiry(sold) if mean.continuous else sum(map(sold, mean.dates))
+    account += curved_portfolio(banked=mean.gone * np.mean(mean.past) - STRIKE, now=mean.now)
+    account[-1] -= mean.continuous * mean.weight * curved_portfolio(banked=1)[0]
+    assert found.asset[:, 0] == exactly(account)
+    assert found.numeraire[:, 0] == exactly(curved_portfolio(weight=1))
+
+
+@pytest.mark.parametrize("name", MEANS)
+def test_under_curves_the_holding_is_the_derived_sum(name):
+    mean, times = Mean(name), np.array([0, 0.2, 0.5, 0.7, 1.3, EXPIRY])
+    if mean.continuous:
+        carry, ends = np.array([np.subtract(*interest_and_payout(time)) for time in times]), (asians.start, asians.end)
+        piece = formula([asians.PIECE], *map(asians.carry, ends), *ends)
+        (pieces,) = piece(carry[:-1], carry[1:], times[:-1], times[1:])
+        holding = [mean.weight * pieces[times[:-1] >= time].sum() for time in times]
+    else:
+        fixing = formula(
+            [asians.CURVED_FIXING], asians.interest(asians.date), asians.payout(asians.date), asians.weight
+        )
+        shares = np.ravel([fixing(*interest_and_payout(date), mean.weight) for date in mean.dates])
+        holding = [shares[mean.dates > time].sum() for time in times]
+    assert holdings_at(under_curves(**MEANS[name]), times) == exactly(holding)
+
+
+def test_the_holding_in_the_middle_of_a_step_is_the_derived_one():
+    found, times = problem_of(payoff=hb.Asian()).reduction, np.array([[EXPIRY], [1.1], [0.2]])
+    _, even = holding_formula()(1 / EXPIRY, 0, (times[1:] + times[:-1]) / 2, EXPIRY, RATE - YIELD)
+    in_money = found.problem.account.holding(times, Dealing.of(found.problem.skew.numbers))
+    assert in_money / found.numeraire[0] == exactly(even)
+
+
+@pytest.mark.parametrize("floating", [False, True])
+@pytest.mark.parametrize("name", MEANS)
+def test_under_curves_a_geometric_asian_has_the_derived_growth_and_clock(name, floating):
+    mean, found = Mean(name), under_curves(**MEANS[name], mean="geometric", floating=floating)
+    letters = *map(CURVES.get, MOVING), asians.c(t), k, asians.shift
+    rows = [sp.diff(each, asians.shift, n) for each in (asians.GROWING, asians.SPREADING / 2) for n in range(3)]
+    integrands = formula([write_out(row, {}) for row in rows], *letters)
+
+    def terms_at(time):
+        return *(curve(time) for curve in MOVING.values()), mean.coming(time), int(floating), 0
+
+    growth, by_vol, bend, *clock = to_expiry(lambda time: np.array(integrands(*terms_at(time))), dates=mean.dates)
+    logs = mean.gone * np.mean(np.log(mean.past)) + (mean.now + mean.coming(0)) * np.log(SPOT)
+    value, plain = np.exp(logs + growth - interest_and_payout(0)[0]), found.problem
+    (by_time,) = formula(asians.BY_TIME.values(), r, q, sigma, *letters[3:], where=asians.CARRY)(*terms_at(0))
+    asset = [found.asset[NAMES.index(name), 0] / value for name in ("value", "theta", "vega", "volga")]
+    assert asset == exactly([1, by_time, by_vol, bend + by_vol**2])
+    assert np.ravel([plain.life.tau, plain.model.clock_by_vol(plain.today, plain.expiry), plain.expiry]) == exactly(
+        clock
+    )
+    (pace,) = formula([asians.CURVED_PACE], *letters, sp.sqrt(asians.own_variance))(*terms_at(0), plain.model.vol)
+    assert found.pace == exactly(pace)
 
 
 # Lookbacks

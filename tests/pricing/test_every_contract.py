@@ -188,8 +188,8 @@ def test_what_does_not_combine_is_refused_by_name(terms, function, named):
     [
         ({"dividends": hb.Dividend(0.5, 1)}, "cash dividends"),
         ({"dividends": hb.Dividend(0.5, fraction=0.01)}, "fractional dividends"),
-        ({"rate": hb.Curve([1], [0.05])}, "curves"),
         ({"vol": hb.CEV(0.2, 0.5, 100)}, "CEV"),
+        ({"vol": hb.CEV(0.2, 0.5, 100), "rate": hb.Curve([1], [0.05])}, "(CEV|curves)"),
         ({"vol": hb.Bachelier(20)}, "Bachelier"),
         ({"vol": hb.LocalVol(np.hypot)}, "local vol"),
     ],

@@ -4,7 +4,7 @@ Either way the problem gets a `Reduction`. Each asset here is a table [name, bat
 so row 0 is its value. Chapter 15 of the derivations has both reductions.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,9 +19,11 @@ from ..problem import Claim, Problem, Reduction
 from ..valuation import named
 from .contract import Contract, feature
 
-# Derived: Gauss's rule stands in for the fixings of a continuous mean. It is exact to rounding for |r − q|·T up to 60.
-# These are its points and weights on [0, 1].
+# Derived: between two knots, Gauss's rule stands in for the fixings of a continuous mean. It is exact to rounding for
+# ∫|r − q| dt up to 60. These are its points and weights on [0, 1].
 _GAUSS: Array = (np.array(np.polynomial.legendre.leggauss(32))[..., None] + [[[1]], [[0]]]) / 2
+# Chosen: the `tol` for those knots, at which what they miss of a curve is about the rounding of its integral.
+_EXACT = 1e-12
 # Chosen: the most fixings × contracts in a `_Mean`, so that its tables are 2 MB each however large the batch.
 _VALUES = 2**18
 
@@ -43,27 +45,48 @@ class _Mean(NamedTuple):
         return self.past + self.now + self.coming
 
 
+class _WithMeanVol(NamedTuple):
+    rate: Array
+    dividend_yield: Array
+    vol: Array
+    mean_vol: Array
+    curves: None = None
+    futures: bool = False
+
+
+class _Averaged(_WithMeanVol, BlackScholes):  # type: ignore[misc]
+    """A steady model in place of a vol curve. `vol` is its root mean square, but a shift moves τ by its mean."""
+
+    def clock_by_vol(self, start: Array, end: Array) -> Array:
+        return self.mean_vol * (end - start)
+
+
 @feature
 def asian(problem: Problem, contract: Contract) -> Problem:
     if not isinstance(terms := contract.option.payoff, Asian):
         return problem
-    history, rows = [contract.row(each) for each in terms._fields().values()], len(terms.times or _GAUSS[0])
+    knots = np.unique(problem.model.knots(_EXACT)) if terms.times is None else np.empty(0)
+    history = [contract.row(each) for each in terms._fields().values()]
+    rows = len(terms.times or _GAUSS[0]) * (len(knots) + 1)
     some_at_a_time = parted((problem, history), problem.size, problem.size * rows // _VALUES + 1, 1)
-    return problem._replace(reduction=joined([_reduction(terms, *each) for each in some_at_a_time]))
+    return problem._replace(reduction=joined([_reduction(terms, knots, *each) for each in some_at_a_time]))
 
 
 @np.errstate(all="ignore")
-def _reduction(terms: Asian, problem: Problem, history: list[Array]) -> Reduction:
-    mean = _continuous(problem, *history) if terms.times is None else _on_fixings(problem, terms)
+def _reduction(terms: Asian, knots: Array, problem: Problem, history: list[Array]) -> Reduction:
+    mean = _continuous(problem, knots, *history) if terms.times is None else _on_fixings(problem, terms)
     return (_arithmetic if terms.mean == "arithmetic" else _geometric)(problem, terms, mean)
 
 
-def _continuous(problem: Problem, elapsed: Array, so_far: Array) -> _Mean:
+def _continuous(problem: Problem, knots: Array, elapsed: Array, so_far: Array) -> _Mean:
     _refuse_later(problem, 0.0)
     life = problem.expiry - problem.today
     now = 1.0 * (life + elapsed == 0)  # the mean over no time at all is the spot
-    times, amounts = _GAUSS * life
-    return _Mean(times, amounts, life, now, elapsed, so_far, so_far, flow=1.0)
+    edges = np.vstack([0 * life, np.clip(knots[:, None] - problem.today, 0, life), life])[:, None]
+    offsets, amounts = _GAUSS[:, None] * np.diff(edges, axis=0)
+    return _Mean(
+        np.concatenate(edges[:-1] + offsets), np.concatenate(amounts), life, now, elapsed, so_far, so_far, flow=1.0
+    )
 
 
 def _on_fixings(problem: Problem, terms: Asian) -> _Mean:
@@ -92,10 +115,9 @@ def _arithmetic(problem: Problem, terms: Asian, mean: _Mean) -> Reduction:
     The account ends up worth the mean less the strike, or a share less the mean if the strike floats. So a call pays
     its worth if that is positive, and a put its debt.
     """
-    rate, payout, vol, life = *problem.model[:3], problem.expiry - problem.today
-    discount, carry, side = np.exp(-rate * life), rate - payout, _vanilla(problem).side
+    dates, discount, side = problem.today + mean.times, np.exp(-problem.life.interest), _vanilla(problem).side
     # Today's `forward` value of the mean: shares for each part to come, and cash for the parts that are fixed.
-    shares = mean.amounts * discount * np.exp(carry * mean.times) / mean.whole
+    shares = mean.amounts * discount * np.exp(problem.model.span(problem.today, dates).carry) / mean.whole
     cash = discount * mean.past * mean.arithmetic / mean.whole
     forward = _holdings(problem, _total(shares), cash, discount * mean.now / mean.whole, _total(shares * mean.times))
     forward -= named(charm=discount * mean.flow / mean.whole)
@@ -104,15 +126,16 @@ def _arithmetic(problem: Problem, terms: Asian, mean: _Mean) -> Reduction:
 
     # The reduced problem's life leaves out the time in which its value cannot change.
     fixings, start, end = None if terms.times is None else np.array(terms.times), problem.today, problem.expiry
-    dates = problem.today + mean.times
     if fixings is not None and terms.floating:  # until something is fixed the account holds only shares, and has no vol
         start = np.where(mean.past + mean.now > 0, start, dates.min(axis=0, initial=np.inf) - 2 * problem.instant)
     elif fixings is not None:  # after the last fixing it holds only cash, so the sign of its worth cannot change
         end = np.maximum(start, dates.max(axis=0, where=mean.amounts > 0, initial=0))
-    dealing = Dealing(vol, share[0], 1 / mean.whole, carry, problem.expiry, problem.expiry + problem.instant)
-    zero, lever = 0 * life, np.maximum(np.abs(account[0]), share[0])
-    skew = Skew(Account(fixings, terms.floating), dealing, account[0], end, zero, np.where(lever > 0, lever, 1))
-    reduced = _on(problem, account, Claim(zero, side, zero, side), start, end)
+    zero, lever, held = 0 * start, np.maximum(np.abs(account[0]), share[0]), _total(shares) * problem.spot
+    opening, last = share[0] - held if terms.floating else held, problem.expiry + problem.instant
+    dealing = Dealing(zero, problem.model, share[0], opening, 1 / mean.whole, problem.expiry, last)
+    numbers = cast(tuple[Array, ...], dealing)
+    skew = Skew(Account(fixings, terms.floating), numbers, account[0], end, zero, np.where(lever > 0, lever, 1))
+    reduced = _on(problem, account, Claim(zero, side, zero, side), BlackScholes(zero, zero, zero), start, end)
     return Reduction(reduced._replace(skew=skew), account, share, has_rho=not problem.model.futures)
 
 
@@ -120,45 +143,50 @@ def _geometric(problem: Problem, terms: Asian, mean: _Mean) -> Reduction:
     """A plain option to exchange the mean, which is lognormal, for the strike or for a share.
 
     Let w(t) be the part of the mean that is still to be fixed after t. Today's value of the mean is factor·spot^power.
-    `held` is w today, `wait` is ∫w dt, and `variance` is ∫w² dt, which is that of the mean's log at a vol of 1.
+    `held` is w today, and `wait` is ∫w dt. The mean of logs lags the log of the forward by ½∫σ²·w·(1 − w) dt.
     """
-    rate, payout, vol, life = *problem.model[:3], problem.expiry - problem.today
+    model, now, life = problem.model, problem.model.at(problem.today), problem.expiry - problem.today
     spot, power, held = problem.spot, (mean.coming + mean.now) / mean.whole, mean.coming / mean.whole
-    wait, variance = _total(mean.amounts * mean.times) / mean.whole, _clock(terms, mean, life, 0)
-    growth = (rate - payout) * wait + 0.5 * vol**2 * (variance - wait) - rate * life
+    w, moments = _pieces(problem, terms, mean)
+    wait, lag = _total(w * moments[0]), [_total(w * (1 - w) * each) for each in moments]
+    carry = _total(mean.amounts * model.span(problem.today, problem.today + mean.times).carry) / mean.whole
+    growth = carry - 0.5 * lag[2] - problem.life.interest
     factor = mean.geometric ** (mean.past / mean.whole) * np.exp(growth)
     value, delta = factor * spot**power, np.where(power > 0, factor * power * spot ** (power - 1), 0)
     gamma = np.where(power * (power - 1) != 0, delta * (power - 1) / spot, 0)
     # Each `by_` is a derivative of the log of the mean's value.
-    by_vol, by_time = vol * (variance - wait), rate - (rate - payout) * held - 0.5 * vol**2 * held * (held - 1)
+    by_vol = -lag[1]
+    by_time = now.rate - (now.rate - now.dividend_yield) * held - 0.5 * now.vol**2 * held * (held - 1)
     by_rate = (not problem.model.futures) * wait - life
     charm = by_time * delta - (mean.flow and factor * spot ** (power - 1) / mean.whole)
     forward = named(
         value=value, delta=delta, gamma=gamma, theta=by_time * value, vega=by_vol * value, rho=by_rate * value,
-        vanna=by_vol * delta, volga=(variance - wait + by_vol**2) * value, charm=charm,
+        vanna=by_vol * delta, volga=(by_vol**2 - lag[0]) * value, charm=charm,
     )  # fmt: skip
 
     other, side = _share(problem) if terms.floating else _strike(problem), _vanilla(problem).side
     side = -side if terms.floating else side
-    clock = _clock(terms, mean, life, 1) if terms.floating else variance
-    reduced = _on(problem, forward, Claim(-side * other[0], side, other[0], side), 0 * life, clock)
-    return Reduction(reduced, forward, other, pace=(held - terms.floating) ** 2, has_rho=False)
+    # The reduced problem's time runs at the pace (w − 1)² if the strike floats, and else w². Its vol is averaged so.
+    clock, *sums = (_total((w - terms.floating) ** 2 * each) for each in moments)
+    zero, (vol, square) = 0 * life, np.where(clock > 0, np.maximum(sums, 0) / clock, 0)
+    claim = Claim(-side * other[0], side, other[0], side)
+    reduced = _on(problem, forward, claim, _Averaged(zero, zero, np.sqrt(square), vol), zero, clock)
+    pace = (held - terms.floating) ** 2 * np.where(square > 0, now.vol**2 / square, 1)
+    return Reduction(reduced, forward, other, pace, has_rho=False)
 
 
-def _clock(terms: Asian, mean: _Mean, life: Array, short: float) -> Array:
-    """The reduced problem's expiry: ∫(w − `short`)² dt, where w(t) is the part of the mean to be fixed after t.
-
-    `short` is the number of shares that the mean is exchanged for: 1 if the strike floats, and else 0.
-    """
+def _pieces(problem: Problem, terms: Asian, mean: _Mean) -> tuple[Array, list[Array]]:
+    """For each piece of the life: w, the part of the mean to be fixed after it; and its ∫dt, ∫σ dt and ∫σ² dt."""
+    model, dates = problem.model, problem.today + mean.times
     if terms.times is None:
-        return _total(mean.amounts * ((life - mean.times) / mean.whole - short) ** 2)
-    coming = np.vstack([mean.amounts[::-1].cumsum(axis=0)[::-1], 0 * life]) / mean.whole
-    return _total(np.diff(np.vstack([0 * life, mean.times, life]), axis=0) * (coming - short) ** 2)
+        return (problem.expiry - dates) / mean.whole, [mean.amounts * model.at(dates).vol ** n for n in range(3)]
+    w = np.vstack([mean.amounts[::-1].cumsum(axis=0)[::-1], 0 * mean.whole]) / mean.whole
+    start, end = np.vstack([problem.today, dates]), np.vstack([dates, problem.expiry])
+    return w, [end - start, model.clock_by_vol(start, end), 2 * model.span(start, end).tau]
 
 
-def _on(problem: Problem, asset: Array, claim: Claim, start: Array, end: Array) -> Problem:
-    """The reduced problem: a claim on the asset. The two are in today's money, so the rate and the yield are 0."""
-    model = BlackScholes(0 * start, 0 * start, problem.model.vol)
+def _on(problem: Problem, asset: Array, claim: Claim, model: BlackScholes, start: Array, end: Array) -> Problem:
+    """The reduced problem: a claim on the asset. The two are in today's money, so the model has no rate or yield."""
     return Problem(asset[0], start, end, model, claim, problem.scale, per_share=False, allowance=problem.allowance)
 
 
@@ -168,7 +196,7 @@ def _holdings(problem: Problem, shares: Real, cash: Real, fixed: Real = 0.0, wai
     `shares` and `cash` are what it comes to today. `fixed` is more cash, in multiples of today's spot, from a fixing
     today: that has a delta, but earns interest and no yield. `wait`, for rho, is Σ shares × the time to their sale.
     """
-    rate, payout, spot = problem.model.rate, problem.model.dividend_yield, problem.spot
+    (rate, payout), spot = problem.model.at(problem.today)[:2], problem.spot
     value, charm = (shares + fixed) * spot + cash, payout * shares + rate * fixed
     rho = (not problem.model.futures) * wait * spot - (problem.expiry - problem.today) * value
     return named(value=value, delta=shares + fixed, theta=charm * spot + rate * cash, rho=rho, charm=charm)

@@ -1,9 +1,9 @@
 """A traded account's plan, as a study for `refinement`. `plan/account.py` defines z, y and the holding.
 
-Večeř's equation for the value u is u_zz = capacity·u_τ, with τ = σ²·(T − t)/2 and the capacity 1/(holding − z)². Only
-the capacity changes with time, so a fixing costs a step and no restart.
+Večeř's equation for the value u is u_zz = capacity·u_τ, with the clock τ = ½∫σ² dt and the capacity 1/(holding − z)².
+Only the capacity changes with time, so a fixing or a knot costs a step and no restart.
 
-Here h is a cell's width, and k is a step's length in years.
+Here h is a cell's width.
 """
 
 import math
@@ -20,7 +20,7 @@ from ...heat.core.lanes import WIDTH
 from ...heat.core.medium import Medium
 from ...heat.core.reading import NODES, ORDERS
 from ...refinement.study import Control, Estimate, Reading, Regularity
-from ..models.account import Dealing
+from ..models.account import Account, Dealing
 from ..plan.account import AccountPlan, account_plan
 from ..plan.first_grid import FINEST_NX, FINEST_SKEWED_WORK
 from ..plan.spacing import steep
@@ -55,7 +55,7 @@ class AccountMarches(NamedTuple):
 
     def bumped(self, cases: Sequence[Bump]) -> list[Array]:
         def read(marches: AccountMarches, ratio: Array, vol: Array, rate: Array) -> Reading:
-            terms = marches.terms._replace(vol=marches.terms.vol + vol, carry=marches.terms.carry + rate)
+            terms = marches.terms._replace(market=marches.terms.market.bumped(vol, rate))
             return marches._replace(terms=terms).read(ratio)[0]
 
         return side_by_side(read, self, self.problem.size, cases)
@@ -88,7 +88,7 @@ def account_marches(problem: Problem, settings: Settings) -> AccountMarches:
         safety=_SAFETY[plan.regularity],
         regularity=plan.regularity,
     )
-    return AccountMarches(problem, plan, Dealing(*problem.skew.numbers), settings.grid, control)
+    return AccountMarches(problem, plan, Dealing.of(problem.skew.numbers), settings.grid, control)
 
 
 def _in_parts(nx: int, group: tuple[AccountMarches, Array]) -> Array:
@@ -110,17 +110,17 @@ def _solved(nx: int, marches: AccountMarches, ratio: Array) -> Array:
     # A sum over the nodes misses h/12 times the jump in slope at a kink, by Euler and Maclaurin. Its node gets that.
     u[kink, columns] += (kink < nx) * problem.lever * widths[kink, columns] / 12
 
-    lengths, middles, k = _steps(plan, ratio)
-    holdings, tau = problem.account.holding(middles, marches.terms) / problem.lever, 0.5 * marches.terms.vol**2 * k
+    lengths, holdings, tau = _steps(plan, ratio, problem.account, marches.terms)
+    holdings /= problem.lever
     # Crank–Nicolson, after two implicit steps on a fixed grid. The rows are for u_τ = u_zz, with no capacity yet.
-    implicit = np.where(np.arange(len(k)) < (2 if grid else 0), 1.0, 0.5)
+    implicit = np.where(np.arange(len(tau)) < (2 if grid else 0), 1.0, 0.5)
     mass, stiffness = np.zeros((2, 1, nx + 1, 3, problem.size))
     neighbour = NEIGHBOUR * (grid is None or grid.order == 4)
     fill_rows(z, np.full((1, *z.shape), np.sqrt(2)), np.zeros((1, problem.size)), neighbour, mass, stiffness)
 
     ends, block = Ends(u[[0, -1]][None], weights=np.eye(3, 2)[..., None]), _ROWS // u.size + 1
     weighted = np.empty((block, *mass.shape[1:]))
-    for first in range(0, len(k), block):
+    for first in range(0, len(tau), block):
         steps = slice(first, first + block)
         _weigh(mass[0], z, _BLUR * widths, holdings[steps], weighted)
         medium = Medium(weighted, stiffness)
@@ -128,20 +128,23 @@ def _solved(nx: int, marches: AccountMarches, ratio: Array) -> Array:
     return _at(problem.spot / problem.lever, z, u)
 
 
-def _steps(plan: AccountPlan, ratio: Array) -> tuple[Array, Array, Array]:
-    """The number of steps on each mesh; and each step's middle time and length k, [step, batch], from the end back."""
+def _steps(plan: AccountPlan, ratio: Array, account: Account, terms: Dealing) -> tuple[Array, Array, Array]:
+    """The number of steps on each mesh; and each step's holding and τ, [step, batch], from the end back."""
     counts, periods = np.ceil(plan.nt * ratio).astype(np.intp)[::-1].T, len(plan.nt)
     lengths, flat = counts.sum(axis=1), counts.ravel()
-    # All of the batch's steps in one list. `s` is where each begins and ends, as parts of its period, before grading.
+    # All of the batch's steps in one list. `s` is where each begins, as a part of its period, before grading.
     owner = np.repeat(np.arange(flat.size), flat)
     column, period, taken = owner // periods, periods - 1 - owner % periods, np.arange(len(owner))
-    s = (taken - (flat.cumsum() - flat)[owner] + np.array([[0], [1]])) / flat[owner]
-    gone = s + plan.graded[period, column] * (steep(s) - s)
-    end, length = plan.dates[period + 1, column], np.diff(plan.dates, axis=0)[period, column]
-    middles, k = np.zeros((2, lengths.max(), len(ratio)))
-    at = taken - (lengths.cumsum() - lengths)[column], column
-    middles[at], k[at] = end - gone.mean(axis=0) * length, (gone[1] - gone[0]) * length
-    return 1.0 * lengths, middles, k
+    s, step = (taken - (flat.cumsum() - flat)[owner]) / flat[owner], taken - (lengths.cumsum() - lengths)[column]
+    gone, years = s + plan.graded[period, column] * (steep(s) - s), np.diff(plan.dates, axis=0)
+    times = np.tile(plan.dates[0], (lengths.max() + 1, 1))
+    times[step, column] = plan.dates[period + 1, column] - gone * years[period, column]
+    if account.fixings is None:
+        tau = terms.market.span(times[1:], times[:-1]).tau
+    else:  # the holding stands still in a period, so its steps can share out its τ, whatever the vol's shape
+        tau = times[:-1] - times[1:]
+        tau[step, column] *= (terms.market.span(plan.dates[:-1], plan.dates[1:]).tau / years)[period, column]
+    return 1.0 * lengths, account.holding(times, terms), tau
 
 
 @compiled

@@ -12,17 +12,24 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...market import Model, Terms
+from .black_scholes import BlackScholes
 
 
 class Dealing(NamedTuple):
     """An `Account`'s numbers, for a batch."""
 
-    vol: Array
+    vol: Array  # a typical one, which only sizes the bump for vega
+    market: BlackScholes  # the contract's own
     share: Array  # today's value of a share at expiry
+    opening: Array  # the holding just after today
     weight: Array  # of one fixing in the mean, or of one year in a continuous mean
-    carry: Array  # r − q
     expiry: Array
     last: Array  # an instant after the expiry. A later fixing belongs only to other contracts of the batch.
+
+    @staticmethod
+    def of(numbers: object) -> "Dealing":
+        assert isinstance(numbers, Dealing)
+        return numbers
 
 
 @dataclass(frozen=True)
@@ -32,18 +39,30 @@ class Account(Model):
 
     _signed = True
 
-    def holding(self, t: Array, terms: Dealing) -> Array:
-        """The holding just after each time, [..., batch]. `ahead` is the shares for the parts to come, unweighted."""
+    def holding(self, times: Array, terms: Dealing) -> Array:
+        """The holding midway between each two `times`, [part, batch], which fall from the end of the account's life.
+
+        A continuous mean's is summed over the parts, each at its mean carry. That is exact if the carry changes only at
+        those times. Otherwise its error is a series in the square of the step, as Crank–Nicolson's is.
+        """
+        # `ahead` is the shares for the parts of the mean to come, unweighted.
         if self.fixings is None:
-            left = np.maximum(terms.expiry - t, 0)
-            exponent = -terms.carry * left
-            ahead = left * np.divide(np.expm1(exponent), exponent, out=np.ones(exponent.shape), where=exponent != 0)
+            carry = terms.market.span(times, terms.expiry).carry
+            lag = 0.5 * (carry[:-1] - carry[1:])
+            change = np.expm1(lag)  # from each part's later half to its earlier one
+            later = 0.5 * (times[:-1] - times[1:]) * np.exp(-carry[:-1])
+            later *= np.divide(change, lag, out=np.ones(lag.shape), where=lag != 0)
+            ahead = later.copy()
+            ahead[1:] += (later * (2 + change)).cumsum(axis=0)[:-1]
         else:
-            times = np.append(self.fixings, np.inf)[:, None]
-            shares = np.where(times <= terms.last, np.exp(-terms.carry * (terms.expiry - times)), 0)
-            ahead = shares[::-1].cumsum(axis=0)[::-1][self.fixings.searchsorted(t, "right"), np.arange(shares.shape[1])]
+            dates = np.append(self.fixings, np.inf)[:, None]
+            coming = self.fixings.searchsorted((times[:-1] + times[1:]) / 2, "right")
+            carry = terms.market.span(np.minimum(dates, terms.expiry), terms.expiry).carry
+            shares = np.where(dates <= terms.last, np.exp(-carry), 0)
+            ahead = shares[::-1].cumsum(axis=0)[::-1][coming, np.arange(shares.shape[1])]
         return terms.share * (1 - terms.weight * ahead if self.floating else terms.weight * ahead)
 
     def _normal_vol(self, spot: Array, t: Array, terms: Terms) -> Array:
-        dealing = Dealing(*terms.numbers)
-        return (dealing.vol + terms.shift) * np.abs(self.holding(t, dealing) - spot)
+        """Only for just after today, which is all that theta asks for."""
+        dealing = Dealing.of(terms.numbers)
+        return (dealing.market.at(t).vol + terms.shift) * np.abs(dealing.opening - spot)

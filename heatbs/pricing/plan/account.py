@@ -8,7 +8,7 @@ z has no vol there, so it only creeps up to the holding. That matters most at th
 sum of an arcsinh about the kink and another about the top.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,12 +16,12 @@ from ...common.arrays import Array, Index, Mask, Real
 from ...refinement.study import Regularity, round_up
 from ..models.account import Account, Dealing
 from ..problem import Problem
-from ..settings import Settings
+from ..settings import DEFAULT_TOL, Settings
 from .planning import MAX_DEVIATION, check_deviation, tail_of
 from .windows import LEAST_REACH
 
 # Chosen: the parts of a continuous mean's life at which its holding is looked at.
-_MOMENTS = np.linspace(0, 1, 33)[:, None]
+_MOMENTS = np.linspace(0, 1, 33)[1:-1, None]
 # Derived: the part of the usual reach that the window has. An end matters only to paths that go there and come back, so
 # a half would do. The rest is a margin, for a holding that changes.
 _WAY = 0.65
@@ -70,7 +70,7 @@ class Stretch(NamedTuple):
 
 
 class AccountPlan(NamedTuple):
-    """An account's first grid. Its periods lie between the fixings, and a continuous mean has one."""
+    """An account's first grid. Its periods lie between the fixings, or between the knots of a continuous mean."""
 
     dates: Array  # [period + 1, batch], from the start on. A period may be empty.
     nt: Array  # [period, batch], as is the next
@@ -92,48 +92,60 @@ class _Life(NamedTuple):
     holding: Array  # in the middle of each part, as a z
     variance: Array
     top: Array  # [batch], as is the next
-    carry: Array  # ∫(r − q) dt
+    carry: Array  # ∫|r − q| dt, part by part
 
     @classmethod
-    def of(cls, problem: Problem) -> "_Life":
-        account = problem.account
+    def of(cls, problem: Problem, dates: Array) -> "_Life":
+        """The parts end on these `dates`, which include today and expiry."""
+        account, times = problem.account, dates
         assert account
         assert problem.skew
-        terms, start, end = Dealing(*problem.skew.numbers), problem.today, problem.expiry
+        terms, start, end = Dealing.of(problem.skew.numbers), problem.today, problem.expiry
         if account.fixings is None:
-            times = start + _MOMENTS * (end - start)
-        else:
-            times = np.vstack([start, np.clip(account.fixings[:, None], start, end), end])
-        holding = account.holding((times[1:] + times[:-1]) / 2, terms)
-        top = terms.share if account.floating else account.holding(start + problem.instant, terms)
-        variance = terms.vol**2 * np.diff(times, axis=0)
-        return cls(account, times, holding / problem.lever, variance, top / problem.lever, terms.carry * (end - start))
+            times = np.sort(np.vstack([start + _MOMENTS * (end - start), dates]), axis=0)
+        holding, span = account.holding(times[::-1], terms)[::-1], terms.market.span(times[:-1], times[1:])
+        top, carry = terms.share if account.floating else terms.opening, np.abs(span.carry).cumsum(axis=0)[-1]
+        return cls(account, times, holding / problem.lever, 2 * np.maximum(span.tau, 0), top / problem.lever, carry)
 
     def integral(self, table: Real | Mask) -> Array:
         """Σ table × variance over the parts. It adds them in order, so that rounding does not depend on the batch."""
         return (table * self.variance).cumsum(axis=0)[-1]
 
 
+def _dates(problem: Problem, tol: float) -> Array:
+    """Where the periods begin and end. Between two fixings a curve counts only by its integral, so needs no knots."""
+    assert problem.account
+    assert problem.skew
+    start, end, fixings = problem.today, problem.expiry, problem.account.fixings
+    inner = np.unique(Dealing.of(problem.skew.numbers).market.knots(tol)) if fixings is None else fixings
+    return np.vstack([start, np.clip(inner[:, None], start, end), end])
+
+
 def gauged_account(problem: Problem) -> Problem:
     """The problem with the steady vol that spreads the kink as far as the account does, or 0 if the outcome is sure.
 
-    That vol only sets the scales, and sends a sure outcome to the known path.
+    That vol only sets the scales, and sends a sure outcome to the known path. The share's typical vol is likewise the
+    steady one that would spread the kink as far.
     """
-    life, length = _Life.of(problem), problem.expiry - problem.today
+    assert problem.skew
+    life, length = _Life.of(problem, _dates(problem, DEFAULT_TOL)), problem.expiry - problem.today
+    spreading, exposure = life.integral(life.holding**2), (life.holding**2 * np.diff(life.times, axis=0)).cumsum(axis=0)
     in_doubt = (length > 0) & (problem.spot / problem.lever < life.top)  # from the top on, X cannot end below 0
-    vol = np.where(in_doubt, np.sqrt(life.integral(life.holding**2) / length), 0)
-    return problem._replace(model=problem.model._replace(vol=vol))
+    model = problem.model._replace(vol=np.where(in_doubt, np.sqrt(spreading / length), 0))
+    terms = Dealing.of(problem.skew.numbers)._replace(vol=np.sqrt(spreading / exposure[-1]))
+    return problem._replace(model=model, skew=problem.skew._replace(numbers=cast(tuple[Array, ...], terms)))
 
 
 def account_plan(problem: Problem, settings: Settings) -> AccountPlan:
-    life, grid, tail = _Life.of(problem), settings.grid, tail_of(problem, settings)
+    dates, grid, tail = _dates(problem, settings.tol), settings.grid, tail_of(problem, settings)
+    life = _Life.of(problem, dates)
     check_deviation(np.sqrt(life.integral(1)), MAX_DEVIATION)
-    stretch, (dates, nt, graded) = _stretch(problem, life), _steps(life)
+    stretch, (nt, graded) = _stretch(problem, life), _steps(life, dates)
     low, high = map(stretch.y, _window(problem, life, tail))
 
     # The holding moves while the mean is taken. Under a carry, it moves slowly for some of that time.
     moving = np.abs(life.holding - life.top) > _CLOSEST * life.top
-    layer = _LAYER / (life.integral(moving) * (1 + np.abs(life.carry) / 2))
+    layer = _LAYER / (life.integral(moving) * (1 + life.carry / 2))
     least = np.clip((_QUARTIC_ERROR * problem.life.deviation / (settings.tol * problem.allowance)) ** 0.25, *_NX)
     wanted, affordable = (high - low) / layer, np.minimum(_FIRST_NX, _FIRST_WORK / nt.sum(axis=0))
     nx = round_up(np.max([least, (high - low) / _LONGEST_CELL, np.minimum(wanted, affordable)], axis=0), 4)
@@ -148,25 +160,32 @@ def account_plan(problem: Problem, settings: Settings) -> AccountPlan:
     return AccountPlan(dates, nt, graded, stretch, nx, cell, smooth, kink, regularity, tail * problem.scale)
 
 
-def _steps(life: _Life) -> tuple[Array, Array, Array]:
-    """The dates; and for each period its steps, and whether they are graded."""
-    dates, variance, spreading = life.times, life.variance, life.variance * life.holding**2
-    if life.account.fixings is None:
-        dates, variance, spreading = dates[[0, -1]], life.integral(1)[None], life.integral(life.holding**2)[None]
+def _steps(life: _Life, dates: Array) -> tuple[Array, Array]:
+    """For each period between the `dates`: its steps, and whether they are graded."""
+    variance, spreading = life.variance, life.variance * life.holding**2
+    if life.account.fixings is None:  # add up each period's parts
+        moments = dates[0] + _MOMENTS[..., None] * (dates[-1] - dates[0])
+        first = np.arange(len(dates))[:, None] + (moments < dates).sum(axis=0)
+        before = (np.vstack([0 * life.top, each.cumsum(axis=0)]) for each in (variance, spreading))
+        variance, spreading = (np.diff(np.take_along_axis(each, first, 0), axis=0) for each in before)
     # `spreading` is the variance of z at the kink. The march adds it up from expiry back.
     so_far = spreading[::-1].cumsum(axis=0)[::-1]
     graded = spreading > _SUDDEN * (so_far - spreading)
     nt = np.maximum(_STEPS * spreading / so_far[0], _STEPS_A_DEVIATION * np.sqrt(variance))
     if life.account.fixings is None:  # or each step would act as a long wait between two fixings
         nt += variance
-    return dates, np.ceil(np.maximum(nt, _GRADED_STEPS * graded)), 1.0 * graded
+    least = np.where(graded, _GRADED_STEPS, dates[1:] > dates[:-1])  # even a vol of 0 has a step, for its bumps
+    return np.ceil(np.maximum(nt, least)), 1.0 * graded
 
 
 def _stretch(problem: Problem, life: _Life) -> Stretch:
     """`near_top` is the closest that paths creep to the top, at any time."""
     from_the_top = slice(None, None, -1 if life.account.floating else 1)
     creeping = np.maximum(np.exp(-_CREEP * np.sqrt(life.variance[from_the_top].cumsum(axis=0))), _CLOSEST)
-    near_top = np.min(np.abs(life.top - life.holding[from_the_top]) + life.top * creeping, axis=0)
+    distance = np.abs(life.top - life.holding[from_the_top]) + life.top * creeping
+    # A knot after expiry leaves an empty part, which must not make the mesh depend on the batch.
+    counts = (np.diff(life.times, axis=0)[from_the_top] > 0) | (life.account.fixings is not None)
+    near_top = distance.min(axis=0, where=counts, initial=np.inf)
     return Stretch(np.minimum(_EVEN * problem.life.deviation, _MOST_EVEN * life.top), life.top, near_top)
 
 
