@@ -6,12 +6,13 @@ error that `tol` allows, is without that allowance: far below 1, it shows work t
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 import heatbs as hb
-from tests.support import averages, integral, knock_in, quadrature, quantlib, shapes, watched
+from tests.support import averages, densities, integral, knock_in, quadrature, quantlib, shapes, watched
 from tests.support.books import (
     bachelier_book,
     cev_book,
@@ -57,6 +58,7 @@ REFERENCES = {
     "the time of the hit": oracle(one_by_one(knock_in.first_passage), 1e-9),
     "quadrature between fixings": oracle(one_by_one(averages.on_fixings), 1e-13),
     "the Laplace transform": oracle(one_by_one(averages.continuous), 1e-12),
+    "the recursion on densities": oracle(densities.values, 1e-11),
     f"heatbs at tol {FINER:.0e}": finer,
     "the direct solver, stored": lambda case: case,
 }
@@ -198,6 +200,26 @@ def geometric_asians(n, seed, book_of=mixed_book):
         yield from asians(n, seed + 4 * i, dates, "geometric", book_of)
 
 
+def curved_book(n, seed, low):
+    """A stepped rate and a seasonal yield. The vol is in steps, some of them `low`; or has a spike; or is steep."""
+    rng = np.random.default_rng(seed + 3000)
+    (base, peak), (date, phase, pace) = rng.uniform([0.1, 0.3], [0.4, 1]), rng.uniform([0, 0, 1], [1, 6, 5])
+    vols = (
+        hb.Curve(np.sort(rng.uniform(0, 2, 6)), np.r_[base, np.maximum(rng.uniform(-0.3, 0.8, 5), low)]),
+        hb.Curve([date, date + 0.01, 2], [base, 3 * peak, base]),
+        lambda t: base + peak * np.exp(-pace * t),
+    )
+    rate = hb.Curve(np.sort(rng.uniform(0, 2, 3)), rng.uniform(-0.01, 0.1, 3))
+    book = with_terms(mixed_book(n, seed), rate=rate, vol=vols[seed % len(vols)])
+    return with_terms(book, dividend_yield=lambda t: 0.03 + 0.1 * np.sin(2 * np.pi * t + phase))
+
+
+def curved_asians(n, seed, dates=None, mean="arithmetic", low=0.0):
+    """Each kind of Asian under each kind of vol."""
+    for own in range(seed, seed + 12, 4):
+        yield from asians(n, own, dates, mean, partial(curved_book, low=low))
+
+
 def split_by_deviation(batches, large):
     """The contracts that are within the Laplace transform's reach, or the others."""
     for option, market in batches:
@@ -238,6 +260,14 @@ def paths():
     stressed = each_with_own_dates(dated_barriers, 20, 1300)
     yield "barriers on dates, stress domain", stressed, "quadrature between dates"
     yield "Asians on fixings, stress domain", each_with_own_dates(asians, 16, 1600), "quadrature between fixings"
+    yield from asian_curves()
+
+
+def asian_curves():
+    yield "continuous Asians under curves", curved_asians(16, 1800), "the recursion on densities"
+    yield "Asians on fixings under curves", curved_asians(32, 1820, uneven), "the recursion on densities"
+    geometric = [*curved_asians(32, 1840, None, "geometric"), *curved_asians(32, 1860, uneven, "geometric")]
+    yield "geometric Asians under curves", geometric, "the formula"
 
 
 def judge(option, market, exact, slack, tol):

@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 
 import heatbs as hb
-from tests.support import averages, integral, knock_in, watched
+from tests.support import averages, densities, integral, knock_in, watched
 from tests.support.books import (
-    later,
     mixed_book,
     one_by_one,
     random_barrier,
@@ -57,12 +56,11 @@ def accruing(reference, values):
             return exact, slack
 
         def charm(step):
-            wait, move = step * option.expiry, step * market.spot * market.vol * option.expiry**0.5
-            options = [option, *(later(option, market.spot, n * wait) for n in (1, 2))]
-            up, down = (
-                [values(*with_terms((each, market), spot=market.spot + way * move)) for each in options]
-                for way in (1, -1)
-            )
+            curved = callable(market.vol)  # one curve serves the batch, and so must one wait
+            wait, vol = (step * np.min(option.expiry), market.vol(0)) if curved else (step * option.expiry, market.vol)
+            move = step * market.spot * vol * option.expiry**0.5
+            books = [(option, market), *(densities.after(n * wait, option, market) for n in (1, 2))]
+            up, down = ([values(*with_terms(each, spot=market.spot + way * move)) for each in books] for way in (1, -1))
             return np.tensordot([-3, 4, -1], np.subtract(up, down), 1) / (4 * wait * move)
 
         fine, coarse = charm(1e-3), charm(2e-3)
@@ -76,6 +74,7 @@ on_dates = partial(differences, values=one_by_one(watched.on_dates))
 on_fixings = partial(differences, values=one_by_one(averages.on_fixings))
 laplace = one_by_one(averages.continuous)
 continuous = accruing(partial(differences, values=laplace), laplace)
+under_curves = accruing(partial(differences, values=densities.values, accuracy=1e-12), densities.values)
 # Its bias is larger than this noise, but smooth.
 first_passage = partial(differences, values=one_by_one(knock_in.first_passage), accuracy=1e-11)
 
@@ -89,6 +88,7 @@ REFERENCES = {
     on_dates: "differences of quadrature",
     on_fixings: "differences of quadrature",
     continuous: "differences of the Laplace transform",
+    under_curves: "differences of the recursion on densities",
     first_passage: "differences of the time of the hit",
 }
 
@@ -185,6 +185,15 @@ def paths(seed=3100):
     yield f"continuous Asians, σ√T from {coverage.LAPLACE_FROM}", large, continuous
     yield "barriers on uneven dates", coverage.dated_barriers(6, seed + 50), on_dates
     yield "American knock-ins", knock_ins(6, seed + 60), first_passage
+    yield from asian_curves(seed + 100)
+
+
+def asian_curves(seed=3200):
+    asians = partial(coverage.curved_asians, low=0.03)  # which leaves the differences room to lower the vol
+    yield "continuous Asians under curves", asians(1, seed), under_curves
+    yield "Asians on fixings under curves", asians(8, seed + 20, uneven), under_curves
+    both = [*asians(8, seed + 40, None, "geometric"), *asians(8, seed + 60, uneven, "geometric")]
+    yield "geometric Asians under curves", both, geometric
 
 
 def judge(option, market, exact, slack):

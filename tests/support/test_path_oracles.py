@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from tests.support import averages, knock_in, watched
+from tests.support import averages, densities, knock_in, watched
 
 MARKET = hb.Market(100, 0.05, 0.25, 0.02)
 
@@ -32,6 +32,19 @@ def test_rebate_of_haug_1998():
 def test_continuous_asians_of_linetsky_2004(spot, expected):
     option = hb.Option("call", 2, 1, payoff=hb.Asian())
     assert averages.continuous(option, hb.Market(spot, 0.05, 0.5)) == pytest.approx(expected, abs=5e-11)
+
+
+@pytest.mark.parametrize("floating", [False, True])
+@pytest.mark.parametrize(
+    ("terms", "other"),
+    [
+        ({"elapsed": 0.5, "so_far": 90}, averages.continuous),
+        ({"times": [0, 0.3, 0.9], "past": [90]}, averages.on_fixings),
+    ],
+)
+def test_the_recursion_on_densities_in_a_constant_market(terms, other, floating):
+    book = hb.Option("call", 100, 1, payoff=hb.Asian(floating=floating, **terms)), replace(MARKET, vol=0.5)
+    assert densities.value(*book) == pytest.approx(other(*book), abs=1e-10)
 
 
 def test_american_knock_in_of_dai_and_kwok_2004():
