@@ -75,7 +75,7 @@ def geometric_asian(c: Contract, asian: Asian, market: Market) -> Array:
         - (m.vol - m.vol.value) * (vol[0] - vol[1])
     )
     mean = _Leg(w.so_far**w.past * (log_growth - m.rate * c.expiry).exp(), w.future, w.ahead)
-    if asian.floating:
+    if asian.floating:  # `row` is that of the integrals for log(G/S), or for log G
         other, sign, row = _Leg((-m.payout * c.expiry).exp(), 1.0, 1.0), -c.sign, 2
         lead = xlogy(w.past, ratio(w.so_far, c.spot)) - m.drift.value * c.expiry
     else:
@@ -105,9 +105,8 @@ def _continuous(asian: Asian, expiry: Array) -> _Schedule:
 
     def integrals(moment: _Moment) -> Array:
         a, b, c = (moment(expiry, p) for p in range(3))
-        return np.array(
-            [future * (a - b), future**2 * (a - 2 * b + c), past**2 * a + future * (2 * past * b + future * c)]
-        )
+        floating = past**2 * a + future * (2 * past * b + future * c)
+        return np.array([future * (a - b), future**2 * (a - 2 * b + c), floating])
 
     return _Schedule(history["so_far"], past, future, future, integrals)
 

@@ -84,9 +84,8 @@ def _continuous(problem: Problem, knots: Array, elapsed: Array, so_far: Array) -
     now = 1.0 * (life + elapsed == 0)  # the mean over no time at all is the spot
     edges = np.vstack([0 * life, np.clip(knots[:, None] - problem.today, 0, life), life])[:, None]
     offsets, amounts = _GAUSS[:, None] * np.diff(edges, axis=0)
-    return _Mean(
-        np.concatenate(edges[:-1] + offsets), np.concatenate(amounts), life, now, elapsed, so_far, so_far, flow=1.0
-    )
+    times, amounts = np.concatenate(edges[:-1] + offsets), np.concatenate(amounts)
+    return _Mean(times, amounts, life, now, elapsed, so_far, so_far, flow=1.0)
 
 
 def _on_fixings(problem: Problem, terms: Asian) -> _Mean:

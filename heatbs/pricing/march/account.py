@@ -55,7 +55,7 @@ class AccountMarches(NamedTuple):
 
     def bumped(self, cases: Sequence[Bump]) -> list[Array]:
         def read(marches: AccountMarches, ratio: Array, vol: Array, rate: Array) -> Reading:
-            terms = marches.terms._replace(market=marches.terms.market.bumped(vol, rate))
+            terms = marches.terms._replace(model=marches.terms.model.bumped(vol, rate))
             return marches._replace(terms=terms).read(ratio)[0]
 
         return side_by_side(read, self, self.problem.size, cases)
@@ -133,17 +133,17 @@ def _steps(plan: AccountPlan, ratio: Array, account: Account, terms: Dealing) ->
     counts, periods = np.ceil(plan.nt * ratio).astype(np.intp)[::-1].T, len(plan.nt)
     lengths, flat = counts.sum(axis=1), counts.ravel()
     # All of the batch's steps in one list. `s` is where each begins, as a part of its period, before grading.
-    owner = np.repeat(np.arange(flat.size), flat)
+    owner = np.arange(flat.size).repeat(flat)
     column, period, taken = owner // periods, periods - 1 - owner % periods, np.arange(len(owner))
     s, step = (taken - (flat.cumsum() - flat)[owner]) / flat[owner], taken - (lengths.cumsum() - lengths)[column]
-    gone, years = s + plan.graded[period, column] * (steep(s) - s), np.diff(plan.dates, axis=0)
-    times = np.tile(plan.dates[0], (lengths.max() + 1, 1))
+    gone, years = s + plan.graded[period, column] * (steep(s) - s), plan.dates[1:] - plan.dates[:-1]
+    times = plan.dates[:1].repeat(lengths.max() + 1, axis=0)
     times[step, column] = plan.dates[period + 1, column] - gone * years[period, column]
     if account.fixings is None:
-        tau = terms.market.span(times[1:], times[:-1]).tau
+        tau = terms.model.span(times[1:], times[:-1]).tau
     else:  # the holding stands still in a period, so its steps can share out its τ, whatever the vol's shape
         tau = times[:-1] - times[1:]
-        tau[step, column] *= (terms.market.span(plan.dates[:-1], plan.dates[1:]).tau / years)[period, column]
+        tau[step, column] *= (terms.model.span(plan.dates[:-1], plan.dates[1:]).tau / years)[period, column]
     return 1.0 * lengths, account.holding(times, terms), tau
 
 

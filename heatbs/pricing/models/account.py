@@ -19,7 +19,7 @@ class Dealing(NamedTuple):
     """An `Account`'s numbers, for a batch."""
 
     vol: Array  # a typical one, which only sizes the bump for vega
-    market: BlackScholes  # the contract's own
+    model: BlackScholes  # the contract's own
     share: Array  # today's value of a share at expiry
     opening: Array  # the holding just after today
     weight: Array  # of one fixing in the mean, or of one year in a continuous mean
@@ -47,7 +47,7 @@ class Account(Model):
         """
         # `ahead` is the shares for the parts of the mean to come, unweighted.
         if self.fixings is None:
-            carry = terms.market.span(times, terms.expiry).carry
+            carry = terms.model.span(times, terms.expiry).carry
             lag = 0.5 * (carry[:-1] - carry[1:])
             change = np.expm1(lag)  # from each part's later half to its earlier one
             later = 0.5 * (times[:-1] - times[1:]) * np.exp(-carry[:-1])
@@ -55,14 +55,13 @@ class Account(Model):
             ahead = later.copy()
             ahead[1:] += (later * (2 + change)).cumsum(axis=0)[:-1]
         else:
-            dates = np.append(self.fixings, np.inf)[:, None]
-            coming = self.fixings.searchsorted((times[:-1] + times[1:]) / 2, "right")
-            carry = terms.market.span(np.minimum(dates, terms.expiry), terms.expiry).carry
-            shares = np.where(dates <= terms.last, np.exp(-carry), 0)
+            dates, coming = self.fixings[:, None], self.fixings.searchsorted((times[:-1] + times[1:]) / 2, "right")
+            shares = np.zeros((len(dates) + 1, len(terms.last)))
+            np.exp(-terms.model.span(dates, terms.expiry).carry, out=shares[:-1], where=dates <= terms.last)
             ahead = shares[::-1].cumsum(axis=0)[::-1][coming, np.arange(shares.shape[1])]
         return terms.share * (1 - terms.weight * ahead if self.floating else terms.weight * ahead)
 
     def _normal_vol(self, spot: Array, t: Array, terms: Terms) -> Array:
         """Only for just after today, which is all that theta asks for."""
         dealing = Dealing.of(terms.numbers)
-        return (dealing.market.at(t).vol + terms.shift) * np.abs(dealing.opening - spot)
+        return (dealing.model.at(t).vol + terms.shift) * np.abs(dealing.opening - spot)

@@ -103,7 +103,7 @@ class _Life(NamedTuple):
         terms, start, end = Dealing.of(problem.skew.numbers), problem.today, problem.expiry
         if account.fixings is None:
             times = np.sort(np.vstack([start + _MOMENTS * (end - start), dates]), axis=0)
-        holding, span = account.holding(times[::-1], terms)[::-1], terms.market.span(times[:-1], times[1:])
+        holding, span = account.holding(times[::-1], terms)[::-1], terms.model.span(times[:-1], times[1:])
         top, carry = terms.share if account.floating else terms.opening, np.abs(span.carry).cumsum(axis=0)[-1]
         return cls(account, times, holding / problem.lever, 2 * np.maximum(span.tau, 0), top / problem.lever, carry)
 
@@ -117,8 +117,8 @@ def _dates(problem: Problem, tol: float) -> Array:
     assert problem.account
     assert problem.skew
     start, end, fixings = problem.today, problem.expiry, problem.account.fixings
-    inner = np.unique(Dealing.of(problem.skew.numbers).market.knots(tol)) if fixings is None else fixings
-    return np.vstack([start, np.clip(inner[:, None], start, end), end])
+    inner = np.unique(Dealing.of(problem.skew.numbers).model.knots(tol)) if fixings is None else fixings
+    return np.minimum(np.maximum(np.concatenate([[-np.inf], inner, [np.inf]])[:, None], start), end)
 
 
 def gauged_account(problem: Problem) -> Problem:
