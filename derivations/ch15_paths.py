@@ -704,7 +704,8 @@ def _geometric_under_curves() -> Iterator[Part]:
             SHARE * at(plain, {X: ratio, s: clock(t)}),
             {value: SHARE * u(ratio, clock(t)), SHARE: unit, **LOGNORMAL, **slope, **RATES},
         )
-    lag, grows, runs = times(c(t), terms(1, -c(t))), *sp.symbols("G D", real=True)
+    lag = times(c(t), terms(1, -c(t)))
+    grows, runs = sp.symbols("G D", real=True)
     yield Step(
         "Vega is for a shift ε of the whole vol curve. Here are two derivatives of what is integrated: G for g, "
         "and D for the plain option's τ. That option keeps the life ∫(c − k)² dt of step 29, which is right for "
