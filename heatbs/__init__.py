@@ -24,11 +24,12 @@ if TYPE_CHECKING:
     from .market import Curve, Dividend, Market
     from .models import CEV, Bachelier, LocalVol
     from .path_payoffs import Asian, Lookback
-    from .pricing.api import greeks, price
-    from .pricing.implied import implied_vol
-    from .pricing.parity import check_parity
+    from .pricing.price import price
+    from .pricing.queries.implied import implied_vol
+    from .pricing.queries.parity import check_parity
+    from .pricing.queries.risk import greeks
+    from .pricing.queries.solution import Solution, solve
     from .pricing.settings import Grid
-    from .pricing.solution import Solution, solve
     from .results import GreekErrors, Greeks, ImpliedVol, Parity, Price, SecondOrderErrors, SecondOrderGreeks
     from .transform import Transform
 
@@ -75,11 +76,12 @@ _HOMES = {
     "market": ["Curve", "Dividend", "Market"],
     "models": ["CEV", "Bachelier", "LocalVol"],
     "path_payoffs": ["Asian", "Lookback"],
-    "pricing.api": ["greeks", "price"],
-    "pricing.implied": ["implied_vol"],
-    "pricing.parity": ["check_parity"],
+    "pricing.price": ["price"],
+    "pricing.queries.risk": ["greeks"],
+    "pricing.queries.implied": ["implied_vol"],
+    "pricing.queries.parity": ["check_parity"],
     "pricing.settings": ["Grid"],
-    "pricing.solution": ["Solution", "solve"],
+    "pricing.queries.solution": ["Solution", "solve"],
     "results": ["GreekErrors", "Greeks", "ImpliedVol", "Parity", "Price", "SecondOrderErrors", "SecondOrderGreeks"],
     "transform": ["Transform"],
 }

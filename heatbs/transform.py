@@ -5,7 +5,8 @@ With S = E·eˣ, τ = σ²(T − t)/2 and V = E·v = E·e^(αx + βτ)·u(x + c�
 any α, provided that c = m + 2α and β = α² + mα − k, where k = 2r/σ² and m = 2(r − q)/σ² − 1.
 
 So ξ is a frame that moves through x at the speed c. "The paper" is Saha, Routh and Goswami's, whose transform is the
-one with c = 0. `heatbs.symbolic` derives all of this, and tests hold this module to it.
+one with c = 0. `heatbs.symbolic` derives all of this, and tests hold this module to it. The pricer runs it in both
+directions, in `pricing/equations/black_scholes.py`, and compiles `shift` and `log_weight` for its inner loops.
 """
 
 from dataclasses import dataclass
@@ -24,9 +25,19 @@ from .market import Market
 from .path_payoffs import Asian
 
 # Fitted, on extreme contracts: how far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
-_MAX_TILT = 0.5
+_LEEWAY = 0.5
 
 _Point: TypeAlias = tuple[Floats, Floats, Floats]
+
+
+def shift(alpha: Real, tau: Array, carry: Array) -> Array:
+    """cτ: how far the frame moves. The `carry` is ∫(r − q) dt."""
+    return carry + (2 * alpha - 1) * tau
+
+
+def log_weight(alpha: Real, xi: Real, tau: Array, interest: Array) -> Array:
+    """log(v/u), which is αx + βτ. Written in ξ, its large terms have already cancelled. The `interest` is ∫r dt."""
+    return alpha * xi - alpha * alpha * tau - interest
 
 
 @remembering
@@ -53,16 +64,14 @@ class Span(NamedTuple):
 
     def auto_alpha(self, bounded: Array) -> Array:
         """The α nearest to the paper's that a grid can resolve, given the α that keeps u `bounded`."""
-        leeway = _MAX_TILT / self.deviation
+        leeway = _LEEWAY / self.deviation
         return np.minimum(np.maximum(self.resting_alpha(), bounded - leeway), bounded + leeway)
 
     def shift(self, alpha: Real) -> Array:
-        """How far the frame moves: cτ."""
-        return self.carry + (2 * alpha - 1) * self.tau
+        return shift(alpha, self.tau, self.carry)
 
-    def log_weight(self, alpha: Real, xi: Array) -> Array:
-        """log(v/u), which is αx + βτ. Written in ξ, its large terms have already cancelled."""
-        return alpha * xi - alpha**2 * self.tau - self.interest
+    def log_weight(self, alpha: Real, xi: Real) -> Array:
+        return log_weight(alpha, xi, self.tau, self.interest)
 
     def reversed(self) -> "Span":
         """The same span for a transform whose origin is its earlier date."""
@@ -129,6 +138,14 @@ class Transform:
         alpha = 0.5 - (rate - dividend_yield) / vol**2
         return cls(option.strike, option.expiry, rate, dividend_yield, vol, alpha)
 
+    @classmethod
+    def _over(cls, span: Span, alpha: Array) -> "Transform":
+        """For a batch, as the pricer runs it. The `span` lasts from t = 0 to 1, and τ counts from its start.
+
+        So at that start, where x = 0, u equals V. Counted from expiry, u could overflow.
+        """
+        return cls(1.0, 0.0, *cast(tuple[float, float, float, float], (*span[1:], span.deviation, alpha)))
+
     @property
     def k(self) -> float:
         """2r/σ²: the rate, for a unit of τ."""
@@ -185,6 +202,6 @@ class Transform:
     def _time(self, tau: Array) -> Array:
         return self.expiry - 2 * tau / self.vol**2
 
-    def _span(self, t: Array) -> Span:
-        left = self.expiry - t
+    def _span(self, t: Real) -> Span:
+        left = cast(Array, self.expiry - t)
         return Span(self.vol**2 * left / 2, self.rate * left, self.dividend_yield * left)

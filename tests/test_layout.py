@@ -10,6 +10,9 @@ from pathlib import Path
 
 import pytest
 
+import heatbs as hb
+from heatbs.heat.core.cache import source_folders
+
 ROOT = Path(__file__).parents[1]
 OTHER_FILES = "*.py"  # a package's files that no layer names. They are one part, so they may import each other.
 # The parts of a package, from the top down. A part may import itself, and the layers after its own.
@@ -31,16 +34,23 @@ LAYERS = {
     "heatbs.book": [{OTHER_FILES}, {"rows"}, {"files"}, {"cells"}],
     "heatbs.heat": [{OTHER_FILES}, {"core"}],
     "heatbs.pricing": [
-        {OTHER_FILES},
-        {"features", "march"},
-        {"plan"},
+        {"__init__", "queries"},
+        {"price"},
+        {"batches", "contracts", "greeks"},
+        {"equations"},
+        {"rollback"},
+        {"plan", "valuation"},
         {"problem"},
-        {"models"},
-        {"settings", "valuation"},
+        {"coordinates", "rates"},
+        {"polynomials", "settings", "stored", "tuning"},
     ],
 }
 FORBIDDEN = {("pricing", "analytic")}  # or the check would not be independent
-COMPILED = ("heatbs/heat/core", "heatbs/pricing/march")  # Numba's types have no annotations, so these may use Any
+# Numba's types have no annotations, so these may use Any.
+COMPILED = ("heatbs/heat/core", *(f"heatbs/pricing/{each}.py" for each in ("coordinates", "equations/rows")))
+COMPILED += ("heatbs/pricing/equations/black_scholes.py", "heatbs/pricing/rollback")
+# A state names the type of its equation, whose questions are about a state.
+ANNOTATION = "heatbs.pricing.problem", "heatbs.pricing.equations.equation"
 
 
 def module_name(path):
@@ -55,7 +65,7 @@ SOURCES = {path: (ROOT / path).read_text(encoding="utf-8") for path in PATHS if 
 def imports(path, source, paths=PATHS):
     """The modules of heatbs that a file imports anywhere, even inside a function or under TYPE_CHECKING.
 
-    The one exemption is `plots`, from a function named plot*, which loads it only when a picture is asked for.
+    Exempt are `ANNOTATION`; and `plots`, from a function named plot*, which loads it only when a picture is asked for.
     """
     modules = set(map(module_name, paths))
     for name, function in imported_names(ast.parse(source), ".".join(path.parent.parts)):
@@ -63,7 +73,8 @@ def imports(path, source, paths=PATHS):
         candidates = (name, f"{name}.__init__", owner, f"{owner}.__init__")
         module = next((each for each in candidates if each in modules), None)
         assert module or name.split(".")[0] != "heatbs", f"{path} imports {name}, which does not exist"
-        if module and not (module == "heatbs.plots" and function.startswith("plot")):
+        is_for_a_plot = module == "heatbs.plots" and function.startswith("plot")
+        if module and not is_for_a_plot and (module_name(path), module) != ANNOTATION:
             yield module
 
 
@@ -115,11 +126,11 @@ def test_imports_point_one_way(path):
     [
         ("heatbs/heat/a.py", "from ..market import Market", ["market"]),
         ("heatbs/heat/a.py", "import heatbs as hb", ["__init__"]),
-        ("heatbs/pricing/a.py", "from .. import analytic, transform", ["analytic.__init__"]),
-        ("heatbs/pricing/a.py", "from heatbs import closed_form", ["__init__"]),
+        ("heatbs/pricing/queries/a.py", "from ... import analytic, transform", ["analytic.__init__"]),
+        ("heatbs/pricing/queries/a.py", "from heatbs import closed_form", ["__init__"]),
         ("heatbs/analytic.py", "import heatbs.transform", ["transform"]),
-        ("heatbs/pricing/a.py", "def draw():\n from ..plots import plot_solution", ["plots"]),
-        ("heatbs/pricing/a.py", "def plot():\n from ..plots import plot_solution", []),
+        ("heatbs/pricing/queries/a.py", "def draw():\n from ...plots import plot_solution", ["plots"]),
+        ("heatbs/pricing/queries/a.py", "def plot():\n from ...plots import plot_solution", []),
         ("heatbs/heat/a.py", "from . import solver, core", []),
         ("heatbs/heat/core/a.py", "from ..solver import solve", ["heat.solver"]),
         ("heatbs/book/files/a.py", "from ..cells import dates\nfrom ..rows import flags", ["book.rows.flags"]),
@@ -159,30 +170,50 @@ def test_a_circle_is_found(back):
     assert circle({**chain, Path("heatbs/c.py"): back}) == {"heatbs.a", "heatbs.b", "heatbs.c"}
 
 
-def contract_words(source):
-    """The names in the code that speak of a contract's features. Prose does not count."""
-    names = (
-        getattr(node, field, None) for node in ast.walk(ast.parse(source)) for field in ("name", "attr", "id", "arg")
-    )
-    words = re.compile("american|bermudan|barrier|knock|dividend(?!_yield)|option|market", re.IGNORECASE)
-    return {name for name in names if isinstance(name, str) and words.search(name)}
+def importers(*targets):
+    """The files of the pricer that import any of these modules of heatbs."""
+    wanted = {f"heatbs.{target}" for target in targets}
+    found = (path for path, source in SOURCES.items() if "pricing" in path.parts and wanted & {*imports(path, source)})
+    return {path.relative_to("heatbs/pricing").as_posix() for path in found}
 
 
-def test_no_stage_after_the_translation_knows_a_contract():
-    later = ("refinement/", "pricing/plan/", "pricing/march/", "pricing/problem", "pricing/routes", "pricing/sensitiv")
-    stages = [path for path in SOURCES if path.as_posix().removeprefix("heatbs/").startswith(later)]
-    assert len(stages) > 20
-    assert {str(path): words for path in stages if (words := contract_words(SOURCES[path]))} == {}
-    assert contract_words(SOURCES[Path("heatbs/pricing/features/knock_in.py")]) >= {"barrier", "knock"}
+def test_no_stage_after_the_translation_imports_a_contract():
+    stages = {name.partition("/")[0] for name in importers("contracts", "path_payoffs", "traits")}
+    assert stages == {"contracts", "queries", "price.py", "equations"}  # an equation may refuse one
+
+
+def test_an_equation_is_imported_only_where_it_is_chosen():
+    assert importers("pricing.equations.local_vol") == {"contracts/options.py"}
+    assert importers("pricing.equations.account") == {"contracts/asians.py"}
+    # A solution shows the heat equation in the paper's variables.
+    assert importers("pricing.equations.black_scholes") == {"contracts/options.py", "queries/solution.py"}
+
+
+def test_an_american_price_runs_through_few_files_and_the_transform():
+    def price():
+        hb.price(hb.Option("put", 100, 1.0, "american"), hb.Market(100, 0.05, 0.2))
+
+    price()
+    called, before = set(), sys.getprofile()
+    sys.setprofile(lambda frame, event, _: event == "call" and called.add(frame.f_code))
+    try:
+        price()
+    finally:
+        sys.setprofile(before)
+    ours = [code for code in called if Path(code.co_filename).is_relative_to(Path(hb.__file__).parent)]
+    assert len({code.co_filename for code in ours}) <= 30
+    assert {"BlackScholes.to_heat", "BlackScholes.from_heat", "Transform.from_heat"} <= {c.co_qualname for c in ours}
 
 
 def test_compiled_code_takes_its_pieces_from_where_the_cache_looks():
-    """The cache is named by a digest of a function's own folder and of the core. It would miss an edit elsewhere."""
-    compiled = {module_name(path) for path, source in SOURCES.items() if re.search("^@(helper|routine)", source, re.M)}
+    """The cache is named by a digest of some folders. It would miss an edit elsewhere."""
+    pieces = re.compile(r"^@(helper|routine|in_place|written_out)", re.MULTILINE)
+    compiled = {module_name(path) for path, source in SOURCES.items() if pieces.search(source)}
+    compiled |= {"heatbs.transform", "heatbs.pricing.tuning"}
     for path, source in SOURCES.items():
-        if re.search("^@(compiled|helper|routine)", source, re.MULTILINE):
-            folders = {name.rpartition(".")[0] for name in compiled.intersection(imports(path, source))}
-            assert folders <= {"heatbs.heat.core", ".".join(path.parent.parts)}, path
+        if pieces.search(source) or re.search("^@compiled", source, re.MULTILINE):
+            folders = {ROOT.joinpath(*name.split(".")[:-1]) for name in compiled.intersection(imports(path, source))}
+            assert folders <= source_folders(ROOT / path), path
 
 
 def names_any(source):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from heatbs.pricing import parity
-from heatbs.pricing.translation import contract_of, translate
+from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.queries import parity
 from heatbs.pricing.valuation import Valuation
 
 COLUMN, ROW = np.ones((100_000, 1)), np.ones(100_000)
@@ -54,7 +54,7 @@ def test_its_parts_join_in_order():
 
 
 def test_nor_has_the_parity_of_bermudans_one_by_dates(monkeypatch):
-    monkeypatch.setattr(parity, "evaluate", lambda problem, *_: Valuation(*np.zeros((2, 1, problem.size))))
+    monkeypatch.setattr(parity, "evaluate", lambda state, *_: Valuation(*np.zeros((2, 1, state.size))))
     book = hb.Option("put", 100, 1.0, DAILY), hb.Market(np.linspace(80, 120, 20_000), 0.05, 0.2)
     assert peak_memory(lambda: hb.check_parity(*book)) < 20_000 * len(DAILY) * 8
 

@@ -9,8 +9,8 @@ import pytest
 
 import heatbs as hb
 from heatbs.common import cores, parallel
-from heatbs.pricing.sharing import share_out
-from heatbs.pricing.translation import contract_of, translate
+from heatbs.pricing.batches import share_out
+from heatbs.pricing.contracts.options import contract_of, translate
 from tests.support.books import standard_book
 
 
@@ -25,8 +25,8 @@ class Counter(Executor):
 
 
 def tasks(size, **terms):
-    problem = translate(contract_of(*standard_book(size, **terms)))
-    np.testing.assert_array_equal(share_out(lambda part: part.spot, problem, executor := Counter()), problem.spot)
+    state = translate(contract_of(*standard_book(size, **terms)))
+    np.testing.assert_array_equal(share_out(lambda part: part.spot, state, executor := Counter()), state.spot)
     return executor.tasks
 
 

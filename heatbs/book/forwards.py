@@ -12,7 +12,7 @@ import pandas as pd
 from ..common.arrays import Array, Mask
 from ..common.records import take
 from ..market import PLAUSIBLE
-from ..pricing.api import price
+from ..pricing.price import price
 from .markets import contracts, share_and_bond
 from .pairs import LONGEST, STALE, median_by_series, near_the_money
 from .reports import what_was_implied
@@ -157,7 +157,7 @@ def _refined(rows: Rows, pairs: pd.DataFrame, payout: Array, held: Array, worker
 
 def _american_difference(calls: Rows, puts: Rows, workers: int | Executor | None) -> Array:
     """The solver's C − P, at the vol of the cheaper of the two. It is the quotes' when their vols agree."""
-    from ..pricing.implied import implied_vol  # SciPy's root finder is slow to import
+    from ..pricing.queries.implied import implied_vol  # SciPy's root finder is slow to import
 
     call_is_cheaper = calls.quotes.price < puts.quotes.price
     quote = np.minimum(calls.quotes.price, puts.quotes.price)

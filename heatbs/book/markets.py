@@ -11,8 +11,8 @@ from ..common.errors import AccuracyWarning, UnitsWarning
 from ..common.hints import Function
 from ..contracts import Option
 from ..market import Dividend, Market
-from ..pricing.no_arbitrage import prepaid_forward
-from ..pricing.translation import contract_of, translate
+from ..pricing.contracts.options import contract_of, translate
+from ..pricing.queries.parity import prepaid_forward
 from .rows.meaning import Rows
 
 
@@ -30,9 +30,9 @@ def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, 
 
 def share_and_bond(rows: Rows) -> tuple[Array, Array]:
     """Today's values of a share and of a unit of cash, each delivered at expiry. Their ratio is the forward."""
-    problem = translate(contract_of(*contracts(rows), vol=0.0))
-    bond = np.exp(-problem.life.interest)
-    return np.where(rows.on_forward, rows.spot * bond, prepaid_forward(problem)), bond
+    state = translate(contract_of(*contracts(rows), vol=0.0))
+    bond = np.exp(-state.life.interest)
+    return np.where(rows.on_forward, rows.spot * bond, prepaid_forward(state)), bond
 
 
 @contextmanager

@@ -109,7 +109,7 @@ def _symptom(rows: Rows) -> _Symptom:
 
 
 def _symptom_near_the_money(rows: Rows) -> _Symptom:
-    from ..pricing.implied import implied_vol  # SciPy's root finder is slow to import
+    from ..pricing.queries.implied import implied_vol  # SciPy's root finder is slow to import
 
     # Early exercise hardly matters to the sizes that are looked for here.
     (share, bond), quote, call = share_and_bond(rows), rows.quotes.price, rows.kind == "call"

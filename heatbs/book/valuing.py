@@ -9,11 +9,11 @@ import numpy as np
 from ..common.arrays import Array, Index, Mask
 from ..common.errors import InputError
 from ..common.records import take
-from ..pricing.engine import evaluate
-from ..pricing.plan.planning import MAX_DEVIATION
+from ..pricing.contracts.options import contract_of, translate
+from ..pricing.plan.planner import MAX_DEVIATION
+from ..pricing.price import evaluate
+from ..pricing.queries.risk import is_vague
 from ..pricing.settings import Settings
-from ..pricing.translation import contract_of, translate
-from ..pricing.vague import is_vague
 from ..pricing.valuation import DELTA, Wanted
 from .cells.numbers import Objects
 from .markets import contracts, share_and_bond
@@ -80,7 +80,7 @@ def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Arr
     results["forward"] = np.divide(*share_and_bond(rows))
     for name, quote in (("implied_vol", quotes.price), ("bid_vol", quotes.bid), ("ask_vol", quotes.ask)):
         if len(at := np.flatnonzero((quote > 0) & (rows.doubts == ""))):
-            from ..pricing.implied import implied_vol  # SciPy's root finder is slow to import
+            from ..pricing.queries.implied import implied_vol  # SciPy's root finder is slow to import
 
             found = implied_vol(*contracts(take(rows, at)), quote[at], tol=tol, workers=workers)
             results[name][at], failed = found.vol, (found.status != "ok") & (name == "implied_vol")
@@ -94,10 +94,10 @@ def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Arr
     vague = np.zeros(len(problems), bool)
     if len(priced):
         option, market = contracts(*take((rows, vol), priced))
-        problem, settings = translate(contract_of(option, market)), Settings(tol)
-        solved = evaluate(problem, priced.shape, settings, workers, Wanted.GREEKS)
+        state, settings = translate(contract_of(option, market)), Settings(tol)
+        solved = evaluate(state, priced.shape, settings, workers, Wanted.GREEKS)
         for name, row in zip(_GREEKS, (solved.value, solved.error, *solved.values[DELTA:]), strict=True):
             results[f"model_{name}"][priced] = row
-        problems[priced[solved.error > tol * problem.scale]] = "tol was not reached; see model_error"
-        vague[priced] = is_vague(problem, solved, settings).any(axis=0)
+        problems[priced[solved.error > tol * state.scale]] = "tol was not reached; see model_error"
+        vague[priced] = is_vague(state, solved, settings).any(axis=0)
     return np.array([*results.values()]), problems, vague

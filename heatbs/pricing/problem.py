@@ -1,23 +1,26 @@
-"""What a contract is translated into: a terminal value, events, walls, a floor and a model; or another problem.
+"""A contract as the solver sees it: states and rules.
 
-The later stages see only these. docs/code.md defines each, and this package's `__init__.py` has the other words that
-recur, such as scale, lever and signed. The batch is the last axis of every array.
+A state is what the contract is until a rule changes that. A rule says: on these dates or throughout this span, where
+the spot is here, pay this, or become that state, or let someone choose to. So a knock-out and early exercise are one
+rule each, and an American knock-in is two states.
 """
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array, Index, Mask, Real
+from ..common.arrays import Array, Mask, Real
 from ..common.hints import Function
 from ..common.panels import sampled
 from ..common.records import once, remembering
 from ..transform import Span
-from .models.account import Account
-from .models.black_scholes import BlackScholes
-from .models.skew import Skew
+from .coordinates import Coordinate
+from .rates import Rates
+
+if TYPE_CHECKING:
+    from .equations.equation import Equation
 
 # Times closer than this part of the expiry are one time. Chosen: far above rounding, and below a second in 1,000 years.
 INSTANT = 1e-11
@@ -74,7 +77,7 @@ class Claim(NamedTuple):
 
 
 class Custom(NamedTuple):
-    """Any function of the spot. A problem has at most one, which is its terminal value."""
+    """Any function of the spot. A state has at most one, which is its terminal value."""
 
     function: Function
     breaks: tuple[float, ...]  # the spots at which it is known to have a kink or a jump
@@ -91,21 +94,22 @@ class Custom(NamedTuple):
 
     @property
     def power(self) -> Array:
-        """A first guess at the power of S that bounds it. `plan/custom.py` measures how it really grows."""
+        """A first guess at the power of S that bounds it. `plan/payoffs.py` measures how it really grows."""
         return np.zeros_like(self.typical)
 
 
 Payment: TypeAlias = Claim | Custom
 
 
-class Jump(NamedTuple):
-    """An event: the spot S moves to keep·S − cash, or as low as it can. One that falls today has already moved it."""
+@remembering
+class Dividends(NamedTuple):
+    """The spot S drops to keep·S − cash, or as low as it can. One that falls today has already moved it."""
 
     time: Array  # [date, batch], as are the other two
     keep: Array
     cash: Array
 
-    @property
+    @once
     def moves(self) -> Mask:
         return (self.keep != 1) | (self.cash != 0)
 
@@ -113,33 +117,38 @@ class Jump(NamedTuple):
         return np.maximum(self.keep * spot - self.cash, least)
 
 
-class Choice(NamedTuple):
-    """An event: the holder may take a payment, and end the contract. At expiry there is no choice left to make."""
+class Action(IntEnum):
+    TRIGGER = 1  # the state ends, and pays, if the spot has reached the claim's edge
+    CHOICE = 2  # the holder may end it, and be paid
+    ISSUERS_CHOICE = 3  # the issuer may end it, and pay
+    PAY = 4  # it pays, if the spot has reached the claim's edge, and goes on
+    HOLD = 5  # it pays at once, and goes on. So it is a portfolio, whose parts are solved separately.
+    REFLECT = 6  # the claim's edge holds the spot back. There V − S·V_S is the value of its cash, paid at expiry.
 
-    time: Array  # [date, batch]
+
+CHOICES = Action.CHOICE, Action.ISSUERS_CHOICE
+
+
+class Rule(NamedTuple):
+    """One that holds throughout a span is a barrier or a holder's choice of a claim. The others need `dates`."""
+
+    action: Action
     pays: Payment
-
-
-class Stop(NamedTuple):
-    """An event: if the spot has reached the claim's edge, the contract pays that claim and ends."""
-
-    time: Array  # [date, batch]
-    pays: Claim
-
-
-Event: TypeAlias = Jump | Choice | Stop
-
-
-class Wall(NamedTuple):
-    """A `Stop` that holds at every instant from one time to another."""
-
-    pays: Claim
+    dates: Array | None = None  # [date, batch]; or None, for every instant from `start` to `end`
     start: Real = 0.0  # `start` and `end` are both numbers, or both arrays
     end: Real = np.inf
+    into: int | None = None  # the place among the `successors` of a state that it pays too
+    units: Real = 1.0  # of that state
+    cum_dividend: bool = False  # whether it comes before a dividend that falls on the same instant
+
+    @property
+    def claim(self) -> Claim:
+        assert isinstance(self.pays, Claim)
+        return self.pays
 
 
-class Walls(NamedTuple):
-    """What the nearest wall on each side pays. The edge of one that is absent is infinite."""
+class Barriers(NamedTuple):
+    """What the nearest barrier on each side pays. The edge of one that is absent is infinite."""
 
     lower: Claim
     upper: Claim
@@ -151,45 +160,24 @@ class Walls(NamedTuple):
         return np.clip(spot, self.lower.edge, self.upper.edge)
 
 
-class Contact(IntEnum):
-    """Where the value can lie on a floor, at any time but just before an event."""
-
-    NOWHERE = 0
-    ATTACHED = 1  # from one free boundary on, all the way into the money
-    ANYWHERE = 2  # or in a way that a boundary between nodes cannot follow
-
-
-class Floor(NamedTuple):
-    """A `Choice` that holds at every instant."""
-
-    pays: Claim
-    contact: Index  # a `Contact` for each problem
-
-    @property
-    def binds(self) -> Mask:
-        return self.contact > 0
-
-
 @remembering
-class Problem(NamedTuple):
+class State(NamedTuple):
+    """A batch of contracts in one state, each to be valued at one spot and time."""
+
     spot: Array
     today: Array  # the time at which the value is wanted
     expiry: Array
-    model: BlackScholes
-    terminal: Payment
+    rates: Rates  # if the equation has a vol of its own, this one is only a typical vol, which sets scales
+    equation: "Equation"
+    terminal: Payment  # at expiry
     unit: Array  # the least `scale`: usually the strike, and 1 for a cash digital
     per_share: bool  # whether the `scale` is the spot where that exceeds the `unit`
-    events: Sequence[Event] = ()  # in the order in which they happen within an instant
-    walls: Sequence[Wall] = ()
-    floor: Floor | None = None
-    parts: Sequence[tuple[Array, "Problem"]] = ()  # amounts of other problems, whose values add to this one's
+    dividends: Dividends | None = None
+    rules: Sequence[Rule] = ()  # in the order in which they apply within an instant
+    # All of the states that it can lead to, each after those that it depends on. Those that are held come last.
+    successors: Sequence["State"] = ()
     allowance: Real = 1.0  # the part of `tol` that its own solve may use
-    skew: Skew | None = None  # if the vol varies with the spot. The model's own vol is then only a typical one.
-    # These two say what a hit does, if it does not end the contract. If `mirrored`, the wall holds the spot back and
-    # adds to the number of contracts instead: at the wall, V − S·V_S is the value of its claim's cash, paid at expiry.
-    mirrored: bool = False
-    successor: "Problem | None" = None  # what a hit pays in place of cash. The holder has no choice before the hit.
-    reduction: "Reduction | None" = None  # solved in this problem's place, if the value depends on more than the spot
+    numeraire: "ChangeOfNumeraire | None" = None  # solved in its place, if the value depends on more than the spot
 
     @property
     def size(self) -> int:
@@ -200,89 +188,10 @@ class Problem(NamedTuple):
         """What `tol` is a fraction of."""
         return np.maximum(self.spot, self.unit) if self.per_share else self.unit
 
-    @property
-    def plain(self) -> bool:
-        """Whether nothing can intervene before expiry, and only the model's integrals matter."""
-        return not (self.events or self.walls or self.floor or self.parts or self.skew or self.reduction)
-
-    @property
-    def signed(self) -> bool:
-        """Whether the spot can be negative, as under Bachelier's model or for a traded account."""
-        return self.skew is not None and self.skew.signed
-
-    @property
-    def least_spot(self) -> float:
-        return -np.inf if self.signed else 0.0
-
-    @property
-    def lever(self) -> Array:
-        """∂S/∂x at the spot."""
-        return self.skew.lever if self.skew and self.signed else self.spot
-
-    def place(self, spot: Array) -> Array:
-        """The x of any spot S: log(S/spot), or (S − spot)/lever if it can be negative. x is 0 at the problem's spot."""
-        return (spot - self.spot) / self.lever if self.signed else np.log(np.maximum(spot, 0) / self.spot)
-
-    def spot_at(self, x: Array) -> Array:
-        return self.spot + self.lever * x if self.signed else self.spot * np.exp(x)
-
-    def holds(self, wall: Wall, start: Array, end: Array) -> Mask:
-        """Whether the wall stands all through these times."""
-        return (wall.start <= start + self.instant) & (end <= wall.end + self.instant)
-
-    def walls_over(self, start: Array, end: Array) -> Walls:
-        """The nearest wall on each side that stands all through these times. Of two at one level, the first counts."""
-        nearest = []
-        for side in (-1.0, 1.0):
-            found = Claim(*(np.full(start.shape, field) for field in (0.0, 0.0, side * np.inf, side)))
-            for wall in self.walls:
-                is_nearer = (wall.pays.side == side) & (side * wall.pays.edge < side * found.edge)
-                taken = is_nearer & self.holds(wall, start, end)
-                found = Claim(*(np.where(taken, new, old) for new, old in zip(wall.pays, found, strict=True)))
-            nearest.append(found)
-        return Walls(*nearest)
-
-    @once
-    def walls_now(self) -> Walls:
-        """The walls that stand just after today."""
-        return self.walls_over(self.today, self.just_after)
-
-    @property
-    def exercise_floor(self) -> Floor | None:
-        """The successor's floor if there is a successor, and else the problem's own."""
-        return (self.successor or self).floor
-
-    def knots(self, tol: float) -> Array:
-        """The dates at which curves make the march restart. With no wall, floor or skew only their integrals matter."""
-        knots = self.model.knots(tol) if self.walls or self.exercise_floor or self.skew else np.empty(0)
-        return np.append(knots, self.skew.knots(tol)) if self.skew else knots
-
-    def vol_now(self, spot: Array, instants: float = 1) -> Array:
-        """A skew's normal vol just after today, since theta looks ahead."""
-        assert self.skew
-        return self.skew.normal_vol(self.model, spot, np.minimum(self.today + instants * self.instant, self.expiry))
-
-    def bumped(self, vol: Real, rate: Real) -> "Problem":
-        """The same problem with so much more vol and rate, for vega and rho."""
-        if self.skew:
-            return self._replace(model=self.model.bumped(0.0, rate), skew=self.skew.bumped(vol))
-        return self._replace(model=self.model.bumped(vol, rate))
-
-    def vol_unit(self, deviation: Array) -> Array:
-        """The natural size of the vol that vega is for."""
-        return (
-            self.skew.numbers[0] if self.skew and self.skew.numbers else deviation / np.sqrt(self.expiry - self.today)
-        )
-
-    @property
-    def account(self) -> Account | None:
-        """The skew's law, if the problem's spot is the worth of a traded account."""
-        return self.skew.law if self.skew and isinstance(self.skew.law, Account) else None
-
     @once
     def life(self) -> Span:
         """The market from today to expiry."""
-        return self.model.span(self.today, self.expiry)
+        return self.rates.span(self.today, self.expiry)
 
     @once
     def instant(self) -> Array:
@@ -293,28 +202,110 @@ class Problem(NamedTuple):
         """A time by which all that counts as today has passed."""
         return np.minimum(self.today + 3 * self.instant, self.expiry)
 
+    @once
+    def coordinate(self) -> Coordinate:
+        """Its x is 0 at the spot."""
+        return self.equation.coordinate(self)
+
+    @once
+    def jacobian(self) -> Array:
+        """∂S/∂x at the spot."""
+        return self.coordinate.jacobian(self.spot)
+
     @property
-    def stops(self) -> list[Claim]:
-        """The claims of the walls and the stops: all that can end the contract without the holder's choice."""
-        return [each.pays for each in (*self.walls, *self.events) if isinstance(each, Wall | Stop)]
+    def is_plain(self) -> bool:
+        """Whether nothing can intervene before expiry, and only the integrals of the `rates` matter."""
+        return self.equation.is_plain(self)
 
-    def having(self, *events: Event) -> "Problem":
-        """With more events, which come after the others within an instant."""
-        return self._replace(events=[*self.events, *events])
+    # To the solver a rule is one of three things: a restart of the march, an end of the mesh, or an obstacle.
 
-    def falls_today(self, event: Event) -> Mask:
-        return np.logical_or.reduce(np.abs(event.time - self.today) <= self.instant)
+    @once
+    def dated(self) -> list[Rule]:
+        return [rule for rule in self.rules if rule.dates is not None]
+
+    @once
+    def barriers(self) -> list[Rule]:
+        return [rule for rule in self.rules if rule.dates is None and rule.action in (Action.TRIGGER, Action.REFLECT)]
+
+    @once
+    def exercise(self) -> Claim | None:
+        """What the holder may take at any instant."""
+        return next((rule.claim for rule in self.rules if rule.dates is None and rule.action == Action.CHOICE), None)
+
+    @once
+    def triggers(self) -> list[Claim]:
+        """The claims of all the rules that act where the spot has reached a level."""
+        return [rule.claim for rule in self.rules if rule.action in (Action.TRIGGER, Action.PAY, Action.REFLECT)]
+
+    @property
+    def reflects(self) -> bool:
+        return bool(self.barriers) and self.barriers[0].action == Action.REFLECT
+
+    @property
+    def knocks_into(self) -> int | None:
+        """The successor that its barriers pay in place of cash. They all pay the same."""
+        return self.barriers[0].into if self.barriers else None
+
+    def successor(self, place: int) -> "State":
+        return self.successors[place]._replace(successors=self.successors[:place])
+
+    @once
+    def followers(self) -> list["State"]:
+        """The successors that it can become later, and so must be marched with."""
+        places = [rule.into for rule in self.rules if rule.into is not None and rule.action != Action.HOLD]
+        return [self.successor(place) for place in range(max(places) + 1)] if places else []
+
+    def having(self, *rules: Rule) -> "State":
+        """With more rules, which come after the others within an instant."""
+        return self._replace(rules=[*self.rules, *rules])
+
+    def holds(self, rule: Rule, start: Array, end: Array) -> Mask:
+        """Whether a rule with no dates holds all through these times."""
+        return (rule.start <= start + self.instant) & (end <= rule.end + self.instant)
+
+    def holds_today(self, rule: Rule) -> Mask:
+        if rule.dates is None:
+            return self.holds(rule, self.today, self.today)
+        return np.logical_or.reduce(np.abs(rule.dates - self.today) <= self.instant)
+
+    @once
+    def due_today(self) -> list[tuple[Rule, Mask]]:
+        """The rules that apply to any of the batch at once, and to which. An obstacle is part of the solve instead."""
+        due = []
+        for rule in self.rules:
+            if rule.action in (Action.TRIGGER, Action.PAY):
+                due.append((rule, self.holds_today(rule) & rule.claim.reached(self.spot)))
+            elif rule.dates is not None or rule.action == Action.HOLD:
+                due.append((rule, self.holds_today(rule)))
+        return [(rule, applies) for rule, applies in due if applies.any()]
+
+    def barriers_over(self, start: Array, end: Array) -> Barriers:
+        """The nearest barrier on each side that stands all through these times. Of two at one level, the first."""
+        nearest = []
+        for side in (-1.0, 1.0):
+            found = Claim(*(np.full(start.shape, field) for field in (0.0, 0.0, side * np.inf, side)))
+            for rule in self.barriers:
+                is_nearer = (rule.claim.side == side) & (side * rule.claim.edge < side * found.edge)
+                taken = is_nearer & self.holds(rule, start, end)
+                found = Claim(*(np.where(taken, new, old) for new, old in zip(rule.claim, found, strict=True)))
+            nearest.append(found)
+        return Barriers(*nearest)
+
+    @once
+    def barriers_now(self) -> Barriers:
+        """Those that stand just after today."""
+        return self.barriers_over(self.today, self.just_after)
 
 
-class Reduction(NamedTuple):
+class ChangeOfNumeraire(NamedTuple):
     """A contract's value V as that of an option on one asset, with a numeraire as the unit of account.
 
-    V = W(asset; numeraire), where W is the value of `problem`, whose spot is the asset's value. W is in money, so it
-    doubles if the asset and the numeraire both do. `reduction.py` turns W's Greeks into V's.
+    V = W(asset; numeraire), where W is the value of `state`, whose spot is the asset's value. W is in money, so it
+    doubles if the asset and the numeraire both do. `valuation.py` turns W's Greeks into V's.
     """
 
-    problem: Problem
+    state: State
     asset: Array  # its value and its Greeks in the contract's market, [name, batch]; as is the numeraire
     numeraire: Array
-    pace: Real = 1.0  # the years that pass for `problem` in one of the contract's, today
-    has_rho: bool = True  # whether the rho of `problem` is by the contract's rate. If not, it is left out.
+    pace: Real = 1.0  # the years that pass for `state` in one of the contract's, today
+    has_rho: bool = True  # whether the rho of `state` is by the contract's rate. If not, it is left out.

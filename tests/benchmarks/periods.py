@@ -6,12 +6,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import heatbs as hb
-from heatbs.pricing.plan.first_grid import first_grid
-from heatbs.pricing.plan.planning import Shape, plan_of, planned_periods
-from heatbs.pricing.plan.spacing import steps_of
-from heatbs.pricing.problem import Contact
+from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.plan.planner import Contact, Shape, with_periods
+from heatbs.pricing.price import Rollback
+from heatbs.pricing.rollback.mesh import steps_of
 from heatbs.pricing.settings import Settings
-from heatbs.pricing.translation import contract_of, translate
 
 PATH = Path(__file__).parents[2] / "docs/images/periods.png"
 OPTION = hb.Option("put", 100, 1.0, "american", barrier=hb.Barrier(upper=170))
@@ -21,9 +20,10 @@ BOTH = {"arrowstyle": "<->"}
 
 @np.errstate(all="ignore")
 def main():
-    problem, settings = translate(contract_of(OPTION, MARKET)), Settings(1e-3)
-    plan = plan_of(problem, planned_periods(problem, settings), Shape(False, Contact.ANYWHERE), settings)
-    first, windows = first_grid(problem, plan, settings.tol), plan.windows
+    settings = Settings(1e-3)
+    state, periods = with_periods(translate(contract_of(OPTION, MARKET)), settings)
+    rollback = Rollback.of(state, periods, Shape(False, Contact.ANYWHERE), settings)
+    plan, first, windows = rollback.plan, rollback.first, rollback.plan.windows
     figure, ax = plt.subplots(figsize=(8.5, 4.6), layout="constrained")
     for p, (start, end) in enumerate(zip(plan.periods.start[:, 0], plan.periods.end[:, 0], strict=True)):
         nx, nt = int(first.nx[p, 0]), int(first.nt[p, 0])
@@ -50,13 +50,13 @@ def main():
             path.append(moved if moved < 170 else np.nan)
     ax.plot(t, np.transpose(paths), color="0.35", lw=0.4, alpha=0.5)
     ax.plot([0, 1], [170, 170], color="C3", lw=2.5)
-    ax.text(0.55, 174, "wall", color="C3", ha="center")
+    ax.text(0.55, 174, "barrier", color="C3", ha="center")
     ax.annotate(
         "", (-0.02, 100 * np.exp(windows.low[0, 0])), (-0.02, 100 * np.exp(windows.high[0, 0])), arrowprops=BOTH
     )
     ax.text(-0.03, 100, "window", ha="right", va="center", rotation=90)
     for each in MARKET.dividends:
-        ax.annotate("event", (each.time, 170), (each.time, 200), ha="center", arrowprops={"arrowstyle": "->"})
+        ax.annotate("dividend", (each.time, 170), (each.time, 200), ha="center", arrowprops={"arrowstyle": "->"})
     ax.set(xlabel="t, in years: today to expiry", ylabel="spot", yscale="log", ylim=(22, 225), xlim=(-0.07, 1.04))
     ax.set_yticks([40, 60, 100, 170], ["40", "60", "100", "170"])
     ax.minorticks_off()

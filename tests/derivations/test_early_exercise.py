@@ -16,14 +16,16 @@ from heatbs.heat.core.front import Front
 from heatbs.heat.core.jit import compiled
 from heatbs.heat.core.lanes import everywhere, lane
 from heatbs.heat.core.smoothing import CutExponentials
-from heatbs.pricing.exercise_search import _stepped
-from heatbs.pricing.march.edge import free_boundary
-from heatbs.pricing.march.raising import raising
+from heatbs.pricing.coordinates import Coordinate
 from heatbs.pricing.problem import Claim
+from heatbs.pricing.queries.exercise import _stepped
+from heatbs.pricing.rollback.boundary import free_boundary
+from heatbs.pricing.rollback.mesh import raising
 from heatbs.pricing.valuation import Valuation
 from heatbs.refinement.richardson import third_order
 from heatbs.refinement.study import Control, Estimate, Reading
 from heatbs.symbolic.letters import S, V, q, r, sigma, t, x
+from tests.support.meshes import meshes_with
 
 NX = 24
 NODES = np.arange(NX + 1.0)
@@ -190,16 +192,16 @@ def test_a_boundary_beside_the_spot_is_found_by_newtons_step(side, power):
     readings = [Reading(derivatives, clearance=0.004 * one)] * 3
     control = Control(allowed=one, size=one, length=one, cell=0.04 * one, work=1, finest=4, safety=1)
     estimate = Estimate(derivatives, error=one, ratio=4 * one, readings=readings)
-    problem = SimpleNamespace(lever=spot * one, skew=None, signed=False)
-    found = free_boundary(problem, Claim(cash * one, side * one, 100 * one, side * one), control, estimate)
+    state = SimpleNamespace(jacobian=spot * one, coordinate=Coordinate(spot))
+    found = free_boundary(state, Claim(cash * one, side * one, 100 * one, side * one), power, control, estimate)
 
     point = {x: 0, b: power, derived.cash: cash, derived.shares: side, S: spot}
     assert found.x == exactly([derived.newtons_step().subs(derived.w(x), value).doit().subs(point)])
 
 
 def test_the_obstacle_is_raised_by_the_mean_loss():
-    mesh = SimpleNamespace(h=0.02, tau=0.3**2 / 2, interest=0.07, payout=0.02, floor_cash=100.0, floor_shares=-1.0)
-    mesh.uniform = True
+    frame, obstacle = {"tau": 0.3**2 / 2, "interest": 0.07, "payout": 0.02}, {"cash": 100, "shares": -1, "raised": True}
+    mesh = meshes_with(nodes={"h": 0.02}, frame=frame, obstacle=obstacle).view(np.recarray)[0]
     point = {h: 0.02, sigma: 0.3, r: 0.07, q: 0.02, derived.cash: 100, derived.shares: -1, S: 83}
     cash, shares = raising.py_func(mesh)
     assert cash + 83 * shares == exactly(derived.raising().subs(derived.J, derived.curvature_jump()).subs(point))
@@ -228,10 +230,10 @@ def test_a_search_steps_to_the_root_of_the_loss():
         return Valuation(np.array([100 - 100 * np.exp(-y) + loss, slope - 1]), np.zeros((2, 1)))
 
     holder = SimpleNamespace(
-        claim=Claim(100.0, -1.0, 100.0, -1.0), sudden=np.array([False]), jump=SimpleNamespace(keep=1), settings=None
+        claim=Claim(100.0, -1.0, 100.0, -1.0), sudden=np.array([False]), dividend=SimpleNamespace(keep=1), settings=None
     )
     holder.spot, holder.width, holder.solved = lambda y: 100 * np.exp(-y), lambda _: 0.2, solved
-    holder.lever, holder.depth = holder.spot, lambda spot: np.log(100 / spot)
+    holder.jacobian, holder.depth = holder.spot, lambda spot: np.log(100 / spot)
     holder.curvature = lambda y: jump * holder.spot(y) ** 2
     found = _stepped(holder, np.log([100 / 80.3]), np.zeros(1), 0.25, 0.0)
     assert holder.spot(found.depth) == exactly([boundary])

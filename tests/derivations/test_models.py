@@ -15,19 +15,18 @@ from heatbs.heat.core.medium import Medium
 from heatbs.heat.core.smoothing import smooth_column
 from heatbs.market import Terms
 from heatbs.models.dupire import local_variance, local_vol
-from heatbs.pricing import vol_search
-from heatbs.pricing.march import medium
-from heatbs.pricing.march.frame import spots_at
-from heatbs.pricing.march.meshes import MESH
-from heatbs.pricing.march.reading import unstretch
-from heatbs.pricing.march.rows import _HEAVIEST, NEIGHBOUR, fill_rows
+from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.equations.equation import KinkedClaim
+from heatbs.pricing.equations.local_vol import _VaryingRows, unstretch
+from heatbs.pricing.equations.rows import _HEAVIEST, NEIGHBOUR, fill_rows
 from heatbs.pricing.problem import Claim
-from heatbs.pricing.sensitivities import _theta
-from heatbs.pricing.translation import contract_of, translate
+from heatbs.pricing.queries import implied
+from heatbs.pricing.rollback.mesh import spots_at
 from heatbs.refinement.jets import Jet
 from heatbs.symbolic.letters import S, V, beta, k, sigma, t, u, x
 from heatbs.symbolic.proof import written_out
 from tests.support import skewed
+from tests.support.meshes import group_of, meshes_with
 
 
 def exactly(expected):
@@ -116,11 +115,11 @@ def test_the_pricers_rows_are_the_derived_ones():
 def test_limited_masses_keep_the_derived_stiffness():
     terms, mass, stiffness = random_rows(1, 5)
     free = np.array(MASS(*terms)[::2])
-    # A lean of ±1 leaves one neighbour nothing, and doubles the other.
-    leaning = free.clip(0, 2 * np.array(MASS((1, 1), terms[1], (0, 0, 0))[::2]))
+    # An asymmetry of ±1 leaves one neighbour nothing, and doubles the other.
+    limited = free.clip(0, 2 * np.array(MASS((1, 1), terms[1], (0, 0, 0))[::2]))
     assert (free < 0).any(axis=(1, 2, 3)).all()
-    assert (leaning > _HEAVIEST).any(axis=(1, 2, 3)).all()
-    assert mass[::2] == exactly(np.minimum(leaning, _HEAVIEST))
+    assert (limited > _HEAVIEST).any(axis=(1, 2, 3)).all()
+    assert mass[::2] == exactly(np.minimum(limited, _HEAVIEST))
     assert stiffness == exactly(STIFFNESS(*terms, mass))
 
 
@@ -136,19 +135,19 @@ def test_at_second_order_only_the_nodes_own_mass_is_left():
 @pytest.mark.parametrize("h", [0.05, -0.05])
 @pytest.mark.parametrize("side", [1.0, -1.0])
 def test_a_kink_on_a_node_gets_the_derived_lift(side, h):
-    meshes, kinks = np.zeros(3, MESH), [0, 7, 12]  # one on an end is left to the boundary condition
-    fields = {"nx": 12, "h": h, "origin": -4 * h, "spot": 100, "stretch": 0.3, "interest": 0.08, "payout": 0.03}
-    for name, value in fields.items():
-        meshes[name] = value
+    nodes, coordinate = {"nx": 12, "h": h, "first": -4 * h}, {"origin": 100, "stretch": 0.3}
+    meshes = meshes_with(3, nodes=nodes, coordinate=coordinate, frame={"interest": 0.08, "payout": 0.03})
+    kinks, rows = [0, 7, 12], object.__new__(_VaryingRows)  # one on an end is left to the boundary condition
+    rows.group = group_of(meshes)
     spots = spots_at(meshes, np.arange(13.0))[:, 0] * np.exp(0.05)
     claim = Claim(-2 * side * spots[kinks], np.full(3, 2 * side), spots[kinks], np.full(3, side))
     expected = 2 * np.maximum(side * (spots[:, None] - spots[kinks]), 0)
     neighbours = {derived.spot_of(way * derived.h): spots[7 + way] for way in (-1, 1)}
     expected[7, 1] = 2 * abs(derived.KINK_LIFT.subs(neighbours))
-    assert medium.kinked_claim(claim, meshes) == exactly(expected * np.exp(-0.08))
+    assert KinkedClaim(claim).on(rows) == exactly(expected * np.exp(-0.08))
 
 
-def misfit_of_leans(cells, way):
+def misfit_of_asymmetry(cells, way):
     """The kernel is the weight of each node's datum in a later value at the middle, by the pricer's own rows."""
     nodes = 100 + 10 * np.sinh(np.linspace(-1, 1.5, cells + 1))[::way, None].copy()
     rows = filled(nodes, 20 * (nodes[None] / 100) ** 2, np.array([[0.3]]))
@@ -158,17 +157,17 @@ def misfit_of_leans(cells, way):
     )
     kernel = expm(np.linalg.solve(mass, stiffness))[cells // 2 - 1]
     first, second = kernel[[0, -1]], kernel[[1, -2]] / 2
-    (leans,) = medium.SkewedConditions.leans(SimpleNamespace(_medium=lambda steps: rows))
-    return leans - (second - first) / (2 * first - second)
+    (asymmetry,) = _VaryingRows.asymmetry(SimpleNamespace(_medium=lambda steps: rows))
+    return asymmetry - (second - first) / (2 * first - second)
 
 
 @pytest.mark.parametrize("way", [1, -1])
 def test_beside_a_wall_the_kernel_leans_as_the_mass_does(way):
     """A lean is of order h, so a wrong one would leave a misfit of first order."""
-    assert np.log2(misfit_of_leans(100, way) / misfit_of_leans(200, way)) == pytest.approx(2, abs=0.1)
+    assert np.log2(misfit_of_asymmetry(100, way) / misfit_of_asymmetry(200, way)) == pytest.approx(2, abs=0.1)
 
 
-def test_the_node_beside_each_wall_gets_the_leaning_weights():
+def test_the_node_beside_each_barrier_gets_the_asymmetric_weights():
     leans, none = (0.3, -0.2), np.empty(0)
     found, expected = np.empty((13, 13)), np.eye(13)
     for mended, spike in zip(found, np.eye(13), strict=True):
@@ -202,17 +201,17 @@ def test_derivatives_are_unstretched_as_derived():
 def test_theta_and_charm_are_the_derived_ones(model, spot, normal_vol):
     """They hold for any V, so an arbitrary one stands in for the solver's."""
     market, value = hb.Market(spot, 0.07, model, dividend_yield=0.02), sp.sin(S / 9)
-    problem = translate(contract_of(hb.Option("put", 100, 1), market), today=0.4)
-    lever = problem.lever.item()
-    moved = spot + lever * x if problem.signed else spot * sp.exp(x)
+    state = translate(contract_of(hb.Option("put", 100, 1), market), today=0.4)
+    unit, is_linear = state.jacobian.item(), isinstance(model, hb.Bachelier)
+    moved = spot + unit * x if is_linear else spot * sp.exp(x)
     jets = []
     for order in range(3):
-        scaled = ((lever if problem.signed else S) ** order * value.diff(S, order)).subs(S, moved)
+        scaled = ((unit if is_linear else S) ** order * value.diff(S, order)).subs(S, moved)
         jets.append(Jet(np.array([[scaled.diff(x, n).subs(x, 0)] for n in range(3)], float), np.zeros((3, 1))))
-    theta, _ = _theta(problem, *jets, np.ones(1))
+    theta, _ = state.equation.theta(state, *jets, np.ones(1))
     known = {V(S, t): value, derived.a(S, t): normal_vol, derived.rate(t): 0.07, derived.dividend_yield(t): 0.02}
     expected = [float(each.subs(known).doit().subs({S: spot, t: 0.4})) for each in (derived.THETA, derived.CHARM)]
-    assert theta.values[:2, 0] / [1, lever] == pytest.approx(expected, rel=1e-8)
+    assert theta.values[:2, 0] / [1, unit] == pytest.approx(expected, rel=1e-8)
 
 
 # Bachelier's formula
@@ -243,12 +242,10 @@ def test_the_closed_form_is_bacheliers(kind):
 @pytest.mark.parametrize("kind", ["call", "put"])
 def test_the_first_guess_of_a_normal_vol_inverts_bacheliers_formula(kind):
     value, least, vega = bachelier(kind)
-    problem = translate(contract_of(hb.Option(kind, STRIKES, EXPIRY), NORMAL_MARKET))
-    guess = vol_search._first_normal_guess(
-        problem, problem.terminal, vol_search.Goal(least, value - least, *[None] * 3)
-    )
-    last_step = (vol_search._HIGHEST - vol_search._LOWEST) / 2**12
-    assert np.log(vol_search.vol_at(problem, guess.z) / NORMAL_VOL) == pytest.approx(0, abs=last_step)
+    state = translate(contract_of(hb.Option(kind, STRIKES, EXPIRY), NORMAL_MARKET))
+    guess = implied._first_normal_guess(state, state.terminal, implied._Goal(least, value - least, *[None] * 4))
+    last_step = (implied._HIGHEST - implied._LOWEST) / 2**12
+    assert np.log(np.exp(guess.z) * state.unit / np.sqrt(EXPIRY) / NORMAL_VOL) == pytest.approx(0, abs=last_step)
     assert guess.vega == pytest.approx(NORMAL_VOL * vega, rel=0.02)
 
 

@@ -14,19 +14,19 @@ from derivations import ch16_mirrors as mirrors
 from derivations.ch05_stencils import h
 from derivations.ch08_curves import CURVES
 from derivations.ch10_numerics import P, theta
-from heatbs.pricing.march.clock import Clock
-from heatbs.pricing.march.handover import Handover
-from heatbs.pricing.march.meshes import MESH
-from heatbs.pricing.march.mirror import end_weights, mirror_rows
-from heatbs.pricing.models.account import Dealing
-from heatbs.pricing.plan.account import Stretch, account_plan, gauged_account
-from heatbs.pricing.problem import Reduction
-from heatbs.pricing.reduction import chain_rule
+from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.equations.account import Stretch
+from heatbs.pricing.equations.black_scholes import end_weights, reflecting_rows
+from heatbs.pricing.plan.planner import Shape, with_periods
+from heatbs.pricing.price import Rollback
+from heatbs.pricing.problem import Action, ChangeOfNumeraire
+from heatbs.pricing.rollback.followers import Followers
+from heatbs.pricing.rollback.mesh import MESH, TimeLevels
 from heatbs.pricing.settings import Settings
-from heatbs.pricing.translation import contract_of, translate
-from heatbs.pricing.valuation import NAMES
+from heatbs.pricing.valuation import NAMES, chain_rule
 from heatbs.symbolic.binding import write_out
 from heatbs.symbolic.letters import E, S, T, alpha, k, q, r, sigma, t, x
+from tests.support.meshes import group_of, meshes_with
 
 SPOT, STRIKE, EXPIRY, RATE, YIELD, VOL = 103.0, 98.0, 1.5, 0.07, 0.02, 0.3
 
@@ -40,9 +40,13 @@ def formula(expressions, *letters, where=None):
     return sp.lambdify(letters, [write_out(sp.S(each), where or {}) for each in expressions], "numpy", dummify=True)
 
 
-def problem_of(kind="call", futures=False, vol=VOL, **terms):
+def state_of(kind="call", futures=False, vol=VOL, **terms):
     market = hb.Market(SPOT, RATE, vol, futures=True) if futures else hb.Market(SPOT, RATE, vol, dividend_yield=YIELD)
     return translate(contract_of(hb.Option(kind, STRIKE, EXPIRY, **terms), market))
+
+
+def held_by(state):
+    return [(rule.units, state.successor(rule.into)) for rule in state.rules if rule.action == Action.HOLD]
 
 
 def in_order(value, greeks):
@@ -102,17 +106,17 @@ def test_an_arithmetic_asian_is_a_call_on_the_derived_account(name, floating, fu
     account = mean.over_dates(lambda date: portfolio(futures, mean.weight, date))
     account += portfolio(futures, banked=mean.gone * np.mean(mean.past) - STRIKE * (not floating), now=mean.now)
     account[-1] += mean.continuous * mean.weight * asians.SOLD.subs({r: RATE, T: EXPIRY, t: 0})
-    found = problem_of(payoff=hb.Asian(**MEANS[name], floating=floating), futures=futures).reduction
+    found = state_of(payoff=hb.Asian(**MEANS[name], floating=floating), futures=futures).numeraire
     assert found.asset[:, 0] == exactly(share - account if floating else account)
     assert found.numeraire[:, 0] == exactly(share)
-    assert (found.pace, found.has_rho, found.problem.spot) == (1, not futures, found.asset[0])
-    assert found.problem.terminal(np.array([-2.0, 3.0])) == exactly([0, 3])
+    assert (found.pace, found.has_rho, found.state.spot) == (1, not futures, found.asset[0])
+    assert found.state.terminal(np.array([-2.0, 3.0])) == exactly([0, 3])
 
 
 def holdings_at(reduction, times):
     """In shares. Each of the rising `times` is the middle of a part that has no length."""
-    problem, falling = reduction.problem, np.r_[EXPIRY, np.repeat(times[::-1], 2)][:, None]
-    return (problem.account.holding(falling, Dealing.of(problem.skew.numbers)) / reduction.numeraire[0])[:0:-2, 0]
+    state, falling = reduction.state, np.r_[EXPIRY, np.repeat(times[::-1], 2)][:, None]
+    return (state.equation.holding(falling) * state.equation.unit / reduction.numeraire[0])[:0:-2, 0]
 
 
 @cache
@@ -129,7 +133,7 @@ def test_the_account_has_the_derived_holding(name, floating):
     holding = even if mean.continuous else np.sum(fixings * (mean.dates[:, None] > times), axis=0)
     if floating:
         (holding,) = formula([asians.FLOATING_HOLDING], asians.H(t))(holding)
-    found = problem_of(payoff=hb.Asian(**MEANS[name], floating=floating)).reduction
+    found = state_of(payoff=hb.Asian(**MEANS[name], floating=floating)).numeraire
     assert holdings_at(found, times) == exactly(holding)
 
 
@@ -152,8 +156,8 @@ def test_a_geometric_asian_is_a_plain_option_on_the_derived_asset_and_clock(name
     greeks["charm"] += mean.continuous * mean.weight * float(asians.POWER_LOST.subs(S, SPOT))
     numeraire = portfolio(futures, weight=1) if floating else portfolio(futures, banked=STRIKE)
 
-    found = problem_of(payoff=hb.Asian(**MEANS[name], mean="geometric", floating=floating), futures=futures).reduction
-    plain = found.problem
+    found = state_of(payoff=hb.Asian(**MEANS[name], mean="geometric", floating=floating), futures=futures).numeraire
+    plain = found.state
     assert found.asset[:, 0] == exactly(value * in_order(1, {**greeks, "rho": rho} if futures else greeks))
     assert found.numeraire[:, 0] == exactly(numeraire)
     assert found.pace == exactly([pace(mean.coming(0))])
@@ -173,7 +177,7 @@ def test_the_chain_rule_has_the_nine_derived_rows(has_rho):
         values[asians.growth[name]] = growth = numeraire[n] / numeraire[0]
         values[asians.excess[name]] = asset[n] - asset[0] * growth
     expected = in_order(own[0], {name: row.xreplace(values) for name, row in asians.ROWS.items()})
-    weights = chain_rule(Reduction(None, asset[:, None], numeraire[:, None], pace, has_rho))
+    weights = chain_rule(ChangeOfNumeraire(None, asset[:, None], numeraire[:, None], pace, has_rho))
     assert weights[..., 0] @ own == exactly(expected)
 
 
@@ -187,14 +191,14 @@ def test_the_stretch_has_the_derived_inverse_and_slope():
 
 
 def test_the_ends_of_the_mesh_are_equally_far_by_lampertis_distance():
-    problem = gauged_account(problem_of(payoff=hb.Asian(times=[0.5, EXPIRY]), vol=0.05).reduction.problem)
-    plan = account_plan(problem, Settings(grid=hb.Grid(100_000, 1)))  # so that a cell is next to nothing
-    ends = plan.stretch.z(plan.stretch.y(0) + (np.array([0, *plan.nx]) - plan.kink) * plan.cell)
-    holdings = problem.account.holding(np.array([[EXPIRY], [0.5], [0]]), Dealing.of(problem.skew.numbers))[::-1, 0]
-    holdings /= problem.lever
+    settings = Settings(grid=hb.Grid(100_000, 1))  # so that a cell is next to nothing
+    state, periods = with_periods(state_of(payoff=hb.Asian(times=[0.5, EXPIRY]), vol=0.05).numeraire.state, settings)
+    plan = Rollback.of(state, periods, Shape.of(1), settings).plan
+    ends = plan.own.stretch.z(np.ravel([plan.windows.low, plan.windows.high]))
+    holdings = state.equation.holding(np.array([[EXPIRY], [0.5], [0]]))[::-1, 0]
     middle, variance = np.average(holdings, weights=[1, 2]), np.cov(holdings, aweights=[1, 2], ddof=0)
     distance = formula([asians.LAMPERTI], asians.z, asians.middle, asians.width, asians.variance)
-    (places,) = distance(np.sort([*ends, 0, *problem.spot / problem.lever]), middle, np.sqrt(variance), 1)
+    (places,) = distance(np.sort([*ends, 0, *state.spot / state.jacobian]), middle, np.sqrt(variance), 1)
     below, _, above = np.diff(places)
     assert below == pytest.approx(above, rel=1e-3)
 
@@ -211,7 +215,7 @@ MOVING = {
 
 def under_curves(**terms):
     market = hb.Market(SPOT, MOVING[r], MOVING[sigma], MOVING[q])
-    return translate(contract_of(hb.Option("call", STRIKE, EXPIRY, payoff=hb.Asian(**terms)), market)).reduction
+    return translate(contract_of(hb.Option("call", STRIKE, EXPIRY, payoff=hb.Asian(**terms)), market)).numeraire
 
 
 def to_expiry(function, start=0, dates=()):
@@ -266,9 +270,9 @@ def test_under_curves_the_holding_is_the_derived_sum(name):
 
 
 def test_the_holding_in_the_middle_of_a_step_is_the_derived_one():
-    found, times = problem_of(payoff=hb.Asian()).reduction, np.array([[EXPIRY], [1.1], [0.2]])
+    found, times = state_of(payoff=hb.Asian()).numeraire, np.array([[EXPIRY], [1.1], [0.2]])
     _, even = holding_formula()(1 / EXPIRY, 0, (times[1:] + times[:-1]) / 2, EXPIRY, RATE - YIELD)
-    in_money = found.problem.account.holding(times, Dealing.of(found.problem.skew.numbers))
+    in_money = found.state.equation.holding(times) * found.state.equation.unit
     assert in_money / found.numeraire[0] == exactly(even)
 
 
@@ -285,14 +289,14 @@ def test_under_curves_a_geometric_asian_has_the_derived_growth_and_clock(name, f
 
     growth, by_vol, bend, *clock = to_expiry(lambda time: np.array(integrands(*terms_at(time))), dates=mean.dates)
     logs = mean.gone * np.mean(np.log(mean.past)) + (mean.now + mean.coming(0)) * np.log(SPOT)
-    value, plain = np.exp(logs + growth - interest_and_payout(0)[0]), found.problem
+    value, plain = np.exp(logs + growth - interest_and_payout(0)[0]), found.state
     (by_time,) = formula(asians.BY_TIME.values(), r, q, sigma, *letters[3:], where=asians.CARRY)(*terms_at(0))
     asset = [found.asset[NAMES.index(name), 0] / value for name in ("value", "theta", "vega", "volga")]
     assert asset == exactly([1, by_time, by_vol, bend + by_vol**2])
-    assert np.ravel([plain.life.tau, plain.model.clock_by_vol(plain.today, plain.expiry), plain.expiry]) == exactly(
+    assert np.ravel([plain.life.tau, plain.rates.clock_by_vol(plain.today, plain.expiry), plain.expiry]) == exactly(
         clock
     )
-    (pace,) = formula([asians.CURVED_PACE], *letters, sp.sqrt(asians.own_variance))(*terms_at(0), plain.model.vol)
+    (pace,) = formula([asians.CURVED_PACE], *letters, sp.sqrt(asians.own_variance))(*terms_at(0), plain.rates.vol)
     assert found.pace == exactly(pace)
 
 
@@ -301,52 +305,49 @@ def test_under_curves_a_geometric_asian_has_the_derived_growth_and_clock(name, f
 
 @pytest.mark.parametrize("extreme", [90.0, 100.0, 110.0])
 @pytest.mark.parametrize(("kind", "floating"), mirrors.SPLITS)
-def test_a_lookback_has_the_derived_level_sure_part_and_mirror(kind, floating, extreme):
+def test_a_lookback_has_the_derived_level_sure_part_and_barrier(kind, floating, extreme):
     side, level, sure = mirrors.SPLITS[kind, floating]
     level = level.xreplace({mirrors.M: side * max(side * extreme, side * SPOT), E: STRIKE})
     values, spots = {mirrors.L: level, mirrors.side: side, E: STRIKE}, np.array([60.0, 150.0])
-    found = problem_of(kind, payoff=hb.Lookback(extreme, floating))
-    ((paid, *_),) = found.walls
-    assert found.mirrored
+    found = state_of(kind, payoff=hb.Lookback(extreme, floating))
+    paid = found.barriers[0].pays
+    assert found.reflects
     assert np.ravel([paid.edge, paid.side, paid.cash]) == exactly([level, side, mirrors.MIRROR_CASH.xreplace(values)])
     assert found.terminal(spots) == exactly(np.maximum(side * (spots - float(level)), 0))
     expected = [sure.xreplace({**values, S: spot}) for spot in spots]
-    assert sum(amount * part.terminal(spots) for amount, part in found.parts) == exactly(expected)
+    assert sum(amount * part.terminal(spots) for amount, part in held_by(found)) == exactly(expected)
 
 
 @pytest.mark.parametrize("mass", [0, 1 / 12])
 @pytest.mark.parametrize("peclet", [0.0, -0.7, 1.3])
-def test_the_mirrors_weights_are_the_derived_ones(peclet, mass):
+def test_a_reflecting_barriers_weights_are_the_derived_ones(peclet, mass):
     weights = formula(mirrors.END_MASS + mirrors.END_STIFFNESS, P, mirrors.m, where={mirrors.K: mirrors.CONDUCTANCE})
     assert np.ravel(end_weights(np.array([peclet]), mass)) == exactly(weights(peclet, mass))
 
 
-def mesh_of(tilt, **fields):
+def mesh_of(growth, **groups):
     """For the whole life, with x = 0 where V = u."""
-    mesh = np.zeros(1, MESH)
-    span = {"tau": VOL**2 * EXPIRY / 2, "interest": RATE * EXPIRY, "payout": YIELD * EXPIRY}
-    for name, value in {"alpha": tilt, "spot": SPOT, "steps": 2, **span, **fields}.items():
-        mesh[name] = value
-    return mesh
+    frame = {"alpha": growth, "tau": VOL**2 * EXPIRY / 2, "interest": RATE * EXPIRY, "payout": YIELD * EXPIRY}
+    return group_of(meshes_with(frame=frame, coordinate={"origin": SPOT}, time={"steps": 2}, **groups))
 
 
-CLOCK = Clock(implicit=np.array([1.0, 0.5]), left=np.array([1.0, 0.7, 0.2]), calendar=np.empty((3, 0)))
+CLOCK = TimeLevels(implicit=np.array([1.0, 0.5]), left=np.array([1.0, 0.7, 0.2]), calendar=np.empty((3, 0)))
 MARKET = {T: EXPIRY, r: RATE, asians.mu: RATE - YIELD, sigma: VOL}
 RESTING = 0.5 - (RATE - YIELD) / VOL**2
 
 
 @pytest.mark.parametrize("periods_after", [0, 1])
-@pytest.mark.parametrize(("tilt", "mass"), [(RESTING, 1 / 12), (1.4, 0), (1.4, 1 / 12)])
-def test_a_step_at_the_mirror_is_the_derived_one(tilt, mass, periods_after):
+@pytest.mark.parametrize(("growth", "mass"), [(RESTING, 1 / 12), (1.4, 0), (1.4, 1 / 12)])
+def test_a_step_at_a_reflecting_barrier_is_the_derived_one(growth, mass, periods_after):
     cell, (old, old_next, new_next) = -0.08, (0.3, 0.5, 0.9)
     where = {**mirrors.ROBIN, mirrors.weight(x, t): mirrors.WEIGHT, **mirrors.FRAME, mirrors.c: mirrors.SPEED}
-    values = {**MARKET, alpha: tilt, h: cell, x: 0, mirrors.cash: 1, mirrors.m: mass}
+    values = {**MARKET, alpha: growth, h: cell, x: 0, mirrors.cash: 1, mirrors.m: mass}
     leak, flux, speed = (write_out(each, where).xreplace(values) for each in (mirrors.leak, mirrors.flux, mirrors.c))
     fluxes = [flux.subs(t, left * EXPIRY) for left in CLOCK.left]
     change, flow = (write_out(side, {mirrors.K: mirrors.CONDUCTANCE}) for side in mirrors.END_STEP)
     equation = (change - flow).xreplace({**values, P: speed * cell})
 
-    rows = mirror_rows(mesh_of(tilt, h=cell, after=periods_after), CLOCK, mass)[..., 0]
+    rows = reflecting_rows(mesh_of(growth, nodes={"h": cell}, index={"after": periods_after}), CLOCK, mass)[..., 0]
     for step, row in enumerate(rows):
         at_expiry = step == periods_after == 0
         before = (0, 0, 0) if at_expiry else (fluxes[step] - leak * old, old, old_next)
@@ -361,33 +362,34 @@ def test_a_step_at_the_mirror_is_the_derived_one(tilt, mass, periods_after):
 
 
 def test_a_knock_in_with_early_exercise_has_the_derived_parts():
-    found = problem_of("put", exercise="american", barrier=hb.Barrier(lower=90, knock="in", rebate=3.0))
+    found = state_of("put", exercise="american", barrier=hb.Barrier(lower=90, knock="in", rebate=3.0))
     spot, successor = np.array([95.0]), 11.0
 
-    def at_wall(part):
-        ((paid, *_),) = part.walls
-        return paid.line(paid.edge) * (successor if part.successor else 1)
+    def at_barrier(part):
+        (rule,) = part.barriers
+        return rule.pays.line(rule.pays.edge) + (0 if rule.into is None else rule.units * successor)
 
-    parts = [(np.ones(1), found), *found.parts]
+    parts = [(np.ones(1), found), *held_by(found)]
     values = {mirrors.successor: successor, mirrors.payoff: STRIKE - spot[0], mirrors.rebate: 3.0}
     expected = sp.Matrix(list(mirrors.PARTS.values())).xreplace(values)
-    assert np.array([(amount, at_wall(part), part.terminal(spot)) for amount, part in parts])[..., 0] == exactly(
+    assert np.array([(amount, at_barrier(part), part.terminal(spot)) for amount, part in parts])[..., 0] == exactly(
         expected
     )
-    assert not any(part.floor for _, part in parts)
-    assert found.successor.floor
-    assert not found.successor.walls
+    assert not any(part.exercise for _, part in parts)
+    assert found.followers[0].exercise
+    assert not found.followers[0].barriers
 
 
-def test_a_successor_is_read_at_the_wall_with_the_derived_rescaling():
-    tilt, walls, nodes = 1.4, np.array([90.0, 115.0]), np.linspace(-1, 1, 21)
-    mesh, level = mesh_of(tilt, origin=-1, h=0.1, nx=20, at_zero=np.nan), np.polynomial.Polynomial([2, 1, -0.5, 0.3])
-    handover = Handover(walls[:, None, None], np.zeros((1, 1), MESH), np.empty((1, 1, len(nodes))), {})
+def test_a_successor_is_read_at_the_barrier_with_the_derived_rescaling():
+    growth, barriers, nodes = 1.4, np.array([90.0, 115.0]), np.linspace(-1, 1, 21)
+    mesh = mesh_of(growth, nodes={"first": -1, "h": 0.1, "nx": 20}, ends={"at_zero": np.nan})
+    level = np.polynomial.Polynomial([2, 1, -0.5, 0.3])
+    followers = Followers(np.zeros((1, 1, 1), MESH), np.empty((1, 1, 1, 21)), {0: [(1, barriers[:, None, None])]}, {})
     plan = SimpleNamespace(periods=SimpleNamespace(start=np.zeros((1, 1)), end=np.full((1, 1), EXPIRY)))
     levels = np.tile(level(nodes)[:, None], (2, 1, 1))
-    handover.record(problem_of(), plan, mesh, CLOCK, levels[-1], iter([levels]))
+    followers.record(0, state_of(), plan, mesh, CLOCK, levels[-1], iter([levels]))
 
     frame = formula([mirrors.RESCALING, mirrors.shift], alpha, t, *MARKET, where=mirrors.FRAME)
-    factor, shift = frame(tilt, CLOCK.left[1:, None] * EXPIRY, *MARKET.values())
-    place = np.log(walls / SPOT) - shift
-    assert handover.worth(mesh)[..., 0] == exactly(factor * np.exp(tilt * place) * level(place))
+    factor, shift = frame(growth, CLOCK.left[1:, None] * EXPIRY, *MARKET.values())
+    place = np.log(barriers / SPOT) - shift
+    assert followers.worth(1, mesh)[..., 0] == exactly(factor * np.exp(growth * place) * level(place))

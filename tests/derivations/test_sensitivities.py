@@ -10,8 +10,8 @@ import heatbs as hb
 from derivations import ch11_sensitivities as derived
 from derivations.ch08_curves import INTEGRANDS, Q, R, dividend_yield, rate, vol
 from derivations.ch11_sensitivities import H, P, b, d, f, w, y
-from heatbs.pricing.plan.windows import floor_window
-from heatbs.pricing.translation import contract_of, translate
+from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.plan.windows import obstacle_window
 from heatbs.refinement.jets import Jet
 from heatbs.symbolic.letters import E, S, T, V, m, q, r, sigma, t, tau, x
 from tests.support import integral
@@ -138,9 +138,9 @@ def test_an_american_mesh_ends_just_past_the_perpetual_boundary(kind, sign, inte
     option = derived.perpetual(sign)
     boundary = float(option.boundary.subs([*option.power.items(), (E, 100), (r, interest), (q, payout), (sigma, 0.3)]))
     spot = boundary * np.exp(-sign)  # about a deviation away, where nothing else limits the window
-    problem = translate(contract_of(hb.Option(kind, 100, 10.0, "american"), hb.Market(spot, interest, 0.3, payout)))
-    span, tail = problem.life, np.array([1e-9])
-    window = floor_window(problem.floor.pays, problem.spot, span, span.resting_alpha(), tail)
+    state = translate(contract_of(hb.Option(kind, 100, 10.0, "american"), hb.Market(spot, interest, 0.3, payout)))
+    span, tail = state.life, np.array([1e-9])
+    window = obstacle_window(state.exercise, state.spot, span, span.resting_alpha(), tail)
     near, far = (window.high, window.low) if sign > 0 else (window.low, window.high)
     perpetual = np.log(boundary / spot)
     assert near == exactly(perpetual + (perpetual - far) / 16)

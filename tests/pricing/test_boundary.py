@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import brentq
 
 import heatbs as hb
-from heatbs.pricing import exercise
+from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.queries import exercise
 from heatbs.pricing.settings import Settings
-from heatbs.pricing.translation import contract_of, translate
 from tests.support import integral, quantlib
 from tests.support.books import mixed_book, wide_book, with_terms
 
@@ -33,7 +33,7 @@ def boundaries(book):
     ids=["standard", "wide", "near expiry", "rate near yield", "tiny rates"],
 )
 def test_the_march_places_the_integral_equations_boundary(book, monkeypatch):
-    monkeypatch.delattr(exercise, "searched")
+    monkeypatch.delattr(exercise, "_searched")
     assert boundaries(book) == pytest.approx(integral.boundary(*book), rel=2e-5)
 
 

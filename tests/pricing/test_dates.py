@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from heatbs.pricing.march import marching
+from heatbs.pricing import price
 from tests.support import quadrature
 from tests.support.books import assert_honest, dividend_book, mixed_book, scale, with_terms
 
@@ -18,11 +18,11 @@ def bermudan(dates):
 @pytest.fixture
 def work(monkeypatch):
     """Nodes × steps for each contract of a book, over all of its grids."""
-    counts, refined = [], marching.refined
+    counts, refined = [], price.refined
 
     def counted(*arguments):
         meshes = refined(*arguments)
-        counts.append((meshes["nx"] * meshes["nt"]).sum())
+        counts.append((meshes["nodes"]["nx"] * meshes["time"]["nt"]).sum())
         return meshes
 
     def measure(book):
@@ -30,7 +30,7 @@ def work(monkeypatch):
         size = np.size(hb.price(*book, workers=1).value)
         return sum(counts) / size
 
-    monkeypatch.setattr(marching, "refined", counted)
+    monkeypatch.setattr(price, "refined", counted)
     return measure
 
 

@@ -146,7 +146,7 @@ def test_american_parity_is_a_pair_of_bounds_that_can_fail(monkeypatch):
         def apart(problem, *_, gap=gap):
             return Valuation(8 + gap * problem.terminal.side[None] / 2, np.full((1, 1), 1e-4))
 
-        monkeypatch.setattr("heatbs.pricing.parity.evaluate", apart)
+        monkeypatch.setattr("heatbs.pricing.queries.parity.evaluate", apart)
         assert not hb.check_parity(option, market).ok
 
 

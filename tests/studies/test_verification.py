@@ -12,12 +12,10 @@ import heatbs as hb
 from heatbs.heat import schemes
 from heatbs.heat.core.kernel import MASS, March
 from heatbs.heat.ends import End
-from heatbs.pricing import solving
-from heatbs.pricing.features import american
-from heatbs.pricing.march import conditions, marching, medium
-from heatbs.pricing.march.restart import restart
-from heatbs.pricing.plan import planning
-from heatbs.pricing.plan.windows import floor_window
+from heatbs.pricing import price as pricer
+from heatbs.pricing.equations import black_scholes, local_vol
+from heatbs.pricing.plan.windows import obstacle_window
+from heatbs.pricing.rollback.restart import restart
 from heatbs.pricing.valuation import NAMES
 from heatbs.refinement import richardson
 from heatbs.refinement.study import Regularity
@@ -83,7 +81,7 @@ def test_a_restart_that_discounts_slightly_too_little(monkeypatch):
         restart(*data)
         data[-1][:] *= 1.0001
 
-    monkeypatch.setattr(marching, "restart", too_high)
+    monkeypatch.setattr(pricer, "restart", too_high)
     assert "searched for" in failures(contracts.replication)
 
 
@@ -102,16 +100,16 @@ def test_a_sliding_mesh_without_its_peclet_term(monkeypatch):
 
         return march
 
-    monkeypatch.setattr(conditions, "March", without)
+    monkeypatch.setattr(black_scholes, "March", without)
     assert failures(orders.sliding_mesh) == "order in space, compact stencil"
 
 
-def test_a_local_vol_whose_mass_does_not_lean_into_the_drift(monkeypatch):
-    def upright(nodes, vol, drift, neighbour, mass, stiffness, real=medium.fill_rows):
+def test_a_local_vol_whose_mass_is_symmetric_under_a_drift(monkeypatch):
+    def upright(nodes, vol, drift, neighbour, mass, stiffness, real=local_vol.fill_rows):
         real(nodes, vol, 0 * drift, neighbour, mass, stiffness)
         real(nodes, vol, drift, neighbour, np.empty_like(mass), stiffness)
 
-    monkeypatch.setattr(medium, "fill_rows", upright)
+    monkeypatch.setattr(local_vol, "fill_rows", upright)
     assert failures(orders.local_vol) == "order in space, compact stencil | order in space, compact stencil, under CEV"
 
 
@@ -120,11 +118,11 @@ def test_wrong_weights_at_an_end_and_at_the_start(monkeypatch):
     monkeypatch.setattr(End, "row", lambda end, mass, *rest: row(end, 0.9 * mass, *rest))
     monkeypatch.setattr(schemes, "_EXTRAPOLATION", {1: -1.0, 2: 2.0})
 
-    def wrongly_mended(*data):
+    def wrongly_smoothed(*data):
         restart(*data)
         data[-1][[1, -2]] += 0.01 * data[-1][[0, -1]]
 
-    monkeypatch.setattr(marching, "restart", wrongly_mended)
+    monkeypatch.setattr(pricer, "restart", wrongly_smoothed)
     assert failures(orders.fourth_order).count("order in") == 3
 
 
@@ -155,7 +153,7 @@ def test_an_american_price_with_a_wrong_richardson_step(monkeypatch):
 def test_an_exercise_boundary_that_is_felt_only_at_nodes(monkeypatch):
     """Such prices still meet their tolerance, so only the order shows it."""
     monkeypatch.setattr(orders, "TOLS", orders.TOLS[:-1])  # at second order the last is slow
-    monkeypatch.setattr(american, "_is_attached", lambda problem, *_: np.zeros(problem.size, bool))
+    monkeypatch.setattr(black_scholes.BlackScholes, "stalls", lambda _: np.True_)
     assert failures(orders.american) == "order in space and time together"
 
 
@@ -168,30 +166,30 @@ def test_american_prices_that_converge_to_other_values(monkeypatch):
     ("factor", "line"), [(1e-3, "least share within their own estimates"), (1e4, "median estimate")]
 )
 def test_error_bars_of_the_wrong_size_on_one_greek(monkeypatch, factor, line):
-    def scaled(*args, real=solving.valued):
+    def scaled(*args, real=pricer.with_greeks):
         found = real(*args)
         found.errors[NAMES.index("vega")] *= factor
         return found
 
     assert run([contracts.greek_errors]).ok
-    monkeypatch.setattr(solving, "valued", scaled)
+    monkeypatch.setattr(pricer, "with_greeks", scaled)
     assert failures(contracts.greek_errors) == f"{line}: vega"
 
 
 def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
-    def by_identities(solved, wanted, real=solving.valued):
-        return real(solved._replace(marches=None), wanted)
+    def by_identities(solved, wanted, real=pricer.with_greeks):
+        return real(solved._replace(bumps=None), wanted)
 
-    monkeypatch.setattr(solving, "valued", by_identities)
+    monkeypatch.setattr(pricer, "with_greeks", by_identities)
     assert failures(contracts.greeks) == "vega: down-and-out barriers | rho: down-and-out barriers"
 
 
 def test_a_mesh_that_stops_short_of_the_perpetual_boundary(monkeypatch):
-    def short(floor, *rest):
-        window, near = floor_window(floor, *rest), "high" if floor.side.item() > 0 else "low"
+    def short(exercise, *rest):
+        window, near = obstacle_window(exercise, *rest), "high" if exercise.side.item() > 0 else "low"
         return window._replace(**{near: np.zeros((1, 1))})  # a lesser cut is lost in the mesh's margin
 
-    monkeypatch.setattr(planning, "floor_window", short)
+    monkeypatch.setattr(black_scholes, "obstacle_window", short)
     assert failures(contracts.perpetual) == "error: put | error: call"
 
 

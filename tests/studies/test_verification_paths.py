@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import heatbs as hb
-from heatbs.pricing.features import asian, contract
+from heatbs.pricing.contracts import asians, options
 from heatbs.studies.verification import paths
 from heatbs.studies.verification.report import run
 from tests.support import averages, watched
@@ -48,14 +48,16 @@ def test_the_stored_values_are_the_independent_methods():
 
 
 def test_a_mean_so_far_that_is_not_discounted(monkeypatch):
-    def undiscounted(problem, terms, mean, real=asian._arithmetic):
-        return real(problem, terms, mean._replace(arithmetic=mean.arithmetic * 1.083))
+    def undiscounted(state, terms, mean, real=asians._arithmetic):
+        return real(state, terms, mean._replace(arithmetic=mean.arithmetic * 1.083))
 
-    monkeypatch.setattr(asian, "_arithmetic", undiscounted)
+    monkeypatch.setattr(asians, "_arithmetic", undiscounted)
     assert failures(monkeypatch, paths.stored, {}, {}) == [f"Asian {name}" for name in paths.SEASONED]
 
 
 def test_a_barrier_that_is_watched_before_the_dividend(monkeypatch):
-    features = sorted(contract._FEATURES, key=lambda each: each.__name__ != "barriers")
-    monkeypatch.setattr(contract, "_FEATURES", features)
+    def too_soon(*terms, real=options._barrier):
+        return [rule._replace(cum_dividend=True) for rule in real(*terms)]
+
+    monkeypatch.setattr(options, "_barrier", too_soon)
     assert failures(monkeypatch, paths.stored, {}, {}) == list(paths.ON_DIVIDENDS)

@@ -43,8 +43,7 @@ class SealedCache:
 
     def __init__(self, function: Callable[..., object]) -> None:
         file = Path(inspect.getfile(function))
-        # Helpers and constants are compiled in, so the sources are every file beside this one or the function's.
-        self._folders = folders = frozenset({Path(__file__).parent, file.parent})
+        self._folders = folders = source_folders(file)
         self._name, self._sources = f"{file.stem}.{function.__name__}", _read(folders)
         self._edition = _digest(*self._sources.values())
         self._format: CompileResultCacheImpl | None = None
@@ -136,6 +135,17 @@ class SealedCache:
             draft.replace(entry)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def source_folders(file: Path) -> frozenset[Path]:
+    """Where a function in this file may take helpers and constants from, since those are compiled in.
+
+    That is the core and the function's own folder. In the pricer it is also the rest of that, and the transform's.
+    """
+    core = Path(__file__).parent
+    pricer = core.parents[1] / "pricing"
+    others = [pricer.parent, *(each.parent for each in pricer.glob("*/__init__.py")), pricer]
+    return frozenset({core, file.parent, *(others if file.is_relative_to(pricer) else ())})
 
 
 def _read(folders: frozenset[Path]) -> dict[Path, bytes]:

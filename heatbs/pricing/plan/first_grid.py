@@ -1,110 +1,120 @@
-"""The coarsest grid that sees all of a problem's details. Grids that miss one agree, and prove nothing.
+"""The coarsest grid that sees all of a state's details, and what the error estimate must know of it.
 
-Each period has its own nodes and steps, so a short or a difficult one costs the others nothing.
+Grids that miss a detail agree, and prove nothing. The details are kinks that have not yet spread, steps, and the thin
+layers into which a drift squeezes the value. Each period has its own nodes and steps, so a short or a difficult one
+costs the others nothing. Tables are [period, batch], and widths are in x.
 """
 
+from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask, Real
-from ...refinement.study import SLACK, Regularity, round_up
-from ..problem import Contact, Problem, Stop
-from ..settings import Grid
-from .details import at_next, has_step, is_cut_off, is_uniform, kink_width, layer_width
+from ...common.checks import require
+from ...refinement.study import SLACK, Control, Regularity, round_up
+from .. import tuning
+from ..problem import CHOICES, Action, Claim, Custom, State
+from ..settings import MAX_WORK, Grid, Settings
 from .periods import over_periods
-from .planning import Plan
-from .spacing import Spacing
+from .planner import Contact, Plan
 
-# Chosen, so that no problem takes more than seconds: the most nodes, and nodes × steps over all periods.
+# Chosen, so that no contract takes more than seconds: the most nodes, and nodes × steps over all periods.
 FINEST_NX, FINEST_WORK = 2**17, 2**27
-FINEST_SKEWED_WORK = 2**25  # where each of them calls a function
+FINEST_UNEVEN_WORK = 2**25  # where each of them has a row of its own
 # Chosen, likewise: the largest first grid. Two finer ones must follow it.
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
-# Measured: the dates with a stop for which those limits of work are enough.
-_STOPS = 1536
+# Measured: the dates with a trigger for which those limits of work are enough.
+_TRIGGERS = 1536
+# Measured: the least order that a fixed grid's error shows, if it is regular and if not. Even steps follow a free
+# boundary badly.
+FIXED_ORDER, IRREGULAR_FIXED_ORDER = 1.5, 0.8
+# A restart interpolates on six nodes, and corrects the second from each end.
+LEAST_RESTART_NX = 8
 
-# The rest are fitted, on random books. `python -m tests.benchmarks coverage` measures what they give.
-LEAST_NX, _LEAST_DATED_NX = 32, 24  # for any period, and for one of several with an obstacle
-# Under a floor, the error estimate from three grids is about `_CUBIC_ERROR` × (the deviation + the larger of |∫r dt|
-# and |∫q dt|) / nx³, for a first grid of nx cells. With dates the factor is `_DATED_CUBIC_ERROR`. nx is held within
-# `_FRONT_NX`.
-_CUBIC_ERROR, _DATED_CUBIC_ERROR, _FRONT_NX = 0.11, 0.2, (12, 96)
-# Under a skew that estimate is about `_QUARTIC_ERROR` × the deviation / nx⁴, and nx is held within `_STRETCHED_NX`.
-_QUARTIC_ERROR, _STRETCHED_NX = 1.5, (12, 40)
-# With `_MANY_STOPS` or more, it is about `_STOPPED_ERROR` × the deviation on the coarsest grid that sees them.
-# The first grid is up to `_MOST_FINER` times as fine as that.
-_MANY_STOPS, _STOPPED_ERROR, _MOST_FINER = 16, 4e-5, 2.2
-_NODES_A_DEVIATION, _NODES_A_LAYER, _NODES_A_KINK, _NODES_A_KINK_WITH_OBSTACLE = 2.0, 0.5, 1.0, 1.4
-_FINE_RUNGS = 4  # sizes in a doubling, for one period under a floor or a skew. More waste less, but leave lanes empty.
-_RAGGED_KINK_NX = 128  # a kink that no first grid can see is left to converge slowly, from this many nodes
-# The least tilt that is provided for; and, under a floor or a skew, the nodes for each unit of x.
-_LEAST_TILT, _NODES_A_LOG = 0.25, 1.5
 
-STEPS, _LEAST_STEPS = 8, 2  # for a whole life, and for any period
-_SHARING = 0.4  # a period's share of the steps is this power of its share of the deviation
-# With an obstacle, for a life of one period and of several.
-_OBSTACLE_STEPS, _DATED_STEPS = {Contact.ATTACHED: 6, Contact.ANYWHERE: 16}, 6
-_LAST_PERIOD = 2.5  # the factor on the share of the period in which the free boundary is born
-_STEPS_A_CELL = 3.0  # with an obstacle or a skew, for each cell in the period's deviation; or gamma rings
-_STEPS_A_TILT, _STEPS_A_DRIFT = 8.0, 4.0  # for each power of e in u; for a drift of a deviation against a layer
-_STEPS_A_CARRY = 2.0  # under a skew, for each power of e in the forward
-_STEPS_AT_A_WALL = 4.5  # for the root of the nodes in a deviation, so that the first steps are short enough
-_ENOUGH_STEPS = 0.5  # the part of its steps with which a period can still be seen
+class Spacing(IntEnum):
+    """How a period's time steps are spaced."""
+
+    # For a fixed grid: the textbook's, with Rannacher's two damped steps.
+    EVEN = 0
+    # Short steps at both ends damp every wavelength: those of a kink, and any made on the way.
+    SMOOTH = 1
+    # Both ends are short enough to damp the shortest wave on any mesh, as the unsmoothed jump at a barrier needs.
+    STEEP = 2
+    # Nearly even in √τ, as a free boundary moves. The first step is long enough to spread a smoothed kink.
+    ROOT = 3
+    # For a boundary between nodes. It starts as s³, or the boundary's first rush would cost the third order. It ends
+    # likewise, which damps what rings.
+    CUBIC = 4
 
 
 class FirstGrid(NamedTuple):
-    nx: Array  # [period, batch], as are the next five
+    nx: Array  # [period, batch], as are the next four
     nt: Array
     spacing: Index
     detail: Array  # the distance in x over which the value at a period's start is smooth
     resolves: Array  # the finest such distance that a period's nodes can sample well
-    uniform: Mask  # whether a period's mean carry holds all through it
     regularity: Index  # [batch], as is the next
     unresolved: Mask  # whether even the largest first grid is too coarse
     finer: Real = 1.0  # how many times as fine it is as the coarsest grid that sees the details
+    order: float = FIXED_ORDER  # of its error, if it is a fixed grid
 
 
-def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
-    windows, periods = plan.windows, plan.periods
-    width, kink, layer = windows.width, kink_width(problem, plan), layer_width(problem, plan)
-    # The tilt α − power, over one deviation: the log of the factor by which u changes across that.
-    tilt = np.maximum(np.abs(plan.alpha - plan.power), _LEAST_TILT) * windows.deviation
+class Needs(NamedTuple):
+    """What an equation asks of each period, beyond what the contract does."""
+
+    nodes: Real = 0.0  # without which a detail is not seen
+    steps: Real = 0.0
+    least_nx: Real = tuning.LEAST_NX  # in place of the usual least, if there is no obstacle
+    steps_a_cell: float = 0.0  # in the period's deviation
+    rungs: int = 2  # the sizes of grid in a doubling, for a life of one period
+
+
+def first_grid(state: State, plan: Plan, settings: Settings, needs: Needs) -> FirstGrid:
+    if settings.grid:
+        return _fixed_grid(state, plan, settings.grid)
+    windows, periods, tol = plan.windows, plan.periods, settings.tol * state.allowance
+    width, kink, layer = windows.width, _kink_width(state, plan), _layer_width(state, plan)
+    # The log of the factor by which u changes across one deviation.
+    growth = np.maximum(np.abs(plan.alpha - plan.power), tuning.LEAST_GROWTH) * windows.deviation
 
     # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
-    needed = width * np.fmax(_NODES_A_DEVIATION * np.maximum(tilt, 1) / windows.deviation, _NODES_A_LAYER / layer)
-    if plan.obstacle or problem.skew:  # the value can bend within a factor of e in the spot, however wide the cone
-        needed = np.maximum(needed, _NODES_A_LOG * width)
-    if plan.obstacle and problem.signed:  # nodes that a drift draws together start far apart, and must see exercise
-        needed = np.maximum(needed, _NODES_A_LAYER * width / windows.deviation * np.exp(-1 - plan.spans.carry))
-    nodes_a_kink = _NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else _NODES_A_KINK
-    least = _least_nx(problem, plan, tol)
-    needed, wanted = periods.if_real(np.maximum(needed, least), 0), periods.if_real(nodes_a_kink * width / kink, 0)
+    density = np.fmax(
+        tuning.NODES_A_DEVIATION * np.maximum(growth, 1) / windows.deviation, tuning.NODES_A_LAYER / layer
+    )
+    if plan.obstacle:  # the value can bend within a factor of e in the spot, however wide the window
+        density = np.maximum(density, tuning.NODES_A_LOG)
+    nodes_a_kink = tuning.NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else tuning.NODES_A_KINK
+    least = _least_nx(state, plan, tol) if plan.obstacle else needs.least_nx
+    needed = periods.if_real(np.maximum(np.maximum(width * density, needs.nodes), least), 0)
+    wanted = periods.if_real(nodes_a_kink * width / kink, 0)
     ragged = (over_periods(np.maximum, wanted) > _FIRST_NX) | (plan.contact == Contact.ANYWHERE)
-    stepped = has_step(problem, plan)
-    sharp, nx = stepped & is_cut_off(plan), wanted
+    stepped = _has_step(state, plan)
+    sharp, nx = stepped & _is_cut_off(plan), wanted
     if np.count_nonzero(ragged):
-        nx = np.where(ragged & ~sharp, np.minimum(wanted, _RAGGED_KINK_NX), wanted)
-    rungs = np.where(periods.last, 2, _FINE_RUNGS) if plan.contact == Contact.ATTACHED or problem.skew else 2
-    nx = round_up(np.minimum(np.maximum(needed, nx), _FIRST_NX), rungs)
+        nx = np.where(ragged & ~sharp, np.minimum(wanted, tuning.RAGGED_KINK_NX), wanted)
+    rungs = tuning.FINE_RUNGS if plan.contact == Contact.ATTACHED else needs.rungs
+    nx = round_up(np.minimum(np.maximum(needed, nx), _FIRST_NX), np.where(periods.last, 2, rungs))
 
-    steps = periods.if_real(_needed_steps(problem, plan, tilt, layer), 1)
-    nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(problem, plan, nx)), _FIRST_NT))
+    steps = periods.if_real(np.fmax(_needed_steps(state, plan, growth, layer), needs.steps), 1)
+    nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(state, plan, nx, needs)), _FIRST_NT))
     work = over_periods(np.add, periods.if_real(nx * nt, 0))
-    if np.count_nonzero(work > (most := _FIRST_WORK * patience(plan))):
+    if np.count_nonzero(work > (most := _FIRST_WORK * _patience(plan))):
         excess = np.sqrt(np.maximum(work / most, 1))
         nx, nt = round_up(nx / excess), np.ceil(nt / excess)
         ragged |= (nx < round_up(wanted)).any(axis=0)
-    nx, finer = np.maximum(nx, least), np.ones(problem.size)
-    if len(nx) >= _MANY_STOPS and not plan.obstacle:
+    nx, finer = np.maximum(nx, least), np.ones(state.size)
+    if len(nx) >= tuning.MANY_TRIGGERS and not plan.obstacle:
         # Each grid restarts on every date, at a cost that does not fall with its size. So three should be enough.
-        excess = _STOPPED_ERROR * plan.deviation / (tol * problem.allowance)
-        finer = np.minimum(excess**0.25, np.sqrt(most / work))
-        finer = np.where(periods.due(Stop).sum(axis=0) >= _MANY_STOPS, np.clip(finer, 1, _MOST_FINER), 1)
+        finer = np.minimum((tuning.TRIGGERED_ERROR * state.life.deviation / tol) ** 0.25, np.sqrt(most / work))
+        has_many = periods.due(Action.TRIGGER).sum(axis=0) >= tuning.MANY_TRIGGERS
+        finer = np.where(has_many, np.clip(finer, 1, tuning.MOST_FINER), 1)
         nx, nt = np.ceil(finer * nx), np.ceil(finer * nt)
 
     regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
-    if np.count_nonzero(sharp):  # where an event cuts off a step that no mesh can see, the error falls only as h
+    if np.count_nonzero(sharp):  # where a rule cuts off a step that no mesh can see, the error falls only as h
         regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
     usual = np.where(ragged, Spacing.ROOT.value, Spacing.CUBIC.value if plan.obstacle else Spacing.SMOOTH.value)
     return FirstGrid(
@@ -113,76 +123,211 @@ def first_grid(problem: Problem, plan: Plan, tol: float) -> FirstGrid:
         spacing=np.where(windows.pinned | stepped, Spacing.STEEP.value, usual),
         detail=np.fmin(kink, layer),
         resolves=SLACK * nodes_a_kink * width / nx,
-        uniform=is_uniform(problem, plan),
         regularity=regularity,
-        unresolved=over_periods(np.logical_or, (nx < SLACK * needed) | (nt < _ENOUGH_STEPS * steps)),
+        unresolved=over_periods(np.logical_or, (nx < SLACK * needed) | (nt < tuning.ENOUGH_STEPS * steps)),
         finer=finer,
     )
 
 
-def patience(plan: Plan) -> Real:
-    """The factor on the limits of work. Each stop leaves a step that must be seen, however many there are."""
-    return np.maximum(plan.periods.due(Stop).sum(axis=0) / _STOPS, 1) if len(plan.periods.end) > _STOPS else 1.0
+def _fixed_grid(state: State, plan: Plan, grid: Grid) -> FirstGrid:
+    check_grid(grid, state, len(plan.periods.end))
+    nx, nt, even = (np.full(plan.kinked.shape, each) for each in (1.0 * grid.nx, 1.0 * grid.nt, Spacing.EVEN.value))
+    detail, resolves = _kink_width(state, plan), tuning.NODES_A_KINK * plan.windows.width / nx
+    ragged, order = (
+        np.full(state.size, Regularity.RAGGED.value),
+        IRREGULAR_FIXED_ORDER if plan.obstacle else FIXED_ORDER,
+    )
+    return FirstGrid(nx, nt, even, detail, resolves, ragged, np.zeros(state.size, bool), order=order)
 
 
-def fixed_grid(problem: Problem, plan: Plan, grid: Grid) -> FirstGrid:
-    shape, always = plan.periods.end.shape, np.ones(problem.size, bool)
-    nx, nt, even = np.full(shape, float(grid.nx)), np.full(shape, float(grid.nt)), np.full(shape, Spacing.EVEN.value)
-    detail, resolves = kink_width(problem, plan), _NODES_A_KINK * plan.windows.width / nx
-    regularity = np.full(problem.size, Regularity.RAGGED.value)
-    return FirstGrid(nx, nt, even, detail, resolves, is_uniform(problem, plan), regularity, unresolved=~always)
+def check_grid(grid: Grid, state: State, periods: int) -> None:
+    """Refuse a fixed grid that has too few nodes for a restart, or is too much work over all of the periods."""
+    if not state.is_plain or isinstance(state.terminal, Custom):
+        require(grid.nx >= LEAST_RESTART_NX, "nx", f"at least {LEAST_RESTART_NX} for this contract", grid.nx)
+    work = grid.nx * grid.nt * periods
+    require(work <= MAX_WORK, f"nx × nt × {periods} periods", f"at most {MAX_WORK:,}", work)
 
 
-def in_step(plan: Plan, own: FirstGrid, successor: FirstGrid) -> tuple[FirstGrid, FirstGrid]:
-    """The first grids of a problem and its successor, with the same steps wherever a wall pays that successor.
+def in_step(states: Sequence[State], plans: Sequence[Plan], grids: Sequence[FirstGrid]) -> list[FirstGrid]:
+    """The first grids of a state's followers and of itself, with the same steps wherever a barrier pays a successor.
 
-    The wall needs the successor's value at each step. Their errors are estimated as one, at the worse regularity.
+    That barrier needs the successor's value at each step. Their errors are estimated as one, at the worst regularity.
     """
-    walled, regularity = plan.windows.pinned, np.maximum(own.regularity, successor.regularity)
-    nt, its_nt = np.where(walled, np.maximum(own.nt, successor.nt), [own.nt, successor.nt])
-    return (
-        own._replace(nt=nt, regularity=regularity, unresolved=own.unresolved | successor.unresolved),
-        successor._replace(nt=its_nt, spacing=np.where(walled, own.spacing, successor.spacing)),
+    if len(grids) == 1:
+        return list(grids)
+    tied, spacing = np.zeros(grids[0].nt.shape, bool), grids[-1].spacing
+    for state, plan, grid in zip(states, plans, grids, strict=True):
+        if state.knocks_into is not None:
+            tied, spacing = tied | plan.windows.pinned, np.where(plan.windows.pinned, grid.spacing, spacing)
+    nt = np.max([grid.nt for grid in grids], axis=0)
+    *followers, own = (
+        grid._replace(nt=np.where(tied, nt, grid.nt), spacing=np.where(tied, spacing, grid.spacing)) for grid in grids
+    )
+    regularity, unresolved = (
+        np.max([each.regularity for each in grids], 0),
+        np.any([each.unresolved for each in grids], 0),
+    )
+    return [
+        *followers,
+        own._replace(regularity=regularity, unresolved=unresolved, order=min(each.order for each in grids)),
+    ]
+
+
+def _patience(plan: Plan) -> Real:
+    """The factor on the limits of work. Each trigger leaves a step that must be seen, however many there are."""
+    periods = plan.periods
+    return np.maximum(periods.due(Action.TRIGGER).sum(axis=0) / _TRIGGERS, 1) if len(periods.end) > _TRIGGERS else 1.0
+
+
+def _least_nx(state: State, plan: Plan, tol: Real) -> Real:
+    """Under an obstacle the work is in the finest grid, so the first is chosen for the third to be enough."""
+    dated, life, (least, most) = plan.periods.last > 0, state.life, tuning.FRONT_NX
+    if plan.contact != Contact.ATTACHED:
+        return np.where(dated, tuning.LEAST_DATED_NX, tuning.LEAST_NX)
+    size = life.deviation + np.maximum(np.abs(life.interest), np.abs(life.payout))
+    nx = np.cbrt(np.where(dated, tuning.DATED_CUBIC_ERROR, tuning.CUBIC_ERROR) * size / tol)
+    return np.ceil(np.minimum(np.maximum(nx, np.where(dated, tuning.LEAST_DATED_NX, least)), most))
+
+
+def _needed_steps(state: State, plan: Plan, growth: Array, layer: Array) -> Array:
+    """A period's share of the steps grows with its share of the variance, and with a drift or the growth of u."""
+    deviation, so_far, periods = plan.spans.deviation, plan.windows.deviation, plan.periods
+    if plan.obstacle and state.exercise:  # the error comes from wherever the free boundary moves
+        whole: Real = tuning.FRONT_STEPS if plan.contact == Contact.ATTACHED else tuning.OBSTACLE_STEPS
+        if periods.several:
+            whole = np.where(periods.last, tuning.DATED_STEPS * np.where(periods.after, 1, tuning.LAST_PERIOD), whole)
+        # Paths that are carried onto the obstacle by a deviation a step would all stop at one time level.
+        carried = np.minimum(state.exercise.side * plan.shifts / so_far, _FIRST_NT)
+        steps = np.fmax(whole * deviation / state.life.deviation, carried)
+    else:  # the error matters most on the way from the nearest kink or barrier
+        steps = tuning.STEPS * (deviation / _at_next(so_far, plan.kinked | plan.windows.pinned)) ** tuning.SHARING
+    steps = np.maximum(steps, np.maximum(tuning.STEPS_A_GROWTH * growth, growth**2) * deviation / so_far)
+    drift = 0.5 * deviation / layer  # in deviations
+    if state.reflects:  # once the drift has crossed the window, the value there is steady
+        drift = np.minimum(drift, np.sqrt(0.5 * plan.windows.width / layer))
+    return np.fmax(np.fmax(steps, tuning.STEPS_A_DRIFT * drift**1.5), tuning.LEAST_STEPS)
+
+
+def _damping_steps(state: State, plan: Plan, nx: Array, needs: Needs) -> Array:
+    """Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring."""
+    cells = nx * plan.spans.deviation / plan.windows.width
+    steps = (tuning.STEPS_A_CELL if plan.obstacle else needs.steps_a_cell) * cells
+    return np.fmax(steps, plan.windows.pinned * tuning.STEPS_AT_A_BARRIER * np.sqrt(cells)) if state.barriers else steps
+
+
+def _kink_width(state: State, plan: Plan) -> Array:
+    """The width of the next kink at each period's start, or more if it is too weak to need seeing so closely.
+
+    A choice that is soon offered again gains little, so it makes only a weak kink.
+    """
+    if not plan.periods.several:
+        return plan.spans.deviation
+    spread = _spread(plan, plan.kinked)
+    if plan.obstacle or not isinstance(state.terminal, Claim):
+        return spread
+    repeated, strength = np.zeros(spread.shape, bool), np.ones(spread.shape)
+    others = plan.periods.dividends.moves | plan.periods.due(Action.TRIGGER, Action.PAY, Action.ISSUERS_CHOICE)
+    repeated[:-1] = plan.periods.real[1:] & ~others[:-1] & state.terminal.is_convex
+    strength[:-1] = np.sqrt(spread[1:] / (tuning.SOON * plan.windows.deviation[:-1])).clip(tuning.WEAKEST, 1)
+    return np.fmin(spread / strength, _spread(plan, plan.kinked & ~repeated))
+
+
+def _layer_width(state: State, plan: Plan) -> Array:
+    """The thickness of the layer that a drift makes against a barrier, or an obstacle near the spot; or ∞."""
+    layered, drift = plan.windows.pinned.copy(), plan.shifts
+    if plan.obstacle and state.exercise:
+        side, strike = state.exercise.side, state.coordinate.x(state.exercise.edge)
+        layered[0] |= (side * drift[0] < 0) & (np.abs(strike) < plan.windows.width[0])
+    return np.where(layered, plan.spans.tau / np.abs(drift), np.inf)
+
+
+def _has_step(state: State, plan: Plan) -> Mask:
+    """Whether the value may step at a period's end, in a life that has another period to feel its ringing."""
+    if not plan.periods.several:
+        return np.zeros(plan.kinked.shape, bool)
+    convex = state.terminal.is_convex if isinstance(state.terminal, Claim) else np.False_
+    return (plan.periods.due(Action.TRIGGER, Action.PAY) | (plan.kinked & ~convex)) & (plan.periods.last > 0)
+
+
+def _is_cut_off(plan: Plan) -> Mask:
+    """Whether a choice or a trigger comes at a period's start.
+
+    Smoothing a step in the value leaves ripples that cancel only all together, and such a rule keeps just some of them.
+    """
+    cut_off = np.zeros(plan.kinked.shape, bool)
+    if plan.periods.several:
+        cut_off[1:] = plan.periods.due(Action.TRIGGER, *CHOICES)[:-1]
+    return cut_off
+
+
+def _at_next(table: Array, where: Mask) -> Array:
+    """For each period, a rising table's value at the first period from it on for which `where` holds."""
+    return np.minimum.accumulate(np.where(where, table, np.inf)[::-1])[::-1]
+
+
+def _spread(plan: Plan, kinked: Mask) -> Array:
+    """How far the next of these kinks has spread by each period's start, as a standard deviation."""
+    clock = plan.spans.tau.cumsum(axis=0)
+    return np.sqrt(2 * (_at_next(clock, kinked) - clock + plan.spans.tau))
+
+
+def control_of(
+    state: State, plan: Plan, first: FirstGrid, tol: float, most_work: int = FINEST_WORK, least_safety: float = 0.0
+) -> Control:
+    """The error estimate is a safety factor times the change between two extrapolated values."""
+    nx = plan.periods.if_real(first.nx, 0)
+    work = over_periods(np.add, nx * first.nt)
+    return Control(
+        allowed=tol * state.allowance * state.scale - plan.tail,
+        size=state.scale,
+        length=smooth_length(state, plan, plan.kinked),
+        cell=plan.windows.width[0] / first.nx[0],
+        work=work,
+        finest=np.minimum(FINEST_NX / over_periods(np.maximum, nx), np.sqrt(most_work * _patience(plan) / work)),
+        safety=_safety(state, plan, first, np.maximum(tuning.SAFETY, least_safety)[first.regularity]),
+        regularity=first.regularity,
+        stepped=over_periods(np.logical_or, _has_step(state, plan)),
     )
 
 
-def _least_nx(problem: Problem, plan: Plan, tol: float) -> Real:
-    """Under a floor or a skew the work is in the finest grid, so the first is chosen for the third to be enough."""
-    dated, life = plan.periods.last > 0, problem.life
-    if plan.contact != Contact.ATTACHED:
-        least: Real = LEAST_NX
-        if problem.skew and not plan.obstacle:
-            nx = (_QUARTIC_ERROR * life.deviation / (tol * problem.allowance)) ** 0.25
-            least = round_up(np.clip(nx, *_STRETCHED_NX), _FINE_RUNGS)
-        return np.where(dated, _LEAST_DATED_NX, least) if plan.obstacle else least
-    size = life.deviation + np.maximum(np.abs(life.interest), np.abs(life.payout))
-    nx = np.cbrt(np.where(dated, _DATED_CUBIC_ERROR, _CUBIC_ERROR) * size / (tol * problem.allowance))
-    return np.ceil(np.minimum(np.maximum(nx, np.where(dated, _LEAST_DATED_NX, _FRONT_NX[0])), _FRONT_NX[1]))
+def with_follower(own: Control, follower: Control) -> Control:
+    """One estimate serves both, since the follower's error reaches the spot through the state's own march."""
+    return own._replace(
+        work=own.work + follower.work,
+        finest=np.minimum(own.finest, follower.finest),
+        safety=np.maximum(np.maximum(own.safety, follower.safety), tuning.SAFETY_IF_IRREGULAR),
+        stepped=True,  # each of the follower's kinks meets a barrier somewhere between two nodes
+    )
 
 
-def _needed_steps(problem: Problem, plan: Plan, tilt: Array, layer: Array) -> Array:
-    """A period's share of the steps grows with its share of the variance, and with a drift or a tilt."""
-    deviation, so_far, periods = plan.spans.deviation, plan.windows.deviation, plan.periods
-    if plan.obstacle and problem.floor:  # the error comes from wherever the free boundary moves
-        whole: Real = _OBSTACLE_STEPS[plan.contact]
-        if periods.several:
-            whole = np.where(periods.last, _DATED_STEPS * np.where(periods.after, 1, _LAST_PERIOD), whole)
-        # Paths that are carried onto the floor by a deviation a step would all stop at one time level.
-        carried = np.minimum(problem.floor.pays.side * plan.shifts / so_far, _FIRST_NT)
-        steps = np.fmax(whole * deviation / plan.deviation, carried)
-    else:  # the error matters most on the way from the nearest kink or wall
-        steps = STEPS * (deviation / at_next(so_far, plan.kinked | plan.windows.pinned)) ** _SHARING
-    steps = np.maximum(steps, np.maximum(_STEPS_A_TILT * tilt, tilt**2) * deviation / so_far)
-    if problem.skew:  # the vol that a node meets changes as its forward does
-        steps = np.fmax(steps, _STEPS_A_CARRY * np.abs(plan.spans.carry))
-    drift = 0.5 * deviation / layer  # in deviations
-    if problem.mirrored:  # once the drift has crossed the window, the value there is steady
-        drift = np.minimum(drift, np.sqrt(0.5 * plan.windows.width / layer))
-    return np.fmax(np.fmax(steps, _STEPS_A_DRIFT * drift**1.5), _LEAST_STEPS)
+def _safety(state: State, plan: Plan, first: FirstGrid, safety: Array) -> Array:
+    periods = plan.periods
+    if not plan.obstacle:
+        if not state.triggers:
+            return safety
+        irregular = (periods.last > 0) | state.reflects
+        # On a finer first grid the later terms are smaller beside the first.
+        finer = np.where(first.regularity == Regularity.SMOOTH, first.finer, 1)
+        return np.maximum(safety, tuning.SAFETY_IF_IRREGULAR * irregular) / finer**2
+    if not state.rates.steady:
+        safety = np.maximum(safety, tuning.SAFETY_IF_IRREGULAR)
+    elif state.dividends:
+        safety = np.maximum(safety, tuning.SAFETY_WITH_DATES * periods.dividends.moves.any(axis=0))
+    # If a free boundary moves further in a step than heat spreads, the error does not yet fall as the step's square.
+    # Extrapolation then overshoots.
+    spread = state.life.deviation * np.sqrt(over_periods(np.add, periods.if_real(first.nt, 0)))
+    outrun = np.abs(state.life.shift(plan.alpha)) / (tuning.OUTRUN * spread)
+    return safety + tuning.SAFETY_IF_OUTRUN * np.minimum(outrun, 1)
 
 
-def _damping_steps(problem: Problem, plan: Plan, nx: Array) -> Array:
-    """Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring."""
-    cells = nx * plan.spans.deviation / plan.windows.width
-    steps = (plan.obstacle or bool(problem.skew)) * _STEPS_A_CELL * cells
-    return np.fmax(steps, plan.windows.pinned * _STEPS_AT_A_WALL * np.sqrt(cells)) if problem.walls else steps
+def smooth_length(state: State, plan: Plan, kinked: Mask) -> Array:
+    """The distance in x over which today's value is smooth. The first kink or barrier on the way decides it."""
+    windows, pinned = plan.windows, plan.windows.pinned
+    first = ((kinked | pinned).argmax(axis=0), np.arange(state.size)) if plan.periods.several else 0
+    if not state.barriers:
+        return windows.deviation[first]
+    beside = np.minimum(tuning.BARRIER_DEVIATION * windows.deviation, tuning.BARRIER_WIDTH * windows.width)
+    length = np.where(pinned, beside, windows.deviation)[first]
+    # A drift squeezes the value into a layer at the barrier.
+    nearest = np.where(windows.barriers[:, 0], np.abs([windows.low[0], windows.high[0]]), np.inf).min(axis=0)
+    return np.fmin(length, np.maximum(nearest, state.life.tau / np.abs(state.life.shift(0.5))))

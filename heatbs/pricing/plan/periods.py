@@ -1,5 +1,6 @@
-"""The dates that cut a problem's life into periods, and the events at the end of each."""
+"""The dates that cut a life into periods, and the dividend and the rules at the end of each."""
 
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeVar
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
 from ...common.records import once, remembering
-from ..problem import Choice, Claim, Event, Jump, Problem, Stop, Walls
+from ..problem import CHOICES, Action, Barriers, Claim, Dividends, Payment, Rule, State
 from ..settings import DEFAULT_TOL
 
 _Entry = TypeVar("_Entry", bound=np.generic)
@@ -21,9 +22,10 @@ class Periods(NamedTuple):
     start: Array
     end: Array
     last: Index  # [batch]: the period that ends at expiry
-    events: list[Event]  # in order, each with a row for each period. Its time is ∞ where it is not due.
-    jump: Jump  # all of the jumps at a period's end, as one
-    walls: Walls | None = None  # that stand all through each
+    dividends: Dividends  # all of those at a period's end, as one
+    barriers: Barriers | None  # that stand all through each
+    rules: Sequence[Rule] = ()  # in order. Their dates are each period's end, or ∞ where they are not due.
+    eventful: bool = False  # whether there are any dividends or rules
 
     @property
     def several(self) -> bool:
@@ -42,20 +44,20 @@ class Periods(NamedTuple):
     def if_real(self, table: Array, otherwise: float) -> Array:
         return np.where(self.real, table, otherwise) if self.several else table
 
-    def due(self, *kinds: type[Event]) -> Mask:
-        """Whether a period ends with an event of one of these kinds."""
+    def due(self, *actions: Action) -> Mask:
+        """Whether a period ends with a rule that has one of these actions, or with any rule if none is given."""
         found = np.zeros(self.start.shape, bool)
-        for event in self.events:
-            if isinstance(event, kinds):
-                found |= event.time < np.inf
+        for rule in self.rules:
+            if rule.action in actions or not actions:
+                found |= is_due(rule)
         return found
 
     @property
-    def wall_ends(self) -> Mask:
-        """Whether a period ends where one of its walls does, before expiry."""
+    def barrier_ends(self) -> Mask:
+        """Whether a period ends where one of its barriers does, before expiry."""
         found = np.zeros(self.start.shape, bool)
-        for wall in self.walls or ():
-            found[:-1] |= np.isfinite(wall.edge[:-1]) & (wall.edge[:-1] != wall.edge[1:]) & self.real[1:]
+        for barrier in self.barriers or ():
+            found[:-1] |= np.isfinite(barrier.edge[:-1]) & (barrier.edge[:-1] != barrier.edge[1:]) & self.real[1:]
         return found
 
     def at_expiry(self, table: NDArray[_Entry]) -> NDArray[_Entry]:
@@ -66,12 +68,15 @@ class Periods(NamedTuple):
         rows = slice(self.last.max() + 1 if self.several else 1)
         if rows.stop == len(self.end):
             return self
-        events = [
-            jump_in(each, rows) if isinstance(each, Jump) else each._replace(time=each.time[rows])
-            for each in self.events
-        ]
-        walls = self.walls and walls_in(self.walls, rows)
-        return Periods(self.start[rows], self.end[rows], self.last, events, jump_in(self.jump, rows), walls)
+        dividends, barriers = dividends_in(self.dividends, rows), self.barriers and barriers_in(self.barriers, rows)
+        rules = [rule._replace(dates=rule.dates[rows]) for rule in self.rules if rule.dates is not None]
+        return Periods(self.start[rows], self.end[rows], self.last, dividends, barriers, rules, self.eventful)
+
+
+def is_due(rule: Rule) -> Mask:
+    """For one of the rules of some `Periods`, whether each period ends with it."""
+    assert rule.dates is not None
+    return rule.dates < np.inf
 
 
 def over_periods(combine: np.ufunc, table: NDArray[_Entry]) -> NDArray[_Entry]:
@@ -86,115 +91,110 @@ def sum_before(table: Array) -> Array:
     return sums
 
 
-def jump_in(jump: Jump, rows: int | slice) -> Jump:
-    return Jump(jump.time[rows], jump.keep[rows], jump.cash[rows])
+def dividends_in(dividends: Dividends, rows: int | slice) -> Dividends:
+    return Dividends(*(field[rows] for field in dividends))
 
 
-def walls_in(walls: Walls, rows: int | slice) -> Walls:
-    return Walls(*(Claim(*(field[rows] for field in wall)) for wall in walls))
+def barriers_in(barriers: Barriers, rows: int | slice) -> Barriers:
+    return Barriers(*(Claim(*(field[rows] for field in barrier)) for barrier in barriers))
 
 
-def periods_of(problem: Problem, *cuts: Array, tol: float | None = DEFAULT_TOL) -> Periods:
-    """Its life, cut at each event, at the model's knots if there is a `tol`, and at other `cuts`, [cut, batch]."""
-    if tol and len(knots := problem.knots(tol)):
-        cuts += (np.broadcast_to(knots[:, None], (len(knots), problem.size)),)
-    cuts += tuple(np.array([wall.start, wall.end]) for wall in problem.walls if np.ndim(wall.end))
-    if not (problem.events or cuts):
-        start, end = problem.today[None], problem.expiry[None]
-        return Periods(start, end, np.zeros(problem.size, np.intp), [], _no_jump(end), _walls(problem, start, end))
-    tables = [_within_life(problem, times) for times in (*(_times(problem, each) for each in problem.events), *cuts)]
-    period, end = _distinct(problem, np.concatenate([problem.expiry[None], *tables]))
-    last, *rows = (period[a:b] for a, b in pairwise(accumulate([0, 1, *map(len, tables)])))
-    events = [_by_period(event, its_rows, end) for event, its_rows in zip(problem.events, rows, strict=False)]
-    jump = _no_jump(end)
-    for each in events:
-        jump = _then(jump, each.keep, each.cash) if isinstance(each, Jump) else jump
-    start = np.concatenate([problem.today[None], end[:-1]])
-    periods = Periods(start, end, last[0], events, jump, _walls(problem, start, end))
-    return periods._replace(events=_with_standing_terms(problem, periods)) if events else periods
+def periods_of(state: State, *cuts: Array, tol: float | None = DEFAULT_TOL) -> Periods:
+    """Its life, cut at its followers' dates and its own, at the equation's knots if there is a `tol`, and at `cuts`."""
+    if tol and len(knots := state.equation.knots(state, tol)):
+        cuts += (np.broadcast_to(knots[:, None], (len(knots), state.size)),)
+    for each in (state, *state.followers):
+        cuts += tuple(np.array([rule.start, rule.end]) for rule in each.barriers if np.ndim(rule.end))
+    cuts += tuple(_dates(follower, rule) for follower in state.followers for rule in follower.dated)
+    paid, eventful = state.dividends, bool(state.dated or state.dividends)
+    if not (eventful or cuts):
+        start, end = state.today[None], state.expiry[None]
+        return Periods(start, end, np.zeros(state.size, np.intp), _no_dividend(end), _barriers(state, start, end))
+
+    own = [np.where(paid.moves, paid.time, np.inf)] if paid else []
+    tables = [_within_life(state, times) for times in (*own, *(_dates(state, rule) for rule in state.dated), *cuts)]
+    period, end = _distinct(state, np.concatenate([state.expiry[None], *tables]))
+    rows = (period[a:b] for a, b in pairwise(accumulate([0, 1, *map(len, tables)])))
+    start, last = np.concatenate([state.today[None], end[:-1]]), next(rows)[0]
+    dividends = _by_period(paid, next(rows), end) if paid else _no_dividend(end)
+    rules = _rules(state, rows, end, dividends.moves) if eventful else []
+    return Periods(start, end, last, dividends, _barriers(state, start, end), rules, eventful)
 
 
-def jump_today(problem: Problem) -> Jump:
-    """The jumps that have just moved the spot, as one."""
-    periods = periods_of(
-        problem._replace(today=0 * problem.today, expiry=problem.today, walls=(), floor=None, skew=None)
-    )
-    return Jump(*map(periods.at_expiry, periods.jump))
+def dividend_today(state: State) -> Dividends:
+    """Those that have just moved the spot, as one."""
+    periods = periods_of(state._replace(today=0 * state.today, expiry=state.today, rules=()), tol=None)
+    return Dividends(*map(periods.at_expiry, periods.dividends))
 
 
-def _walls(problem: Problem, start: Array, end: Array) -> Walls | None:
+def _barriers(state: State, start: Array, end: Array) -> Barriers | None:
     """A period is judged by its middle, since dates within an instant of each other have been merged."""
-    if not problem.walls:
+    if not state.barriers:
         return None
     middle = (start + end) / 2
-    lower, upper = problem.walls_over(middle, middle)
+    lower, upper = state.barriers_over(middle, middle)
     is_open = lower.edge < upper.edge  # else every path has stopped by then, and there is no room for a mesh
-    return Walls(*(wall._replace(edge=np.where(is_open, wall.edge, wall.side * np.inf)) for wall in (lower, upper)))
+    return Barriers(
+        *(barrier._replace(edge=np.where(is_open, barrier.edge, barrier.side * np.inf)) for barrier in (lower, upper))
+    )
 
 
-def _times(problem: Problem, event: Event) -> Array:
-    """An event's dates, with ∞ for those on which it can do nothing."""
-    if isinstance(event, Jump):
-        return np.where(event.moves, event.time, np.inf)
-    if isinstance(event, Choice):
-        return np.where(event.time < problem.expiry - problem.instant, event.time, np.inf)
-    return event.time
+def _dates(state: State, rule: Rule) -> Array:
+    """A rule's dates, with ∞ for a choice of the terminal value at expiry, where there is none left to make."""
+    assert rule.dates is not None
+    if rule.action in CHOICES and rule.into is None and _is_terminal(state, rule.pays):
+        return np.where(rule.dates < state.expiry - state.instant, rule.dates, np.inf)
+    return rule.dates
 
 
-def _within_life(problem: Problem, times: Array) -> Array:
-    inside = (times > problem.today + problem.instant) & (times <= problem.expiry + problem.instant)
-    return np.where(inside, np.where(times < problem.expiry - problem.instant, times, problem.expiry), np.inf)
+def _is_terminal(state: State, payment: Payment) -> bool:
+    return all(np.all(one == other) for one, other in zip(payment, state.terminal, strict=False))
 
 
-def _distinct(problem: Problem, times: Array) -> tuple[Index, Array]:
+def _within_life(state: State, times: Array) -> Array:
+    inside = (times > state.today + state.instant) & (times <= state.expiry + state.instant)
+    return np.where(inside, np.where(times < state.expiry - state.instant, times, state.expiry), np.inf)
+
+
+def _distinct(state: State, times: Array) -> tuple[Index, Array]:
     """The period that ends at each of the times, or −1 for ∞; and the end of each period."""
-    order, columns = times.argsort(axis=0), np.arange(problem.size)
+    order, columns = times.argsort(axis=0), np.arange(state.size)
     times = times[order, columns]
     is_new = times < np.inf
-    is_new[1:] &= times[1:] > times[:-1] + problem.instant
+    is_new[1:] &= times[1:] > times[:-1] + state.instant
     rank, period = is_new.cumsum(axis=0) - 1, np.empty_like(order)
     period[order, columns] = np.where(times < np.inf, rank, -1)
-    end = problem.expiry + np.zeros((rank.max(initial=0) + 1, 1))
+    end = state.expiry + np.zeros((rank.max(initial=0) + 1, 1))
     end[rank[is_new], is_new.nonzero()[1]] = times[is_new]
     return period, end
 
 
-def _by_period(event: Event, period: Index, end: Array) -> Event:
+def _by_period(paid: Dividends, period: Index, end: Array) -> Dividends:
     shape, columns = (len(end) + 1, end.shape[1]), np.arange(end.shape[1])  # a spare row takes the period −1
-    due = np.zeros(shape, bool)
-    due[period, columns] = True
-    time = np.where(due[:-1], end, np.inf)
-    if not isinstance(event, Jump):
-        return event._replace(time=time)
     keep, cash = np.ones(shape), np.zeros(shape)
     for date in np.flatnonzero((period >= 0).any(axis=1)).tolist():
         at = period[date], columns
-        _, keep[at], cash[at] = _then(Jump(time, keep[at], cash[at]), event.keep[date], event.cash[date])
-    return Jump(time, keep[:-1], cash[:-1])
+        keep[at], cash[at] = keep[at] * paid.keep[date], cash[at] * paid.keep[date] + paid.cash[date]
+    return Dividends(end, keep[:-1], cash[:-1])
 
 
-def _no_jump(time: Array) -> Jump:
-    return Jump(time, np.ones(time.shape), np.zeros(time.shape))
+def _no_dividend(time: Array) -> Dividends:
+    return Dividends(time, np.ones(time.shape), np.zeros(time.shape))
 
 
-def _then(first: Jump, keep: Array, cash: Array) -> Jump:
-    """Two jumps in one instant, as one."""
-    return Jump(first.time, first.keep * keep, first.cash * keep + cash)
-
-
-def _with_standing_terms(problem: Problem, periods: Periods) -> list[Event]:
-    """What holds at every instant holds beside an event too: a floor just before it, and the walls after a jump."""
-    events: list[Event] = []
-    if problem.floor:
-        # A jump only adds to what a put pays, unless it can cross a wall or shrink a negative spot.
-        may_hurt = (problem.floor.pays.side > 0) | bool(problem.walls) | problem.signed
-        hurts = periods.due(Choice, Stop) | (periods.due(Jump) & may_hurt)
-        if hurts.any():
-            events.append(Choice(np.where(hurts, periods.end, np.inf), problem.floor.pays))
-    events += [event for event in periods.events if not isinstance(event, Choice)]
-    jumps = periods.due(Jump)
-    for wall in problem.walls if jumps.any() else ():
-        events.append(
-            Stop(np.where(jumps & problem.holds(wall, periods.end, periods.end), periods.end, np.inf), wall.pays)
-        )
-    return events + [event for event in periods.events if isinstance(event, Choice)]
+def _rules(state: State, periods_of_dates: Iterator[Index], end: Array, pays_dividend: Mask) -> list[Rule]:
+    """What holds at every instant holds beside a date too: exercise just before it, and a barrier after a dividend."""
+    rules, has_rule = [], np.zeros(end.shape, bool)
+    for rule in state.rules:
+        if rule.dates is not None:
+            due = np.zeros((len(end) + 1, state.size), bool)  # a spare row takes the period −1
+            due[next(periods_of_dates), np.arange(state.size)] = True
+            rules.append(rule._replace(dates=np.where(due[:-1], end, np.inf)))
+            has_rule |= due[:-1]
+        elif rule.action == Action.TRIGGER and pays_dividend.any():
+            rules.append(rule._replace(dates=np.where(pays_dividend & state.holds(rule, end, end), end, np.inf)))
+    if exercise := state.exercise:
+        can_cost = state.coordinate.dividend_can_cost(exercise.side) | bool(state.barriers)
+        if (matters := has_rule | (pays_dividend & can_cost)).any():
+            rules.insert(0, Rule(Action.CHOICE, exercise, np.where(matters, end, np.inf), cum_dividend=True))
+    return rules

@@ -1,0 +1,106 @@
+"""A batch in chunks, which bound the memory and can be shared among workers; and a word on what went wrong in it."""
+
+import math
+import pickle
+from collections.abc import Callable
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import culprit
+from ..common.errors import InputError, warn
+from ..common.parallel import map_chunks, thread_count
+from ..common.records import joined, parted
+from ..heat.core.lanes import WIDTH
+from .problem import Custom, State
+from .settings import Settings
+from .valuation import Valuation
+
+_Result = TypeVar("_Result")
+
+# Measured: the most contracts in a chunk. A plan keeps arrays for each date, so each few count as one more contract.
+# It keeps smaller ones for each of a custom payoff's breaks.
+_CHUNK, _DATES_A_CONTRACT, _BREAKS_A_DATE = 8192, 16, 16
+# Measured: where each contract needs a march of its own, fewer than this are not worth a thread or a task.
+_WORTH_A_WORKER = 128
+# Measured: marches, one for each contract and period, in an executor's task. That is about 50 ms, as is a chunk of
+# plain claims.
+_MARCHES_A_TASK = 512
+
+
+def share_out(function: Callable[..., _Result], state: State, workers: object, *more: Array) -> _Result | None:
+    """`function(state, *more)`, which gives a record, a chunk at a time. An empty batch gives None."""
+    if workers is None and state.size == 1:
+        return function(state, *more)
+    pool = workers if isinstance(workers, Executor) else thread_count(workers)
+    if not state.size:
+        return None
+    if isinstance(workers, ProcessPoolExecutor):
+        _check_portable("payoff", state.terminal.function if isinstance(state.terminal, Custom) else None)
+        _check_portable("vol", state.equation)
+    chunks = parted((state, *more), state.size, _chunk_count(state, pool), WIDTH)
+    return joined(map_chunks(partial(_unpacked, function), chunks, pool))
+
+
+def in_chunks(function: Callable[..., _Result], state: State, *more: Array) -> _Result:
+    """The same in this thread, for quick work whose tables have a row for each date. The batch may be empty."""
+    found = share_out(function, state, 1, *more)
+    return function(state, *more) if found is None else found
+
+
+def report(state: State, shape: tuple[int, ...], settings: Settings, found: Valuation) -> None:
+    """Refuse results that overflowed, and warn of those that miss the tolerance."""
+    finite = np.isfinite(found.values) & np.isfinite(found.error)
+    if np.count_nonzero(finite) < finite.size:
+        broken = ~finite.all(axis=0).reshape(shape)
+        if state.numeraire and finite[0].all() and not state.spot[broken.ravel()].any():
+            raise InputError("a Greek of this contract is infinite at a spot of 0; use `price`, or a spot above 0")
+        raise InputError(
+            f"the solution overflows for spot {culprit(state.spot.reshape(shape), broken)}. Check that rates "
+            "and vol are fractions and expiry is in years, and use frame='auto' and no coarse grid."
+        )
+    missed = found.error > settings.tol * state.scale
+    if settings.grid is None and np.count_nonzero(missed):
+        achieved = np.divide(found.error, state.scale, out=np.zeros(state.size), where=missed)
+        worst = culprit(found.error.reshape(shape), (achieved == achieved.max()).reshape(shape))
+        warn(
+            f"tol={settings.tol:g} was not reached for {missed.sum()} of {state.size} contracts on the finest "
+            f"grid; the worst estimated error is {worst}. See .error for each, or pass a larger tol."
+        )
+
+
+def _chunk_count(state: State, pool: int | Executor) -> int:
+    dates = max(map(_dates, [state, *state.successors]))
+    fewest = math.ceil(state.size * (1 + dates // _DATES_A_CONTRACT) / _CHUNK)
+    if isinstance(pool, int):
+        busy = not state.is_plain and state.size >= _WORTH_A_WORKER * pool
+        return pool * math.ceil(fewest / pool) if busy else fewest  # the same number for each thread
+    if state.is_plain and not isinstance(state.terminal, Custom):  # one march serves them all
+        return fewest
+    # An executor does not say how many workers it has, and a cluster may grow.
+    return max(fewest, math.ceil(state.size / max(_MARCHES_A_TASK / (1 + dates), _WORTH_A_WORKER)))
+
+
+def _dates(state: State) -> int:
+    if state.numeraire:
+        return _dates(state.numeraire.state)
+    breaks = len(state.terminal.breaks) // _BREAKS_A_DATE if isinstance(state.terminal, Custom) else 0
+    dividends = len(state.dividends.time) if state.dividends else 0
+    dated = sum(len(rule.dates) for each in (state, *state.followers) for rule in each.rules if rule.dates is not None)
+    return state.equation.date_count(state) + dated + dividends + breaks
+
+
+def _check_portable(name: str, function: object) -> None:
+    try:
+        pickle.dumps(function)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise InputError(
+            f"a process pool cannot send this {name}; define it at a module's top level, or use threads"
+        ) from None
+
+
+def _unpacked(function: Callable[..., _Result], arguments: tuple[object, ...]) -> _Result:
+    return function(*arguments)

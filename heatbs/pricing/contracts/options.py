@@ -1,0 +1,249 @@
+"""An `Option` as states and rules, under the equation that its market calls for."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.arrays import Array, Real
+from ...common.checks import Layout, common_layout
+from ...common.errors import InputError, warn
+from ...contracts import Barrier, Option, Payoff
+from ...market import Market, Model
+from ...path_payoffs import Asian, Lookback
+from ...traits import check_path_payoff
+from ..equations.black_scholes import BlackScholes
+from ..equations.equation import Equation
+from ..equations.local_vol import LocalVolEquation
+from ..problem import Action, Claim, Custom, Dividends, Payment, Rule, State
+from ..rates import Rates
+from .asians import asian
+
+# The equation for each kind of vol. The first that fits is taken.
+EQUATIONS: list[tuple[type, type[Equation]]] = [
+    (Model, LocalVolEquation),
+    (object, BlackScholes),
+]
+
+_SIDES = {"lower": -1.0, "upper": 1.0}
+_BY_DATE = ("lower", "upper", "rebate", "lower_rebate", "upper_rebate")
+# Chosen: the share of the error for a European option with no barrier, whose solve is by far the cheapest; and the most
+# that the part for a small rebate may use, in units of `tol`.
+_EASY, _LOOSEST = 0.1, 8.0
+
+
+class Contract(NamedTuple):
+    option: Option
+    market: Market
+    layout: Layout  # of the batch that they broadcast to
+
+    def changed(self, **terms: object) -> "Contract":
+        """With other values for some fields of the option or the market. They must fit the layout, and be valid."""
+        option, market = copy(self.option), copy(self.market)
+        for record in (option, market):
+            vars(record).update({name: term for name, term in terms.items() if name in vars(record)})
+        return Contract(option, market, self.layout)
+
+    def row(self, numbers: ArrayLike) -> Array:
+        """Any number or array of the option or the market, as a flat array with one entry for each contract."""
+        shape = self.layout.shape
+        return np.broadcast_to(np.asarray(numbers), shape).reshape(math.prod(shape)) if shape else np.array([numbers])
+
+    def table(self, numbers: Sequence[Real]) -> Array:
+        """A `row` for each date. If each is one number, the table takes no more memory for a larger batch."""
+        if not all(isinstance(each, float) for each in numbers):
+            return np.array([self.row(each) for each in numbers])
+        column, shape = np.array(numbers)[:, None], self.layout.shape
+        return np.broadcast_to(column, (len(column), math.prod(shape))) if shape else column
+
+
+def contract_of(option: Option, market: Market, **others: Real | Model) -> Contract:
+    """`others` broadcast with the two, and take the place of any field of the same name."""
+    if not isinstance(option, Option) or not isinstance(market, Market):
+        given = f"{type(option).__name__} and {type(market).__name__}"
+        raise InputError(f"expected an Option and then a Market, got {given}")
+    contract = Contract(option, market, Layout((), ()))
+    option, market, _ = contract.changed(**others) if others else contract
+    fields = {**option._fields(), **market._fields(), **others}
+    if (layout := common_layout(**fields)).shape:
+        _warn_of_schedules(option, market, fields)
+    return Contract(option, market, layout)
+
+
+def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -> State:
+    """The value is wanted at this time and spot, which by default is the market's."""
+    (option, market, _), row = contract, contract.row
+    if isinstance(option.payoff, Asian | Lookback):
+        check_path_payoff(option, market)
+    per_share = option.payoff != "cash"  # for a cash digital, `tol` is a fraction of the 1 that it pays
+    state = State(
+        spot=row(market.spot if spot is None else spot),
+        today=row(today),
+        expiry=row(option.expiry),
+        rates=_rates(contract),
+        equation=BlackScholes(),
+        terminal=_payoff(contract),
+        unit=row(option.strike if per_share else 1.0),
+        per_share=per_share,
+        dividends=_dividends(contract),
+    )
+    equation = next(equation for kind, equation in EQUATIONS if isinstance(market.vol, kind))
+    state = equation.given(state, option, market, row)
+    if isinstance(option.payoff, Asian):
+        return asian(state, option.payoff, row)
+    if isinstance(option.payoff, Lookback):
+        return _lookback(state, option.payoff, contract)
+    if option.barrier and option.barrier.knock == "in":
+        state = _knock_in(state, option.barrier, contract)
+    else:
+        state = state.having(*_barrier(option.barrier, contract), *_exercise(state.terminal, contract))
+    return state.equation.examined(state)
+
+
+def _rates(contract: Contract) -> Rates:
+    market = contract.market
+    if market.vol is None:
+        raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
+    payout = market.rate if market.futures else market.dividend_yield
+    terms = {"rate": market.rate, "dividend_yield": payout, "vol": 0.0 if market._model else market.vol}
+    functions = {name: term for name, term in terms.items() if callable(term)}
+    rate, dividend_yield, vol = (contract.row(0.0 if name in functions else term) for name, term in terms.items())
+    if not functions:
+        return Rates(rate, dividend_yield, vol, futures=market.futures)
+    from ..polynomials import curves_of  # SciPy's interpolation is slow to import
+
+    curves = curves_of(functions, np.max(contract.option.expiry, initial=0))
+    return Rates(rate, dividend_yield, vol, curves, market.futures)
+
+
+def _dividends(contract: Contract) -> Dividends | None:
+    if not (paid := contract.market.dividends):
+        return None
+    columns = zip(*((each.time, 1 - each.fraction, each.cash) for each in paid), strict=True)
+    return Dividends(*map(contract.table, columns))
+
+
+def _payoff(contract: Contract) -> Payment:
+    option, strike = contract.option, contract.row(contract.option.strike)
+    if callable(option.payoff):
+        return Custom(option.payoff, option.payoff.breaks if isinstance(option.payoff, Payoff) else (), strike)
+    side = contract.row(2.0 * (option.kind == "call") - 1)
+    if option.payoff not in ("cash", "asset"):
+        return Claim(-side * strike, side, strike, side)
+    one, zero = np.ones(len(side)), np.zeros(len(side))
+    cash, shares = (one, zero) if option.payoff == "cash" else (zero, one)
+    return Claim(cash, shares, strike, side)
+
+
+def _exercise(payoff: Payment, contract: Contract) -> list[Rule]:
+    """Early exercise is a choice to take the payoff. An American digital is taken as soon as it pays."""
+    option = contract.option
+    if isinstance(option.exercise, tuple):
+        return [Rule(Action.CHOICE, payoff, contract.table(option.exercise))]
+    if option.exercise == "american":
+        return [Rule(Action.CHOICE if option.payoff == "vanilla" else Action.TRIGGER, payoff)]
+    return []
+
+
+def _barrier(barrier: Barrier | None, contract: Contract) -> list[Rule]:
+    """A barrier is a trigger that pays the rebate: on dates, in a window, or always."""
+    if barrier is None or barrier.times == ():
+        return []
+    terms, row = barrier._fields(), contract.row
+    always = [
+        Rule(Action.TRIGGER, Claim(*map(row, (terms[f"{name}_rebate"], 0.0, terms[name], side))))
+        for name, side in _SIDES.items()
+        if getattr(barrier, name) is not None
+    ]
+    if barrier.times is not None:
+        return [rule._replace(dates=contract.table(barrier.times)) for rule in always]
+    if barrier.start is None and barrier.end is None:
+        return always
+    start, end = row(terms["start"]), row(terms["end"])
+    opening = [rule._replace(dates=start[None]) for rule in always]  # a spot that is beyond a level by then has hit it
+    return opening + [rule._replace(start=start, end=end) for rule in always]
+
+
+def _knock_in(state: State, barrier: Barrier, contract: Contract) -> State:
+    """A knock-in holds a European option, less the knock-out, and the rebate on the paths that never hit.
+
+    With early exercise the first of those changes. It still pays the payoff at expiry if there was no hit, which the
+    knock-out cancels. But a hit makes it another state: the American or Bermudan option with no barrier.
+    """
+    rebate, one, exercise = contract.row(barrier.rebate), np.ones(state.size), _exercise(state.terminal, contract)
+    hits = _barrier(replace(barrier, knock="out", rebate=0.0), contract)
+    first_share = 1 / 2 if exercise else _EASY
+    first = state._replace(allowance=first_share * state.allowance)
+    if exercise:
+        first = first._replace(rules=[rule._replace(into=0) for rule in hits], successors=[first.having(*exercise)])
+
+    knock_out = state._replace(rules=hits, allowance=(1 - first_share) / (1 + (rebate > 0)) * state.allowance)
+    held = [(-one, knock_out)]
+    if rebate.any():
+        # This pays 1 if there is no hit, so it may err by the more, the smaller the rebate is.
+        allowance = knock_out.allowance * np.divide(state.scale, rebate, out=one.copy(), where=rebate > 0)
+        no_touch = knock_out._replace(terminal=Claim.anywhere(one, 0 * one), unit=one, per_share=False)
+        held.append((rebate, no_touch._replace(allowance=np.minimum(allowance, _LOOSEST))))
+    return _holding(first, held)
+
+
+def _lookback(state: State, terms: Lookback, contract: Contract) -> State:
+    """A lookback holds what it is sure to pay already, and an option on how much further the extreme will move.
+
+    That option is struck at the extreme so far, and has a reflecting barrier there, since a spot that goes further
+    takes the extreme with it. Chapter 16 of the derivations finds the barrier's condition.
+    """
+    vanilla = state.terminal
+    assert isinstance(vanilla, Claim)
+    side = -vanilla.side if terms.floating else vanilla.side  # 1 for the highest spot, and −1 for the lowest
+    # The two spots differ if a `Solution` asks for the value away from the market's spot.
+    seen = [state.spot, contract.row(contract.market.spot)]
+    seen += [] if terms.extreme is None else [contract.row(terms.extreme)]
+    seen += [] if terms.floating else [vanilla.edge]  # short of the strike, a new extreme gains nothing
+    level = side * np.max(side * np.array(seen), axis=0)
+    further = Claim(-side * level, side, level, side)
+
+    # The sure part is cash, and a share if the strike floats. Each is paid at any spot, so it needs no vol.
+    one, zero = np.ones(state.size), np.zeros(state.size)
+    sure = state._replace(rates=state.rates._replace(vol=zero))
+    cash, share = (sure._replace(terminal=Claim.anywhere(*paid)) for paid in ((one, zero), (zero, one)))
+    held = [(side * level, cash), (-side, share)] if terms.floating else [(side * (level - vanilla.edge), cash)]
+    return _holding(state._replace(terminal=further, rules=[Rule(Action.REFLECT, further)]), held)
+
+
+def _holding(state: State, held: Sequence[tuple[Array, State]]) -> State:
+    """With so many units of some other states, whatever its own rules do."""
+    nothing = Claim.anywhere(0 * state.spot, 0 * state.spot)
+    places = enumerate(held, len(state.successors))
+    rules = [Rule(Action.HOLD, nothing, into=place, units=units) for place, (units, _) in places]
+    return state._replace(rules=[*rules, *state.rules], successors=[*state.successors, *(each for _, each in held)])
+
+
+def _warn_of_schedules(option: Option, market: Market, fields: Mapping[str, object]) -> None:
+    """Of a list that looks like one contract's schedule, but makes a batch as any array does.
+
+    It is taken to be a batch on purpose if another of the `fields` that broadcast has the same length.
+    """
+    lists = {name: each.shape for name, each in fields.items() if isinstance(each, np.ndarray)}
+
+    def alone(names: Collection[str], size: int) -> list[str]:
+        is_batch = any(shape[-1:] == (size,) for name, shape in lists.items() if name not in names)
+        return [] if is_batch or size < 2 else [name for name in names if lists.get(name) == (size,)]
+
+    dates = len(option.barrier.times or ()) if option.barrier else 0
+    if terms := alone(_BY_DATE, dates):
+        warn(
+            f"{terms[0]} has {dates} values, as many as the barrier has times. That is a batch of {dates} contracts, "
+            "each with one of them on every date; a barrier cannot step from date to date. If a batch is meant, give "
+            f"{terms[0]} one more axis, as [{terms[0]}]."
+        )
+    dates = np.size(market.dividends[0].time) if len(market.dividends) == 1 else 0
+    if "dividends[0].time" in alone([name for name in lists if name.startswith("dividends")], dates):
+        warn(
+            f"the Dividend has {dates} times. That is a batch of {dates} markets, each with one dividend. For a "
+            "schedule, give a list with a Dividend for each date. If a batch is meant, give time one more axis."
+        )

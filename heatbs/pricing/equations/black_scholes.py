@@ -1,0 +1,516 @@
+"""The Black–Scholes equation, which `Transform` takes to the heat equation with constant coefficients.
+
+Each end of a mesh, and the obstacle, is so much cash and so many shares. As u those are exponentials in x and in time.
+The kernel takes the factors in time as signals, and those in x as weights.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Mask, Real
+from ...common.checks import culprit
+from ...common.errors import InputError, warn
+from ...common.records import take
+from ...heat.core.front import Front
+from ...heat.core.jit import compiled, helper
+from ...heat.core.kernel import MASS, Ends, March
+from ...heat.core.lanes import WIDTH, deliver, everywhere, exponential, fetch, larger, load, where_positive
+from ...heat.core.obstacle import Obstacle
+from ...heat.core.smoothing import CutExponentials
+from ...heat.ends import End
+from ...refinement.jets import Jet
+from ...refinement.study import Reading
+from ...transform import Span, Transform
+from .. import tuning
+from ..coordinates import Coordinate, Record
+from ..plan.first_grid import LEAST_RESTART_NX, FirstGrid
+from ..plan.payoffs import growth
+from ..plan.periods import Periods
+from ..plan.planner import (
+    MAX_DEVIATION,
+    MAX_PLAIN_DEVIATION,
+    Contact,
+    Frame,
+    Plan,
+    Shape,
+    check_deviation,
+    is_watched,
+    tail_of,
+)
+from ..plan.windows import (
+    REACH,
+    TAIL_AT_REACH,
+    Windows,
+    after_dividend,
+    normal_windows,
+    obstacle_window,
+    reach_of,
+    widest_over_obstacle,
+)
+from ..problem import Claim, Custom, Payment, State
+from ..rates import Rates
+from ..rollback.european import SharedMarch, shared_march
+from ..rollback.mesh import (
+    AtTheSpot,
+    Group,
+    Records,
+    TimeLevels,
+    cash_and_share,
+    cell_slopes,
+    first_meshes,
+    log_weight,
+    raising,
+    shift,
+    span_of,
+)
+from ..settings import Settings
+from .equation import Equation, Initial, Rows
+
+# The signals are u for cash and for a share: paid at once, and paid at the period's end.
+_CASH, _SHARE, _LATER_CASH, _LATER_SHARE = range(4)
+# What the lanes must know of their meshes. The first three are a `Span`.
+_TAU, _INTEREST, _PAYOUT, _ALPHA, _PER_CELL, _PINNED, _SPREADING = range(7)
+# Derived: beyond these Péclet numbers an obstacle's matrix could have a positive entry off its diagonal, and a
+# reflecting barrier's row a negative weight. Such a grid is known to be unresolved.
+_LARGEST_PECLET, _LARGEST_REFLECTED_PECLET = 4.0, 2.0
+# Chosen: the kernel's tables have room for this many times the steps, so that the next meshes can use them too.
+_ROOM = 4
+# Derived: the nodes that are smoothed at a kink on a front. With more, the data would dip below the obstacle.
+_SMOOTHED_AT_A_FRONT = 2
+# Chosen: the parts of a period that are compared, and the fraction by which they may differ from the whole.
+_PARTS, _IN_STEP = np.linspace(0, 1, 5)[:, None, None], 0.25
+# Derived: u spans about the exponential of the square of the drift in deviations, so past this no float can hold it.
+_HOPELESS_DRIFT = 20.0
+# Derived: e to this power is still a float.
+_LARGEST_EXPONENT = 700
+# Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
+_LARGEST_LOG = 300
+
+
+class BlackScholes(Equation):
+    values_a_call = 2**16
+
+    def coordinate(self, state: State) -> Coordinate:
+        return Coordinate(state.spot)
+
+    def normal_vol(self, state: State, spot: Array, t: Array) -> Array:
+        return state.rates.at(t).vol * spot
+
+    def windows(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Frame:
+        span, payoff, auto = state.life, state.terminal, settings.frame == "auto"
+        deviation, simple = span.deviation, shape.is_plain and isinstance(payoff, Claim)
+        check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
+        tail = np.full(state.size, TAIL_AT_REACH) if simple else tail_of(state, settings)
+        power, reach = (
+            growth(state, payoff, reach_of(state, tail)) if isinstance(payoff, Custom) else (payoff.power, None)
+        )
+        alpha = span.auto_alpha(power) if auto else span.resting_alpha()
+        if auto and state.reflects:  # its mesh stands still for good, and under a strong drift u would grow there
+            alpha = np.where(np.abs(span.shift(power)) > tuning.STEADY_DRIFT * deviation, power, alpha)
+
+        if auto and simple:
+            windows, tail = Windows.single(-REACH * deviation, REACH * deviation, deviation), 0 * tail
+        elif auto and shape.alone and shape.contact and state.exercise:
+            windows = obstacle_window(state.exercise, state.spot, span, alpha, tail)
+        else:
+            reach, widest = reach_of(state, tail) if reach is None else reach, None
+            if shape.contact == Contact.ATTACHED and state.exercise and state.rates.steady:
+                widest = widest_over_obstacle(state, state.exercise, periods, reach)
+            windows = normal_windows(state, periods, power, alpha, reach, tail, widest, shape.entered_later)
+        timed = not state.rates.steady and bool(shape.contact or state.barriers)
+        return Frame(windows, state.rates.span(periods.start, periods.end), alpha, power, tail, timed)
+
+    def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
+        if not isinstance(state.terminal, Claim):  # a restart puts any other on the mesh
+            return TransformedClaim(None)
+        last = plan.periods.at_expiry(meshes)
+        nodes, moved = last["nodes"], plan.periods.at_expiry(plan.shifts)
+        x = nodes["first"] + (~nodes["pinned"] * moved if state.barriers else moved)
+        transform, xi = Transform._over(span_of(last), plan.alpha), x - moved - last["frame"]["centre"]
+        u = _claim_to_heat(transform, state.terminal, state.spot, x, xi, nodes["width"])
+        return TransformedClaim(u, (_SMOOTHED_AT_A_FRONT,) if plan.contact == Contact.ATTACHED else ())
+
+    def rows(self, state: State, plan: Plan, group: Group, times: TimeLevels, order: int, last: Rows | None) -> Rows:
+        if isinstance(last, _ConstantRows) and last.fits(group):
+            last.group = group
+            return last
+        return _ConstantRows(group, times, plan.contact, order, state.reflects)
+
+    def from_heat(self, state: State, plan: Plan, today: AtTheSpot) -> Reading:
+        centre, transform = 0.5 * (plan.windows.low[0] + plan.windows.high[0]), Transform._over(state.life, plan.alpha)
+        _, _, values = transform.from_heat(-centre, 0.0, today.u.reshape(len(today.u), -1, state.size))
+        return today.reading(state, np.reshape(values, today.u.shape))
+
+    def shared_march(self, state: State, settings: Settings) -> SharedMarch | None:
+        if settings.frame != "auto" or settings.grid or not isinstance(claim := state.terminal, Claim):
+            return None
+        check_deviation(state.life.deviation, MAX_PLAIN_DEVIATION)
+        alpha, reach = state.life.auto_alpha(claim.power), REACH * state.life.deviation
+        transform, x = Transform._over(state.life, alpha), state.life.shift(alpha) - reach
+        initial = _claim_to_heat(transform, claim, state.spot, x, -reach, 2 * reach)
+        return shared_march(state, initial, alpha, settings.tol)
+
+    def transform(self, state: State, plan: Plan, strike: float) -> Transform:
+        rates, span, size = state.rates, state.life, log_size(state, plan, strike)
+        terms = rates.rate, rates.dividend_yield, rates.vol
+        if not rates.steady:
+            terms = span.interest / state.expiry, span.payout / state.expiry, np.sqrt(2 * span.tau / state.expiry)
+        numbers = np.hstack(
+            [strike, state.expiry, *terms, plan.alpha, size if abs(size) > _LARGEST_LOG else 0]
+        ).tolist()
+        return Transform(*numbers) if rates.steady else CurvedTransform(*numbers, _model=rates)
+
+    def theta(self, state: State, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
+        rate, drift, diffusion = state.rates.theta_weights(state.today)
+        return value.times(rate).plus(slope.times(drift)).plus(curvature.times(diffusion)), diffusion
+
+    def frozen(self, state: State, spot: Array, jacobian: Array, instants: int = 1) -> Rates:
+        return state.rates
+
+    def knots(self, state: State, tol: float) -> Array:
+        """Between the dates of rules, only the curves' integrals matter."""
+        return state.rates.knots(tol) if is_watched(state) else np.empty(0)
+
+    def is_plain(self, state: State) -> bool:
+        return not (state.rules or state.dividends or state.numeraire)
+
+    def is_alone(self, state: State, periods: Periods) -> Mask:
+        is_free = not (state.barriers or state.followers) and (not state.exercise or state.rates.steady)
+        alone = (periods.last == 0) & is_free
+        return alone & ~(periods.dividends.moves | periods.due())[0] if periods.eventful else alone
+
+    def is_deterministic(self, state: State) -> Mask:
+        span, spot = state.life, state.spot
+        highest = spot * np.exp(np.minimum(span.shift(1) + REACH * span.deviation, _LARGEST_EXPONENT))
+        # A spot that stays tiny beside a claim's edge is as good as 0, unless something happens down there.
+        claim = state.terminal
+        moving = np.fmin(highest / claim.edge, 1) if isinstance(claim, Claim) and not state.followers else 1
+        for each in state.triggers:
+            moving = np.where(np.where(each.side < 0, each.edge > 0, highest > each.edge), 1, moving)
+        is_known = (spot == 0) | (span.deviation * moving < tuning.FROZEN)
+        return is_known | (np.abs(span.carry) > tuning.SWEPT * span.deviation) if state.reflects else is_known
+
+    def deepest_fall(self, span: Span) -> Array:
+        return span.tau + REACH * span.deviation
+
+    def monotonicity(self, state: State) -> tuple[bool, bool]:
+        return state.rates.steady, not state.rates.futures
+
+    def check_fixed_frame(self, state: State, shape: tuple[int, ...]) -> None:
+        with np.errstate(all="ignore"):
+            drift = np.abs(state.life.resting_alpha() - state.terminal.power) * state.life.deviation
+            drift = np.where(self.is_deterministic(state), 0, drift)
+        if (untrusted := drift > tuning.UNTRUSTED_DRIFT).any():
+            hopeless = drift > _HOPELESS_DRIFT
+            worst = culprit(drift.round(1).reshape(shape), (hopeless if hopeless.any() else untrusted).reshape(shape))
+            message = (
+                f"frame='fixed' cannot be trusted here: the drift over the option's life, in standard deviations, "
+                f"is {worst}, so the paper's u grows faster than a grid can follow. Use frame='auto'."
+            )
+            if hopeless.any():
+                raise InputError(message)
+            warn(message)
+
+    def meshes(self, state: State, plan: Plan, first: FirstGrid) -> Records:
+        meshes, periods = first_meshes(state, plan, first), plan.periods
+        nodes, ends, cell = meshes["nodes"], meshes["ends"], plan.windows.width / first.nx
+        # A far end rests on the node before it. Restart after restart that is unstable, unless heat crosses a cell.
+        ends["far"] = (plan.spans.tau >= cell**2) | (periods.last == 0) if periods.several else True
+        if state.barriers:
+            ends["far"] &= np.isnan(ends["rebate"][..., 1])
+            ends["asymmetry"] = np.nan if state.reflects else 0.0
+        if plan.obstacle and (exercise := state.exercise):
+            # Contact begins where exercise pays and waiting costs, and by mid-life its boundary is a deviation deeper.
+            depth = np.fmax(exercise.side * np.log(plan.spans.interest / plan.spans.payout), 0) + plan.spans.deviation
+            boundary, obstacle = np.log(exercise.edge / state.spot) + exercise.side * depth, meshes["obstacle"]
+            obstacle["contact"] = (boundary - nodes["first"]) / nodes["width"]
+            if plan.contact == Contact.ATTACHED:
+                obstacle["straight"] = exercise.side < 0
+            else:
+                obstacle["raised"] = _is_uniform(state, plan)
+
+        # The probes are each end's forwards at the period's two dates, but at least a cell apart.
+        frame, forward = plan.shifts * ~plan.windows.pinned if state.barriers else plan.shifts, plan.spans.carry
+        near, apart = nodes["first"] + np.minimum(frame, forward), np.maximum(np.abs(frame - forward), cell)
+        far = near + nodes["width"]
+        ends["probes"] = (probes := np.array([near, near + apart, far, far + apart])).transpose(1, 2, 0)
+        if isinstance(state.terminal, Claim):  # a restart finds its own
+            ends["probed"] = state.terminal(state.spot * np.exp(probes)).transpose(1, 2, 0)
+        if periods.eventful:
+            ends["at_zero"] = np.where(plan.ruined, _at_zero(state.terminal), np.nan)
+        return meshes
+
+    def place_of(self, state: State, plan: Plan, spot: Array) -> Array:
+        return state.coordinate.x(spot) - plan.shifts
+
+    def range_paid(self, state: State, plan: Plan, paid: Mask) -> tuple[Array, Mask]:
+        windows, dividends = plan.windows, plan.periods.dividends
+        moves = np.where(windows.pinned, 0, plan.shifts), plan.spans.carry
+        # The far ends' values are probed at their forwards, or a cell further on.
+        ends = windows.low + np.minimum(*moves), windows.high + np.maximum(*moves) + windows.width / LEAST_RESTART_NX
+        low, high = (after_dividend(dividends, state.spot, end) for end in ends)
+        cutoff = np.log(dividends.cash / state.spot * plan.tail / state.scale)
+        low = np.min(np.maximum(low, cutoff), axis=0, where=paid, initial=np.inf)
+        high = np.max(np.maximum(high, cutoff + 1), axis=0, where=paid, initial=-np.inf)
+        return np.log(state.spot) + np.array([low, high]), plan.ruined
+
+
+def _claim_to_heat(
+    transform: Transform, claim: Claim, spot: Array, x: Array, xi: Array, width: Array
+) -> CutExponentials:
+    """A claim as u, on a mesh of this `width` whose first node is at x and ξ. Cash and shares become exponentials."""
+    alpha, log_weight = transform.alpha, transform._log_weight(transform._span(1.0), xi)
+    return CutExponentials(
+        factor=np.array([claim.cash, claim.shares * spot]),
+        exponent=np.array([-log_weight, x - log_weight]),
+        rate=np.array([-alpha, 1 - alpha]) * width,
+        cut=(np.log(claim.edge / spot) - x) / width,
+        side=claim.side * np.sign(width),
+    )
+
+
+class TransformedClaim(NamedTuple):
+    u: CutExponentials | None
+    smoothed: tuple[int, ...] = ()  # how many nodes are, at its edge, if not the usual number
+
+    def on(self, rows: Rows) -> Array:
+        assert self.u
+        meshes, nx = rows.group.meshes, rows.group.nx
+        u = self.u if len(meshes) == len(self.u.cut) == 1 else take(self.u, meshes["index"]["column"])
+        return u.on_grid(nx, *self.smoothed)
+
+
+@dataclass(frozen=True)
+class CurvedTransform(Transform):
+    """The maps follow the market's curves. The numbers, k and β among them, are averages over the option's life."""
+
+    _model: Rates = field(repr=False, compare=False, kw_only=True)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if old := vars(self).pop("_batch", None):
+            from ..polynomials import curves_of_format_1  # SciPy's interpolation is slow to import
+
+            vars(self)["_model"] = Rates(old.rate, old.dividend_yield, old.vol, curves_of_format_1(old.terms.curves))
+
+    def _span(self, t: Real) -> Span:
+        return Span(*(part.reshape(np.shape(t)) for part in self._model.span(np.ravel(t), np.array([self.expiry]))))
+
+    def _time(self, tau: Array) -> Array:
+        t = np.zeros(np.shape(tau))
+        for step in self.expiry / 2.0 ** np.arange(1, 54):
+            t = np.where(self._span(t + step).tau >= tau, t + step, t)
+        return t
+
+
+def spot_xi(state: State, plan: Plan, strike: float) -> float:
+    """The spot's place today in the paper's variables."""
+    return (np.log(state.spot / strike) + state.life.shift(plan.alpha)).item()
+
+
+def log_size(state: State, plan: Plan, strike: float) -> float:
+    """The march scales u to equal V at the middle of today's window. This is the paper's log(u/v) there."""
+    centre = spot_xi(state, plan, strike) + 0.5 * (plan.windows.low[0] + plan.windows.high[0])
+    return -state.life.log_weight(plan.alpha, centre).item()
+
+
+def _at_zero(payoff: Payment) -> Real:
+    return payoff.cash * (payoff.side < 0) if isinstance(payoff, Claim) else 0.0
+
+
+def _is_uniform(state: State, plan: Plan) -> Mask:
+    """Whether the rate and the yield keep nearly in step with the variance all through a period."""
+    start, end, whole = plan.periods.start, plan.periods.end, plan.spans
+    if state.rates.steady:
+        return np.ones(end.shape, bool)
+    times = start + _PARTS * (end - start)
+    part = state.rates.span(times[:-1], times[1:])
+    share = part.tau / whole.tau
+    astray = np.abs(part.interest - share * whole.interest) + np.abs(part.payout - share * whole.payout)
+    return np.logical_and.reduce(astray <= _IN_STEP * share * (np.abs(whole.interest) + np.abs(whole.payout)))
+
+
+class _ConstantRows(Rows):
+    """The kernel's tables: mesh ratios, ends and the obstacle. They serve any group that `fits`."""
+
+    def __init__(self, group: Group, times: TimeLevels, contact: Contact, order: int, reflects: bool) -> None:
+        super().__init__(group)
+        implicit, size = times.implicit[: _ROOM * group.steps], len(group.meshes)
+        self._times, self._order, self._exact, steps = times, order, contact == Contact.ANYWHERE, len(implicit)
+        ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
+        ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
+        self._ends = ends = ends._replace(rows=np.zeros((steps, 2, 3, size))) if reflects else ends
+        front = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), np.full(size, -np.inf))
+        anywhere = Obstacle(weights=front.weights, slopes=front.slopes, wait=np.empty(size))
+        obstacle = anywhere if self._exact else front if contact else None
+        self._march = March(implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle, lengths=lengths)
+        in_space = lengths, ends.far, ends.weights, front.weights, front.slopes
+        self._front, self._tables = front, (*in_space, ratio, slide, ends.signals, front.force, anywhere.wait)
+
+    def fits(self, group: Group) -> bool:
+        steps, _, size = self._ends.signals.shape
+        return len(group.meshes) == size and group.steps <= steps
+
+    def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
+        ends, times = self._ends, self._times
+        _fill(self.group.meshes, times.left, times.calendar, self._exact, *self._tables)
+        if len(ends.rows):
+            rows = reflecting_rows(self.group, times, MASS[self._order])
+            ends.rows[: len(rows), 0], ends.signals[: len(rows), _CASH] = rows[:, :3], rows[:, 3]
+        if worth is not None:  # an end holds no share at once, so that signal is free to serve the last node
+            signals = ends.signals[: len(worth)]
+            signals[:, [_CASH, _SHARE]] = signals[:, [_CASH]] * worth
+            ends.weights[1, [_CASH, _SHARE]] = ends.weights[1, [_SHARE, _CASH]]
+        yield self._march
+
+    def read(self, u: Array, today: AtTheSpot) -> None:
+        if self._exact:  # the signals end at 1
+            today.read_beside(self.group.meshes, u, (u, self._front.weights, np.exp(self._front.slopes)))
+        else:
+            today.read(self.group.meshes, u, self._front.place)
+
+
+@compiled
+def _fill(
+    meshes: Records,
+    left: Array,
+    calendar: Array,
+    exact: bool,
+    lengths: Array,
+    far: Array,
+    weights: Array,
+    exercise: Array,
+    slopes: Array,
+    ratio: Array,
+    slide: Array,
+    signals: Array,
+    force: Array,
+    wait: Array,
+) -> None:
+    terms = np.empty((_SPREADING + 1, WIDTH))
+    for first in range(0, len(meshes), WIDTH):
+        last = min(first + WIDTH, len(meshes)) - 1
+        for c in range(first, last + 1):
+            mesh = meshes[c]
+            lengths[c], far[c] = mesh.time.steps, mesh.ends.far
+            _weigh(mesh, weights, exercise, slopes, c)
+            for step in range(meshes[last].time.steps):  # a lane that has finished stands still
+                elapsed = _elapsed(mesh, left, calendar, mesh.time.level + min(step + 1, mesh.time.steps))
+                signals[step, _TAU, c], signals[step, _INTEREST, c], signals[step, _PAYOUT, c] = elapsed
+        for k in range(WIDTH):
+            mesh = meshes[min(first + k, last)]
+            terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, calendar, mesh.time.level)
+            terms[_ALPHA, k], terms[_PER_CELL, k], terms[_PINNED, k] = (
+                mesh.frame.alpha,
+                1 / mesh.nodes.h,
+                mesh.nodes.pinned,
+            )
+            terms[_SPREADING, k] = mesh.restart.kinked * tuning.WAIT * min(mesh.nodes.h * mesh.nodes.h, mesh.frame.tau)
+        _follow(terms, meshes[last].time.steps, first, exact, (ratio, slide, signals, force, wait))
+
+
+@helper
+def _weigh(mesh: Record, weights: Array, exercise: Array, slopes: Array, c: int) -> None:
+    """How much of each signal the first node holds, the last, the one before that, and the obstacle at node 0."""
+    cash, share = cash_and_share(mesh, mesh.nodes.first)
+    more_cash, more_shares = raising(mesh)
+    exercise[_CASH, c], exercise[_SHARE, c] = (
+        cash * (mesh.obstacle.cash + more_cash),
+        share * (mesh.obstacle.shares + more_shares),
+    )
+    slopes[_CASH, c], slopes[_SHARE, c] = cell_slopes(mesh)
+    now, later_cash, later_shares = _holdings(mesh, 0)
+    for row in range(3):
+        if row == 1:
+            now, later_cash, later_shares = _holdings(mesh, 1)
+        if row > 0:
+            cash, share = cash_and_share(mesh, mesh.nodes.first + (mesh.nodes.nx + 1 - row) * mesh.nodes.h)
+        weights[row, _CASH, c], weights[row, _SHARE, c] = cash * now, 0.0
+        weights[row, _LATER_CASH, c], weights[row, _LATER_SHARE, c] = cash * later_cash, share * later_shares
+
+
+@helper
+def _follow(terms: Array, steps: int, first: int, exact: bool, tables: Any) -> None:
+    """Fill the tables of the steps for one set of lanes, whose `signals` hold the span to each level so far."""
+    ratio, slide, signals, force, wait = tables
+    tau, interest, payout = load(terms, _TAU), load(terms, _INTEREST), load(terms, _PAYOUT)
+    alpha, per_cell, pinned = load(terms, _ALPHA), load(terms, _PER_CELL), load(terms, _PINNED)
+    shifted, spread, waited = shift(alpha, tau, interest - payout), tau - load(terms, _SPREADING), everywhere(0.0)
+    for step in range(steps):
+        old_tau, old_interest, old_payout, old_shifted = tau, interest, payout, shifted
+        tau, interest = fetch(signals, (step, _TAU, first)), fetch(signals, (step, _INTEREST, first))
+        payout = fetch(signals, (step, _PAYOUT, first))
+        shifted = shift(alpha, tau, interest - payout)
+        away = where_positive(pinned, 0.0, shifted)
+        log_cash = 0.0 - log_weight(alpha, away - shifted, 0.0 - tau, 0.0 - interest)
+        logs = log_cash, log_cash + away, log_cash + interest, log_cash + away + payout
+        for j in range(len(logs)):
+            deliver(signals, (step, j, first), exponential(logs[j]))
+        deliver(force, (step, _CASH, first), old_interest - interest)
+        deliver(force, (step, _SHARE, first), old_payout - payout)
+
+        slid = pinned * (old_shifted - shifted) * per_cell
+        least = larger(slid, 0.0 - slid) * (exact / _LARGEST_PECLET)
+        deliver(ratio, (step, first), larger((old_tau - tau) * per_cell * per_cell, least))
+        deliver(slide, (step, first), slid)
+        waited += where_positive(tau - spread, 1.0, 0.0)
+    deliver(wait, (first,), waited)
+
+
+@helper
+def _holdings(mesh: Record, end: int) -> tuple[float, float, float]:
+    """An end's cash that is paid at once; and its cash and shares at the period's end, valued at its start."""
+    if not math.isnan(mesh.ends.rebate[end]):
+        return mesh.ends.rebate[end], 0.0, 0.0
+    low, high = (
+        mesh.coordinate.origin * math.exp(mesh.ends.probes[2 * end]),
+        mesh.coordinate.origin * math.exp(mesh.ends.probes[2 * end + 1]),
+    )
+    shares = (mesh.ends.probed[2 * end + 1] - mesh.ends.probed[2 * end]) / (high - low)
+    return (
+        0.0,
+        (mesh.ends.probed[2 * end] - shares * low) * math.exp(-mesh.frame.interest),
+        shares * math.exp(-mesh.frame.payout),
+    )
+
+
+@helper
+def _elapsed(mesh: Record, left: Array, calendar: Array, level: int) -> tuple[float, float, float]:
+    """The span from the period's start to a time level."""
+    if calendar.shape[1]:
+        return calendar[0, level], calendar[1, level], calendar[2, level]
+    return left[level] * mesh.frame.tau, left[level] * mesh.frame.interest, left[level] * mesh.frame.payout
+
+
+def reflecting_rows(group: Group, times: TimeLevels, mass: float) -> Array:
+    """A reflecting barrier's equation in each step, [step, 4, mesh]: the a, b and c of `Ends`, and its signal.
+
+    There V − S·V_S is given, which for u is a Robin condition at node 0. Chapter 16 of the derivations finds its row.
+    The kernel multiplies the signal by the u of the barrier's cash at the period's start. `mass` is the stencil's
+    weight on a neighbour. The rows are 0 for a mesh that has no barrier. The rates must be constant.
+    """
+    meshes, left = group.meshes, times.left_on(group)
+    span, h, alpha = span_of(meshes), meshes["nodes"]["h"], meshes["frame"]["alpha"]
+    theta, moved = times.implicit[: group.steps, None], span.shift(alpha)
+    ratio = -np.diff(left, axis=0) * span.tau / h**2
+    peclet = np.clip(moved * h / span.tau, -_LARGEST_REFLECTED_PECLET, _LARGEST_REFLECTED_PECLET)
+
+    cash = np.exp(left * (alpha * moved - alpha**2 * span.tau) - span.interest)
+    # The first step must use the slope that its data really have. At expiry they are 0, whatever the condition says.
+    cash[0] *= meshes["index"]["after"] > 0
+    end = End(np.isnan(meshes["ends"]["rebate"][:, 0]), np.zeros((1, 1)), leak=(alpha - 1) * h[None], flux=-h * cash)
+    masses, stiffnesses = (each[:, None] for each in end_weights(peclet, mass))
+    return end.row_in_medium(
+        masses - theta * ratio * stiffnesses, masses + (1 - theta) * ratio * stiffnesses, 0 * ratio
+    )
+
+
+def end_weights(peclet: Array, mass: float) -> tuple[Array, Array]:
+    """The weights of h·u_x, u₀ and u₁ in that row: of the mass, and of the stiffness for a mesh ratio of 1."""
+    conductance, one = 1 + peclet / 2 + mass * peclet**2, np.ones(peclet.shape)
+    masses = np.array([mass * one, 0.5 - mass + mass * peclet / 2, mass * (1 + peclet / 2)])
+    return masses, np.array([-one, -conductance, conductance])

@@ -1,0 +1,244 @@
+"""What the pricer asks of an equation. A new one is a subclass, and a line in `contracts/options.py`'s `EQUATIONS`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common.arrays import Array, Mask, Real
+from ...common.errors import InputError
+from ...common.records import take
+from ...contracts import Option
+from ...heat.core.kernel import March
+from ...market import Market
+from ...refinement.jets import Jet
+from ...refinement.study import Control, Reading
+from ...transform import Span, Transform
+from .. import tuning
+from ..coordinates import Coordinate
+from ..plan.first_grid import FirstGrid, Needs, control_of, first_grid
+from ..plan.periods import Periods
+from ..plan.planner import Contact, Frame, Plan, Shape
+from ..problem import Claim, Payment, State
+from ..rates import Rates
+from ..rollback.european import SharedMarch
+from ..rollback.mesh import AtTheSpot, Group, Records, TimeLevels, first_meshes, span_of, spots_at
+from ..settings import DEFAULT_TOL, Settings
+
+Row: TypeAlias = Callable[[ArrayLike], Array]  # any number or array of a contract, as one for each of the batch
+
+# Chosen: the part of the value's smooth length over which the slope of the vol is taken.
+_WEIGHT_STEP = 1e-5
+
+
+class Rows(ABC):
+    """The heat equation on a group of meshes, as the kernel's rows."""
+
+    def __init__(self, group: Group) -> None:
+        self.group = group
+
+    @abstractmethod
+    def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
+        """The marches that take `u` through the period. A barrier that pays a successor has its `worth`."""
+
+    @abstractmethod
+    def read(self, u: Array, today: AtTheSpot) -> None:
+        """Fill in today's slots from the last level."""
+
+    def spots(self) -> Array:
+        """The spot at each node when the period ends, [node, mesh], if the nodes follow their forwards."""
+        return spots_at(self.group.meshes, np.arange(self.group.nx + 1.0)) * np.exp(span_of(self.group.meshes).carry)
+
+
+class Initial(Protocol):
+    """A terminal value as u. It is a record, so that a part of the batch can be taken."""
+
+    def on(self, rows: Rows) -> Array:
+        """[node, mesh], for meshes that do not restart."""
+
+
+class KinkedClaim(NamedTuple):
+    """A call or a put whose kink is on a node, where u is the discounted value.
+
+    That node gets h/12 times the jump in slope, which a sum over the nodes misses, by Euler and Maclaurin.
+    """
+
+    claim: Payment
+
+    def on(self, rows: Rows) -> Array:
+        meshes, spots = rows.group.meshes, rows.spots()
+        claim = take(self.claim, meshes["index"]["column"])
+        assert isinstance(claim, Claim)
+        u, node = claim(spots), np.abs(spots - claim.edge).argmin(axis=0)
+        columns = np.flatnonzero((node > 0) & (node < len(u) - 1))
+        node = node[columns]
+        u[node, columns] += np.abs(claim.shares[columns] * (spots[node + 1, columns] - spots[node - 1, columns])) / 24
+        return u * np.exp(-meshes["frame"]["interest"])
+
+
+class Equation(ABC):
+    """dS = (r − q)·S dt + a(S, t) dW, and the way from its pricing equation to the heat equation and back.
+
+    An equation must answer the first six questions. The answers to the others here are safe for any. One with numbers
+    of its own is also a named tuple, so that a part of the batch can be taken.
+    """
+
+    values_a_call = 2**13  # measured: about the most nodes and steps, summed over meshes, in one call of the kernel
+    bump_safety = 1.0  # the factor on the errors of vega and rho, under early exercise
+    name = "this equation"  # for a message
+
+    @abstractmethod
+    def coordinate(self, state: State) -> Coordinate:
+        """Its x, which is 0 at the spot."""
+
+    @abstractmethod
+    def normal_vol(self, state: State, spot: Array, t: Array) -> Array:
+        """a(S, t). Its theta follows from that."""
+
+    @abstractmethod
+    def windows(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Frame:
+        """Where each period's mesh lies."""
+
+    @abstractmethod
+    def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
+        """The terminal value as u, for the first grid's `meshes`."""
+
+    @abstractmethod
+    def rows(self, state: State, plan: Plan, group: Group, times: TimeLevels, order: int, last: Rows | None) -> Rows:
+        """The heat equation on these meshes, of this `order` in space. It may use the tables of the `last` again."""
+
+    @abstractmethod
+    def from_heat(self, state: State, plan: Plan, today: AtTheSpot) -> Reading:
+        """V/S^power, scaled to equal V at the spot, and its derivatives in x."""
+
+    # Its market.
+
+    @classmethod
+    def given(cls, state: State, option: Option, market: Market, row: Row) -> State:
+        """The state, which has no rules yet, with this equation for the market. It may refuse the contract."""
+        option._check_signs(market.spot)
+        return state._replace(equation=cls())
+
+    def examined(self, state: State) -> State:
+        """With what must be found out once for a whole batch, now that its rules are known."""
+        return state
+
+    def scaled(self, state: State, periods: Periods) -> State:
+        """With the constant vol that has this equation's variance, in its `rates`. That sets scales, and no price."""
+        return state
+
+    def knots(self, state: State, tol: float) -> Array:
+        """The dates at which the march must restart because a coefficient changes."""
+        return state.rates.knots(tol)
+
+    def date_count(self, state: State) -> int:
+        """How many rows its tables have for each contract."""
+        return len(self.knots(state, DEFAULT_TOL))
+
+    def bumped(self, state: State, vol: Real, rate: Real) -> State:
+        """With so much more vol and rate, for vega and rho."""
+        return state._replace(rates=state.rates.bumped(vol, rate))
+
+    def vol_unit(self, state: State) -> Array:
+        """The natural size of the vol that vega is for."""
+        return state.life.deviation / np.sqrt(state.expiry - state.today)
+
+    def frozen(self, state: State, spot: Array, jacobian: Array, instants: int = 1) -> Rates:
+        """Its rates, with the vol that a coordinate of this `jacobian` has at this spot, just after today."""
+        t = np.minimum(state.today + instants * state.instant, state.expiry)
+        return state.rates._replace(vol=self.normal_vol(state, spot, t) / jacobian)
+
+    def theta(self, state: State, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
+        """V_t by the pricing equation, from V, J·V_S and J²·V_SS for the jacobian J; and the weight of the last."""
+        (rate, drift, _), step = state.rates.theta_weights(state.today), _WEIGHT_STEP * length
+        spots = state.coordinate.spot(step * np.array([[-1], [0], [1]]))
+        jacobian = state.coordinate.jacobian(spots)
+        drifts = _sampled(drift * spots / jacobian, step)
+        diffusions = _sampled(-0.5 * self.frozen(state, spots, jacobian).vol ** 2, step)
+        return value.times(rate).plus(slope.product(drifts)).plus(curvature.product(diffusions)), diffusions.values[0]
+
+    # What is known of its solutions.
+
+    def is_deterministic(self, state: State) -> Mask:
+        """Whether the spot's path is as good as known."""
+        return (state.life.deviation < tuning.FROZEN) | (state.spot == state.coordinate.least_spot)
+
+    def stalls(self) -> Mask | np.bool_:
+        """Whether diffusion pauses. The value then leaves an obstacle at a kink, which no front can follow."""
+        return np.False_
+
+    def deepest_fall(self, span: Span) -> Real:
+        """How far log S can fall below its forward in this span, on any path that matters."""
+        return np.inf
+
+    def monotonicity(self, state: State) -> tuple[bool, bool]:
+        """Whether it is known that more time never hurts an American; and that a higher rate never hurts a call."""
+        return False, False
+
+    def is_plain(self, state: State) -> bool:
+        """Whether nothing can intervene before expiry, and only the integrals of the state's rates matter."""
+        return False
+
+    def is_alone(self, state: State, periods: Periods) -> Mask:
+        """Whether that holds for each of the batch, but for exercise in a constant market."""
+        return np.zeros(state.size, bool)
+
+    def shared_march(self, state: State, settings: Settings) -> SharedMarch | None:
+        """One march for all of a plain batch, if there is such a thing."""
+        return None
+
+    def check_fixed_frame(self, state: State, shape: tuple[int, ...]) -> None:
+        raise InputError(f"frame='fixed' is the paper's transform, which does not apply to {self.name}")
+
+    def transform(self, state: State, plan: Plan, strike: float) -> Transform | None:
+        """The change of variables that one contract's march ran, with the paper's E and origin of τ, if it has one."""
+        return None
+
+    # Its grids.
+
+    def first_grid(self, state: State, plan: Plan, settings: Settings) -> FirstGrid:
+        return first_grid(state, plan, settings, Needs())
+
+    def control(self, state: State, plan: Plan, first: FirstGrid, tol: float) -> Control:
+        return control_of(state, plan, first, tol)
+
+    def meshes(self, state: State, plan: Plan, first: FirstGrid) -> Records:
+        """With no τ in the frame, the nodes follow their forwards and u is the discounted value."""
+        meshes = first_meshes(state, plan, first)
+        meshes["frame"]["tau"] = 0
+        meshes["restart"]["needed"] |= plan.contact != Contact.ATTACHED  # only then is the strike on a node
+        return meshes
+
+    def anchor(self, state: State, plan: Plan) -> Array | None:
+        """A point of the window that should be a node.
+
+        A boundary between nodes is born at the strike, and its error is smooth only if that is on a node. One that is
+        felt only at nodes may lie beside the spot, whose value should then need no interpolation across it.
+        """
+        if plan.contact == Contact.ATTACHED and state.exercise:
+            return self.place_of(state, plan, state.exercise.edge)
+        return np.zeros(()) if plan.obstacle else None
+
+    def place_of(self, state: State, plan: Plan, spot: Array) -> Array:
+        """The point of each window that comes to this spot at its period's end."""
+        return state.coordinate.x(spot * np.exp(-plan.spans.carry))
+
+    def range_paid(self, state: State, plan: Plan, paid: Mask) -> tuple[Array, Mask]:
+        """Where a custom payoff is needed, at the ends of the periods in which it is `paid`; and whether also at 0.
+
+        That range is in the absolute coordinate, [2, batch].
+        """
+        raise InputError(f"a custom payoff is not supported with {self.name}")
+
+    def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:
+        """If its `control` is rough, a bound on what the nodes of this grid miss of its coefficients, in money."""
+        return 0.0
+
+
+def _sampled(values: Array, step: Array) -> Jet:
+    """From values a `step` each side of the spot, and at it. They may have a kink there."""
+    below, here, above = values
+    bend = (below - 2 * here + above) / step**2
+    return Jet(np.array([here, (above - below) / (2 * step), bend]), np.abs([0 * bend, bend * step / 2, bend]))

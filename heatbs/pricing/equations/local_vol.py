@@ -1,0 +1,308 @@
+"""A vol that varies with the spot: CEV, Bachelier, or a user's function. Chapter 13 of the derivations has it.
+
+u is V, discounted to the period's start. The nodes follow their forwards, so u_τ = D·u_SS: a heat equation whose
+capacity is 1/D, where D is half the square of the normal vol. If a barrier holds the nodes still, there is a drift too.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ...common.arrays import Array, Mask, Real
+from ...common.checks import require
+from ...common.errors import InputError
+from ...common.records import take
+from ...contracts import Option
+from ...heat.core.front import Front
+from ...heat.core.kernel import Ends, March
+from ...heat.core.medium import Medium
+from ...heat.core.obstacle import Obstacle
+from ...market import Market, Model, Terms
+from ...refinement.study import Control, Reading, round_up
+from .. import tuning
+from ..coordinates import Coordinate, Linear
+from ..plan.first_grid import FINEST_UNEVEN_WORK, FirstGrid, Needs, control_of, first_grid, smooth_length
+from ..plan.periods import Periods, periods_of
+from ..plan.planner import Contact, Frame, Plan, Shape, tail_of
+from ..problem import State
+from ..rates import Rates
+from ..rollback.mesh import AtTheSpot, Group, Records, TimeLevels, dates_of, spots_at
+from ..settings import Settings
+from .equation import Equation, Initial, KinkedClaim, Row, Rows
+from .lamperti import MOST_DEVIATION, lamperti_windows, path_deviation
+from .rows import NEIGHBOUR, fill_rows
+from .surfaces import Calendar, During, calendar_of, representatives, unseen
+
+# Chosen: a vol is not asked for before this time, since a smile's has no value at 0.
+_EARLIEST = 1e-12
+# Measured: the nodes × steps whose rows are made at a time. They should stay in the cache.
+_VALUES = 2**15
+# The signals are cash, a share, and the values of the two ends.
+_END_WEIGHTS = np.eye(3, 4, 2)[..., None]
+# Chosen: a custom payoff is followed down to this part of a cash dividend that can take all of the spot.
+_RUINED = 1e-8
+
+
+class _Numbers(NamedTuple):
+    model: Model
+    numbers: tuple[Array, ...]  # the model's own, of which the first is its vol
+    origin: Array  # the spot at time 0
+    horizon: Array  # the last time at which the vol is needed
+    shift: Array  # of that vol
+    unit: Array  # of a linear coordinate
+    stalled: Mask  # whether some period has next to no variance
+    calendar: Calendar | None = None  # how a user's function changes with time, if it does
+
+
+class LocalVolEquation(_Numbers, Equation):
+    bump_safety = tuning.LOCAL_BUMP_SAFETY
+    name = "a vol that varies with the spot"
+
+    def coordinate(self, state: State) -> Coordinate:
+        return (Linear if self.model._signed else Coordinate)(state.spot, self.unit)
+
+    def normal_vol(self, state: State, spot: Array, t: Array) -> Array:
+        return self._normal_vol(state.rates, spot, t)
+
+    def windows(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Frame:
+        """Its rows are exact for cash and shares, so u needs no weight."""
+        may_stand = self.calendar is None and state.rates.steady and not state.exercise  # one set of rows will do
+        windows, tau, tail = lamperti_windows(state, periods, tail_of(state, settings), may_stand)
+        lost = self.calendar.lost * np.minimum(state.life.deviation, 1) if self.calendar else 0
+        spans, zero = state.rates.span(periods.start, periods.end)._replace(tau=tau), np.zeros(state.size)
+        return Frame(windows, spans, zero, zero, tail + lost)
+
+    def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
+        return KinkedClaim(state.terminal)
+
+    def rows(self, state: State, plan: Plan, group: Group, times: TimeLevels, order: int, last: Rows | None) -> Rows:
+        rows = _VaryingRows(self._during(state, plan, group.meshes), group, times, plan.contact, order)
+        if state.barriers:  # a restart needs it
+            group.meshes["ends"]["asymmetry"] = rows.asymmetry()
+        return rows
+
+    def from_heat(self, state: State, plan: Plan, today: AtTheSpot) -> Reading:
+        unstretch(today.u, np.resize(np.asarray(plan.windows.stretch)[0], len(today.clearance)))
+        return today.reading(state, today.u)
+
+    @classmethod
+    def given(cls, state: State, option: Option, market: Market, row: Row) -> State:
+        model = market._model
+        assert model
+        if not model._signed:
+            option._check_signs(market.spot)
+        if market.dividends and not model._takes_dividends:
+            raise InputError(
+                "LocalVol.from_implied with discrete dividends is not supported, since Dupire's formula needs a "
+                "forward with no jumps; use a dividend_yield that gives the same forwards"
+            )
+        if option.exercise == "american" and option.payoff in ("cash", "asset") and not model._signed:
+            # Its spot may reach 0, where no mesh in log S has a node.
+            require(
+                option.strike > 0, "strike", "greater than 0 for an American digital under this model", option.strike
+            )
+        origin, numbers, zero = row(market.spot), tuple(map(row, model._fields().values())), np.zeros(state.size)
+        equation = cls(model, numbers, np.where(origin > 0, origin, 1), state.expiry, zero, 1 + zero, zero > 0)
+        if not (model._signed and state.per_share):
+            return state._replace(equation=equation)
+        # The spot and the strike may both be near 0, so the scale is at least the spot's standard deviation.
+        deviation = equation.normal_vol(state, state.spot, state.today) * np.sqrt(state.expiry - state.today)
+        return state._replace(
+            equation=equation, unit=np.max([np.abs(state.spot), np.abs(state.unit), deviation], axis=0)
+        )
+
+    @np.errstate(all="ignore")
+    def examined(self, state: State) -> State:
+        if self.model._smooth or not (alive := (state.spot > 0) & (state.expiry > state.today)).any():
+            return state
+        probes = representatives([*state.followers, state][0], np.flatnonzero(alive))
+        periods = periods_of(probes)
+        probes, horizon = probes.equation.scaled(probes, periods), state.expiry[alive].max()
+        probes = _changed(probes, horizon=np.full(probes.size, horizon))
+        middle = take(probes, np.array([probes.size // 2]))
+
+        def given(t: Array) -> Array:
+            terms = cast(LocalVolEquation, middle.equation)._terms(middle.rates)
+            return self.model._given(middle.spot + 0 * t[..., None], t[..., None], terms)[..., 0]
+
+        is_origin = probes.spot == cast(LocalVolEquation, probes.equation).origin
+        calendar = calendar_of(probes, periods, is_origin, given, state.expiry[alive])
+        successors = [_changed(each, calendar=calendar) for each in state.successors]
+        return _changed(state, calendar=calendar)._replace(successors=successors)
+
+    def scaled(self, state: State, periods: Periods) -> State:
+        if followers := state.followers:  # their paths do not end at this one's barriers
+            followers = [each.equation.scaled(each, periods._replace(barriers=None)) for each in followers]
+            state = state._replace(successors=[*followers, *state.successors[len(followers) :]])
+        (deviation, stalled), life = path_deviation(state, periods), state.expiry - state.today
+        unit = np.maximum(np.abs(state.spot), self.model._signed * deviation)
+        unit = np.where(unit > 0, unit, 1)
+        vol = np.minimum(deviation / unit, MOST_DEVIATION) / np.sqrt(life)
+        if not life.all():
+            vol = np.where(life > 0, vol, self.normal_vol(state, state.spot, state.today) / unit)
+        return state._replace(rates=state.rates._replace(vol=vol), equation=self._replace(unit=unit, stalled=stalled))
+
+    def stalls(self) -> Mask:
+        return self.stalled
+
+    def knots(self, state: State, tol: float) -> Array:
+        return np.append(state.rates.knots(tol), self.calendar.knots(tol) if self.calendar else ())
+
+    def bumped(self, state: State, vol: Real, rate: Real) -> State:
+        return state._replace(rates=state.rates.bumped(0.0, rate), equation=self._replace(shift=self.shift + vol))
+
+    def vol_unit(self, state: State) -> Array:
+        return self.numbers[0] if self.numbers else super().vol_unit(state)
+
+    def first_grid(self, state: State, plan: Plan, settings: Settings) -> FirstGrid:
+        windows, carry = plan.windows, plan.spans.carry
+        density: Real = tuning.NODES_A_LOG
+        if plan.obstacle and self.model._signed:  # nodes that a drift draws together start far apart, and must see it
+            density = np.maximum(density, tuning.NODES_A_LAYER / windows.deviation * np.exp(-1 - carry))
+        # The work is in the finest grid, so the first is chosen for the third to be enough.
+        nx = (tuning.LOCAL_ERROR * state.life.deviation / (settings.tol * state.allowance)) ** 0.25
+        least = round_up(np.clip(nx, *tuning.UNEVEN_NX), tuning.FINE_RUNGS)
+        steps = tuning.STEPS_A_CARRY * np.abs(carry)  # the vol that a node meets changes as its forward does
+        needs = Needs(density * windows.width, steps, least, tuning.STEPS_A_CELL, tuning.FINE_RUNGS)
+        return first_grid(state, plan, settings, needs)
+
+    def control(self, state: State, plan: Plan, first: FirstGrid, tol: float) -> Control:
+        safety = tuning.SAFETY_WITH_DATES if plan.obstacle else tuning.SAFETY_IF_IRREGULAR * bool(state.triggers)
+        control = control_of(state, plan, first, tol, FINEST_UNEVEN_WORK, safety)
+        if self.calendar:  # it may be ever less smooth towards today, as a smile's is
+            control = control._replace(length=smooth_length(state, plan, plan.kinked | True))
+        return control._replace(rough=not self.model._smooth)
+
+    def meshes(self, state: State, plan: Plan, first: FirstGrid) -> Records:
+        meshes, windows = super().meshes(state, plan, first), plan.windows
+        meshes["nodes"]["pinned"] = windows.still
+        meshes["coordinate"]["focus"], meshes["coordinate"]["stretch"] = windows.focus, windows.stretch
+        meshes["time"]["steady"] = windows.still & (self.calendar is None and state.rates.steady)
+        return meshes
+
+    def place_of(self, state: State, plan: Plan, spot: Array) -> Array:
+        return plan.windows.stretched(super().place_of(state, plan, spot))
+
+    def range_paid(self, state: State, plan: Plan, paid: Mask) -> tuple[Array, Mask]:
+        windows, dividends, least = plan.windows, plan.periods.dividends, state.coordinate.least_spot
+        x = windows.unstretched(np.array([windows.low, windows.high]))
+        before = state.coordinate.spot(x) * np.where(windows.still, 1, np.exp(plan.spans.carry))
+        spots = np.array([before, dividends.after(before, least)])
+        ruined = (paid & (spots[1, 0] == least)).any(axis=0)
+        x = np.where(
+            paid, state.coordinate.absolute().x(np.where(spots > least, spots, _RUINED * dividends.cash)), np.nan
+        )
+        return np.array([np.nanmin(x, axis=(0, 1, 2)), np.nanmax(x, axis=(0, 1, 2))]), ruined
+
+    def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:
+        return unseen(state, plan, meshes, ratio, partial(self._during, state, plan), self.calendar is None)
+
+    def _normal_vol(self, rates: Rates, spot: Array, t: Array) -> Array:
+        t, terms = np.maximum(t, _EARLIEST), self._terms(rates)
+        if self.model._signed or spot.min(initial=1) > 0:
+            return self.model._normal_vol(spot, t, terms)
+        return (spot > 0) * self.model._normal_vol(np.where(spot > 0, spot, self.origin), t, terms)
+
+    def _terms(self, rates: Rates) -> Terms:
+        def forward(t: Array) -> Array:
+            return self.origin * np.exp(rates.span(np.zeros(1), t).carry)
+
+        return Terms(self.numbers, self.shift, forward, self.horizon)
+
+    def _during(self, state: State, plan: Plan, meshes: Records) -> During:
+        rates, equation = take((state.rates, self), meshes["index"]["column"])
+        return During(rates, partial(equation._normal_vol, rates), *dates_of(plan, meshes))
+
+
+def _changed(state: State, **fields: Array | Calendar | None) -> State:
+    """With other numbers in its equation."""
+    return state._replace(equation=cast(LocalVolEquation, state.equation)._replace(**fields))  # type: ignore[arg-type]
+
+
+def unstretch(derivatives: Array, stretch: Array) -> None:
+    """From derivatives in y to those in x = stretch·sinh(y/stretch), at 0."""
+    derivatives[3] -= derivatives[1] / stretch**2
+    derivatives[4] -= 4 * derivatives[2] / stretch**2
+
+
+class _VaryingRows(Rows):
+    """The kernel's tables, with a row for each node."""
+
+    def __init__(self, period: During, group: Group, times: TimeLevels, contact: Contact, order: int) -> None:
+        super().__init__(group)
+        meshes, self._period, self._contact, self._order = group.meshes, period, contact, order
+        self._implicit, self._pinned = times.implicit[: group.steps], meshes["nodes"]["pinned"]
+        left = times.left_on(group)  # a mesh that has finished takes steps of no length
+        self._span = span = period.rates.span(period.start, period.start + left * period.length)
+        self._k, self._when = (left[:-1] - left[1:]) * period.length, (left[:-1] + left[1:]) / 2
+        if contact == Contact.ATTACHED:  # its rows serve from the middle of one step to that of the next
+            self._when = (self._when + np.vstack([self._when[1:], left[-1]])) / 2
+
+        # Cash and a share, which are all that an end or the obstacle holds, in space and at each new level.
+        self._nodes = spots_at(meshes, np.arange(group.nx + 1.0))
+        self._shapes = np.array([np.ones(self._nodes.shape), self._nodes])
+        self._signals = np.exp(-np.stack([span.interest, np.where(self._pinned, span.interest, span.payout)], 1)[1:])
+        self._exercise = np.array([meshes["obstacle"]["cash"], meshes["obstacle"]["shares"]])
+        tau, kinked = meshes["restart"]["spreading"], meshes["restart"]["kinked"]
+        wait = kinked * tuning.WAIT * np.minimum(meshes["nodes"]["h"] ** 2, tau)
+        self._wait, self._front = ((1 - left[1:]) * tau < wait).sum(axis=0), np.full(len(meshes), -np.inf)
+
+    def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
+        """One for each block of steps."""
+        span, time, k = self._span, self.group.meshes["time"], self._k
+        force, steady = -np.diff(np.stack([span.interest, span.payout], axis=1), axis=0), time["steady"][0]
+        signals = np.ascontiguousarray(np.hstack([self._signals, self._ends(u, 1.0 if worth is None else worth)]))
+        block = len(k) if steady and not self._contact else _VALUES // u.size + 1
+        for first in range(0, len(k), block):
+            steps, and_next = slice(first, first + block), slice(first, first + block + 1)
+            if first == 0 or not steady:
+                medium = self._medium(slice(1) if steady else steps)
+            obstacle: Obstacle | Front | None = None
+            if self._contact == Contact.ATTACHED:
+                obstacle = Front(self._exercise, 0 * self._exercise, force[and_next], self._front)
+            elif self._contact:
+                obstacle = Obstacle(self._obstacle(steps), wait=self._wait - float(first))
+            yield March(
+                self._implicit[and_next],
+                k[and_next],
+                Ends(signals[and_next], weights=_END_WEIGHTS),
+                order=self._order,
+                obstacle=obstacle,
+                medium=medium,
+                lengths=time["steps"] - float(first),
+                pause=len(k[steps]),
+            )
+
+    def read(self, u: Array, today: AtTheSpot) -> None:
+        if self._contact == Contact.ANYWHERE:
+            above = u - self._obstacle(slice(-1, None))[0]
+            today.read_beside(self.group.meshes, u, (above, 0 * self._exercise, np.ones(self._exercise.shape)))
+        else:
+            today.read(self.group.meshes, u, self._front)
+
+    def asymmetry(self) -> Array:
+        """(inner − outer)/(inner + outer), for the mass's weights beside each end in the first step: [mesh, end]."""
+        outer, _, inner = np.moveaxis(self._medium(slice(1)).mass[0, [1, -2]], 1, 0)
+        return np.nan_to_num((inner - outer) / (inner + outer)).T * [1, -1]
+
+    def _medium(self, steps: slice) -> Medium:
+        period, pinned, when = self._period, self._pinned, self._when[steps]
+        now = period.rates.at(period.start + when * period.length)
+        drift = pinned * (now.rate - now.dividend_yield) + 0 * when
+        vol = np.ascontiguousarray(period.vol(self._nodes, pinned, when))
+        mass, stiffness = np.empty((2, len(vol), len(self._nodes), 3, len(pinned)))
+        fill_rows(self._nodes, vol, drift, NEIGHBOUR * (self._order == 4), mass, stiffness)
+        return Medium(mass, stiffness, self._shapes)
+
+    def _obstacle(self, steps: slice) -> Array:
+        cash, shares = np.moveaxis(self._signals[steps] * self._exercise, 1, 0)[:, :, None]
+        return np.ascontiguousarray(cash + shares * self._nodes)
+
+    def _ends(self, u: Array, worth: Real) -> Array:
+        """[step, end, mesh]. A barrier pays at once. Elsewhere u is a line in S, which only the drift changes."""
+        carry, spots, (ends, inner) = self._span.carry, self._nodes, ([0, -1], [1, -2])
+        shares, rebate = (u[ends] - u[inner]) / (spots[ends] - spots[inner]), self.group.meshes["ends"]["rebate"].T
+        line = u[ends] + shares * spots[ends] * self._pinned * np.expm1(carry[0] - carry[1:, None])
+        return np.where(np.isnan(rebate), line, rebate * worth * self._signals[:, :1])

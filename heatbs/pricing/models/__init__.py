@@ -1,1 +1,0 @@
-"""A model gives the clock of the heat equation, and its coefficients."""

@@ -1,0 +1,216 @@
+"""A state's plan: its periods, and a frame and a window for each, whatever their number of nodes."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Index, Mask
+from ...common.errors import InputError
+from ...common.records import once, remembering
+from ...transform import Span
+from .. import tuning
+from ..coordinates import Coordinate
+from ..problem import CHOICES, Claim, Custom, State
+from ..settings import DEFAULT_TOL, Settings
+from .payoffs import Tabulated, tabulate
+from .periods import Periods, over_periods, periods_of
+from .windows import Windows, drift_cuts, has_strong_drift, reach_of
+
+# Chosen: the part of `tol` that a narrower window may use, and the `tol` that stands in for it on a fixed grid.
+_TAIL, _TOL_OF_A_GRID = 0.03, 1e-9
+# Derived: beyond these values of σ√T the transform's exponentials leave the range of a float.
+MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
+
+
+class Contact(IntEnum):
+    """Where the value can lie on the exercise value, at any time but just before a date."""
+
+    NOWHERE = 0
+    ATTACHED = 1  # from one free boundary on, all the way into the money
+    ANYWHERE = 2  # or in a way that a boundary between nodes cannot follow
+
+
+class Shape(NamedTuple):
+    """States of one shape can share a plan."""
+
+    alone: bool  # as `Equation.is_alone` says
+    contact: Contact
+    followers: int = 0  # their contacts, as the digits of a number in base 3
+    entered_later: bool = False  # whether it is itself a follower
+
+    @classmethod
+    def of(cls, number: int) -> "Shape":
+        return cls(number % 2 == 0, Contact(number // 2 % 3), number // 6)
+
+    @property
+    def is_plain(self) -> bool:
+        return self.alone and not self.contact
+
+
+class Frame(NamedTuple):
+    """An equation's answer to where its meshes lie, and how u is weighted on them."""
+
+    windows: Windows
+    spans: Span  # of the periods. Their τ is half of the variance of x.
+    alpha: Array
+    power: Array  # of S, that bounds the value. It is the α for which u is bounded.
+    tail: Array  # the part of the scale that the windows may leave out
+    timed: bool = False  # whether it matters when in a period the variance, the interest and the payout accrue
+    own: tuple[object, ...] = ()  # a record of whatever else the equation decides
+
+
+@remembering
+class Plan(NamedTuple):
+    periods: Periods
+    windows: Windows  # this and the next six are the `Frame`'s, but the tail is in money
+    spans: Span
+    alpha: Array
+    power: Array
+    tail: Array
+    timed: bool
+    own: tuple[object, ...]
+    kinked: Mask  # whether what happens at a period's end can break the value
+    contact: Contact
+    tabulated: Tabulated | None = None  # the terminal value, if it is custom
+
+    @property
+    def obstacle(self) -> bool:
+        return bool(self.contact)
+
+    @once
+    def shifts(self) -> Array:
+        """How far the frame moves in each period."""
+        return self.spans.shift(self.alpha)
+
+    @property
+    def ruined(self) -> Mask:
+        """Whether any dividend can take all of the spot."""
+        return over_periods(np.logical_or, self.windows.ruined)
+
+
+def with_periods(state: State, settings: Settings) -> tuple[State, Periods]:
+    """The state with a typical vol, and its periods."""
+    tol, family = DEFAULT_TOL if settings.grid else settings.tol, (*state.followers, state)
+    periods = periods_of(state, tol=tol)
+    scaled = state.equation.scaled(state, periods)
+    # Only a barrier or an obstacle holds up a mesh against the drift, and in the fixed frame it stands still anyway.
+    if settings.frame == "auto" and is_watched(state) and has_strong_drift(scaled):
+        exercised = [each.exercise.side * (contact_of(each) > 0) for each in family if each.exercise]
+        periods = periods_of(state, drift_cuts(scaled, reach_of(scaled, tail_of(state, settings)), exercised), tol=tol)
+        scaled = state.equation.scaled(state, periods)
+    return scaled, periods
+
+
+def is_watched(state: State) -> bool:
+    """Whether it, or a follower, has a rule that holds at every instant."""
+    return bool(state.barriers or state.exercise) or any(map(is_watched, state.followers))
+
+
+def contact_of(state: State) -> Index:
+    """A `Contact` for each of the batch."""
+    if (claim := state.exercise) is None:
+        return np.zeros(state.size, np.intp)
+    rates, (rate, dividend_yield) = state.rates, state.rates.least_rate_and_yield(state.expiry)
+    at_the_strike, deep = waiting_costs(claim, rate, dividend_yield, state.coordinate)
+    # If waiting never adds to what exercise gains, then whoever exercises at one spot would at any deeper one.
+    attached = (deep >= 0) & (len(state.rules) == 1) & ~state.equation.stalls()
+    if state.dividends:  # under a negative yield, a put may wait for a cash dividend only at middling spots
+        attached &= (claim.side > 0) | (dividend_yield >= 0)
+    if curves := rates.curves:
+        peaks = [each.most(state.expiry) for each in (curves.rate, curves.dividend_yield)]
+        attached &= np.where(claim.side < 0, *peaks) < tuning.SPIKE
+    contact = np.where(attached, Contact.ATTACHED.value, Contact.ANYWHERE.value)
+    return contact * ((deep > 0) | (at_the_strike > 0)) if rates.steady and not state.barriers else contact
+
+
+def waiting_costs(claim: Claim, rate: Array, dividend_yield: Array, coordinate: Coordinate) -> tuple[Array, Array]:
+    """Waiting to exercise costs side·(q·S − r·strike). This is that at the strike, and its sign far in the money."""
+    ends_at_zero = np.isfinite(np.maximum(claim.side * np.inf, coordinate.least_spot))
+    return claim.side * (dividend_yield - rate) * claim.edge, np.where(ends_at_zero, rate, dividend_yield)
+
+
+def shapes(state: State, periods: Periods) -> Index:
+    """The number of each one's `Shape`. It is 0 for a plain one."""
+    contacts = contact_of(state)
+    for place, follower in enumerate(state.followers, 1):
+        contacts += 3**place * contact_of(follower)
+    return 2 * contacts + ~state.equation.is_alone(state, periods)
+
+
+def plans_of(state: State, periods: Periods, shape: Shape, settings: Settings) -> list[Plan]:
+    """The plan of each follower, and then the state's own. They have the same periods."""
+    own = _plan(state, periods.trimmed(), shape, settings)
+    if not state.followers:
+        return [own]
+    plans = []
+    for place, follower in enumerate(state.followers):
+        its_shape = Shape(False, Contact(shape.followers // 3**place % 3), entered_later=True)
+        plans.append(_plan(follower, periods_of(follower, periods.end, tol=None).trimmed(), its_shape, settings))
+        # What a follower leaves out, and the kinks that it has, reach the state through its rules.
+        own = own._replace(tail=own.tail + plans[-1].tail, kinked=own.kinked | plans[-1].periods.due(*CHOICES))
+    timed = any(plan.timed for plan in (*plans, own))
+    return [plan._replace(timed=timed) for plan in (*plans, own)]
+
+
+def _plan(state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
+    windows, spans, alpha, power, tail, timed, own = state.equation.windows(state, periods, shape, settings)
+    kinked = periods.after == 0
+    if periods.eventful:
+        kinked |= periods.due() | windows.ruined
+    if periods.barriers and periods.several:
+        kinked |= periods.barrier_ends
+    plan = Plan(periods, windows, spans, alpha, power, tail * state.scale, timed, own, kinked, shape.contact)
+    if not isinstance(payoff := state.terminal, Custom):
+        return plan
+    # A custom payoff is needed wherever, and as closely as, any date on which it is paid needs it.
+    paid = periods.real & (periods.due(*CHOICES) | (periods.end == state.expiry))
+    (low, high), ruined = state.equation.range_paid(state, plan, paid)
+    at_zero = np.where(ruined, payoff(np.where(ruined, 0, state.spot)), np.nan)
+    absolute, deviation = state.coordinate.absolute(), np.min(windows.deviation, axis=0, where=paid, initial=np.inf)
+    area = plan.tail * deviation * (state.jacobian / absolute.jacobian(state.spot))
+    return plan._replace(tabulated=tabulate(payoff, absolute, low, high, area, at_zero))
+
+
+def check_deviation(deviation: Array, limit: float) -> None:
+    if np.count_nonzero(deviation > limit):
+        raise InputError(
+            f"vol × √expiry is {deviation.max():.4g}, and the limit for this contract is {limit:g}. "
+            "Give vol as a fraction (0.2 for 20%) and expiry in years."
+        )
+
+
+def tail_of(state: State, settings: Settings) -> Array:
+    """The tail: the part of the scale that a state's windows may leave out."""
+    return np.full(state.size, _TAIL * (_TOL_OF_A_GRID if settings.grid else settings.tol)) * state.allowance
+
+
+def aligned(state: State, plan: Plan, nx: Array) -> Plan:
+    """With the equation's `anchor` on a node of the first grid, and so of every finer one. The window gains a cell."""
+    if (point := state.equation.anchor(state, plan)) is None:
+        return plan
+    windows = plan.windows
+    cell = windows.width / (nx - 1)
+    low = point - cell * np.ceil((point - windows.low) / cell)
+    high, moves = low + nx * cell, np.isfinite(low)
+    if plan.periods.several or state.barriers:
+        moves &= _holds_the_anchor(plan)
+    low, high = np.where(moves, low, windows.low), np.where(moves, high, windows.high)
+    return plan._replace(windows=windows._replace(low=low, high=high))
+
+
+def bumped_plan(state: State, plan: Plan, bumped: State) -> Plan:
+    """For the state in a slightly different market, with the anchor on the same node."""
+    old, new = (each.rates.span(plan.periods.start, plan.periods.end) for each in (state, bumped))
+    windows, changed = plan.windows, plan._replace(spans=new._replace(tau=plan.spans.tau - old.tau + new.tau))
+    before, after = state.equation.anchor(state, plan), bumped.equation.anchor(bumped, changed)
+    if before is None or after is None:
+        return changed
+    moved = _holds_the_anchor(plan) * np.nan_to_num(after - before)
+    return changed._replace(windows=windows._replace(low=windows.low + moved, high=windows.high + moved))
+
+
+def _holds_the_anchor(plan: Plan) -> Mask:
+    """The last period or the first, unless a barrier pins it."""
+    period = plan.periods.last if plan.contact == Contact.ATTACHED else 0
+    return (np.arange(len(plan.kinked))[:, None] == period) & ~plan.windows.pinned

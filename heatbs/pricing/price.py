@@ -1,0 +1,322 @@
+"""A price from end to end: plan, to heat, march, from heat, extrapolate.
+
+`_solve` and `Rollback._march` are those steps. The state's equation answers for all that depends on the market's
+dynamics, and its rules for all that depends on the contract.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial, reduce
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..common.arrays import Array, Index, Real
+from ..common.records import by_group, joined, kept, parted, replaced, take
+from ..contracts import Option
+from ..heat.core.lanes import WIDTH
+from ..market import Market
+from ..refinement.control import compare, further, refine
+from ..refinement.study import Control, Estimate, Reading
+from ..results import Price
+from . import tuning
+from .batches import report, share_out
+from .contracts.options import contract_of, translate
+from .equations.equation import Initial
+from .greeks import Bumps, Solved, is_rough, with_greeks
+from .plan.first_grid import FirstGrid, in_step, with_follower
+from .plan.periods import Periods
+from .plan.planner import Contact, Plan, Shape, aligned, bumped_plan, plans_of, shapes, with_periods
+from .problem import Action, State
+from .rollback.boundary import free_boundary, nearest_barrier, or_exercised, standing_error
+from .rollback.followers import NO_FOLLOWERS, Followers
+from .rollback.known_path import along_known_path
+from .rollback.mesh import AtTheSpot, Group, Records, TimeLevels, groups, refined, time_levels
+from .rollback.restart import keep, restart
+from .rollback.rules import RuleTable, rule_table, with_rules_today
+from .settings import DEFAULT_TOL, Grid, Settings
+from .valuation import Valuation, Wanted, in_money, possible
+
+# The routes to a value that need no march. The others are the numbers of the shapes of a plan.
+KNOWN, ENDED = -1, -2
+# Chosen: the most values that one march keeps at a time, which is 32 MB; and how many of them a time level counts as,
+# if it has its own span or a follower's values.
+_VALUES, _VALUES_A_LEVEL = 2**22, 16
+# Measured: up to this many contracts, bumped markets share one call. Beyond it the lanes are full anyway.
+_SIDE_BY_SIDE = 1024
+# Chosen: the most grids that the Greeks may go beyond the value's, and the most nodes × steps in one of them.
+_MOST_FURTHER, _MOST_WORK = 2, 2**23
+
+Watcher: TypeAlias = Callable[[Group, TimeLevels, Array, Iterator[Array]], None]
+
+
+def price(
+    option: Option,
+    market: Market,
+    *,
+    tol: float = DEFAULT_TOL,
+    grid: Grid | None = None,
+    frame: str = "auto",
+    workers: int | Executor | None = None,
+) -> Price:
+    """The value of an option, or of an array of them, from the heat solver.
+
+    Parameters
+    ----------
+    tol : the error allowed, as a fraction of max(spot, strike), or of 1 for a cash digital; from 1e-12 to 0.1
+    grid : one fixed `Grid` in place of `tol`
+    frame : "fixed" is always the textbook transform, as in Saha, Routh and Goswami's paper; "auto" leaves it where no
+        grid could resolve it
+    workers : a number of threads or an executor; by default all cores, once the batch is worth it
+
+    Returns
+    -------
+    Price
+        `.value`, and `.error`, which is the solver's own estimate of the absolute error.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `tol` is not reached, which a fixed `grid` does not try for, or if the fixed frame cannot be trusted.
+
+    Examples
+    --------
+    >>> result = price(Option("call", [90, 110], 1.0), Market(spot=100, rate=0.05, vol=0.2))
+    >>> result.value.round(4)
+    array([16.6994,  6.0401])
+    """
+    contract = contract_of(option, market)
+    found = evaluate(translate(contract), contract.layout.shape, Settings(tol, grid, frame), workers, Wanted.PRICE)
+    return Price._from_rows((found.value, found.error), contract.layout)
+
+
+def evaluate(state: State, shape: tuple[int, ...], settings: Settings, workers: object, wanted: Wanted) -> Valuation:
+    """A whole batch, with a warning or a refusal for what went wrong."""
+    if settings.frame == "fixed":
+        solved = state.numeraire.state if state.numeraire else state
+        solved.equation.check_fixed_frame(solved, shape)
+    found = share_out(partial(value_of, settings, wanted), state, workers)
+    if found is None:
+        return Valuation(*np.empty((2, wanted, 0)))
+    report(state, shape, settings, found)
+    return found
+
+
+@np.errstate(all="ignore")  # overflow is found in the results, and refused there with a reason
+def value_of(settings: Settings, wanted: Wanted, state: State) -> Valuation:
+    if change := state.numeraire:
+        return possible(state, in_money(change, value_of(settings, wanted, change.state)))
+    state, periods = (state, None) if state.is_plain else with_periods(state, settings)
+    found = by_group(partial(_solve, settings, wanted), routes(state, periods), (state, periods))
+    if state.due_today:
+        found = with_rules_today(state, found, partial(value_of, settings, wanted))
+    return possible(state, found)
+
+
+def routes(state: State, periods: Periods | None) -> Index:
+    route = np.where(state.equation.is_deterministic(state), KNOWN, 0 if periods is None else shapes(state, periods))
+    for rule, applies in state.due_today:
+        route[applies & (rule.action == Action.TRIGGER)] = ENDED
+    return route
+
+
+def _solve(settings: Settings, wanted: Wanted, route: int, part: tuple[State, Periods | None]) -> Valuation:
+    """The valuation just after today's rules, for a part of the batch that takes one route."""
+    state, periods = part
+    if route == ENDED:
+        return Valuation(*np.zeros((2, wanted, state.size)))
+    if route == KNOWN:
+        return along_known_path(state, wanted)
+    shape = Shape.of(route)
+    if shape.is_plain and (shared := state.equation.shared_march(state, settings)):  # the same steps, once for all
+        found = _valued(Solved(state, shared.power, shared.control, refine(shared)), wanted)
+    else:
+        # 1. Plan: cut the life at its dates, and choose a frame, a window and a first grid for each period.
+        rollback = Rollback.of(state, periods or with_periods(state, settings)[1], shape, settings)
+        # 5. Extrapolate: `refinement` has steps 2 to 4 run on finer and finer grids, until the error is within `tol`.
+        estimate = rollback.estimate()
+        found = rollback.valuation(estimate, shape, wanted)
+        if wanted > Wanted.PRICE and not settings.grid:
+            found = _with_finer_greeks(rollback, estimate, shape, found, settings.tol)
+    if state.exercise:
+        np.maximum(found.value, state.exercise(state.spot), out=found.value)
+    return found
+
+
+class Rollback(NamedTuple):
+    """A planned batch, which can be marched on any grid and in slightly different markets: a `refinement` study."""
+
+    state: State
+    plan: Plan
+    first: FirstGrid
+    meshes: Records  # of the first grid
+    initial: Initial
+    control: Control
+    grid: Grid | None
+    rules: RuleTable | None = None  # if any period restarts
+    followers: Sequence["Rollback"] = ()
+
+    def _march(self, ratios: Array, place: int, followers: Followers, watch: Watcher | None = None) -> Reading:
+        """V at the spot, with derivatives, for the batch on each grid in turn. `ratios` is [grid, batch].
+
+        The state has this `place` after its `followers`. If there is a `watch`, it is given every level.
+        """
+        state, plan, equation, slots = self.state, self.plan, self.state.equation, len(ratios) * self.state.size
+        meshes = refined(self.meshes, ratios)
+        times, today, rows = time_levels(state, plan, meshes), AtTheSpot.blank(slots), None
+        kept_levels = np.empty((slots, meshes["nodes"]["nx"].max() + 1 if plan.periods.several else 0))
+
+        for group in groups(meshes, equation.values_a_call):  # from expiry back to today
+            rows = equation.rows(state, plan, group, times, self.grid.order if self.grid else 4, rows)
+
+            # 2. To heat: the payoff, or the value just before a date, as u.
+            if group.restarts:
+                assert self.rules
+                u, (table, pieces) = np.empty((group.nx + 1, len(group.meshes))), self.rules
+                restart(meshes, group.start, table[: place + 1], pieces.rows, kept_levels, *followers[:2], u)
+            else:
+                u = self.initial.on(rows)
+
+            # 3. March: Crank–Nicolson steps of the heat equation, back to the period's start.
+            marches = rows.marches(u, None if state.knocks_into is None else followers.worth(place, group))
+            if watch:
+                watch(group, times, u, (block for march in marches for block in march.levels(u, group.steps)))
+            else:
+                for march in marches:
+                    march(u)
+            if plan.periods.several:
+                keep(kept_levels, group.meshes, u)
+            if group.holds_today:
+                rows.read(u, today)
+
+        # 4. From heat: u at the spot, as V.
+        return equation.from_heat(state, plan, today)
+
+    def march(self, ratios: Array, watch: Watcher | None = None) -> list[Reading]:
+        """A reading for each grid. The followers go first, in the order of their dependence."""
+        size, family, followers = self.state.size, self.family, NO_FOLLOWERS
+        if self.followers:
+            followers = Followers.blank([each.state for each in family], [each.meshes for each in family], ratios)
+        for place, each in enumerate(self.followers):
+            record = partial(followers.record, place, each.state, each.plan)
+            each._replace(rules=self.rules)._march(ratios, place, followers, record)
+        found = self._march(ratios, len(self.followers), followers, watch)
+        grids = (slice(first, first + size) for first in range(0, len(ratios) * size, size))
+        return [Reading(*(np.asarray(each)[..., grid] for each in found)) for grid in grids]
+
+    @classmethod
+    def of(cls, state: State, periods: Periods, shape: Shape, settings: Settings) -> "Rollback":
+        states, plans = [*state.followers, state], plans_of(state, periods, shape, settings)
+        grids = [each.equation.first_grid(each, plan, settings) for each, plan in zip(states, plans, strict=True)]
+        family = []
+        for each, plan, first in zip(states, plans, in_step(states, plans, grids), strict=True):
+            plan = aligned(each, plan, first.nx)
+            control = each.equation.control(each, plan, first, settings.tol)
+            family.append(cls(each, plan, first, *_on_meshes(each, plan, first), control, settings.grid))
+        *followers, own = family
+        restarts = any(each.meshes["restart"]["needed"].any() for each in family)
+        control = reduce(with_follower, [each.control for each in followers], own.control)
+        return own._replace(control=control, rules=rule_table(states, plans) if restarts else None, followers=followers)
+
+    @property
+    def family(self) -> list["Rollback"]:
+        return [*self.followers, self]
+
+    def estimate(self) -> Estimate:
+        """Refine to the tolerance; or solve on the fixed grid, and on one other for the error."""
+        found = compare(self, self.ratios[0], self.first.order) if self.grid else refine(self)
+        # Grids that all miss a feature agree with each other, so their agreement proves nothing.
+        return found._replace(error=np.maximum(found.error + self.plan.tail, self.first.unresolved * self.control.size))
+
+    @property
+    def ratios(self) -> tuple[float, ...]:
+        """How fine the grids of an estimate are, beside the one that gives its value."""
+        if not self.grid:
+            return 0.25, 0.5, 1
+        return 0.5 if min(self.grid.nx, self.grid.nt) >= tuning.COARSE_GRID else 2, 1
+
+    def read(self, *ratios: Real) -> list[Reading]:
+        """`march`, on as much of the batch at a time as fits in memory."""
+        size, table = self.state.size, np.array(ratios, float).reshape(len(ratios), -1)
+        if size > WIDTH:
+            nodes = sum(each.first.nx.sum(axis=0) for each in self.followers) + self.first.nx.max(axis=0)
+            levels = (self.plan.timed or bool(self.followers)) * self.first.nt.sum(axis=0)
+            values = len(table) * size * np.max(table * (nodes + _VALUES_A_LEVEL * levels))
+            if values > _VALUES:
+                parts = parted((self, table + np.zeros(size)), size, int(values / _VALUES) + 1, WIDTH)
+                return joined([rollback.march(its_ratios) for rollback, its_ratios in parts])
+        return self.march(table)
+
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        state, plan, unseen = self.state, self.plan, self._unseen(ratio)
+        if plan.contact != Contact.ATTACHED or not state.exercise:
+            return unseen
+        return unseen + standing_error(state, state.exercise, plan.power, reading, self.control.cell / ratio)
+
+    def _unseen(self, ratio: Real) -> Real:
+        widest = self.family[0]  # whose meshes hold all of the paths
+        return (
+            widest.state.equation.unseen(widest.state, widest.plan, widest.meshes, ratio) if self.control.rough else 0.0
+        )
+
+    def valuation(self, estimate: Estimate, shape: Shape, wanted: Wanted) -> Valuation:
+        """From an estimate, with what a barrier or a free boundary near the spot says of it."""
+        state, plan, boundary = self.state, self.plan, None
+        if plan.contact == Contact.ATTACHED and state.exercise:
+            boundary = free_boundary(state, state.exercise, plan.power, self.control, estimate)
+        solved = Solved(state, plan.power, self.control, estimate)
+        if wanted > Wanted.PRICE:
+            pays_cash = state.barriers and not state.reflects and state.knocks_into is None
+            unseen = plan.tail + self.first.unresolved * state.scale + self._unseen(estimate.ratio)
+            bumps = Bumps(self.bumped, self.ratios, [(each.state, each.plan) for each in self.family])
+            edge = nearest_barrier(state) if pays_cash else boundary
+            solved = solved._replace(unseen=unseen, edge=edge, bumps=None if shape.is_plain else bumps)
+        held = _valued(solved, wanted)
+        return or_exercised(state, plan, held, estimate, boundary) if plan.obstacle else held
+
+    def bumped(self, cases: Sequence[tuple[Array, Real, Real]]) -> list[Array]:
+        """V and its derivatives for each case: a refinement ratio, and so much more vol and rate.
+
+        A small batch is copied once for each case, and the copies are solved in one call, which fills the lanes.
+        """
+        if len(cases) > 1 and self.state.size * len(cases) > _SIDE_BY_SIDE:
+            return [found for case in cases for found in self.bumped([case])]
+        ratio, vol, rate = np.hstack([np.broadcast_arrays(*case) for case in cases])
+        (found,) = take(self, np.arange(len(ratio)) % self.state.size)._in_market(vol, rate).read(ratio)
+        return np.split(found.derivatives, len(cases), axis=1)
+
+    def _in_market(self, vol: Array, rate: Array) -> "Rollback":
+        state = self.state.equation.bumped(self.state, vol, rate)
+        plan, followers = (
+            bumped_plan(self.state, self.plan, state),
+            [each._in_market(vol, rate) for each in self.followers],
+        )
+        meshes, initial = _on_meshes(state, plan, self.first)
+        return self._replace(state=state, plan=plan, meshes=meshes, initial=initial, followers=followers)
+
+
+def _on_meshes(state: State, plan: Plan, first: FirstGrid) -> tuple[Records, Initial]:
+    meshes = state.equation.meshes(state, plan, first)
+    return meshes, state.equation.to_heat(state, plan, meshes)
+
+
+def _valued(solved: Solved, wanted: Wanted) -> Valuation:
+    if wanted == Wanted.PRICE:
+        return Valuation(solved.estimate.derivatives[:1], solved.estimate.error[None])
+    return with_greeks(solved, wanted)
+
+
+def _with_finer_greeks(rollback: Rollback, estimate: Estimate, shape: Shape, found: Valuation, tol: float) -> Valuation:
+    """Refine further where a Greek's error does not suit `tol`. The value stays as `price` gives it."""
+    value, error, rough = found.value, found.error, np.ones(len(found.value), bool)
+    for _ in range(_MOST_FURTHER):
+        control = rollback.control
+        has_room = 2 * estimate.ratio <= np.minimum(control.finest, np.sqrt(_MOST_WORK / control.work))
+        going = has_room & is_rough(rollback.state, kept(found, rough), tol)[: Wanted.GREEKS - 1].any(axis=0)
+        if not going.any():
+            break
+        rollback, estimate = kept((rollback, estimate), going)
+        rough[rough.copy()], estimate = going, further(rollback, estimate)
+        found = replaced(found, rough, rollback.valuation(estimate, shape, Wanted(len(found.values))))
+    found.value[:], found.error[:] = value, error
+    return found

@@ -1,0 +1,228 @@
+"""One contract's value at every spot and time, and the heat solution behind its price."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.checks import MAX_SIZE, numbers, require
+from ...common.errors import InputError
+from ...common.hints import Floats, Numbers
+from ...contracts import Option
+from ...heat.solution import HeatSolution
+from ...market import Market, Model
+from ...path_payoffs import Asian, Lookback
+from ...results import shaped
+from ...transform import Span, Transform
+from ..contracts.options import contract_of, translate
+from ..equations.black_scholes import log_size, spot_xi
+from ..plan.periods import periods_of
+from ..plan.planner import Shape, with_periods
+from ..price import ENDED, KNOWN, Rollback, evaluate, routes
+from ..problem import State
+from ..rollback.mesh import Group, TimeLevels, refined, span_of, steps_of, time_levels
+from ..settings import DEFAULT_TOL, Grid, Settings
+from ..valuation import NAMES, Wanted
+from .exercise import exercise_region
+from .risk import warn_of_vague
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Solution:
+    """V(S, t) for one contract, from `solve`.
+
+    No one mesh is right everywhere: it ends somewhere, and near expiry it is too coarse for the kink. So each
+    point that is asked for is solved on a window about itself, to the same `tol` or on the same `grid`.
+    """
+
+    def __init__(self, option: Option, market: Market, settings: Settings, workers: int | Executor | None) -> None:
+        self.option, self.market = option, market
+        self._settings, self._workers = settings, workers
+        contract = contract_of(option, market)
+        if shape := contract.layout.shape:
+            raise InputError(f"solve takes one contract, got a batch of shape {shape}; use price or greeks")
+        self._state = translate(contract)
+        found = evaluate(self._state, shape, settings, workers, Wanted.PRICE)
+        self._value, self._error = found.value.item(), found.error.item()
+
+    def value(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+        """V at `spot` (by default the market's) and at `t` years from today. The two broadcast."""
+        return self._query("value", spot, t)
+
+    def error(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+        """The estimate of the absolute error of `value`."""
+        return self._query("error", spot, t)
+
+    def delta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+        """∂V/∂S."""
+        return self._query("delta", spot, t)
+
+    def gamma(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+        """∂²V/∂S²."""
+        return self._query("gamma", spot, t)
+
+    def theta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+        """∂V/∂t, a year."""
+        return self._query("theta", spot, t)
+
+    def exercise_boundary(self, t: Numbers = 0.0) -> Floats:
+        """S*(t): a put is exercised from there down, and a call from there up. NaN where exercise never pays.
+
+        On a dividend's date, a call's boundary is the one just before the drop.
+        """
+        return self._exercise_edges(t)[0]
+
+    def exercise_region(self, t: Numbers = 0.0) -> tuple[Floats, Floats]:
+        """The lowest and the highest spot at which to exercise. Under negative rates both can be boundaries."""
+        near, far = self._exercise_edges(t)
+        return (near, far) if self.option.kind == "call" else (far, near)
+
+    @cached_property
+    def transform(self) -> Transform | None:
+        """The substitution that was used.
+
+        None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out. None too for a strike E of 0, which
+        has no x = log(S/E), for a vol that varies with the spot, and for an Asian.
+        """
+        rollback = _rollback(self._state, self._settings) if self.option.strike and not self._state.numeraire else None
+        return rollback and self._state.equation.transform(rollback.state, rollback.plan, self.option.strike)
+
+    @cached_property
+    def heat(self) -> HeatSolution:
+        """u(ξ, τ) on the finest grid that today's price needed. Its `.x` is ξ and its `.t` is τ, as in `transform`.
+
+        If the march restarts, as at a dividend, this is its last part, from the first such date back to today.
+        """
+        if isinstance(self.market.vol, Model):
+            raise InputError("a vol that varies with the spot has no one transform, and so no .heat; use .value")
+        if isinstance(self.option.payoff, Asian | Lookback):
+            raise InputError("an Asian or a lookback is solved in other variables, so it has no .heat; use .value")
+        require(self.option.strike > 0, "strike", "positive for a solution in x = log(S/strike)", self.option.strike)
+        if self.transform is None:
+            raise InputError("there is no heat solution: with nothing left to chance, the value is an exact limit")
+        if self._state.successors:
+            raise InputError("a knock-in has no one heat solution: it is the option with no barrier less the knock-out")
+        return _heat_solution(cast(Rollback, _rollback(self._state, self._settings)), self.transform)
+
+    def plot(self, ax: "Axes | None" = None, *, surface: bool = False) -> "Axes":
+        """Draw V against the spot today, or the `surface` V(S, t), which an Asian lacks. Returns the Axes."""
+        from ...plots import plot_solution
+
+        return plot_solution(self, ax, surface=surface)
+
+    def plot_boundary(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the exercise boundary S*(t), and shade where to exercise. Returns the Matplotlib Axes."""
+        from ...plots import plot_boundary
+
+        return plot_boundary(self, ax)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The state is left out, so that a pickle does not depend on its private classes."""
+        return {name: value for name, value in vars(self).items() if name not in ("_state", "_batch")}
+
+    def __repr__(self) -> str:
+        return f"Solution({self.option}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
+
+    @cached_property
+    def _state(self) -> State:
+        return translate(contract_of(self.option, self.market))
+
+    @np.errstate(all="ignore")
+    def _spread(self) -> float:
+        """About the standard deviation of the spot at expiry, for a plot."""
+        state = self._state.equation.scaled(self._state, periods_of(self._state))
+        return (state.jacobian * state.life.deviation).item()
+
+    def _query(self, field: str, spot: Numbers | None, t: Numbers) -> Floats:
+        state, shape = self._at(self.market.spot if spot is None else spot, t)
+        wanted = Wanted.PRICE if field in ("value", "error") else Wanted.LOCAL_GREEKS
+        found = evaluate(state, shape, self._settings, self._workers, wanted)
+        if wanted > Wanted.PRICE:
+            warn_of_vague(state, shape, self._settings, found, [field])
+        return shaped(found.error if field == "error" else found.values[NAMES.index(field)], shape)
+
+    def _exercise_edges(self, t: Numbers) -> list[Floats]:
+        if self.option.exercise == "european" or self.option.payoff != "vanilla":
+            raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
+        if self._state.successors:
+            raise InputError("a knock-in cannot be exercised until it is hit; ask for the boundary with no barrier")
+        strike = self.option.strike
+        require(strike > self._state.coordinate.least_spot, "strike", "positive for an exercise boundary", strike)
+        state, shape = self._at(self.market.spot, t)
+        return [shaped(edge, shape) for edge in exercise_region(state, self._settings, self._workers)]
+
+    def _at(self, spot: Numbers, t: Numbers) -> tuple[State, tuple[int, ...]]:
+        spot, t, expiry = (
+            numbers("spot", spot, least=self._state.coordinate.least_spot),
+            numbers("t", t, least=0),
+            self.option.expiry,
+        )
+        require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
+        contract = contract_of(self.option, self.market, at=spot, t=t)
+        return translate(contract, np.minimum(t, expiry), spot), contract.layout.shape
+
+
+def solve(
+    option: Option,
+    market: Market,
+    *,
+    tol: float = DEFAULT_TOL,
+    grid: Grid | None = None,
+    frame: str = "auto",
+    workers: int | Executor | None = None,
+) -> Solution:
+    """One contract's V(S, t), with its transform and heat solution. The keywords are `price`'s.
+
+    Each point of V that is asked for is solved anew, to the same `tol`.
+
+    Examples
+    --------
+    >>> s = solve(Option("call", 10, 0.5), Market(spot=10, rate=0.1, vol=0.4))
+    >>> s.value([8, 10, 12], t=0.25).round(4)
+    array([0.1493, 0.9163, 2.4144])
+    >>> round(s.transform.alpha, 6)
+    -0.125
+    """
+    return Solution(option, market, Settings(tol, grid, frame), workers)
+
+
+@np.errstate(all="ignore")
+def _rollback(state: State, settings: Settings) -> Rollback | None:
+    """The march behind a price, if there is one."""
+    state, periods = with_periods(state, settings)
+    route = routes(state, periods).item()
+    return None if route in (KNOWN, ENDED) else Rollback.of(state, periods, Shape.of(route), settings)
+
+
+@np.errstate(all="ignore")
+def _heat_solution(rollback: Rollback, transform: Transform) -> HeatSolution:
+    """Every level of the period that holds today, in the variables of the `transform`."""
+    state, plan, strike = rollback.state, rollback.plan, transform.strike
+    ratio = np.ones((1, 1)) if rollback.grid else rollback.estimate().ratio[None]
+    today = refined(rollback.meshes, ratio)[-1:]
+    (nx, first, _, h, _), (nt, spacing, *_) = today["nodes"].item(), today["time"].item()
+    size, whole = (nx + 1) * (nt + 1), steps_of(spacing, nt).whole
+    require(size <= MAX_SIZE, "the number of values in a heat solution", f"at most {MAX_SIZE:,}", size)
+    _, left, calendar = time_levels(state, plan, today)
+    elapsed = Span(*(calendar if calendar.size else left * np.array(span_of(today))))
+    if plan.windows.pinned[0] and np.abs(elapsed.shift(plan.alpha)).max() > 1e-12:
+        raise InputError(
+            "this barrier moves in the heat equation's frame, so its solution has no fixed nodes. "
+            "With frame='fixed' and no curves it stands still."
+        )
+
+    levels: list[Array] = []
+
+    def watch(group: Group, times: TimeLevels, u: Array, blocks: Iterator[Array]) -> None:
+        levels[:] = [u[None].copy(), *(block for block in blocks if group.holds_today)]
+
+    rollback.march(ratio, watch)
+    xi = first + h * np.arange(nx + 1) + spot_xi(state, plan, strike)
+    u = np.vstack(levels)[..., 0] * np.exp(log_size(state, plan, strike) - transform.log_scale) / strike
+    rising = slice(None, None, 1 if h > 0 else -1)
+    return HeatSolution(xi[rising], (state.life.tau - elapsed.tau)[whole], u[whole, rising])

@@ -1,0 +1,73 @@
+"""One march for a whole batch of European calls, puts and digitals.
+
+In units of the standard deviation, each is the same heat equation on the same window of ±`REACH`, with other initial
+data. The march is linear. So Crank–Nicolson is run once, on a single spike, and each contract's last level is the sum
+of its own data against that discrete Green's function. No formula for a price comes into it.
+
+u is scaled to equal V at the spot today, so the way back is only the weight e^(αx) about that node.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Real
+from ...common.records import joined, parted
+from ...heat.core.green import green, middle_nodes
+from ...heat.core.lanes import WIDTH
+from ...heat.core.reading import NODES, derivatives
+from ...heat.core.smoothing import CutExponentials
+from ...refinement.study import Control, Reading
+from .. import tuning
+from ..plan.first_grid import FINEST_NX, FINEST_WORK, Spacing
+from ..plan.windows import REACH
+from ..problem import State
+from .mesh import steps_of
+
+# Measured: the values in one call. They are read several times, so they should stay in the cache. It is no power of
+# two, or the rows of a round batch would all compete for the same few lines of that cache.
+_VALUES = 60_000
+_FINEST = min(FINEST_NX / tuning.LEAST_NX, (FINEST_WORK / (tuning.LEAST_NX * tuning.STEPS)) ** 0.5)
+
+
+class SharedMarch(NamedTuple):
+    initial: CutExponentials
+    power: Array  # of S, that bounds the claim
+    growth: Array  # α less that power
+    control: Control
+
+    def read(self, *ratios: Real) -> list[Reading]:
+        return [Reading(self._in_parts(int(ratio))) for ratio in ratios]
+
+    def hidden(self, reading: Reading, ratio: Real) -> Real:
+        return 0.0
+
+    def _in_parts(self, ratio: int) -> Array:
+        size = len(self.growth)
+        parts = parted(self, size, -(-size * ratio * tuning.LEAST_NX // _VALUES), WIDTH)
+        return joined([part._derivatives(ratio) for part in parts])
+
+    def _derivatives(self, ratio: int) -> Array:
+        u = middle_nodes(_green(ratio), self.initial.on_grid(ratio * tuning.LEAST_NX))
+        return derivatives(u, np.full(len(self.growth), NODES // 2, float), self.control.cell / ratio, self.growth)
+
+
+def shared_march(state: State, initial: CutExponentials, alpha: Array, tol: float) -> SharedMarch:
+    deviation, power = state.life.deviation, state.terminal.power
+    control = Control(
+        allowed=tol * state.allowance * state.scale,
+        size=state.scale,
+        length=deviation,
+        cell=deviation * (2 * REACH / tuning.LEAST_NX),
+        work=tuning.LEAST_NX * tuning.STEPS,
+        finest=_FINEST,
+        safety=tuning.SHARED_SAFETY,
+    )
+    return SharedMarch(initial, power, alpha - power, control)
+
+
+@lru_cache(maxsize=16)
+def _green(ratio: int) -> Array:
+    nx, steps = ratio * tuning.LEAST_NX, steps_of(Spacing.SMOOTH, ratio * tuning.STEPS)
+    return green(nx, steps.implicit, 0.5 * np.diff(steps.times)[:, None] * (nx / (2 * REACH)) ** 2, order=4)

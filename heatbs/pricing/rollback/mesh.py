@@ -1,0 +1,432 @@
+"""A mesh for each period of each contract, as records that compiled code can read: its nodes, time levels and frame."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import transform
+from ...common.arrays import Array, Index, Mask
+from ...common.records import take
+from ...heat.core.jit import compiled, helper, routine
+from ...heat.core.kernel import CRANK_NICOLSON
+from ...heat.core.lanes import WIDTH
+from ...heat.core.reading import ORDERS, between, lagrange, side_of_contact
+from ...heat.steps import Steps, damped
+from ...refinement.study import Reading
+from ...transform import Span
+from .. import tuning
+from ..coordinates import COORDINATE, Record, is_log_spot, spot_at, y_at
+from ..plan.first_grid import FirstGrid, Spacing
+from ..plan.periods import Periods
+from ..plan.planner import Plan
+from ..problem import Barriers, Claim, State
+
+Records: TypeAlias = NDArray[np.void]
+
+_INDEX = [
+    ("column", np.intp),  # the contract's place in the batch
+    ("slot", np.intp),  # and among the results, which have the batch on each grid in turn
+    ("ratio", float),  # how many times as fine its grid is as the first
+    ("period", np.intp),
+    ("after", np.intp),  # how many periods follow it
+    ("later", np.intp),  # the place of the next period's mesh
+]
+_NODES = [
+    ("nx", np.intp),
+    ("first", float),  # node i is at y = first + i·h when the period starts
+    ("width", float),  # nx·h
+    ("h", float),
+    ("pinned", bool),  # whether they stand still, as at a barrier, and so slide in the heat equation's frame
+]
+_TIME = [
+    ("nt", np.intp),
+    ("spacing", np.intp),
+    ("level", np.intp),  # the place of its first one in the `TimeLevels`
+    ("steps", np.intp),  # `nt`, and one more for each that is damped
+    ("steady", bool),  # whether rows that vary from node to node serve every step
+]
+# The transform, with τ counted from the period's start. There, at y = centre, u equals V. The last three are a `Span`.
+_FRAME = [(name, float) for name in ("alpha", "power", "centre", "tau", "interest", "payout")]
+_OBSTACLE = [
+    ("cash", float),  # these two are the exercise value
+    ("shares", float),
+    ("contact", float),  # about what part of the mesh lies on it. Lanes that are alike in that are quicker.
+    ("raised", bool),  # as `raising` says
+    ("straight", bool),  # whether the value goes on below the first node as a line in S
+]
+# For the first node and the last. Far out, V is the line in S through its values at two probes.
+_ENDS = [
+    ("rebate", float, 2),  # what a barrier there pays; NaN if there is none
+    ("asymmetry", float, 2),  # of the mass beside it, as `heat/core/smoothing.py` has it; NaN if it is left alone
+    ("probes", float, 4),  # the y of two for each end
+    ("probed", float, 4),  # V at those, just before the period's end
+    ("at_zero", float),  # and at a spot of 0; NaN if no dividend can get there
+    ("far", bool),  # whether the last node is one of the kernel's far ends
+]
+_RESTART = [
+    ("needed", bool),  # whether the initial data are anything but a claim's
+    ("kinked", bool),  # the `Plan`'s
+    ("keep", float),  # these two are the dividend at the period's end
+    ("cash", float),
+    ("detail", float),  # these two are the `FirstGrid`'s
+    ("resolves", float),
+    ("spreading", float),  # half of the variance of x, even where the frame has no τ
+]
+MESH = np.dtype(
+    [
+        ("index", _INDEX),
+        ("coordinate", COORDINATE),
+        ("nodes", _NODES),
+        ("time", _TIME),
+        ("frame", _FRAME),
+        ("obstacle", _OBSTACLE),
+        ("ends", _ENDS),
+        ("restart", _RESTART),
+    ],
+    align=True,
+)
+
+# Derived: between two nodes a chord misses a parabola by at most this part of its second difference.
+_SAG = 1 / 8
+# Derived: e to this power is 0.
+_VANISHING = -1e3
+_NO_CALENDAR = np.empty((3, 0))
+_SPACINGS = len(Spacing)
+
+
+def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
+    """Those of the first grid, as [period, batch], with all that does not depend on the equation."""
+    periods, windows, exercise = plan.periods, plan.windows, state.exercise if plan.obstacle else None
+    meshes = np.zeros(periods.end.shape, MESH)
+    index, coordinate, nodes, time, frame, obstacle, ends, restart = (meshes[name] for name in MESH.names or ())
+    index["period"], index["after"] = periods.last - periods.after, periods.after
+    for name in ("origin", "unit", "bend", "least_spot"):
+        coordinate[name] = getattr(state.coordinate, name)
+    # The kernel is quickest with the contact, or else the barrier, at its first node.
+    backward = exercise.side > 0 if exercise else windows.barriers[1] & ~windows.barriers[0]
+    nodes["first"] = np.where(backward, windows.high, windows.low)
+    nodes["width"], nodes["nx"] = np.where(backward, -windows.width, windows.width), first.nx
+    nodes["pinned"], time["nt"], time["spacing"] = windows.pinned, first.nt, first.spacing
+    frame["alpha"], frame["power"], frame["centre"] = plan.alpha, plan.power, 0.5 * (windows.low + windows.high)
+    frame["tau"], frame["interest"], frame["payout"] = plan.spans
+    restart["kinked"], restart["spreading"], restart["keep"] = plan.kinked, plan.spans.tau, periods.dividends.keep
+    restart["detail"], restart["resolves"] = first.detail, first.resolves
+    if periods.several or periods.eventful or plan.tabulated:
+        restart["needed"] = (periods.after > 0) | periods.dividends.moves | periods.due() | bool(plan.tabulated)
+        restart["cash"] = periods.dividends.cash
+    if exercise:
+        obstacle["cash"], obstacle["shares"] = exercise.cash, exercise.shares
+    ends["rebate"] = ends["at_zero"] = np.nan
+    if barriers := periods.barriers:
+        paid = np.where(windows.barriers, _rebates(state, periods, barriers, exercise), np.nan)
+        ends["rebate"] = np.where(backward, paid[::-1], paid).transpose(1, 2, 0)
+    return meshes
+
+
+def _rebates(state: State, periods: Periods, barriers: Barriers, exercise: Claim | None) -> Array:
+    """What each barrier pays, [side, period, batch]: in money, or in units of the successor that it knocks into."""
+    if state.knocks_into is not None:
+        return state.barriers[0].units + np.zeros((2, *periods.end.shape))
+    if state.reflects:
+        return np.array([each.cash for each in barriers]) * np.exp(
+            -state.rates.span(periods.end, state.expiry).interest
+        )
+    paid = np.array([each.line(each.edge) for each in barriers])
+    # The exercise value can be taken at the instant before.
+    return np.maximum(paid, [exercise.line(each.edge) for each in barriers]) if exercise else paid
+
+
+def refined(first: Records, ratios: Array) -> Records:
+    """The meshes at some refinement ratios, from expiry back to today. Those that can share lanes are adjacent.
+
+    `ratios` is [grid, batch], or [grid, 1].
+    """
+    (periods, size), flat = first.shape, first.ravel()
+    after, time = flat["index"]["after"], flat["time"]
+    column, period = (after.reshape(periods, size).T >= 0).nonzero()
+    source, ratio = period * size + column, ratios.take(column, axis=1, mode="clip")
+    keys = np.empty((4, *ratio.shape))  # to sort by
+    keys[0], keys[1] = np.rint(ratio * time["nt"][source]), np.rint(ratio * flat["nodes"]["nx"][source])
+    keys[2] = (4 * after + 2 * time["steady"] + flat["restart"]["needed"])[source]
+    keys[3] = flat["obstacle"]["contact"][source]
+    nt, nx, stage, contact = keys.reshape(4, -1)
+    order = np.lexsort((contact, nt, nx, stage))
+    grid, which = np.divmod(order, len(source))
+    meshes, column, nx = flat.take(source[which]), column[which], nx[order]
+    index, nodes = meshes["index"], meshes["nodes"]
+    index["column"], index["slot"], index["ratio"] = column, grid * size + column, ratio.take(order)
+    nodes["nx"], nodes["h"], meshes["time"]["nt"] = nx, nodes["width"] / nx, nt[order]
+    if periods > 1:
+        index["later"], restart = order.argsort().take(order + 1, mode="wrap"), meshes["restart"]
+        restart["resolves"] = np.minimum(restart["resolves"], tuning.RESOLVING_CELLS * np.abs(nodes["h"]))
+    return meshes
+
+
+class Group(NamedTuple):
+    """Meshes that share a call of the kernel. The last has the most steps."""
+
+    meshes: Records
+    start: int  # its place among all of the meshes
+    nx: int
+    steps: int
+    restarts: bool
+    holds_today: bool  # for any of them
+
+
+def groups(meshes: Records, most: int) -> Iterator[Group]:
+    """Each has about the `most` nodes and steps, summed over its meshes."""
+    stop = 0
+    while (start := stop) < len(meshes):
+        stop, *shared = _group(meshes, start, most)
+        yield Group(meshes[start:stop], start, *shared)
+
+
+@compiled
+def _group(meshes: Records, start: int, most: int) -> tuple[int, int, int, bool, bool]:
+    kind, stop, values, holds_today = _kind(meshes[start]), start, 0, False
+    while stop < len(meshes) and (values < most or (stop - start) % WIDTH):  # it fills its last lanes
+        mesh = meshes[stop]
+        if _kind(mesh) != kind:
+            break
+        stop, values = stop + 1, values + mesh.nodes.nx + mesh.time.steps
+        holds_today |= mesh.index.period == 0
+    last = meshes[stop - 1]
+    return stop, last.nodes.nx, last.time.steps, last.restart.needed, holds_today
+
+
+@helper
+def _kind(mesh: Record) -> tuple[int, bool, bool, int]:
+    return mesh.index.after, mesh.restart.needed, mesh.time.steady, mesh.nodes.nx
+
+
+def span_of(meshes: Records) -> Span:
+    frame = meshes["frame"]
+    return Span(frame["tau"], frame["interest"], frame["payout"])
+
+
+def dates_of(plan: Plan, meshes: Records) -> tuple[Array, Array]:
+    """The start of each one's period, and its length."""
+    at = meshes["index"]["period"], meshes["index"]["column"]
+    return plan.periods.start[at], plan.periods.end[at] - plan.periods.start[at]
+
+
+class TimeLevels(NamedTuple):
+    implicit: Array  # each step's weight on its new level, for the mesh with the most
+    left: Array  # the part of its period that each level has still to march
+    calendar: Array  # [3, level]: the `Span` of that part; or no levels, if it is in proportion to the period's
+
+    def left_on(self, group: Group) -> Array:
+        """`left` as [level, mesh]. A mesh that has finished stays at its end."""
+        time = group.meshes["time"]
+        return self.left[time["level"] + np.minimum(np.arange(group.steps + 1)[:, None], time["steps"])]
+
+
+def time_levels(state: State, plan: Plan, meshes: Records) -> TimeLevels:
+    """Those of these meshes. It also sets each mesh's `level` and `steps`, which say where its own are."""
+    time = meshes["time"]
+    kinds = time["nt"] * _SPACINGS + time["spacing"]
+    distinct, implicit, left, starts, sizes = _tables(frozenset(kinds.tolist()))
+    which = distinct.searchsorted(kinds)
+    starts, sizes = starts[which], sizes[which]
+    time["level"], time["steps"] = starts, sizes - 1
+    if not plan.timed:  # the heat equation's own clock will do
+        return TimeLevels(implicit, left, _NO_CALENDAR)
+
+    time["level"], owner = sizes.cumsum() - sizes, np.repeat(np.arange(len(meshes)), sizes)
+    left = left[(starts - time["level"])[owner] + np.arange(len(owner))]
+    start, length = take(dates_of(plan, meshes), owner)
+    calendar = take(state.rates, meshes["index"]["column"][owner]).span(start, start + left * length)
+    return TimeLevels(implicit, left, np.array(calendar))
+
+
+@lru_cache(maxsize=64)
+def _tables(kinds: frozenset[int]) -> tuple[Index, Array, Array, Index, Index]:
+    """The levels of some kinds of period, end to end. A kind is a number of steps and a spacing, as one integer.
+
+    Returns the kinds in order, the longest one's `implicit`, all of the `left`, and each kind's start and size in that.
+    """
+    distinct = sorted(kinds)
+    tables = [steps_of(kind % _SPACINGS, kind // _SPACINGS) for kind in distinct]
+    sizes, left = np.array([len(each.times) for each in tables]), 1 - np.concatenate([each.times for each in tables])
+    return np.array(distinct), tables[-1].implicit, left, sizes.cumsum() - sizes, sizes
+
+
+@lru_cache(maxsize=1024)
+def steps_of(spacing: int, nt: int) -> Steps:
+    """Crank–Nicolson steps after Rannacher's start. Times are fractions of the period, from its end."""
+    s = np.linspace(1 / (nt + 1) if spacing == Spacing.ROOT else 0, 1, nt + 1)
+    if spacing == Spacing.EVEN:
+        return damped(s, CRANK_NICOLSON, 2)
+    if spacing == Spacing.SMOOTH:
+        return damped(s**2 * (3 - 2 * s), CRANK_NICOLSON, 1)
+    if spacing == Spacing.STEEP:
+        return damped(steep(s), CRANK_NICOLSON, 1)
+    if spacing == Spacing.CUBIC:
+        return damped(s**3 * (35 - 42 * s**2 + 15 * s**4) / 8, CRANK_NICOLSON, 1)
+    times = s**2 * (2 - s**2)
+    return damped((times - times[0]) / (1 - times[0]), CRANK_NICOLSON, 1)
+
+
+def steep(s: Array) -> Array:
+    """It rises from 0 to 1, and its first three derivatives are 0 at both ends."""
+    return s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3)
+
+
+# The transform's two formulas, compiled.
+shift, log_weight = helper(transform.shift), helper(transform.log_weight)
+
+
+@helper
+def moved(mesh: Record, tau: float, carry: float) -> float:
+    """How far the nodes have moved, once so much of the period has passed."""
+    return 0.0 if mesh.nodes.pinned else shift(mesh.frame.alpha, tau, carry)
+
+
+@helper
+def moved_in_all(mesh: Record) -> float:
+    return moved(mesh, mesh.frame.tau, mesh.frame.interest - mesh.frame.payout)
+
+
+@helper
+def cash_and_share(mesh: Record, x: float) -> tuple[float, float]:
+    """u for a unit of cash and for a share, at x and at the period's start."""
+    cash = math.exp(-log_weight(mesh.frame.alpha, x - mesh.frame.centre, 0.0, 0.0))
+    return cash, cash * mesh.coordinate.origin * math.exp(x)
+
+
+@helper
+def cell_slopes(mesh: Record) -> tuple[float, float]:
+    """The log of the factor by which each of those grows from one node to the next."""
+    return -mesh.frame.alpha * mesh.nodes.h, (1 - mesh.frame.alpha) * mesh.nodes.h
+
+
+@helper
+def raising(mesh: Record) -> tuple[float, float]:
+    """The cash and the shares by which an obstacle that is felt only at nodes lies above the exercise value.
+
+    A free boundary is then felt at the nearest node, which lowers the value by h²/24 times the jump in V_xx on average.
+    Chapter 12 of the derivations finds that jump. The average fails if heat crosses no cell in the period.
+    """
+    square, frame = mesh.nodes.h * mesh.nodes.h, mesh.frame
+    part = square / (24 * frame.tau) if mesh.obstacle.raised and frame.tau > square else 0.0
+    return part * frame.interest * mesh.obstacle.cash, part * frame.payout * mesh.obstacle.shares
+
+
+@compiled
+def spots_at(meshes: Records, cells: Array) -> Array:
+    """[cell, mesh], at the period's start."""
+    spots = np.empty((len(cells), len(meshes)))
+    for c in range(len(meshes)):
+        nodes = meshes[c].nodes
+        for i in range(len(cells)):
+            spots[i, c] = spot_at(meshes[c].coordinate, nodes.first + cells[i] * nodes.h, 0.0)
+    return spots
+
+
+@compiled
+def values_at(meshes: Records, levels: Array, spots: Array) -> Array:
+    """V at many spots, [level, spot, mesh], from `levels` of u, [level, node, mesh], as at each period's start."""
+    values, u = np.empty(spots.shape), np.empty(levels.shape[1])
+    for level in range(len(levels)):
+        for c in range(len(meshes)):
+            for i in range(len(u)):
+                u[i] = levels[level, i, c]
+            for j in range(spots.shape[1]):
+                spot = spots[level, j, c]
+                values[level, j, c] = spot if math.isnan(spot) else value_at(meshes[c], u, spot)
+    return values
+
+
+@routine
+def value_at(mesh: Record, u: Array, spot: float) -> float:
+    """V from a period's last level. Unless y is log S, beyond the mesh it is the line through the last two nodes."""
+    y, nodes = y_at(mesh.coordinate, spot, 0.0), mesh.nodes
+    cells = (y - nodes.first) / nodes.h
+    if is_log_spot(mesh.coordinate) or 0 < cells < nodes.nx:
+        return interpolated(mesh, u, value_at_zero(mesh), y)
+    end, inner = (0, 1) if cells <= 0 else (nodes.nx, nodes.nx - 1)
+    edge = spot_at(mesh.coordinate, nodes.first + end * nodes.h, 0.0)
+    before = spot_at(mesh.coordinate, nodes.first + inner * nodes.h, 0.0)
+    return u[end] + (u[end] - u[inner]) * (spot - edge) / (edge - before)
+
+
+@helper
+def value_at_zero(mesh: Record) -> float:
+    """V at a spot of 0 at the period's start, or NaN."""
+    held, obstacle = mesh.ends.at_zero * math.exp(-mesh.frame.interest), mesh.obstacle
+    return obstacle.cash if obstacle.shares != 0 and held < obstacle.cash else held
+
+
+@helper
+def interpolated(mesh: Record, u: Array, at_zero: float, y: float) -> float:
+    """V from a period's last level. Beyond the mesh it follows S^power, or a line: to V(0), or through two nodes."""
+    nodes, frame = mesh.nodes, mesh.frame
+    cells = min(max((y - nodes.first) / nodes.h, 0.0), nodes.nx)
+    first, (a, b, c, d, e, f) = lagrange(cells, nodes.nx)
+    value = a * u[first] + b * u[first + 1] + c * u[first + 2] + d * u[first + 3] + e * u[first + 4] + f * u[first + 5]
+    inside = nodes.first + cells * nodes.h
+    beyond, weight = y - inside, log_weight(frame.alpha, inside - frame.centre, 0.0, 0.0)
+    to_zero = beyond < 0 and not math.isnan(at_zero)
+    if mesh.obstacle.straight and cells == 0 and math.isnan(at_zero):
+        rise = u[1] * math.exp(frame.alpha * nodes.h) - u[0]
+        return math.exp(weight) * (u[0] + rise * math.expm1(beyond) / math.expm1(nodes.h))
+    value *= math.exp(weight + (0.0 if to_zero else frame.power * max(beyond, _VANISHING)))
+    return at_zero + (value - at_zero) * math.exp(beyond) if to_zero else value
+
+
+class AtTheSpot(NamedTuple):
+    """Today's level at the spot, for each slot."""
+
+    # The derivatives in y of e^((α − power)·y)·u, which keeps that exponential's truncation error out of them; and
+    # then a `Reading`'s quantisation, as u.
+    u: Array
+    clearance: Array
+    exercised: Mask  # whether the spot's node lies on an obstacle that is felt only at nodes
+
+    @classmethod
+    def blank(cls, slots: int) -> "AtTheSpot":
+        return cls(np.zeros((ORDERS + 1, slots)), np.full(slots, np.inf), np.zeros(slots, bool))
+
+    def reading(self, state: State, values: Array) -> Reading:
+        """From the `values` that an equation maps `u` back to."""
+        if state.exercise and self.exercised.any():
+            np.copyto(values[0], np.resize(state.exercise.line(state.spot), len(values[0])), where=self.exercised)
+        return Reading(values[:ORDERS], values[ORDERS], self.clearance)
+
+    def read(self, meshes: Records, u: Array, front: Array) -> None:
+        """Fill in the slots of the meshes that start today. A free boundary lies at each `front`, in cells."""
+        _read_beyond(meshes, u, front, self.u, self.clearance)
+
+    def read_beside(self, meshes: Records, u: Array, contact: tuple[Array, Array, Array]) -> None:
+        """The same from nodes on the spot's side of any contact, since the curvature jumps where that ends.
+
+        `contact` is a level, and the two geometric terms that it may lie on.
+        """
+        h, frame, is_today = meshes["nodes"]["h"].copy(), meshes["frame"], meshes["index"]["period"] == 0
+        spot, slots = -meshes["nodes"]["first"] / h, meshes["index"]["slot"][is_today]
+        nodes, touching, bend = side_of_contact(contact[0], spot, *contact[1:])
+        self.u[:ORDERS, slots] = between(u, spot, h, frame["alpha"] - frame["power"], nodes)[:, is_today]
+        self.u[ORDERS, slots], self.exercised[slots] = _SAG * bend[is_today], touching[is_today]
+
+
+@compiled
+def _read_beyond(meshes: Records, u: Array, front: Array, derivatives: Array, clearance: Array) -> None:
+    """From the nodes beyond each `front`, even if the spot is behind it. So all grids read one function."""
+    size, n = len(meshes), len(u) - 1
+    spot, h, growth, nodes = np.empty(size), np.empty(size), np.empty(size), np.empty((2, size), np.intp)
+    for c in range(size):
+        mesh = meshes[c]
+        nodes[0, c], nodes[1, c], h[c] = int(min(max(front[c] + 1, 0.0), n - 1.0)), n, mesh.nodes.h
+        spot[c] = max(-mesh.nodes.first / h[c], nodes[0, c] - 1 - tuning.CONTINUED)
+        growth[c] = mesh.frame.alpha - mesh.frame.power
+    found = between(u, spot, h, growth, nodes)
+    for c in range(size):
+        index = meshes[c].index
+        if index.period == 0:
+            clearance[index.slot] = (-meshes[c].nodes.first / h[c] - front[c]) * abs(h[c])
+            for order in range(ORDERS):
+                derivatives[order, index.slot] = found[order, c]

@@ -1,0 +1,177 @@
+"""The one interpreter of rules. It serves a date on a mesh, the whole of a path with no vol, and today."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, Index, Real
+from ...common.panels import DEGREE
+from ...common.records import kept, replaced
+from ...heat.core.jit import compiled, helper, routine
+from ..coordinates import Record, to_absolute
+from ..plan.payoffs import Pieces
+from ..plan.periods import is_due
+from ..plan.planner import Plan
+from ..problem import CHOICES, Action, Claim, Payment, Rule, State
+from ..valuation import Valuation
+from .mesh import Records
+
+# Compiled code knows an action by its number. The terminal value is the last rule of all.
+NOT_DUE, TERMINAL = 0, len(Action) + 1
+TRIGGER, CHOICE, ISSUERS_CHOICE, PAY, HOLD = (action.value for action in list(Action)[:5])
+_RULE = np.dtype(
+    [
+        ("action", np.intp),
+        ("cash", float),  # these four are a `Claim`. For a custom payoff `side` is 0, and `cash` is its value at 0.
+        ("shares", float),
+        ("edge", float),
+        ("side", float),
+        ("first", np.intp),  # a custom payoff's first and last piece
+        ("last", np.intp),
+        ("into", np.intp),  # −1 if there is none
+        ("units", float),
+        ("cum_dividend", bool),
+    ],
+    align=True,
+)
+# Derived: two values that differ by this part of the scale are a tie.
+_ROUNDING = 1e-15
+_NO_PIECES = np.empty((0, DEGREE + 3))
+
+
+@routine
+def apply_rules(actions: Index, paid: Array, value: Array, margin: Array, deciding: Array) -> None:
+    """Take the `value` just after some rules back to just before them, at each of some points.
+
+    `paid` is [rule, point], and NaN where a rule does not apply. `deciding` gets the rule that ends the contract, or
+    their number if none does. `margin` gets by how much holding on beats the closest choice, or ∞.
+    """
+    for i in range(len(value)):
+        margin[i], deciding[i] = math.inf, len(actions)
+    for k in range(len(actions) - 1, -1, -1):
+        action = actions[k]
+        for i in range(len(value) if action != NOT_DUE else 0):
+            payment = paid[k, i]
+            if math.isnan(payment):
+                continue
+            if action in (PAY, HOLD):
+                value[i] += payment
+            elif action in (CHOICE, ISSUERS_CHOICE):
+                loss = value[i] - payment if action == CHOICE else payment - value[i]
+                margin[i] = min(margin[i], loss)
+                if loss < 0:
+                    value[i], deciding[i] = payment, k
+            else:
+                value[i], margin[i], deciding[i] = payment, math.inf, k
+
+
+def outcome(rules: Sequence[tuple[Action, Array]], held: Array, bias: Real = 0.0) -> Array:
+    """What a contract receives under some rules, if it is `held` after them: [row, batch].
+
+    Row 0 of each table is a value, and the others, such as its Greeks, go wherever that does. A rule pays NaN where it
+    does not apply. Choices are made as if what is held were worth the `bias` more.
+    """
+    if not rules:
+        return held
+    actions, paid = np.array([action.value for action, _ in rules]), np.array([*(paid for _, paid in rules), held])
+    deciding = _deciding(actions, paid[:-1, 0].copy(), held[0] + bias).astype(np.intp)
+    received = np.take_along_axis(paid, deciding[None, None], axis=0)[0]
+    for k in np.flatnonzero((actions == PAY) | (actions == HOLD)):
+        received += np.where((k < deciding) & ~np.isnan(paid[k, 0]), paid[k], 0)
+    return received
+
+
+@compiled
+def _deciding(actions: Index, paid: Array, value: Array) -> Array:
+    margin, deciding = np.empty(len(value)), np.empty(len(value))
+    apply_rules(actions, paid, value, margin, deciding)
+    return deciding
+
+
+def with_rules_today(state: State, held: Valuation, value_of: Callable[[State], Valuation]) -> Valuation:
+    """From the valuation just after today's rules. If an error could change a choice, the errors hold both ways."""
+    wanted, rules, blur = len(held.values), [], np.zeros(state.size)
+    for rule, applies in state.due_today:
+        paid = _paid_today(rule, state.spot, wanted)
+        if rule.into is not None:
+            entered = value_of(kept(state.successor(rule.into), applies))
+            paid = paid.plus(rule.units, replaced(Valuation(*np.zeros((2, *paid.values.shape))), applies, entered))
+        rules.append((rule.action, np.where(applies, np.vstack(paid), np.nan)))
+        blur += (rule.action in CHOICES) * (held.error + paid.error + _ROUNDING * state.scale)
+    values, errors = np.split(outcome(rules, np.vstack(held)), 2)
+    for bias in (blur, -blur) if blur.any() else ():
+        other_values, other_errors = np.split(outcome(rules, np.vstack(held), bias), 2)
+        errors = np.maximum(errors, other_errors + np.abs(other_values - values) * (np.arange(wanted) > 0)[:, None])
+    errors[0] = np.maximum(errors[0], held.error)  # which may have decided a choice
+    return Valuation(values, errors)
+
+
+def _paid_today(rule: Rule, spot: Array, wanted: int) -> Valuation:
+    if rule.action in CHOICES:
+        return Valuation.paid_now(rule.pays(spot), rule.pays.slope(spot), wanted)
+    return Valuation.paid_now(rule.claim.line(spot), rule.claim.shares, wanted)
+
+
+class RuleTable(NamedTuple):
+    """The rules at the end of each period, as records that compiled code can read."""
+
+    rules: Records  # [state, rule, period, batch], for each follower and then the state itself
+    pieces: Pieces  # of all their custom payoffs
+
+
+def rule_table(states: Sequence[State], plans: Sequence[Plan]) -> RuleTable:
+    count, pieces = max(len(plan.periods.rules) for plan in plans) + 1, [_NO_PIECES]
+    table = np.zeros((len(states), count, *plans[0].kinked.shape), _RULE)
+    table["into"] = -1
+    for rows, state, plan in zip(table, states, plans, strict=True):
+        periods, offset = plan.periods, sum(map(len, pieces))
+        for row, rule in zip(rows, periods.rules, strict=False):
+            row["action"], row["cum_dividend"] = is_due(rule) * rule.action.value, rule.cum_dividend
+            _set_payment(row, rule.pays, plan, offset)
+            if rule.into is not None:
+                row["into"], row["units"] = rule.into, rule.units
+        rows[-1]["action"][periods.last, np.arange(state.size)] = TERMINAL
+        _set_payment(rows[-1], state.terminal, plan, offset)
+        pieces += [plan.tabulated.pieces.rows] if plan.tabulated else []
+    return RuleTable(table, Pieces(np.vstack(pieces)))
+
+
+def _set_payment(row: Records, payment: Payment, plan: Plan, offset: int) -> None:
+    if isinstance(payment, Claim):
+        row["cash"], row["shares"], row["edge"], row["side"] = payment
+    else:
+        assert plan.tabulated
+        _, first, last, row["cash"] = plan.tabulated
+        row["first"], row["last"] = first + offset, last + offset
+
+
+@helper
+def payment_at(rule: Record, pieces: Array, coordinate: Record, spot: float) -> float:
+    """What a rule pays, beside any successor; or NaN if it does not apply."""
+    if rule.side == 0:
+        return _custom(rule, pieces, to_absolute(coordinate, spot))
+    line, depth = rule.cash + rule.shares * spot, rule.side * (spot - rule.edge)
+    if rule.action in (TRIGGER, PAY):
+        return line if depth >= 0 else math.nan
+    if depth > 0 or (spot == depth == 0 and rule.side < 0):
+        return line
+    # A choice's line goes on below 0, where it is not chosen, so that it crosses the held value smoothly.
+    return min(line, 0.0) if rule.action == CHOICE else 0.0
+
+
+@helper
+def _custom(rule: Record, pieces: Array, y: float) -> float:
+    """A custom payoff, from its pieces. Beyond them it is flat, or a line to its value at 0 if that is known."""
+    first, last = rule.first, rule.last
+    while first < last:
+        middle = (first + last) // 2
+        first, last = (first, middle) if y < pieces[middle, 1] else (middle + 1, last)
+    low, high, value = pieces[first, 0], pieces[first, 1], 0.0
+    part = min(max((y - low) / (high - low), 0.0), 1.0)
+    for k in range(2, pieces.shape[1]):
+        value = value * part + pieces[first, k]
+    if y < low and not math.isnan(rule.cash):
+        return rule.cash + (value - rule.cash) * math.exp(y - low)
+    return value
