@@ -144,7 +144,7 @@ class Transform:
 
         So at that start, where x = 0, u equals V. Counted from expiry, u could overflow.
         """
-        return cls(1.0, 0.0, *cast(tuple[float, float, float, float], (*span[1:], span.deviation, alpha)))
+        return cls(1.0, 0.0, *cast("tuple[float, float, float, float]", (*span[1:], span.deviation, alpha)))
 
     @property
     def k(self) -> float:

@@ -47,8 +47,7 @@ LAYERS = {
 }
 FORBIDDEN = {("pricing", "analytic")}  # or the check would not be independent
 # Numba's types have no annotations, so these may use Any.
-COMPILED = ("heatbs/heat/core", *(f"heatbs/pricing/{each}.py" for each in ("coordinates", "equations/rows")))
-COMPILED += ("heatbs/pricing/equations/black_scholes.py", "heatbs/pricing/rollback")
+COMPILED = "heatbs/heat/core", "heatbs/pricing/coordinates.py", "heatbs/pricing/equations/black_scholes.py"
 # A state names the type of its equation, whose questions are about a state.
 ANNOTATION = "heatbs.pricing.problem", "heatbs.pricing.equations.equation"
 

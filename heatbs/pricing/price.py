@@ -22,16 +22,16 @@ from ..results import Price
 from . import tuning
 from .batches import report, share_out
 from .contracts.options import contract_of, translate
-from .equations.equation import Initial
+from .equations.equation import AtTheSpot, Initial
 from .greeks import Bumps, Solved, is_rough, with_greeks
 from .plan.first_grid import FirstGrid, in_step, with_follower
-from .plan.periods import Periods
+from .plan.periods import Periods, periods_of
 from .plan.planner import Contact, Plan, Shape, aligned, bumped_plan, plans_of, shapes, with_periods
 from .problem import Action, State
 from .rollback.boundary import free_boundary, nearest_barrier, or_exercised, standing_error
 from .rollback.followers import NO_FOLLOWERS, Followers
 from .rollback.known_path import along_known_path
-from .rollback.mesh import AtTheSpot, Group, Records, TimeLevels, groups, refined, time_levels
+from .rollback.mesh import Group, Records, TimeLevels, groups, refined, time_levels
 from .rollback.restart import keep, restart
 from .rollback.rules import RuleTable, rule_table, with_rules_today
 from .settings import DEFAULT_TOL, Grid, Settings
@@ -108,9 +108,7 @@ def value_of(settings: Settings, wanted: Wanted, state: State) -> Valuation:
         return possible(state, in_money(change, value_of(settings, wanted, change.state)))
     state, periods = (state, None) if state.is_plain else with_periods(state, settings)
     found = by_group(partial(_solve, settings, wanted), routes(state, periods), (state, periods))
-    if state.due_today:
-        found = with_rules_today(state, found, partial(value_of, settings, wanted))
-    return possible(state, found)
+    return possible(state, with_rules_today(state, found, partial(value_of, settings, wanted)))
 
 
 def routes(state: State, periods: Periods | None) -> Index:
@@ -126,7 +124,7 @@ def _solve(settings: Settings, wanted: Wanted, route: int, part: tuple[State, Pe
     if route == ENDED:
         return Valuation(*np.zeros((2, wanted, state.size)))
     if route == KNOWN:
-        return along_known_path(state, wanted)
+        return along_known_path(state, periods_of(state), wanted)
     shape = Shape.of(route)
     if shape.is_plain and (shared := state.equation.shared_march(state, settings)):  # the same steps, once for all
         found = _valued(Solved(state, shared.power, shared.control, refine(shared)), wanted)
@@ -165,15 +163,15 @@ class Rollback(NamedTuple):
         meshes = refined(self.meshes, ratios)
         times, today, rows = time_levels(state, plan, meshes), AtTheSpot.blank(slots), None
         kept_levels = np.empty((slots, meshes["nodes"]["nx"].max() + 1 if plan.periods.several else 0))
+        rules = self.rules.of(place) if self.rules else ()
 
         for group in groups(meshes, equation.values_a_call):  # from expiry back to today
             rows = equation.rows(state, plan, group, times, self.grid.order if self.grid else 4, rows)
 
             # 2. To heat: the payoff, or the value just before a date, as u.
             if group.restarts:
-                assert self.rules
-                u, (table, pieces) = np.empty((group.nx + 1, len(group.meshes))), self.rules
-                restart(meshes, group.start, table[: place + 1], pieces.rows, kept_levels, *followers[:2], u)
+                u = np.empty((group.nx + 1, len(group.meshes)))
+                restart(meshes, group.start, *rules, kept_levels, followers.meshes, followers.levels, u)
             else:
                 u = self.initial.on(rows)
 
@@ -200,9 +198,9 @@ class Rollback(NamedTuple):
         for place, each in enumerate(self.followers):
             record = partial(followers.record, place, each.state, each.plan)
             each._replace(rules=self.rules)._march(ratios, place, followers, record)
-        found = self._march(ratios, len(self.followers), followers, watch)
-        grids = (slice(first, first + size) for first in range(0, len(ratios) * size, size))
-        return [Reading(*(np.asarray(each)[..., grid] for each in found)) for grid in grids]
+        values, *others = self._march(ratios, len(self.followers), followers, watch)
+        quantisation, clearance = (np.asarray(each).reshape(-1, size) for each in others)
+        return list(map(Reading, values.reshape(len(values), -1, size).swapaxes(0, 1), quantisation, clearance))
 
     @classmethod
     def of(cls, state: State, periods: Periods, shape: Shape, settings: Settings) -> "Rollback":
@@ -214,7 +212,7 @@ class Rollback(NamedTuple):
             control = each.equation.control(each, plan, first, settings.tol)
             family.append(cls(each, plan, first, *_on_meshes(each, plan, first), control, settings.grid))
         *followers, own = family
-        restarts = any(each.meshes["restart"]["needed"].any() for each in family)
+        restarts = any(np.count_nonzero(each.meshes["restart"]["needed"]) for each in family)
         control = reduce(with_follower, [each.control for each in followers], own.control)
         return own._replace(control=control, rules=rule_table(states, plans) if restarts else None, followers=followers)
 
@@ -254,17 +252,17 @@ class Rollback(NamedTuple):
         return unseen + standing_error(state, state.exercise, plan.power, reading, self.control.cell / ratio)
 
     def _unseen(self, ratio: Real) -> Real:
-        widest = self.family[0]  # whose meshes hold all of the paths
-        return (
-            widest.state.equation.unseen(widest.state, widest.plan, widest.meshes, ratio) if self.control.rough else 0.0
-        )
+        state, plan, _, meshes, *_ = self.family[0]  # whose meshes hold all of the paths
+        return state.equation.unseen(state, plan, meshes, ratio) if self.control.rough else 0.0
 
     def valuation(self, estimate: Estimate, shape: Shape, wanted: Wanted) -> Valuation:
         """From an estimate, with what a barrier or a free boundary near the spot says of it."""
-        state, plan, boundary = self.state, self.plan, None
+        state, plan, boundary, clearance = self.state, self.plan, None, estimate.readings[-1].clearance
+        solved = Solved(state, plan.power, self.control, estimate)
+        if wanted == Wanted.PRICE and not np.count_nonzero(clearance < self.control.cell):
+            return _valued(solved, wanted)
         if plan.contact == Contact.ATTACHED and state.exercise:
             boundary = free_boundary(state, state.exercise, plan.power, self.control, estimate)
-        solved = Solved(state, plan.power, self.control, estimate)
         if wanted > Wanted.PRICE:
             pays_cash = state.barriers and not state.reflects and state.knocks_into is None
             unseen = plan.tail + self.first.unresolved * state.scale + self._unseen(estimate.ratio)
@@ -287,10 +285,8 @@ class Rollback(NamedTuple):
 
     def _in_market(self, vol: Array, rate: Array) -> "Rollback":
         state = self.state.equation.bumped(self.state, vol, rate)
-        plan, followers = (
-            bumped_plan(self.state, self.plan, state),
-            [each._in_market(vol, rate) for each in self.followers],
-        )
+        plan = bumped_plan(self.state, self.plan, state)
+        followers = [each._in_market(vol, rate) for each in self.followers]
         meshes, initial = _on_meshes(state, plan, self.first)
         return self._replace(state=state, plan=plan, meshes=meshes, initial=initial, followers=followers)
 

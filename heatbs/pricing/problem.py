@@ -281,15 +281,14 @@ class State(NamedTuple):
 
     def barriers_over(self, start: Array, end: Array) -> Barriers:
         """The nearest barrier on each side that stands all through these times. Of two at one level, the first."""
-        nearest = []
-        for side in (-1.0, 1.0):
-            found = Claim(*(np.full(start.shape, field) for field in (0.0, 0.0, side * np.inf, side)))
-            for rule in self.barriers:
-                is_nearer = (rule.claim.side == side) & (side * rule.claim.edge < side * found.edge)
-                taken = is_nearer & self.holds(rule, start, end)
-                found = Claim(*(np.where(taken, new, old) for new, old in zip(rule.claim, found, strict=True)))
-            nearest.append(found)
-        return Barriers(*nearest)
+        ones = (1,) * (start.ndim - 1)
+        sides, nearest = np.array([-1.0, 1.0]).reshape(2, 1, *ones), np.zeros((len(Claim._fields), 2, *start.shape))
+        nearest[2], nearest[3] = sides * np.inf, sides
+        for rule in self.barriers:
+            is_nearer = (rule.claim.side == sides) & (sides * rule.claim.edge < sides * nearest[2])
+            claim = np.array(rule.claim).reshape(len(nearest), 1, *ones, self.size)
+            np.copyto(nearest, claim, where=is_nearer & self.holds(rule, start, end))
+        return Barriers(Claim(*nearest[:, 0]), Claim(*nearest[:, 1]))
 
     @once
     def barriers_now(self) -> Barriers:

@@ -8,6 +8,7 @@ from ..heat.core.kernel import MASS
 
 DEFAULT_TOL = 1e-6
 MIN_TOL, _MAX_TOL = 1e-12, 0.1
+_TOLS = f"from {MIN_TOL:g} to {_MAX_TOL:g}"
 _MAX_NX, _MAX_NT, MAX_WORK = 100_000, 100_000, 10**9
 
 
@@ -47,7 +48,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         vars(self)["tol"] = number("tol", self.tol)
-        require(MIN_TOL <= self.tol <= _MAX_TOL, "tol", f"from {MIN_TOL:g} to {_MAX_TOL:g}", self.tol)
+        require(MIN_TOL <= self.tol <= _MAX_TOL, "tol", _TOLS, self.tol)
         choice("frame", self.frame, ("auto", "fixed"))
         if self.grid is not None and not isinstance(self.grid, Grid):
             raise InputError(f"grid must be a Grid, such as Grid(200, 100), got {self.grid!r}")

@@ -21,7 +21,10 @@ _ROUNDING = 2e-15
 
 def named(**rows: Real) -> Array:
     """A table with a row for each of the `NAMES`. Those that are not given are 0."""
-    return np.array(np.broadcast_arrays(*(rows.get(name, 0.0) for name in NAMES)))
+    table = np.zeros((len(NAMES), *np.broadcast(0.0, *rows.values()).shape))
+    for name, row in rows.items():
+        table[NAMES.index(name)] = row
+    return table
 
 
 class Wanted(IntEnum):
@@ -70,8 +73,10 @@ def possible(state: State, found: Valuation) -> Valuation:
     if not isinstance(claim, Claim):
         return found
     values = found.values.copy()
-    may_owe = (claim.shares != 0) & ~claim.is_convex  # a share that is delivered for nothing
-    np.maximum(values[VALUE], np.where(may_owe, state.coordinate.least_spot, 0), out=values[VALUE])
+    # A share that is delivered for nothing is worth no less than the least spot.
+    least_spot = state.coordinate.least_spot
+    least_value = least_spot and np.where((claim.shares != 0) & ~claim.is_convex, least_spot, 0)
+    np.maximum(values[VALUE], least_value, out=values[VALUE])
     if len(values) > 1:
         least, most = _bounds(state, claim)[:, : len(values)]
         values = np.minimum(np.maximum(values, least), most) + 0.0

@@ -61,7 +61,7 @@ def _halve(
     """Judge three readings, and go on to finer grids for the unsettled. `earlier` has the last two limits."""
     found, unsettled = _judged(study, regularity, ratio, readings, earlier)
     going = unsettled & (2 * ratio <= study.control.finest)
-    if not going.any():
+    if not np.count_nonzero(going):
         return found
     study, readings, limits = kept((study, readings[1:], [*earlier[-1:], found.derivatives]), going)
     return replaced(found, going, _halve(study, regularity, 2 * ratio, [*readings, *study.read(2 * ratio)], limits))
@@ -90,7 +90,7 @@ def _judged(
         elif earlier:
             second = control.nearby(limit - earlier[-1], ratio, rounding)
             error = np.minimum(error, _SECOND_SAFETY * control.safety * second)
-    if regularity == Regularity.SMOOTH and np.any(control.stepped):
+    if regularity == Regularity.SMOOTH and np.count_nonzero(control.stepped):
         removed = control.nearby(fine.derivatives - limit, ratio, rounding)
         error = error + control.stepped * (_STEPPED / ratio) ** 3 * removed
     unsettled = error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)

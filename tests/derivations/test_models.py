@@ -12,13 +12,13 @@ from derivations import ch13_models as derived
 from derivations.ch10_numerics import end_defects
 from derivations.ch13_models import BUTTERFLY, CALENDAR, CELLS, DIFFUSIONS, DRIFTS, WEIGHTS, L, w
 from heatbs.heat.core.medium import Medium
+from heatbs.heat.core.rows import _HEAVIEST, NEIGHBOUR, fill_rows
 from heatbs.heat.core.smoothing import smooth_column
 from heatbs.market import Terms
 from heatbs.models.dupire import local_variance, local_vol
 from heatbs.pricing.contracts.options import contract_of, translate
 from heatbs.pricing.equations.equation import KinkedClaim
 from heatbs.pricing.equations.local_vol import _VaryingRows, unstretch
-from heatbs.pricing.equations.rows import _HEAVIEST, NEIGHBOUR, fill_rows
 from heatbs.pricing.problem import Claim
 from heatbs.pricing.queries import implied
 from heatbs.pricing.rollback.mesh import spots_at

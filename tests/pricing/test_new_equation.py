@@ -8,7 +8,7 @@ from heatbs.heat.core.kernel import Ends, March
 from heatbs.pricing.contracts import options
 from heatbs.pricing.coordinates import Linear
 from heatbs.pricing.equations.equation import Equation, KinkedClaim, Rows
-from heatbs.pricing.plan.planner import Frame
+from heatbs.pricing.plan.planner import Plan
 from heatbs.pricing.plan.windows import REACH, Windows
 
 
@@ -29,11 +29,11 @@ class NormalEquation(Equation):
     def normal_vol(self, state, spot, t):
         return state.rates.vol * state.scale + 0 * spot
 
-    def windows(self, state, periods, shape, settings):
+    def plan(self, state, periods, shape, settings):
         deviation, zero = state.rates.span(state.today, periods.end).deviation, np.zeros(state.size)
         nowhere = np.zeros((2, *deviation.shape), bool)
         windows = Windows(-REACH * deviation, REACH * deviation, nowhere, deviation, nowhere[0])
-        return Frame(windows, state.rates.span(periods.start, periods.end), zero, zero, zero)
+        return Plan(periods, windows, state.rates.span(periods.start, periods.end), zero, zero, zero)
 
     def to_heat(self, state, plan, meshes):
         return KinkedClaim(state.terminal)

@@ -85,6 +85,30 @@ def between(u: Array, position: Array, h: Array, growth_rate: Array, nodes: Inde
 
 
 @compiled
+def on_uneven_nodes(point: Array, x: Array, u: Array) -> Array:
+    """The value and its derivatives at each problem's `point`, from Newton's polynomial through the nearest nodes.
+
+    That polynomial is in x and not in the node's number, so that it is exact for a line.
+    """
+    found, differences = np.zeros((ORDERS, len(point))), np.empty(NODES)
+    for c in range(len(point)):
+        nearest = 0
+        while nearest + 1 < len(x) and x[nearest, c] + x[nearest + 1, c] < 2 * point[c]:
+            nearest += 1
+        first = max(min(nearest - NODES // 2, len(x) - NODES), 0)
+        for i in range(NODES):
+            differences[i] = u[first + i, c]
+        for k in range(1, NODES):
+            for i in range(NODES - 1, k - 1, -1):
+                differences[i] = (differences[i] - differences[i - 1]) / (x[first + i, c] - x[first + i - k, c])
+        for k in range(NODES - 1, -1, -1):  # Horner's rule, with its derivatives
+            for order in range(ORDERS - 1, -1, -1):
+                lower = order * found[order - 1, c] if order else differences[k]
+                found[order, c] = found[order, c] * (point[c] - x[first + k, c]) + lower
+    return found
+
+
+@compiled
 def side_of_contact(u: Array, position: Array, amplitudes: Array, growth: Array) -> tuple[Index, Array, Array]:
     """Where a position lies, against an obstacle of two geometric terms.
 

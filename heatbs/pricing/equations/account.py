@@ -18,31 +18,22 @@ import numpy as np
 
 from ...common.arrays import Array, Mask, Real
 from ...common.records import take
-from ...heat.core.jit import compiled
 from ...heat.core.kernel import CRANK_NICOLSON, Ends, March
 from ...heat.core.medium import Medium
-from ...heat.core.reading import NODES, ORDERS
+from ...heat.core.reading import ORDERS, on_uneven_nodes
+from ...heat.core.rows import NEIGHBOUR, fill_rows, weigh_by_capacity
 from ...refinement.study import Control, Reading, Regularity, round_up
 from .. import tuning
 from ..coordinates import Coordinate, Linear
-from ..plan.first_grid import (
-    FINEST_NX,
-    FINEST_UNEVEN_WORK,
-    FIXED_ORDER,
-    IRREGULAR_FIXED_ORDER,
-    FirstGrid,
-    Spacing,
-    check_grid,
-)
+from ..plan.first_grid import FINEST_NX, FINEST_UNEVEN_WORK, FirstGrid, Spacing, check_grid, fixed_order
 from ..plan.periods import Periods
-from ..plan.planner import MAX_DEVIATION, Frame, Plan, Shape, check_deviation, tail_of
+from ..plan.planner import MAX_DEVIATION, Plan, Shape, check_deviation, tail_of
 from ..plan.windows import Windows
 from ..problem import State
 from ..rates import Rates
-from ..rollback.mesh import AtTheSpot, Group, Records, TimeLevels, first_meshes, steep
+from ..rollback.mesh import Group, Records, TimeLevels, first_meshes, steep
 from ..settings import DEFAULT_TOL, Settings
-from .equation import Equation, Initial, KinkedClaim, Rows
-from .rows import NEIGHBOUR, fill_rows
+from .equation import AtTheSpot, Equation, Initial, KinkedClaim, Rows
 
 # Chosen: the parts of a continuous mean's life at which its holding is looked at.
 _MOMENTS = np.linspace(0, 1, 33)[1:-1, None]
@@ -90,7 +81,7 @@ class Account(_Numbers, Equation):
         """Only for just after today, which is all that theta asks for."""
         return self.market.at(t).vol * np.abs(self.opening - spot)
 
-    def windows(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Frame:
+    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
         dates, tail = self._dates(state, settings.tol), tail_of(state, settings)
         life = self._life(dates)
         check_deviation(np.sqrt(life.integral(1)), MAX_DEVIATION)
@@ -104,7 +95,9 @@ class Account(_Numbers, Equation):
         low, high = map(stretch.y, _window(state, life, tail))
         windows, zero = Windows.single(low, high, state.life.deviation), np.zeros(state.size)
         own = _Layout(stretch, dates, nt, graded, layer, gap)
-        return Frame(windows, state.rates.span(periods.start, periods.end), zero, zero, tail, own=own)
+        return Plan(
+            periods, windows, state.rates.span(periods.start, periods.end), zero, zero, tail * state.scale, own=own
+        )
 
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
         return KinkedClaim(state.terminal)
@@ -147,7 +140,7 @@ class Account(_Numbers, Equation):
             check_grid(grid, state, np.count_nonzero(layout.nt, axis=0).max())
             nx = np.full(state.size, float(grid.nx))
         spacing = np.full((1, state.size), (Spacing.EVEN if grid else Spacing.SMOOTH).value)
-        order, layer = IRREGULAR_FIXED_ORDER if regularity.any() else FIXED_ORDER, layout.layer[None]
+        order, layer = fixed_order(regularity.any()), layout.layer[None]
         return FirstGrid(nx[None], nt[None], spacing, layer, layer, regularity, np.zeros(state.size, bool), order=order)
 
     def control(self, state: State, plan: Plan, first: FirstGrid, tol: float) -> Control:
@@ -287,9 +280,8 @@ def _stretch(state: State, life: _Life) -> Stretch:
     # A knot after expiry leaves an empty part, which must not make the mesh depend on the batch.
     counts = (np.diff(life.times, axis=0)[from_the_top] > 0) | (life.schedule.fixings is not None)
     near_top = distance.min(axis=0, where=counts, initial=np.inf)
-    return Stretch(
-        np.minimum(tuning.ACCOUNT_EVEN * state.life.deviation, tuning.ACCOUNT_MOST_EVEN * life.top), life.top, near_top
-    )
+    near_kink = np.minimum(tuning.ACCOUNT_EVEN * state.life.deviation, tuning.ACCOUNT_MOST_EVEN * life.top)
+    return Stretch(near_kink, life.top, near_top)
 
 
 def _window(state: State, life: _Life, tail: Array) -> tuple[Array, Array]:
@@ -326,9 +318,10 @@ class _AccountRows(Rows):
 
     def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
         z, (lengths, holdings, tau) = self._z, self._steps()
+        widths = np.concatenate([z[1:2] - z[:1], (z[2:] - z[:-2]) / 2, z[-1:] - z[-2:-1]])
         # A fixed grid's steps are even, so its first two are implicit.
-        damped = 2 * (self.group.meshes["time"]["spacing"][0] == Spacing.EVEN)
-        implicit, blur = np.where(np.arange(len(tau)) < damped, 1.0, CRANK_NICOLSON), _BLUR * np.gradient(z, axis=0)
+        damped = 2 * (self.group.meshes["time"]["spacing"][0] == Spacing.EVEN.value)
+        implicit, blur = np.where(np.arange(len(tau)) < damped, 1.0, CRANK_NICOLSON), _BLUR * widths
         # These rows are for u_τ = u_zz, with no capacity yet.
         (mass, stiffness), neighbour = np.zeros((2, 1, len(z), 3, z.shape[1])), NEIGHBOUR * (self._order == 4)
         fill_rows(z, np.full((1, *z.shape), np.sqrt(2)), np.zeros((1, z.shape[1])), neighbour, mass, stiffness)
@@ -337,11 +330,11 @@ class _AccountRows(Rows):
         weighted = np.empty((min(block, len(tau)), *mass.shape[1:]))
         for first in range(0, len(tau), block):
             steps, medium = slice(first, first + block), Medium(weighted, stiffness)
-            _weigh(mass[0], z, blur, holdings[steps], weighted)
+            weigh_by_capacity(mass[0], z, blur, holdings[steps], weighted)
             yield March(implicit[steps], tau[steps], ends, order=4, medium=medium, lengths=lengths - float(first))
 
     def read(self, u: Array, today: AtTheSpot) -> None:
-        today.u[:ORDERS, self.group.meshes["index"]["slot"]] = _at(self._spot, self._z, u)
+        today.u[:ORDERS, self.group.meshes["index"]["slot"]] = on_uneven_nodes(self._spot, self._z, u)
 
     def _steps(self) -> tuple[Array, Array, Array]:
         """The number of steps on each mesh; and each step's holding and τ, [step, mesh], from the end back."""
@@ -361,41 +354,3 @@ class _AccountRows(Rows):
             tau = times[:-1] - times[1:]
             tau[step, column] *= (account.market.span(dates[:-1], dates[1:]).tau / years)[span, column]
         return 1.0 * lengths, account.holding(times), tau
-
-
-@compiled
-def _weigh(mass: Array, z: Array, blur: Array, holdings: Array, weighted: Array) -> None:
-    """Fill `weighted` with each step's mass, in which a weight on a node is multiplied by that node's capacity."""
-    capacity = np.empty(z.shape)
-    for step in range(len(holdings)):
-        for i in range(len(z)):
-            for c in range(z.shape[1]):
-                capacity[i, c] = 1 / ((holdings[step, c] - z[i, c]) ** 2 + blur[i, c] ** 2)
-        for i in range(1, len(z) - 1):
-            for j in range(3):
-                for c in range(z.shape[1]):
-                    weighted[step, i, j, c] = mass[i, j, c] * capacity[i + j - 1, c]
-
-
-@compiled
-def _at(spot: Array, z: Array, u: Array) -> Array:
-    """The value and its derivatives at z = `spot`, from Newton's polynomial through the nearest nodes.
-
-    That polynomial is in z and not in y, so that it is exact for a line, as the march is.
-    """
-    found, differences = np.zeros((ORDERS, len(spot))), np.empty(NODES)
-    for c in range(len(spot)):
-        nearest = 0
-        while nearest + 1 < len(z) and z[nearest, c] + z[nearest + 1, c] < 2 * spot[c]:
-            nearest += 1
-        first = max(min(nearest - NODES // 2, len(z) - NODES), 0)
-        for i in range(NODES):
-            differences[i] = u[first + i, c]
-        for k in range(1, NODES):
-            for i in range(NODES - 1, k - 1, -1):
-                differences[i] = (differences[i] - differences[i - 1]) / (z[first + i, c] - z[first + i - k, c])
-        for k in range(NODES - 1, -1, -1):  # Horner's rule, with its derivatives
-            for order in range(ORDERS - 1, -1, -1):
-                lower = order * found[order - 1, c] if order else differences[k]
-                found[order, c] = found[order, c] * (spot[c] - z[first + k, c]) + lower
-    return found

@@ -34,7 +34,6 @@ from ..plan.planner import (
     MAX_DEVIATION,
     MAX_PLAIN_DEVIATION,
     Contact,
-    Frame,
     Plan,
     Shape,
     check_deviation,
@@ -55,7 +54,6 @@ from ..problem import Claim, Custom, Payment, State
 from ..rates import Rates
 from ..rollback.european import SharedMarch, shared_march
 from ..rollback.mesh import (
-    AtTheSpot,
     Group,
     Records,
     TimeLevels,
@@ -68,7 +66,7 @@ from ..rollback.mesh import (
     span_of,
 )
 from ..settings import Settings
-from .equation import Equation, Initial, Rows
+from .equation import AtTheSpot, Equation, Initial, Rows
 
 # The signals are u for cash and for a share: paid at once, and paid at the period's end.
 _CASH, _SHARE, _LATER_CASH, _LATER_SHARE = range(4)
@@ -100,14 +98,14 @@ class BlackScholes(Equation):
     def normal_vol(self, state: State, spot: Array, t: Array) -> Array:
         return state.rates.at(t).vol * spot
 
-    def windows(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Frame:
+    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
         span, payoff, auto = state.life, state.terminal, settings.frame == "auto"
         deviation, simple = span.deviation, shape.is_plain and isinstance(payoff, Claim)
         check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
         tail = np.full(state.size, TAIL_AT_REACH) if simple else tail_of(state, settings)
-        power, reach = (
-            growth(state, payoff, reach_of(state, tail)) if isinstance(payoff, Custom) else (payoff.power, None)
-        )
+        power, reach = payoff.power, None
+        if isinstance(payoff, Custom):
+            power, reach = growth(state, payoff, reach_of(state, tail))
         alpha = span.auto_alpha(power) if auto else span.resting_alpha()
         if auto and state.reflects:  # its mesh stands still for good, and under a strong drift u would grow there
             alpha = np.where(np.abs(span.shift(power)) > tuning.STEADY_DRIFT * deviation, power, alpha)
@@ -122,7 +120,9 @@ class BlackScholes(Equation):
                 widest = widest_over_obstacle(state, state.exercise, periods, reach)
             windows = normal_windows(state, periods, power, alpha, reach, tail, widest, shape.entered_later)
         timed = not state.rates.steady and bool(shape.contact or state.barriers)
-        return Frame(windows, state.rates.span(periods.start, periods.end), alpha, power, tail, timed)
+        return Plan(
+            periods, windows, state.rates.span(periods.start, periods.end), alpha, power, tail * state.scale, timed
+        )
 
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
         if not isinstance(state.terminal, Claim):  # a restart puts any other on the mesh
@@ -143,7 +143,7 @@ class BlackScholes(Equation):
     def from_heat(self, state: State, plan: Plan, today: AtTheSpot) -> Reading:
         centre, transform = 0.5 * (plan.windows.low[0] + plan.windows.high[0]), Transform._over(state.life, plan.alpha)
         _, _, values = transform.from_heat(-centre, 0.0, today.u.reshape(len(today.u), -1, state.size))
-        return today.reading(state, np.reshape(values, today.u.shape))
+        return today.reading(state, np.asarray(values).reshape(today.u.shape))
 
     def shared_march(self, state: State, settings: Settings) -> SharedMarch | None:
         if settings.frame != "auto" or settings.grid or not isinstance(claim := state.terminal, Claim):
@@ -159,9 +159,8 @@ class BlackScholes(Equation):
         terms = rates.rate, rates.dividend_yield, rates.vol
         if not rates.steady:
             terms = span.interest / state.expiry, span.payout / state.expiry, np.sqrt(2 * span.tau / state.expiry)
-        numbers = np.hstack(
-            [strike, state.expiry, *terms, plan.alpha, size if abs(size) > _LARGEST_LOG else 0]
-        ).tolist()
+        log_scale = size if abs(size) > _LARGEST_LOG else 0
+        numbers = np.hstack([strike, state.expiry, *terms, plan.alpha, log_scale]).tolist()
         return Transform(*numbers) if rates.steady else CurvedTransform(*numbers, _model=rates)
 
     def theta(self, state: State, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
@@ -223,15 +222,15 @@ class BlackScholes(Equation):
         if state.barriers:
             ends["far"] &= np.isnan(ends["rebate"][..., 1])
             ends["asymmetry"] = np.nan if state.reflects else 0.0
-        if plan.obstacle and (exercise := state.exercise):
+        if plan.contact == Contact.ANYWHERE:
+            meshes["obstacle"]["raised"] = _is_uniform(state, plan)
+        elif plan.obstacle and state.exercise:
+            meshes["obstacle"]["straight"] = state.exercise.side < 0
+        if plan.obstacle and (exercise := state.exercise) and state.size > WIDTH:
             # Contact begins where exercise pays and waiting costs, and by mid-life its boundary is a deviation deeper.
             depth = np.fmax(exercise.side * np.log(plan.spans.interest / plan.spans.payout), 0) + plan.spans.deviation
-            boundary, obstacle = np.log(exercise.edge / state.spot) + exercise.side * depth, meshes["obstacle"]
-            obstacle["contact"] = (boundary - nodes["first"]) / nodes["width"]
-            if plan.contact == Contact.ATTACHED:
-                obstacle["straight"] = exercise.side < 0
-            else:
-                obstacle["raised"] = _is_uniform(state, plan)
+            boundary = np.log(exercise.edge / state.spot) + exercise.side * depth
+            meshes["obstacle"]["contact"] = (boundary - nodes["first"]) / nodes["width"]
 
         # The probes are each end's forwards at the period's two dates, but at least a cell apart.
         frame, forward = plan.shifts * ~plan.windows.pinned if state.barriers else plan.shifts, plan.spans.carry
@@ -376,21 +375,10 @@ class _ConstantRows(Rows):
 
 @compiled
 def _fill(
-    meshes: Records,
-    left: Array,
-    calendar: Array,
-    exact: bool,
-    lengths: Array,
-    far: Array,
-    weights: Array,
-    exercise: Array,
-    slopes: Array,
-    ratio: Array,
-    slide: Array,
-    signals: Array,
-    force: Array,
-    wait: Array,
-) -> None:
+    meshes: Records, left: Array, calendar: Array, exact: bool,
+    lengths: Array, far: Array, weights: Array, exercise: Array, slopes: Array,
+    ratio: Array, slide: Array, signals: Array, force: Array, wait: Array,
+) -> None:  # fmt: skip
     terms = np.empty((_SPREADING + 1, WIDTH))
     for first in range(0, len(meshes), WIDTH):
         last = min(first + WIDTH, len(meshes)) - 1
@@ -404,11 +392,8 @@ def _fill(
         for k in range(WIDTH):
             mesh = meshes[min(first + k, last)]
             terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, calendar, mesh.time.level)
-            terms[_ALPHA, k], terms[_PER_CELL, k], terms[_PINNED, k] = (
-                mesh.frame.alpha,
-                1 / mesh.nodes.h,
-                mesh.nodes.pinned,
-            )
+            terms[_ALPHA, k] = mesh.frame.alpha
+            terms[_PER_CELL, k], terms[_PINNED, k] = 1 / mesh.nodes.h, mesh.nodes.pinned
             terms[_SPREADING, k] = mesh.restart.kinked * tuning.WAIT * min(mesh.nodes.h * mesh.nodes.h, mesh.frame.tau)
         _follow(terms, meshes[last].time.steps, first, exact, (ratio, slide, signals, force, wait))
 
@@ -418,10 +403,8 @@ def _weigh(mesh: Record, weights: Array, exercise: Array, slopes: Array, c: int)
     """How much of each signal the first node holds, the last, the one before that, and the obstacle at node 0."""
     cash, share = cash_and_share(mesh, mesh.nodes.first)
     more_cash, more_shares = raising(mesh)
-    exercise[_CASH, c], exercise[_SHARE, c] = (
-        cash * (mesh.obstacle.cash + more_cash),
-        share * (mesh.obstacle.shares + more_shares),
-    )
+    exercise[_CASH, c] = cash * (mesh.obstacle.cash + more_cash)
+    exercise[_SHARE, c] = share * (mesh.obstacle.shares + more_shares)
     slopes[_CASH, c], slopes[_SHARE, c] = cell_slopes(mesh)
     now, later_cash, later_shares = _holdings(mesh, 0)
     for row in range(3):
@@ -464,18 +447,12 @@ def _follow(terms: Array, steps: int, first: int, exact: bool, tables: Any) -> N
 @helper
 def _holdings(mesh: Record, end: int) -> tuple[float, float, float]:
     """An end's cash that is paid at once; and its cash and shares at the period's end, valued at its start."""
-    if not math.isnan(mesh.ends.rebate[end]):
-        return mesh.ends.rebate[end], 0.0, 0.0
-    low, high = (
-        mesh.coordinate.origin * math.exp(mesh.ends.probes[2 * end]),
-        mesh.coordinate.origin * math.exp(mesh.ends.probes[2 * end + 1]),
-    )
-    shares = (mesh.ends.probed[2 * end + 1] - mesh.ends.probed[2 * end]) / (high - low)
-    return (
-        0.0,
-        (mesh.ends.probed[2 * end] - shares * low) * math.exp(-mesh.frame.interest),
-        shares * math.exp(-mesh.frame.payout),
-    )
+    ends, spot, k = mesh.ends, mesh.coordinate.origin, 2 * end
+    if not math.isnan(ends.rebate[end]):
+        return ends.rebate[end], 0.0, 0.0
+    low, high = spot * math.exp(ends.probes[k]), spot * math.exp(ends.probes[k + 1])
+    shares = (ends.probed[k + 1] - ends.probed[k]) / (high - low)
+    return 0.0, (ends.probed[k] - shares * low) * math.exp(-mesh.frame.interest), shares * math.exp(-mesh.frame.payout)
 
 
 @helper
@@ -504,9 +481,8 @@ def reflecting_rows(group: Group, times: TimeLevels, mass: float) -> Array:
     cash[0] *= meshes["index"]["after"] > 0
     end = End(np.isnan(meshes["ends"]["rebate"][:, 0]), np.zeros((1, 1)), leak=(alpha - 1) * h[None], flux=-h * cash)
     masses, stiffnesses = (each[:, None] for each in end_weights(peclet, mass))
-    return end.row_in_medium(
-        masses - theta * ratio * stiffnesses, masses + (1 - theta) * ratio * stiffnesses, 0 * ratio
-    )
+    new, old = masses - theta * ratio * stiffnesses, masses + (1 - theta) * ratio * stiffnesses
+    return end.row_in_medium(new, old, 0 * ratio)
 
 
 def end_weights(peclet: Array, mass: float) -> tuple[Array, Array]:

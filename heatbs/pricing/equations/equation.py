@@ -11,7 +11,9 @@ from ...common.arrays import Array, Mask, Real
 from ...common.errors import InputError
 from ...common.records import take
 from ...contracts import Option
+from ...heat.core.jit import compiled
 from ...heat.core.kernel import March
+from ...heat.core.reading import ORDERS, between, side_of_contact
 from ...market import Market
 from ...refinement.jets import Jet
 from ...refinement.study import Control, Reading
@@ -20,17 +22,73 @@ from .. import tuning
 from ..coordinates import Coordinate
 from ..plan.first_grid import FirstGrid, Needs, control_of, first_grid
 from ..plan.periods import Periods
-from ..plan.planner import Contact, Frame, Plan, Shape
+from ..plan.planner import Contact, Plan, Shape
 from ..problem import Claim, Payment, State
 from ..rates import Rates
 from ..rollback.european import SharedMarch
-from ..rollback.mesh import AtTheSpot, Group, Records, TimeLevels, first_meshes, span_of, spots_at
+from ..rollback.mesh import Group, Records, TimeLevels, first_meshes, span_of, spots_at
 from ..settings import DEFAULT_TOL, Settings
 
 Row: TypeAlias = Callable[[ArrayLike], Array]  # any number or array of a contract, as one for each of the batch
 
+# Derived: between two nodes a chord misses a parabola by at most this part of its second difference.
+_SAG = 1 / 8
 # Chosen: the part of the value's smooth length over which the slope of the vol is taken.
 _WEIGHT_STEP = 1e-5
+
+
+class AtTheSpot(NamedTuple):
+    """Today's level at the spot, for each slot."""
+
+    # The derivatives in y of e^((α − power)·y)·u, which keeps that exponential's truncation error out of them; and
+    # then a `Reading`'s quantisation, as u.
+    u: Array
+    clearance: Array
+    exercised: Mask  # whether the spot's node lies on an obstacle that is felt only at nodes
+
+    @classmethod
+    def blank(cls, slots: int) -> "AtTheSpot":
+        return cls(np.zeros((ORDERS + 1, slots)), np.full(slots, np.inf), np.zeros(slots, bool))
+
+    def reading(self, state: State, values: Array) -> Reading:
+        """From the `values` that an equation maps `u` back to."""
+        if np.count_nonzero(self.exercised) and state.exercise:
+            np.copyto(values[0], np.resize(state.exercise.line(state.spot), len(values[0])), where=self.exercised)
+        return Reading(values[:ORDERS], values[ORDERS], self.clearance)
+
+    def read(self, meshes: Records, u: Array, front: Array) -> None:
+        """Fill in the slots of the meshes that start today. A free boundary lies at each `front`, in cells."""
+        _read_beyond(meshes, u, front, self.u, self.clearance)
+
+    def read_beside(self, meshes: Records, u: Array, contact: tuple[Array, Array, Array]) -> None:
+        """The same from nodes on the spot's side of any contact, since the curvature jumps where that ends.
+
+        `contact` is a level, and the two geometric terms that it may lie on.
+        """
+        h, frame, is_today = meshes["nodes"]["h"].copy(), meshes["frame"], meshes["index"]["period"] == 0
+        spot, slots = -meshes["nodes"]["first"] / h, meshes["index"]["slot"][is_today]
+        nodes, touching, bend = side_of_contact(contact[0], spot, *contact[1:])
+        self.u[:ORDERS, slots] = between(u, spot, h, frame["alpha"] - frame["power"], nodes)[:, is_today]
+        self.u[ORDERS, slots], self.exercised[slots] = _SAG * bend[is_today], touching[is_today]
+
+
+@compiled
+def _read_beyond(meshes: Records, u: Array, front: Array, derivatives: Array, clearance: Array) -> None:
+    """From the nodes beyond each `front`, even if the spot is behind it. So all grids read one function."""
+    size, n = len(meshes), len(u) - 1
+    spot, h, growth, nodes = np.empty(size), np.empty(size), np.empty(size), np.empty((2, size), np.intp)
+    for c in range(size):
+        mesh = meshes[c]
+        nodes[0, c], nodes[1, c], h[c] = int(min(max(front[c] + 1, 0.0), n - 1.0)), n, mesh.nodes.h
+        spot[c] = max(-mesh.nodes.first / h[c], nodes[0, c] - 1 - tuning.CONTINUED)
+        growth[c] = mesh.frame.alpha - mesh.frame.power
+    found = between(u, spot, h, growth, nodes)
+    for c in range(size):
+        index = meshes[c].index
+        if index.period == 0:
+            clearance[index.slot] = (-meshes[c].nodes.first / h[c] - front[c]) * abs(h[c])
+            for order in range(ORDERS):
+                derivatives[order, index.slot] = found[order, c]
 
 
 class Rows(ABC):
@@ -98,8 +156,8 @@ class Equation(ABC):
         """a(S, t). Its theta follows from that."""
 
     @abstractmethod
-    def windows(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Frame:
-        """Where each period's mesh lies."""
+    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
+        """Where each period's window lies, and the frame on it."""
 
     @abstractmethod
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:

@@ -127,11 +127,8 @@ def lamperti_windows(state: State, periods: Periods, tail: Array, may_stand: boo
 
     variance = np.diff(so_far**2, axis=0, prepend=0) * (gain * deviation / spread) ** 2
     windows = Windows(low, high, barriers, deviation, np.zeros(low.shape, bool), focus, stretch, still)
-    return (
-        windows._replace(low=windows.stretched(low), high=windows.stretched(high)),
-        variance / 2,
-        np.maximum(tail, missed),
-    )
+    windows = windows._replace(low=windows.stretched(low), high=windows.stretched(high))
+    return windows, variance / 2, np.maximum(tail, missed)
 
 
 def climbed(state: State, paths: Paths, tail: Array) -> tuple[Array, Array, Array]:

@@ -19,20 +19,20 @@ from ...heat.core.front import Front
 from ...heat.core.kernel import Ends, March
 from ...heat.core.medium import Medium
 from ...heat.core.obstacle import Obstacle
+from ...heat.core.rows import NEIGHBOUR, fill_rows
 from ...market import Market, Model, Terms
 from ...refinement.study import Control, Reading, round_up
 from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_UNEVEN_WORK, FirstGrid, Needs, control_of, first_grid, smooth_length
 from ..plan.periods import Periods, periods_of
-from ..plan.planner import Contact, Frame, Plan, Shape, tail_of
+from ..plan.planner import Contact, Plan, Shape, tail_of
 from ..problem import State
 from ..rates import Rates
-from ..rollback.mesh import AtTheSpot, Group, Records, TimeLevels, dates_of, spots_at
+from ..rollback.mesh import Group, Records, TimeLevels, dates_of, spots_at
 from ..settings import Settings
-from .equation import Equation, Initial, KinkedClaim, Row, Rows
+from .equation import AtTheSpot, Equation, Initial, KinkedClaim, Row, Rows
 from .lamperti import MOST_DEVIATION, lamperti_windows, path_deviation
-from .rows import NEIGHBOUR, fill_rows
 from .surfaces import Calendar, During, calendar_of, representatives, unseen
 
 # Chosen: a vol is not asked for before this time, since a smile's has no value at 0.
@@ -66,13 +66,13 @@ class LocalVolEquation(_Numbers, Equation):
     def normal_vol(self, state: State, spot: Array, t: Array) -> Array:
         return self._normal_vol(state.rates, spot, t)
 
-    def windows(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Frame:
+    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
         """Its rows are exact for cash and shares, so u needs no weight."""
         may_stand = self.calendar is None and state.rates.steady and not state.exercise  # one set of rows will do
         windows, tau, tail = lamperti_windows(state, periods, tail_of(state, settings), may_stand)
         lost = self.calendar.lost * np.minimum(state.life.deviation, 1) if self.calendar else 0
         spans, zero = state.rates.span(periods.start, periods.end)._replace(tau=tau), np.zeros(state.size)
-        return Frame(windows, spans, zero, zero, tail + lost)
+        return Plan(periods, windows, spans, zero, zero, (tail + lost) * state.scale)
 
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
         return KinkedClaim(state.terminal)
@@ -99,19 +99,15 @@ class LocalVolEquation(_Numbers, Equation):
                 "forward with no jumps; use a dividend_yield that gives the same forwards"
             )
         if option.exercise == "american" and option.payoff in ("cash", "asset") and not model._signed:
-            # Its spot may reach 0, where no mesh in log S has a node.
-            require(
-                option.strike > 0, "strike", "greater than 0 for an American digital under this model", option.strike
-            )
+            needed = "greater than 0 for an American digital under this model"
+            require(option.strike > 0, "strike", needed, option.strike)  # no mesh in log S has a node at 0
         origin, numbers, zero = row(market.spot), tuple(map(row, model._fields().values())), np.zeros(state.size)
         equation = cls(model, numbers, np.where(origin > 0, origin, 1), state.expiry, zero, 1 + zero, zero > 0)
         if not (model._signed and state.per_share):
             return state._replace(equation=equation)
         # The spot and the strike may both be near 0, so the scale is at least the spot's standard deviation.
         deviation = equation.normal_vol(state, state.spot, state.today) * np.sqrt(state.expiry - state.today)
-        return state._replace(
-            equation=equation, unit=np.max([np.abs(state.spot), np.abs(state.unit), deviation], axis=0)
-        )
+        return state._replace(equation=equation, unit=np.abs([state.spot, state.unit, deviation]).max(axis=0))
 
     @np.errstate(all="ignore")
     def examined(self, state: State) -> State:
@@ -191,9 +187,8 @@ class LocalVolEquation(_Numbers, Equation):
         before = state.coordinate.spot(x) * np.where(windows.still, 1, np.exp(plan.spans.carry))
         spots = np.array([before, dividends.after(before, least)])
         ruined = (paid & (spots[1, 0] == least)).any(axis=0)
-        x = np.where(
-            paid, state.coordinate.absolute().x(np.where(spots > least, spots, _RUINED * dividends.cash)), np.nan
-        )
+        spots = np.where(spots > least, spots, _RUINED * dividends.cash)
+        x = np.where(paid, state.coordinate.absolute().x(spots), np.nan)
         return np.array([np.nanmin(x, axis=(0, 1, 2)), np.nanmax(x, axis=(0, 1, 2))]), ruined
 
     def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:

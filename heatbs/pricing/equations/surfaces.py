@@ -68,11 +68,8 @@ class Calendar:
     lost: float  # the part of that life's variance that comes too soon for any grid
 
     def knots(self, tol: float) -> Array:
-        knots, variance, soon = (
-            self.blend.knots(max(tuning.UNSEEN * tol, _LEAST_AREA)),
-            self.middle.second,
-            tuning.SOONEST * tol,
-        )
+        knots = self.blend.knots(max(tuning.UNSEEN * tol, _LEAST_AREA))
+        variance, soon = self.middle.second, tuning.SOONEST * tol
         return knots[(knots > soon * self.shortest) | (variance(knots) > soon * variance(self.shortest))]
 
 

@@ -29,7 +29,7 @@ _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 _TRIGGERS = 1536
 # Measured: the least order that a fixed grid's error shows, if it is regular and if not. Even steps follow a free
 # boundary badly.
-FIXED_ORDER, IRREGULAR_FIXED_ORDER = 1.5, 0.8
+_FIXED_ORDER, _IRREGULAR_FIXED_ORDER = 1.5, 0.8
 # A restart interpolates on six nodes, and corrects the second from each end.
 LEAST_RESTART_NX = 8
 
@@ -59,7 +59,7 @@ class FirstGrid(NamedTuple):
     regularity: Index  # [batch], as is the next
     unresolved: Mask  # whether even the largest first grid is too coarse
     finer: Real = 1.0  # how many times as fine it is as the coarsest grid that sees the details
-    order: float = FIXED_ORDER  # of its error, if it is a fixed grid
+    order: float = _FIXED_ORDER  # of its error, if it is a fixed grid
 
 
 class Needs(NamedTuple):
@@ -81,9 +81,8 @@ def first_grid(state: State, plan: Plan, settings: Settings, needs: Needs) -> Fi
     growth = np.maximum(np.abs(plan.alpha - plan.power), tuning.LEAST_GROWTH) * windows.deviation
 
     # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
-    density = np.fmax(
-        tuning.NODES_A_DEVIATION * np.maximum(growth, 1) / windows.deviation, tuning.NODES_A_LAYER / layer
-    )
+    density = tuning.NODES_A_DEVIATION * np.maximum(growth, 1) / windows.deviation
+    density = np.fmax(density, tuning.NODES_A_LAYER / layer)
     if plan.obstacle:  # the value can bend within a factor of e in the spot, however wide the window
         density = np.maximum(density, tuning.NODES_A_LOG)
     nodes_a_kink = tuning.NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else tuning.NODES_A_KINK
@@ -92,11 +91,13 @@ def first_grid(state: State, plan: Plan, settings: Settings, needs: Needs) -> Fi
     wanted = periods.if_real(nodes_a_kink * width / kink, 0)
     ragged = (over_periods(np.maximum, wanted) > _FIRST_NX) | (plan.contact == Contact.ANYWHERE)
     stepped = _has_step(state, plan)
-    sharp, nx = stepped & _is_cut_off(plan), wanted
+    sharp, nx = stepped & _is_cut_off(plan) if periods.several else stepped, wanted
     if np.count_nonzero(ragged):
         nx = np.where(ragged & ~sharp, np.minimum(wanted, tuning.RAGGED_KINK_NX), wanted)
     rungs = tuning.FINE_RUNGS if plan.contact == Contact.ATTACHED else needs.rungs
-    nx = round_up(np.minimum(np.maximum(needed, nx), _FIRST_NX), np.where(periods.last, 2, rungs))
+    nx = round_up(
+        np.minimum(np.maximum(needed, nx), _FIRST_NX), np.where(periods.last, 2, rungs) if periods.several else rungs
+    )
 
     steps = periods.if_real(np.fmax(_needed_steps(state, plan, growth, layer), needs.steps), 1)
     nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(state, plan, nx, needs)), _FIRST_NT))
@@ -133,11 +134,12 @@ def _fixed_grid(state: State, plan: Plan, grid: Grid) -> FirstGrid:
     check_grid(grid, state, len(plan.periods.end))
     nx, nt, even = (np.full(plan.kinked.shape, each) for each in (1.0 * grid.nx, 1.0 * grid.nt, Spacing.EVEN.value))
     detail, resolves = _kink_width(state, plan), tuning.NODES_A_KINK * plan.windows.width / nx
-    ragged, order = (
-        np.full(state.size, Regularity.RAGGED.value),
-        IRREGULAR_FIXED_ORDER if plan.obstacle else FIXED_ORDER,
-    )
-    return FirstGrid(nx, nt, even, detail, resolves, ragged, np.zeros(state.size, bool), order=order)
+    ragged, unresolved = np.full(state.size, Regularity.RAGGED.value), np.zeros(state.size, bool)
+    return FirstGrid(nx, nt, even, detail, resolves, ragged, unresolved, order=fixed_order(plan.obstacle))
+
+
+def fixed_order(is_irregular: bool | np.bool_) -> float:
+    return _IRREGULAR_FIXED_ORDER if is_irregular else _FIXED_ORDER
 
 
 def check_grid(grid: Grid, state: State, periods: int) -> None:
@@ -159,18 +161,13 @@ def in_step(states: Sequence[State], plans: Sequence[Plan], grids: Sequence[Firs
     for state, plan, grid in zip(states, plans, grids, strict=True):
         if state.knocks_into is not None:
             tied, spacing = tied | plan.windows.pinned, np.where(plan.windows.pinned, grid.spacing, spacing)
-    nt = np.max([grid.nt for grid in grids], axis=0)
-    *followers, own = (
-        grid._replace(nt=np.where(tied, nt, grid.nt), spacing=np.where(tied, spacing, grid.spacing)) for grid in grids
-    )
-    regularity, unresolved = (
-        np.max([each.regularity for each in grids], 0),
-        np.any([each.unresolved for each in grids], 0),
-    )
-    return [
-        *followers,
-        own._replace(regularity=regularity, unresolved=unresolved, order=min(each.order for each in grids)),
+    _, nt, _, _, _, regularity, unresolved, _, order = zip(*grids, strict=True)
+    most = np.max(nt, axis=0)
+    grids = [
+        each._replace(nt=np.where(tied, most, each.nt), spacing=np.where(tied, spacing, each.spacing)) for each in grids
     ]
+    own = grids[-1]._replace(regularity=np.max(regularity, 0), unresolved=np.any(unresolved, 0), order=min(order))
+    return [*grids[:-1], own]
 
 
 def _patience(plan: Plan) -> Real:
@@ -255,8 +252,7 @@ def _is_cut_off(plan: Plan) -> Mask:
     Smoothing a step in the value leaves ripples that cancel only all together, and such a rule keeps just some of them.
     """
     cut_off = np.zeros(plan.kinked.shape, bool)
-    if plan.periods.several:
-        cut_off[1:] = plan.periods.due(Action.TRIGGER, *CHOICES)[:-1]
+    cut_off[1:] = plan.periods.due(Action.TRIGGER, *CHOICES)[:-1]
     return cut_off
 
 
@@ -307,7 +303,7 @@ def _safety(state: State, plan: Plan, first: FirstGrid, safety: Array) -> Array:
             return safety
         irregular = (periods.last > 0) | state.reflects
         # On a finer first grid the later terms are smaller beside the first.
-        finer = np.where(first.regularity == Regularity.SMOOTH, first.finer, 1)
+        finer = np.where(first.regularity == Regularity.SMOOTH.value, first.finer, 1)
         return np.maximum(safety, tuning.SAFETY_IF_IRREGULAR * irregular) / finer**2
     if not state.rates.steady:
         safety = np.maximum(safety, tuning.SAFETY_IF_IRREGULAR)

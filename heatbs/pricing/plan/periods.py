@@ -87,7 +87,8 @@ def over_periods(combine: np.ufunc, table: NDArray[_Entry]) -> NDArray[_Entry]:
 def sum_before(table: Array) -> Array:
     """For each period, the sum over those before it."""
     sums = np.zeros(table.shape)
-    table[:-1].cumsum(axis=0, out=sums[1:])
+    if len(table) > 1:
+        table[:-1].cumsum(axis=0, out=sums[1:])
     return sums
 
 
@@ -134,9 +135,7 @@ def _barriers(state: State, start: Array, end: Array) -> Barriers | None:
     middle = (start + end) / 2
     lower, upper = state.barriers_over(middle, middle)
     is_open = lower.edge < upper.edge  # else every path has stopped by then, and there is no room for a mesh
-    return Barriers(
-        *(barrier._replace(edge=np.where(is_open, barrier.edge, barrier.side * np.inf)) for barrier in (lower, upper))
-    )
+    return Barriers(*(each._replace(edge=np.where(is_open, each.edge, each.side * np.inf)) for each in (lower, upper)))
 
 
 def _dates(state: State, rule: Rule) -> Array:
@@ -172,7 +171,7 @@ def _distinct(state: State, times: Array) -> tuple[Index, Array]:
 def _by_period(paid: Dividends, period: Index, end: Array) -> Dividends:
     shape, columns = (len(end) + 1, end.shape[1]), np.arange(end.shape[1])  # a spare row takes the period −1
     keep, cash = np.ones(shape), np.zeros(shape)
-    for date in np.flatnonzero((period >= 0).any(axis=1)).tolist():
+    for date in np.nonzero((period >= 0).any(axis=1))[0].tolist():
         at = period[date], columns
         keep[at], cash[at] = keep[at] * paid.keep[date], cash[at] * paid.keep[date] + paid.cash[date]
     return Dividends(end, keep[:-1], cash[:-1])

@@ -48,30 +48,20 @@ class Shape(NamedTuple):
         return self.alone and not self.contact
 
 
-class Frame(NamedTuple):
-    """An equation's answer to where its meshes lie, and how u is weighted on them."""
+@remembering
+class Plan(NamedTuple):
+    """An equation gives the first eight: where its meshes lie, and how u is weighted on them."""
 
+    periods: Periods
     windows: Windows
     spans: Span  # of the periods. Their τ is half of the variance of x.
     alpha: Array
     power: Array  # of S, that bounds the value. It is the α for which u is bounded.
-    tail: Array  # the part of the scale that the windows may leave out
+    tail: Array  # what the windows may leave out, in money
     timed: bool = False  # whether it matters when in a period the variance, the interest and the payout accrue
     own: tuple[object, ...] = ()  # a record of whatever else the equation decides
-
-
-@remembering
-class Plan(NamedTuple):
-    periods: Periods
-    windows: Windows  # this and the next six are the `Frame`'s, but the tail is in money
-    spans: Span
-    alpha: Array
-    power: Array
-    tail: Array
-    timed: bool
-    own: tuple[object, ...]
-    kinked: Mask  # whether what happens at a period's end can break the value
-    contact: Contact
+    kinked: Mask = np.zeros((0, 0), bool)  # whether what happens at a period's end can break the value
+    contact: Contact = Contact.NOWHERE
     tabulated: Tabulated | None = None  # the terminal value, if it is custom
 
     @property
@@ -154,20 +144,19 @@ def plans_of(state: State, periods: Periods, shape: Shape, settings: Settings) -
 
 
 def _plan(state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
-    windows, spans, alpha, power, tail, timed, own = state.equation.windows(state, periods, shape, settings)
-    kinked = periods.after == 0
+    plan, kinked = state.equation.plan(state, periods, shape, settings), periods.after == 0
     if periods.eventful:
-        kinked |= periods.due() | windows.ruined
+        kinked |= periods.due() | plan.windows.ruined
     if periods.barriers and periods.several:
         kinked |= periods.barrier_ends
-    plan = Plan(periods, windows, spans, alpha, power, tail * state.scale, timed, own, kinked, shape.contact)
+    plan = plan._replace(kinked=kinked, contact=shape.contact)
     if not isinstance(payoff := state.terminal, Custom):
         return plan
     # A custom payoff is needed wherever, and as closely as, any date on which it is paid needs it.
     paid = periods.real & (periods.due(*CHOICES) | (periods.end == state.expiry))
     (low, high), ruined = state.equation.range_paid(state, plan, paid)
     at_zero = np.where(ruined, payoff(np.where(ruined, 0, state.spot)), np.nan)
-    absolute, deviation = state.coordinate.absolute(), np.min(windows.deviation, axis=0, where=paid, initial=np.inf)
+    absolute, deviation = state.coordinate.absolute(), plan.windows.deviation.min(0, where=paid, initial=np.inf)
     area = plan.tail * deviation * (state.jacobian / absolute.jacobian(state.spot))
     return plan._replace(tabulated=tabulate(payoff, absolute, low, high, area, at_zero))
 

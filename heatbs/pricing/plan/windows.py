@@ -150,12 +150,8 @@ def widest_over_obstacle(state: State, exercise: Claim, periods: Periods, reach:
     cash and cannot run out: whenever that is exercised, it pays a line of the same slope.
     """
     span, dividend, whole = state.life, periods.dividends, reach * state.life.deviation
-    paid, keep, drift = (
-        dividend.cash.sum(axis=0) / state.spot,
-        dividend.keep.prod(axis=0),
-        np.abs(span.shift(exercise.power)),
-    )
-    paid = paid * np.exp(np.abs(span.carry))
+    paid, keep = dividend.cash.sum(axis=0) / state.spot, dividend.keep.prod(axis=0)
+    paid, drift = paid * np.exp(np.abs(span.carry)), np.abs(span.shift(exercise.power))
     edge, moved = np.log(exercise.edge / state.spot), drift - np.log(keep * np.maximum(1 - _LOW_SPOTS * paid, 0))
     below, above = 0.5 * (np.maximum([-edge, edge], 0) + moved + whole)
     is_straight = (span.payout == 0) & (keep == 1) & (np.log(paid) + drift + whole < 0)
@@ -172,8 +168,10 @@ def after_dividend(dividend: Dividends, spot: Array, x: Array) -> Array:
 def _moves_by_dividends(state: State, periods: Periods, ends: Array, reach: Array, tail: Array) -> tuple[Array, Mask]:
     """How far each period's dividend moves the outermost paths, which would otherwise be at `ends`; and `ruined`."""
     moves, ruined, so_far = np.zeros(ends.shape), np.zeros(periods.end.shape, bool), np.zeros(ends[:, 0].shape)
+    if not state.dividends:
+        return moves, ruined
     highest_cutoff = np.log(periods.dividends.cash / state.spot * np.sqrt(tail))  # a bound, to spare most `_cutoff`s
-    for p in np.flatnonzero(periods.dividends.moves.any(axis=1)).tolist():
+    for p in np.nonzero(periods.dividends.moves.any(axis=1))[0].tolist():
         dividend, before = dividends_in(periods.dividends, p), ends[:, p] + so_far
         after = after_dividend(dividend, state.spot, before)
         if np.count_nonzero(after[0] < highest_cutoff[p]):

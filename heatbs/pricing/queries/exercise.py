@@ -112,9 +112,8 @@ class Holder(NamedTuple):
         """
         state = self.state
         span = self.rates(y).span(state.today, periods_of(state._replace(rules=state.dated), tol=None).end[0])
-        return np.where(
-            self.sudden, span.deviation, np.fmin(_spread(span), self.jacobian(y) / np.abs(self.curvature(y)))
-        )
+        turning = self.jacobian(y) / np.abs(self.curvature(y))
+        return np.where(self.sudden, span.deviation, np.fmin(_spread(span), turning))
 
     def solved(self, function: Callable[[State], _Result], y: Array, aim: Real) -> _Result:
         """`function` of holding on at y, solved closely enough to place a boundary there to about `aim`."""

@@ -27,9 +27,12 @@ from ...traits import MODELS, Trait, refuse_others
 from .. import tuning
 from ..batches import share_out
 from ..contracts.options import contract_of, translate
+from ..plan.periods import Periods, periods_of
 from ..plan.planner import MAX_DEVIATION, contact_of
 from ..price import value_of
 from ..problem import Claim, State
+from ..rollback.known_path import along_known_path
+from ..rollback.rules import with_rules_today
 from ..settings import DEFAULT_TOL, MIN_TOL, Settings
 from ..valuation import Wanted
 from .parity import ceiling, prepaid_forward
@@ -109,7 +112,7 @@ class _Quoting(NamedTuple):
 
     no_vol: float | Model
     guess: Callable[[State, Claim, _Goal], _Black]
-    ceiling: Callable[[State, Claim], Real]  # what a call or a put tends to as the vol grows
+    ceiling: Callable[[State, Claim, Periods], Real]  # what a call or a put tends to as the vol grows
     in_money: bool  # whether the vol is
 
 
@@ -165,7 +168,9 @@ def _invert(settings: Settings, model: str, state: State, quote: Array) -> _Inve
     if quoting.in_money:  # the vol is found in units of the scale, which a quote at the money bounds
         unit = np.fmax(state.unit, quote)
         state = state._replace(unit=np.where(unit > 0, unit, 1))
-    least, most = value_of(settings, Wanted.PRICE, state).value, quoting.ceiling(state, claim)
+    periods, price = periods_of(state), partial(value_of, settings, Wanted.PRICE)
+    least = with_rules_today(state, along_known_path(state, periods, Wanted.PRICE), price).value
+    most = quoting.ceiling(state, claim, periods)
     most = np.where((state.expiry > 0) & (state.spot > state.coordinate.least_spot), np.maximum(most, least), least)
     slack, time_value = _ROUNDING * state.scale, (quote - least) / state.scale
     between = (quote > least + slack) & (quote < most - slack)
@@ -173,12 +178,8 @@ def _invert(settings: Settings, model: str, state: State, quote: Array) -> _Inve
 
     # A small time value needs a finer solve. But next to an exercise boundary that is dear and seldom needed, so
     # there it is a last resort.
-    fine = np.minimum(
-        np.maximum(
-            time_value / tuning.SMALL_TIME_VALUE, (MIN_TOL if state.is_plain else tuning.TIGHTEST) / settings.tol
-        ),
-        1,
-    )
+    tightest = MIN_TOL if state.is_plain else tuning.TIGHTEST
+    fine = np.minimum(np.maximum(time_value / tuning.SMALL_TIME_VALUE, tightest / settings.tol), 1)
     dear = (contact_of(state) > 0) & (claim.line(state.spot) > 0)
     last_resort = np.where(time_value > tuning.LOST_TIME_VALUE * settings.tol, np.maximum(fine, tuning.LAST_RESORT), 1)
     state = state._replace(allowance=np.where(dear, 1, fine))
@@ -291,10 +292,8 @@ def _solve(settings: Settings, now: _Search) -> tuple[Array, Array, Mask]:
     """
     state, goal, unit = now.state, now.goal, settings.tol * now.state.scale
     loose = tuning.FORCING * np.minimum(now.steps[0], tuning.LONG_STEP) ** 2 * goal.room / unit
-    trial = state.equation.bumped(state, np.exp(now.z) * goal.vol_unit, 0.0)._replace(
-        allowance=np.maximum(loose, state.allowance)
-    )
-    (value,), (error,) = value_of(settings, Wanted.PRICE, trial)
+    trial = state.equation.bumped(state, np.exp(now.z) * goal.vol_unit, 0.0)
+    (value,), (error,) = value_of(settings, Wanted.PRICE, trial._replace(allowance=np.maximum(loose, state.allowance)))
     return np.maximum(value - goal.least, 0), error, (loose <= state.allowance) | (error <= state.allowance * unit)
 
 

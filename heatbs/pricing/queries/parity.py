@@ -14,7 +14,7 @@ from ...results import Parity
 from ...traits import MODELS, Trait, refuse_others
 from ..batches import in_chunks
 from ..contracts.options import contract_of, translate
-from ..plan.periods import periods_of
+from ..plan.periods import Periods, periods_of
 from ..price import evaluate
 from ..problem import CHOICES, Claim, State
 from ..settings import DEFAULT_TOL, Grid, Settings
@@ -136,9 +136,8 @@ def _discount_range(state: State) -> tuple[Array, Array]:
     return discounts.min(axis=1), discounts.max(axis=1)
 
 
-def ceiling(state: State, claim: Claim) -> Array:
+def ceiling(state: State, claim: Claim, periods: Periods) -> Array:
     """What a call or a put tends to as a Black–Scholes vol grows: the share or the strike, taken at the best time."""
-    periods = periods_of(state)
     after = state.spot * np.cumprod(periods.dividends.keep, axis=0)
 
     def worth(t: Array, share: Array) -> Array:

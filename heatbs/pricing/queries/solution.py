@@ -157,11 +157,8 @@ class Solution:
         return [shaped(edge, shape) for edge in exercise_region(state, self._settings, self._workers)]
 
     def _at(self, spot: Numbers, t: Numbers) -> tuple[State, tuple[int, ...]]:
-        spot, t, expiry = (
-            numbers("spot", spot, least=self._state.coordinate.least_spot),
-            numbers("t", t, least=0),
-            self.option.expiry,
-        )
+        spot = numbers("spot", spot, least=self._state.coordinate.least_spot)
+        t, expiry = numbers("t", t, least=0), self.option.expiry
         require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
         contract = contract_of(self.option, self.market, at=spot, t=t)
         return translate(contract, np.minimum(t, expiry), spot), contract.layout.shape

@@ -38,19 +38,16 @@ class SharedMarch(NamedTuple):
     control: Control
 
     def read(self, *ratios: Real) -> list[Reading]:
-        return [Reading(self._in_parts(int(ratio))) for ratio in ratios]
+        return [Reading(self._derivatives(int(ratio))) for ratio in ratios]
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
         return 0.0
 
-    def _in_parts(self, ratio: int) -> Array:
-        size = len(self.growth)
-        parts = parted(self, size, -(-size * ratio * tuning.LEAST_NX // _VALUES), WIDTH)
-        return joined([part._derivatives(ratio) for part in parts])
-
     def _derivatives(self, ratio: int) -> Array:
-        u = middle_nodes(_green(ratio), self.initial.on_grid(ratio * tuning.LEAST_NX))
-        return derivatives(u, np.full(len(self.growth), NODES // 2, float), self.control.cell / ratio, self.growth)
+        size, nx = len(self.growth), ratio * tuning.LEAST_NX
+        parts = parted((self.initial, self.control.cell / ratio, self.growth), size, -(-size * nx // _VALUES), WIDTH)
+        levels = ((middle_nodes(_green(ratio), initial.on_grid(nx)), h, growth) for initial, h, growth in parts)
+        return joined([derivatives(u, np.full(len(h), NODES // 2, float), h, growth) for u, h, growth in levels])
 
 
 def shared_march(state: State, initial: CutExponentials, alpha: Array, tol: float) -> SharedMarch:

@@ -39,11 +39,8 @@ class Followers(NamedTuple):
                 ends = spots_at(whole, np.array([0.0, 1.0])).reshape(2, *meshes.shape)
                 is_open = np.isnan(meshes["ends"]["rebate"]).transpose(2, 0, 1)
                 barriers.setdefault(state.knocks_into, []).append((place, np.where(is_open, np.nan, ends)))
-        (periods, size), nx = (
-            first[0].shape,
-            max((each["nodes"]["nx"].max(axis=0) * ratios).max() for each in first[:-1]),
-        )
-        shape = len(first) - 1, periods, len(ratios) * size
+        nx = max((each["nodes"]["nx"].max(axis=0) * ratios).max() for each in first[:-1])
+        shape = len(first) - 1, len(first[0]), len(ratios) * states[0].size
         return cls(np.zeros(shape, MESH), np.empty((*shape, math.ceil(nx) + 1)), barriers, {})
 
     def record(

@@ -21,14 +21,14 @@ _GAMMA_STEPS, _AGREEMENT = (2.0**-14, 2.0**-13), 0.1
 _PRECISION = 1e-7
 
 
-def along_known_path(state: State, wanted: Wanted) -> Valuation:
+def along_known_path(state: State, periods: Periods, wanted: Wanted) -> Valuation:
     """The valuation just after today's rules."""
-    found = _limit(state, wanted)
+    found = _limit(state, periods, wanted)
     return _with_reflection(state, found) if state.reflects else found
 
 
-def _limit(state: State, wanted: Wanted) -> Valuation:
-    periods, spot = periods_of(state), state.jacobian
+def _limit(state: State, periods: Periods, wanted: Wanted) -> Valuation:
+    spot = state.jacobian
 
     def moved(part: Real) -> Array:
         return _outcome(state._replace(spot=state.spot + part * spot), periods)

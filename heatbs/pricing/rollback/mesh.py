@@ -1,4 +1,7 @@
-"""A mesh for each period of each contract, as records that compiled code can read: its nodes, time levels and frame."""
+"""A mesh for each period of each contract, as records for compiled code: its nodes, time levels and frame.
+
+The compiled helpers place a node, and read a level of u as V at any spots.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import transform
-from ...common.arrays import Array, Index, Mask
+from ...common.arrays import Array, Index
 from ...common.records import take
-from ...heat.core.jit import compiled, helper, routine
+from ...heat.core.jit import compiled, compiled_in_place, helper, in_place, routine
 from ...heat.core.kernel import CRANK_NICOLSON
 from ...heat.core.lanes import WIDTH
-from ...heat.core.reading import ORDERS, between, lagrange, side_of_contact
+from ...heat.core.reading import lagrange
 from ...heat.steps import Steps, damped
-from ...refinement.study import Reading
 from ...transform import Span
 from .. import tuning
 from ..coordinates import COORDINATE, Record, is_log_spot, spot_at, y_at
@@ -27,71 +29,60 @@ from ..problem import Barriers, Claim, State
 
 Records: TypeAlias = NDArray[np.void]
 
-_INDEX = [
-    ("column", np.intp),  # the contract's place in the batch
-    ("slot", np.intp),  # and among the results, which have the batch on each grid in turn
-    ("ratio", float),  # how many times as fine its grid is as the first
-    ("period", np.intp),
-    ("after", np.intp),  # how many periods follow it
-    ("later", np.intp),  # the place of the next period's mesh
-]
-_NODES = [
-    ("nx", np.intp),
-    ("first", float),  # node i is at y = first + i·h when the period starts
-    ("width", float),  # nx·h
-    ("h", float),
-    ("pinned", bool),  # whether they stand still, as at a barrier, and so slide in the heat equation's frame
-]
-_TIME = [
-    ("nt", np.intp),
-    ("spacing", np.intp),
-    ("level", np.intp),  # the place of its first one in the `TimeLevels`
-    ("steps", np.intp),  # `nt`, and one more for each that is damped
-    ("steady", bool),  # whether rows that vary from node to node serve every step
-]
-# The transform, with τ counted from the period's start. There, at y = centre, u equals V. The last three are a `Span`.
-_FRAME = [(name, float) for name in ("alpha", "power", "centre", "tau", "interest", "payout")]
-_OBSTACLE = [
-    ("cash", float),  # these two are the exercise value
-    ("shares", float),
-    ("contact", float),  # about what part of the mesh lies on it. Lanes that are alike in that are quicker.
-    ("raised", bool),  # as `raising` says
-    ("straight", bool),  # whether the value goes on below the first node as a line in S
-]
-# For the first node and the last. Far out, V is the line in S through its values at two probes.
-_ENDS = [
-    ("rebate", float, 2),  # what a barrier there pays; NaN if there is none
-    ("asymmetry", float, 2),  # of the mass beside it, as `heat/core/smoothing.py` has it; NaN if it is left alone
-    ("probes", float, 4),  # the y of two for each end
-    ("probed", float, 4),  # V at those, just before the period's end
-    ("at_zero", float),  # and at a spot of 0; NaN if no dividend can get there
-    ("far", bool),  # whether the last node is one of the kernel's far ends
-]
-_RESTART = [
-    ("needed", bool),  # whether the initial data are anything but a claim's
-    ("kinked", bool),  # the `Plan`'s
-    ("keep", float),  # these two are the dividend at the period's end
-    ("cash", float),
-    ("detail", float),  # these two are the `FirstGrid`'s
-    ("resolves", float),
-    ("spreading", float),  # half of the variance of x, even where the frame has no τ
-]
-MESH = np.dtype(
-    [
-        ("index", _INDEX),
-        ("coordinate", COORDINATE),
-        ("nodes", _NODES),
-        ("time", _TIME),
-        ("frame", _FRAME),
-        ("obstacle", _OBSTACLE),
-        ("ends", _ENDS),
-        ("restart", _RESTART),
+_GROUPS = {
+    "index": [
+        ("column", np.intp),  # the contract's place in the batch
+        ("slot", np.intp),  # and among the results, which have the batch on each grid in turn
+        ("ratio", float),  # how many times as fine its grid is as the first
+        ("period", np.intp),
+        ("after", np.intp),  # how many periods follow it
+        ("later", np.intp),  # the place of the next period's mesh
     ],
-    align=True,
-)
+    "coordinate": COORDINATE,
+    "nodes": [
+        ("nx", np.intp),
+        ("first", float),  # node i is at y = first + i·h when the period starts
+        ("width", float),  # nx·h
+        ("h", float),
+        ("pinned", bool),  # whether they stand still, as at a barrier, and so slide in the heat equation's frame
+    ],
+    "time": [
+        ("nt", np.intp),
+        ("spacing", np.intp),
+        ("level", np.intp),  # the place of its first one in the `TimeLevels`
+        ("steps", np.intp),  # `nt`, and one more for each that is damped
+        ("steady", bool),  # whether rows that vary from node to node serve every step
+    ],
+    # The transform, whose τ counts from the period's start. There, at y = centre, u equals V. The rest is a `Span`.
+    "frame": [(name, float) for name in ("alpha", "power", "centre", "tau", "interest", "payout")],
+    "obstacle": [
+        ("cash", float),  # these two are the exercise value
+        ("shares", float),
+        ("contact", float),  # about what part of the mesh lies on it. Lanes that are alike in that are quicker.
+        ("raised", bool),  # as `raising` says
+        ("straight", bool),  # whether the value goes on below the first node as a line in S
+    ],
+    # For the first node and the last. Far out, V is the line in S through its values at two probes.
+    "ends": [
+        ("rebate", float, 2),  # what a barrier there pays; NaN if there is none
+        ("asymmetry", float, 2),  # of the mass beside it, as `heat/core/smoothing.py` has it; NaN if it is left alone
+        ("probes", float, 4),  # the y of two for each end
+        ("probed", float, 4),  # V at those, just before the period's end
+        ("at_zero", float),  # and at a spot of 0; NaN if no dividend can get there
+        ("far", bool),  # whether the last node is one of the kernel's far ends
+    ],
+    "restart": [
+        ("needed", bool),  # whether the initial data are anything but a claim's
+        ("kinked", bool),  # the `Plan`'s
+        ("keep", float),  # these two are the dividend at the period's end
+        ("cash", float),
+        ("detail", float),  # these two are the `FirstGrid`'s
+        ("resolves", float),
+        ("spreading", float),  # half of the variance of x, even where the frame has no τ
+    ],
+}
+MESH = np.dtype(list(_GROUPS.items()), align=True)
 
-# Derived: between two nodes a chord misses a parabola by at most this part of its second difference.
-_SAG = 1 / 8
 # Derived: e to this power is 0.
 _VANISHING = -1e3
 _NO_CALENDAR = np.empty((3, 0))
@@ -102,7 +93,7 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
     """Those of the first grid, as [period, batch], with all that does not depend on the equation."""
     periods, windows, exercise = plan.periods, plan.windows, state.exercise if plan.obstacle else None
     meshes = np.zeros(periods.end.shape, MESH)
-    index, coordinate, nodes, time, frame, obstacle, ends, restart = (meshes[name] for name in MESH.names or ())
+    index, coordinate, nodes, time, frame, obstacle, ends, restart = (meshes[name] for name in _GROUPS)
     index["period"], index["after"] = periods.last - periods.after, periods.after
     for name in ("origin", "unit", "bend", "least_spot"):
         coordinate[name] = getattr(state.coordinate, name)
@@ -132,9 +123,8 @@ def _rebates(state: State, periods: Periods, barriers: Barriers, exercise: Claim
     if state.knocks_into is not None:
         return state.barriers[0].units + np.zeros((2, *periods.end.shape))
     if state.reflects:
-        return np.array([each.cash for each in barriers]) * np.exp(
-            -state.rates.span(periods.end, state.expiry).interest
-        )
+        discount = np.exp(-state.rates.span(periods.end, state.expiry).interest)
+        return np.array([each.cash * discount for each in barriers])
     paid = np.array([each.line(each.edge) for each in barriers])
     # The exercise value can be taken at the instant before.
     return np.maximum(paid, [exercise.line(each.edge) for each in barriers]) if exercise else paid
@@ -145,25 +135,39 @@ def refined(first: Records, ratios: Array) -> Records:
 
     `ratios` is [grid, batch], or [grid, 1].
     """
-    (periods, size), flat = first.shape, first.ravel()
-    after, time = flat["index"]["after"], flat["time"]
-    column, period = (after.reshape(periods, size).T >= 0).nonzero()
-    source, ratio = period * size + column, ratios.take(column, axis=1, mode="clip")
-    keys = np.empty((4, *ratio.shape))  # to sort by
-    keys[0], keys[1] = np.rint(ratio * time["nt"][source]), np.rint(ratio * flat["nodes"]["nx"][source])
-    keys[2] = (4 * after + 2 * time["steady"] + flat["restart"]["needed"])[source]
-    keys[3] = flat["obstacle"]["contact"][source]
-    nt, nx, stage, contact = keys.reshape(4, -1)
-    order = np.lexsort((contact, nt, nx, stage))
-    grid, which = np.divmod(order, len(source))
-    meshes, column, nx = flat.take(source[which]), column[which], nx[order]
-    index, nodes = meshes["index"], meshes["nodes"]
-    index["column"], index["slot"], index["ratio"] = column, grid * size + column, ratio.take(order)
-    nodes["nx"], nodes["h"], meshes["time"]["nt"] = nx, nodes["width"] / nx, nt[order]
-    if periods > 1:
-        index["later"], restart = order.argsort().take(order + 1, mode="wrap"), meshes["restart"]
-        restart["resolves"] = np.minimum(restart["resolves"], tuning.RESOLVING_CELLS * np.abs(nodes["h"]))
+    first, ratios = np.ascontiguousarray(first), np.ascontiguousarray(ratios)  # or each layout would be compiled anew
+    keys, (places, slots) = _sort_keys(first, ratios)
+    order = np.lexsort(keys)
+    meshes, later = first.take(places[order]), order.argsort().take(order + 1, mode="wrap") if len(first) > 1 else order
+    _refine(meshes, ratios, slots[order], later, first.shape[1])
     return meshes
+
+
+@compiled
+def _sort_keys(first: Records, ratios: Array) -> tuple[Array, Index]:
+    """For each real period of each slot in turn: what its mesh is sorted by; and its place in `first`, and slot."""
+    size, count = first.shape[1], 0
+    keys, places = np.empty((4, len(ratios) * first.size)), np.empty((2, len(ratios) * first.size), np.intp)
+    for slot in range(len(ratios) * size):
+        ratio = ratios[slot // size, slot % size % ratios.shape[1]]
+        for period in range(first[0, slot % size].index.after + 1):
+            mesh = first[period, slot % size]
+            keys[0, count], keys[1, count] = mesh.obstacle.contact, np.rint(ratio * mesh.time.nt)
+            keys[2, count] = np.rint(ratio * mesh.nodes.nx)
+            keys[3, count] = 4 * mesh.index.after + 2 * mesh.time.steady + mesh.restart.needed
+            places[0, count], places[1, count], count = period * size + slot % size, slot, count + 1
+    return keys[:, :count], places[:, :count]
+
+
+@compiled_in_place
+def _refine(meshes: Records, ratios: Array, slots: Index, later: Index, size: int) -> None:
+    for c in range(len(meshes)):
+        index, nodes, time, restart = meshes[c].index, meshes[c].nodes, meshes[c].time, meshes[c].restart
+        index.slot, index.column, index.later = slots[c], slots[c] % size, later[c]
+        index.ratio = ratio = ratios[slots[c] // size, index.column % ratios.shape[1]]
+        nodes.nx, time.nt = np.rint(ratio * nodes.nx), np.rint(ratio * time.nt)
+        nodes.h = nodes.width / nodes.nx
+        restart.resolves = min(restart.resolves, tuning.RESOLVING_CELLS * abs(nodes.h))
 
 
 class Group(NamedTuple):
@@ -179,23 +183,26 @@ class Group(NamedTuple):
 
 def groups(meshes: Records, most: int) -> Iterator[Group]:
     """Each has about the `most` nodes and steps, summed over its meshes."""
-    stop = 0
-    while (start := stop) < len(meshes):
-        stop, *shared = _group(meshes, start, most)
-        yield Group(meshes[start:stop], start, *shared)
+    for start, stop, nx, steps, restarts, holds_today in zip(*_groups(meshes, most).T.tolist(), strict=True):
+        yield Group(meshes[start:stop], start, nx, steps, restarts, holds_today)
 
 
 @compiled
-def _group(meshes: Records, start: int, most: int) -> tuple[int, int, int, bool, bool]:
-    kind, stop, values, holds_today = _kind(meshes[start]), start, 0, False
-    while stop < len(meshes) and (values < most or (stop - start) % WIDTH):  # it fills its last lanes
-        mesh = meshes[stop]
-        if _kind(mesh) != kind:
-            break
-        stop, values = stop + 1, values + mesh.nodes.nx + mesh.time.steps
-        holds_today |= mesh.index.period == 0
-    last = meshes[stop - 1]
-    return stop, last.nodes.nx, last.time.steps, last.restart.needed, holds_today
+def _groups(meshes: Records, most: int) -> Index:
+    found, count, stop = np.empty((len(meshes), 6), np.intp), 0, 0
+    while (start := stop) < len(meshes):
+        last, values, holds_today = meshes[start], 0, False
+        while stop < len(meshes) and (values < most or (stop - start) % WIDTH):  # it fills its last lanes
+            if _kind(meshes[stop]) != _kind(last):
+                break
+            last, stop = meshes[stop], stop + 1
+            values, holds_today = values + last.nodes.nx + last.time.steps, holds_today | (last.index.period == 0)
+        for k, each in enumerate(
+            (start, stop, last.nodes.nx, last.time.steps, int(last.restart.needed), int(holds_today))
+        ):
+            found[count, k] = each
+        count += 1
+    return found[:count]
 
 
 @helper
@@ -273,7 +280,7 @@ def steps_of(spacing: int, nt: int) -> Steps:
 
 def steep(s: Array) -> Array:
     """It rises from 0 to 1, and its first three derivatives are 0 at both ends."""
-    return s**4 * (35 - 84 * s + 70 * s**2 - 20 * s**3)
+    return (s * s) ** 2 * (35 - s * (84 - s * (70 - 20 * s)))
 
 
 # The transform's two formulas, compiled.
@@ -361,7 +368,7 @@ def value_at_zero(mesh: Record) -> float:
     return obstacle.cash if obstacle.shares != 0 and held < obstacle.cash else held
 
 
-@helper
+@in_place
 def interpolated(mesh: Record, u: Array, at_zero: float, y: float) -> float:
     """V from a period's last level. Beyond the mesh it follows S^power, or a line: to V(0), or through two nodes."""
     nodes, frame = mesh.nodes, mesh.frame
@@ -376,57 +383,3 @@ def interpolated(mesh: Record, u: Array, at_zero: float, y: float) -> float:
         return math.exp(weight) * (u[0] + rise * math.expm1(beyond) / math.expm1(nodes.h))
     value *= math.exp(weight + (0.0 if to_zero else frame.power * max(beyond, _VANISHING)))
     return at_zero + (value - at_zero) * math.exp(beyond) if to_zero else value
-
-
-class AtTheSpot(NamedTuple):
-    """Today's level at the spot, for each slot."""
-
-    # The derivatives in y of e^((α − power)·y)·u, which keeps that exponential's truncation error out of them; and
-    # then a `Reading`'s quantisation, as u.
-    u: Array
-    clearance: Array
-    exercised: Mask  # whether the spot's node lies on an obstacle that is felt only at nodes
-
-    @classmethod
-    def blank(cls, slots: int) -> "AtTheSpot":
-        return cls(np.zeros((ORDERS + 1, slots)), np.full(slots, np.inf), np.zeros(slots, bool))
-
-    def reading(self, state: State, values: Array) -> Reading:
-        """From the `values` that an equation maps `u` back to."""
-        if state.exercise and self.exercised.any():
-            np.copyto(values[0], np.resize(state.exercise.line(state.spot), len(values[0])), where=self.exercised)
-        return Reading(values[:ORDERS], values[ORDERS], self.clearance)
-
-    def read(self, meshes: Records, u: Array, front: Array) -> None:
-        """Fill in the slots of the meshes that start today. A free boundary lies at each `front`, in cells."""
-        _read_beyond(meshes, u, front, self.u, self.clearance)
-
-    def read_beside(self, meshes: Records, u: Array, contact: tuple[Array, Array, Array]) -> None:
-        """The same from nodes on the spot's side of any contact, since the curvature jumps where that ends.
-
-        `contact` is a level, and the two geometric terms that it may lie on.
-        """
-        h, frame, is_today = meshes["nodes"]["h"].copy(), meshes["frame"], meshes["index"]["period"] == 0
-        spot, slots = -meshes["nodes"]["first"] / h, meshes["index"]["slot"][is_today]
-        nodes, touching, bend = side_of_contact(contact[0], spot, *contact[1:])
-        self.u[:ORDERS, slots] = between(u, spot, h, frame["alpha"] - frame["power"], nodes)[:, is_today]
-        self.u[ORDERS, slots], self.exercised[slots] = _SAG * bend[is_today], touching[is_today]
-
-
-@compiled
-def _read_beyond(meshes: Records, u: Array, front: Array, derivatives: Array, clearance: Array) -> None:
-    """From the nodes beyond each `front`, even if the spot is behind it. So all grids read one function."""
-    size, n = len(meshes), len(u) - 1
-    spot, h, growth, nodes = np.empty(size), np.empty(size), np.empty(size), np.empty((2, size), np.intp)
-    for c in range(size):
-        mesh = meshes[c]
-        nodes[0, c], nodes[1, c], h[c] = int(min(max(front[c] + 1, 0.0), n - 1.0)), n, mesh.nodes.h
-        spot[c] = max(-mesh.nodes.first / h[c], nodes[0, c] - 1 - tuning.CONTINUED)
-        growth[c] = mesh.frame.alpha - mesh.frame.power
-    found = between(u, spot, h, growth, nodes)
-    for c in range(size):
-        index = meshes[c].index
-        if index.period == 0:
-            clearance[index.slot] = (-meshes[c].nodes.first / h[c] - front[c]) * abs(h[c])
-            for order in range(ORDERS):
-                derivatives[order, index.slot] = found[order, c]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index
-from ...heat.core.jit import compiled, helper, routine
+from ...heat.core.jit import compiled, compiled_in_place, helper, in_place, routine
 from ...heat.core.smoothing import gauss_panels, smooth_column
 from ..coordinates import Record, from_absolute, is_log_spot, spot_at, y_at
 from .mesh import (
@@ -66,11 +66,8 @@ def restart(
     actions = np.empty(rules.shape[:2], np.intp)
     for c in range(u.shape[1]):
         mesh = meshes[start + c]
-        later, level, due = (
-            meshes[mesh.index.later],
-            levels[mesh.index.slot],
-            rules[..., mesh.index.period, mesh.index.column],
-        )
+        later, level = meshes[mesh.index.later], levels[mesh.index.slot]
+        due = rules[..., mesh.index.period, mesh.index.column]
         if mesh.index.after and later.obstacle.raised:
             _lower(level, later)
         for s in range(len(due)):
@@ -87,7 +84,7 @@ def restart(
         _probe(date)
 
 
-@compiled
+@compiled_in_place
 def keep(levels: Array, meshes: Records, u: Array) -> None:
     """Store each mesh's last level, for the restart of the period before it."""
     for c in range(len(meshes)):
@@ -97,35 +94,40 @@ def keep(levels: Array, meshes: Records, u: Array) -> None:
 
 @routine
 def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
-    """V at some spots just before the date, and by how much holding on beats the closest choice there.
+    """V at some spots just before the date, and by how much holding on beats the closest choice there."""
+    own, count = len(date.rules) - 1, date.rules.shape[1]
+    room = np.empty((2 * (own + 1) + count + 2, len(y)))  # for values and margins, payments, and two more rows
+    _follow_rules(date, y, spots, room)
+    return room[own], room[2 * own + 1]
 
-    The dividend comes first. Then each state is valued in turn, so that a rule can pay an earlier one.
-    """
-    mesh, (states, count), own = date.mesh, date.rules.shape, len(date.rules) - 1
-    room = np.empty((2 * states + count + 2, len(y)))
-    values, margins, paid = room[:states], room[states : 2 * states], room[2 * states : -2]
-    after, deciding, coordinate = room[-2], room[-1], mesh.coordinate
+
+@in_place
+def _follow_rules(date: _Date, y: Array, spots: Array, room: Array) -> None:
+    """The dividend comes first. Then each state is valued in turn, so that a rule can pay an earlier one."""
+    mesh, (states, count), coordinate = date.mesh, date.rules.shape, date.mesh.coordinate
+    values, margins, paid, after, deciding = room[:states], room[states:], room[2 * states :], room[-2], room[-1]
     for i in range(len(y)):
         after[i] = max(mesh.restart.keep * spots[i] - mesh.restart.cash, coordinate.least_spot)
     for s in range(states):
         _continue(date, s, y, after, values[s])
         for k in range(count):
             rule = date.rules[s, k]
-            for i in range(len(y) if rule.action != NOT_DUE else 0):
+            if rule.action == NOT_DUE:
+                continue
+            for i in range(len(y)):
                 paid[k, i] = payment_at(rule, date.pieces, coordinate, spots[i] if rule.cum_dividend else after[i])
-            for i in range(len(y) if rule.action != NOT_DUE and rule.into >= 0 else 0):
-                paid[k, i] += rule.units * values[rule.into, i]
-            for i in range(len(y) if rule.cum_dividend and s < own else 0):  # a follower is entered after that
-                paid[k, i] = math.nan
+                if rule.into >= 0:
+                    paid[k, i] += rule.units * values[rule.into, i]
+                if rule.cum_dividend and s < states - 1:  # a follower is entered after the dividend
+                    paid[k, i] = math.nan
         apply_rules(date.actions[s], paid, values[s], margins[s], deciding)
         for i in range(len(y) if s else 0):  # a state that is entered brings its own choices
-            rule = date.rules[s, min(int(deciding[i]), count - 1)]
-            if rule.action == TRIGGER and rule.into >= 0:
-                margins[s, i] = min(margins[s, i], margins[rule.into, i])
-    return values[own], margins[own]
+            ending = date.rules[s, min(int(deciding[i]), count - 1)]
+            if ending.action == TRIGGER and ending.into >= 0:
+                margins[s, i] = min(margins[s, i], margins[ending.into, i])
 
 
-@helper
+@in_place
 def _continue(date: _Date, s: int, y: Array, after: Array, value: Array) -> None:
     """Fill in the `value` of state s just after the date, at the spots `after` its dividend."""
     mesh, is_own = date.mesh, s == len(date.rules) - 1
@@ -216,10 +218,8 @@ def _add_edges(breaks: list[float], date: _Date) -> None:
             elif rule.action != NOT_DUE and (rule.action != CHOICE or rule.cash + rule.shares * rule.edge != 0):
                 breaks.append(_position(mesh, rule.edge, rule.cum_dividend))
         if mesh.index.after:
-            is_own = s == len(date.rules) - 1
-            _add_details(
-                breaks, mesh, date.later if is_own else date.followers[s, mesh.index.period + 1, mesh.index.slot]
-            )
+            at = s, mesh.index.period + 1, mesh.index.slot
+            _add_details(breaks, mesh, date.later if s == len(date.rules) - 1 else date.followers[at])
 
 
 @routine

@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array, Index, Real
 from ...common.panels import DEGREE
 from ...common.records import kept, replaced
-from ...heat.core.jit import compiled, helper, routine
+from ...heat.core.jit import compiled, in_place
 from ..coordinates import Record, to_absolute
 from ..plan.payoffs import Pieces
 from ..plan.periods import is_due
@@ -41,7 +41,7 @@ _ROUNDING = 1e-15
 _NO_PIECES = np.empty((0, DEGREE + 3))
 
 
-@routine
+@in_place
 def apply_rules(actions: Index, paid: Array, value: Array, margin: Array, deciding: Array) -> None:
     """Take the `value` just after some rules back to just before them, at each of some points.
 
@@ -92,6 +92,8 @@ def _deciding(actions: Index, paid: Array, value: Array) -> Array:
 
 def with_rules_today(state: State, held: Valuation, value_of: Callable[[State], Valuation]) -> Valuation:
     """From the valuation just after today's rules. If an error could change a choice, the errors hold both ways."""
+    if not state.due_today:
+        return held
     wanted, rules, blur = len(held.values), [], np.zeros(state.size)
     for rule, applies in state.due_today:
         paid = _paid_today(rule, state.spot, wanted)
@@ -120,6 +122,10 @@ class RuleTable(NamedTuple):
     rules: Records  # [state, rule, period, batch], for each follower and then the state itself
     pieces: Pieces  # of all their custom payoffs
 
+    def of(self, place: int) -> tuple[Records, Array]:
+        """What a restart needs for the state at this place."""
+        return np.ascontiguousarray(self.rules[: place + 1]), self.pieces.rows
+
 
 def rule_table(states: Sequence[State], plans: Sequence[Plan]) -> RuleTable:
     count, pieces = max(len(plan.periods.rules) for plan in plans) + 1, [_NO_PIECES]
@@ -135,7 +141,7 @@ def rule_table(states: Sequence[State], plans: Sequence[Plan]) -> RuleTable:
         rows[-1]["action"][periods.last, np.arange(state.size)] = TERMINAL
         _set_payment(rows[-1], state.terminal, plan, offset)
         pieces += [plan.tabulated.pieces.rows] if plan.tabulated else []
-    return RuleTable(table, Pieces(np.vstack(pieces)))
+    return RuleTable(table, Pieces(np.concatenate(pieces)))
 
 
 def _set_payment(row: Records, payment: Payment, plan: Plan, offset: int) -> None:
@@ -147,7 +153,7 @@ def _set_payment(row: Records, payment: Payment, plan: Plan, offset: int) -> Non
         row["first"], row["last"] = first + offset, last + offset
 
 
-@helper
+@in_place
 def payment_at(rule: Record, pieces: Array, coordinate: Record, spot: float) -> float:
     """What a rule pays, beside any successor; or NaN if it does not apply."""
     if rule.side == 0:
@@ -161,7 +167,7 @@ def payment_at(rule: Record, pieces: Array, coordinate: Record, spot: float) -> 
     return min(line, 0.0) if rule.action == CHOICE else 0.0
 
 
-@helper
+@in_place
 def _custom(rule: Record, pieces: Array, y: float) -> float:
     """A custom payoff, from its pieces. Beyond them it is flat, or a line to its value at 0 if that is known."""
     first, last = rule.first, rule.last

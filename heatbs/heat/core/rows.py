@@ -1,13 +1,15 @@
-"""The compact scheme for u_τ = D·u_SS + drift·u_S on uneven nodes. Chapter 13 of the derivations finds its rows.
+"""The compact scheme for u_τ = D·u_xx + drift·u_x on uneven nodes. Chapter 13 of the derivations finds its rows.
 
-D is the diffusivity, which is half the square of the normal vol. The mass weighs u_τ, and the stiffness weighs u.
+D is the diffusivity, which is half the square of the `vol`. The mass weighs u_τ, and the stiffness weighs u.
 """
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...common.arrays import Array
-from ...heat.core.jit import compiled, helper
-from ...heat.core.lanes import WIDTH, deliver, everywhere, fetch, larger, smaller
+from .jit import compiled, helper
+from .lanes import WIDTH, deliver, everywhere, fetch, larger, smaller
 
 # Derived: a neighbour's weight in the compact mass, as a part of the node's own. Chosen: the most that a change in the
 # vol may make of it, so that the node's own weight still dominates.
@@ -18,7 +20,7 @@ _LEAST = 1e-200
 
 @compiled
 def fill_rows(nodes: Array, vol: Array, drift: Array, neighbour: float, mass: Array, stiffness: Array) -> None:
-    """For the normal `vol`, [step, node, mesh], and a `drift` of so much times the spot, [step, mesh]."""
+    """For a `vol`, [step, node, mesh], and a `drift` of so much times x, [step, mesh]."""
     for first in range(0, nodes.shape[1], WIDTH):
         for step in range(len(vol)):
             rate = fetch(drift, (step, first))
@@ -32,10 +34,24 @@ def fill_rows(nodes: Array, vol: Array, drift: Array, neighbour: float, mass: Ar
                 below, here = here, above
 
 
+@compiled
+def weigh_by_capacity(mass: Array, nodes: Array, blur: Array, poles: Array, weighted: Array) -> None:
+    """Fill `weighted` with each step's mass, for the capacity 1/((pole − x)² + blur²). `poles` is [step, mesh]."""
+    capacity = np.empty(nodes.shape)
+    for step in range(len(poles)):
+        for i in range(len(nodes)):
+            for c in range(nodes.shape[1]):
+                capacity[i, c] = 1 / ((poles[step, c] - nodes[i, c]) ** 2 + blur[i, c] ** 2)
+        for i in range(1, len(nodes) - 1):
+            for j in range(3):
+                for c in range(nodes.shape[1]):
+                    weighted[step, i, j, c] = mass[i, j, c] * capacity[i + j - 1, c]
+
+
 class _Node(NamedTuple):
     """In lanes."""
 
-    spot: Any
+    x: Any
     diffusivity: Any
     capacity: Any
     drift: Any
@@ -43,9 +59,9 @@ class _Node(NamedTuple):
 
 @helper
 def _node(nodes: Array, vol: Array, rate: Any, step: int, i: int, first: int) -> _Node:
-    spot, a = fetch(nodes, (i, first)), fetch(vol, (step, i, first))
+    x, a = fetch(nodes, (i, first)), fetch(vol, (step, i, first))
     diffusivity = 0.5 * a * a + _LEAST
-    return _Node(spot, diffusivity, 1.0 / diffusivity, rate * spot)
+    return _Node(x, diffusivity, 1.0 / diffusivity, rate * x)
 
 
 @helper
@@ -54,7 +70,7 @@ def _masses(below: _Node, here: _Node, above: _Node, neighbour: float) -> Any:
 
     It is asymmetric, with more weight towards the longer cell and upwind. That keeps the fourth order.
     """
-    width, longer = above.spot - below.spot, above.spot - 2.0 * here.spot + below.spot
+    width, longer = above.x - below.x, above.x - 2.0 * here.x + below.x
     asymmetry = larger(smaller(3.0 * longer / width + 0.25 * here.drift * width * here.capacity, 1.0), -1.0)
     share = neighbour * here.diffusivity
     return (
@@ -66,7 +82,7 @@ def _masses(below: _Node, here: _Node, above: _Node, neighbour: float) -> Any:
 @helper
 def _stiffnesses(below: _Node, here: _Node, above: _Node, m_below: Any, m_above: Any) -> Any:
     """The mass's sum of D·p″ + drift·p′ at the three nodes, for the parabola p through them."""
-    back, on = here.spot - below.spot, above.spot - here.spot
+    back, on = here.x - below.x, above.x - here.x
     diffusion = m_below * below.diffusivity + here.diffusivity + m_above * above.diffusivity
     drift = m_below * below.drift + here.drift + m_above * above.drift
     bend = 2.0 * diffusion + on * (m_above * above.drift - here.drift) - (2.0 * back + on) * m_below * below.drift
