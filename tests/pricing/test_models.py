@@ -218,3 +218,12 @@ def test_so_does_any_contracts(terms, vol):
 def test_refusals(make, message):
     with pytest.raises(hb.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_a_digital_whose_jump_falls_on_a_node(kind, tol):
+    """With no drift the window is symmetric, so the strike is its middle node."""
+    book = hb.Option(kind, 100, 1.5, payoff="cash"), hb.Market(100, 0.04, hb.Bachelier(25), futures=True)
+    found = hb.price(*book, tol=tol)
+    assert abs(found.value - 0.5 * np.exp(-0.06)) <= found.error <= tol

@@ -18,6 +18,8 @@ from .jit import compiled, helper, routine
 from .reading import lagrange
 
 _NODES = 6
+# Chosen: a break within this many cells of a node may have that node on either side of it.
+_ON_A_NODE = 1e-6
 
 # The Bernoulli polynomials B₁ to B₆, each divided by its degree; highest power first.
 _BERNOULLI = np.array(
@@ -108,8 +110,8 @@ def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
 @helper
 def _touched(edge: float, n: int) -> tuple[float, float]:
     """The range whose interpolant uses nodes on both sides of a break. Near an end its six nodes shift inward."""
-    cell = math.floor(edge)
-    return (0.0 if cell < _NODES - 1 else cell - 2.0), (float(n) if cell > n - _NODES else cell + 3.0)
+    first, last = math.floor(edge - _ON_A_NODE), math.floor(edge + _ON_A_NODE)
+    return (0.0 if first < _NODES - 1 else first - 2.0), (float(n) if last > n - _NODES else last + 3.0)
 
 
 @helper
