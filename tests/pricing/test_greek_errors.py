@@ -8,7 +8,7 @@ import pytest
 
 import heatbs as hb
 from tests.benchmarks import greeks as books
-from tests.support.books import mixed_book, random_barrier, stress_book, wide_book, with_terms
+from tests.support.books import mixed_book, random_barrier, standard_book, stress_book, wide_book, with_terms
 from tests.support.greeks import FIRST, NAMES, differences, formula, piecewise_linear, unclipped
 from tests.support.marks import VAGUE_GREEKS
 
@@ -146,3 +146,12 @@ def test_second_order_adds_three_fields_and_leaves_the_value():
     assert hb.greeks(replace(PUT, strike=[]), MARKET, second_order=True).errors.volga.shape == (0,)
     with pytest.raises(hb.InputError, match="second_order must be"):
         hb.greeks(PUT, MARKET, second_order="yes")
+
+
+def test_an_americans_vega_does_not_hang_on_rounding():
+    """The strike is on a node. If rounding chose its side, a bumped market could be smoothed at other nodes."""
+    _, market = book = standard_book(64, 5, exercise="american")
+    found, larger = (
+        hb.greeks(*each, tol=1e-4) for each in (book, with_terms(book, strike=110, spot=1.1 * market.spot))
+    )
+    assert larger.vega / 1.1 == pytest.approx(found.vega, abs=1e-5)

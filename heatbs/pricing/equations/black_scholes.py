@@ -79,6 +79,8 @@ _LARGEST_PECLET, _LARGEST_REFLECTED_PECLET = 4.0, 2.0
 _ROOM = 4
 # Derived: the nodes that are smoothed at a kink on a front. With more, the data would dip below the obstacle.
 _SMOOTHED_AT_A_FRONT = 2
+# Chosen: that kink is moved off its node by this part of the window, so that rounding does not decide which they are.
+_NUDGE = 1e-10
 # Chosen: the parts of a period that are compared, and the fraction by which they may differ from the whole.
 _PARTS, _IN_STEP = np.linspace(0, 1, 5)[:, None, None], 0.25
 # Derived: u spans about the exponential of the square of the drift in deviations, so past this no float can hold it.
@@ -132,7 +134,9 @@ class BlackScholes(Equation):
         x = nodes["first"] + (~nodes["pinned"] * moved if state.barriers else moved)
         transform, xi = Transform._over(span_of(last), plan.alpha), x - moved - last["frame"]["centre"]
         u = _claim_to_heat(transform, state.terminal, state.spot, x, xi, nodes["width"])
-        return TransformedClaim(u, (_SMOOTHED_AT_A_FRONT,) if plan.contact == Contact.ATTACHED else ())
+        if plan.contact != Contact.ATTACHED:
+            return TransformedClaim(u)
+        return TransformedClaim(u._replace(cut=u.cut - _NUDGE * u.side), (_SMOOTHED_AT_A_FRONT,))
 
     def rows(self, state: State, plan: Plan, group: Group, times: TimeLevels, order: int, last: Rows | None) -> Rows:
         if isinstance(last, _ConstantRows) and last.fits(group):
