@@ -48,8 +48,11 @@ LAYERS = {
 FORBIDDEN = {("pricing", "analytic")}  # or the check would not be independent
 # Numba's types have no annotations, so these may use Any.
 COMPILED = "heatbs/heat/core", "heatbs/pricing/coordinates.py", "heatbs/pricing/equations/black_scholes.py"
-# A state names the type of its equation, whose questions are about a state.
-ANNOTATION = "heatbs.pricing.problem", "heatbs.pricing.equations.equation"
+# For annotations alone: a state names its equation, and the Greeks the rollback that they bump.
+ANNOTATIONS = {
+    ("heatbs.pricing.problem", "heatbs.pricing.equations.equation"),
+    ("heatbs.pricing.greeks", "heatbs.pricing.price"),
+}
 
 
 def module_name(path):
@@ -64,7 +67,7 @@ SOURCES = {path: (ROOT / path).read_text(encoding="utf-8") for path in PATHS if 
 def imports(path, source, paths=PATHS):
     """The modules of heatbs that a file imports anywhere, even inside a function or under TYPE_CHECKING.
 
-    Exempt are `ANNOTATION`; and `plots`, from a function named plot*, which loads it only when a picture is asked for.
+    Exempt are `ANNOTATIONS`, and `plots` from a function named plot*, which loads it only when a picture is wanted.
     """
     modules = set(map(module_name, paths))
     for name, function in imported_names(ast.parse(source), ".".join(path.parent.parts)):
@@ -73,7 +76,7 @@ def imports(path, source, paths=PATHS):
         module = next((each for each in candidates if each in modules), None)
         assert module or name.split(".")[0] != "heatbs", f"{path} imports {name}, which does not exist"
         is_for_a_plot = module == "heatbs.plots" and function.startswith("plot")
-        if module and not is_for_a_plot and (module_name(path), module) != ANNOTATION:
+        if module and not is_for_a_plot and (module_name(path), module) not in ANNOTATIONS:
             yield module
 
 

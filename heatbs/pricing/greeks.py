@@ -4,20 +4,25 @@ Each is a `Jet`, which is a function's derivatives in x with their errors. The f
 scaled to equal the Greek at the spot. A bump is a small change of the vol or the rate.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array, Mask, Real
+from ..common.records import kept, replaced, take
+from ..refinement.control import further
 from ..refinement.jets import Jet, jet_of, roughness
 from ..refinement.study import Control, Estimate
 from . import tuning
 from .plan.periods import over_periods
-from .plan.planner import Plan
+from .plan.planner import Shape
 from .problem import CHOICES, Claim, State
-from .rollback.boundary import Edge
+from .rollback.boundary import Edge, nearest_barrier
 from .valuation import DELTA, Valuation, Wanted
+
+if TYPE_CHECKING:
+    from .price import Rollback
 
 # Chosen: a bump moves the spot's deviation by at least `_BUMP`, which is well above rounding. As a part of the
 # deviation, that least move is held between `_LEAST_BUMP` and `_MOST_BUMP`.
@@ -32,14 +37,10 @@ _TAIL_DEPTH = 5.0
 # grid's is 16 times as large. Derived: below this bump of it, as a part of its natural size, rounding would be 10⁻⁴ of
 # rho or more.
 _PART_OF_THE_COST, _LEAST_RATE_BUMP = 1 / 64, 1e-8
-
-
-class Bumps(NamedTuple):
-    """The way to slightly different markets on the same grids."""
-
-    solve: Callable[[Sequence[tuple[Array, Real, Real]]], list[Array]]  # for refinement ratios, vols and rates
-    ratios: tuple[float, ...]  # of the estimate's grids, beside the one that gives its value. A fixed grid has two.
-    family: Sequence[tuple[State, Plan]]
+# Measured: up to this many contracts, bumped markets share one call. Beyond it the lanes are full anyway.
+_SIDE_BY_SIDE = 1024
+# Chosen: the most grids that the Greeks may go beyond the value's, and the most nodes × steps in one of them.
+_MOST_FURTHER, _MOST_WORK = 2, 2**23
 
 
 class Solved(NamedTuple):
@@ -49,7 +50,15 @@ class Solved(NamedTuple):
     estimate: Estimate
     unseen: Real = 0.0  # what all of its grids may leave out
     edge: Edge | None = None
-    bumps: Bumps | None = None  # if something intervenes before expiry
+    rollback: "Rollback | None" = None  # to be bumped, if something intervenes before expiry
+
+    @classmethod
+    def of(cls, rollback: "Rollback", estimate: Estimate, free_boundary: Edge | None, is_plain: bool) -> "Solved":
+        state, plan = rollback.state, rollback.plan
+        unseen = plan.tail + rollback.first.unresolved * state.scale + rollback.unseen(estimate.ratio)
+        pays_cash = state.barriers and not state.reflects and state.knocks_into is None
+        edge = nearest_barrier(state) if pays_cash else free_boundary
+        return cls(state, plan.power, rollback.control, estimate, unseen, edge, None if is_plain else rollback)
 
 
 def with_greeks(solved: Solved, wanted: Wanted) -> Valuation:
@@ -65,11 +74,29 @@ def with_greeks(solved: Solved, wanted: Wanted) -> Valuation:
     jets = [value, slope.times(per_spot), curvature.times(per_spot).times(per_spot), theta]
     if wanted > Wanted.LOCAL_GREEKS:
         second = wanted == Wanted.SECOND_ORDER
-        vega, rho, *volga = _bumped(solved, second) if solved.bumps else _plain(solved, value, curvature, second)
+        vega, rho, *volga = _bumped(solved, second) if solved.rollback else _plain(solved, value, curvature, second)
         jets += [_at_edge(solved, vega), _at_edge(solved, rho)]
         if second:
             jets += [vega.slope(power).times(per_spot), *volga, theta.slope(power).times(per_spot)]
     return Valuation(np.array([jet.values[0] for jet in jets]), np.array([jet.errors[0] for jet in jets]))
+
+
+def with_finer_greeks(
+    rollback: "Rollback", estimate: Estimate, shape: Shape, found: Valuation, tol: float
+) -> Valuation:
+    """Refine further where a Greek's error does not suit `tol`. The value stays as `price` gives it."""
+    value, error, rough = found.value, found.error, np.ones(len(found.value), bool)
+    for _ in range(_MOST_FURTHER):
+        control = rollback.control
+        has_room = 2 * estimate.ratio <= np.minimum(control.finest, np.sqrt(_MOST_WORK / control.work))
+        going = has_room & is_rough(rollback.state, kept(found, rough), tol)[: Wanted.GREEKS - 1].any(axis=0)
+        if not going.any():
+            break
+        rollback, estimate = kept((rollback, estimate), going)
+        rough[rough.copy()], estimate = going, further(rollback, estimate)
+        found = replaced(found, rough, rollback.valuation(estimate, shape, Wanted(len(found.values))))
+    found.value[:], found.error[:] = value, error
+    return found
 
 
 def is_rough(state: State, found: Valuation, tol: float, least: float = 0.0) -> Mask:
@@ -101,17 +128,17 @@ def _bumped(solved: Solved, second: bool) -> list[Jet]:
 
     A bump shrinks with the grid, so that its own error falls as the step's square, and is extrapolated away too.
     """
-    market, estimate, state = solved.bumps, solved.estimate, solved.state
-    assert market
+    rollback, estimate, state = solved.rollback, solved.estimate, solved.state
+    assert rollback
     deviation, life = state.life.deviation, state.expiry - state.today
     vol_unit, rate_unit = state.equation.vol_unit(state), np.minimum(deviation, 1) / life
     least = np.clip(_BUMP / deviation, _LEAST_BUMP, _MOST_BUMP)
-    ratios = [estimate.ratio * part for part in market.ratios]
+    ratios = [estimate.ratio * part for part in rollback.ratios]
     coarseness = [estimate.ratio / ratio for ratio in ratios]
     small, large = np.maximum(tuning.FIRST_BUMP / estimate.ratio**2, least), tuning.SECOND_BUMP / estimate.ratio
-    if len(ratios) == 2:  # nothing is extrapolated
+    if rollback.grid:  # nothing is extrapolated
         small, large = least, np.sqrt(least) * 10
-    by_rate, unsure = _rate_bump(market.family, small, rate_unit)
+    by_rate, unsure = _rate_bump(rollback, small, rate_unit)
 
     # Each is a bump of the vol and of the rate on the finest grid, and the power of the step as which it shrinks.
     bumps: list[tuple[Real, Real, int]] = [(small * vol_unit, 0.0, 2), (0.0, by_rate * rate_unit, 2)]
@@ -122,7 +149,7 @@ def _bumped(solved: Solved, second: bool) -> list[Jet]:
         for ratio, times in zip(ratios, coarseness, strict=True)
         for vol, rate, power in bumps
     ]
-    moved = np.array(market.solve(cases)).reshape(len(ratios), -1, *estimate.derivatives.shape)
+    moved = np.array(_in_markets(rollback, cases)).reshape(len(ratios), -1, *estimate.derivatives.shape)
     moved -= np.array([each.derivatives for each in estimate.readings])[:, None]
     moved /= np.array(coarseness)[:, None, None] ** 2
 
@@ -138,14 +165,27 @@ def _bumped(solved: Solved, second: bool) -> list[Jet]:
     return [vega, rho, _jet(solved, (moved[:, 2] + moved[:, 3]) / large**2, 2, large).times(vol_unit**-2)]
 
 
-def _rate_bump(family: Sequence[tuple[State, Plan]], usual: Array, unit: Array) -> tuple[Real, Mask | bool]:
+def _in_markets(rollback: "Rollback", cases: Sequence[tuple[Array, Real, Real]]) -> list[Array]:
+    """V and its derivatives for each case: a refinement ratio, and so much more vol and rate.
+
+    A small batch is copied once for each case, and the copies are solved in one call, which fills the lanes.
+    """
+    size = rollback.state.size
+    if len(cases) > 1 and size * len(cases) > _SIDE_BY_SIDE:
+        return [found for case in cases for found in _in_markets(rollback, [case])]
+    ratio, vol, rate = np.hstack([np.broadcast_arrays(*case) for case in cases])
+    (found,) = take(rollback, np.arange(len(ratio)) % size).bumped(vol, rate).read(ratio)
+    return np.split(found.derivatives, len(cases), axis=1)
+
+
+def _rate_bump(rollback: "Rollback", usual: Array, unit: Array) -> tuple[Real, Mask | bool]:
     """In place of the `usual` bump, as a signed part of this `unit`; and whether neither way is known to be smooth.
 
     Waiting to exercise costs interest on the cash and yield on the shares. Where both are 0, exercise is on the point
     of paying, and the value is smooth in the rate on only one side: on the other, rho leaves its limit as slowly as a
     logarithm. So a bump must be small beside the larger of the two, and from 0 it must go the smooth way.
     """
-    for state, plan in family:
+    for state, plan, *_ in rollback.family:
         periods, span = plan.periods, plan.spans
         if not (may_choose := plan.obstacle | periods.due(*CHOICES).any(axis=0)).any():
             continue

@@ -12,23 +12,23 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..common.arrays import Array, Index, Real
-from ..common.records import by_group, joined, kept, parted, replaced, take
+from ..common.records import by_group, joined, parted
 from ..contracts import Option
 from ..heat.core.lanes import WIDTH
 from ..market import Market
-from ..refinement.control import compare, further, refine
+from ..refinement.control import compare, refine
 from ..refinement.study import Control, Estimate, Reading
 from ..results import Price
 from . import tuning
 from .batches import report, share_out
 from .contracts.options import contract_of, translate
 from .equations.equation import AtTheSpot, Initial
-from .greeks import Bumps, Solved, is_rough, with_greeks
+from .greeks import Solved, with_finer_greeks, with_greeks
 from .plan.first_grid import FirstGrid, in_step, with_follower
 from .plan.periods import Periods, periods_of
 from .plan.planner import Contact, Plan, Shape, aligned, bumped_plan, plans_of, shapes, with_periods
 from .problem import Action, State
-from .rollback.boundary import free_boundary, nearest_barrier, or_exercised, standing_error
+from .rollback.boundary import free_boundary, or_exercised, standing_error
 from .rollback.followers import NO_FOLLOWERS, Followers
 from .rollback.known_path import along_known_path
 from .rollback.mesh import Group, Records, TimeLevels, groups, refined, time_levels
@@ -42,10 +42,6 @@ KNOWN, ENDED = -1, -2
 # Chosen: the most values that one march keeps at a time, which is 32 MB; and how many of them a time level counts as,
 # if it has its own span or a follower's values.
 _VALUES, _VALUES_A_LEVEL = 2**22, 16
-# Measured: up to this many contracts, bumped markets share one call. Beyond it the lanes are full anyway.
-_SIDE_BY_SIDE = 1024
-# Chosen: the most grids that the Greeks may go beyond the value's, and the most nodes × steps in one of them.
-_MOST_FURTHER, _MOST_WORK = 2, 2**23
 
 Watcher: TypeAlias = Callable[[Group, TimeLevels, Array, Iterator[Array]], None]
 
@@ -127,7 +123,8 @@ def _solve(settings: Settings, wanted: Wanted, route: int, part: tuple[State, Pe
         return along_known_path(state, periods_of(state), wanted)
     shape = Shape.of(route)
     if shape.is_plain and (shared := state.equation.shared_march(state, settings)):  # the same steps, once for all
-        found = _valued(Solved(state, shared.power, shared.control, refine(shared)), wanted)
+        solved = Solved(state, shared.power, shared.control, refine(shared))
+        found = Valuation.of(solved.estimate) if wanted == Wanted.PRICE else with_greeks(solved, wanted)
     else:
         # 1. Plan: cut the life at its dates, and choose a frame, a window and a first grid for each period.
         rollback = Rollback.of(state, periods or with_periods(state, settings)[1], shape, settings)
@@ -135,7 +132,7 @@ def _solve(settings: Settings, wanted: Wanted, route: int, part: tuple[State, Pe
         estimate = rollback.estimate()
         found = rollback.valuation(estimate, shape, wanted)
         if wanted > Wanted.PRICE and not settings.grid:
-            found = _with_finer_greeks(rollback, estimate, shape, found, settings.tol)
+            found = with_finer_greeks(rollback, estimate, shape, found, settings.tol)
     if state.exercise:
         np.maximum(found.value, state.exercise(state.spot), out=found.value)
     return found
@@ -246,47 +243,33 @@ class Rollback(NamedTuple):
         return self.march(table)
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
-        state, plan, unseen = self.state, self.plan, self._unseen(ratio)
+        state, plan, unseen = self.state, self.plan, self.unseen(ratio)
         if plan.contact != Contact.ATTACHED or not state.exercise:
             return unseen
         return unseen + standing_error(state, state.exercise, plan.power, reading, self.control.cell / ratio)
 
-    def _unseen(self, ratio: Real) -> Real:
-        state, plan, _, meshes, *_ = self.family[0]  # whose meshes hold all of the paths
-        return state.equation.unseen(state, plan, meshes, ratio) if self.control.rough else 0.0
+    def unseen(self, ratio: Real) -> Real:
+        """What the nodes miss of rough coefficients."""
+        if not self.control.rough:
+            return 0.0
+        widest = self.family[0]  # whose meshes hold all of the paths
+        return widest.state.equation.unseen(widest.state, widest.plan, widest.meshes, ratio)
 
     def valuation(self, estimate: Estimate, shape: Shape, wanted: Wanted) -> Valuation:
-        """From an estimate, with what a barrier or a free boundary near the spot says of it."""
-        state, plan, boundary, clearance = self.state, self.plan, None, estimate.readings[-1].clearance
-        solved = Solved(state, plan.power, self.control, estimate)
-        if wanted == Wanted.PRICE and not np.count_nonzero(clearance < self.control.cell):
-            return _valued(solved, wanted)
+        """From an estimate, with what a free boundary near the spot says of it."""
+        state, plan, boundary, held = self.state, self.plan, None, Valuation.of(estimate)
+        if wanted == Wanted.PRICE and not np.count_nonzero(estimate.readings[-1].clearance < self.control.cell):
+            return held
         if plan.contact == Contact.ATTACHED and state.exercise:
             boundary = free_boundary(state, state.exercise, plan.power, self.control, estimate)
         if wanted > Wanted.PRICE:
-            pays_cash = state.barriers and not state.reflects and state.knocks_into is None
-            unseen = plan.tail + self.first.unresolved * state.scale + self._unseen(estimate.ratio)
-            bumps = Bumps(self.bumped, self.ratios, [(each.state, each.plan) for each in self.family])
-            edge = nearest_barrier(state) if pays_cash else boundary
-            solved = solved._replace(unseen=unseen, edge=edge, bumps=None if shape.is_plain else bumps)
-        held = _valued(solved, wanted)
+            held = with_greeks(Solved.of(self, estimate, boundary, shape.is_plain), wanted)
         return or_exercised(state, plan, held, estimate, boundary) if plan.obstacle else held
 
-    def bumped(self, cases: Sequence[tuple[Array, Real, Real]]) -> list[Array]:
-        """V and its derivatives for each case: a refinement ratio, and so much more vol and rate.
-
-        A small batch is copied once for each case, and the copies are solved in one call, which fills the lanes.
-        """
-        if len(cases) > 1 and self.state.size * len(cases) > _SIDE_BY_SIDE:
-            return [found for case in cases for found in self.bumped([case])]
-        ratio, vol, rate = np.hstack([np.broadcast_arrays(*case) for case in cases])
-        (found,) = take(self, np.arange(len(ratio)) % self.state.size)._in_market(vol, rate).read(ratio)
-        return np.split(found.derivatives, len(cases), axis=1)
-
-    def _in_market(self, vol: Array, rate: Array) -> "Rollback":
+    def bumped(self, vol: Array, rate: Array) -> "Rollback":
+        """On the same grids, with so much more vol and rate."""
         state = self.state.equation.bumped(self.state, vol, rate)
-        plan = bumped_plan(self.state, self.plan, state)
-        followers = [each._in_market(vol, rate) for each in self.followers]
+        plan, followers = bumped_plan(self.state, self.plan, state), [each.bumped(vol, rate) for each in self.followers]
         meshes, initial = _on_meshes(state, plan, self.first)
         return self._replace(state=state, plan=plan, meshes=meshes, initial=initial, followers=followers)
 
@@ -294,25 +277,3 @@ class Rollback(NamedTuple):
 def _on_meshes(state: State, plan: Plan, first: FirstGrid) -> tuple[Records, Initial]:
     meshes = state.equation.meshes(state, plan, first)
     return meshes, state.equation.to_heat(state, plan, meshes)
-
-
-def _valued(solved: Solved, wanted: Wanted) -> Valuation:
-    if wanted == Wanted.PRICE:
-        return Valuation(solved.estimate.derivatives[:1], solved.estimate.error[None])
-    return with_greeks(solved, wanted)
-
-
-def _with_finer_greeks(rollback: Rollback, estimate: Estimate, shape: Shape, found: Valuation, tol: float) -> Valuation:
-    """Refine further where a Greek's error does not suit `tol`. The value stays as `price` gives it."""
-    value, error, rough = found.value, found.error, np.ones(len(found.value), bool)
-    for _ in range(_MOST_FURTHER):
-        control = rollback.control
-        has_room = 2 * estimate.ratio <= np.minimum(control.finest, np.sqrt(_MOST_WORK / control.work))
-        going = has_room & is_rough(rollback.state, kept(found, rough), tol)[: Wanted.GREEKS - 1].any(axis=0)
-        if not going.any():
-            break
-        rollback, estimate = kept((rollback, estimate), going)
-        rough[rough.copy()], estimate = going, further(rollback, estimate)
-        found = replaced(found, rough, rollback.valuation(estimate, shape, Wanted(len(found.values))))
-    found.value[:], found.error[:] = value, error
-    return found

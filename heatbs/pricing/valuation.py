@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Mask, Real
+from ..refinement.study import Estimate
 from .problem import Action, ChangeOfNumeraire, Claim, State
 
 NAMES = ("value", "delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "charm")
@@ -47,6 +48,10 @@ class Valuation(NamedTuple):
     @property
     def error(self) -> Array:
         return self.errors[0]
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Valuation":
+        return cls(estimate.derivatives[:1], estimate.error[None])
 
     @classmethod
     def paid_now(cls, amount: Array, slope: Array, wanted: int) -> "Valuation":

@@ -178,7 +178,7 @@ def test_error_bars_of_the_wrong_size_on_one_greek(monkeypatch, factor, line):
 
 def test_the_identities_for_vega_and_rho_at_a_barrier(monkeypatch):
     def by_identities(solved, wanted, real=pricer.with_greeks):
-        return real(solved._replace(bumps=None), wanted)
+        return real(solved._replace(rollback=None), wanted)
 
     monkeypatch.setattr(pricer, "with_greeks", by_identities)
     assert failures(contracts.greeks) == "vega: down-and-out barriers | rho: down-and-out barriers"

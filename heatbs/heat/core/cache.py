@@ -137,15 +137,17 @@ class SealedCache:
             draft.unlink(missing_ok=True)
 
 
+@cache
 def source_folders(file: Path) -> frozenset[Path]:
     """Where a function in this file may take helpers and constants from, since those are compiled in.
 
-    That is the core and the function's own folder. In the pricer it is also the rest of that, and the transform's.
+    That is the core and the function's own folder. In the pricer it is also the meshes', the constants' and the transform's.
     """
     core = Path(__file__).parent
     pricer = core.parents[1] / "pricing"
-    others = [pricer.parent, *(each.parent for each in pricer.glob("*/__init__.py")), pricer]
-    return frozenset({core, file.parent, *(others if file.is_relative_to(pricer) else ())})
+    if not file.is_relative_to(pricer):
+        return frozenset({core, file.parent})
+    return frozenset({core, file.parent, pricer.parent, pricer, pricer / "rollback"})
 
 
 def _read(folders: frozenset[Path]) -> dict[Path, bytes]:

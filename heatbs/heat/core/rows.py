@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import compiled, helper
+from .jit import compiled, compiled_in_place, in_place
 from .lanes import WIDTH, deliver, everywhere, fetch, larger, smaller
 
 # Derived: a neighbour's weight in the compact mass, as a part of the node's own. Chosen: the most that a change in the
@@ -18,7 +18,7 @@ NEIGHBOUR, _HEAVIEST = 1 / 10, 0.4
 _LEAST = 1e-200
 
 
-@compiled
+@compiled_in_place
 def fill_rows(nodes: Array, vol: Array, drift: Array, neighbour: float, mass: Array, stiffness: Array) -> None:
     """For a `vol`, [step, node, mesh], and a `drift` of so much times x, [step, mesh]."""
     for first in range(0, nodes.shape[1], WIDTH):
@@ -57,14 +57,14 @@ class _Node(NamedTuple):
     drift: Any
 
 
-@helper
+@in_place
 def _node(nodes: Array, vol: Array, rate: Any, step: int, i: int, first: int) -> _Node:
     x, a = fetch(nodes, (i, first)), fetch(vol, (step, i, first))
     diffusivity = 0.5 * a * a + _LEAST
     return _Node(x, diffusivity, 1.0 / diffusivity, rate * x)
 
 
-@helper
+@in_place
 def _masses(below: _Node, here: _Node, above: _Node, neighbour: float) -> Any:
     """A row's mass on its two neighbours, times their capacity, if its own is 1.
 
@@ -79,7 +79,7 @@ def _masses(below: _Node, here: _Node, above: _Node, neighbour: float) -> Any:
     )
 
 
-@helper
+@in_place
 def _stiffnesses(below: _Node, here: _Node, above: _Node, m_below: Any, m_above: Any) -> Any:
     """The mass's sum of D·p″ + drift·p′ at the three nodes, for the parabola p through them."""
     back, on = here.x - below.x, above.x - here.x
@@ -90,7 +90,7 @@ def _stiffnesses(below: _Node, here: _Node, above: _Node, m_below: Any, m_above:
     return bend / back, (bend + drift) / on
 
 
-@helper
+@in_place
 def _deliver_row(table: Array, at: Any, below: Any, centre: Any, above: Any) -> None:
     step, i, first = at
     deliver(table, (step, i, 0, first), below)

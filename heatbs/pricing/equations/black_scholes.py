@@ -16,7 +16,7 @@ from ...common.checks import culprit
 from ...common.errors import InputError, warn
 from ...common.records import take
 from ...heat.core.front import Front
-from ...heat.core.jit import compiled, helper
+from ...heat.core.jit import compiled, helper, in_place
 from ...heat.core.kernel import MASS, Ends, March
 from ...heat.core.lanes import WIDTH, deliver, everywhere, exponential, fetch, larger, load, where_positive
 from ...heat.core.obstacle import Obstacle
@@ -402,7 +402,7 @@ def _fill(
         _follow(terms, meshes[last].time.steps, first, exact, (ratio, slide, signals, force, wait))
 
 
-@helper
+@in_place
 def _weigh(mesh: Record, weights: Array, exercise: Array, slopes: Array, c: int) -> None:
     """How much of each signal the first node holds, the last, the one before that, and the obstacle at node 0."""
     cash, share = cash_and_share(mesh, mesh.nodes.first)
@@ -420,7 +420,7 @@ def _weigh(mesh: Record, weights: Array, exercise: Array, slopes: Array, c: int)
         weights[row, _LATER_CASH, c], weights[row, _LATER_SHARE, c] = cash * later_cash, share * later_shares
 
 
-@helper
+@in_place
 def _follow(terms: Array, steps: int, first: int, exact: bool, tables: Any) -> None:
     """Fill the tables of the steps for one set of lanes, whose `signals` hold the span to each level so far."""
     ratio, slide, signals, force, wait = tables
@@ -459,7 +459,7 @@ def _holdings(mesh: Record, end: int) -> tuple[float, float, float]:
     return 0.0, (ends.probed[k] - shares * low) * math.exp(-mesh.frame.interest), shares * math.exp(-mesh.frame.payout)
 
 
-@helper
+@in_place
 def _elapsed(mesh: Record, left: Array, calendar: Array, level: int) -> tuple[float, float, float]:
     """The span from the period's start to a time level."""
     if calendar.shape[1]:

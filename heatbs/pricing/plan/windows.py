@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common.arrays import Array, Mask, Real
 from ...common.records import once, remembering
-from ...heat.core.jit import compiled
+from ...heat.core.jit import compiled_in_place
 from ...transform import Span
 from .. import tuning
 from ..problem import Action, Claim, Dividends, State
@@ -238,7 +238,7 @@ def obstacle_window(exercise: Claim, spot: Array, span: Span, alpha: Array, tail
     return Windows.single(ends[0], ends[1], span.deviation)
 
 
-@compiled
+@compiled_in_place
 def _obstacle_ends(terms: Array, ends: Array) -> None:
     """Here y = flip·x, which grows away from contact."""
     for c in range(terms.shape[1]):

@@ -6,6 +6,7 @@ The compiled helpers place a node, and read a level of u as V at any spots.
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -136,27 +137,27 @@ def refined(first: Records, ratios: Array) -> Records:
     `ratios` is [grid, batch], or [grid, 1].
     """
     first, ratios = np.ascontiguousarray(first), np.ascontiguousarray(ratios)  # or each layout would be compiled anew
-    keys, (places, slots) = _sort_keys(first, ratios)
-    order = np.lexsort(keys)
-    meshes, later = first.take(places[order]), order.argsort().take(order + 1, mode="wrap") if len(first) > 1 else order
-    _refine(meshes, ratios, slots[order], later, first.shape[1])
+    keys, places = np.empty((len(ratios) * first.size, 4)), np.empty((len(ratios) * first.size, 2), np.intp)
+    count = _sort_keys(first, ratios, keys, places)
+    order = np.lexsort(keys[:count].T)
+    meshes = first.take(places[order, 0])
+    later = order.argsort().take(order + 1, mode="wrap") if len(first) > 1 else order
+    _refine(meshes, ratios, places[order, 1], later, first.shape[1])
     return meshes
 
 
-@compiled
-def _sort_keys(first: Records, ratios: Array) -> tuple[Array, Index]:
-    """For each real period of each slot in turn: what its mesh is sorted by; and its place in `first`, and slot."""
+@compiled_in_place
+def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int:
+    """List each real period of each slot in turn: what its mesh is sorted by; and its place in `first`, and slot."""
     size, count = first.shape[1], 0
-    keys, places = np.empty((4, len(ratios) * first.size)), np.empty((2, len(ratios) * first.size), np.intp)
     for slot in range(len(ratios) * size):
         ratio = ratios[slot // size, slot % size % ratios.shape[1]]
         for period in range(first[0, slot % size].index.after + 1):
             mesh = first[period, slot % size]
-            keys[0, count], keys[1, count] = mesh.obstacle.contact, np.rint(ratio * mesh.time.nt)
-            keys[2, count] = np.rint(ratio * mesh.nodes.nx)
-            keys[3, count] = 4 * mesh.index.after + 2 * mesh.time.steady + mesh.restart.needed
-            places[0, count], places[1, count], count = period * size + slot % size, slot, count + 1
-    return keys[:, :count], places[:, :count]
+            keys[count, 0], keys[count, 1] = mesh.obstacle.contact, np.rint(ratio * mesh.time.nt)
+            keys[count, 2], keys[count, 3] = np.rint(ratio * mesh.nodes.nx), _stage(mesh)
+            places[count, 0], places[count, 1], count = period * size + slot % size, slot, count + 1
+    return count
 
 
 @compiled_in_place
@@ -183,31 +184,31 @@ class Group(NamedTuple):
 
 def groups(meshes: Records, most: int) -> Iterator[Group]:
     """Each has about the `most` nodes and steps, summed over its meshes."""
-    for start, stop, nx, steps, restarts, holds_today in zip(*_groups(meshes, most).T.tolist(), strict=True):
+    found = np.empty((5, len(meshes)), np.intp)
+    stops, *shared = found[:, : _groups(meshes, most, found)].tolist()
+    for (start, stop), nx, steps, restarts, holds_today in zip(pairwise([0, *stops]), *shared, strict=True):
         yield Group(meshes[start:stop], start, nx, steps, restarts, holds_today)
 
 
-@compiled
-def _groups(meshes: Records, most: int) -> Index:
-    found, count, stop = np.empty((len(meshes), 6), np.intp), 0, 0
-    while (start := stop) < len(meshes):
-        last, values, holds_today = meshes[start], 0, False
+@compiled_in_place
+def _groups(meshes: Records, most: int, found: Index) -> int:
+    count = stop = 0
+    while stop < len(meshes):
+        start, last, values, holds_today = stop, meshes[stop], 0, False
         while stop < len(meshes) and (values < most or (stop - start) % WIDTH):  # it fills its last lanes
-            if _kind(meshes[stop]) != _kind(last):
+            if _stage(meshes[stop]) != _stage(last) or meshes[stop].nodes.nx != last.nodes.nx:
                 break
             last, stop = meshes[stop], stop + 1
             values, holds_today = values + last.nodes.nx + last.time.steps, holds_today | (last.index.period == 0)
-        for k, each in enumerate(
-            (start, stop, last.nodes.nx, last.time.steps, int(last.restart.needed), int(holds_today))
-        ):
-            found[count, k] = each
-        count += 1
-    return found[:count]
+        found[0, count], found[1, count], found[2, count] = stop, last.nodes.nx, last.time.steps
+        found[3, count], found[4, count], count = last.restart.needed, holds_today, count + 1
+    return count
 
 
 @helper
-def _kind(mesh: Record) -> tuple[int, bool, bool, int]:
-    return mesh.index.after, mesh.restart.needed, mesh.time.steady, mesh.nodes.nx
+def _stage(mesh: Record) -> int:
+    """Meshes of one stage and size can share a call."""
+    return 4 * mesh.index.after + 2 * mesh.time.steady + mesh.restart.needed
 
 
 def span_of(meshes: Records) -> Span:

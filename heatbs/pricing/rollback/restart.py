@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index
-from ...heat.core.jit import compiled, compiled_in_place, helper, in_place, routine
+from ...heat.core.jit import compiled, compiled_in_place, helper, in_place, routine, written_out
 from ...heat.core.smoothing import gauss_panels, smooth_column
 from ..coordinates import Record, from_absolute, is_log_spot, spot_at, y_at
 from .mesh import (
@@ -94,17 +94,12 @@ def keep(levels: Array, meshes: Records, u: Array) -> None:
 
 @routine
 def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
-    """V at some spots just before the date, and by how much holding on beats the closest choice there."""
-    own, count = len(date.rules) - 1, date.rules.shape[1]
-    room = np.empty((2 * (own + 1) + count + 2, len(y)))  # for values and margins, payments, and two more rows
-    _follow_rules(date, y, spots, room)
-    return room[own], room[2 * own + 1]
+    """V at some spots just before the date, and by how much holding on beats the closest choice there.
 
-
-@in_place
-def _follow_rules(date: _Date, y: Array, spots: Array, room: Array) -> None:
-    """The dividend comes first. Then each state is valued in turn, so that a rule can pay an earlier one."""
+    The dividend comes first. Then each state is valued in turn, so that a rule can pay an earlier one.
+    """
     mesh, (states, count), coordinate = date.mesh, date.rules.shape, date.mesh.coordinate
+    room = np.empty((2 * states + count + 2, len(y)))  # one allocation is quicker than five
     values, margins, paid, after, deciding = room[:states], room[states:], room[2 * states :], room[-2], room[-1]
     for i in range(len(y)):
         after[i] = max(mesh.restart.keep * spots[i] - mesh.restart.cash, coordinate.least_spot)
@@ -125,6 +120,7 @@ def _follow_rules(date: _Date, y: Array, spots: Array, room: Array) -> None:
             ending = date.rules[s, min(int(deciding[i]), count - 1)]
             if ending.action == TRIGGER and ending.into >= 0:
                 margins[s, i] = min(margins[s, i], margins[ending.into, i])
+    return values[states - 1], margins[states - 1]
 
 
 @in_place
@@ -146,7 +142,7 @@ def _continue(date: _Date, s: int, y: Array, after: Array, value: Array) -> None
             value[i] = value_at(later, level, after[i])
 
 
-@routine
+@written_out
 def _values_at(date: _Date, y: Array) -> tuple[Array, Array]:
     spots = np.empty(len(y))
     for i in range(len(y)):
@@ -167,7 +163,7 @@ def _between_nodes(date: _Date, cells: Array) -> tuple[Array, Array]:
     return u, margins
 
 
-@routine
+@written_out
 def _at_nodes(date: _Date) -> tuple[Array, Array]:
     """The same at every node, where the exponentials are geometric series if y is log S."""
     mesh, h, first = date.mesh, date.mesh.nodes.h, _first_node(date.mesh)
@@ -197,7 +193,7 @@ def _first_node(mesh: Record) -> float:
     return mesh.nodes.first + moved_in_all(mesh)
 
 
-@helper
+@routine
 def _position(mesh: Record, spot: float, cum_dividend: bool) -> float:
     """Of a spot just before the dividend, or else just after it."""
     before = spot if cum_dividend else (spot + mesh.restart.cash) / mesh.restart.keep
@@ -236,7 +232,7 @@ def _add_details(breaks: list[float], mesh: Record, later: Record) -> None:
             break
 
 
-@routine
+@written_out
 def _add_crossings(breaks: list[float], date: _Date, samples: Array, margins: Array) -> None:
     """Where a choice starts or stops being better, by the Illinois variant of regula falsi."""
     for i in range(len(margins) - 1):
@@ -266,7 +262,7 @@ def _broken_ends(mesh: Record, later: Record) -> tuple[float, float]:
     return ends.asymmetry[0] if first else math.nan, ends.asymmetry[1] if last else math.nan
 
 
-@helper
+@written_out
 def _probe(date: _Date) -> None:
     """Set the `probed` and `at_zero` from which the mesh's ends get their values."""
     ends, count = date.mesh.ends, len(date.mesh.ends.probes)
@@ -280,7 +276,7 @@ def _probe(date: _Date) -> None:
         ends.at_zero = found[count]
 
 
-@routine
+@in_place
 def _lower(u: Array, mesh: Record) -> None:
     """Put the nodes of a last level that lie on a raised obstacle back on the exercise value.
 
