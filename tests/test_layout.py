@@ -187,8 +187,7 @@ def test_no_stage_after_the_translation_imports_a_contract():
 def test_an_equation_is_imported_only_where_it_is_chosen():
     assert importers("pricing.equations.local_vol") == {"contracts/options.py"}
     assert importers("pricing.equations.account") == {"contracts/asians.py"}
-    # A solution shows the heat equation in the paper's variables.
-    assert importers("pricing.equations.black_scholes") == {"contracts/options.py", "queries/solution.py"}
+    assert importers("pricing.equations.black_scholes") == {"contracts/options.py"}
 
 
 def test_an_american_price_runs_through_few_files_and_the_transform():

@@ -15,7 +15,7 @@ Terms = Curves = Piecewise = SimpleNamespace
 _MOVED = {
     "batch": "stored",
     "curves": "stored",
-    "history": "equations.black_scholes",
+    "history": "queries.solution",
     "solution": "queries.solution",
     "models": "rates",
     "models.black_scholes": "rates",

@@ -141,7 +141,7 @@ class SealedCache:
 def source_folders(file: Path) -> frozenset[Path]:
     """Where a function in this file may take helpers and constants from, since those are compiled in.
 
-    That is the core and the function's own folder. In the pricer it is also the meshes', the constants' and the transform's.
+    That is the core and the function's own folder; and in the pricer, those of its meshes, constants and transform.
     """
     core = Path(__file__).parent
     pricer = core.parents[1] / "pricing"

@@ -6,7 +6,6 @@ The kernel takes the factors in time as signals, and those in x as weights.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,8 +86,6 @@ _PARTS, _IN_STEP = np.linspace(0, 1, 5)[:, None, None], 0.25
 _HOPELESS_DRIFT = 20.0
 # Derived: e to this power is still a float.
 _LARGEST_EXPONENT = 700
-# Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
-_LARGEST_LOG = 300
 
 
 class BlackScholes(Equation):
@@ -145,7 +142,7 @@ class BlackScholes(Equation):
         return _ConstantRows(group, times, plan.contact, order, state.reflects)
 
     def from_heat(self, state: State, plan: Plan, today: AtTheSpot) -> Reading:
-        centre, transform = 0.5 * (plan.windows.low[0] + plan.windows.high[0]), Transform._over(state.life, plan.alpha)
+        centre, transform = plan.windows.centre[0], Transform._over(state.life, plan.alpha)
         _, _, values = transform.from_heat(-centre, 0.0, today.u.reshape(len(today.u), -1, state.size))
         return today.reading(state, np.asarray(values).reshape(today.u.shape))
 
@@ -157,15 +154,6 @@ class BlackScholes(Equation):
         transform, x = Transform._over(state.life, alpha), state.life.shift(alpha) - reach
         initial = _claim_to_heat(transform, claim, state.spot, x, -reach, 2 * reach)
         return shared_march(state, initial, alpha, settings.tol)
-
-    def transform(self, state: State, plan: Plan, strike: float) -> Transform:
-        rates, span, size = state.rates, state.life, log_size(state, plan, strike)
-        terms = rates.rate, rates.dividend_yield, rates.vol
-        if not rates.steady:
-            terms = span.interest / state.expiry, span.payout / state.expiry, np.sqrt(2 * span.tau / state.expiry)
-        log_scale = size if abs(size) > _LARGEST_LOG else 0
-        numbers = np.hstack([strike, state.expiry, *terms, plan.alpha, log_scale]).tolist()
-        return Transform(*numbers) if rates.steady else CurvedTransform(*numbers, _model=rates)
 
     def theta(self, state: State, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
         rate, drift, diffusion = state.rates.theta_weights(state.today)
@@ -285,40 +273,6 @@ class TransformedClaim(NamedTuple):
         meshes, nx = rows.group.meshes, rows.group.nx
         u = self.u if len(meshes) == len(self.u.cut) == 1 else take(self.u, meshes["index"]["column"])
         return u.on_grid(nx, *self.smoothed)
-
-
-@dataclass(frozen=True)
-class CurvedTransform(Transform):
-    """The maps follow the market's curves. The numbers, k and β among them, are averages over the option's life."""
-
-    _model: Rates = field(repr=False, compare=False, kw_only=True)
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        if old := vars(self).pop("_batch", None):
-            from ..polynomials import curves_of_format_1  # SciPy's interpolation is slow to import
-
-            vars(self)["_model"] = Rates(old.rate, old.dividend_yield, old.vol, curves_of_format_1(old.terms.curves))
-
-    def _span(self, t: Real) -> Span:
-        return Span(*(part.reshape(np.shape(t)) for part in self._model.span(np.ravel(t), np.array([self.expiry]))))
-
-    def _time(self, tau: Array) -> Array:
-        t = np.zeros(np.shape(tau))
-        for step in self.expiry / 2.0 ** np.arange(1, 54):
-            t = np.where(self._span(t + step).tau >= tau, t + step, t)
-        return t
-
-
-def spot_xi(state: State, plan: Plan, strike: float) -> float:
-    """The spot's place today in the paper's variables."""
-    return (np.log(state.spot / strike) + state.life.shift(plan.alpha)).item()
-
-
-def log_size(state: State, plan: Plan, strike: float) -> float:
-    """The march scales u to equal V at the middle of today's window. This is the paper's log(u/v) there."""
-    centre = spot_xi(state, plan, strike) + 0.5 * (plan.windows.low[0] + plan.windows.high[0])
-    return -state.life.log_weight(plan.alpha, centre).item()
 
 
 def _at_zero(payoff: Payment) -> Real:

@@ -17,7 +17,7 @@ from ...heat.core.reading import ORDERS, between, side_of_contact
 from ...market import Market
 from ...refinement.jets import Jet
 from ...refinement.study import Control, Reading
-from ...transform import Span, Transform
+from ...transform import Span
 from .. import tuning
 from ..coordinates import Coordinate
 from ..plan.first_grid import FirstGrid, Needs, control_of, first_grid
@@ -249,10 +249,6 @@ class Equation(ABC):
 
     def check_fixed_frame(self, state: State, shape: tuple[int, ...]) -> None:
         raise InputError(f"frame='fixed' is the paper's transform, which does not apply to {self.name}")
-
-    def transform(self, state: State, plan: Plan, strike: float) -> Transform | None:
-        """The change of variables that one contract's march ran, with the paper's E and origin of τ, if it has one."""
-        return None
 
     # Its grids.
 

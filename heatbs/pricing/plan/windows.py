@@ -57,6 +57,10 @@ class Windows(NamedTuple):
     def width(self) -> Array:
         return self.high - self.low
 
+    @once
+    def centre(self) -> Array:
+        return 0.5 * (self.low + self.high)
+
     def stretched(self, x: Array) -> Array:
         """The y of an x."""
         return self.focus + self.stretch * np.arcsinh((x - self.focus) / self.stretch)

@@ -1,7 +1,7 @@
 """Where early exercise pays. The batch is one contract at many times, and y is ±x from the strike, into the money.
 
 A march places the free boundary best where that is beside the spot. So the spot is moved to the boundary that the
-march reports, until the two agree. Where a march has no boundary between nodes, it is _searched for instead. An aim is
+march reports, until the two agree. Where a march has no boundary between nodes, it is searched for instead. An aim is
 the uncertainty in y that a solve is for, and the width is `Holder.width`.
 """
 

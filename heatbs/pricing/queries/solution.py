@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Real
 from ...common.checks import MAX_SIZE, numbers, require
 from ...common.errors import InputError
 from ...common.hints import Floats, Numbers
@@ -18,11 +19,11 @@ from ...path_payoffs import Asian, Lookback
 from ...results import shaped
 from ...transform import Span, Transform
 from ..contracts.options import contract_of, translate
-from ..equations.black_scholes import log_size, spot_xi
 from ..plan.periods import periods_of
-from ..plan.planner import Shape, with_periods
+from ..plan.planner import Plan, Shape, with_periods
 from ..price import ENDED, KNOWN, Rollback, evaluate, routes
 from ..problem import State
+from ..rates import Rates
 from ..rollback.mesh import Group, TimeLevels, refined, span_of, steps_of, time_levels
 from ..settings import DEFAULT_TOL, Grid, Settings
 from ..valuation import NAMES, Wanted
@@ -31,6 +32,9 @@ from .risk import warn_of_vague
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
+_LARGEST_LOG = 300
 
 
 class Solution:
@@ -89,8 +93,10 @@ class Solution:
         None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out. None too for a strike E of 0, which
         has no x = log(S/E), for a vol that varies with the spot, and for an Asian.
         """
-        rollback = _rollback(self._state, self._settings) if self.option.strike and not self._state.numeraire else None
-        return rollback and self._state.equation.transform(rollback.state, rollback.plan, self.option.strike)
+        if isinstance(self.market.vol, Model) or self._state.numeraire or not self.option.strike:
+            return None
+        rollback = _rollback(self._state, self._settings)
+        return rollback and _transform(rollback.state, rollback.plan, self.option.strike)
 
     @cached_property
     def heat(self) -> HeatSolution:
@@ -188,6 +194,48 @@ def solve(
     return Solution(option, market, Settings(tol, grid, frame), workers)
 
 
+@dataclass(frozen=True)
+class CurvedTransform(Transform):
+    """The maps follow the market's curves. The numbers, k and β among them, are averages over the option's life."""
+
+    _model: Rates = field(repr=False, compare=False, kw_only=True)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if old := vars(self).pop("_batch", None):
+            from ..polynomials import curves_of_format_1  # SciPy's interpolation is slow to import
+
+            vars(self)["_model"] = Rates(old.rate, old.dividend_yield, old.vol, curves_of_format_1(old.terms.curves))
+
+    def _span(self, t: Real) -> Span:
+        return Span(*(part.reshape(np.shape(t)) for part in self._model.span(np.ravel(t), np.array([self.expiry]))))
+
+    def _time(self, tau: Array) -> Array:
+        t = np.zeros(np.shape(tau))
+        for step in self.expiry / 2.0 ** np.arange(1, 54):
+            t = np.where(self._span(t + step).tau >= tau, t + step, t)
+        return t
+
+
+def _transform(state: State, plan: Plan, strike: float) -> Transform:
+    """The one that the march ran, in the paper's units: with E the strike, and τ counted from expiry."""
+    rates, span, size = state.rates, state.life, _log_size(state, plan, strike)
+    terms = rates.rate, rates.dividend_yield, rates.vol
+    if not rates.steady:
+        terms = span.interest / state.expiry, span.payout / state.expiry, np.sqrt(2 * span.tau / state.expiry)
+    numbers = np.hstack([strike, state.expiry, *terms, plan.alpha, size if abs(size) > _LARGEST_LOG else 0]).tolist()
+    return Transform(*numbers) if rates.steady else CurvedTransform(*numbers, _model=rates)
+
+
+def _spot_xi(state: State, plan: Plan, strike: float) -> float:
+    return (np.log(state.spot / strike) + state.life.shift(plan.alpha)).item()
+
+
+def _log_size(state: State, plan: Plan, strike: float) -> float:
+    """The march scales u to equal V at the middle of today's window. This is the paper's log(u/v) there."""
+    return -state.life.log_weight(plan.alpha, _spot_xi(state, plan, strike) + plan.windows.centre[0]).item()
+
+
 @np.errstate(all="ignore")
 def _rollback(state: State, settings: Settings) -> Rollback | None:
     """The march behind a price, if there is one."""
@@ -219,7 +267,7 @@ def _heat_solution(rollback: Rollback, transform: Transform) -> HeatSolution:
         levels[:] = [u[None].copy(), *(block for block in blocks if group.holds_today)]
 
     rollback.march(ratio, watch)
-    xi = first + h * np.arange(nx + 1) + spot_xi(state, plan, strike)
-    u = np.vstack(levels)[..., 0] * np.exp(log_size(state, plan, strike) - transform.log_scale) / strike
+    xi = first + h * np.arange(nx + 1) + _spot_xi(state, plan, strike)
+    u = np.vstack(levels)[..., 0] * np.exp(_log_size(state, plan, strike) - transform.log_scale) / strike
     rising = slice(None, None, 1 if h > 0 else -1)
     return HeatSolution(xi[rising], (state.life.tau - elapsed.tau)[whole], u[whole, rising])

@@ -103,7 +103,7 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
     nodes["first"] = np.where(backward, windows.high, windows.low)
     nodes["width"], nodes["nx"] = np.where(backward, -windows.width, windows.width), first.nx
     nodes["pinned"], time["nt"], time["spacing"] = windows.pinned, first.nt, first.spacing
-    frame["alpha"], frame["power"], frame["centre"] = plan.alpha, plan.power, 0.5 * (windows.low + windows.high)
+    frame["alpha"], frame["power"], frame["centre"] = plan.alpha, plan.power, windows.centre
     frame["tau"], frame["interest"], frame["payout"] = plan.spans
     restart["kinked"], restart["spreading"], restart["keep"] = plan.kinked, plan.spans.tau, periods.dividends.keep
     restart["detail"], restart["resolves"] = first.detail, first.resolves
