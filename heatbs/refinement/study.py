@@ -1,7 +1,7 @@
 """What refinement is given, and what it returns. The batch is the last axis of every array.
 
 A grid is named by its refinement ratio: it has that many times the nodes, and the steps, of the first grid.
-A free boundary is the edge of a region in which the solution lies on a floor, and so is known.
+A free boundary is the edge of a region in which the solution lies on an obstacle, and so is known.
 """
 
 from collections.abc import Sequence

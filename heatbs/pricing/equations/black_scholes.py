@@ -118,10 +118,9 @@ class BlackScholes(Equation):
             if shape.contact == Contact.ATTACHED and state.exercise and state.rates.steady:
                 widest = widest_over_obstacle(state, state.exercise, periods, reach)
             windows = normal_windows(state, periods, power, alpha, reach, tail, widest, shape.entered_later)
+        spans = state.rates.span(periods.start, periods.end)
         timed = not state.rates.steady and bool(shape.contact or state.barriers)
-        return Plan(
-            periods, windows, state.rates.span(periods.start, periods.end), alpha, power, tail * state.scale, timed
-        )
+        return Plan(periods, windows, spans, alpha, power, tail * state.scale, timed)
 
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
         if not isinstance(state.terminal, Claim):  # a restart puts any other on the mesh
@@ -213,7 +212,8 @@ class BlackScholes(Equation):
         ends["far"] = (plan.spans.tau >= cell**2) | (periods.last == 0) if periods.several else True
         if state.barriers:
             ends["far"] &= np.isnan(ends["rebate"][..., 1])
-            ends["asymmetry"] = np.nan if state.reflects else 0.0
+        if state.reflects:  # its row needs no smoothing
+            ends["asymmetry"] = np.nan
         if plan.contact == Contact.ANYWHERE:
             meshes["obstacle"]["raised"] = _is_uniform(state, plan)
         elif plan.obstacle and state.exercise:
