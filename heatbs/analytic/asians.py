@@ -20,7 +20,7 @@ from .jets import Dual
 from .limits import ratio, times
 from .motion import Motion
 from .normal import density
-from .terms import _first_edges, _integrals, _sample
+from .terms import first_edges, panel_integrals, sampled_term
 
 # Of a function f of time: from some ends T and a power p to ∫f·(t/T)^p dt, from 0 to each.
 _Moment: TypeAlias = Callable[[Array, int], Array]
@@ -134,6 +134,6 @@ def _moment(name: str, f: Function, power: int, ends: Array, p: int) -> Array:
         edges = np.union1d([0, *f.times], ends)
         pieces = f(edges[1:]) ** power * np.diff(edges ** (p + 1)) / (p + 1)
     else:
-        edges = np.union1d(_first_edges(ends.max(initial=0)), ends)
-        pieces = _integrals(name, lambda t: _sample(name, f, np.asarray(t)) ** power * t**p, edges)[0]
+        edges = np.union1d(first_edges(ends.max(initial=0)), ends)
+        pieces = panel_integrals(name, lambda t: sampled_term(name, f, np.asarray(t)) ** power * t**p, edges)[0]
     return ratio(np.cumsum(np.r_[0, pieces])[np.searchsorted(edges, ends)], ends**p)

@@ -36,17 +36,17 @@ def term(name: str, given: Real | Function, expiry: Array) -> Term:
         values: Array = given(edges[1:])
         pieces = np.diff(edges) * [values, values**2]
     else:
-        edges = np.union1d(_first_edges(expiry.max(initial=0)), expiry)
-        values = _sample(name, given, edges)
+        edges = np.union1d(first_edges(expiry.max(initial=0)), expiry)
+        values = sampled_term(name, given, edges)
         check_sampled_term(name, values)
-        pieces = _integrals(name, given, edges)
-    now = _sample(name, given, np.nextafter([0.0], 1)).item()  # theta looks ahead, so a jump at t = 0 is past
+        pieces = panel_integrals(name, given, edges)
+    now = sampled_term(name, given, np.nextafter([0.0], 1)).item()  # theta looks ahead, so a jump at t = 0 is past
     first, second = np.cumsum(np.c_[[0, 0], pieces], axis=1)[:, np.searchsorted(edges, expiry)]
     mean, square = np.where(expiry > 0, first / expiry, now), np.where(expiry > 0, second / expiry, now**2)
     return Term(np.full(expiry.shape, now), mean, np.sqrt(square))
 
 
-def _first_edges(horizon: float) -> Array:
+def first_edges(horizon: float) -> Array:
     times = [0.0, _FIRST_TIME]
     while times[-1] < horizon:
         times.append(2 * times[-1])
@@ -54,7 +54,7 @@ def _first_edges(horizon: float) -> Array:
     return edges[edges <= horizon]
 
 
-def _integrals(name: str, function: Function, edges: Array) -> Array:
+def panel_integrals(name: str, function: Function, edges: Array) -> Array:
     """∫f and ∫f² between neighbouring edges, by Clenshaw–Curtis on panels that are halved until both are smooth."""
     totals = np.zeros((2, len(edges) - 1))
     left, right, owner = edges[:-1], edges[1:], np.arange(len(edges) - 1)
@@ -62,7 +62,9 @@ def _integrals(name: str, function: Function, edges: Array) -> Array:
         if len(owner) > len(edges) + 2 * _MAX_SPLITS:
             raise InputError(f"{name} is too rough a function of time to integrate; pass a Curve")
         width = right - left
-        values = _sample(name, function, np.minimum(left[:, None] + width[:, None] * (1 + _NODES) / 2, right[:, None]))
+        values = sampled_term(
+            name, function, np.minimum(left[:, None] + width[:, None] * (1 + _NODES) / 2, right[:, None])
+        )
         series = np.array([values, values**2]) @ _TO_SERIES
         size, miss = 1 + abs(series[..., 0]), abs(series[..., -2:]).max(axis=-1)
         rough = (miss * width > 1e-15 * size * edges[owner + 1]).any(axis=0)
@@ -72,7 +74,7 @@ def _integrals(name: str, function: Function, edges: Array) -> Array:
     return totals
 
 
-def _sample(name: str, function: Function, times: Array) -> Array:
+def sampled_term(name: str, function: Function, times: Array) -> Array:
     values = np.asarray(pointwise(function, times.ravel()))
     if values.dtype.kind not in "iuf" or values.shape not in ((), (times.size,)):
         raise InputError(f"{name} must give one number for each time, got {values.dtype} of shape {values.shape}")
