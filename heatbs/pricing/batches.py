@@ -29,6 +29,9 @@ _WORTH_A_WORKER = 128
 # Measured: marches, one for each contract and period, in an executor's task. That is about 50 ms, as is a chunk of
 # plain claims.
 _MARCHES_A_TASK = 512
+OVERFLOW_ADVICE = (
+    "Check that rates and vol are fractions and expiry is in years, and use frame='auto' and no coarse grid."
+)
 
 
 def share_out(function: Callable[..., _Result], state: State, workers: object, *more: Array) -> _Result | None:
@@ -58,10 +61,8 @@ def report(state: State, shape: tuple[int, ...], settings: Settings, found: Valu
         broken = ~finite.all(axis=0).reshape(shape)
         if state.numeraire and finite[0].all() and not state.spot[broken.ravel()].any():
             raise InputError("a Greek of this contract is infinite at a spot of 0; use `price`, or a spot above 0")
-        raise InputError(
-            f"the solution overflows for spot {culprit(state.spot.reshape(shape), broken)}. Check that rates "
-            "and vol are fractions and expiry is in years, and use frame='auto' and no coarse grid."
-        )
+        spot = culprit(state.spot.reshape(shape), broken)
+        raise InputError(f"the solution overflows for spot {spot}. {OVERFLOW_ADVICE}")
     missed = found.error > settings.tol * state.scale
     if settings.grid is None and np.count_nonzero(missed):
         achieved = np.divide(found.error, state.scale, out=np.zeros(state.size), where=missed)

@@ -34,7 +34,7 @@ class Coordinate:
 
     def absolute(self) -> "Coordinate":
         """The same kind, for a whole batch: log S, or S."""
-        return self.about(self.bend, 1.0)
+        return Coordinate(1.0)
 
     def dividend_can_cost(self, side: Array) -> Mask:
         """Whether a dividend can lower what a call (`side` 1) or a put (−1) pays."""
@@ -55,6 +55,9 @@ class Linear(Coordinate):
 
     def jacobian(self, spot: Array) -> Array:
         return self.unit + np.zeros(spot.shape)
+
+    def absolute(self) -> Coordinate:
+        return Linear(0.0)
 
     def dividend_can_cost(self, side: Array) -> Mask:
         return side != 0  # a fraction of a negative spot raises it

@@ -16,7 +16,7 @@ from ..refinement.jets import Jet, jet_of, roughness
 from ..refinement.study import Control, Estimate
 from . import tuning
 from .plan.periods import over_periods
-from .plan.planner import Shape
+from .plan.planner import Pattern
 from .problem import CHOICES, Claim, State
 from .rollback.boundary import Edge, nearest_barrier
 from .valuation import DELTA, Valuation, Wanted
@@ -65,8 +65,8 @@ def with_greeks(solved: Solved, wanted: Wanted) -> Valuation:
     state, power, estimate, per_spot = solved.state, solved.power, solved.estimate, 1 / solved.state.jacobian
     value = _jet(solved, [each.derivatives for each in estimate.readings])
     value.values[0], value.errors[0] = estimate.derivatives[0], estimate.error
-    slope = value.slope(power)  # S·V_S
-    curvature = _denoised(state, slope.slope(power - state.coordinate.bend))  # S²·V_SS
+    slope = value.slope(power)  # J·V_S, for the jacobian J
+    curvature = _denoised(state, slope.slope(power - state.coordinate.bend))  # J²·V_SS
     by_equation, diffusion = state.equation.theta(state, value, slope, curvature, solved.control.length)
     theta = _at_edge(solved, by_equation)
     curvature.values[0] += np.where(diffusion < 0, (theta.values[0] - by_equation.values[0]) / diffusion, 0)
@@ -82,7 +82,7 @@ def with_greeks(solved: Solved, wanted: Wanted) -> Valuation:
 
 
 def with_finer_greeks(
-    rollback: "Rollback", estimate: Estimate, shape: Shape, found: Valuation, tol: float
+    rollback: "Rollback", estimate: Estimate, pattern: Pattern, found: Valuation, tol: float
 ) -> Valuation:
     """Refine further where a Greek's error does not suit `tol`. The value stays as `price` gives it."""
     value, error, rough = found.value, found.error, np.ones(len(found.value), bool)
@@ -94,7 +94,7 @@ def with_finer_greeks(
             break
         rollback, estimate = kept((rollback, estimate), going)
         rough[rough.copy()], estimate = going, further(rollback, estimate)
-        found = replaced(found, rough, rollback.valuation(estimate, shape, Wanted(len(found.values))))
+        found = replaced(found, rough, rollback.valuation(estimate, pattern, Wanted(len(found.values))))
     found.value[:], found.error[:] = value, error
     return found
 

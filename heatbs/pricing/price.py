@@ -4,6 +4,7 @@
 dynamics, and its rules for all that depends on the contract.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial, reduce
@@ -12,6 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..common.arrays import Array, Index, Real
+from ..common.errors import InputError
 from ..common.records import by_group, joined, parted
 from ..contracts import Option
 from ..heat.core.lanes import WIDTH
@@ -20,13 +22,13 @@ from ..refinement.control import compare, refine
 from ..refinement.study import Control, Estimate, Reading
 from ..results import Price
 from . import tuning
-from .batches import report, share_out
+from .batches import OVERFLOW_ADVICE, report, share_out
 from .contracts.options import contract_of, translate
 from .equations.equation import AtTheSpot, Initial
 from .greeks import Solved, with_finer_greeks, with_greeks
 from .plan.first_grid import FirstGrid, in_step, with_follower
 from .plan.periods import Periods, periods_of
-from .plan.planner import Contact, Plan, Shape, aligned, bumped_plan, plans_of, shapes, with_periods
+from .plan.planner import Contact, Pattern, Plan, aligned, bumped_plan, patterns, plans_of, with_periods
 from .problem import Action, State
 from .rollback.boundary import free_boundary, or_exercised, standing_error
 from .rollback.followers import NO_FOLLOWERS, Followers
@@ -37,7 +39,7 @@ from .rollback.rules import RuleTable, rule_table, with_rules_today
 from .settings import DEFAULT_TOL, Grid, Settings
 from .valuation import Valuation, Wanted, in_money, possible
 
-# The routes to a value that need no march. The others are the numbers of the shapes of a plan.
+# The routes to a value that need no march. The others are the numbers of the patterns of a plan.
 KNOWN, ENDED = -1, -2
 # Chosen: the most values that one march keeps at a time, which is 32 MB; and how many of them a time level counts as,
 # if it has its own span or a follower's values.
@@ -108,7 +110,7 @@ def value_of(settings: Settings, wanted: Wanted, state: State) -> Valuation:
 
 
 def routes(state: State, periods: Periods | None) -> Index:
-    route = np.where(state.equation.is_deterministic(state), KNOWN, 0 if periods is None else shapes(state, periods))
+    route = np.where(state.equation.is_deterministic(state), KNOWN, 0 if periods is None else patterns(state, periods))
     for rule, applies in state.due_today:
         route[applies & (rule.action == Action.TRIGGER)] = ENDED
     return route
@@ -121,18 +123,19 @@ def _solve(settings: Settings, wanted: Wanted, route: int, part: tuple[State, Pe
         return Valuation(*np.zeros((2, wanted, state.size)))
     if route == KNOWN:
         return along_known_path(state, periods_of(state), wanted)
-    shape = Shape.of(route)
-    if shape.is_plain and (shared := state.equation.shared_march(state, settings)):  # the same steps, once for all
+    pattern = Pattern.of(route)
+    if pattern.is_plain and (shared := state.equation.shared_march(state, settings)):  # the same steps, once for all
         solved = Solved(state, shared.power, shared.control, refine(shared))
         found = Valuation.of(solved.estimate) if wanted == Wanted.PRICE else with_greeks(solved, wanted)
     else:
         # 1. Plan: cut the life at its dates, and choose a frame, a window and a first grid for each period.
-        rollback = Rollback.of(state, periods or with_periods(state, settings)[1], shape, settings)
-        # 5. Extrapolate: `refinement` has steps 2 to 4 run on finer and finer grids, until the error is within `tol`.
+        rollback = Rollback.of(state, periods or with_periods(state, settings)[1], pattern, settings)
+        # 2 to 4. To heat, march, from heat: that is `Rollback._march`, below, which is run on finer and finer grids.
+        # 5. Extrapolate from them, until the error is within `tol`.
         estimate = rollback.estimate()
-        found = rollback.valuation(estimate, shape, wanted)
+        found = rollback.valuation(estimate, pattern, wanted)
         if wanted > Wanted.PRICE and not settings.grid:
-            found = with_finer_greeks(rollback, estimate, shape, found, settings.tol)
+            found = with_finer_greeks(rollback, estimate, pattern, found, settings.tol)
     if state.exercise:
         np.maximum(found.value, state.exercise(state.spot), out=found.value)
     return found
@@ -200,9 +203,11 @@ class Rollback(NamedTuple):
         return list(map(Reading, values.reshape(len(values), -1, size).swapaxes(0, 1), quantisation, clearance))
 
     @classmethod
-    def of(cls, state: State, periods: Periods, shape: Shape, settings: Settings) -> "Rollback":
-        states, plans = [*state.followers, state], plans_of(state, periods, shape, settings)
+    def of(cls, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> "Rollback":
+        states, plans = [*state.followers, state], plans_of(state, periods, pattern, settings)
         grids = [each.equation.first_grid(each, plan, settings) for each, plan in zip(states, plans, strict=True)]
+        if not all(math.isfinite(grid.nx.sum()) for grid in grids):
+            raise InputError(f"no grid can hold the paths of this contract. {OVERFLOW_ADVICE}")
         family = []
         for each, plan, first in zip(states, plans, in_step(states, plans, grids), strict=True):
             plan = aligned(each, plan, first.nx)
@@ -255,7 +260,7 @@ class Rollback(NamedTuple):
         widest = self.family[0]  # whose meshes hold all of the paths
         return widest.state.equation.unseen(widest.state, widest.plan, widest.meshes, ratio)
 
-    def valuation(self, estimate: Estimate, shape: Shape, wanted: Wanted) -> Valuation:
+    def valuation(self, estimate: Estimate, pattern: Pattern, wanted: Wanted) -> Valuation:
         """From an estimate, with what a free boundary near the spot says of it."""
         state, plan, boundary, held = self.state, self.plan, None, Valuation.of(estimate)
         if wanted == Wanted.PRICE and not np.count_nonzero(estimate.readings[-1].clearance < self.control.cell):
@@ -263,7 +268,7 @@ class Rollback(NamedTuple):
         if plan.contact == Contact.ATTACHED and state.exercise:
             boundary = free_boundary(state, state.exercise, plan.power, self.control, estimate)
         if wanted > Wanted.PRICE:
-            held = with_greeks(Solved.of(self, estimate, boundary, shape.is_plain), wanted)
+            held = with_greeks(Solved.of(self, estimate, boundary, pattern.is_plain), wanted)
         return or_exercised(state, plan, held, estimate, boundary) if plan.obstacle else held
 
     def bumped(self, vol: Array, rate: Array) -> "Rollback":

@@ -146,6 +146,15 @@ class Rule(NamedTuple):
         assert isinstance(self.pays, Claim)
         return self.pays
 
+    def applies_at(self, spot: Array) -> Mask | bool:
+        return self.action not in (Action.TRIGGER, Action.PAY) or self.claim.reached(spot)
+
+    def payment(self, spot: Array) -> tuple[Array, Array]:
+        """What it pays where it applies, beside any successor; and the slope of that in the spot."""
+        if self.action in CHOICES:
+            return self.pays(spot), self.pays.slope(spot)
+        return self.claim.line(spot), self.claim.shares
+
 
 class Barriers(NamedTuple):
     """What the nearest barrier on each side pays. The edge of one that is absent is infinite."""
@@ -263,21 +272,25 @@ class State(NamedTuple):
         """Whether a rule with no dates holds all through these times."""
         return (rule.start <= start + self.instant) & (end <= rule.end + self.instant)
 
+    def dates_of(self, rule: Rule) -> Array:
+        """A rule's dates, with ∞ for a choice of the terminal value at expiry, where there is none left to make."""
+        assert rule.dates is not None
+        terms = zip(rule.pays, self.terminal, strict=False)
+        if rule.action in CHOICES and rule.into is None and all(np.all(one == other) for one, other in terms):
+            return np.where(rule.dates < self.expiry - self.instant, rule.dates, np.inf)
+        return rule.dates
+
     def holds_today(self, rule: Rule) -> Mask:
         if rule.dates is None:
             return self.holds(rule, self.today, self.today)
-        return np.logical_or.reduce(np.abs(rule.dates - self.today) <= self.instant)
+        return np.logical_or.reduce(np.abs(self.dates_of(rule) - self.today) <= self.instant)
 
     @once
     def due_today(self) -> list[tuple[Rule, Mask]]:
         """The rules that apply to any of the batch at once, and to which. An obstacle is part of the solve instead."""
-        due = []
-        for rule in self.rules:
-            if rule.action in (Action.TRIGGER, Action.PAY):
-                due.append((rule, self.holds_today(rule) & rule.claim.reached(self.spot)))
-            elif rule.dates is not None or rule.action == Action.HOLD:
-                due.append((rule, self.holds_today(rule)))
-        return [(rule, applies) for rule, applies in due if applies.any()]
+        rules = (rule for rule in self.rules if rule.dates is not None or rule.action in (Action.TRIGGER, Action.HOLD))
+        due = [(rule, self.holds_today(rule) & rule.applies_at(self.spot)) for rule in rules]
+        return [(rule, applies) for rule, applies in due if np.count_nonzero(applies)]
 
     def barriers_over(self, start: Array, end: Array) -> Barriers:
         """The nearest barrier on each side that stands all through these times. Of two at one level, the first."""

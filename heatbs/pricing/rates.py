@@ -18,7 +18,7 @@ class Rates(NamedTuple):
     vol: Array
     curves: "Curves | None" = None  # what is added to those three, for the whole batch
     futures: bool = False  # whether the yield is the rate, and stays so when that is bumped
-    mean_vol: Array | None = None  # if `vol` stands in for a curve, as its root mean square
+    mean_vol: Array | None = None  # the mean of a curve whose root mean square is `vol`. Vega needs it.
 
     @property
     def steady(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 import heatbs as hb
 from heatbs.pricing.contracts.options import contract_of, translate
-from heatbs.pricing.plan.planner import Contact, Shape, with_periods
+from heatbs.pricing.plan.planner import Contact, Pattern, with_periods
 from heatbs.pricing.price import Rollback
 from heatbs.pricing.rollback.mesh import steps_of
 from heatbs.pricing.settings import Settings
@@ -22,7 +22,7 @@ BOTH = {"arrowstyle": "<->"}
 def main():
     settings = Settings(1e-3)
     state, periods = with_periods(translate(contract_of(OPTION, MARKET)), settings)
-    rollback = Rollback.of(state, periods, Shape(False, Contact.ANYWHERE), settings)
+    rollback = Rollback.of(state, periods, Pattern(False, Contact.ANYWHERE), settings)
     plan, first, windows = rollback.plan, rollback.first, rollback.plan.windows
     figure, ax = plt.subplots(figsize=(8.5, 4.6), layout="constrained")
     for p, (start, end) in enumerate(zip(plan.periods.start[:, 0], plan.periods.end[:, 0], strict=True)):

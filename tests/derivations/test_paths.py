@@ -17,7 +17,7 @@ from derivations.ch10_numerics import P, theta
 from heatbs.pricing.contracts.options import contract_of, translate
 from heatbs.pricing.equations.account import Stretch
 from heatbs.pricing.equations.black_scholes import end_weights, reflecting_rows
-from heatbs.pricing.plan.planner import Shape, with_periods
+from heatbs.pricing.plan.planner import Pattern, with_periods
 from heatbs.pricing.price import Rollback
 from heatbs.pricing.problem import Action, ChangeOfNumeraire
 from heatbs.pricing.rollback.followers import Followers
@@ -193,7 +193,7 @@ def test_the_stretch_has_the_derived_inverse_and_slope():
 def test_the_ends_of_the_mesh_are_equally_far_by_lampertis_distance():
     settings = Settings(grid=hb.Grid(100_000, 1))  # so that a cell is next to nothing
     state, periods = with_periods(state_of(payoff=hb.Asian(times=[0.5, EXPIRY]), vol=0.05).numeraire.state, settings)
-    plan = Rollback.of(state, periods, Shape.of(1), settings).plan
+    plan = Rollback.of(state, periods, Pattern.of(1), settings).plan
     ends = plan.own.stretch.z(np.ravel([plan.windows.low, plan.windows.high]))
     holdings = state.equation.holding(np.array([[EXPIRY], [0.5], [0]]))[::-1, 0]
     middle, variance = np.average(holdings, weights=[1, 2]), np.cov(holdings, aweights=[1, 2], ddof=0)

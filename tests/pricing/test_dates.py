@@ -92,3 +92,11 @@ def test_the_dividend_book_is_right_for_little_work(work):
     fine = hb.price(*book, tol=1e-7)
     assert_honest(book, fine.value, slack=np.max(fine.error) / 100)
     assert work(book) < 7e5
+
+
+def test_a_bermudan_date_today():
+    """At expiry there is no choice left. Before it, one that is exercised has no theta, even with no vol."""
+    expired = hb.greeks(hb.Option("put", 100, 0, [0]), hb.Market(90, 0.05, 0.2))
+    assert (expired.theta, expired.errors.theta) == pytest.approx((5, 0), abs=1e-6)
+    taken = hb.greeks(hb.Option("put", 100, 1, [0]), hb.Market(60, 0.05, [0, 0.2]))
+    assert np.array([taken.value, taken.delta, taken.theta]).T.tolist() == [[40, -1, 0]] * 2

@@ -70,3 +70,30 @@ def test_with_no_vol_it_is_exercised_at_the_hit():
 def test_it_has_no_exercise_boundary_of_its_own():
     with pytest.raises(hb.InputError, match="until it is hit"):
         hb.solve(option(lower=90), MARKET, tol=1e-3).exercise_boundary()
+
+
+@pytest.mark.parametrize(
+    ("option", "market"),
+    [
+        (hb.Option("call", 100, 30, barrier=hb.Barrier(lower=90, knock="in")), (100, 25, 0.3)),
+        (hb.Option("call", 100, 365, [0.5], barrier=hb.Barrier(lower=110, knock="in")), (100, 5, 0.2, 2)),
+        (hb.Option("call", 100, 365, "american", barrier=hb.Barrier(upper=120, knock="in")), (100, 5, 0.2, 2)),
+    ],
+    ids=["a part", "a state that is entered today", "the first grid"],
+)
+@pytest.mark.filterwarnings("ignore::heatbs.UnitsWarning")
+def test_an_overflow_in_any_state_is_refused(option, market):
+    with pytest.raises(hb.InputError, match="Check that rates and vol are fractions"):
+        hb.price(option, hb.Market(*market), tol=1e-2)
+
+
+def test_one_that_can_never_be_hit_has_a_known_path():
+    option = hb.Option("put", 100, 0.5, "american", barrier=hb.Barrier(upper=110, knock="in", times=[0.5]))
+    found = hb.greeks(option, hb.Market(1, 0.05, 1e-7))
+    assert (found.value, found.gamma, found.errors.gamma) == (0, 0, 0)
+
+
+def test_a_dividend_before_it_can_be_hit_does_not_widen_its_bars():
+    option = hb.Option("call", 100, 1, "american", barrier=hb.Barrier(upper=115, start=0.5, knock="in"))
+    market = hb.Market(100, 0.04, 0.3, dividends=[hb.Dividend(0.01, 1.5), hb.Dividend(0.51, 1.5)])
+    assert hb.greeks(option, market).errors.theta < 5e-4

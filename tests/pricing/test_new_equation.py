@@ -29,7 +29,7 @@ class NormalEquation(Equation):
     def normal_vol(self, state, spot, t):
         return state.rates.vol * state.scale + 0 * spot
 
-    def plan(self, state, periods, shape, settings):
+    def plan(self, state, periods, pattern, settings):
         deviation, zero = state.rates.span(state.today, periods.end).deviation, np.zeros(state.size)
         nowhere = np.zeros((2, *deviation.shape), bool)
         windows = Windows(-REACH * deviation, REACH * deviation, nowhere, deviation, nowhere[0])

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import heatbs as hb
 from heatbs.pricing.contracts.options import contract_of, translate
-from heatbs.pricing.plan.planner import Shape, with_periods
+from heatbs.pricing.plan.planner import Pattern, with_periods
 from heatbs.pricing.price import Rollback, value_of
 from heatbs.pricing.problem import Action, Claim, Rule
 from heatbs.pricing.rollback.mesh import values_at
@@ -117,5 +117,5 @@ def test_one_level_can_be_read_at_many_spots(vol):
         *_, last = levels
         found.append(values_at(group.meshes, last[-1:], ladder[None, :, None].copy()))
 
-    Rollback.of(state, periods, Shape.of(1), settings).march(np.array([[16.0]]), watch)
+    Rollback.of(state, periods, Pattern.of(1), settings).march(np.array([[16.0]]), watch)
     assert found[0].ravel() == pytest.approx(formula(ladder, 1.0), abs=5e-4)

@@ -27,7 +27,7 @@ from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_NX, FINEST_UNEVEN_WORK, FirstGrid, Spacing, check_grid, fixed_order
 from ..plan.periods import Periods
-from ..plan.planner import MAX_DEVIATION, Plan, Shape, check_deviation, tail_of
+from ..plan.planner import MAX_DEVIATION, Pattern, Plan, check_deviation, tail_of
 from ..plan.windows import Windows
 from ..problem import State
 from ..rates import Rates
@@ -81,7 +81,7 @@ class Account(_Numbers, Equation):
         """Only for just after today, which is all that theta asks for."""
         return self.market.at(t).vol * np.abs(self.opening - spot)
 
-    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
+    def plan(self, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
         dates, tail = self._dates(state, settings.tol), tail_of(state, settings)
         life = self._life(dates)
         check_deviation(np.sqrt(life.integral(1)), MAX_DEVIATION)

@@ -33,8 +33,8 @@ from ..plan.planner import (
     MAX_DEVIATION,
     MAX_PLAIN_DEVIATION,
     Contact,
+    Pattern,
     Plan,
-    Shape,
     check_deviation,
     is_watched,
     tail_of,
@@ -97,9 +97,9 @@ class BlackScholes(Equation):
     def normal_vol(self, state: State, spot: Array, t: Array) -> Array:
         return state.rates.at(t).vol * spot
 
-    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
+    def plan(self, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
         span, payoff, auto = state.life, state.terminal, settings.frame == "auto"
-        deviation, simple = span.deviation, shape.is_plain and isinstance(payoff, Claim)
+        deviation, simple = span.deviation, pattern.is_plain and isinstance(payoff, Claim)
         check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
         tail = np.full(state.size, TAIL_AT_REACH) if simple else tail_of(state, settings)
         power, reach = payoff.power, None
@@ -111,15 +111,15 @@ class BlackScholes(Equation):
 
         if auto and simple:
             windows, tail = Windows.single(-REACH * deviation, REACH * deviation, deviation), 0 * tail
-        elif auto and shape.alone and shape.contact and state.exercise:
+        elif auto and pattern.alone and pattern.contact and state.exercise:
             windows = obstacle_window(state.exercise, state.spot, span, alpha, tail)
         else:
             reach, widest = reach_of(state, tail) if reach is None else reach, None
-            if shape.contact == Contact.ATTACHED and state.exercise and state.rates.steady:
+            if pattern.contact == Contact.ATTACHED and state.exercise and state.rates.steady:
                 widest = widest_over_obstacle(state, state.exercise, periods, reach)
-            windows = normal_windows(state, periods, power, alpha, reach, tail, widest, shape.entered_later)
+            windows = normal_windows(state, periods, power, alpha, reach, tail, widest, pattern.entered_later)
         spans = state.rates.span(periods.start, periods.end)
-        timed = not state.rates.steady and bool(shape.contact or state.barriers)
+        timed = not state.rates.steady and bool(pattern.contact or state.barriers)
         return Plan(periods, windows, spans, alpha, power, tail * state.scale, timed)
 
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
@@ -177,10 +177,13 @@ class BlackScholes(Equation):
         span, spot = state.life, state.spot
         highest = spot * np.exp(np.minimum(span.shift(1) + REACH * span.deviation, _LARGEST_EXPONENT))
         # A spot that stays tiny beside a claim's edge is as good as 0, unless something happens down there.
-        claim = state.terminal
-        moving = np.fmin(highest / claim.edge, 1) if isinstance(claim, Claim) and not state.followers else 1
-        for each in state.triggers:
-            moving = np.where(np.where(each.side < 0, each.edge > 0, highest > each.edge), 1, moving)
+        moving: Real = 0.0
+        for each in (*state.followers, state):
+            moving = np.fmax(
+                moving, np.fmin(highest / each.terminal.edge, 1) if isinstance(each.terminal, Claim) else 1
+            )
+            for claim in each.triggers:
+                moving = np.where(np.where(claim.side < 0, claim.edge > 0, highest > claim.edge), 1, moving)
         is_known = (spot == 0) | (span.deviation * moving < tuning.FROZEN)
         return is_known | (np.abs(span.carry) > tuning.SWEPT * span.deviation) if state.reflects else is_known
 
@@ -222,7 +225,7 @@ class BlackScholes(Equation):
             # Contact begins where exercise pays and waiting costs, and by mid-life its boundary is a deviation deeper.
             depth = np.fmax(exercise.side * np.log(plan.spans.interest / plan.spans.payout), 0) + plan.spans.deviation
             boundary = np.log(exercise.edge / state.spot) + exercise.side * depth
-            meshes["obstacle"]["contact"] = (boundary - nodes["first"]) / nodes["width"]
+            meshes["obstacle"]["touching"] = (boundary - nodes["first"]) / nodes["width"]
 
         # The probes are each end's forwards at the period's two dates, but at least a cell apart.
         frame, forward = plan.shifts * ~plan.windows.pinned if state.barriers else plan.shifts, plan.spans.carry
@@ -297,16 +300,16 @@ class _ConstantRows(Rows):
     def __init__(self, group: Group, times: TimeLevels, contact: Contact, order: int, reflects: bool) -> None:
         super().__init__(group)
         implicit, size = times.implicit[: _ROOM * group.steps], len(group.meshes)
-        self._times, self._order, self._exact, steps = times, order, contact == Contact.ANYWHERE, len(implicit)
+        self._times, self._order, self._anywhere, steps = times, order, contact == Contact.ANYWHERE, len(implicit)
         ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
         ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
         self._ends = ends = ends._replace(rows=np.zeros((steps, 2, 3, size))) if reflects else ends
         front = Front(np.empty((2, size)), np.empty((2, size)), np.empty((steps, 2, size)), np.full(size, -np.inf))
-        anywhere = Obstacle(weights=front.weights, slopes=front.slopes, wait=np.empty(size))
-        obstacle = anywhere if self._exact else front if contact else None
+        at_nodes = Obstacle(weights=front.weights, slopes=front.slopes, wait=np.empty(size))
+        obstacle = at_nodes if self._anywhere else front if contact else None
         self._march = March(implicit, ratio, ends, order=order, slide=slide, obstacle=obstacle, lengths=lengths)
         in_space = lengths, ends.far, ends.weights, front.weights, front.slopes
-        self._front, self._tables = front, (*in_space, ratio, slide, ends.signals, front.force, anywhere.wait)
+        self._front, self._tables = front, (*in_space, ratio, slide, ends.signals, front.force, at_nodes.wait)
 
     def fits(self, group: Group) -> bool:
         steps, _, size = self._ends.signals.shape
@@ -314,7 +317,7 @@ class _ConstantRows(Rows):
 
     def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
         ends, times = self._ends, self._times
-        _fill(self.group.meshes, times.left, times.calendar, self._exact, *self._tables)
+        _fill(self.group.meshes, times.left, times.spans, self._anywhere, *self._tables)
         if len(ends.rows):
             rows = reflecting_rows(self.group, times, MASS[self._order])
             ends.rows[: len(rows), 0], ends.signals[: len(rows), _CASH] = rows[:, :3], rows[:, 3]
@@ -325,7 +328,7 @@ class _ConstantRows(Rows):
         yield self._march
 
     def read(self, u: Array, today: AtTheSpot) -> None:
-        if self._exact:  # the signals end at 1
+        if self._anywhere:  # the signals end at 1
             today.read_beside(self.group.meshes, u, (u, self._front.weights, np.exp(self._front.slopes)))
         else:
             today.read(self.group.meshes, u, self._front.place)
@@ -333,7 +336,7 @@ class _ConstantRows(Rows):
 
 @compiled
 def _fill(
-    meshes: Records, left: Array, calendar: Array, exact: bool,
+    meshes: Records, left: Array, spans: Array, anywhere: bool,
     lengths: Array, far: Array, weights: Array, exercise: Array, slopes: Array,
     ratio: Array, slide: Array, signals: Array, force: Array, wait: Array,
 ) -> None:  # fmt: skip
@@ -345,15 +348,15 @@ def _fill(
             lengths[c], far[c] = mesh.time.steps, mesh.ends.far
             _weigh(mesh, weights, exercise, slopes, c)
             for step in range(meshes[last].time.steps):  # a lane that has finished stands still
-                elapsed = _elapsed(mesh, left, calendar, mesh.time.level + min(step + 1, mesh.time.steps))
+                elapsed = _elapsed(mesh, left, spans, mesh.time.level + min(step + 1, mesh.time.steps))
                 signals[step, _TAU, c], signals[step, _INTEREST, c], signals[step, _PAYOUT, c] = elapsed
         for k in range(WIDTH):
             mesh = meshes[min(first + k, last)]
-            terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, calendar, mesh.time.level)
+            terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, spans, mesh.time.level)
             terms[_ALPHA, k] = mesh.frame.alpha
             terms[_PER_CELL, k], terms[_PINNED, k] = 1 / mesh.nodes.h, mesh.nodes.pinned
             terms[_SPREADING, k] = mesh.restart.kinked * tuning.WAIT * min(mesh.nodes.h * mesh.nodes.h, mesh.frame.tau)
-        _follow(terms, meshes[last].time.steps, first, exact, (ratio, slide, signals, force, wait))
+        _follow(terms, meshes[last].time.steps, first, anywhere, (ratio, slide, signals, force, wait))
 
 
 @in_place
@@ -375,7 +378,7 @@ def _weigh(mesh: Record, weights: Array, exercise: Array, slopes: Array, c: int)
 
 
 @in_place
-def _follow(terms: Array, steps: int, first: int, exact: bool, tables: Any) -> None:
+def _follow(terms: Array, steps: int, first: int, anywhere: bool, tables: Any) -> None:
     """Fill the tables of the steps for one set of lanes, whose `signals` hold the span to each level so far."""
     ratio, slide, signals, force, wait = tables
     tau, interest, payout = load(terms, _TAU), load(terms, _INTEREST), load(terms, _PAYOUT)
@@ -395,7 +398,7 @@ def _follow(terms: Array, steps: int, first: int, exact: bool, tables: Any) -> N
         deliver(force, (step, _SHARE, first), old_payout - payout)
 
         slid = pinned * (old_shifted - shifted) * per_cell
-        least = larger(slid, 0.0 - slid) * (exact / _LARGEST_PECLET)
+        least = larger(slid, 0.0 - slid) * (anywhere / _LARGEST_PECLET)
         deliver(ratio, (step, first), larger((old_tau - tau) * per_cell * per_cell, least))
         deliver(slide, (step, first), slid)
         waited += where_positive(tau - spread, 1.0, 0.0)
@@ -414,10 +417,10 @@ def _holdings(mesh: Record, end: int) -> tuple[float, float, float]:
 
 
 @in_place
-def _elapsed(mesh: Record, left: Array, calendar: Array, level: int) -> tuple[float, float, float]:
+def _elapsed(mesh: Record, left: Array, spans: Array, level: int) -> tuple[float, float, float]:
     """The span from the period's start to a time level."""
-    if calendar.shape[1]:
-        return calendar[0, level], calendar[1, level], calendar[2, level]
+    if spans.shape[1]:
+        return spans[0, level], spans[1, level], spans[2, level]
     return left[level] * mesh.frame.tau, left[level] * mesh.frame.interest, left[level] * mesh.frame.payout
 
 

@@ -22,7 +22,7 @@ from .. import tuning
 from ..coordinates import Coordinate
 from ..plan.first_grid import FirstGrid, Needs, control_of, first_grid
 from ..plan.periods import Periods
-from ..plan.planner import Contact, Plan, Shape
+from ..plan.planner import Contact, Pattern, Plan
 from ..problem import Claim, Payment, State
 from ..rates import Rates
 from ..rollback.european import SharedMarch
@@ -139,8 +139,8 @@ class KinkedClaim(NamedTuple):
 class Equation(ABC):
     """dS = (r − q)·S dt + a(S, t) dW, and the way from its pricing equation to the heat equation and back.
 
-    An equation must answer the first six questions. The answers to the others here are safe for any. One with numbers
-    of its own is also a named tuple, so that a part of the batch can be taken.
+    An equation must answer the first six questions. The rest have answers here, which it may improve on for speed. One
+    with numbers of its own is also a named tuple, so that a part of the batch can be taken.
     """
 
     values_a_call = 2**13  # measured: about the most nodes and steps, summed over meshes, in one call of the kernel
@@ -156,7 +156,7 @@ class Equation(ABC):
         """a(S, t). Its theta follows from that."""
 
     @abstractmethod
-    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
+    def plan(self, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
         """Where each period's window lies, and the frame on it."""
 
     @abstractmethod
@@ -240,7 +240,7 @@ class Equation(ABC):
         return False
 
     def is_alone(self, state: State, periods: Periods) -> Mask:
-        """Whether that holds for each of the batch, but for exercise in a constant market."""
+        """For each of the batch, whether nothing intervenes but exercise in a constant market."""
         return np.zeros(state.size, bool)
 
     def shared_march(self, state: State, settings: Settings) -> SharedMarch | None:

@@ -163,6 +163,7 @@ def climbed(state: State, paths: Paths, tail: Array) -> tuple[Array, Array, Arra
 
 
 def _longest_rung(x: Array) -> Array:
+    """For a bend of 1. A coordinate that does not bend needs no limit."""
     return np.maximum(_LONGEST_RUNG, _FAR_RUNG * np.abs(x))
 
 

@@ -26,7 +26,7 @@ from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_UNEVEN_WORK, FirstGrid, Needs, control_of, first_grid, smooth_length
 from ..plan.periods import Periods, periods_of
-from ..plan.planner import Contact, Plan, Shape, tail_of
+from ..plan.planner import Contact, Pattern, Plan, tail_of
 from ..problem import State
 from ..rates import Rates
 from ..rollback.mesh import Group, Records, TimeLevels, dates_of, spots_at
@@ -66,7 +66,7 @@ class LocalVolEquation(_Numbers, Equation):
     def normal_vol(self, state: State, spot: Array, t: Array) -> Array:
         return self._normal_vol(state.rates, spot, t)
 
-    def plan(self, state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
+    def plan(self, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
         """Its rows are exact for cash and shares, so u needs no weight."""
         may_stand = self.calendar is None and state.rates.steady and not state.exercise  # one set of rows will do
         windows, tau, tail = lamperti_windows(state, periods, tail_of(state, settings), may_stand)

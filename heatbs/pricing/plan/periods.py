@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
 from ...common.records import once, remembering
-from ..problem import CHOICES, Action, Barriers, Claim, Dividends, Payment, Rule, State
+from ..problem import Action, Barriers, Claim, Dividends, Rule, State
 from ..settings import DEFAULT_TOL
 
 _Entry = TypeVar("_Entry", bound=np.generic)
@@ -106,14 +106,14 @@ def periods_of(state: State, *cuts: Array, tol: float | None = DEFAULT_TOL) -> P
         cuts += (np.broadcast_to(knots[:, None], (len(knots), state.size)),)
     for each in (state, *state.followers):
         cuts += tuple(np.array([rule.start, rule.end]) for rule in each.barriers if np.ndim(rule.end))
-    cuts += tuple(_dates(follower, rule) for follower in state.followers for rule in follower.dated)
+    cuts += tuple(follower.dates_of(rule) for follower in state.followers for rule in follower.dated)
     paid, eventful = state.dividends, bool(state.dated or state.dividends)
     if not (eventful or cuts):
         start, end = state.today[None], state.expiry[None]
         return Periods(start, end, np.zeros(state.size, np.intp), _no_dividend(end), _barriers(state, start, end))
 
     own = [np.where(paid.moves, paid.time, np.inf)] if paid else []
-    tables = [_within_life(state, times) for times in (*own, *(_dates(state, rule) for rule in state.dated), *cuts)]
+    tables = [_within_life(state, times) for times in (*own, *map(state.dates_of, state.dated), *cuts)]
     period, end = _distinct(state, np.concatenate([state.expiry[None], *tables]))
     rows = (period[a:b] for a, b in pairwise(accumulate([0, 1, *map(len, tables)])))
     start, last = np.concatenate([state.today[None], end[:-1]]), next(rows)[0]
@@ -136,18 +136,6 @@ def _barriers(state: State, start: Array, end: Array) -> Barriers | None:
     lower, upper = state.barriers_over(middle, middle)
     is_open = lower.edge < upper.edge  # else every path has stopped by then, and there is no room for a mesh
     return Barriers(*(each._replace(edge=np.where(is_open, each.edge, each.side * np.inf)) for each in (lower, upper)))
-
-
-def _dates(state: State, rule: Rule) -> Array:
-    """A rule's dates, with ∞ for a choice of the terminal value at expiry, where there is none left to make."""
-    assert rule.dates is not None
-    if rule.action in CHOICES and rule.into is None and _is_terminal(state, rule.pays):
-        return np.where(rule.dates < state.expiry - state.instant, rule.dates, np.inf)
-    return rule.dates
-
-
-def _is_terminal(state: State, payment: Payment) -> bool:
-    return all(np.all(one == other) for one, other in zip(payment, state.terminal, strict=False))
 
 
 def _within_life(state: State, times: Array) -> Array:

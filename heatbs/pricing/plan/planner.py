@@ -31,8 +31,8 @@ class Contact(IntEnum):
     ANYWHERE = 2  # or in a way that a boundary between nodes cannot follow
 
 
-class Shape(NamedTuple):
-    """States of one shape can share a plan."""
+class Pattern(NamedTuple):
+    """States of one pattern can share a plan."""
 
     alone: bool  # as `Equation.is_alone` says
     contact: Contact
@@ -40,7 +40,7 @@ class Shape(NamedTuple):
     entered_later: bool = False  # whether it is itself a follower
 
     @classmethod
-    def of(cls, number: int) -> "Shape":
+    def of(cls, number: int) -> "Pattern":
         return cls(number % 2 == 0, Contact(number // 2 % 3), number // 6)
 
     @property
@@ -120,36 +120,37 @@ def waiting_costs(claim: Claim, rate: Array, dividend_yield: Array, coordinate: 
     return claim.side * (dividend_yield - rate) * claim.edge, np.where(ends_at_zero, rate, dividend_yield)
 
 
-def shapes(state: State, periods: Periods) -> Index:
-    """The number of each one's `Shape`. It is 0 for a plain one."""
+def patterns(state: State, periods: Periods) -> Index:
+    """The number of each one's `Pattern`. It is 0 for a plain one."""
     contacts = contact_of(state)
     for place, follower in enumerate(state.followers, 1):
         contacts += 3**place * contact_of(follower)
     return 2 * contacts + ~state.equation.is_alone(state, periods)
 
 
-def plans_of(state: State, periods: Periods, shape: Shape, settings: Settings) -> list[Plan]:
+def plans_of(state: State, periods: Periods, pattern: Pattern, settings: Settings) -> list[Plan]:
     """The plan of each follower, and then the state's own. They have the same periods."""
-    own = _plan(state, periods.trimmed(), shape, settings)
+    own = _plan(state, periods.trimmed(), pattern, settings)
     if not state.followers:
         return [own]
     plans = []
     for place, follower in enumerate(state.followers):
-        its_shape = Shape(False, Contact(shape.followers // 3**place % 3), entered_later=True)
-        plans.append(_plan(follower, periods_of(follower, periods.end, tol=None).trimmed(), its_shape, settings))
-        # What a follower leaves out, and the kinks that it has, reach the state through its rules.
-        own = own._replace(tail=own.tail + plans[-1].tail, kinked=own.kinked | plans[-1].periods.due(*CHOICES))
+        its_pattern = Pattern(False, Contact(pattern.followers // 3**place % 3), entered_later=True)
+        plans.append(_plan(follower, periods_of(follower, periods.end, tol=None).trimmed(), its_pattern, settings))
+        # What a follower leaves out, and the kinks on its dates, reach the state through its rules.
+        kinked = own.kinked | (plans[-1].periods.due(*CHOICES) & bool(follower.dated))
+        own = own._replace(tail=own.tail + plans[-1].tail, kinked=kinked)
     timed = any(plan.timed for plan in (*plans, own))
     return [plan._replace(timed=timed) for plan in (*plans, own)]
 
 
-def _plan(state: State, periods: Periods, shape: Shape, settings: Settings) -> Plan:
-    plan, kinked = state.equation.plan(state, periods, shape, settings), periods.after == 0
+def _plan(state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
+    plan, kinked = state.equation.plan(state, periods, pattern, settings), periods.after == 0
     if periods.eventful:
         kinked |= periods.due() | plan.windows.ruined
     if periods.barriers and periods.several:
         kinked |= periods.barrier_ends
-    plan = plan._replace(kinked=kinked, contact=shape.contact)
+    plan = plan._replace(kinked=kinked, contact=pattern.contact)
     if not isinstance(payoff := state.terminal, Custom):
         return plan
     # A custom payoff is needed wherever, and as closely as, any date on which it is paid needs it.

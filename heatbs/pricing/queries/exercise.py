@@ -20,7 +20,7 @@ from .. import tuning
 from ..batches import share_out
 from ..coordinates import Coordinate
 from ..plan.periods import Periods, dividend_today, periods_of
-from ..plan.planner import Contact, Shape, contact_of, waiting_costs, with_periods
+from ..plan.planner import Contact, Pattern, contact_of, waiting_costs, with_periods
 from ..price import ENDED, KNOWN, Rollback, routes, value_of
 from ..problem import Action, Claim, Dividends, State
 from ..rates import Rates
@@ -207,7 +207,7 @@ def _edge(settings: Settings, state: State) -> tuple[Edge, Mask]:
         state, periods = part
         if route in (KNOWN, ENDED) or not state.exercise:
             return Edge(*np.full((2, state.size), np.nan)), np.ones(state.size, bool)
-        rollback = Rollback.of(state, periods, Shape.of(route), settings)
+        rollback = Rollback.of(state, periods, Pattern.of(route), settings)
         affordable = np.sqrt(_MOST_WORK * max(DEFAULT_TOL / settings.tol, 1) / rollback.control.work)
         control = rollback.control._replace(finest=np.minimum(rollback.control.finest, affordable))
         estimate = rollback._replace(control=control).estimate()

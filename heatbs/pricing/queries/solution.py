@@ -20,7 +20,7 @@ from ...results import shaped
 from ...transform import Span, Transform
 from ..contracts.options import contract_of, translate
 from ..plan.periods import periods_of
-from ..plan.planner import Plan, Shape, with_periods
+from ..plan.planner import Pattern, Plan, with_periods
 from ..price import ENDED, KNOWN, Rollback, evaluate, routes
 from ..problem import State
 from ..rates import Rates
@@ -241,7 +241,7 @@ def _rollback(state: State, settings: Settings) -> Rollback | None:
     """The march behind a price, if there is one."""
     state, periods = with_periods(state, settings)
     route = routes(state, periods).item()
-    return None if route in (KNOWN, ENDED) else Rollback.of(state, periods, Shape.of(route), settings)
+    return None if route in (KNOWN, ENDED) else Rollback.of(state, periods, Pattern.of(route), settings)
 
 
 @np.errstate(all="ignore")
@@ -253,8 +253,8 @@ def _heat_solution(rollback: Rollback, transform: Transform) -> HeatSolution:
     (nx, first, _, h, _), (nt, spacing, *_) = today["nodes"].item(), today["time"].item()
     size, whole = (nx + 1) * (nt + 1), steps_of(spacing, nt).whole
     require(size <= MAX_SIZE, "the number of values in a heat solution", f"at most {MAX_SIZE:,}", size)
-    _, left, calendar = time_levels(state, plan, today)
-    elapsed = Span(*(calendar if calendar.size else left * np.array(span_of(today))))
+    _, left, spans = time_levels(state, plan, today)
+    elapsed = Span(*(spans if spans.size else left * np.array(span_of(today))))
     if plan.windows.pinned[0] and np.abs(elapsed.shift(plan.alpha)).max() > 1e-12:
         raise InputError(
             "this barrier moves in the heat equation's frame, so its solution has no fixed nodes. "

@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask, Real
 from ..plan.periods import Periods, barriers_in, dividends_in, periods_of
 from ..plan.windows import REACH
-from ..problem import CHOICES, Action, Barriers, Claim, Dividends, Payment, Rule, State
+from ..problem import Action, Barriers, Claim, Dividends, Payment, Rule, State
 from ..valuation import Valuation, Wanted, named
 from .rules import outcome
 
@@ -98,13 +98,12 @@ def _outcome(state: State, periods: Periods, first: Sequence[Rule] = ()) -> Arra
 
     def offer(action: Action, applies: Mask, paid: Callable[[], Array]) -> None:
         if (applies := applies & alive).any():
-            offers.append((action, np.where(applies, paid(), np.nan)))
+            offers.append((action, applies, paid()))
             if action == Action.TRIGGER:  # nothing later matters, so it need not be worked out
                 alive[applies] = False
 
     def on_a_date(rule: Rule, due: Mask, point: _Point) -> None:
-        applies = due if rule.action in CHOICES else due & rule.claim.reached(point.spot)
-        offer(rule.action, applies, partial(_paid, state, rule, point))
+        offer(rule.action, due & rule.applies_at(point.spot), partial(_paid, state, rule, point))
 
     for rule in first:
         on_a_date(rule, state.holds_today(rule), point)
@@ -127,10 +126,7 @@ def _outcome(state: State, periods: Periods, first: Sequence[Rule] = ()) -> Arra
 
 
 def _paid(state: State, rule: Rule, point: _Point) -> Array:
-    if rule.action in CHOICES:
-        paid = point.taking(state, rule.pays)
-    else:
-        paid = point.paying(state, rule.claim.line(point.spot), rule.claim.shares)
+    paid = point.paying(state, *rule.payment(point.spot))
     return paid if rule.into is None else paid + rule.units * _entered(state, rule.into, point)
 
 

@@ -59,7 +59,7 @@ _GROUPS = {
     "obstacle": [
         ("cash", float),  # these two are the exercise value
         ("shares", float),
-        ("contact", float),  # about what part of the mesh lies on it. Lanes that are alike in that are quicker.
+        ("touching", float),  # about what part of the mesh lies on it. Lanes that are alike in that are quicker.
         ("raised", bool),  # as `raising` says
         ("straight", bool),  # whether the value goes on below the first node as a line in S
     ],
@@ -73,7 +73,7 @@ _GROUPS = {
         ("far", bool),  # whether the last node is one of the kernel's far ends
     ],
     "restart": [
-        ("needed", bool),  # whether the initial data are anything but a claim's
+        ("needed", bool),  # whether the initial data come from a restart, and not from `to_heat`
         ("kinked", bool),  # the `Plan`'s
         ("keep", float),  # these two are the dividend at the period's end
         ("cash", float),
@@ -86,7 +86,7 @@ MESH = np.dtype(list(_GROUPS.items()), align=True)
 
 # Derived: e to this power is 0.
 _VANISHING = -1e3
-_NO_CALENDAR = np.empty((3, 0))
+_NO_SPANS = np.empty((3, 0))
 _SPACINGS = len(Spacing)
 
 
@@ -154,7 +154,7 @@ def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int
         ratio = ratios[slot // size, slot % size % ratios.shape[1]]
         for period in range(first[0, slot % size].index.after + 1):
             mesh = first[period, slot % size]
-            keys[count, 0], keys[count, 1] = mesh.obstacle.contact, np.rint(ratio * mesh.time.nt)
+            keys[count, 0], keys[count, 1] = mesh.obstacle.touching, np.rint(ratio * mesh.time.nt)
             keys[count, 2], keys[count, 3] = np.rint(ratio * mesh.nodes.nx), _stage(mesh)
             places[count, 0], places[count, 1], count = period * size + slot % size, slot, count + 1
     return count
@@ -225,7 +225,7 @@ def dates_of(plan: Plan, meshes: Records) -> tuple[Array, Array]:
 class TimeLevels(NamedTuple):
     implicit: Array  # each step's weight on its new level, for the mesh with the most
     left: Array  # the part of its period that each level has still to march
-    calendar: Array  # [3, level]: the `Span` of that part; or no levels, if it is in proportion to the period's
+    spans: Array  # [3, level]: the `Span` of that part; or no levels, if it is in proportion to the period's
 
     def left_on(self, group: Group) -> Array:
         """`left` as [level, mesh]. A mesh that has finished stays at its end."""
@@ -242,13 +242,13 @@ def time_levels(state: State, plan: Plan, meshes: Records) -> TimeLevels:
     starts, sizes = starts[which], sizes[which]
     time["level"], time["steps"] = starts, sizes - 1
     if not plan.timed:  # the heat equation's own clock will do
-        return TimeLevels(implicit, left, _NO_CALENDAR)
+        return TimeLevels(implicit, left, _NO_SPANS)
 
     time["level"], owner = sizes.cumsum() - sizes, np.repeat(np.arange(len(meshes)), sizes)
     left = left[(starts - time["level"])[owner] + np.arange(len(owner))]
     start, length = take(dates_of(plan, meshes), owner)
-    calendar = take(state.rates, meshes["index"]["column"][owner]).span(start, start + left * length)
-    return TimeLevels(implicit, left, np.array(calendar))
+    spans = take(state.rates, meshes["index"]["column"][owner]).span(start, start + left * length)
+    return TimeLevels(implicit, left, np.array(spans))
 
 
 @lru_cache(maxsize=64)
@@ -289,14 +289,10 @@ shift, log_weight = helper(transform.shift), helper(transform.log_weight)
 
 
 @helper
-def moved(mesh: Record, tau: float, carry: float) -> float:
-    """How far the nodes have moved, once so much of the period has passed."""
-    return 0.0 if mesh.nodes.pinned else shift(mesh.frame.alpha, tau, carry)
-
-
-@helper
 def moved_in_all(mesh: Record) -> float:
-    return moved(mesh, mesh.frame.tau, mesh.frame.interest - mesh.frame.payout)
+    """How far the nodes move in the period."""
+    frame = mesh.frame
+    return 0.0 if mesh.nodes.pinned else shift(frame.alpha, frame.tau, frame.interest - frame.payout)
 
 
 @helper

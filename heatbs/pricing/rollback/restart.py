@@ -25,7 +25,7 @@ from .mesh import (
     value_at,
     value_at_zero,
 )
-from .rules import CHOICE, NOT_DUE, TRIGGER, apply_rules, payment_at
+from .rules import CHOICE, NOT_DUE, TRIGGER, applies_at, apply_rules, payment_at
 
 # Chosen: where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
 _ROUNDING = 1e-12
@@ -99,7 +99,7 @@ def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
     The dividend comes first. Then each state is valued in turn, so that a rule can pay an earlier one.
     """
     mesh, (states, count), coordinate = date.mesh, date.rules.shape, date.mesh.coordinate
-    room = np.empty((2 * states + count + 2, len(y)))  # one allocation is quicker than five
+    room, applies = np.empty((2 * states + count + 2, len(y))), np.empty((count, len(y)), np.bool_)
     values, margins, paid, after, deciding = room[:states], room[states:], room[2 * states :], room[-2], room[-1]
     for i in range(len(y)):
         after[i] = max(mesh.restart.keep * spots[i] - mesh.restart.cash, coordinate.least_spot)
@@ -110,12 +110,13 @@ def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
             if rule.action == NOT_DUE:
                 continue
             for i in range(len(y)):
-                paid[k, i] = payment_at(rule, date.pieces, coordinate, spots[i] if rule.cum_dividend else after[i])
+                spot = spots[i] if rule.cum_dividend else after[i]
+                # A follower is entered after the dividend.
+                applies[k, i] = applies_at(rule, spot) and not (rule.cum_dividend and s < states - 1)
+                paid[k, i] = payment_at(rule, date.pieces, coordinate, spot)
                 if rule.into >= 0:
                     paid[k, i] += rule.units * values[rule.into, i]
-                if rule.cum_dividend and s < states - 1:  # a follower is entered after the dividend
-                    paid[k, i] = math.nan
-        apply_rules(date.actions[s], paid, values[s], margins[s], deciding)
+        apply_rules(date.actions[s], applies, paid, values[s], margins[s], deciding)
         for i in range(len(y) if s else 0):  # a state that is entered brings its own choices
             ending = date.rules[s, min(int(deciding[i]), count - 1)]
             if ending.action == TRIGGER and ending.into >= 0:

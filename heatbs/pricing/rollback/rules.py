@@ -6,21 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Index, Real
+from ...common.arrays import Array, Index, Mask, Real
 from ...common.panels import DEGREE
 from ...common.records import kept, replaced
-from ...heat.core.jit import compiled, in_place
+from ...heat.core.jit import compiled_in_place, in_place
 from ..coordinates import Record, to_absolute
 from ..plan.payoffs import Pieces
 from ..plan.periods import is_due
 from ..plan.planner import Plan
-from ..problem import CHOICES, Action, Claim, Payment, Rule, State
+from ..problem import CHOICES, Action, Claim, Payment, State
 from ..valuation import Valuation
 from .mesh import Records
 
 # Compiled code knows an action by its number. The terminal value is the last rule of all.
 NOT_DUE, TERMINAL = 0, len(Action) + 1
-TRIGGER, CHOICE, ISSUERS_CHOICE, PAY, HOLD = (action.value for action in list(Action)[:5])
+TRIGGER, PAY, HOLD = Action.TRIGGER.value, Action.PAY.value, Action.HOLD.value
+CHOICE, ISSUERS_CHOICE = Action.CHOICE.value, Action.ISSUERS_CHOICE.value
 _RULE = np.dtype(
     [
         ("action", np.intp),
@@ -42,11 +43,11 @@ _NO_PIECES = np.empty((0, DEGREE + 3))
 
 
 @in_place
-def apply_rules(actions: Index, paid: Array, value: Array, margin: Array, deciding: Array) -> None:
+def apply_rules(actions: Index, applies: Mask, paid: Array, value: Array, margin: Array, deciding: Array) -> None:
     """Take the `value` just after some rules back to just before them, at each of some points.
 
-    `paid` is [rule, point], and NaN where a rule does not apply. `deciding` gets the rule that ends the contract, or
-    their number if none does. `margin` gets by how much holding on beats the closest choice, or ∞.
+    `applies` and `paid` are [rule, point]. `deciding` gets the rule that ends the contract, or their number if none
+    does. `margin` gets by how much holding on beats the closest choice, or ∞.
     """
     for i in range(len(value)):
         margin[i], deciding[i] = math.inf, len(actions)
@@ -54,40 +55,37 @@ def apply_rules(actions: Index, paid: Array, value: Array, margin: Array, decidi
         action = actions[k]
         for i in range(len(value) if action != NOT_DUE else 0):
             payment = paid[k, i]
-            if math.isnan(payment):
+            if not applies[k, i]:
                 continue
             if action in (PAY, HOLD):
                 value[i] += payment
             elif action in (CHOICE, ISSUERS_CHOICE):
                 loss = value[i] - payment if action == CHOICE else payment - value[i]
                 margin[i] = min(margin[i], loss)
-                if loss < 0:
+                if loss < 0 or math.isnan(payment):  # an overflow must show
                     value[i], deciding[i] = payment, k
             else:
                 value[i], margin[i], deciding[i] = payment, math.inf, k
 
 
-def outcome(rules: Sequence[tuple[Action, Array]], held: Array, bias: Real = 0.0) -> Array:
-    """What a contract receives under some rules, if it is `held` after them: [row, batch].
+_apply_rules = compiled_in_place(apply_rules.py_func)  # its entry from Python
 
-    Row 0 of each table is a value, and the others, such as its Greeks, go wherever that does. A rule pays NaN where it
-    does not apply. Choices are made as if what is held were worth the `bias` more.
+
+def outcome(rules: Sequence[tuple[Action, Mask, Array]], held: Array, bias: Real = 0.0) -> Array:
+    """What a contract receives, from each rule's action, where it applies and what it pays, if it is `held` after them.
+
+    Each table is [row, batch]. Row 0 is a value, and the others, such as its Greeks, go wherever that does. Choices
+    are made as if what is held were worth the `bias` more.
     """
     if not rules:
         return held
-    actions, paid = np.array([action.value for action, _ in rules]), np.array([*(paid for _, paid in rules), held])
-    deciding = _deciding(actions, paid[:-1, 0].copy(), held[0] + bias).astype(np.intp)
-    received = np.take_along_axis(paid, deciding[None, None], axis=0)[0]
+    actions, applies, paid = (np.array(each) for each in zip(*rules, strict=True))
+    (value, margin, deciding), paid = np.tile(held[0] + bias, (3, 1)), np.concatenate([paid, held[None]])
+    _apply_rules(actions, applies, paid[:-1, 0].copy(), value, margin, deciding)
+    received = np.take_along_axis(paid, deciding.astype(np.intp)[None, None], axis=0)[0]
     for k in np.flatnonzero((actions == PAY) | (actions == HOLD)):
-        received += np.where((k < deciding) & ~np.isnan(paid[k, 0]), paid[k], 0)
+        received += np.where(applies[k] & (k < deciding), paid[k], 0)
     return received
-
-
-@compiled
-def _deciding(actions: Index, paid: Array, value: Array) -> Array:
-    margin, deciding = np.empty(len(value)), np.empty(len(value))
-    apply_rules(actions, paid, value, margin, deciding)
-    return deciding
 
 
 def with_rules_today(state: State, held: Valuation, value_of: Callable[[State], Valuation]) -> Valuation:
@@ -96,24 +94,19 @@ def with_rules_today(state: State, held: Valuation, value_of: Callable[[State], 
         return held
     wanted, rules, blur = len(held.values), [], np.zeros(state.size)
     for rule, applies in state.due_today:
-        paid = _paid_today(rule, state.spot, wanted)
+        paid = Valuation.paid_now(*rule.payment(state.spot), wanted)
         if rule.into is not None:
             entered = value_of(kept(state.successor(rule.into), applies))
             paid = paid.plus(rule.units, replaced(Valuation(*np.zeros((2, *paid.values.shape))), applies, entered))
-        rules.append((rule.action, np.where(applies, np.vstack(paid), np.nan)))
+        rules.append((rule.action, applies, np.vstack(paid)))
         blur += (rule.action in CHOICES) * (held.error + paid.error + _ROUNDING * state.scale)
     values, errors = np.split(outcome(rules, np.vstack(held)), 2)
     for bias in (blur, -blur) if blur.any() else ():
         other_values, other_errors = np.split(outcome(rules, np.vstack(held), bias), 2)
-        errors = np.maximum(errors, other_errors + np.abs(other_values - values) * (np.arange(wanted) > 0)[:, None])
+        errors[1:] = np.maximum(errors, other_errors + np.abs(other_values - values))[1:]
+        errors[0] = np.maximum(errors[0], other_errors[0])
     errors[0] = np.maximum(errors[0], held.error)  # which may have decided a choice
     return Valuation(values, errors)
-
-
-def _paid_today(rule: Rule, spot: Array, wanted: int) -> Valuation:
-    if rule.action in CHOICES:
-        return Valuation.paid_now(rule.pays(spot), rule.pays.slope(spot), wanted)
-    return Valuation.paid_now(rule.claim.line(spot), rule.claim.shares, wanted)
 
 
 class RuleTable(NamedTuple):
@@ -154,14 +147,17 @@ def _set_payment(row: Records, payment: Payment, plan: Plan, offset: int) -> Non
 
 
 @in_place
+def applies_at(rule: Record, spot: float) -> bool:
+    return rule.action not in (TRIGGER, PAY) or rule.side * (spot - rule.edge) >= 0
+
+
+@in_place
 def payment_at(rule: Record, pieces: Array, coordinate: Record, spot: float) -> float:
-    """What a rule pays, beside any successor; or NaN if it does not apply."""
+    """`Rule.payment`, for compiled code."""
     if rule.side == 0:
         return _custom(rule, pieces, to_absolute(coordinate, spot))
     line, depth = rule.cash + rule.shares * spot, rule.side * (spot - rule.edge)
-    if rule.action in (TRIGGER, PAY):
-        return line if depth >= 0 else math.nan
-    if depth > 0 or (spot == depth == 0 and rule.side < 0):
+    if depth > 0 or (depth == 0 and (rule.action in (TRIGGER, PAY) or (spot == 0 and rule.side < 0))):
         return line
     # A choice's line goes on below 0, where it is not chosen, so that it crosses the held value smoothly.
     return min(line, 0.0) if rule.action == CHOICE else 0.0
