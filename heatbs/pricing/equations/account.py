@@ -27,7 +27,7 @@ from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_NX, FINEST_UNEVEN_WORK, FirstGrid, Spacing, check_grid, fixed_order
 from ..plan.periods import Periods
-from ..plan.planner import MAX_DEVIATION, Pattern, Plan, check_deviation, tail_of
+from ..plan.planner import Pattern, Plan, check_deviation, tail_of
 from ..plan.windows import Windows
 from ..problem import State
 from ..rates import Rates
@@ -84,7 +84,7 @@ class Account(_Numbers, Equation):
     def plan(self, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
         dates, tail = self._dates(state, settings.tol), tail_of(state, settings)
         life = self._life(dates)
-        check_deviation(np.sqrt(life.integral(1)), MAX_DEVIATION)
+        check_deviation(np.sqrt(life.integral(1)))
         stretch, (nt, graded) = _stretch(state, life), _steps(life, dates)
         if settings.grid:
             nt, graded = settings.grid.nt * np.sign(nt), 0 * graded

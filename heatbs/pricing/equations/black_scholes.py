@@ -29,26 +29,8 @@ from ..coordinates import Coordinate, Record
 from ..plan.first_grid import LEAST_RESTART_NX, FirstGrid
 from ..plan.payoffs import growth
 from ..plan.periods import Periods
-from ..plan.planner import (
-    MAX_DEVIATION,
-    MAX_PLAIN_DEVIATION,
-    Contact,
-    Pattern,
-    Plan,
-    check_deviation,
-    is_watched,
-    tail_of,
-)
-from ..plan.windows import (
-    REACH,
-    TAIL_AT_REACH,
-    Windows,
-    after_dividend,
-    normal_windows,
-    obstacle_window,
-    reach_of,
-    widest_over_obstacle,
-)
+from ..plan.planner import Contact, Pattern, Plan, check_deviation, is_watched, tail_of
+from ..plan.windows import REACH, TAIL_AT_REACH, Windows, after_dividend, normal_windows, obstacle_window, reach_of
 from ..problem import Claim, Custom, Payment, State
 from ..rates import Rates
 from ..rollback.european import SharedMarch, shared_march
@@ -100,7 +82,7 @@ class BlackScholes(Equation):
     def plan(self, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
         span, payoff, auto = state.life, state.terminal, settings.frame == "auto"
         deviation, simple = span.deviation, pattern.is_plain and isinstance(payoff, Claim)
-        check_deviation(deviation, MAX_PLAIN_DEVIATION if simple else MAX_DEVIATION)
+        check_deviation(deviation, simple)
         tail = np.full(state.size, TAIL_AT_REACH) if simple else tail_of(state, settings)
         power, reach = payoff.power, None
         if isinstance(payoff, Custom):
@@ -114,10 +96,9 @@ class BlackScholes(Equation):
         elif auto and pattern.alone and pattern.contact and state.exercise:
             windows = obstacle_window(state.exercise, state.spot, span, alpha, tail)
         else:
-            reach, widest = reach_of(state, tail) if reach is None else reach, None
-            if pattern.contact == Contact.ATTACHED and state.exercise and state.rates.steady:
-                widest = widest_over_obstacle(state, state.exercise, periods, reach)
-            windows = normal_windows(state, periods, power, alpha, reach, tail, widest, pattern.entered_later)
+            reach = reach_of(state, tail) if reach is None else reach
+            has_front = pattern.contact == Contact.ATTACHED and state.rates.steady
+            windows = normal_windows(state, periods, power, alpha, reach, tail, has_front, pattern.entered_later)
         spans = state.rates.span(periods.start, periods.end)
         timed = not state.rates.steady and bool(pattern.contact or state.barriers)
         return Plan(periods, windows, spans, alpha, power, tail * state.scale, timed)
@@ -148,7 +129,7 @@ class BlackScholes(Equation):
     def shared_march(self, state: State, settings: Settings) -> SharedMarch | None:
         if settings.frame != "auto" or settings.grid or not isinstance(claim := state.terminal, Claim):
             return None
-        check_deviation(state.life.deviation, MAX_PLAIN_DEVIATION)
+        check_deviation(state.life.deviation, is_plain=True)
         alpha, reach = state.life.auto_alpha(claim.power), REACH * state.life.deviation
         transform, x = Transform._over(state.life, alpha), state.life.shift(alpha) - reach
         initial = _claim_to_heat(transform, claim, state.spot, x, -reach, 2 * reach)

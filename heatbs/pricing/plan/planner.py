@@ -20,7 +20,7 @@ from .windows import Windows, drift_cuts, has_strong_drift, reach_of
 # Chosen: the part of `tol` that a narrower window may use, and the `tol` that stands in for it on a fixed grid.
 _TAIL, _TOL_OF_A_GRID = 0.03, 1e-9
 # Derived: beyond these values of σ√T the transform's exponentials leave the range of a float.
-MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
+_MAX_PLAIN_DEVIATION, MAX_DEVIATION = 80.0, 20.0
 
 
 class Contact(IntEnum):
@@ -162,7 +162,8 @@ def _plan(state: State, periods: Periods, pattern: Pattern, settings: Settings) 
     return plan._replace(tabulated=tabulate(payoff, absolute, low, high, area, at_zero))
 
 
-def check_deviation(deviation: Array, limit: float) -> None:
+def check_deviation(deviation: Array, is_plain: bool = False) -> None:
+    limit = _MAX_PLAIN_DEVIATION if is_plain else MAX_DEVIATION
     if np.count_nonzero(deviation > limit):
         raise InputError(
             f"vol × √expiry is {deviation.max():.4g}, and the limit for this contract is {limit:g}. "

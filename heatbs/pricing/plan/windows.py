@@ -6,7 +6,7 @@ gets a window that holds the rest, and ends early at a barrier. `tail` is the pa
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -90,31 +90,24 @@ def reach_of(state: State, tail: Array) -> Array:
 
 
 def normal_windows(
-    state: State,
-    periods: Periods,
-    power: Array,
-    alpha: Array,
-    reach: Array,
-    tail: Array,
-    widest: Array | None,
-    entered_later: bool,
+    state: State, periods: Periods, power: Array, alpha: Array, reach: Array, tail: Array, front: bool, entered: bool
 ) -> Windows:
     """Windows about the paths of the measure in which S^power is the unit of account.
 
-    They may stop growing once they are so far below and above the paths' centre, as `widest` gives. A state that is
-    `entered_later` must also hold the paths that its own triggers would have ended.
+    With a `front`, which is one free boundary in a constant market, they need grow only so wide. A state that is
+    `entered` later must also hold the paths that its own triggers would have ended.
     """
     least = NARROWEST * state.life.deviation
     span = state.rates.span(periods.start, periods.start + _MOMENTS * (periods.end - periods.start))
     deviation = np.maximum(np.sqrt(2 * (sum_before(span.tau[-1]) + span.tau)), least)
     spread = reach * deviation
-    below, above = (spread, spread) if widest is None else np.minimum(spread, widest[:, None, None])
+    below, above = np.minimum(spread, _widest(state, periods, reach)[:, None, None]) if front else (spread, spread)
     drift, frame = span.shift(power), span.shift(alpha)
     falls, rises = drift - (below - below[0]), drift + (above - above[0])
     low, high = sum_before(falls[-1]) - reach * least, sum_before(rises[-1]) + reach * least
     dropped, ruined = _moves_by_dividends(state, periods, np.array([low + falls[-1], high + rises[-1]]), reach, tail)
     lows, highs = low + sum_before(dropped[0]) + falls, high + sum_before(dropped[1]) + rises
-    if periods.several and not entered_later and periods.due(Action.TRIGGER).any():  # the survivors spread anew
+    if periods.several and not entered and periods.due(Action.TRIGGER).any():  # the survivors spread anew
         lower, upper = np.clip(_survivors(state, periods), lows[0], highs[0])
         anew = reach * np.maximum(span.deviation, least)
         lows, highs = np.maximum(lows, lower + drift - anew), np.minimum(highs, upper + drift + anew)
@@ -147,12 +140,13 @@ def barrier_places(state: State, periods: Periods) -> list[Real]:
     return [state.coordinate.x(barrier.edge) for barrier in periods.barriers] if periods.barriers else [-np.inf, np.inf]
 
 
-def widest_over_obstacle(state: State, exercise: Claim, periods: Periods, reach: Array) -> Array:
+def _widest(state: State, periods: Periods, reach: Array) -> Array:
     """As in `obstacle_window`, an end matters only to paths that go on from it to where the value bends: [2, batch].
 
     Out of the money the nearest bend is the strike. It is in the money too, for a put on a share that pays only
     cash and cannot run out: whenever that is exercised, it pays a line of the same slope.
     """
+    exercise = cast(Claim, state.exercise)
     span, dividend, whole = state.life, periods.dividends, reach * state.life.deviation
     paid, keep = dividend.cash.sum(axis=0) / state.spot, dividend.keep.prod(axis=0)
     paid, drift = paid * np.exp(np.abs(span.carry)), np.abs(span.shift(exercise.power))
