@@ -37,8 +37,10 @@ OVERFLOW_ADVICE = (
 def share_out(function: Callable[..., _Result], state: State, workers: object, *more: Array) -> _Result | None:
     """`function(state, *more)`, which gives a record, a chunk at a time. An empty batch gives None."""
     if workers is None and state.size == 1:
-        return function(state, *more)
+        workers = 1  # there is no need to count the cores
     pool = workers if isinstance(workers, Executor) else thread_count(workers)
+    if state.size == 1 and isinstance(pool, int):
+        return function(state, *more)
     if not state.size:
         return None
     if isinstance(workers, ProcessPoolExecutor):

@@ -266,7 +266,7 @@ class State(NamedTuple):
 
     def having(self, *rules: Rule) -> "State":
         """With more rules, which come after the others within an instant."""
-        return self._replace(rules=[*self.rules, *rules])
+        return self._replace(rules=[*self.rules, *rules]) if rules else self
 
     def holds(self, rule: Rule, start: Array, end: Array) -> Mask:
         """Whether a rule with no dates holds all through these times."""

@@ -166,7 +166,8 @@ def _by_period(paid: Dividends, period: Index, end: Array) -> Dividends:
 
 
 def _no_dividend(time: Array) -> Dividends:
-    return Dividends(time, np.ones(time.shape), np.zeros(time.shape))
+    nothing = np.zeros(time.shape)
+    return Dividends(time, 1.0 + nothing, nothing)
 
 
 def _rules(state: State, periods_of_dates: Iterator[Index], end: Array, pays_dividend: Mask) -> list[Rule]:
