@@ -331,7 +331,7 @@ def mesh_of(growth, **groups):
     return group_of(meshes_with(frame=frame, coordinate={"origin": SPOT}, time={"steps": 2}, **groups))
 
 
-CLOCK = TimeLevels(implicit=np.array([1.0, 0.5]), left=np.array([1.0, 0.7, 0.2]), calendar=np.empty((3, 0)))
+CLOCK = TimeLevels(implicit=np.array([1.0, 0.5]), left=np.array([1.0, 0.7, 0.2]), spans=np.empty((3, 0)))
 MARKET = {T: EXPIRY, r: RATE, asians.mu: RATE - YIELD, sigma: VOL}
 RESTING = 0.5 - (RATE - YIELD) / VOL**2
 
