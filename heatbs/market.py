@@ -150,6 +150,11 @@ class Market(KeepsLabels):
         return vol if isinstance(vol, Model) else None
 
     @property
+    def _yield(self) -> Real | Function:
+        """q. A futures price has no drift, so its yield is the rate."""
+        return self.rate if self.futures else self.dividend_yield
+
+    @property
     def _signed(self) -> bool:
         return self._model is not None and self._model._signed
 

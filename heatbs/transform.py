@@ -40,6 +40,12 @@ def log_weight(alpha: Real, xi: Real, tau: Array, interest: Array) -> Array:
     return alpha * xi - alpha * alpha * tau - interest
 
 
+def check_option_and_market(option: object, market: object) -> None:
+    if not isinstance(option, Option) or not isinstance(market, Market):
+        given = f"{type(option).__name__} and {type(market).__name__}"
+        raise InputError(f"expected an Option and then a Market, got {given}")
+
+
 @remembering
 class Span(NamedTuple):
     """The market between two dates. The transform needs no more of it than these three integrals."""
@@ -119,13 +125,10 @@ class Transform:
         >>> round(paper.alpha, 6), round(paper.beta, 6)
         (-0.125, -1.265625)
         """
-        if not isinstance(option, Option) or not isinstance(market, Market):
-            given = f"{type(option).__name__} and {type(market).__name__}"
-            raise InputError(f"expected an Option and then a Market, got {given}")
+        check_option_and_market(option, market)
         if isinstance(option.payoff, Asian):
             raise InputError("an Asian is solved in other variables, so it has no such transform")
-        payout = market.rate if market.futures else market.dividend_yield
-        terms = {"rate": market.rate, "dividend_yield": payout, "vol": market.vol}
+        terms = {"rate": market.rate, "dividend_yield": market._yield, "vol": market.vol}
         for name, term in terms.items():
             if not isinstance(term, float | np.ndarray):
                 advice = "Under curves, solve(option, market).transform follows them."

@@ -16,6 +16,7 @@ from ...contracts import Barrier, Option, Payoff
 from ...market import Market, Model
 from ...path_payoffs import Asian, Lookback
 from ...traits import check_path_payoff
+from ...transform import check_option_and_market
 from ..equations.black_scholes import BlackScholes
 from ..equations.equation import Equation
 from ..equations.local_vol import LocalVolEquation
@@ -63,9 +64,7 @@ class Contract(NamedTuple):
 
 def contract_of(option: Option, market: Market, **others: Real | Model) -> Contract:
     """`others` broadcast with the two, and take the place of any field of the same name."""
-    if not isinstance(option, Option) or not isinstance(market, Market):
-        given = f"{type(option).__name__} and {type(market).__name__}"
-        raise InputError(f"expected an Option and then a Market, got {given}")
+    check_option_and_market(option, market)
     contract = Contract(option, market, Layout((), ()))
     option, market, _ = contract.changed(**others) if others else contract
     fields = {**option._fields(), **market._fields(), **others}
@@ -108,10 +107,9 @@ def _rates(contract: Contract) -> Rates:
     market = contract.market
     if market.vol is None:
         raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
-    payout = market.rate if market.futures else market.dividend_yield
-    terms = {"rate": market.rate, "dividend_yield": payout, "vol": 0.0 if market._model else market.vol}
+    terms = {"rate": market.rate, "dividend_yield": market._yield, "vol": 0.0 if market._model else market.vol}
     functions = {name: term for name, term in terms.items() if callable(term)}
-    rate, dividend_yield, vol = (contract.row(0.0 if name in functions else term) for name, term in terms.items())
+    rate, dividend_yield, vol = (contract.row(0.0 if callable(term) else term) for term in terms.values())
     if not functions:
         return Rates(rate, dividend_yield, vol, futures=market.futures)
     from ..polynomials import curves_of  # SciPy's interpolation is slow to import

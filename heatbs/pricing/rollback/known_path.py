@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index, Mask, Real
-from ..plan.periods import Periods, barriers_in, dividends_in, periods_of
+from ..plan.periods import Periods, barriers_in, dividends_in, is_due, periods_of
 from ..plan.windows import REACH
 from ..problem import Action, Barriers, Claim, Dividends, Payment, Rule, State
 from ..valuation import Valuation, Wanted, named
@@ -107,6 +107,7 @@ def _outcome(state: State, periods: Periods, first: Sequence[Rule] = ()) -> Arra
 
     for rule in first:
         on_a_date(rule, state.holds_today(rule), point)
+    dated = [(rule, is_due(rule)) for rule in periods.rules]
     for p, end in enumerate(periods.end):
         # A path that never turns back gains as much beyond a reflecting barrier as it would at it.
         barriers = barriers_in(periods.barriers, p) if periods.barriers and not state.reflects else None
@@ -119,9 +120,8 @@ def _outcome(state: State, periods: Periods, first: Sequence[Rule] = ()) -> Arra
         before = point
         if state.dividends:
             point = point.after(dividends_in(periods.dividends, p), state.coordinate.least_spot)
-        for rule in periods.rules:
-            assert rule.dates is not None
-            on_a_date(rule, rule.dates[p] < np.inf, before if rule.cum_dividend else point)
+        for rule, due in dated:
+            on_a_date(rule, due[p], before if rule.cum_dividend else point)
     return outcome(offers, point.taking(state, state.terminal))
 
 
