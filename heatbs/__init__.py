@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from . import symbolic as symbolic
     from .analytic import closed_form
     from .common.errors import AccuracyWarning, InputError, LabelWarning, UnitsWarning
+    from .compiling import precompile
     from .contracts import Barrier, Option, Payoff
     from .market import Curve, Dividend, Market
     from .models import CEV, Bachelier, LocalVol
@@ -64,6 +65,7 @@ __all__ = [
     "greeks",
     "heat",
     "implied_vol",
+    "precompile",
     "price",
     "solve",
 ]
@@ -71,6 +73,7 @@ __all__ = [
 # Names load on first use, so that `heatbs --help` does not wait for NumPy and Numba.
 _HOMES = {
     "analytic": ["closed_form"],
+    "compiling": ["precompile"],
     "contracts": ["Barrier", "Option", "Payoff"],
     "common.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
     "market": ["Curve", "Dividend", "Market"],

@@ -23,6 +23,7 @@ from .common.records import once, remembering
 from .contracts import Option
 from .market import Market
 from .path_payoffs import Asian
+from .tiers.jit import helper
 
 # Fitted, on extreme contracts: how far α may stray from the value that keeps u bounded, in units of 1/(σ√T).
 _LEEWAY = 0.5
@@ -30,11 +31,13 @@ _LEEWAY = 0.5
 _Point: TypeAlias = tuple[Floats, Floats, Floats]
 
 
+@helper
 def shift(alpha: Real, tau: Array, carry: Array) -> Array:
     """cτ: how far the frame moves. The `carry` is ∫(r − q) dt."""
     return carry + (2 * alpha - 1) * tau
 
 
+@helper
 def log_weight(alpha: Real, xi: Real, tau: Array, interest: Array) -> Array:
     """log(v/u), which is αx + βτ. Written in ξ, its large terms have already cancelled. The `interest` is ∫r dt."""
     return alpha * xi - alpha * alpha * tau - interest

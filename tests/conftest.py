@@ -8,7 +8,9 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
 
-# The workers and their children inherit these. Each has one core, on which a second BLAS thread only spins.
+# The workers and their children inherit these. Many tests compare bit for bit, which holds only within one tier.
+os.environ.setdefault("HEATBS_COMPILE", "always")
+# Each has one core, on which a second BLAS thread only spins.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Otherwise glibc hands each large temporary array back to the system, and faults in every page of the next.
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 << 20))

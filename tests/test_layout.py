@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import heatbs as hb
-from heatbs.heat.core.cache import source_folders
+from heatbs.tiers.sources import source_folders
 
 ROOT = Path(__file__).parents[1]
 OTHER_FILES = "*.py"  # a package's files that no layer names. They are one part, so they may import each other.
@@ -20,7 +20,7 @@ LAYERS = {
     "heatbs": [
         {"__main__"},
         {"cli"},
-        {"book", "studies"},
+        {"book", "compiling", "studies"},
         # The top of the package offers every public name, so to import it is to import the pricer.
         {"__init__", "plots", "symbolic", "pricing"},
         {"analytic", "transform"},
@@ -29,6 +29,7 @@ LAYERS = {
         {"contracts", "market", "results"},
         {"frames", "path_payoffs"},
         {"heat", "refinement"},
+        {"tiers"},
         {"common"},
     ],
     "heatbs.book": [{OTHER_FILES}, {"rows"}, {"files"}, {"cells"}],
@@ -47,7 +48,12 @@ LAYERS = {
 }
 FORBIDDEN = {("pricing", "analytic")}  # or the check would not be independent
 # Numba's types have no annotations, so these may use Any.
-COMPILED = "heatbs/heat/core", "heatbs/pricing/coordinates.py", "heatbs/pricing/equations/black_scholes.py"
+COMPILED = (
+    "heatbs/tiers",
+    "heatbs/heat/core",
+    "heatbs/pricing/coordinates.py",
+    "heatbs/pricing/equations/black_scholes.py",
+)
 # For annotations alone: a state names its equation, and the Greeks the rollback that they bump.
 ANNOTATIONS = {
     ("heatbs.pricing.problem", "heatbs.pricing.equations.equation"),

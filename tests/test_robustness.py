@@ -94,7 +94,7 @@ def locked_install(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def bare(locked_install):
-    """One compilation serves for the generic CPU, the missing cache and the switch that coverage tools set."""
+    """One compilation serves for the generic CPU, the missing cache, and Numba's switch, which ours overrules."""
     caches = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(locked_install / "home"))
     return report_of(
         compile_and_answer, install=locked_install, NUMBA_CPU_NAME="generic", NUMBA_DISABLE_JIT="1", **caches
@@ -165,14 +165,16 @@ def compile_and_answer():
     from numba import njit
     from numba.core.registry import cpu_target
 
+    from heatbs.tiers.compiler import machine_of
+
     with ThreadPoolExecutor(len(CASES)) as callers:  # which all find nothing compiled
         results = dict(zip(CASES, callers.map(lambda case: case(workers=2), CASES.values()), strict=True))
     return {
         "answers": results,
         "cpu": cpu_target.target_context.codegen().magic_tuple()[1:],
-        "assembly": "".join(green.middle_nodes.inspect_asm().values()),
+        "assembly": "".join(machine_of(green.middle_nodes).inspect_asm().values()),
         "package": hb.__file__,
-        "cache": kernel._march.stats.cache_path,
+        "cache": machine_of(kernel._march).stats.cache_path,
         "leaves others alone": njit(market) is market,
     }
 

@@ -11,6 +11,7 @@ import typer
 import heatbs as hb
 
 from .book import book
+from .compile import compile
 from .derive import derive
 from .output import say
 from .paper import paper
@@ -18,7 +19,7 @@ from .price import price
 from .verify import verify
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for subcommand in (price, book, derive, paper, verify):
+for subcommand in (price, book, derive, paper, verify, compile):
     app.command()(subcommand)
 
 

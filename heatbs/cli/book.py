@@ -11,7 +11,7 @@ from typer.models import OptionInfo
 from . import options
 from .interrupts import tidy_interrupts
 from .options import Pair, Term, text_option
-from .output import check_figure, compile_notice, progress_bar, save_figure, say
+from .output import check_figure, progress_bar, save_figure, say
 
 _REASONS_SHOWN = 5
 
@@ -109,7 +109,7 @@ def book(
         check_figure(plot)
     for note in understood.notes:
         say(note)
-    with compile_notice(), progress_bar("pricing") as progress:
+    with progress_bar("pricing") as progress:
         priced = understood.priced(tol, workers, progress)
     for note in priced.notes:
         say(note)

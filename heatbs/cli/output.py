@@ -58,27 +58,3 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-@contextmanager
-def compile_notice() -> Iterator[None]:
-    """Explain the pause if Numba compiles inside this block. Its event does not fire on a cache hit."""
-    from numba.core import event
-
-    from ..heat.core.jit import Compiled
-
-    compiled: list[object] = []
-
-    class Notice(event.Listener):
-        def on_start(self, started: event.Event) -> None:
-            if not compiled:
-                say("compiling the parts of the solver that this needs and that no cache holds")
-            compiled.append(started.data["dispatcher"])
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
-    if troubles := [each.disk.trouble for each in compiled if isinstance(each, Compiled) and each.disk.trouble]:
-        say(f"the next run will be compiling too, since {troubles[0]}")

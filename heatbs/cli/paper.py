@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from .output import compile_notice
-
 Out = Annotated[str, typer.Option(metavar="DIR", help="The folder to write to. It is made if need be.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random numbers.")]
 
@@ -18,8 +16,7 @@ def paper(out: Out, seed: Seed = 0) -> None:
     """
     from ..studies.paper import reproduce
 
-    with compile_notice():
-        paths = reproduce(out, seed, progress=_with_bar)
+    paths = reproduce(out, seed, progress=_with_bar)
     typer.echo("\n".join(map(str, paths)))
 
 

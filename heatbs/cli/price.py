@@ -10,7 +10,7 @@ import heatbs as hb
 
 from . import barriers, contracts, markets, models, options, path_payoffs
 from .options import switch, text_option
-from .output import compile_notice, print_json, save_figure
+from .output import print_json, save_figure
 from .results import has_boundary, record_of, table_of
 
 if TYPE_CHECKING:
@@ -84,17 +84,16 @@ def price(
     )
     market = hb.Market(spot, rate, market_vol, dividend_yield, dividend, futures)
     record: dict[str, float | None] = {}
-    with compile_notice():
-        if price is not None:
-            found = hb.implied_vol(option, market, price, model=model or "black-scholes", tol=tol)
-            if found.status != "ok":
-                raise hb.InputError(f"no implied volatility for the price {price:g}: {found.status}")
-            market = replace(market, vol=hb.Bachelier(found.vol) if model == "bachelier" else found.vol)
-            record = {"implied_vol": found.vol, "implied_vol_error": found.error}
-        solution = hb.solve(option, market, tol=tol, frame=frame)
-        record |= record_of(solution, tol=tol, frame=frame, second_order=second_order)
-        if plot is not None:
-            save_figure(lambda figure: _draw(solution, figure), plot)
+    if price is not None:
+        found = hb.implied_vol(option, market, price, model=model or "black-scholes", tol=tol)
+        if found.status != "ok":
+            raise hb.InputError(f"no implied volatility for the price {price:g}: {found.status}")
+        market = replace(market, vol=hb.Bachelier(found.vol) if model == "bachelier" else found.vol)
+        record = {"implied_vol": found.vol, "implied_vol_error": found.error}
+    solution = hb.solve(option, market, tol=tol, frame=frame)
+    record |= record_of(solution, tol=tol, frame=frame, second_order=second_order)
+    if plot is not None:
+        save_figure(lambda figure: _draw(solution, figure), plot)
     if json:
         print_json(record)
     else:

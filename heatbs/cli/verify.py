@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from . import options
-from .output import compile_notice
 
 ReportFile = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Also write one self-contained page, with plots and versions.")
@@ -21,8 +20,7 @@ def verify(json: options.Json = False, report: ReportFile = None) -> None:
     """
     from ..studies import verification
 
-    with compile_notice():
-        result = verification.verify()
+    result = verification.verify()
     # The page comes first, so that a closed pipe does not lose it.
     if report is not None:
         try:

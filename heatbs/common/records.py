@@ -44,12 +44,12 @@ def take(record: _Record, which: slice | Index) -> _Record:
 
 def kept(record: _Record, mask: Mask) -> _Record:
     """The same record for those of the batch that the mask picks."""
-    return record if mask.all() else take(record, np.flatnonzero(mask))
+    return record if _all(mask) else take(record, np.flatnonzero(mask))
 
 
 def replaced(record: _Record, mask: Mask, part: _Record) -> _Record:
     """A new record, with `part` in place of those that the mask picks."""
-    return part if mask.all() else _replaced(record, np.flatnonzero(mask), part)
+    return part if _all(mask) else _replaced(record, np.flatnonzero(mask), part)
 
 
 def parted(record: _Record, size: int, parts: int, multiple: int) -> list[_Record]:
@@ -75,6 +75,10 @@ def by_group(function: Callable[[int, _Record], _Result], keys: Index | Mask, re
     groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
     results = [function(keys[group[0]].item(), take(record, group)) for group in groups]
     return take(joined(results), np.argsort(order))
+
+
+def _all(mask: Mask) -> bool:
+    return bool(np.count_nonzero(mask) == mask.size)  # far quicker than `all` on a small array
 
 
 def _replaced(record: _Record, which: Index, part: _Record) -> _Record:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..common.arrays import Array, Index, Mask, Real
-from .core.jit import compiled
+from ..tiers.jit import compiled
 from .layers import CONTRAST
 
 GAUSS = slice(1, -1)  # Gauss's points, among a panel's six

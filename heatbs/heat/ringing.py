@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import warn
-from .core.jit import compiled
+from ..tiers.jit import compiled
 
 # Levels in a zigzag: three second differences, of alternating signs.
 ZIGZAG = 5

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, Mask
-from .core.jit import compiled
+from ..tiers.jit import compiled
 
 _BISECTIONS = 20  # Chosen: a rate is found to six digits
 

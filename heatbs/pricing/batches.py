@@ -14,7 +14,7 @@ from ..common.checks import culprit
 from ..common.errors import InputError, warn
 from ..common.parallel import map_chunks, thread_count
 from ..common.records import joined, parted
-from ..heat.core.lanes import WIDTH
+from ..tiers.lanes import WIDTH
 from .problem import Custom, State
 from .settings import Settings
 from .valuation import Valuation

@@ -1,12 +1,12 @@
 """The coordinate x in which an equation measures the spot: its logarithm, or the spot itself if it can be negative."""
 
-import math
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..common.arrays import Array, Mask, Real
-from ..heat.core.jit import helper
+from ..tiers.jit import helper
 
 
 class Coordinate:
@@ -27,6 +27,10 @@ class Coordinate:
     def jacobian(self, spot: Array) -> Array:
         """∂S/∂x."""
         return spot
+
+    @property
+    def numbers(self) -> "Axis":
+        return Axis(self.origin, self.unit, self.bend, self.least_spot)
 
     def about(self, origin: Real, unit: Real) -> "Coordinate":
         """The same kind, from another origin."""
@@ -63,10 +67,23 @@ class Linear(Coordinate):
         return side != 0  # a fraction of a negative spot raises it
 
 
-# The same for compiled code, on a mesh whose nodes are even in y. If it is stretched,
-# x = focus + stretch·sinh((y − focus)/stretch), and else x = y. Its nodes have `moved` so far in log S.
-COORDINATE = [(name, float) for name in ("origin", "unit", "bend", "least_spot", "focus", "stretch")]
-Record: TypeAlias = Any  # to Numba, its fields are attributes
+class Axis(NamedTuple):
+    """A `Coordinate` for compiled code, on a mesh whose nodes are even in y, and have `moved` so far in log S.
+
+    If it is stretched, x = focus + stretch·sinh((y − focus)/stretch), and else x = y.
+    """
+
+    origin: Real
+    unit: Real
+    bend: float
+    least_spot: float
+    focus: Real = 0.0
+    stretch: Real = 0.0
+
+
+COORDINATE = [(name, float) for name in Axis._fields]
+Record: TypeAlias = Any  # in compiled code, its fields are attributes
+Records: TypeAlias = NDArray[np.void]
 
 
 @helper
@@ -79,27 +96,27 @@ def is_log_spot(coordinate: Record) -> bool:
 def spot_at(coordinate: Record, y: float, moved: float) -> float:
     origin, focus, stretch, x = coordinate.origin, coordinate.focus, coordinate.stretch, y - moved
     if is_log_spot(coordinate):
-        return origin * math.exp(y)
+        return origin * np.exp(y)
     if stretch:
-        rising = math.exp((x - focus) / stretch)  # three times as quick as `sinh`
+        rising = np.exp((x - focus) / stretch)  # three times as quick as `sinh`
         x = focus + 0.5 * stretch * (rising - 1 / rising)
-    return origin * math.exp(x + moved) if coordinate.bend else (origin + coordinate.unit * x) * math.exp(moved)
+    return origin * np.exp(x + moved) if coordinate.bend else (origin + coordinate.unit * x) * np.exp(moved)
 
 
 @helper
 def y_at(coordinate: Record, spot: float, moved: float) -> float:
     origin, focus, stretch = coordinate.origin, coordinate.focus, coordinate.stretch
     if is_log_spot(coordinate):
-        return math.log(spot / origin)
-    x = math.log(spot / origin) - moved if coordinate.bend else (spot * math.exp(-moved) - origin) / coordinate.unit
-    return moved + focus + stretch * math.asinh((x - focus) / stretch) if stretch else moved + x
+        return np.log(spot / origin)
+    x = np.log(spot / origin) - moved if coordinate.bend else (spot * np.exp(-moved) - origin) / coordinate.unit
+    return moved + focus + stretch * np.arcsinh((x - focus) / stretch) if stretch else moved + x
 
 
 @helper
 def to_absolute(coordinate: Record, spot: float) -> float:
-    return math.log(spot) if coordinate.bend else spot
+    return np.log(spot) if coordinate.bend else spot
 
 
 @helper
 def from_absolute(coordinate: Record, x: float) -> float:
-    return math.exp(x) if coordinate.bend else x
+    return np.exp(x) if coordinate.bend else x

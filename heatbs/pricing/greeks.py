@@ -205,7 +205,7 @@ def _rate_bump(rollback: "Rollback", usual: Array, unit: Array) -> tuple[Real, M
 def _jet(solved: Solved, results: Sequence[Array] | Array, order: int = 0, bump: Real = 1.0) -> Jet:
     """From each grid's difference quotient of this `order`, in a market's term as a part of its natural size."""
     control, estimate = solved.control, solved.estimate
-    noise = control.rounding(estimate.derivatives, estimate.ratio) * (2 / bump) ** order
+    noise = control.rounding(*estimate.derivatives[:2], estimate.ratio) * (2 / bump) ** order
     noise += estimate.readings[-1].quantisation * (roughness(control, estimate) * control.length) ** order
     jet = jet_of(control, estimate, list(results), noise)
     if np.any(solved.unseen):

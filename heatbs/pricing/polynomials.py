@@ -17,8 +17,8 @@ from ..common.arrays import Array, Index
 from ..common.errors import InputError
 from ..common.hints import Function
 from ..common.panels import DEGREE, FEWEST_POINTS, fit_values, inside, sampled, smooth_panels
-from ..heat.core.jit import compiled, routine
 from ..market import Curve, check_sampled_term
+from ..tiers.jit import compiled, routine
 
 # Chosen: a function is searched up to this time, and then in each doubling of it, in this many panels of this many
 # points. So how closely a date is looked at does not depend on the longest expiry. docs/contracts.md gives the result.
@@ -191,7 +191,7 @@ def _misfit(edges: Array, coefficients: Array, panel: int, start: float, end: fl
                         value -= series[k] * legendre[k]
                 squares += 0.0 if projecting else weight * value**2
             p += 1
-    return width * math.sqrt(squares)
+    return width * np.sqrt(squares)
 
 
 def curves_of_format_1(old: SimpleNamespace) -> Curves:

@@ -16,11 +16,11 @@ from ..common.arrays import Array, Index, Real
 from ..common.errors import InputError
 from ..common.records import by_group, joined, parted
 from ..contracts import Option
-from ..heat.core.lanes import WIDTH
 from ..market import Market
 from ..refinement.control import compare, refine
 from ..refinement.study import Control, Estimate, Reading
 from ..results import Price
+from ..tiers.lanes import WIDTH
 from . import tuning
 from .batches import OVERFLOW_ADVICE, report, share_out
 from .contracts.options import contract_of, translate

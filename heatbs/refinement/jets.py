@@ -85,7 +85,7 @@ def jet_of(control: Control, estimate: Estimate, results: Sequence[Array], noise
     if control.rough:
         uncertainty = _SAFETY_IF_ROUGH * uncertainty
     # A change may be 0 by chance, but not together with its slope; and a change of a function bounds that of its slope.
-    reach, errors = 0.5 * control.beside(estimate.readings[-1], estimate.ratio).length, uncertainty.copy()
+    reach, errors = 0.5 * control.length_beside(estimate.readings[-1].clearance, estimate.ratio), uncertainty.copy()
     errors[:-1] += reach * uncertainty[1:]
     errors[1:] += uncertainty[:-1] / reach
     errors[-1] += uncertainty[-1]  # which has no slope to speak for it

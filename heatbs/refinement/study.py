@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..common.arrays import Array, Index, Mask, Real
+from ..tiers.jit import helper
 
 # Fitted, on European books at the smallest tolerances: the relative rounding error of a result, of each node and step
 # behind it, and of the point at which it is read.
@@ -43,6 +44,14 @@ class Reading(NamedTuple):
     clearance: Real = np.inf
 
 
+class Parabola(NamedTuple):
+    """The first three of some derivatives."""
+
+    value: Array
+    slope: Array
+    curvature: Array
+
+
 class Control(NamedTuple):
     """What the estimates must know of a problem, and of its first grid."""
 
@@ -57,25 +66,27 @@ class Control(NamedTuple):
     rough: bool = False  # whether the equation's coefficients may have kinks or steps, and so the curvature too
     stepped: Mask | bool = False  # whether the data have steps, whose places between the nodes differ from grid to grid
 
-    def rounding(self, derivatives: Array, ratio: Real) -> Array:
-        """The rounding error of the value, on a grid of this ratio."""
-        value, slope = np.abs(derivatives[:2]) if len(derivatives) > 1 else (np.abs(derivatives[0]), 0.0)
+    # Compiled code calls these too, for one problem.
+
+    @helper
+    def rounding(self, value: Real, slope: Real, ratio: Real) -> Array:
+        """The rounding error of a value with this slope, on a grid of this ratio."""
         relative = _ROUNDING + _ROUNDING_A_STEP * ratio**2 * self.work
-        return relative * np.maximum(self.size, value) + _ROUNDING_OF_THE_POINT * slope
+        return relative * np.maximum(self.size, np.abs(value)) + _ROUNDING_OF_THE_POINT * np.abs(slope)
 
-    def beside(self, reading: Reading, ratio: Real) -> "Control":
-        """With a `length` that ends at a free boundary, since no derivative but the first is continuous across it."""
-        clear = 2 * np.abs(reading.clearance) + _LEAST_CELLS * self.cell / ratio
-        return self._replace(length=np.minimum(self.length, clear))
+    @helper
+    def length_beside(self, clearance: Real, ratio: Real) -> Array:
+        """A `length` that ends at a free boundary, since no derivative but the first is continuous across it."""
+        return np.minimum(self.length, 2 * np.abs(clearance) + _LEAST_CELLS * self.cell / ratio)
 
-    def nearby(self, change: Array, ratio: Real, rounding: Array) -> Array:
+    @helper
+    def nearby(self, change: Parabola, length: Array, ratio: Real, rounding: Array) -> Array:
         """The size of a change within half a `length` of the point. At the point itself it may be 0 by chance."""
-        value, slope, curvature = np.abs(change[:3])
-        if self.rough:
-            curvature = 0.0
-        reach, per_cell = 0.5 * self.length, ratio / self.cell
+        reach, per_cell = 0.5 * length, ratio / self.cell
         noise = NOISE * rounding * per_cell
-        return value + reach * (np.maximum(slope - noise, 0) + reach * np.maximum(curvature - noise * per_cell, 0))
+        slope, curvature = np.abs(change.slope) - noise, np.abs(change.curvature) - noise * per_cell
+        bend = 0.0 if self.rough else reach * np.maximum(curvature, 0.0)
+        return np.abs(change.value) + reach * (np.maximum(slope, 0.0) + bend)
 
 
 class Study(Protocol):
@@ -102,8 +113,9 @@ class Estimate(NamedTuple):
     readings: Sequence[Reading]  # those that it was made from, of which the finest is last
 
 
-def round_up(size: Array, rungs: int | Index = 2) -> Array:
+@helper
+def round_up(size: Array, rungs: int) -> Array:
     """A size, up to the next of so many `rungs` in each doubling. So a batch has few sizes of grid."""
-    size = np.minimum(np.maximum(SLACK * size, 2), 2.0**40)
-    rung = np.maximum(2 ** np.floor(np.log2(size)) / rungs, 1)
+    size = np.minimum(np.maximum(SLACK * size, 2.0), 2.0**40)
+    rung = np.maximum(2.0 ** np.floor(np.log2(size)) / rungs, 1.0)
     return rung * np.ceil(size / rung)

@@ -3,11 +3,10 @@
 import json
 import warnings
 
-import numba
 import pytest
 
 import heatbs as hb
-from heatbs.cli.output import compile_notice, print_json
+from heatbs.cli.output import print_json
 
 # A flag that is given again overrides its value here.
 FLAGS = "--spot 100 --strike 100 --expiry 1 --rate 0.05 --vol 0.2"
@@ -142,16 +141,6 @@ def test_each_warning_is_one_line_given_once(run, monkeypatch):
 
     monkeypatch.setattr(hb, "closed_form", closed_form)
     assert run(PUT)[2] == ["heatbs: warning: two lines", "heatbs: warning: another"]
-
-
-def test_compiling_is_announced_once(capsys):
-    double = numba.njit(lambda x: 2 * x)
-    with compile_notice():
-        double(1), double(1.0)
-    assert capsys.readouterr().err.count("compiling") == 1
-    with compile_notice():
-        double(1)
-    assert capsys.readouterr().err == ""
 
 
 @pytest.mark.parametrize("line", ["", "-h", "--help"])

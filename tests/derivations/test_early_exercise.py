@@ -13,8 +13,6 @@ from derivations.ch10_numerics import P, once, sliding_scheme, theta, w
 from derivations.ch12_early_exercise import b, gamma, p, rho
 from heatbs.heat.core import front, kernel
 from heatbs.heat.core.front import Front
-from heatbs.heat.core.jit import compiled
-from heatbs.heat.core.lanes import everywhere, lane
 from heatbs.heat.core.smoothing import CutExponentials
 from heatbs.pricing.coordinates import Coordinate
 from heatbs.pricing.problem import Claim
@@ -140,12 +138,10 @@ def test_the_step_is_continuous_as_the_boundary_crosses_a_node():
 
 @pytest.mark.parametrize("carry", [0.0, 0.4, 0.95])
 @pytest.mark.parametrize("part", [0.0, 0.3, 0.9])
-def test_the_part_in_contact_is_the_derived_root(monkeypatch, carry, part):
-    monkeypatch.setattr(front, "larger", max)  # lanes exist only in compiled code
-    monkeypatch.setattr(front, "root", np.sqrt)
+def test_the_part_in_contact_is_the_derived_root(carry, part):
     residual = float(derived.residual().subs({gamma: carry, p: part}))
     root = derived.part_in_contact().subs({gamma: carry, rho: residual})
-    assert [front.part_in_contact.py_func(carry, residual), float(root)] == exactly([part, part])
+    assert [front.part_in_contact(carry, residual), float(root)] == exactly([part, part])
 
 
 @pytest.mark.parametrize("kind", ["call", "put"])
@@ -171,8 +167,8 @@ def test_the_pricer_gives_the_kernel_the_derived_force(monkeypatch, kind):
 def test_a_kink_on_a_node_is_smoothed_by_that_node_alone(side):
     """The data are sinh(εx)/ε, in cells from the cut, which is x to within 1e-7 beside it."""
     small, cut = 1e-3, 9
-    rates = np.array([[small], [-small]])
-    data = CutExponentials(side / (2 * rates), -rates * cut, rates * NX, np.array([cut / NX]), np.array([side + 0.0]))
+    rising, falling = ((side / (2 * rate), -rate * cut, rate * NX) for rate in (small, -small))
+    data = CutExponentials(*np.array([*rising, *falling, cut / NX, side])[:, None])
     added = data.on_grid(NX, 2)[:, 0] - np.maximum(side * np.sinh(small * (NODES - cut)) / small, 0)
     assert added == pytest.approx(float(derived.kink_weight()) * (cut == NODES), abs=1e-7)
 
@@ -203,7 +199,7 @@ def test_the_obstacle_is_raised_by_the_mean_loss():
     frame, obstacle = {"tau": 0.3**2 / 2, "interest": 0.07, "payout": 0.02}, {"cash": 100, "shares": -1, "raised": True}
     mesh = meshes_with(nodes={"h": 0.02}, frame=frame, obstacle=obstacle).view(np.recarray)[0]
     point = {h: 0.02, sigma: 0.3, r: 0.07, q: 0.02, derived.cash: 100, derived.shares: -1, S: 83}
-    cash, shares = raising.py_func(mesh)
+    cash, shares = raising(mesh)
     assert cash + 83 * shares == exactly(derived.raising().subs(derived.J, derived.curvature_jump()).subs(point))
 
 
@@ -212,13 +208,8 @@ def test_the_first_free_row_feels_a_sloping_force_at_its_centroid(residual):
     def force(cells):
         return 2 + 0.3 * cells
 
-    @compiled
-    def cut(found, residual, before, after):
-        part, lift = front.cut_cell(everywhere(0.8), everywhere(residual), everywhere(before), everywhere(after))
-        found[0], found[1] = lane(part, 0), lane(lift, 0)
-
-    cut(found := np.empty(2), residual, force(-1 / 3) / 2, force(2 / 3) / 2)
-    assert found[1] == exactly(derived.felt_by_free_row().replace(derived.f, force).subs(p, found[0]))
+    part, lift = front.cut_cell(0.8, residual, force(-1 / 3) / 2, force(2 / 3) / 2)
+    assert lift == exactly(derived.felt_by_free_row().replace(derived.f, force).subs(p, part))
 
 
 def test_a_search_steps_to_the_root_of_the_loss():

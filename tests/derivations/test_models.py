@@ -171,7 +171,7 @@ def test_the_node_beside_each_barrier_gets_the_asymmetric_weights():
     leans, none = (0.3, -0.2), np.empty(0)
     found, expected = np.empty((13, 13)), np.eye(13)
     for mended, spike in zip(found, np.eye(13), strict=True):
-        smooth_column.py_func(mended, spike, none, none, none, leans)
+        smooth_column(mended, spike, none, none, none, leans)
     plain, extra = np.array([end_defects(), derived.leaning_defects()], float)
     expected[:6, 1] += plain + leans[0] * extra
     expected[:-7:-1, -2] += plain + leans[1] * extra

@@ -13,17 +13,15 @@ from heatbs.transform import Span
 from tests.support.meshes import meshes_with
 
 
-def test_a_meshs_transform_is_the_one_that_is_derived(monkeypatch):
-    for module, name in ((mesh, "log_weight"), (restart, "log_weight"), (restart, "shift")):
-        monkeypatch.setattr(module, name, getattr(module, name).py_func)  # a helper has no entry from Python
+def test_a_meshs_transform_is_the_one_that_is_derived():
     span, x, frame = Span(0.03, 0.05, 0.02), 0.4, {"alpha": -0.7, "centre": 0.1}
     meshes = meshes_with(frame=frame | span._asdict(), coordinate={"origin": 90.0}, nodes={"h": 0.05})
     one, transform = meshes.view(np.recarray)[0], hb.Transform._over(span, -0.7)
     at_the_start, at_the_end = (transform.to_heat(np.exp(x - 0.1), t, 1.0)[2] for t in (0.0, 1.0))
-    assert restart._cash_to_heat.py_func(one, x) == pytest.approx(at_the_end, rel=1e-14)
-    here, further = (np.array(mesh.cash_and_share.py_func(one, at)) for at in (x, x + 0.05))
+    assert restart._cash_to_heat(one, x) == pytest.approx(at_the_end, rel=1e-14)
+    here, further = (np.array(mesh.cash_and_share(one, at)) for at in (x, x + 0.05))
     assert here / at_the_start == pytest.approx([1, 90 * np.exp(x)], rel=1e-14)
-    assert further / here == pytest.approx(np.exp(mesh.cell_slopes.py_func(one)), rel=1e-14)
+    assert further / here == pytest.approx(np.exp(mesh.cell_slopes(one)), rel=1e-14)
 
 
 def test_two_dividends_on_one_date():

@@ -80,9 +80,8 @@ def test_the_price_is_read_by_newtons_formula(position):
 def test_a_payoff_gets_the_smoothing_weights(cut, side):
     cut, nodes = sp.Rational(cut), np.arange(NX + 1)
     data = sp.exp(x / 2) - 3 * sp.exp(-3 * x / 4)  # in cells from the cut
-    rates = np.array([[0.5], [-0.75]])
-    cuts, sides = np.array([[float(cut) / NX], [side]])
-    found = CutExponentials(np.array([[1.0], [-3.0]]), -rates * float(cut), rates * NX, cuts, sides).on_grid(NX)
+    terms = [1, -0.5 * cut, 0.5 * NX, -3, 0.75 * cut, -0.75 * NX, cut / NX, side]
+    found = CutExponentials(*np.array(terms, float)[:, None]).on_grid(NX)
 
     expected = sp.lambdify(x, data, "numpy")(nodes - float(cut)) * ((nodes > float(cut)) == (side > 0))
     # Data below a break are smooth data less those above it, so their weights have the other sign.

@@ -6,9 +6,21 @@ from scipy.linalg import solve_banded
 
 from heatbs import InputError
 from heatbs.heat.core import kernel
-from heatbs.heat.core.jit import compiled
-from heatbs.heat.core.kernel import CRANK_NICOLSON, MASS, Ends, March, Obstacle, Scheme, crank_nicolson_step
-from heatbs.heat.core.lanes import WIDTH, deliver, exponential, fetch
+from heatbs.heat.core.kernel import (
+    CRANK_NICOLSON,
+    MASS,
+    Ends,
+    March,
+    Obstacle,
+    Scheme,
+    crank_nicolson_step,
+    deliver_lanes,
+    load_lanes,
+    step_lanes,
+    work_in,
+)
+from heatbs.tiers.jit import compiled
+from heatbs.tiers.lanes import deliver, exponential, fetch, lane_count
 
 
 @pytest.mark.parametrize("order", [2, 4])
@@ -37,12 +49,12 @@ def test_a_step_needs_a_level_with_an_inner_node(shape):
 def test_steps_taken_alone_from_python_and_from_compiled_code_are_the_march():
     @compiled
     def steps(u, scheme, ends, explicit, room):
-        work = kernel.work_in(room, u, False, False)
-        for first in range(0, u.shape[1], WIDTH):
-            kernel.load_lanes(work.u, work.mixing, u, ends.weights, first)
+        work = work_in(room, u, False, False)
+        for first in range(0, u.shape[1], lane_count()):
+            load_lanes(work.u, work.mixing, u, ends.weights, first)
             for step in range(len(scheme.implicit)):
-                kernel.step_lanes(work, scheme, ends, explicit, None, None, None, (step, first))
-            kernel.deliver_lanes(work.u, u, 1.0, first)
+                step_lanes(work, scheme, ends, explicit, None, None, None, (step, first))
+            deliver_lanes(work.u, u, 1.0, first)
 
     rng, implicit = np.random.default_rng(2), np.full(5, CRANK_NICOLSON)
     start, explicit = rng.normal(size=(30, 19)), rng.normal(size=(5, 30, 19))

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import in_place
-from .lanes import (
+from ...tiers.jit import in_place
+from ...tiers.lanes import (
     any_larger,
     deliver,
     everywhere,

@@ -7,9 +7,9 @@ Green's function, gives the result for any initial data as a weighted sum.
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import compiled
+from ...tiers.jit import compiled
+from ...tiers.lanes import deliver, everywhere, fetch, lane_count
 from .kernel import Ends, March
-from .lanes import WIDTH, deliver, everywhere, fetch
 from .reading import NODES
 
 
@@ -18,14 +18,14 @@ def green(nx: int, implicit: Array, ratio: Array, order: int) -> Array:
     u = np.zeros((nx + NODES, 1))
     u[len(u) // 2] = 1.0
     March(implicit, ratio, Ends(np.zeros((1, 2, 1))), order=order)(u)
-    return u[:, 0]
+    return u.ravel()
 
 
 @compiled
 def middle_nodes(weights: Array, initial: Array) -> Array:
     """The last level at the `NODES` middle nodes, [node, batch]."""
     result = np.empty((NODES, initial.shape[1]))
-    for first in range(0, initial.shape[1], WIDTH):
+    for first in range(0, initial.shape[1], lane_count()):
         for j in range(NODES):
             total = everywhere(0.0)
             for i in range(len(initial)):

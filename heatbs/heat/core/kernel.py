@@ -26,15 +26,15 @@ import numpy as np
 from ...common.arrays import Array, Real
 from ...common.errors import InputError
 from ...common.parallel import checkpoint, map_chunks, split
-from .front import Front, deliver_place, obstacle_at, substitute_from_contact, tabulate
-from .jit import compiled_in_place, in_place, written_out
-from .lanes import (
+from ...tiers.jit import compiled_in_place, in_place, written_out
+from ...tiers.lanes import (
     DUST,
     WIDTH,
     any_larger,
     deliver,
     everywhere,
     fetch,
+    lane_count,
     larger,
     load,
     root,
@@ -43,6 +43,7 @@ from .lanes import (
     store,
     where_positive,
 )
+from .front import Front, deliver_place, obstacle_at, substitute_from_contact, tabulate
 from .medium import Medium, eliminate_rows
 from .obstacle import Obstacle, substitute_above
 
@@ -79,7 +80,7 @@ def _march(
     """Take the columns of `u` from `start` to `stop` through the steps from `begin` to `end`."""
     (start, stop, begin, end), scheme, ends, explicit = part, Scheme(*tables[0]), Ends(*tables[1]), tables[2]
     work = work_in(room, u, obstacle is not None or front is not None, len(history) > 0)
-    for first in range(start, stop, WIDTH):
+    for first in range(start, stop, lane_count()):
         load_lanes(work.u, work.mixing, u, ends.weights, first)
         if front is not None:
             tabulate(work.shapes, work.memory, front, medium, first)
@@ -96,6 +97,15 @@ def _march(
                 if front is not None:
                     deliver_place(work.memory, front, finished, first)
 
+
+def _seconds_to_march(u: Array, part: Any, *_: object) -> float:
+    start, stop, begin, end = part
+    return _SECONDS_A_ROW * (len(u) + _ROWS_A_STEP) * (end - begin) * (stop - start)
+
+
+_march.forecast = _seconds_to_march
+# Measured: what a row of lanes takes as Python, and how many rows the rest of a step is worth.
+_SECONDS_A_ROW, _ROWS_A_STEP = 2e-6, 25
 
 _ZERO = np.zeros((1, 1))
 _ALL = np.full(1, np.inf)

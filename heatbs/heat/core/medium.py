@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import in_place
-from .lanes import DUST, everywhere, fetch, larger, load, store
+from ...tiers.jit import in_place
+from ...tiers.lanes import DUST, everywhere, fetch, larger, load, store
 
 
 class Medium(NamedTuple):

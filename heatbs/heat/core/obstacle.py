@@ -10,8 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import helper, in_place, routine
-from .lanes import DUST, WIDTH, any_larger, everywhere, exponential, fetch, lane, larger, load, store, where_positive
+from ...tiers.jit import helper, in_place, routine
+from ...tiers.lanes import (
+    DUST,
+    any_larger,
+    everywhere,
+    exponential,
+    fetch,
+    lane,
+    lane_count,
+    larger,
+    load,
+    store,
+    where_positive,
+)
 
 _BEFORE, _AFTER, _REST, _U = range(4)
 
@@ -38,7 +50,7 @@ def substitute_above(
     rows = work.rests, work.carries, steady, new, work.notes
     excess = _brennan_schwartz(work.u, rows, medium, end, g, at)
     if any_larger(excess, everywhere(0.0)):
-        for column in range(min(WIDTH, work.size - first)):
+        for column in range(min(lane_count(), work.size - first)):
             if lane(excess, column) > 0:
                 _solve_again(work.u, rows, medium, end, g, at, column)
 

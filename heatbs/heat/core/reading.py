@@ -1,12 +1,11 @@
 """Values and derivatives between the nodes of a level. Positions are in cells from node 0."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array, Index
-from .jit import compiled, helper
+from ...tiers.jit import compiled, floor, helper
 
 NODES, ORDERS = 7, 5
 _ANY_NODES = np.empty((0, 0), np.intp)
@@ -15,7 +14,7 @@ _ANY_NODES = np.empty((0, 0), np.intp)
 @helper
 def lagrange(position: float, n: int) -> Any:
     """The first of the six nodes nearest to a position, of nodes 0 to n, and the weight of each."""
-    first = max(0, min(math.floor(position) - 2, n - 5))
+    first = max(0, min(floor(position) - 2, n - 5))
     a = position - first
     b, c, d, e, f = a - 1, a - 2, a - 3, a - 4, a - 5
     ab, cd, ef = a * b, c * d, e * f
@@ -61,9 +60,9 @@ def between(u: Array, position: Array, h: Array, growth_rate: Array, nodes: Inde
         column = column + 1 if column + 1 < u.shape[1] else 0  # c % batch, with no division
         first, last = (nodes[0, c], nodes[1, c]) if len(nodes) else (0, len(u) - 1)
         size = min(NODES, last - first + 1)
-        start = max(first, min(math.floor(position[c] + 0.5) - size // 2, last + 1 - size))
+        start = max(first, min(floor(position[c] + 0.5) - size // 2, last + 1 - size))
         offset = position[c] - start
-        weight, factor = math.exp(-growth_rate[c] * h[c] * offset), math.exp(growth_rate[c] * h[c])
+        weight, factor = np.exp(-growth_rate[c] * h[c] * offset), np.exp(growth_rate[c] * h[c])
         for i in range(size):
             differences[i] = weight * u[start + i, column]
             weight *= factor
@@ -118,7 +117,7 @@ def side_of_contact(u: Array, position: Array, amplitudes: Array, growth: Array)
     n, size = len(u) - 1, len(position)
     nodes, touching, bend = np.empty((2, size), np.intp), np.empty(size), np.empty(size)
     for c in range(size):
-        nearest = max(1, min(math.floor(position[c] + 0.5), n - 1))
+        nearest = max(1, min(floor(position[c] + 0.5), n - 1))
         low, high = max(nearest - 4, 1), min(nearest + 4, n - 1)  # an end's own value says nothing of contact near it
         one, other = amplitudes[0, c] * growth[0, c] ** float(low), amplitudes[1, c] * growth[1, c] ** float(low)
         first, last, was_free, crossed = max(nearest - 4, 0), min(nearest + 4, n), False, False

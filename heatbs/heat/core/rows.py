@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import compiled, compiled_in_place, in_place
-from .lanes import WIDTH, deliver, everywhere, fetch, larger, smaller
+from ...tiers.jit import compiled, compiled_in_place, in_place
+from ...tiers.lanes import deliver, everywhere, fetch, lane_count, larger, smaller
 
 # Derived: a neighbour's weight in the compact mass, as a part of the node's own. Chosen: the most that a change in the
 # vol may make of it, so that the node's own weight still dominates.
@@ -21,7 +21,7 @@ _LEAST = 1e-200
 @compiled_in_place
 def fill_rows(nodes: Array, vol: Array, drift: Array, neighbour: float, mass: Array, stiffness: Array) -> None:
     """For a `vol`, [step, node, mesh], and a `drift` of so much times x, [step, mesh]."""
-    for first in range(0, nodes.shape[1], WIDTH):
+    for first in range(0, nodes.shape[1], lane_count()):
         for step in range(len(vol)):
             rate = fetch(drift, (step, first))
             below, here = _node(nodes, vol, rate, step, 0, first), _node(nodes, vol, rate, step, 1, first)

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from .jit import compiled, helper, routine
+from ...tiers.jit import compiled, floor, helper, routine
 from .reading import lagrange
 
-_NODES = 6
+SMOOTHED = _NODES = 6  # beside a break
 # Chosen: a break within this many cells of a node may have that node on either side of it.
 _ON_A_NODE = 1e-6
 
@@ -41,7 +41,7 @@ def _end_defects(power: int, of_the_end: float) -> Array:
     """These weights give ∫x^power·interpolant, less what the compact scheme makes of the nodes."""
     moments = np.zeros(20)
     for x, weight in np.broadcast(np.arange(12) + 0.5 + _GAUSS_POINTS[:, None], _GAUSS_WEIGHTS[:, None]):
-        first, shares = lagrange.py_func(x, len(moments))
+        first, shares = lagrange(x, len(moments))
         moments[first : first + _NODES] += weight * x**power * np.array(shares)
     return moments[:_NODES] - [of_the_end, *np.arange(1, _NODES) ** power]
 
@@ -96,7 +96,7 @@ def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
             stop, widened = _touched(edges[widened], n)[1], widened + 1
         while passed < count and edges[passed] <= low:
             passed += 1
-        high = min(math.floor(low) + 1.0, edges[passed] if passed < count else n)
+        high = min(floor(low) + 1.0, edges[passed] if passed < count else n)
         for k in range(len(_GAUSS_POINTS)):
             points[size], weights[size] = (
                 low + (0.5 + _GAUSS_POINTS[k]) * (high - low),
@@ -110,7 +110,7 @@ def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
 @helper
 def _touched(edge: float, n: int) -> tuple[float, float]:
     """The range whose interpolant uses nodes on both sides of a break. Near an end its six nodes shift inward."""
-    first, last = math.floor(edge - _ON_A_NODE), math.floor(edge + _ON_A_NODE)
+    first, last = floor(edge - _ON_A_NODE), floor(edge + _ON_A_NODE)
     return (0.0 if first < _NODES - 1 else first - 2.0), (float(n) if last > n - _NODES else last + 3.0)
 
 
@@ -152,11 +152,14 @@ def smooth_column(
 
 
 class CutExponentials(NamedTuple):
-    """f(s) = Σⱼ factorⱼ·exp(exponentⱼ + rateⱼ·s), of two terms, where side·(s − cut) > 0, and 0 elsewhere."""
+    """f(s) = a·e^(log_a + a_rate·s) + b·e^(log_b + b_rate·s) where side·(s − cut) > 0, and 0 elsewhere."""
 
-    factor: Array
-    exponent: Array
-    rate: Array
+    a: Array
+    log_a: Array
+    a_rate: Array
+    b: Array
+    log_b: Array
+    b_rate: Array
     cut: Array
     side: Array
 
@@ -166,17 +169,17 @@ class CutExponentials(NamedTuple):
         It goes on so many `nodes`. Two keep fourth order at a kink, and leave the data convex if it is on one.
         """
         u = np.empty((n + 1, len(self.cut)))
-        _fill(u, self.factor, self.exponent, self.rate, self.cut, self.side, nodes)
+        fill_cut(u, self[:], nodes)
         return u
 
 
 @compiled
-def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, side: Array, nodes: int) -> None:
-    n, batch = len(u) - 1, u.shape[1]
+def fill_cut(u: Array, exponentials: tuple[Array, ...], nodes: int) -> None:
+    n, batch, (a, log_a, a_rate, b, log_b, b_rate, cut, side) = len(u) - 1, u.shape[1], exponentials
     first, second, place, growth = np.empty(batch), np.empty(batch), np.empty(batch), np.empty((2, batch))
     for c in range(batch):
-        first[c], second[c] = factor[0, c] * math.exp(exponent[0, c]), factor[1, c] * math.exp(exponent[1, c])
-        place[c], growth[0, c], growth[1, c] = cut[c] * n, math.exp(rate[0, c] / n), math.exp(rate[1, c] / n)
+        first[c], second[c] = a[c] * np.exp(log_a[c]), b[c] * np.exp(log_b[c])
+        place[c], growth[0, c], growth[1, c] = cut[c] * n, np.exp(a_rate[c] / n), np.exp(b_rate[c] / n)
     for i in range(n + 1):
         for c in range(batch):
             u[i, c] = first[c] + second[c] if (i > place[c]) == (side[c] > 0) else 0.0
@@ -185,12 +188,12 @@ def _fill(u: Array, factor: Array, exponent: Array, rate: Array, cut: Array, sid
 
     bernoulli, taylor, moments = np.empty(_NODES), np.empty(_NODES), np.empty(_NODES)
     for c in range(batch):
-        at, one_rate, other_rate = place[c], rate[0, c] / n, rate[1, c] / n
+        at, one_rate, other_rate = place[c], a_rate[c] / n, b_rate[c] / n
         if not 0 < at < n:
             continue
-        to_next_node = math.floor(at) + 1 - at
-        one = side[c] * factor[0, c] * math.exp(exponent[0, c] + one_rate * at)
-        other = side[c] * factor[1, c] * math.exp(exponent[1, c] + other_rate * at)
+        to_next_node = floor(at) + 1 - at
+        one = side[c] * a[c] * np.exp(log_a[c] + one_rate * at)
+        other = side[c] * b[c] * np.exp(log_b[c] + other_rate * at)
         for k in range(_NODES):
             taylor[k] = one + other
             one, other = one * one_rate / (k + 1), other * other_rate / (k + 1)
@@ -215,7 +218,7 @@ def _spread(u: Array, column: int, centre: float, moments: Array) -> None:
     """
     n = len(u) - 1
     size = min(len(moments), n + 1)
-    first = max(0, min(math.floor(centre) + 1 - size // 2, n + 1 - size))
+    first = max(0, min(floor(centre) + 1 - size // 2, n + 1 - size))
     for k in range(size - 1):
         for i in range(size - 1, k, -1):
             moments[i] -= (first + k - centre) * moments[i - 1]

@@ -6,7 +6,7 @@ The kernel takes the factors in time as signals, and those in x as weights.
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,15 +15,16 @@ from ...common.checks import culprit
 from ...common.errors import InputError, warn
 from ...common.records import take
 from ...heat.core.front import Front
-from ...heat.core.jit import compiled, helper, in_place
 from ...heat.core.kernel import MASS, Ends, March
-from ...heat.core.lanes import WIDTH, deliver, everywhere, exponential, fetch, larger, load, where_positive
 from ...heat.core.obstacle import Obstacle
 from ...heat.core.smoothing import CutExponentials
 from ...heat.ends import End
 from ...refinement.jets import Jet
 from ...refinement.study import Reading
-from ...transform import Span, Transform
+from ...tiers.each import for_each
+from ...tiers.jit import compiled, helper, in_place
+from ...tiers.lanes import WIDTH, deliver, everywhere, exponential, fetch, lane_count, larger, load, where_positive
+from ...transform import Span, Transform, log_weight, shift
 from .. import tuning
 from ..coordinates import Coordinate, Record
 from ..plan.first_grid import LEAST_RESTART_NX, FirstGrid
@@ -41,9 +42,7 @@ from ..rollback.mesh import (
     cash_and_share,
     cell_slopes,
     first_meshes,
-    log_weight,
     raising,
-    shift,
     span_of,
 )
 from ..settings import Settings
@@ -68,6 +67,8 @@ _PARTS, _IN_STEP = np.linspace(0, 1, 5)[:, None, None], 0.25
 _HOPELESS_DRIFT = 20.0
 # Derived: e to this power is still a float.
 _LARGEST_EXPONENT = 700
+_NO_CLAIM = 0.0, 0.0, 0.0, 0.0
+_Probes: TypeAlias = tuple[float, float, float, float, float, float, float, float]  # four places, and V at each
 
 
 class BlackScholes(Equation):
@@ -109,8 +110,8 @@ class BlackScholes(Equation):
         last = plan.periods.at_expiry(meshes)
         nodes, moved = last["nodes"], plan.periods.at_expiry(plan.shifts)
         x = nodes["first"] + (~nodes["pinned"] * moved if state.barriers else moved)
-        transform, xi = Transform._over(span_of(last), plan.alpha), x - moved - last["frame"]["centre"]
-        u = _claim_to_heat(transform, state.terminal, state.spot, x, xi, nodes["width"])
+        xi = x - moved - last["frame"]["centre"]
+        u = _claim_to_heat(state.terminal, state.spot, span_of(last), plan.alpha, x, xi, nodes["width"])
         if plan.contact != Contact.ATTACHED:
             return TransformedClaim(u)
         return TransformedClaim(u._replace(cut=u.cut - _NUDGE * u.side), (_SMOOTHED_AT_A_FRONT,))
@@ -131,8 +132,9 @@ class BlackScholes(Equation):
             return None
         check_deviation(state.life.deviation, is_plain=True)
         alpha, reach = state.life.auto_alpha(claim.power), REACH * state.life.deviation
-        transform, x = Transform._over(state.life, alpha), state.life.shift(alpha) - reach
-        initial = _claim_to_heat(transform, claim, state.spot, x, -reach, 2 * reach)
+        initial = _claim_to_heat(
+            claim, state.spot, state.life, alpha, state.life.shift(alpha) - reach, -reach, 2 * reach
+        )
         return shared_march(state, initial, alpha, settings.tol)
 
     def theta(self, state: State, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
@@ -155,18 +157,15 @@ class BlackScholes(Equation):
         return alone & ~(periods.dividends.moves | periods.due())[0] if periods.eventful else alone
 
     def is_deterministic(self, state: State) -> Mask:
-        span, spot = state.life, state.spot
-        highest = spot * np.exp(np.minimum(span.shift(1) + REACH * span.deviation, _LARGEST_EXPONENT))
-        # A spot that stays tiny beside a claim's edge is as good as 0, unless something happens down there.
-        moving: Real = 0.0
+        edge: Real = np.inf
+        trigger: Real = np.inf
         for each in (*state.followers, state):
-            moving = np.fmax(
-                moving, np.fmin(highest / each.terminal.edge, 1) if isinstance(each.terminal, Claim) else 1
-            )
-            for claim in each.triggers:
-                moving = np.where(np.where(claim.side < 0, claim.edge > 0, highest > claim.edge), 1, moving)
-        is_known = (spot == 0) | (span.deviation * moving < tuning.FROZEN)
-        return is_known | (np.abs(span.carry) > tuning.SWEPT * span.deviation) if state.reflects else is_known
+            edge = np.minimum(edge, each.terminal.edge if isinstance(each.terminal, Claim) else 0.0)
+            for claim in each.triggers:  # any spot can pass a lower one
+                trigger = np.minimum(
+                    trigger, np.where(claim.side > 0, claim.edge, np.where(claim.edge > 0, -1, np.inf))
+                )
+        return _is_known(state.life, state.spot, edge, trigger, state.reflects)
 
     def deepest_fall(self, span: Span) -> Array:
         return span.tau + REACH * span.deviation
@@ -208,13 +207,10 @@ class BlackScholes(Equation):
             boundary = np.log(exercise.edge / state.spot) + exercise.side * depth
             meshes["obstacle"]["touching"] = (boundary - nodes["first"]) / nodes["width"]
 
-        # The probes are each end's forwards at the period's two dates, but at least a cell apart.
-        frame, forward = plan.shifts * ~plan.windows.pinned if state.barriers else plan.shifts, plan.spans.carry
-        near, apart = nodes["first"] + np.minimum(frame, forward), np.maximum(np.abs(frame - forward), cell)
-        far = near + nodes["width"]
-        ends["probes"] = (probes := np.array([near, near + apart, far, far + apart])).transpose(1, 2, 0)
-        if isinstance(state.terminal, Claim):  # a restart finds its own
-            ends["probed"] = state.terminal(state.spot * np.exp(probes)).transpose(1, 2, 0)
+        moved = plan.shifts * ~plan.windows.pinned if state.barriers else plan.shifts
+        claim = state.terminal if isinstance(state.terminal, Claim) else _NO_CLAIM  # a restart probes any other
+        probed = np.array(_probe_ends(nodes["first"], nodes["width"], cell, moved, plan.spans.carry, claim, state.spot))
+        ends["probes"], ends["probed"] = probed[:4].transpose(1, 2, 0), probed[4:].transpose(1, 2, 0)
         if periods.eventful:
             ends["at_zero"] = np.where(plan.ruined, _at_zero(state.terminal), np.nan)
         return meshes
@@ -234,18 +230,45 @@ class BlackScholes(Equation):
         return np.log(state.spot) + np.array([low, high]), plan.ruined
 
 
+@for_each
 def _claim_to_heat(
-    transform: Transform, claim: Claim, spot: Array, x: Array, xi: Array, width: Array
+    claim: Claim, spot: float, span: Span, alpha: float, x: float, xi: float, width: float
 ) -> CutExponentials:
-    """A claim as u, on a mesh of this `width` whose first node is at x and ξ. Cash and shares become exponentials."""
-    alpha, log_weight = transform.alpha, transform._log_weight(transform._span(1.0), xi)
+    """A claim at the end of a `span` as u, on a mesh of this `width` whose first node is at x and ξ.
+
+    Cash and shares become exponentials. The transform's τ counts from the span's start, and so is negative.
+    """
+    log_cash = -log_weight(alpha, xi, -span.tau, -span.interest)
+    cut, side = (np.log(claim.edge / spot) - x) / width, claim.side * np.sign(width)
     return CutExponentials(
-        factor=np.array([claim.cash, claim.shares * spot]),
-        exponent=np.array([-log_weight, x - log_weight]),
-        rate=np.array([-alpha, 1 - alpha]) * width,
-        cut=(np.log(claim.edge / spot) - x) / width,
-        side=claim.side * np.sign(width),
+        claim.cash, log_cash, -alpha * width, claim.shares * spot, x + log_cash, (1 - alpha) * width, cut, side
     )
+
+
+@for_each
+def _is_known(life: Span, spot: float, edge: float, trigger: float, reflects: bool) -> bool:
+    """A spot that stays tiny beside the lowest claim's `edge` is as good as 0, unless it can pass a `trigger`."""
+    deviation, carry = np.sqrt(2 * life.tau), life.interest - life.payout
+    highest = spot * np.exp(min(shift(1.0, life.tau, carry) + REACH * deviation, _LARGEST_EXPONENT))
+    moving = 1.0 if highest > trigger else np.fmin(highest / edge, 1.0)
+    is_swept = reflects != 0 and abs(carry) > tuning.SWEPT * deviation
+    return spot == 0 or deviation * moving < tuning.FROZEN or is_swept
+
+
+@for_each
+def _probe_ends(
+    first: float, width: float, cell: float, moved: float, carry: float, claim: Claim, spot: float
+) -> _Probes:
+    """The probes are each end's forwards at the period's two dates, but at least a cell apart."""
+    near, apart = first + min(moved, carry), max(abs(moved - carry), cell)
+    a, b, c, d = near, near + apart, near + width, near + width + apart
+    return a, b, c, d, _paid(claim, spot, a), _paid(claim, spot, b), _paid(claim, spot, c), _paid(claim, spot, d)
+
+
+@helper
+def _paid(claim: Claim, spot: float, x: float) -> float:
+    there = spot * np.exp(x)
+    return claim.cash + claim.shares * there if claim.side * (there - claim.edge) > 0 else 0.0
 
 
 class TransformedClaim(NamedTuple):
@@ -321,9 +344,9 @@ def _fill(
     lengths: Array, far: Array, weights: Array, exercise: Array, slopes: Array,
     ratio: Array, slide: Array, signals: Array, force: Array, wait: Array,
 ) -> None:  # fmt: skip
-    terms = np.empty((_SPREADING + 1, WIDTH))
-    for first in range(0, len(meshes), WIDTH):
-        last = min(first + WIDTH, len(meshes)) - 1
+    terms = np.empty((_SPREADING + 1, lane_count()))
+    for first in range(0, len(meshes), lane_count()):
+        last = min(first + lane_count(), len(meshes)) - 1
         for c in range(first, last + 1):
             mesh = meshes[c]
             lengths[c], far[c] = mesh.time.steps, mesh.ends.far
@@ -331,7 +354,7 @@ def _fill(
             for step in range(meshes[last].time.steps):  # a lane that has finished stands still
                 elapsed = _elapsed(mesh, left, spans, mesh.time.level + min(step + 1, mesh.time.steps))
                 signals[step, _TAU, c], signals[step, _INTEREST, c], signals[step, _PAYOUT, c] = elapsed
-        for k in range(WIDTH):
+        for k in range(lane_count()):
             mesh = meshes[min(first + k, last)]
             terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, spans, mesh.time.level)
             terms[_ALPHA, k] = mesh.frame.alpha
@@ -392,9 +415,9 @@ def _holdings(mesh: Record, end: int) -> tuple[float, float, float]:
     ends, spot, k = mesh.ends, mesh.coordinate.origin, 2 * end
     if not math.isnan(ends.rebate[end]):
         return ends.rebate[end], 0.0, 0.0
-    low, high = spot * math.exp(ends.probes[k]), spot * math.exp(ends.probes[k + 1])
+    low, high = spot * np.exp(ends.probes[k]), spot * np.exp(ends.probes[k + 1])
     shares = (ends.probed[k + 1] - ends.probed[k]) / (high - low)
-    return 0.0, (ends.probed[k] - shares * low) * math.exp(-mesh.frame.interest), shares * math.exp(-mesh.frame.payout)
+    return 0.0, (ends.probed[k] - shares * low) * np.exp(-mesh.frame.interest), shares * np.exp(-mesh.frame.payout)
 
 
 @in_place

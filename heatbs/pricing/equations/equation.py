@@ -11,12 +11,12 @@ from ...common.arrays import Array, Mask, Real
 from ...common.errors import InputError
 from ...common.records import take
 from ...contracts import Option
-from ...heat.core.jit import compiled
 from ...heat.core.kernel import March
 from ...heat.core.reading import ORDERS, between, side_of_contact
 from ...market import Market
 from ...refinement.jets import Jet
 from ...refinement.study import Control, Reading
+from ...tiers.jit import compiled, floor
 from ...transform import Span
 from .. import tuning
 from ..coordinates import Coordinate
@@ -79,7 +79,7 @@ def _read_beyond(meshes: Records, u: Array, front: Array, derivatives: Array, cl
     spot, h, growth, nodes = np.empty(size), np.empty(size), np.empty(size), np.empty((2, size), np.intp)
     for c in range(size):
         mesh = meshes[c]
-        nodes[0, c], nodes[1, c], h[c] = int(min(max(front[c] + 1, 0.0), n - 1.0)), n, mesh.nodes.h
+        nodes[0, c], nodes[1, c], h[c] = floor(min(max(front[c] + 1, 0.0), n - 1.0)), n, mesh.nodes.h
         spot[c] = max(-mesh.nodes.first / h[c], nodes[0, c] - 1 - tuning.CONTINUED)
         growth[c] = mesh.frame.alpha - mesh.frame.power
     found = between(u, spot, h, growth, nodes)

@@ -14,8 +14,10 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask, Real
 from ...common.checks import require
 from ...refinement.study import SLACK, Control, Regularity, round_up
+from ...tiers.jit import compiled_in_place, in_place
 from .. import tuning
-from ..problem import CHOICES, Action, Claim, Custom, State
+from ..coordinates import Record, Records
+from ..problem import Action, Claim, Custom, State
 from ..settings import MAX_WORK, Grid, Settings
 from .periods import over_periods
 from .planner import Contact, Plan
@@ -51,7 +53,7 @@ class Spacing(IntEnum):
 
 
 class FirstGrid(NamedTuple):
-    nx: Array  # [period, batch], as are the next four
+    nx: Array  # [period, batch], as are the next four. It is 0 for an empty period.
     nt: Array
     spacing: Index
     detail: Array  # the distance in x over which the value at a period's start is smooth
@@ -59,6 +61,7 @@ class FirstGrid(NamedTuple):
     regularity: Index  # [batch], as is the next
     unresolved: Mask  # whether even the largest first grid is too coarse
     finer: Real = 1.0  # how many times as fine it is as the coarsest grid that sees the details
+    stepped: Mask | bool = False  # whether the value may step at the end of a period
     order: float = _FIXED_ORDER  # of its error, if it is a fixed grid
 
 
@@ -72,70 +75,203 @@ class Needs(NamedTuple):
     rungs: int = 2  # the sizes of grid in a doubling, for a life of one period
 
 
+# What compiled code must know of a contract, and of each of its periods; and then what it finds.
+_LIFE = np.dtype(
+    [("last", np.intp), ("contact", np.intp), ("rungs", np.intp)]
+    + [(name, float) for name in ("deviation", "interest", "payout", "tol", "least_nx", "steps_a_cell", "most_work")]
+    + [("growth_rate", float), ("side", float), ("strike", float)]  # of u in x; and those of exercise, as an x
+    + [(name, bool) for name in ("convex", "reflects", "ragged", "stepped", "unresolved")]
+    + [("regularity", np.intp), ("finer", float)],
+    align=True,
+)
+_PERIOD = np.dtype(
+    [(name, float) for name in ("tau", "shift", "width", "so_far", "nodes", "steps")]  # `so_far` is x's deviation
+    + [(name, bool) for name in ("pinned", "kinked", "drops", "triggers", "pays", "holder_chooses", "issuer_chooses")]
+    + [("stepped", bool), ("sharp", bool), ("spacing", np.intp)]
+    + [(name, float) for name in ("kink", "layer", "to_kink", "wanted", "nx", "nt", "detail", "resolves")],
+    align=True,
+)
+_RULES = {
+    "triggers": Action.TRIGGER,
+    "pays": Action.PAY,
+    "holder_chooses": Action.CHOICE,
+    "issuer_chooses": Action.ISSUERS_CHOICE,
+}
+
+
 def first_grid(state: State, plan: Plan, settings: Settings, needs: Needs) -> FirstGrid:
+    lives, periods = _described(state, plan, settings.tol, needs)
+    _plan_grids(lives, periods)
     if settings.grid:
-        return _fixed_grid(state, plan, settings.grid)
-    windows, periods, tol = plan.windows, plan.periods, settings.tol * state.allowance
-    width, kink, layer = windows.width, _kink_width(state, plan), _layer_width(state, plan)
-    # The log of the factor by which u changes across one deviation.
-    growth = np.maximum(np.abs(plan.alpha - plan.power), tuning.LEAST_GROWTH) * windows.deviation
+        return _fixed_grid(state, plan, settings.grid, periods["kink"], lives["stepped"])
+    tables = (periods[name] for name in ("nx", "nt", "spacing", "detail", "resolves"))
+    return FirstGrid(*tables, lives["regularity"], lives["unresolved"], lives["finer"], lives["stepped"])
 
-    # Without the `needed` nodes a detail is not seen at all. Without the `wanted` ones, a kink costs the order.
-    density = tuning.NODES_A_DEVIATION * np.maximum(growth, 1) / windows.deviation
-    density = np.fmax(density, tuning.NODES_A_LAYER / layer)
-    if plan.obstacle:  # the value can bend within a factor of e in the spot, however wide the window
-        density = np.maximum(density, tuning.NODES_A_LOG)
-    nodes_a_kink = tuning.NODES_A_KINK_WITH_OBSTACLE if plan.obstacle else tuning.NODES_A_KINK
-    least = _least_nx(state, plan, tol) if plan.obstacle else needs.least_nx
-    needed = periods.if_real(np.maximum(np.maximum(width * density, needs.nodes), least), 0)
-    wanted = periods.if_real(nodes_a_kink * width / kink, 0)
-    ragged = (over_periods(np.maximum, wanted) > _FIRST_NX) | (plan.contact == Contact.ANYWHERE)
-    stepped = _has_step(state, plan)
-    sharp, nx = stepped & _is_cut_off(plan) if periods.several else stepped, wanted
-    if np.count_nonzero(ragged):
-        nx = np.where(ragged & ~sharp, np.minimum(wanted, tuning.RAGGED_KINK_NX), wanted)
-    rungs = tuning.FINE_RUNGS if plan.contact == Contact.ATTACHED else needs.rungs
-    nx = round_up(
-        np.minimum(np.maximum(needed, nx), _FIRST_NX), np.where(periods.last, 2, rungs) if periods.several else rungs
-    )
 
-    steps = periods.if_real(np.fmax(_needed_steps(state, plan, growth, layer), needs.steps), 1)
-    nt = np.ceil(np.minimum(SLACK * np.fmax(steps, _damping_steps(state, plan, nx, needs)), _FIRST_NT))
-    work = over_periods(np.add, periods.if_real(nx * nt, 0))
-    if np.count_nonzero(work > (most := _FIRST_WORK * _patience(plan))):
-        excess = np.sqrt(np.maximum(work / most, 1))
-        nx, nt = round_up(nx / excess), np.ceil(nt / excess)
-        ragged |= (nx < round_up(wanted)).any(axis=0)
-    nx, finer = np.maximum(nx, least), np.ones(state.size)
-    if len(nx) >= tuning.MANY_TRIGGERS and not plan.obstacle:
+def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Records, Records]:
+    lives, periods, windows = np.zeros(state.size, _LIFE), np.zeros(plan.kinked.shape, _PERIOD), plan.windows
+    lives["last"], lives["contact"], lives["tol"] = plan.periods.last, plan.contact.value, tol * state.allowance
+    lives["deviation"], (_, lives["interest"], lives["payout"]) = state.life.deviation, state.life
+    lives["growth_rate"], lives["most_work"] = plan.alpha - plan.power, _FIRST_WORK * _patience(plan)
+    periods["nodes"], periods["steps"], lives["least_nx"], lives["steps_a_cell"], lives["rungs"] = needs
+    periods["tau"], periods["shift"], periods["kinked"] = plan.spans.tau, plan.shifts, plan.kinked
+    periods["width"], periods["so_far"], periods["pinned"] = windows.width, windows.deviation, windows.pinned
+    if plan.obstacle and state.exercise:
+        lives["side"], lives["strike"] = state.exercise.side, state.coordinate.x(state.exercise.edge)
+    if state.reflects:
+        lives["reflects"] = True
+    if plan.periods.several:
+        lives["convex"] = isinstance(state.terminal, Claim) and state.terminal.is_convex
+        periods["drops"] = plan.periods.dividends.moves
+        for name, action in _RULES.items():
+            periods[name] = plan.periods.due(action)
+    return lives, periods
+
+
+@compiled_in_place
+def _plan_grids(lives: Records, table: Records) -> None:
+    for c in range(len(lives)):
+        life, periods = lives[c], table[: lives[c].last + 1, c]
+        _find_details(life, periods)
+        _choose_sizes(life, periods)
+        _afford(life, periods)
+        _grade(life, periods)
+
+
+@in_place
+def _find_details(life: Record, periods: Records) -> None:
+    """From expiry back: the width of the next `kink` at each period's start, and of any `layer`; and its steps in V.
+
+    A choice that is soon offered again gains little. So its kink is weak, and need not be seen so closely.
+    """
+    to_kink = to_strong_kink = 0.0  # in τ
+    so_far = np.inf
+    for p in range(life.last, -1, -1):
+        period, later = periods[p], np.sqrt(2 * to_kink)
+        others = period.drops or period.triggers or period.pays or period.issuer_chooses
+        is_weak = p < life.last and life.convex and not (life.contact or others)
+        to_kink = period.tau + (0.0 if period.kinked else to_kink)
+        to_strong_kink = period.tau + (0.0 if period.kinked and not is_weak else to_strong_kink)
+        strength = min(max(np.sqrt(later / (tuning.SOON * period.so_far)), tuning.WEAKEST), 1.0)
+        period.kink = np.fmin(np.sqrt(2 * to_kink) / strength, np.sqrt(2 * to_strong_kink))
+        period.to_kink = so_far = min(period.so_far, so_far) if period.kinked or period.pinned else so_far
+
+        # A drift squeezes the value into a layer against a barrier, or against an obstacle near the spot.
+        meets_obstacle = p == 0 and life.side * period.shift < 0 and abs(life.strike) < period.width
+        period.layer = period.tau / abs(period.shift) if period.pinned or meets_obstacle else np.inf
+        # A step rings only if there is another period to feel it. Smoothing it leaves ripples that cancel only all
+        # together, so it is `sharp` if a rule at the period's start keeps just some of them.
+        period.stepped = life.last > 0 and (period.triggers or period.pays or (period.kinked and not life.convex))
+        before = periods[max(p - 1, 0)]
+        period.sharp = period.stepped and p > 0 and (before.triggers or before.holder_chooses or before.issuer_chooses)
+        period.wanted = _nodes_a_kink(life) * period.width / period.kink
+        life.ragged |= period.wanted > _FIRST_NX or life.contact == Contact.ANYWHERE
+
+
+@in_place
+def _choose_sizes(life: Record, periods: Records) -> None:
+    """Without its `nodes` and `steps` a period sees no detail. Without those that are `wanted`, a kink costs the order."""
+    if life.contact:
+        life.least_nx, life.steps_a_cell = _least_nx(life), tuning.STEPS_A_CELL
+    rungs = 2 if life.last else tuning.FINE_RUNGS if life.contact == Contact.ATTACHED else life.rungs
+    for p in range(len(periods)):
+        period, deviation = periods[p], np.sqrt(2 * periods[p].tau)
+        # The log of the factor by which u changes across one deviation.
+        growth = max(abs(life.growth_rate), tuning.LEAST_GROWTH) * period.so_far
+        density = np.fmax(
+            tuning.NODES_A_DEVIATION * max(growth, 1.0) / period.so_far, tuning.NODES_A_LAYER / period.layer
+        )
+        if life.contact:  # the value can bend within a factor of e in the spot, however wide the window
+            density = max(density, tuning.NODES_A_LOG)
+        period.nodes = max(period.width * density, period.nodes, life.least_nx)
+        wanted = min(period.wanted, tuning.RAGGED_KINK_NX) if life.ragged and not period.sharp else period.wanted
+        period.nx = round_up(min(np.maximum(period.nodes, wanted), _FIRST_NX), rungs)
+
+        # Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring.
+        cells = period.nx * deviation / period.width
+        damping = np.fmax(life.steps_a_cell * cells, period.pinned * tuning.STEPS_AT_A_BARRIER * np.sqrt(cells))
+        period.steps = np.fmax(_needed_steps(life, period, p < life.last, growth), period.steps)
+        period.nt = np.ceil(min(SLACK * np.fmax(period.steps, damping), _FIRST_NT))
+
+
+@in_place
+def _least_nx(life: Record) -> float:
+    """Under an obstacle the work is in the finest grid, so the first is chosen for the third to be enough."""
+    if life.contact != Contact.ATTACHED:
+        return tuning.LEAST_DATED_NX if life.last else tuning.LEAST_NX
+    (least, most), size = tuning.FRONT_NX, life.deviation + max(abs(life.interest), abs(life.payout))
+    nx = np.cbrt((tuning.DATED_CUBIC_ERROR if life.last else tuning.CUBIC_ERROR) * size / life.tol)
+    return np.ceil(min(max(nx, tuning.LEAST_DATED_NX if life.last else least), most))
+
+
+@in_place
+def _needed_steps(life: Record, period: Record, ends_early: bool, growth: float) -> float:
+    """A period's share of the steps grows with its share of the variance, and with a drift or the growth of u."""
+    deviation = np.sqrt(2 * period.tau)
+    if life.contact:  # the error comes from wherever the free boundary moves
+        whole: float = tuning.FRONT_STEPS if life.contact == Contact.ATTACHED else tuning.OBSTACLE_STEPS
+        if life.last:
+            whole = tuning.DATED_STEPS * (1.0 if ends_early else tuning.LAST_PERIOD)
+        # Paths that are carried onto the obstacle by a deviation a step would all stop at one time level.
+        steps = np.fmax(whole * deviation / life.deviation, min(life.side * period.shift / period.so_far, _FIRST_NT))
+    else:  # the error matters most on the way from the nearest kink or barrier
+        steps = tuning.STEPS * (deviation / period.to_kink) ** tuning.SHARING
+    steps = np.maximum(steps, max(tuning.STEPS_A_GROWTH * growth, growth**2) * deviation / period.so_far)
+    drift = 0.5 * deviation / period.layer  # in deviations
+    if life.reflects:  # once the drift has crossed the window, the value there is steady
+        drift = min(drift, np.sqrt(0.5 * period.width / period.layer))
+    return np.fmax(np.fmax(steps, tuning.STEPS_A_DRIFT * drift**1.5), tuning.LEAST_STEPS)
+
+
+@in_place
+def _afford(life: Record, periods: Records) -> None:
+    """Make the grid coarser if it is too much work, and finer if that will save a grid."""
+    work, triggers = 0.0, 0
+    for p in range(len(periods)):
+        work, triggers = work + periods[p].nx * periods[p].nt, triggers + periods[p].triggers
+    excess, life.finer = np.sqrt(work / life.most_work), 1.0
+    if triggers >= tuning.MANY_TRIGGERS and not life.contact:
         # Each grid restarts on every date, at a cost that does not fall with its size. So three should be enough.
-        finer = np.minimum((tuning.TRIGGERED_ERROR * state.life.deviation / tol) ** 0.25, np.sqrt(most / work))
-        has_many = periods.due(Action.TRIGGER).sum(axis=0) >= tuning.MANY_TRIGGERS
-        finer = np.where(has_many, np.clip(finer, 1, tuning.MOST_FINER), 1)
-        nx, nt = np.ceil(finer * nx), np.ceil(finer * nt)
-
-    regularity = np.where(ragged, Regularity.RAGGED.value, Regularity.THIRD_ORDER.value * plan.obstacle)
-    if np.count_nonzero(sharp):  # where a rule cuts off a step that no mesh can see, the error falls only as h
-        regularity[(sharp & (nx < SLACK * wanted)).any(axis=0)] = Regularity.FIRST_ORDER
-    usual = np.where(ragged, Spacing.ROOT.value, Spacing.CUBIC.value if plan.obstacle else Spacing.SMOOTH.value)
-    return FirstGrid(
-        nx=nx,
-        nt=nt,
-        spacing=np.where(windows.pinned | stepped, Spacing.STEEP.value, usual),
-        detail=np.fmin(kink, layer),
-        resolves=SLACK * nodes_a_kink * width / nx,
-        regularity=regularity,
-        unresolved=over_periods(np.logical_or, (nx < SLACK * needed) | (nt < tuning.ENOUGH_STEPS * steps)),
-        finer=finer,
-    )
+        enough = (tuning.TRIGGERED_ERROR * life.deviation / life.tol) ** 0.25
+        life.finer = min(max(min(enough, 1 / excess), 1.0), tuning.MOST_FINER)
+    for p in range(len(periods)):
+        period = periods[p]
+        if excess > 1:
+            period.nx, period.nt = round_up(period.nx / excess, 2), np.ceil(period.nt / excess)
+            life.ragged |= period.nx < round_up(period.wanted, 2)
+        period.nx, period.nt = np.ceil(life.finer * max(period.nx, life.least_nx)), np.ceil(life.finer * period.nt)
 
 
-def _fixed_grid(state: State, plan: Plan, grid: Grid) -> FirstGrid:
+@in_place
+def _grade(life: Record, periods: Records) -> None:
+    """How the steps are spaced, and what the error will be like."""
+    usual, life.regularity = Spacing.SMOOTH.value, Regularity.SMOOTH.value
+    if life.ragged:
+        usual, life.regularity = Spacing.ROOT.value, Regularity.RAGGED.value
+    elif life.contact:
+        usual, life.regularity = Spacing.CUBIC.value, Regularity.THIRD_ORDER.value
+    for p in range(len(periods)):
+        period = periods[p]
+        period.spacing = Spacing.STEEP.value if period.pinned or period.stepped else usual
+        period.detail = np.fmin(period.kink, period.layer)
+        period.resolves = SLACK * _nodes_a_kink(life) * period.width / period.nx
+        life.stepped |= period.stepped
+        life.unresolved |= period.nx < SLACK * period.nodes or period.nt < tuning.ENOUGH_STEPS * period.steps
+        if period.sharp and period.nx < SLACK * period.wanted:  # a rule cuts off a step that no mesh can see
+            life.regularity = Regularity.FIRST_ORDER.value
+
+
+@in_place
+def _nodes_a_kink(life: Record) -> float:
+    return tuning.NODES_A_KINK_WITH_OBSTACLE if life.contact else tuning.NODES_A_KINK
+
+
+def _fixed_grid(state: State, plan: Plan, grid: Grid, kink: Array, stepped: Mask) -> FirstGrid:
     check_grid(grid, state, len(plan.periods.end))
     nx, nt, even = (np.full(plan.kinked.shape, each) for each in (1.0 * grid.nx, 1.0 * grid.nt, Spacing.EVEN.value))
-    detail, resolves = _kink_width(state, plan), tuning.NODES_A_KINK * plan.windows.width / nx
+    resolves = tuning.NODES_A_KINK * plan.windows.width / nx
     ragged, unresolved = np.full(state.size, Regularity.RAGGED.value), np.zeros(state.size, bool)
-    return FirstGrid(nx, nt, even, detail, resolves, ragged, unresolved, order=fixed_order(plan.obstacle))
+    return FirstGrid(nx, nt, even, kink, resolves, ragged, unresolved, 1.0, stepped, fixed_order(plan.obstacle))
 
 
 def fixed_order(is_irregular: bool | np.bool_) -> float:
@@ -161,7 +297,7 @@ def in_step(states: Sequence[State], plans: Sequence[Plan], grids: Sequence[Firs
     for state, plan, grid in zip(states, plans, grids, strict=True):
         if state.knocks_into is not None:
             tied, spacing = tied | plan.windows.pinned, np.where(plan.windows.pinned, grid.spacing, spacing)
-    _, nt, _, _, _, regularity, unresolved, _, order = zip(*grids, strict=True)
+    _, nt, _, _, _, regularity, unresolved, *_, order = zip(*grids, strict=True)
     most = np.max(nt, axis=0)
     grids = [
         each._replace(nt=np.where(tied, most, each.nt), spacing=np.where(tied, spacing, each.spacing)) for each in grids
@@ -174,97 +310,6 @@ def _patience(plan: Plan) -> Real:
     """The factor on the limits of work. Each trigger leaves a step that must be seen, however many there are."""
     periods = plan.periods
     return np.maximum(periods.due(Action.TRIGGER).sum(axis=0) / _TRIGGERS, 1) if len(periods.end) > _TRIGGERS else 1.0
-
-
-def _least_nx(state: State, plan: Plan, tol: Real) -> Real:
-    """Under an obstacle the work is in the finest grid, so the first is chosen for the third to be enough."""
-    dated, life, (least, most) = plan.periods.last > 0, state.life, tuning.FRONT_NX
-    if plan.contact != Contact.ATTACHED:
-        return np.where(dated, tuning.LEAST_DATED_NX, tuning.LEAST_NX)
-    size = life.deviation + np.maximum(np.abs(life.interest), np.abs(life.payout))
-    nx = np.cbrt(np.where(dated, tuning.DATED_CUBIC_ERROR, tuning.CUBIC_ERROR) * size / tol)
-    return np.ceil(np.minimum(np.maximum(nx, np.where(dated, tuning.LEAST_DATED_NX, least)), most))
-
-
-def _needed_steps(state: State, plan: Plan, growth: Array, layer: Array) -> Array:
-    """A period's share of the steps grows with its share of the variance, and with a drift or the growth of u."""
-    deviation, so_far, periods = plan.spans.deviation, plan.windows.deviation, plan.periods
-    if plan.obstacle and state.exercise:  # the error comes from wherever the free boundary moves
-        whole: Real = tuning.FRONT_STEPS if plan.contact == Contact.ATTACHED else tuning.OBSTACLE_STEPS
-        if periods.several:
-            whole = np.where(periods.last, tuning.DATED_STEPS * np.where(periods.after, 1, tuning.LAST_PERIOD), whole)
-        # Paths that are carried onto the obstacle by a deviation a step would all stop at one time level.
-        carried = np.minimum(state.exercise.side * plan.shifts / so_far, _FIRST_NT)
-        steps = np.fmax(whole * deviation / state.life.deviation, carried)
-    else:  # the error matters most on the way from the nearest kink or barrier
-        steps = tuning.STEPS * (deviation / _at_next(so_far, plan.kinked | plan.windows.pinned)) ** tuning.SHARING
-    steps = np.maximum(steps, np.maximum(tuning.STEPS_A_GROWTH * growth, growth**2) * deviation / so_far)
-    drift = 0.5 * deviation / layer  # in deviations
-    if state.reflects:  # once the drift has crossed the window, the value there is steady
-        drift = np.minimum(drift, np.sqrt(0.5 * plan.windows.width / layer))
-    return np.fmax(np.fmax(steps, tuning.STEPS_A_DRIFT * drift**1.5), tuning.LEAST_STEPS)
-
-
-def _damping_steps(state: State, plan: Plan, nx: Array, needs: Needs) -> Array:
-    """Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring."""
-    cells = nx * plan.spans.deviation / plan.windows.width
-    steps = (tuning.STEPS_A_CELL if plan.obstacle else needs.steps_a_cell) * cells
-    return np.fmax(steps, plan.windows.pinned * tuning.STEPS_AT_A_BARRIER * np.sqrt(cells)) if state.barriers else steps
-
-
-def _kink_width(state: State, plan: Plan) -> Array:
-    """The width of the next kink at each period's start, or more if it is too weak to need seeing so closely.
-
-    A choice that is soon offered again gains little, so it makes only a weak kink.
-    """
-    if not plan.periods.several:
-        return plan.spans.deviation
-    spread = _spread(plan, plan.kinked)
-    if plan.obstacle or not isinstance(state.terminal, Claim):
-        return spread
-    repeated, strength = np.zeros(spread.shape, bool), np.ones(spread.shape)
-    others = plan.periods.dividends.moves | plan.periods.due(Action.TRIGGER, Action.PAY, Action.ISSUERS_CHOICE)
-    repeated[:-1] = plan.periods.real[1:] & ~others[:-1] & state.terminal.is_convex
-    strength[:-1] = np.sqrt(spread[1:] / (tuning.SOON * plan.windows.deviation[:-1])).clip(tuning.WEAKEST, 1)
-    return np.fmin(spread / strength, _spread(plan, plan.kinked & ~repeated))
-
-
-def _layer_width(state: State, plan: Plan) -> Array:
-    """The thickness of the layer that a drift makes against a barrier, or an obstacle near the spot; or ∞."""
-    layered, drift = plan.windows.pinned.copy(), plan.shifts
-    if plan.obstacle and state.exercise:
-        side, strike = state.exercise.side, state.coordinate.x(state.exercise.edge)
-        layered[0] |= (side * drift[0] < 0) & (np.abs(strike) < plan.windows.width[0])
-    return np.where(layered, plan.spans.tau / np.abs(drift), np.inf)
-
-
-def _has_step(state: State, plan: Plan) -> Mask:
-    """Whether the value may step at a period's end, in a life that has another period to feel its ringing."""
-    if not plan.periods.several:
-        return np.zeros(plan.kinked.shape, bool)
-    convex = state.terminal.is_convex if isinstance(state.terminal, Claim) else np.False_
-    return (plan.periods.due(Action.TRIGGER, Action.PAY) | (plan.kinked & ~convex)) & (plan.periods.last > 0)
-
-
-def _is_cut_off(plan: Plan) -> Mask:
-    """Whether a choice or a trigger comes at a period's start.
-
-    Smoothing a step in the value leaves ripples that cancel only all together, and such a rule keeps just some of them.
-    """
-    cut_off = np.zeros(plan.kinked.shape, bool)
-    cut_off[1:] = plan.periods.due(Action.TRIGGER, *CHOICES)[:-1]
-    return cut_off
-
-
-def _at_next(table: Array, where: Mask) -> Array:
-    """For each period, a rising table's value at the first period from it on for which `where` holds."""
-    return np.minimum.accumulate(np.where(where, table, np.inf)[::-1])[::-1]
-
-
-def _spread(plan: Plan, kinked: Mask) -> Array:
-    """How far the next of these kinks has spread by each period's start, as a standard deviation."""
-    clock = plan.spans.tau.cumsum(axis=0)
-    return np.sqrt(2 * (_at_next(clock, kinked) - clock + plan.spans.tau))
 
 
 def control_of(
@@ -282,7 +327,7 @@ def control_of(
         finest=np.minimum(FINEST_NX / over_periods(np.maximum, nx), np.sqrt(most_work * _patience(plan) / work)),
         safety=_safety(state, plan, first, np.maximum(tuning.SAFETY, least_safety)[first.regularity]),
         regularity=first.regularity,
-        stepped=over_periods(np.logical_or, _has_step(state, plan)),
+        stepped=first.stepped,
     )
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
 from ...common.records import once, remembering
+from ...tiers.each import for_each
+from ...tiers.jit import helper
 from ...transform import Span
 from .. import tuning
-from ..coordinates import Coordinate
 from ..problem import CHOICES, Claim, Custom, State
 from ..settings import DEFAULT_TOL, Settings
 from .payoffs import Tabulated, tabulate
@@ -102,22 +103,36 @@ def contact_of(state: State) -> Index:
     if (claim := state.exercise) is None:
         return np.zeros(state.size, np.intp)
     rates, (rate, dividend_yield) = state.rates, state.rates.least_rate_and_yield(state.expiry)
-    at_the_strike, deep = waiting_costs(claim, rate, dividend_yield, state.coordinate)
-    # If waiting never adds to what exercise gains, then whoever exercises at one spot would at any deeper one.
-    attached = (deep >= 0) & (len(state.rules) == 1) & ~state.equation.stalls()
+    may_attach = len(state.rules) == 1 and ~state.equation.stalls()
     if state.dividends:  # under a negative yield, a put may wait for a cash dividend only at middling spots
-        attached &= (claim.side > 0) | (dividend_yield >= 0)
+        may_attach &= (claim.side > 0) | (dividend_yield >= 0)
     if curves := rates.curves:
         peaks = [each.most(state.expiry) for each in (curves.rate, curves.dividend_yield)]
-        attached &= np.where(claim.side < 0, *peaks) < tuning.SPIKE
-    contact = np.where(attached, Contact.ATTACHED.value, Contact.ANYWHERE.value)
-    return contact * ((deep > 0) | (at_the_strike > 0)) if rates.steady and not state.barriers else contact
+        may_attach &= np.where(claim.side < 0, *peaks) < tuning.SPIKE
+    is_simple = rates.steady and not state.barriers
+    return _contact(claim, rate, dividend_yield, state.coordinate.least_spot, may_attach, is_simple)
 
 
-def waiting_costs(claim: Claim, rate: Array, dividend_yield: Array, coordinate: Coordinate) -> tuple[Array, Array]:
+@for_each
+def _contact(
+    claim: Claim, rate: float, dividend_yield: float, least_spot: float, may_attach: bool, simple: bool
+) -> int:
+    """Only in a `simple` market does it follow that exercise never pays, if waiting never costs."""
+    at_the_strike, deep = _waiting_costs(claim, rate, dividend_yield, least_spot)
+    if simple and not (deep > 0 or at_the_strike > 0):
+        return Contact.NOWHERE.value
+    # If waiting never adds to what exercise gains, then whoever exercises at one spot would at any deeper one.
+    return Contact.ATTACHED.value if may_attach and deep >= 0 else Contact.ANYWHERE.value
+
+
+@helper
+def _waiting_costs(claim: Claim, rate: float, dividend_yield: float, least_spot: float) -> tuple[float, float]:
     """Waiting to exercise costs side·(q·S − r·strike). This is that at the strike, and its sign far in the money."""
-    ends_at_zero = np.isfinite(np.maximum(claim.side * np.inf, coordinate.least_spot))
-    return claim.side * (dividend_yield - rate) * claim.edge, np.where(ends_at_zero, rate, dividend_yield)
+    ends_at_zero = claim.side < 0 and least_spot == 0
+    return claim.side * (dividend_yield - rate) * claim.edge, rate if ends_at_zero else dividend_yield
+
+
+waiting_costs = for_each(_waiting_costs)
 
 
 def patterns(state: State, periods: Periods) -> Index:
@@ -180,14 +195,16 @@ def aligned(state: State, plan: Plan, nx: Array) -> Plan:
     """With the equation's `anchor` on a node of the first grid, and so of every finer one. The window gains a cell."""
     if (point := state.equation.anchor(state, plan)) is None:
         return plan
-    windows = plan.windows
-    cell = windows.width / (nx - 1)
-    low = point - cell * np.ceil((point - windows.low) / cell)
-    high, moves = low + nx * cell, np.isfinite(low)
-    if plan.periods.several or state.barriers:
-        moves &= _holds_the_anchor(plan)
-    low, high = np.where(moves, low, windows.low), np.where(moves, high, windows.high)
+    windows, may_move = plan.windows, _holds_the_anchor(plan) if plan.periods.several or state.barriers else True
+    low, high = _aligned(windows.low, windows.high, nx, point, may_move)
     return plan._replace(windows=windows._replace(low=low, high=high))
+
+
+@for_each
+def _aligned(low: float, high: float, nx: float, point: float, may_move: bool) -> tuple[float, float]:
+    cell = (high - low) / (nx - 1)
+    first = point - cell * np.ceil((point - low) / cell)
+    return (first, first + nx * cell) if may_move and np.isfinite(first) else (low, high)
 
 
 def bumped_plan(state: State, plan: Plan, bumped: State) -> Plan:

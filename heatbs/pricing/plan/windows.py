@@ -4,7 +4,6 @@ Paths that stray further than the `reach`, in standard deviations, carry a negli
 gets a window that holds the rest, and ends early at a barrier. `tail` is the part of the scale that they may carry.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
@@ -12,8 +11,8 @@ import numpy as np
 
 from ...common.arrays import Array, Mask, Real
 from ...common.records import once, remembering
-from ...heat.core.jit import compiled_in_place
-from ...transform import Span
+from ...tiers.each import for_each
+from ...transform import Span, shift
 from .. import tuning
 from ..problem import Action, Claim, Dividends, State
 from .periods import Periods, dividends_in, is_due, sum_before
@@ -229,35 +228,31 @@ def obstacle_window(exercise: Claim, spot: Array, span: Span, alpha: Array, tail
     contact begins. Nor does anything beyond the perpetual option's boundary matter, where contact is certain.
     Chapter 11 of the derivations finds that boundary.
     """
-    # One table is one type of argument, however its rows were laid out, so it is compiled once.
-    terms = np.array([exercise.side, np.log(exercise.edge / spot), exercise.power, alpha, *span, tail])
-    ends = np.empty((2, len(spot)))
-    _obstacle_ends(terms, ends)
-    return Windows.single(ends[0], ends[1], span.deviation)
+    low, high = _obstacle_ends(span, exercise.side, exercise.edge / spot, exercise.power, alpha, tail)
+    return Windows.single(low, high, span.deviation)
 
 
-@compiled_in_place
-def _obstacle_ends(terms: Array, ends: Array) -> None:
-    """Here y = flip·x, which grows away from contact."""
-    for c in range(terms.shape[1]):
-        side, x, power, alpha = terms[0, c], terms[1, c], terms[2, c], terms[3, c]
-        tau, interest, payout, tail = terms[4, c], terms[5, c], terms[6, c], terms[7, c]
-        flip, deviation = -side, math.sqrt(2 * tau)
-        gained, lost = (interest, payout) if flip > 0 else (payout, interest)
-        edge = flip * x
-        begins = edge + math.log(gained / lost) if 0 < gained / lost < 1 else edge
+@for_each
+def _obstacle_ends(
+    span: Span, side: float, strike: float, power: float, alpha: float, tail: float
+) -> tuple[float, float]:
+    """The `strike` is in spots. Here y = flip·x, which grows away from contact."""
+    (tau, interest, payout), flip = span, -side
+    gained, lost = (interest, payout) if flip > 0 else (payout, interest)
+    edge, deviation = flip * np.log(strike), np.sqrt(2 * tau)
+    begins = edge + np.log(gained / lost) if 0 < gained / lost < 1 else edge
 
-        # A fixed spot lies `moved` lower in the frame at expiry, when the paths are centred on `centre`.
-        moved, centre = flip * (interest - payout + (2 * alpha - 1) * tau), flip * 2 * (power - alpha) * tau
-        earliest, latest = min(-moved, 0.0), max(-moved, 0.0)
-        reach = deviation * math.sqrt(max(2 * math.log(LACKING * (deviation + latest) / tail), tuning.LEAST_REACH**2))
-        near_bend = min(min(max(begins + earliest, -reach), reach), edge + earliest)
-        far_bend = min(max(edge + latest, -reach), reach)
-        near = 0.5 * (near_bend - reach) + min(centre, 0.0)
-        far = max(0.5 * (far_bend + reach) + max(centre, 0.0), tuning.LEAST_FAR * deviation)
-        if gained > 0:
-            m, k = (gained - lost) / tau - 1, gained / tau
-            certain = edge - math.log1p(2 / (m + math.sqrt(m * m + 4 * k)))
-            near = max(near, certain + earliest - _IN_CONTACT * (far - certain))
-        near = min(max(near, -tuning.MOST_NEAR * reach), -tuning.LEAST_NEAR * deviation)
-        ends[0, c], ends[1, c] = (near, far) if flip > 0 else (-far, -near)
+    # A fixed spot lies `moved` lower in the frame at expiry, when the paths are centred on `centre`.
+    moved, centre = flip * shift(alpha, tau, interest - payout), flip * 2 * (power - alpha) * tau
+    earliest, latest = min(-moved, 0.0), max(-moved, 0.0)
+    reach = deviation * np.sqrt(max(2 * np.log(LACKING * (deviation + latest) / tail), tuning.LEAST_REACH**2))
+    near_bend = min(min(max(begins + earliest, -reach), reach), edge + earliest)
+    far_bend = min(max(edge + latest, -reach), reach)
+    near = 0.5 * (near_bend - reach) + min(centre, 0.0)
+    far = max(0.5 * (far_bend + reach) + max(centre, 0.0), tuning.LEAST_FAR * deviation)
+    if gained > 0:
+        m, k = (gained - lost) / tau - 1, gained / tau
+        certain = edge - np.log1p(2 / (m + np.sqrt(m * m + 4 * k)))
+        near = max(near, certain + earliest - _IN_CONTACT * (far - certain))
+    near = min(max(near, -tuning.MOST_NEAR * reach), -tuning.LEAST_NEAR * deviation)
+    return (near, far) if flip > 0 else (-far, -near)

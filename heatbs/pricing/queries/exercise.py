@@ -90,7 +90,7 @@ class Holder(NamedTuple):
     def limits(self) -> tuple[Array, Array]:
         """The depths between which exercise can pay: in the money, inside the barriers, and where waiting costs."""
         state, now = self.state, self.state.rates.at(self.state.today)
-        shallow, deep = waiting_costs(self.claim, now.rate, now.dividend_yield, state.coordinate)
+        shallow, deep = waiting_costs(self.claim, now.rate, now.dividend_yield, state.coordinate.least_spot)
         even = np.maximum(self.depth(now.rate * self.claim.edge / now.dividend_yield), 0)
         low, high = np.where(shallow > 0, 0, np.where(deep > 0, even, np.inf)), np.where(deep < 0, even, np.inf)
         at_once = self.sudden | (state.today == state.expiry)
@@ -211,7 +211,8 @@ def _edge(settings: Settings, state: State) -> tuple[Edge, Mask]:
         affordable = np.sqrt(_MOST_WORK * max(DEFAULT_TOL / settings.tol, 1) / rollback.control.work)
         control = rollback.control._replace(finest=np.minimum(rollback.control.finest, affordable))
         estimate = rollback._replace(control=control).estimate()
-        is_last = (2 * estimate.ratio > control.finest) | (control.allowed < control.rounding(estimate.derivatives, 1))
+        rounding = control.rounding(*estimate.derivatives[:2], 1)
+        is_last = (2 * estimate.ratio > control.finest) | (control.allowed < rounding)
         return _judged(state, state.exercise, rollback.plan.power, control, estimate), is_last | bool(settings.grid)
 
     state, periods = with_periods(state, settings)

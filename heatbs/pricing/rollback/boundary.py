@@ -10,7 +10,10 @@ import numpy as np
 from ...common.arrays import Array, Real
 from ...refinement.jets import jet_of
 from ...refinement.study import Control, Estimate, Reading
+from ...tiers.each import for_each
+from ...transform import Span
 from .. import tuning
+from ..coordinates import Axis, spot_at
 from ..plan.planner import Plan
 from ..problem import Claim, State
 from ..valuation import Valuation, Wanted
@@ -60,12 +63,22 @@ def standing_error(state: State, exercise: Claim, power: Array, reading: Reading
 
     It is h³ times the jump in V_xxx, times the chance of contact. Three grids can agree on it by chance.
     """
-    span, (value, slope) = state.life, reading.derivatives[:2]
-    x = exercise.side * np.minimum(np.maximum(reading.clearance, 0), _FARTHEST * span.deviation)
-    jump = np.abs(span.interest * exercise.cash + span.payout * exercise.shares * state.coordinate.spot(x)) / span.tau
-    steepness = 1 + np.abs(span.carry) / span.tau
-    chance = np.minimum(np.abs(slope + power * value) / state.jacobian, 1) / np.exp(power * x)  # as delta suggests
-    return (reading.clearance < np.inf) * tuning.STANDING * cell**3 * jump * steepness * chance
+    value, slope, axis = reading.derivatives[0], reading.derivatives[1], state.coordinate.numbers
+    return _standing_error(exercise, state.life, axis, state.jacobian, power, value, slope, reading.clearance, cell)
+
+
+@for_each
+def _standing_error(
+    exercise: Claim, life: Span, axis: Axis, jacobian: float, power: float, value: float, slope: float,
+    clearance: float, cell: float,
+) -> float:  # fmt: skip
+    if not clearance < np.inf:
+        return 0.0
+    x = exercise.side * min(max(clearance, 0.0), _FARTHEST * np.sqrt(2 * life.tau))
+    jump = abs(life.interest * exercise.cash + life.payout * exercise.shares * spot_at(axis, x, 0.0)) / life.tau
+    steepness = 1 + abs(life.interest - life.payout) / life.tau
+    chance = min(abs(slope + power * value) / jacobian, 1.0) / np.exp(power * x)  # as delta suggests
+    return tuning.STANDING * cell**3 * jump * steepness * chance
 
 
 def or_exercised(state: State, plan: Plan, held: Valuation, estimate: Estimate, boundary: Edge | None) -> Valuation:

@@ -15,10 +15,11 @@ import numpy as np
 from ...common.arrays import Array, Real
 from ...common.records import joined, parted
 from ...heat.core.green import green, middle_nodes
-from ...heat.core.lanes import WIDTH
-from ...heat.core.reading import NODES, derivatives
-from ...heat.core.smoothing import CutExponentials
+from ...heat.core.reading import NODES, between
+from ...heat.core.smoothing import SMOOTHED, CutExponentials, fill_cut
 from ...refinement.study import Control, Reading
+from ...tiers.jit import compiled
+from ...tiers.lanes import WIDTH
 from .. import tuning
 from ..plan.first_grid import FINEST_NX, FINEST_WORK, Spacing
 from ..plan.windows import REACH
@@ -44,10 +45,22 @@ class SharedMarch(NamedTuple):
         return 0.0
 
     def _derivatives(self, ratio: int) -> Array:
-        size, nx = len(self.growth), ratio * tuning.LEAST_NX
-        parts = parted((self.initial, self.control.cell / ratio, self.growth), size, -(-size * nx // _VALUES), WIDTH)
-        levels = ((middle_nodes(_green(ratio), initial.on_grid(nx)), h, growth) for initial, h, growth in parts)
-        return joined([derivatives(u, np.full(len(h), NODES // 2, float), h, growth) for u, h, growth in levels])
+        size, nx, whole = len(self.growth), ratio * tuning.LEAST_NX, (self.initial[:], self.control.cell, self.growth)
+        if size * nx <= _VALUES:
+            return _at_the_spot(_green(ratio), ratio, *whole)
+        return joined(
+            [_at_the_spot(_green(ratio), ratio, *part) for part in parted(whole, size, -(-size * nx // _VALUES), WIDTH)]
+        )
+
+
+@compiled
+def _at_the_spot(weights: Array, ratio: int, initial: tuple[Array, ...], first_cell: Array, growth: Array) -> Array:
+    """Put the data on a grid, sum them against the Green's function, and differentiate at the middle node."""
+    u, middle, h = np.empty((ratio * tuning.LEAST_NX + 1, len(growth))), np.empty(len(growth)), np.empty(len(growth))
+    for c in range(len(growth)):
+        middle[c], h[c] = NODES // 2, first_cell[c] / ratio
+    fill_cut(u, initial, SMOOTHED)
+    return between(middle_nodes(weights, u), middle, h, growth, np.empty((0, 0), np.intp))
 
 
 def shared_march(state: State, initial: CutExponentials, alpha: Array, tol: float) -> SharedMarch:

@@ -7,28 +7,24 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ... import transform
 from ...common.arrays import Array, Index
 from ...common.records import take
-from ...heat.core.jit import compiled, compiled_in_place, helper, in_place, routine
 from ...heat.core.kernel import CRANK_NICOLSON
-from ...heat.core.lanes import WIDTH
 from ...heat.core.reading import lagrange
 from ...heat.steps import Steps, damped
-from ...transform import Span
+from ...tiers.jit import compiled, compiled_in_place, helper, in_place, routine
+from ...tiers.lanes import WIDTH
+from ...transform import Span, log_weight, shift
 from .. import tuning
-from ..coordinates import COORDINATE, Record, is_log_spot, spot_at, y_at
+from ..coordinates import COORDINATE, Record, Records, is_log_spot, spot_at, y_at
 from ..plan.first_grid import FirstGrid, Spacing
 from ..plan.periods import Periods
 from ..plan.planner import Plan
 from ..problem import Barriers, Claim, State
-
-Records: TypeAlias = NDArray[np.void]
 
 _GROUPS = {
     "index": [
@@ -96,8 +92,9 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
     meshes = np.zeros(periods.end.shape, MESH)
     index, coordinate, nodes, time, frame, obstacle, ends, restart = (meshes[name] for name in _GROUPS)
     index["period"], index["after"] = periods.last - periods.after, periods.after
-    for name in ("origin", "unit", "bend", "least_spot"):
-        coordinate[name] = getattr(state.coordinate, name)
+    coordinate["origin"], coordinate["unit"], coordinate["bend"], coordinate["least_spot"], *_ = (
+        state.coordinate.numbers
+    )
     # The kernel is quickest with the contact, or else the barrier, at its first node.
     backward = exercise.side > 0 if exercise else windows.barriers[1] & ~windows.barriers[0]
     nodes["first"] = np.where(backward, windows.high, windows.low)
@@ -137,35 +134,40 @@ def refined(first: Records, ratios: Array) -> Records:
     `ratios` is [grid, batch], or [grid, 1].
     """
     first, ratios = np.ascontiguousarray(first), np.ascontiguousarray(ratios)  # or each layout would be compiled anew
-    keys, places = np.empty((len(ratios) * first.size, 4)), np.empty((len(ratios) * first.size, 2), np.intp)
-    count = _sort_keys(first, ratios, keys, places)
-    order = np.lexsort(keys[:count].T)
-    meshes = first.take(places[order, 0])
-    later = order.argsort().take(order + 1, mode="wrap") if len(first) > 1 else order
-    _refine(meshes, ratios, places[order, 1], later, first.shape[1])
+    keys, places = np.empty((4, len(ratios) * first.size)), np.empty((3, len(ratios) * first.size), np.intp)
+    order = np.lexsort(keys[:, : _sort_keys(first, ratios, keys, places)])
+    meshes = np.empty(len(order), MESH)
+    _refine(first, ratios, places, order, meshes)
     return meshes
 
 
 @compiled_in_place
 def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int:
-    """List each real period of each slot in turn: what its mesh is sorted by; and its place in `first`, and slot."""
+    """List each real period of each slot in turn: what its mesh is sorted by; and its period and slot."""
     size, count = first.shape[1], 0
-    for slot in range(len(ratios) * size):
-        ratio = ratios[slot // size, slot % size % ratios.shape[1]]
-        for period in range(first[0, slot % size].index.after + 1):
-            mesh = first[period, slot % size]
-            keys[count, 0], keys[count, 1] = mesh.obstacle.touching, np.rint(ratio * mesh.time.nt)
-            keys[count, 2], keys[count, 3] = np.rint(ratio * mesh.nodes.nx), _stage(mesh)
-            places[count, 0], places[count, 1], count = period * size + slot % size, slot, count + 1
+    for grid in range(len(ratios)):
+        for column in range(size):
+            ratio = ratios[grid, min(column, ratios.shape[1] - 1)]
+            for period in range(first[0, column].index.after + 1):
+                mesh = first[period, column]
+                keys[0, count], keys[1, count] = mesh.obstacle.touching, np.rint(ratio * mesh.time.nt)
+                keys[2, count], keys[3, count] = np.rint(ratio * mesh.nodes.nx), _stage(mesh)
+                places[0, count], places[1, count], count = period, grid * size + column, count + 1
     return count
 
 
 @compiled_in_place
-def _refine(meshes: Records, ratios: Array, slots: Index, later: Index, size: int) -> None:
-    for c in range(len(meshes)):
+def _refine(first: Records, ratios: Array, places: Index, order: Index, meshes: Records) -> None:
+    """Fill in the `meshes`, in this `order` of the list. The last row of `places` gets where each one went."""
+    for c in range(len(order)):
+        places[2, order[c]] = c
+    for c in range(len(order)):
+        period, slot = places[0, order[c]], places[1, order[c]]
+        grid, column = divmod(slot, first.shape[1])
+        meshes[c] = first[period, column]
         index, nodes, time, restart = meshes[c].index, meshes[c].nodes, meshes[c].time, meshes[c].restart
-        index.slot, index.column, index.later = slots[c], slots[c] % size, later[c]
-        index.ratio = ratio = ratios[slots[c] // size, index.column % ratios.shape[1]]
+        index.slot, index.column, index.later = slot, column, places[2, order[c] + 1] if index.after else c
+        index.ratio = ratio = ratios[grid, min(column, ratios.shape[1] - 1)]
         nodes.nx, time.nt = np.rint(ratio * nodes.nx), np.rint(ratio * time.nt)
         nodes.h = nodes.width / nodes.nx
         restart.resolves = min(restart.resolves, tuning.RESOLVING_CELLS * abs(nodes.h))
@@ -284,10 +286,6 @@ def steep(s: Array) -> Array:
     return (s * s) ** 2 * (35 - s * (84 - s * (70 - 20 * s)))
 
 
-# The transform's two formulas, compiled.
-shift, log_weight = helper(transform.shift), helper(transform.log_weight)
-
-
 @helper
 def moved_in_all(mesh: Record) -> float:
     """How far the nodes move in the period."""
@@ -298,8 +296,8 @@ def moved_in_all(mesh: Record) -> float:
 @helper
 def cash_and_share(mesh: Record, x: float) -> tuple[float, float]:
     """u for a unit of cash and for a share, at x and at the period's start."""
-    cash = math.exp(-log_weight(mesh.frame.alpha, x - mesh.frame.centre, 0.0, 0.0))
-    return cash, cash * mesh.coordinate.origin * math.exp(x)
+    cash = np.exp(-log_weight(mesh.frame.alpha, x - mesh.frame.centre, 0.0, 0.0))
+    return cash, cash * mesh.coordinate.origin * np.exp(x)
 
 
 @helper
@@ -361,7 +359,7 @@ def value_at(mesh: Record, u: Array, spot: float) -> float:
 @helper
 def value_at_zero(mesh: Record) -> float:
     """V at a spot of 0 at the period's start, or NaN."""
-    held, obstacle = mesh.ends.at_zero * math.exp(-mesh.frame.interest), mesh.obstacle
+    held, obstacle = mesh.ends.at_zero * np.exp(-mesh.frame.interest), mesh.obstacle
     return obstacle.cash if obstacle.shares != 0 and held < obstacle.cash else held
 
 
@@ -376,7 +374,7 @@ def interpolated(mesh: Record, u: Array, at_zero: float, y: float) -> float:
     beyond, weight = y - inside, log_weight(frame.alpha, inside - frame.centre, 0.0, 0.0)
     to_zero = beyond < 0 and not math.isnan(at_zero)
     if mesh.obstacle.straight and cells == 0 and math.isnan(at_zero):
-        rise = u[1] * math.exp(frame.alpha * nodes.h) - u[0]
-        return math.exp(weight) * (u[0] + rise * math.expm1(beyond) / math.expm1(nodes.h))
-    value *= math.exp(weight + (0.0 if to_zero else frame.power * max(beyond, _VANISHING)))
-    return at_zero + (value - at_zero) * math.exp(beyond) if to_zero else value
+        rise = u[1] * np.exp(frame.alpha * nodes.h) - u[0]
+        return np.exp(weight) * (u[0] + rise * np.expm1(beyond) / np.expm1(nodes.h))
+    value *= np.exp(weight + (0.0 if to_zero else frame.power * max(beyond, _VANISHING)))
+    return at_zero + (value - at_zero) * np.exp(beyond) if to_zero else value

@@ -10,18 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Index
-from ...heat.core.jit import compiled, compiled_in_place, helper, in_place, routine, written_out
 from ...heat.core.smoothing import gauss_panels, smooth_column
+from ...tiers.jit import compiled, compiled_in_place, helper, in_place, routine, written_out
+from ...transform import log_weight, shift
 from ..coordinates import Record, from_absolute, is_log_spot, spot_at, y_at
 from .mesh import (
     Records,
     cash_and_share,
     cell_slopes,
     interpolated,
-    log_weight,
     moved_in_all,
     raising,
-    shift,
     value_at,
     value_at_zero,
 )
@@ -134,7 +133,7 @@ def _continue(date: _Date, s: int, y: Array, after: Array, value: Array) -> None
     elif is_own and is_log_spot(mesh.coordinate):  # which is quicker
         at_zero, drops = value_at_zero(date.later), mesh.restart.keep != 1 or mesh.restart.cash != 0
         for i in range(len(y)):
-            x = math.log(after[i] / mesh.coordinate.origin) if drops else y[i]
+            x = np.log(after[i] / mesh.coordinate.origin) if drops else y[i]
             value[i] = interpolated(date.later, date.level, at_zero, x)
     else:
         at = s, mesh.index.period + 1, mesh.index.slot
@@ -169,12 +168,12 @@ def _at_nodes(date: _Date) -> tuple[Array, Array]:
     """The same at every node, where the exponentials are geometric series if y is log S."""
     mesh, h, first = date.mesh, date.mesh.nodes.h, _first_node(date.mesh)
     y, spots = np.empty(mesh.nodes.nx + 1), np.empty(mesh.nodes.nx + 1)
-    spot, growth = mesh.coordinate.origin * math.exp(first), math.exp(h)
+    spot, growth = mesh.coordinate.origin * np.exp(first), np.exp(h)
     for i in range(len(y)):
         y[i], spots[i], spot = first + i * h, spot, spot * growth
     for i in range(0 if is_log_spot(mesh.coordinate) else len(y)):
         spots[i] = spot_at(mesh.coordinate, y[i], moved_in_all(mesh))
-    (u, margins), cash, growth = _values(date, y, spots), _cash_to_heat(mesh, first), math.exp(cell_slopes(mesh)[0])
+    (u, margins), cash, growth = _values(date, y, spots), _cash_to_heat(mesh, first), np.exp(cell_slopes(mesh)[0])
     for i in range(len(y)):
         u[i], margins[i], cash = cash * u[i], cash * margins[i], cash * growth
     return u, margins
@@ -185,7 +184,7 @@ def _cash_to_heat(mesh: Record, x: float) -> float:
     """u for a unit of cash, at x and at the period's end. The frame's τ counts from its start, and so is negative."""
     frame = mesh.frame
     xi = x - shift(frame.alpha, frame.tau, frame.interest - frame.payout) - frame.centre
-    return math.exp(-log_weight(frame.alpha, xi, -frame.tau, -frame.interest))
+    return np.exp(-log_weight(frame.alpha, xi, -frame.tau, -frame.interest))
 
 
 @helper
@@ -284,7 +283,7 @@ def _lower(u: Array, mesh: Record) -> None:
     The raising is right for paths that meet the boundary from outside. At a period's start they can begin inside it.
     """
     (cash, share), slopes = cash_and_share(mesh, mesh.nodes.first), cell_slopes(mesh)
-    cash_growth, share_growth = math.exp(slopes[0]), math.exp(slopes[1])
+    cash_growth, share_growth = np.exp(slopes[0]), np.exp(slopes[1])
     more_cash, more_shares = raising(mesh)
     for i in range(mesh.nodes.nx + 1):
         raised = cash * more_cash + share * more_shares

@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask, Real
 from ...common.panels import DEGREE
 from ...common.records import kept, replaced
-from ...heat.core.jit import compiled_in_place, in_place
+from ...tiers.jit import compiled_in_place, in_place
 from ..coordinates import Record, to_absolute
 from ..plan.payoffs import Pieces
 from ..plan.periods import is_due
@@ -68,7 +68,7 @@ def apply_rules(actions: Index, applies: Mask, paid: Array, value: Array, margin
                 value[i], margin[i], deciding[i] = payment, math.inf, k
 
 
-_apply_rules = compiled_in_place(apply_rules.py_func)  # its entry from Python
+_apply_rules = compiled_in_place(apply_rules)  # its entry from Python
 
 
 def outcome(rules: Sequence[tuple[Action, Mask, Array]], held: Array, bias: Real = 0.0) -> Array:
@@ -175,5 +175,5 @@ def _custom(rule: Record, pieces: Array, y: float) -> float:
     for k in range(2, pieces.shape[1]):
         value = value * part + pieces[first, k]
     if y < low and not math.isnan(rule.cash):
-        return rule.cash + (value - rule.cash) * math.exp(y - low)
+        return rule.cash + (value - rule.cash) * np.exp(y - low)
     return value

@@ -101,8 +101,15 @@ class Report:
         return "\n".join([*lines, "", self.summary])
 
 
+def _version(package: str) -> str:
+    try:
+        return import_module(package).__version__
+    except Exception:  # the solver can do without Numba, however that is broken
+        return "not usable"
+
+
 def run(checks: Iterable[Check]) -> Report:
-    versions = {name: import_module(name).__version__ for name in _PACKAGES}
+    versions = {name: _version(name) for name in _PACKAGES}
     versions |= {"python": platform.python_version(), "platform": platform.platform()}
     return Report(tuple(map(_outcome, checks)), versions, datetime.now(UTC).isoformat(timespec="seconds"))
 

@@ -19,19 +19,20 @@ import pytest
 from numba.core import caching, config
 from numba.core.registry import cpu_target
 
-from heatbs.cli.output import compile_notice
-from heatbs.heat.core import cache
+from heatbs.tiers import sources
+from heatbs.tiers.compiler import machine_of
+from heatbs.tiers.jit import tier
 
 ROOT = Path(__file__).parents[2]
 HELPER = """
-from heatbs.heat.core.jit import helper
+from heatbs.tiers.jit import helper
 WIDTH = 8
 @helper
 def widened(x):
     return WIDTH * x
 """
 ENTRY = """
-from heatbs.heat.core.jit import compiled
+from heatbs.tiers.jit import compiled
 from toy_helper import widened
 @compiled
 def toy(x, floor):
@@ -58,8 +59,8 @@ def source(tmp_path, monkeypatch):
 def load(source, monkeypatch):
     def load(new_process=True):
         if new_process:
-            monkeypatch.setattr(cache, "_first_editions", {})
-            cache._is_loaded.cache_clear()
+            monkeypatch.setattr(sources, "_first_editions", {})
+            sources._is_loaded.cache_clear()
         for name in ("toy_helper", "toy") if new_process else ("toy",):
             spec = importlib.util.spec_from_file_location(name, source / f"{name}.py")
             module = importlib.util.module_from_spec(spec)
@@ -72,7 +73,7 @@ def load(source, monkeypatch):
 
 def run(toy):
     """Both answers, and how many had to be compiled."""
-    return toy(*EUROPEAN), toy(*AMERICAN), len(toy.stats.cache_misses)
+    return toy(*EUROPEAN), toy(*AMERICAN), len(machine_of(toy).stats.cache_misses)
 
 
 def entries(source):
@@ -85,7 +86,8 @@ def edit(path, old, new):
 
 
 def process(source, code):
-    command = [sys.executable, "-W", "error", "-c", f"from toy import toy\n{code}"]
+    imports = "from heatbs.tiers.compiler import machine_of\nfrom toy import toy"
+    command = [sys.executable, "-W", "error", "-c", f"{imports}\n{code}"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(source), str(ROOT)])}
     return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
@@ -107,7 +109,7 @@ def test_a_change_to_any_source_compiles_again_and_clears_the_old_entries(load, 
 
 
 def test_the_solvers_own_files_are_among_the_sources(load):
-    assert set(load().disk._sources) >= set(Path(cache.__file__).parent.glob("*.py"))
+    assert set(load().sources.texts) >= set(Path(sources.__file__).parent.glob("*.py"))
 
 
 @pytest.mark.parametrize(
@@ -130,7 +132,7 @@ def test_another_compiler_or_cpu_has_entries_of_its_own(load, monkeypatch, owner
 
 def test_numbas_own_cache_is_never_loaded(load, source):
     """An earlier release leaves one behind."""
-    old = numba.njit(cache=True)(load().py_func)
+    old = numba.njit(cache=True)(machine_of(load()).py_func)
     assert old(*EUROPEAN) == 8
     assert {path.suffix for path in entries(source)} == {".nbi", ".nbc"}
     assert run(load()) == (8, 20, 2)
@@ -160,22 +162,24 @@ def test_a_damaged_entry_is_compiled_again_and_replaced(load, source, damage):
     assert run(load()) == (8, 20, 0)
 
 
-def test_an_entry_that_cannot_be_replaced_is_compiled_each_time_and_the_notice_says_so(load, source, capsys):
-    with compile_notice():
+def test_an_entry_that_cannot_be_replaced_is_compiled_each_time_and_the_notice_says_so(load, source, caplog):
+    with tier("always"):
         run(load())
-    assert "next run" not in capsys.readouterr().err
+    assert "next run" not in caplog.text
     blocked = entries(source)[0]
     blocked.unlink()
     blocked.mkdir()
     for _ in range(2):
-        with compile_notice():
+        caplog.clear()
+        with tier("always"):
             assert run(load()) == (8, 20, 1)
-        assert "the next run will be compiling too" in capsys.readouterr().err
+        assert "the next run will be compiling too" in caplog.text
     assert len(entries(source)) == 1
 
 
 def test_a_cache_that_vanishes_during_a_run_is_made_again(load, source):
     toy = load()
+    machine_of(toy)  # which finds the folder
     shutil.rmtree(source.parent / "cache")
     assert run(toy) == (8, 20, 2)
     assert run(load()) == (8, 20, 0)
@@ -186,7 +190,7 @@ def test_a_full_disk_after_an_upgrade_leaves_no_other_contracts_code(load, sourc
     run(load())
     edit(source / "toy.py", "@compiled", "# A comment\n@compiled")
     full = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))"
-    with process(source, f"{full}\nprint(toy{AMERICAN}, toy.disk.trouble)") as child:
+    with process(source, f"{full}\nprint(toy{AMERICAN}, machine_of(toy).disk.trouble)") as child:
         answer, trouble = child.communicate()[0].split(maxsplit=1)
     assert (child.returncode, answer) == (0, "20.0")
     assert "cannot be written" in trouble
@@ -228,7 +232,7 @@ def test_a_pyc_from_an_earlier_patch_of_python_is_cached_like_any_other(load, so
     other = compile(HELPER.replace("WIDTH = 8", "WIDTH = 0; WIDTH = 8"), source / "toy_helper.py", "exec")
     pyc.write_bytes(pyc.read_bytes()[:16] + marshal.dumps(other))
     first = load()
-    assert (run(first), first.disk.trouble) == ((8, 20, 2), None)
+    assert (run(first), machine_of(first).disk.trouble) == ((8, 20, 2), None)
     assert run(load()) == (8, 20, 0)
 
 
@@ -251,7 +255,7 @@ def test_without_a_private_name_of_numbas_it_runs_uncached_and_says_why(load, mo
             monkeypatch.delattr(each, name)
     toy = load()
     assert run(toy) == (8, 20, 2)
-    assert "lacks a part that the cache needs" in toy.disk.trouble
+    assert "lacks a part that the cache needs" in machine_of(toy).disk.trouble
 
 
 def test_a_pyc_that_a_full_disk_cut_short_is_removed(load, source):

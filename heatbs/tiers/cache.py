@@ -7,15 +7,11 @@ name and its contents. A file that is absent, damaged or misplaced fails the sea
 """
 
 import hashlib
-import inspect
 import pickle
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from importlib.machinery import SourceFileLoader
-from importlib.util import cache_from_source
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +21,9 @@ import numpy as np
 from numba.core import config
 from numba.core.types import Type
 
+from .lanes import WIDTH
+from .sources import CHANGED, Sources, digest, pyc_digest
+
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
     from numba.core.caching import CompileResultCacheImpl
@@ -33,37 +32,37 @@ if TYPE_CHECKING:
 # Numba's settings that change the machine code, beside those that choose the CPU.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT", "DEBUG_NRT")
 _SEAL_BYTES = hashlib.sha256().digest_size
-_CHANGED = "the package's files differ from the code that Python loaded"
-# What the sources were when this process first read them.
-_first_editions: dict[frozenset[Path], str] = {}
 
 
 class SealedCache:
     """The entries of one function, as Numba's dispatcher asks for them. `trouble` says why one was not saved, if so."""
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        file = Path(inspect.getfile(function))
-        self._folders = folders = source_folders(file)
-        self._name, self._sources = f"{file.stem}.{function.__name__}", _read(folders)
-        self._edition = _digest(*self._sources.values())
+    def __init__(self, sources: Sources) -> None:
+        self._sources, self.trouble = sources, sources.trouble
         self._format: CompileResultCacheImpl | None = None
         self.cache_path: str | None = None
-        self.trouble: str | None = None
-        if file not in self._sources:
-            self.trouble = "the package is frozen or zipped, and the cache needs its source files"
-        elif self._edition != _first_editions.setdefault(folders, self._edition):  # as after a reload
-            self.trouble = _CHANGED
-        else:
+        if self.trouble is None:
             with self._if_numba_allows():
                 from numba.core import caching
 
                 try:
-                    self._format = caching.CompileResultCacheImpl(function)
+                    self._format = caching.CompileResultCacheImpl(sources.function)
                     self.cache_path = self._format.locator.get_cache_path()
                 except RuntimeError:
                     self.trouble = "no cache folder is writable; set NUMBA_CACHE_DIR to one that is"
 
+    def holds(self, arguments: tuple[Type, ...], context: "BaseContext") -> bool:
+        return self._code(arguments, context) is not None
+
     def load_overload(self, arguments: tuple[Type, ...], context: "BaseContext") -> "CompileResult | None":
+        if (code := self._code(arguments, context)) is not None and self._format is not None:
+            with self._if_numba_allows():
+                context.refresh()
+                return self._format.rebuild(context, code)
+        return None
+
+    def _code(self, arguments: tuple[Type, ...], context: "BaseContext") -> object:
+        """What a sound entry holds, or None."""
         if self._format is None:
             return None
         with self._if_numba_allows(), suppress(OSError):
@@ -72,16 +71,12 @@ class SealedCache:
             seal, contents = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
             if seal == _seal(entry, contents):
                 stand_ins, code = pickle.loads(contents)
-                if all(_pyc_digest(path) == digest for path, digest in stand_ins.items()):
-                    context.refresh()
-                    return self._format.rebuild(context, code)
+                if all(pyc_digest(path) == then for path, then in stand_ins.items()):
+                    return code
         return None
 
     def save_overload(self, arguments: tuple[Type, ...], result: "CompileResult") -> None:
-        """A .pyc may differ from its source: it may be stale, or only from an earlier patch of this Python.
-
-        The two cannot be told apart. So the entry lists such stand-ins, and holds for as long as they stay the same.
-        """
+        """The entry lists any stand-ins for its sources, and holds for as long as they stay the same."""
         if self._format is None:
             return
         with self._if_numba_allows():
@@ -89,13 +84,8 @@ class SealedCache:
 
             if not self._format.check_cachable(result):
                 return
-            try:
-                unlike = [path for path, source in self._sources.items() if not _is_loaded(path, source)]
-                stand_ins = {path: _pyc_digest(path) for path in unlike}
-            except OSError:
-                stand_ins = None
-            if stand_ins is None or _read(self._folders) != self._sources:  # pip may have replaced a file
-                self.trouble = _CHANGED
+            if (stand_ins := self._sources.stand_ins()) is None:
+                self.trouble = CHANGED
                 return
             try:
                 contents = serialize.dumps((stand_ins, self._format.reduce(result)))
@@ -119,14 +109,14 @@ class SealedCache:
     def _entry(self, arguments: tuple[Type, ...], context: "BaseContext") -> Path:
         compiler = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
         settings = [getattr(config, name, None) for name in _SETTINGS]
-        cpu = context.codegen().magic_tuple()
-        build = _digest(repr((compiler, settings, cpu, [str(each) for each in arguments])).encode())
-        return Path(str(self.cache_path), f"{self._name}-{self._edition}-{build}.nbc")
+        cpu = context.codegen().magic_tuple(), WIDTH
+        build = digest(repr((compiler, settings, cpu, [str(each) for each in arguments])).encode())
+        return Path(str(self.cache_path), f"{self._sources.name}-{self._sources.edition}-{build}.nbc")
 
     def _write(self, entry: Path, code: bytes) -> None:
         entry.parent.mkdir(parents=True, exist_ok=True)
-        for other in entry.parent.glob(f"{self._name}-*"):
-            if self._edition not in other.name:  # nothing will ask for it again
+        for other in entry.parent.glob(f"{self._sources.name}-*"):
+            if self._sources.edition not in other.name:  # nothing will ask for it again
                 with suppress(OSError):
                     other.unlink()
         draft = entry.with_suffix(f".{uuid.uuid4().hex[:8]}")
@@ -135,49 +125,6 @@ class SealedCache:
             draft.replace(entry)
         finally:
             draft.unlink(missing_ok=True)
-
-
-@cache
-def source_folders(file: Path) -> frozenset[Path]:
-    """Where a function in this file may take helpers and constants from, since those are compiled in.
-
-    That is the core and the function's own folder; and in the pricer, those of its meshes, constants and transform.
-    """
-    core = Path(__file__).parent
-    pricer = core.parents[1] / "pricing"
-    if not file.is_relative_to(pricer):
-        return frozenset({core, file.parent})
-    return frozenset({core, file.parent, pricer.parent, pricer, pricer / "rollback"})
-
-
-def _read(folders: frozenset[Path]) -> dict[Path, bytes]:
-    try:
-        return {path: path.read_bytes() for folder in sorted(folders) for path in sorted(folder.glob("[!.]*.py"))}
-    except OSError:
-        return {}
-
-
-@cache
-def _is_loaded(path: Path, source: bytes) -> bool:
-    """Whether Python loads just the code that it would compile from this source."""
-    loader = SourceFileLoader(path.stem, str(path))
-    try:
-        return loader.get_code(path.stem) == loader.source_to_code(source, str(path))
-    except EOFError:  # Python 3.11 keeps a .pyc that a full disk cut short, and then fails on every import
-        with suppress(OSError):
-            Path(cache_from_source(str(path))).unlink()
-        return False
-    except (OSError, SyntaxError, ValueError, ImportError):
-        return False
-
-
-def _pyc_digest(source: Path) -> str:
-    return _digest(Path(cache_from_source(str(source))).read_bytes())
-
-
-def _digest(*parts: bytes) -> str:
-    """80 bits: no two builds will share them, and a path stays short enough for Windows."""
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:20]
 
 
 def _seal(entry: Path, code: bytes) -> bytes:

@@ -1,35 +1,27 @@
-"""`WIDTH` floats that behave as one, so that compiled code written for one problem solves that many.
+"""The functions of `lanes.py` for compiled code, in which lanes are one of LLVM's vectors.
 
-A tridiagonal solve is a recurrence along x, which no compiler can vectorise; but the batch can be. Numba's
-own loops over the batch pass each value through memory. An LLVM vector stays in registers, and LLVM splits
-it to fit whatever CPU it finds. Lanes never mix, so a problem's result does not depend on its neighbours.
+Numba's own loops over the batch pass each value through memory. A vector stays in registers, and LLVM splits it to fit
+whatever CPU it finds.
 """
 
-import ctypes
 import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, config
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ...common.arrays import Array
+from .lanes import LARGEST_EXPONENT, WIDTH
 
-# The kernel's state must nearly fit in the registers of the CPU that Numba compiles for, which also keys its cache.
-_CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)
-WIDTH = 16 if "+avx512f" in (codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES) else 8
 _VECTOR, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
-# Derived: adding `_ROUNDER` rounds a float to a whole number. Beyond ±`_LARGEST_EXPONENT`, eˣ is held at 8e307 or 0.
-_ROUNDER, _LARGEST_EXPONENT = 1.5 * 2.0**52, 709.0
+# Derived: adding `_ROUNDER` rounds a float to a whole number.
+_ROUNDER = 1.5 * 2.0**52
 # Derived: log 2 in two parts, of which the first has only 24 bits; and the degree at which the series is exact.
 _LOG_2, _TAYLOR_DEGREE = (0.6931471824645996, -1.904654299957768e-09), 12
-# Added in each row, so that a decaying tail never reaches the subnormal numbers, on which CPUs crawl.
-DUST = 1e-290
 
 
 class LanesType(types.Type):
@@ -91,8 +83,12 @@ smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">",
 
 
 @intrinsic
+def lane_count(_: Any) -> Any:
+    return types.intp(), lambda context, *_: context.get_constant(types.intp, WIDTH)
+
+
+@intrinsic
 def everywhere(_: Any, value: Any) -> Any:
-    """One number in every lane."""
     return _LANES(value), _lanewise(lambda builder, vector: vector)
 
 
@@ -122,7 +118,7 @@ def exponential(_: Any, x: Any) -> Any:
             b, c = (ir.Constant(_VECTOR, each) if isinstance(each, float) else each for each in (b, c))
             return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
 
-        for test, bound in ((">", _LARGEST_EXPONENT), ("<", -_LARGEST_EXPONENT)):
+        for test, bound in ((">", LARGEST_EXPONENT), ("<", -LARGEST_EXPONENT)):
             limit = ir.Constant(_VECTOR, bound)
             x = builder.select(builder.fcmp_ordered(test, x, limit), limit, x)
         rounded = times_plus(x, 1 / math.log(2), _ROUNDER + 1023)  # its low bits are now the exponent field of 2ⁿ
@@ -139,8 +135,6 @@ def exponential(_: Any, x: Any) -> Any:
 
 @intrinsic
 def any_larger(_: Any, a: Any, b: Any) -> Any:
-    """Whether a > b in some lane."""
-
     def emit(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
@@ -165,8 +159,6 @@ def _row_of_scratch(context: Any, builder: Any, signature: Any, values: Any) -> 
 
 @intrinsic
 def load(_: Any, rows: Any, index: Any) -> Any:
-    """Row `index` of a `scratch` array."""
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_row_of_scratch(context, builder, signature, values), align=8)
 
@@ -175,8 +167,6 @@ def load(_: Any, rows: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, rows: Any, index: Any, vector: Any) -> Any:
-    """Set row `index` of a `scratch` array."""
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _row_of_scratch(context, builder, signature, values), align=8)
 
@@ -185,8 +175,6 @@ def store(_: Any, rows: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, rows: Any, indexes: Any) -> Any:
-    """From a `scratch` array, each lane's entry in a row of its own."""
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = _field(context, builder, signature, values, "data")
         found, numbers = ir.Constant(_VECTOR, None), builder.fptosi(values[1], ir.VectorType(ir.IntType(32), WIDTH))
@@ -233,8 +221,6 @@ def _lanes_in_table(builder: Any, address: Any, following: Any) -> tuple[Any, An
 
 @intrinsic
 def fetch(_: Any, table: Any, index: Any) -> Any:
-    """`WIDTH` columns of `table` from `index` on. Axes of length 1 broadcast, and the last column repeats."""
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, following = _place_in_table(context, builder, signature, values)
         last = builder.load(builder.gep(address, [_least(builder, following, following.type(WIDTH - 1))]))
@@ -245,8 +231,6 @@ def fetch(_: Any, table: Any, index: Any) -> Any:
 
 @intrinsic
 def deliver(_: Any, table: Any, index: Any, vector: Any) -> Any:
-    """Set `WIDTH` columns of `table` from `index` on, or as many as it has."""
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, following = _place_in_table(context, builder, signature, values)
         place = _lanes_in_table(builder, address, following)
@@ -257,11 +241,3 @@ def deliver(_: Any, table: Any, index: Any, vector: Any) -> Any:
                 _masked(builder, "store", ir.VoidType(), values[2], *place)
 
     return types.void(*_table_types(table), _LANES), generate
-
-
-def scratch(*shape: int) -> Array:
-    """Room for an array of lanes. It starts on a cache line, or every load would straddle two."""
-    size = WIDTH * math.prod(shape)
-    room = np.empty(size + 8)
-    offset = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % 64 // 8  # NumPy's own ways take far longer
-    return room[offset : offset + size].reshape(*shape, WIDTH)
