@@ -161,8 +161,9 @@ class Option(KeepsLabels):
         if self.barrier is not None and not isinstance(self.barrier, Barrier):
             raise InputError(f"barrier must be a Barrier, such as Barrier(upper=125), got {self.barrier!r}")
         common_layout(**self._fields())
-        self._check_combination()
-        self._check_dates()
+        if self.payoff != "vanilla" or self.barrier or not isinstance(self.exercise, str):
+            self._check_combination()
+            self._check_dates()
 
     @property
     def shape(self) -> tuple[int, ...]:

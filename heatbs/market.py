@@ -212,6 +212,8 @@ def _is_implausible(name: str, values: Real) -> bool | Mask:
 def _dividends(given: object) -> tuple[Dividend, ...]:
     if given is None or isinstance(given, Dividend):
         return (given,) if given else ()
+    if isinstance(given, tuple) and not given:
+        return given
     listed = tuple(given) if np.iterable(given) else (given,)
     for each in listed:
         if not isinstance(each, Dividend):

@@ -43,6 +43,19 @@ def log_weight(alpha: Real, xi: Real, tau: Array, interest: Array) -> Array:
     return alpha * xi - alpha * alpha * tau - interest
 
 
+@helper
+def resting_alpha(tau: Array, carry: Array) -> Array:
+    """The paper's α, −m/2: the one whose frame does not move."""
+    return 0.5 - 0.5 * carry / tau
+
+
+@helper
+def auto_alpha(bounded: Array, tau: Array, carry: Array) -> Array:
+    """The α nearest to the paper's that a grid can resolve, given the α that keeps u `bounded`."""
+    leeway = _LEEWAY / np.sqrt(2 * tau)
+    return np.minimum(np.maximum(resting_alpha(tau, carry), bounded - leeway), bounded + leeway)
+
+
 def check_option_and_market(option: object, market: object) -> None:
     if not isinstance(option, Option) or not isinstance(market, Market):
         given = f"{type(option).__name__} and {type(market).__name__}"
@@ -68,13 +81,10 @@ class Span(NamedTuple):
         return self.interest - self.payout
 
     def resting_alpha(self) -> Array:
-        """The paper's α, −m/2: the one whose frame does not move."""
-        return 0.5 - 0.5 * self.carry / self.tau
+        return resting_alpha(self.tau, self.carry)
 
     def auto_alpha(self, bounded: Array) -> Array:
-        """The α nearest to the paper's that a grid can resolve, given the α that keeps u `bounded`."""
-        leeway = _LEEWAY / self.deviation
-        return np.minimum(np.maximum(self.resting_alpha(), bounded - leeway), bounded + leeway)
+        return auto_alpha(bounded, self.tau, self.carry)
 
     def shift(self, alpha: Real) -> Array:
         return shift(alpha, self.tau, self.carry)

@@ -49,12 +49,12 @@ def require(ok: bool | np.bool_ | Mask, name: str, rule: str, values: ArrayLike,
 
 def numbers(name: str, given: object, *, least: float | None = None, above: float | None = None) -> Floats:
     """`given` as a finite float, or as a read-only array of them that the caller cannot change later."""
-    values = (
-        float(given) if type(given) is float or (type(given) is int and abs(given) < 2**63) else _floats(name, given)
-    )
-    require(math.isfinite(values) if type(values) is float else np.isfinite(values), name, "finite", values)
-    if least is not None:
-        require(values >= least, name, f"at least {least:g}", values)
+    is_plain = (type(given) is float or type(given) is int) and abs(given) < 2**63
+    values = float(given) if is_plain else _floats(name, given)  # type: ignore[arg-type]
+    if not is_plain:
+        require(np.isfinite(values), name, "finite", values)
+    if least is not None and (ok := values >= least) is not True:
+        require(ok, name, f"at least {least:g}", values)
     if above is not None:
         require(values > above, name, f"greater than {above:g}", values)
     return cast(Floats, values)

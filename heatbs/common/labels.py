@@ -22,14 +22,14 @@ Axes: TypeAlias = "tuple[_Axis, ...]"
 _Owner = TypeVar("_Owner")
 
 UNLABELLED = (None, None)
-_PLAIN = {float, int, str, type(None)}
+_PLAIN = {float, int, str, type(None), np.ndarray}
 _noted: dict[int, Axes] = {}
 
 
 def labels_of(given: object) -> Axes:
     """The labels of an input's last axes, or () if it has none."""
     if type(given) in _PLAIN:
-        return ()
+        return _noted.get(id(given), ())
     # Neither library is imported here: an input cannot be theirs unless the caller has imported them.
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
     if pandas and isinstance(given, pandas.Series | pandas.DataFrame):

@@ -30,7 +30,15 @@ class once(Generic[_Result]):
 
 def remembering(kind: type[_Record]) -> type[_Record]:
     """A named tuple with room for what is computed `once`. A part of one, or a changed copy, starts afresh."""
-    return type(kind.__name__, (kind,), {"__module__": kind.__module__, "__doc__": kind.__doc__})
+    places = {name: place for place, name in enumerate(getattr(kind, "_fields", ()))}
+
+    def _replace(self: tuple[object, ...], **changes: object) -> object:  # twice as quick as a named tuple's own
+        fields = list(self)
+        for name, value in changes.items():
+            fields[places[name]] = value
+        return tuple.__new__(type(self), fields)
+
+    return type(kind.__name__, (kind,), {"__module__": kind.__module__, "__doc__": kind.__doc__, "_replace": _replace})
 
 
 def take(record: _Record, which: slice | Index) -> _Record:

@@ -58,15 +58,18 @@ def in_chunks(function: Callable[..., _Result], state: State, *more: Array) -> _
 
 def report(state: State, shape: tuple[int, ...], settings: Settings, found: Valuation) -> None:
     """Refuse results that overflowed, and warn of those that miss the tolerance."""
-    finite = np.isfinite(found.values) & np.isfinite(found.error)
-    if np.count_nonzero(finite) < finite.size:
+    met, finite = found.error <= settings.tol * state.scale, np.isfinite(found.values)
+    if np.count_nonzero(met) + np.count_nonzero(finite) == met.size + finite.size:
+        return
+    finite &= np.isfinite(found.error)
+    if not finite.all():
         broken = ~finite.all(axis=0).reshape(shape)
         if state.numeraire and finite[0].all() and not state.spot[broken.ravel()].any():
             raise InputError("a Greek of this contract is infinite at a spot of 0; use `price`, or a spot above 0")
         spot = culprit(state.spot.reshape(shape), broken)
         raise InputError(f"the solution overflows for spot {spot}. {OVERFLOW_ADVICE}")
-    missed = found.error > settings.tol * state.scale
-    if settings.grid is None and np.count_nonzero(missed):
+    if settings.grid is None:
+        missed = ~met
         achieved = np.divide(found.error, state.scale, out=np.zeros(state.size), where=missed)
         worst = culprit(found.error.reshape(shape), (achieved == achieved.max()).reshape(shape))
         warn(

@@ -1,12 +1,11 @@
 """The coordinate x in which an equation measures the spot: its logarithm, or the spot itself if it can be negative."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..common.arrays import Array, Mask, Real
-from ..tiers.jit import helper
+from ..tiers.jit import Record, helper
 
 
 class Coordinate:
@@ -82,8 +81,6 @@ class Axis(NamedTuple):
 
 
 COORDINATE = [(name, float) for name in Axis._fields]
-Record: TypeAlias = Any  # in compiled code, its fields are attributes
-Records: TypeAlias = NDArray[np.void]
 
 
 @helper

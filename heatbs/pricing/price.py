@@ -4,7 +4,6 @@
 dynamics, and its rules for all that depends on the contract.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial, reduce
@@ -20,6 +19,7 @@ from ..market import Market
 from ..refinement.control import compare, refine
 from ..refinement.study import Control, Estimate, Reading
 from ..results import Price
+from ..tiers.jit import Records
 from ..tiers.lanes import WIDTH
 from . import tuning
 from .batches import OVERFLOW_ADVICE, report, share_out
@@ -33,7 +33,7 @@ from .problem import Action, State
 from .rollback.boundary import free_boundary, or_exercised, standing_error
 from .rollback.followers import NO_FOLLOWERS, Followers
 from .rollback.known_path import along_known_path
-from .rollback.mesh import Group, Records, TimeLevels, groups, refined, time_levels
+from .rollback.mesh import Group, TimeLevels, groups, refined, time_levels
 from .rollback.restart import keep, restart
 from .rollback.rules import RuleTable, rule_table, with_rules_today
 from .settings import DEFAULT_TOL, Grid, Settings
@@ -110,7 +110,8 @@ def value_of(settings: Settings, wanted: Wanted, state: State) -> Valuation:
 
 
 def routes(state: State, periods: Periods | None) -> Index:
-    route = np.where(state.equation.is_deterministic(state), KNOWN, 0 if periods is None else patterns(state, periods))
+    route = np.zeros(state.size, np.intp) if periods is None else patterns(state, periods)
+    route[state.equation.is_deterministic(state)] = KNOWN
     for rule, applies in state.due_today:
         route[applies & (rule.action == Action.TRIGGER)] = ENDED
     return route
@@ -137,7 +138,7 @@ def _solve(settings: Settings, wanted: Wanted, route: int, part: tuple[State, Pe
         if wanted > Wanted.PRICE and not settings.grid:
             found = with_finer_greeks(rollback, estimate, pattern, found, settings.tol)
     if state.exercise:
-        np.maximum(found.value, state.exercise(state.spot), out=found.value)
+        np.maximum(found.value, state.exercise.line(state.spot), out=found.value)
     return found
 
 
@@ -206,7 +207,7 @@ class Rollback(NamedTuple):
     def of(cls, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> "Rollback":
         states, plans = [*state.followers, state], plans_of(state, periods, pattern, settings)
         grids = [each.equation.first_grid(each, plan, settings) for each, plan in zip(states, plans, strict=True)]
-        if not all(math.isfinite(grid.nx.sum()) for grid in grids):
+        if any(np.count_nonzero(np.isnan(grid.nx)) for grid in grids):
             raise InputError(f"no grid can hold the paths of this contract. {OVERFLOW_ADVICE}")
         family = []
         for each, plan, first in zip(states, plans, in_step(states, plans, grids), strict=True):

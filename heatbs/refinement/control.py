@@ -9,10 +9,9 @@ import numpy as np
 
 from ..common.arrays import Array, Mask, Real
 from ..common.records import by_group, kept, replaced
-from ..tiers.each import for_each
-from ..tiers.jit import helper
-from .richardson import RULES
-from .study import Control, Estimate, Parabola, Reading, Regularity, Study
+from ..tiers.jit import Record, Records, compiled_in_place, helper, in_place
+from .richardson import damped, extrapolated
+from .study import Control, Estimate, Reading, Regularity, Study
 
 # Fitted: the factor on the change in the twice extrapolated value, which is known from the fourth grid on.
 _SECOND_SAFETY = 2.0
@@ -21,7 +20,12 @@ _NEGLIGIBLE = 0.1
 # Fitted, on barriers watched on dates: steps leave an irregular error, by which two extrapolations can agree. It is
 # taken to be the cube of this over the ratio, times the error that extrapolation removes.
 _STEPPED = 3.0
-_NO_LIMIT = np.inf, np.inf, np.inf
+# What the judge is told of each problem's grids, and then its verdict.
+_CASE = np.dtype(
+    [(name, float) for name in ("ratio", "hidden", "quantised", "middle_clearance", "clearance", "error")]
+    + [("unsettled", bool)],
+    align=True,
+)
 # Compiled code knows no methods.
 _rounding, _nearby, _length_beside = Control.rounding, Control.nearby, Control.length_beside
 
@@ -50,7 +54,7 @@ def compare(study: Study, ratio: float, order: float) -> Estimate:
     """The first grid's own result. Its error, of this `order`, comes from one other grid, of this `ratio`."""
     control, (other, first) = study.control, study.read(ratio, 1)
     rounding, change = control.rounding(*first.derivatives[:2], 1), first.derivatives - other.derivatives
-    error = control.nearby(Parabola(*change[:3]), control.length, 1, rounding) / abs(ratio**-order - 1)
+    error = control.nearby(change, control.length, 1, rounding) / abs(ratio**-order - 1)
     error = np.where(_is_behind(other.clearance, first.clearance, control.cell), 0, error)
     return Estimate(first.derivatives, error + first.quantisation + rounding, np.ones(len(error)), [other, first])
 
@@ -77,62 +81,68 @@ def _judged(
 ) -> tuple[Estimate, Mask]:
     """The estimate from three readings, and whether a finer grid is called for."""
     control, (coarse, middle, fine) = study.control, readings
-    limit, change = RULES[regularity](coarse.derivatives, middle.derivatives, fine.derivatives, ratio)
     if regularity == Regularity.DAMPED:
+        limit, _ = damped(coarse.derivatives, middle.derivatives, fine.derivatives)
         drift = control.safety * _drift([*earlier, limit]) + study.hidden(fine, ratio)
         error, unsettled = _verdict(control, drift, control.rounding(limit[0], 0.0, ratio))
-    elif regularity == Regularity.SMOOTH:
-        before, hidden = earlier[-1][:3] if earlier else _NO_LIMIT, study.hidden(fine, ratio) if control.rough else 0.0
-        error, unsettled = _smooth_verdict(control, ratio, limit[:3], change[:3], fine.derivatives[:3], before, hidden)
-    else:
-        if regularity == Regularity.THIRD_ORDER:
-            beside = fine.clearance
-        else:  # The curvature rings. And beside a free boundary, the slope's change says only where that boundary fell.
-            change[1] *= coarse.quantisation + middle.quantisation + fine.quantisation == 0
-            change[2], beside = 0, np.inf
-        hidden, clearances = fine.quantisation + study.hidden(fine, ratio), (beside, middle.clearance, fine.clearance)
-        error, unsettled = _irregular_verdict(control, ratio, limit[:3], change[:3], hidden, *clearances)
-    return Estimate(limit, error, ratio + np.zeros(len(error)), readings), unsettled
+        return Estimate(limit, error, ratio + np.zeros(len(error)), readings), unsettled
+
+    results = np.array([coarse.derivatives, middle.derivatives, fine.derivatives, *earlier[-1:]], order="C")
+    limit, cases = np.empty(results.shape[1:]), np.zeros(len(control.size), _CASE)
+    cases["ratio"] = ratio
+    if regularity != Regularity.SMOOTH or control.rough:
+        cases["hidden"] = fine.quantisation + study.hidden(fine, ratio)
+        cases["middle_clearance"], cases["clearance"] = middle.clearance, fine.clearance
+    if regularity > Regularity.THIRD_ORDER:
+        cases["quantised"] = coarse.quantisation + middle.quantisation + fine.quantisation
+    _judge(control.records, int(regularity), results, limit, cases)
+    return Estimate(limit, cases["error"], cases["ratio"], readings), cases["unsettled"]
 
 
-@for_each
-def _smooth_verdict(
-    control: Control, ratio: float, limit: Parabola, change: Parabola, fine: Parabola, before: Parabola, hidden: float
-) -> tuple[float, bool]:
-    """From the `limit`, the `change` that is its uncertainty, the `fine` grid's own result, and the limit `before`."""
-    rounding = _rounding(control, limit.value, limit.slope, ratio)
-    error = control.safety * _nearby(control, change, control.length, ratio, rounding) + hidden
-    if not control.rough:
-        second = _nearby(control, _difference(limit, before), control.length, ratio, rounding)
+@compiled_in_place
+def _judge(controls: Records, regularity: int, results: Array, limits: Array, cases: Records) -> None:
+    """From the `results`, [grid, order, problem]. If there is a fourth, it is the limit before this one."""
+    for c in range(len(cases)):
+        control, case, found, limit = controls[c], cases[c], results[:, :, c], limits[:, c]
+        for k in range(len(limit)):
+            limit[k] = extrapolated(regularity, found[0, k], found[1, k], found[2, k], case.ratio)[0]
+        rounding = _rounding(control, limit[0], limit[1], case.ratio)
+        error = _error(control, regularity, case, found, limit, rounding)
+        case.error, case.unsettled = _verdict(control, error, rounding)
+
+
+@in_place
+def _error(control: Record, regularity: int, case: Record, found: Array, limit: Array, rounding: float) -> float:
+    """Of one problem's `limit`, beside its rounding."""
+    ratio, length = case.ratio, control.length
+    value = extrapolated(regularity, found[0, 0], found[1, 0], found[2, 0], ratio)[1]
+    slope = extrapolated(regularity, found[0, 1], found[1, 1], found[2, 1], ratio)[1]
+    curvature = extrapolated(regularity, found[0, 2], found[1, 2], found[2, 2], ratio)[1]
+    if regularity == Regularity.THIRD_ORDER:
+        length = _length_beside(control, case.clearance, ratio)
+    elif regularity != Regularity.SMOOTH:
+        # The curvature rings. And beside a free boundary, the slope's change says only where that boundary fell.
+        slope, curvature = 0.0 if case.quantised else slope, 0.0
+    error = control.safety * _nearby(control, (value, slope, curvature), length, ratio, rounding) + case.hidden
+    if regularity != Regularity.SMOOTH:
+        return 0.0 if _is_behind(case.middle_clearance, case.clearance, control.cell / ratio) else error
+    if len(found) > 3 and not control.rough:
+        second = _nearby(control, _difference(limit, found[3]), length, ratio, rounding)
         error = min(error, _SECOND_SAFETY * control.safety * second)
     if control.stepped:
-        error += (_STEPPED / ratio) ** 3 * _nearby(control, _difference(fine, limit), control.length, ratio, rounding)
-    return _verdict(control, error, rounding)
+        error += (_STEPPED / ratio) ** 3 * _nearby(control, _difference(found[2], limit), length, ratio, rounding)
+    return error
 
 
-@for_each
-def _irregular_verdict(
-    control: Control, ratio: float, limit: Parabola, change: Parabola, hidden: float,
-    smooth_within: float, middle_clearance: float, fine_clearance: float,
-) -> tuple[float, bool]:  # fmt: skip
-    rounding, length = (
-        _rounding(control, limit.value, limit.slope, ratio),
-        _length_beside(control, smooth_within, ratio),
-    )
-    if _is_behind(middle_clearance, fine_clearance, control.cell / ratio):
-        return _verdict(control, 0.0, rounding)
-    return _verdict(control, control.safety * _nearby(control, change, length, ratio, rounding) + hidden, rounding)
-
-
-@helper
+@in_place
 def _verdict(control: Control, error: Array, rounding: Array) -> tuple[Array, Mask]:
     """The whole error, and whether a finer grid is called for."""
     return error + rounding, error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)
 
 
-@helper
-def _difference(a: Parabola, b: Parabola) -> Parabola:
-    return Parabola(a.value - b.value, a.slope - b.slope, a.curvature - b.curvature)
+@in_place
+def _difference(a: Array, b: Array) -> tuple[float, float, float]:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 def _drift(limits: Sequence[Array]) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array, Mask, Real
 from ..common.records import by_group
-from .richardson import RULES
+from .richardson import extrapolated
 from .study import Control, Estimate, Regularity
 
 # Fitted: the factor on a derivative's uncertainty, for each regularity; and on its change, if there are only two grids.
@@ -75,7 +75,7 @@ def jet_of(control: Control, estimate: Estimate, results: Sequence[Array], noise
 
     def judged(regularity: int, part: tuple[Sequence[Array], Array]) -> tuple[Array, Array]:
         (coarse, middle, fine), ratio = part
-        limit, uncertainty = RULES[regularity](coarse, middle, fine, ratio)
+        limit, uncertainty = extrapolated(regularity, coarse, middle, fine, ratio)
         return limit, _SAFETY[Regularity(regularity)] * np.abs(uncertainty)
 
     if len(results) == 2:

@@ -5,17 +5,11 @@ Chapters 10 and 12 of docs/derivations find the weights. `python -m tests.benchm
 constants give.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import TypeAlias
-
 import numpy as np
 
 from ..common.arrays import Array, Real
+from ..tiers.jit import helper
 from .study import Regularity
-
-# From the coarse, middle and fine results, and the fine one's ratio, to the limit and the uncertainty.
-Rule: TypeAlias = Callable[[Array, Array, Array, Real], tuple[Array, Array]]
 
 # Fitted: the irregular rest is taken to be at least this part of the error that extrapolation removes, on the first
 # grid. It falls faster than that error by one power of the step.
@@ -24,7 +18,20 @@ _IRREGULAR = 4.0
 _RAGGED_ORDER, _ORDER_AT_A_STEP = 1.8, 0.9
 
 
-def smooth(coarse: Array, middle: Array, fine: Array, _: Real = 1.0) -> tuple[Array, Array]:
+@helper
+def extrapolated(regularity: int, coarse: Array, middle: Array, fine: Array, ratio: Real) -> tuple[Array, Array]:
+    """The limit and its uncertainty. The fine grid has this refinement ratio."""
+    if regularity == Regularity.SMOOTH:
+        return smooth(coarse, middle, fine)
+    if regularity == Regularity.DAMPED:
+        return damped(coarse, middle, fine)
+    if regularity == Regularity.THIRD_ORDER:
+        return third_order(coarse, middle, fine, ratio)
+    return ragged(coarse, middle, fine, _RAGGED_ORDER if regularity == Regularity.RAGGED else _ORDER_AT_A_STEP)
+
+
+@helper
+def smooth(coarse: Array, middle: Array, fine: Array) -> tuple[Array, Array]:
     """The error is a·k² + b·k⁴ + c·h⁴ + …. One Richardson step leaves fourth order, and a second removes it.
 
     The uncertainty is the change in the first extrapolation.
@@ -33,34 +40,29 @@ def smooth(coarse: Array, middle: Array, fine: Array, _: Real = 1.0) -> tuple[Ar
     return fine + step + change / 15, change
 
 
-def damped(coarse: Array, middle: Array, fine: Array, _: Real) -> tuple[Array, Array]:
+@helper
+def damped(coarse: Array, middle: Array, fine: Array) -> tuple[Array, Array]:
     """The error is a·k² + b·k³ + c·k⁴ + …. Two Richardson steps leave fourth order."""
     step, change = _step_and_change(coarse, middle, fine)
     return fine + step + change / 7, change
 
 
+@helper
 def third_order(coarse: Array, middle: Array, fine: Array, ratio: Real) -> tuple[Array, Array]:
     """The error is a·k², and a rest that a second step would only magnify. Two such rests can agree by chance."""
     step, change = _step_and_change(coarse, middle, fine)
     return fine + step, np.abs(change) + _IRREGULAR / ratio * np.abs(step)
 
 
-def ragged(coarse: Array, middle: Array, fine: Array, _: Real, order: float) -> tuple[Array, Array]:
+@helper
+def ragged(coarse: Array, middle: Array, fine: Array, order: float) -> tuple[Array, Array]:
     """For an irregular error: no extrapolation. Two grids can agree by chance, so the pair before them counts too."""
     fall = 2**order
     return fine, np.maximum(np.abs(fine - middle), np.abs(middle - coarse) / fall) / (fall - 1)
 
 
+@helper
 def _step_and_change(coarse: Array, middle: Array, fine: Array) -> tuple[Array, Array]:
     """Richardson's step from the fine result, and how far its outcome is from that of the two coarser ones."""
     step = (fine - middle) / 3
     return step, 4 * step - (middle - coarse) / 3
-
-
-RULES: dict[int, Rule] = {
-    Regularity.SMOOTH: smooth,
-    Regularity.DAMPED: damped,
-    Regularity.THIRD_ORDER: third_order,
-    Regularity.RAGGED: partial(ragged, order=_RAGGED_ORDER),
-    Regularity.FIRST_ORDER: partial(ragged, order=_ORDER_AT_A_STEP),
-}

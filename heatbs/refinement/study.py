@@ -11,7 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..common.arrays import Array, Index, Mask, Real
-from ..tiers.jit import helper
+from ..common.records import once, remembering
+from ..tiers.jit import Records, helper
 
 # Fitted, on European books at the smallest tolerances: the relative rounding error of a result, of each node and step
 # behind it, and of the point at which it is read.
@@ -44,14 +45,7 @@ class Reading(NamedTuple):
     clearance: Real = np.inf
 
 
-class Parabola(NamedTuple):
-    """The first three of some derivatives."""
-
-    value: Array
-    slope: Array
-    curvature: Array
-
-
+@remembering
 class Control(NamedTuple):
     """What the estimates must know of a problem, and of its first grid."""
 
@@ -66,7 +60,13 @@ class Control(NamedTuple):
     rough: bool = False  # whether the equation's coefficients may have kinks or steps, and so the curvature too
     stepped: Mask | bool = False  # whether the data have steps, whose places between the nodes differ from grid to grid
 
-    # Compiled code calls these too, for one problem.
+    @once
+    def records(self) -> Records:
+        """For compiled code, which calls the methods below with one of them as `self`."""
+        records = np.empty(len(self.size), _CONTROL)
+        for name, numbers in zip(self._fields, self, strict=True):
+            records[name] = numbers
+        return records
 
     @helper
     def rounding(self, value: Real, slope: Real, ratio: Real) -> Array:
@@ -80,13 +80,16 @@ class Control(NamedTuple):
         return np.minimum(self.length, 2 * np.abs(clearance) + _LEAST_CELLS * self.cell / ratio)
 
     @helper
-    def nearby(self, change: Parabola, length: Array, ratio: Real, rounding: Array) -> Array:
+    def nearby(self, change: Array, length: Array, ratio: Real, rounding: Array) -> Array:
         """The size of a change within half a `length` of the point. At the point itself it may be 0 by chance."""
         reach, per_cell = 0.5 * length, ratio / self.cell
         noise = NOISE * rounding * per_cell
-        slope, curvature = np.abs(change.slope) - noise, np.abs(change.curvature) - noise * per_cell
+        slope, curvature = np.abs(change[1]) - noise, np.abs(change[2]) - noise * per_cell
         bend = 0.0 if self.rough else reach * np.maximum(curvature, 0.0)
-        return np.abs(change.value) + reach * (np.maximum(slope, 0.0) + bend)
+        return np.abs(change[0]) + reach * (np.maximum(slope, 0.0) + bend)
+
+
+_CONTROL = np.dtype([(name, float) for name in Control._fields])
 
 
 class Study(Protocol):

@@ -13,26 +13,26 @@ import numpy as np
 
 from .jit import Marked, compiled_in_place, helper
 
-# As in `dataclasses`, the code is written out for each signature. All of the numbers travel in one table, so however
-# they are laid out, there is one loop to compile.
+# As in `dataclasses`, the code is written out for each formula. All of its numbers travel in one table, so there is one
+# loop to compile, however the arrays are laid out.
 _SOURCE = """
 def loop(table):
     for c in range(table.shape[1]):
-        {cells} = formula({numbers})
+        {results_in_a_column} = formula(*{arguments_in_a_column})
 
-def batched({names}):
-    table = empty(({size}, *{first}.shape))
-    {rows} = {names}
-    run(table if table.ndim == 2 else table.reshape({size}, table[0].size))
-    return {results}
+def batched(*arguments):
+    table = empty(({rows}, *arguments{first}.shape))
+    {arguments_in_rows} = arguments
+    run(table if table.ndim == 2 else table.reshape({rows}, table[0].size))
+    return {results_in_rows}
 """
 # Measured: about the seconds that Python takes for each number of a formula.
 _SECONDS_A_NUMBER = 1e-6
-_FROM_A_ROW = {float: "table[{}]", bool: "table[{}] > 0", int: "table[{}].astype(int)"}
+_AS_TYPE = {bool: " > 0", int: ".astype(int)"}
 
 
 def for_each(formula: Marked) -> Marked:
-    """Its annotations say what it takes, which is numbers and named tuples of them; and what it gives.
+    """Its annotations say what it takes and gives: numbers, and tuples of them.
 
     In place of each number it then takes an array, which broadcasts to the shape of the first, and gives arrays.
 
@@ -42,33 +42,34 @@ def for_each(formula: Marked) -> Marked:
     >>> clipped(np.array([1.0, 3.0]), 2)
     (array([1., 2.]), array([False,  True]))
     """
-    kinds, free = get_annotations(formula), count()
-    gives = kinds.pop("return")
-    taken = {name: _rows_for(kind, free) for name, kind in kinds.items()}
-    given = {next(free): kind for kind in get_args(gives) or [float] * len(getattr(gives, "_fields", ())) or [gives]}
-    results = ", ".join(_FROM_A_ROW[kind].format(row) for row, kind in given.items())
-    first = next(iter(taken))
+    *arguments, results = get_annotations(formula).values()
+    scope = {"__name__": formula.__module__, "formula": helper(formula), "empty": np.empty}
+
+    def written(kind: type, rows: Iterator[int], cell: str, is_built: bool) -> str:
+        """The expression for a value of this kind in the next `rows`, which is to be built, or else assigned to."""
+        if not (parts := _parts(kind)):
+            return cell.format(row=next(rows), as_type=_AS_TYPE.get(kind, ""))
+        name = kind.__name__ if is_built and hasattr(kind, "_fields") else ""
+        scope[name] = kind
+        return f"{name}({''.join(written(part, rows, cell, is_built) + ', ' for part in parts)})"
+
+    taken, by_column, by_row = tuple[*arguments], count(), count()  # type: ignore[valid-type]
     source = _SOURCE.format(
-        cells=_listed(list(given), "table[{}, c]"),
-        numbers=", ".join(f"{name * (len(rows) > 1)}{_listed(rows, 'table[{}, c]')}" for name, rows in taken.items()),
-        names=", ".join(taken),
-        size=next(free),
-        first=f"{first}[0]" if len(taken[first]) > 1 else first,
-        rows=", ".join(_listed(rows, "table[{}]") for rows in taken.values()),
-        results=f"gives({results})" if hasattr(gives, "_fields") else results,
+        arguments_in_a_column=written(taken, by_column, "table[{row}, c]", is_built=True),
+        results_in_a_column=written(results, by_column, "table[{row}, c]", is_built=False),
+        arguments_in_rows=written(taken, by_row, "table[{row}]", is_built=False),
+        results_in_rows=written(results, by_row, "table[{row}]{as_type}", is_built=True),
+        rows=next(by_row),
+        first="[0][0]" if _parts(arguments[0]) else "[0]",
     )
-    scope = {**kinds, "gives": gives, "__name__": formula.__module__, "formula": helper(formula), "empty": np.empty}
     exec(compile(source, f"<for each {formula.__name__}>", "exec"), scope)
-    scope["loop"].__qualname__ = f"{formula.__name__}_for_each"  # which names its machine code
-    scope["run"] = run = compiled_in_place(scope["loop"], origin=formula)
+    loop, batched = scope["loop"], scope["batched"]
+    loop.__qualname__ = f"{formula.__name__}_for_each"  # which names its machine code
+    scope["run"] = run = compiled_in_place(loop, origin=formula)
     run.forecast = lambda table: _SECONDS_A_NUMBER * table.size
-    scope["batched"].__doc__, scope["batched"].formula = formula.__doc__, formula
-    return scope["batched"]
+    return batched
 
 
-def _rows_for(kind: type, free: Iterator[int]) -> list[int]:
-    return [next(free) for _ in getattr(kind, "_fields", [kind])]
-
-
-def _listed(rows: list[int], cell: str) -> str:
-    return f"({', '.join(map(cell.format, rows))})"
+def _parts(kind: type) -> tuple[type, ...]:
+    """The kinds in a tuple. Each field of a named one is a float."""
+    return get_args(kind) or (float,) * len(getattr(kind, "_fields", ()))

@@ -15,6 +15,7 @@ from functools import update_wrapper
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..common.checks import choice
 from ..common.errors import warn
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 # What is marked takes lanes, records and tuples of them, which Python's types cannot tell from arrays.
 Marked: TypeAlias = Callable[..., Any]
+Records: TypeAlias = NDArray[np.void]
+Record: TypeAlias = Any  # in a marked function, its fields are attributes
 
 # Chosen: the seconds that a process may spend in the Python tier. Compiling takes a few times as long.
 PATIENCE = 2.5

@@ -72,7 +72,9 @@ def test_the_price_is_read_by_newtons_formula(position):
     tilted = np.exp(tilt * width * (np.arange(7) - position)) * values
     polynomial = sp.Poly(derived.newton(list(tilted)), x)
     expected = [polynomial.diff((x, order))(position) / width**order for order in range(5)]
-    assert reading.derivatives(values[:, None], *np.array([[position], [width], [tilt]]))[:, 0] == exactly(expected)
+    assert reading.between(values[:, None], *np.array([[position], [width], [tilt]]), reading.ANY_NODES)[
+        :, 0
+    ] == exactly(expected)
 
 
 @pytest.mark.parametrize("side", [1, -1])

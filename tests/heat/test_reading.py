@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from heatbs.heat.core.reading import ORDERS, between, derivatives
+from heatbs.heat.core.reading import ANY_NODES, ORDERS, between
 
 
 @pytest.mark.parametrize(("batch", "spots"), [(1, 6), (3, 1), (3, 4)])
@@ -18,6 +18,6 @@ def test_each_column_is_read_at_many_positions(batch, spots):
     exact = (np.swapaxes(exact, 1, 2) * np.exp(-rate * at)).reshape(ORDERS, -1)
 
     flat = position.ravel(), np.tile(h, spots), np.tile(rate, spots)
-    assert derivatives(u, *flat) == pytest.approx(exact, abs=1e-6)
+    assert between(u, *flat, ANY_NODES) == pytest.approx(exact, abs=1e-6)
     first = np.clip(flat[0].astype(np.intp) - 2, 0, 16)
     assert between(u, *flat, np.array([first, first + 4])) == pytest.approx(exact, abs=1e-6)

@@ -8,7 +8,7 @@ from ...common.arrays import Array, Index
 from ...tiers.jit import compiled, floor, helper
 
 NODES, ORDERS = 7, 5
-_ANY_NODES = np.empty((0, 0), np.intp)
+ANY_NODES = np.empty((0, 0), np.intp)
 
 
 @helper
@@ -42,18 +42,14 @@ def interpolate(u: Array, positions: Array) -> Array:
     return result
 
 
-def derivatives(u: Array, position: Array, h: Array, growth_rate: Array) -> Array:
+@compiled
+def between(u: Array, position: Array, h: Array, growth_rate: Array, nodes: Index) -> Array:
     """The value and the derivatives in x of e^(growth_rate·(x − x₀))·u at each position x₀, as [`ORDERS`, position].
 
     Removing a known exponential before differentiating keeps its truncation error out of the derivatives.
     There may be a multiple of the batch's positions, each with its own `h` and rate. Entry c reads column c % batch.
+    It uses only the nodes between a first and a last, which are `nodes`, [2, position]; or else `ANY_NODES`.
     """
-    return between(u, position, h, growth_rate, _ANY_NODES)
-
-
-@compiled
-def between(u: Array, position: Array, h: Array, growth_rate: Array, nodes: Index) -> Array:
-    """The same as `derivatives`, from only the nodes between a first and a last, which are `nodes`, [2, position]."""
     result, differences = np.empty((ORDERS, len(position))), np.empty(NODES)
     column = -1
     for c in range(len(position)):

@@ -108,10 +108,11 @@ def _rates(contract: Contract) -> Rates:
     if market.vol is None:
         raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
     terms = {"rate": market.rate, "dividend_yield": market._yield, "vol": 0.0 if market._model else market.vol}
+    if not any(map(callable, terms.values())):
+        rate, dividend_yield, vol = map(contract.row, terms.values())
+        return Rates(rate, dividend_yield, vol, None, market.futures)
     functions = {name: term for name, term in terms.items() if callable(term)}
     rate, dividend_yield, vol = (contract.row(0.0 if callable(term) else term) for term in terms.values())
-    if not functions:
-        return Rates(rate, dividend_yield, vol, futures=market.futures)
     from ..polynomials import curves_of  # SciPy's interpolation is slow to import
 
     curves = curves_of(functions, np.max(contract.option.expiry, initial=0))
@@ -129,9 +130,10 @@ def _payoff(contract: Contract) -> Payment:
     option, strike = contract.option, contract.row(contract.option.strike)
     if callable(option.payoff):
         return Custom(option.payoff, option.payoff.breaks if isinstance(option.payoff, Payoff) else (), strike)
-    side = contract.row(2.0 * (option.kind == "call") - 1)
+    sign = 2.0 * (option.kind == "call") - 1
+    side = contract.row(sign)
     if option.payoff not in ("cash", "asset"):
-        return Claim(-side * strike, side, strike, side)
+        return Claim(contract.row(-sign * option.strike), side, strike, side)
     one, zero = np.ones(len(side)), np.zeros(len(side))
     cash, shares = (one, zero) if option.payoff == "cash" else (zero, one)
     return Claim(cash, shares, strike, side)

@@ -23,6 +23,7 @@ from ...heat.core.medium import Medium
 from ...heat.core.reading import ORDERS, on_uneven_nodes
 from ...heat.core.rows import NEIGHBOUR, fill_rows, weigh_by_capacity
 from ...refinement.study import Control, Reading, Regularity, round_up
+from ...tiers.jit import Records
 from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_NX, FINEST_UNEVEN_WORK, FirstGrid, Spacing, check_grid, fixed_order
@@ -31,7 +32,7 @@ from ..plan.planner import Pattern, Plan, check_deviation, tail_of
 from ..plan.windows import Windows
 from ..problem import State
 from ..rates import Rates
-from ..rollback.mesh import Group, Records, TimeLevels, first_meshes, steep
+from ..rollback.mesh import Group, TimeLevels, first_meshes, steep
 from ..settings import DEFAULT_TOL, Settings
 from .equation import AtTheSpot, Equation, Initial, KinkedClaim, Rows
 

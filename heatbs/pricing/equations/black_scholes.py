@@ -6,6 +6,7 @@ The kernel takes the factors in time as signals, and those in x as weights.
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,11 +23,11 @@ from ...heat.ends import End
 from ...refinement.jets import Jet
 from ...refinement.study import Reading
 from ...tiers.each import for_each
-from ...tiers.jit import compiled, helper, in_place
+from ...tiers.jit import Record, Records, compiled, helper, in_place
 from ...tiers.lanes import WIDTH, deliver, everywhere, exponential, fetch, lane_count, larger, load, where_positive
-from ...transform import Span, Transform, log_weight, shift
+from ...transform import Span, Transform, auto_alpha, log_weight, shift
 from .. import tuning
-from ..coordinates import Coordinate, Record
+from ..coordinates import Coordinate
 from ..plan.first_grid import LEAST_RESTART_NX, FirstGrid
 from ..plan.payoffs import growth
 from ..plan.periods import Periods
@@ -35,16 +36,7 @@ from ..plan.windows import REACH, TAIL_AT_REACH, Windows, after_dividend, normal
 from ..problem import Claim, Custom, Payment, State
 from ..rates import Rates
 from ..rollback.european import SharedMarch, shared_march
-from ..rollback.mesh import (
-    Group,
-    Records,
-    TimeLevels,
-    cash_and_share,
-    cell_slopes,
-    first_meshes,
-    raising,
-    span_of,
-)
+from ..rollback.mesh import Group, TimeLevels, cash_and_share, cell_slopes, first_meshes, raising, span_of
 from ..settings import Settings
 from .equation import AtTheSpot, Equation, Initial, Rows
 
@@ -111,7 +103,7 @@ class BlackScholes(Equation):
         nodes, moved = last["nodes"], plan.periods.at_expiry(plan.shifts)
         x = nodes["first"] + (~nodes["pinned"] * moved if state.barriers else moved)
         xi = x - moved - last["frame"]["centre"]
-        u = _claim_to_heat(state.terminal, state.spot, span_of(last), plan.alpha, x, xi, nodes["width"])
+        u = _claims_to_heat(state.terminal, state.spot, span_of(last), plan.alpha, x, xi, nodes["width"])
         if plan.contact != Contact.ATTACHED:
             return TransformedClaim(u)
         return TransformedClaim(u._replace(cut=u.cut - _NUDGE * u.side), (_SMOOTHED_AT_A_FRONT,))
@@ -131,11 +123,7 @@ class BlackScholes(Equation):
         if settings.frame != "auto" or settings.grid or not isinstance(claim := state.terminal, Claim):
             return None
         check_deviation(state.life.deviation, is_plain=True)
-        alpha, reach = state.life.auto_alpha(claim.power), REACH * state.life.deviation
-        initial = _claim_to_heat(
-            claim, state.spot, state.life, alpha, state.life.shift(alpha) - reach, -reach, 2 * reach
-        )
-        return shared_march(state, initial, alpha, settings.tol)
+        return shared_march(state, *_european_to_heat(claim, state.spot, state.life, claim.power), settings.tol)
 
     def theta(self, state: State, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
         rate, drift, diffusion = state.rates.theta_weights(state.today)
@@ -157,14 +145,11 @@ class BlackScholes(Equation):
         return alone & ~(periods.dividends.moves | periods.due())[0] if periods.eventful else alone
 
     def is_deterministic(self, state: State) -> Mask:
-        edge: Real = np.inf
+        family = (*state.followers, state)
+        edge = reduce(np.minimum, [each.terminal.edge if isinstance(each.terminal, Claim) else 0.0 for each in family])
         trigger: Real = np.inf
-        for each in (*state.followers, state):
-            edge = np.minimum(edge, each.terminal.edge if isinstance(each.terminal, Claim) else 0.0)
-            for claim in each.triggers:  # any spot can pass a lower one
-                trigger = np.minimum(
-                    trigger, np.where(claim.side > 0, claim.edge, np.where(claim.edge > 0, -1, np.inf))
-                )
+        for claim in (claim for each in family for claim in each.triggers):  # any spot can pass a lower one
+            trigger = np.minimum(trigger, np.where(claim.side > 0, claim.edge, np.where(claim.edge > 0, -1, np.inf)))
         return _is_known(state.life, state.spot, edge, trigger, state.reflects)
 
     def deepest_fall(self, span: Span) -> Array:
@@ -230,8 +215,8 @@ class BlackScholes(Equation):
         return np.log(state.spot) + np.array([low, high]), plan.ruined
 
 
-@for_each
-def _claim_to_heat(
+@helper
+def claim_to_heat(
     claim: Claim, spot: float, span: Span, alpha: float, x: float, xi: float, width: float
 ) -> CutExponentials:
     """A claim at the end of a `span` as u, on a mesh of this `width` whose first node is at x and ξ.
@@ -243,6 +228,18 @@ def _claim_to_heat(
     return CutExponentials(
         claim.cash, log_cash, -alpha * width, claim.shares * spot, x + log_cash, (1 - alpha) * width, cut, side
     )
+
+
+_claims_to_heat = for_each(claim_to_heat)
+
+
+@for_each
+def _european_to_heat(claim: Claim, spot: float, life: Span, power: float) -> tuple[CutExponentials, float]:
+    """Its u, on a window of `REACH` deviations each way; and the growth rate α − power of that weight."""
+    carry, reach = life.interest - life.payout, REACH * np.sqrt(2 * life.tau)
+    alpha = auto_alpha(power, life.tau, carry)
+    first = shift(alpha, life.tau, carry) - reach
+    return claim_to_heat(claim, spot, life, alpha, first, -reach, 2 * reach), alpha - power
 
 
 @for_each

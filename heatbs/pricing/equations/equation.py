@@ -16,7 +16,7 @@ from ...heat.core.reading import ORDERS, between, side_of_contact
 from ...market import Market
 from ...refinement.jets import Jet
 from ...refinement.study import Control, Reading
-from ...tiers.jit import compiled, floor
+from ...tiers.jit import Records, compiled, floor
 from ...transform import Span
 from .. import tuning
 from ..coordinates import Coordinate
@@ -26,7 +26,7 @@ from ..plan.planner import Contact, Pattern, Plan
 from ..problem import Claim, Payment, State
 from ..rates import Rates
 from ..rollback.european import SharedMarch
-from ..rollback.mesh import Group, Records, TimeLevels, first_meshes, span_of, spots_at
+from ..rollback.mesh import Group, TimeLevels, first_meshes, span_of, spots_at
 from ..settings import DEFAULT_TOL, Settings
 
 Row: TypeAlias = Callable[[ArrayLike], Array]  # any number or array of a contract, as one for each of the batch

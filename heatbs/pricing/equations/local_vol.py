@@ -22,6 +22,7 @@ from ...heat.core.obstacle import Obstacle
 from ...heat.core.rows import NEIGHBOUR, fill_rows
 from ...market import Market, Model, Terms
 from ...refinement.study import Control, Reading, round_up
+from ...tiers.jit import Records
 from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_UNEVEN_WORK, FirstGrid, Needs, control_of, first_grid, smooth_length
@@ -29,7 +30,7 @@ from ..plan.periods import Periods, periods_of
 from ..plan.planner import Contact, Pattern, Plan, tail_of
 from ..problem import State
 from ..rates import Rates
-from ..rollback.mesh import Group, Records, TimeLevels, dates_of, spots_at
+from ..rollback.mesh import Group, TimeLevels, dates_of, spots_at
 from ..settings import Settings
 from .equation import AtTheSpot, Equation, Initial, KinkedClaim, Row, Rows
 from .lamperti import MOST_DEVIATION, lamperti_windows, path_deviation

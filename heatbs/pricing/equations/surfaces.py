@@ -17,12 +17,13 @@ from ...common.panels import smooth_panels
 from ...common.records import by_group, joined, parted, take
 from ...heat.core.reading import interpolate
 from ...market import check_sampled_term
+from ...tiers.jit import Records
 from .. import tuning
 from ..plan.periods import Periods
 from ..plan.planner import Plan
 from ..problem import INSTANT, Claim, State
 from ..rates import Rates
-from ..rollback.mesh import Records, refined, spots_at
+from ..rollback.mesh import refined, spots_at
 from .lamperti import climbed, paths_of
 
 if TYPE_CHECKING:

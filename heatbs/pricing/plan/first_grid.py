@@ -14,9 +14,8 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask, Real
 from ...common.checks import require
 from ...refinement.study import SLACK, Control, Regularity, round_up
-from ...tiers.jit import compiled_in_place, in_place
+from ...tiers.jit import Record, Records, compiled_in_place, in_place
 from .. import tuning
-from ..coordinates import Record, Records
 from ..problem import Action, Claim, Custom, State
 from ..settings import MAX_WORK, Grid, Settings
 from .periods import over_periods
@@ -170,7 +169,7 @@ def _find_details(life: Record, periods: Records) -> None:
 
 @in_place
 def _choose_sizes(life: Record, periods: Records) -> None:
-    """Without its `nodes` and `steps` a period sees no detail. Without those that are `wanted`, a kink costs the order."""
+    """With fewer `nodes` or `steps` a period sees no detail. With fewer than are `wanted`, a kink costs the order."""
     if life.contact:
         life.least_nx, life.steps_a_cell = _least_nx(life), tuning.STEPS_A_CELL
     rungs = 2 if life.last else tuning.FINE_RUNGS if life.contact == Contact.ATTACHED else life.rungs

@@ -1,6 +1,7 @@
 """A state's plan: its periods, and a frame and a window for each, whatever their number of nodes."""
 
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Pattern(NamedTuple):
     entered_later: bool = False  # whether it is itself a follower
 
     @classmethod
+    @cache
     def of(cls, number: int) -> "Pattern":
         return cls(number % 2 == 0, Contact(number // 2 % 3), number // 6)
 
@@ -188,7 +190,7 @@ def check_deviation(deviation: Array, is_plain: bool = False) -> None:
 
 def tail_of(state: State, settings: Settings) -> Array:
     """The tail: the part of the scale that a state's windows may leave out."""
-    return np.full(state.size, _TAIL * (_TOL_OF_A_GRID if settings.grid else settings.tol)) * state.allowance
+    return _TAIL * (_TOL_OF_A_GRID if settings.grid else settings.tol) * state.allowance + np.zeros(state.size)
 
 
 def aligned(state: State, plan: Plan, nx: Array) -> Plan:

@@ -15,7 +15,7 @@ import numpy as np
 from ...common.arrays import Array, Real
 from ...common.records import joined, parted
 from ...heat.core.green import green, middle_nodes
-from ...heat.core.reading import NODES, between
+from ...heat.core.reading import ANY_NODES, NODES, between
 from ...heat.core.smoothing import SMOOTHED, CutExponentials, fill_cut
 from ...refinement.study import Control, Reading
 from ...tiers.jit import compiled
@@ -60,10 +60,10 @@ def _at_the_spot(weights: Array, ratio: int, initial: tuple[Array, ...], first_c
     for c in range(len(growth)):
         middle[c], h[c] = NODES // 2, first_cell[c] / ratio
     fill_cut(u, initial, SMOOTHED)
-    return between(middle_nodes(weights, u), middle, h, growth, np.empty((0, 0), np.intp))
+    return between(middle_nodes(weights, u), middle, h, growth, ANY_NODES)
 
 
-def shared_march(state: State, initial: CutExponentials, alpha: Array, tol: float) -> SharedMarch:
+def shared_march(state: State, initial: CutExponentials, growth: Array, tol: float) -> SharedMarch:
     deviation, power = state.life.deviation, state.terminal.power
     control = Control(
         allowed=tol * state.allowance * state.scale,
@@ -74,7 +74,7 @@ def shared_march(state: State, initial: CutExponentials, alpha: Array, tol: floa
         finest=_FINEST,
         safety=tuning.SHARED_SAFETY,
     )
-    return SharedMarch(initial, power, alpha - power, control)
+    return SharedMarch(initial, power, growth, control)
 
 
 @lru_cache(maxsize=16)

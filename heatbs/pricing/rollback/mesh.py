@@ -16,11 +16,11 @@ from ...common.records import take
 from ...heat.core.kernel import CRANK_NICOLSON
 from ...heat.core.reading import lagrange
 from ...heat.steps import Steps, damped
-from ...tiers.jit import compiled, compiled_in_place, helper, in_place, routine
+from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper, in_place, routine
 from ...tiers.lanes import WIDTH
 from ...transform import Span, log_weight, shift
 from .. import tuning
-from ..coordinates import COORDINATE, Record, Records, is_log_spot, spot_at, y_at
+from ..coordinates import COORDINATE, is_log_spot, spot_at, y_at
 from ..plan.first_grid import FirstGrid, Spacing
 from ..plan.periods import Periods
 from ..plan.planner import Plan

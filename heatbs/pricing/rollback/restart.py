@@ -11,19 +11,10 @@ import numpy as np
 
 from ...common.arrays import Array, Index
 from ...heat.core.smoothing import gauss_panels, smooth_column
-from ...tiers.jit import compiled, compiled_in_place, helper, in_place, routine, written_out
+from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper, in_place, routine, written_out
 from ...transform import log_weight, shift
-from ..coordinates import Record, from_absolute, is_log_spot, spot_at, y_at
-from .mesh import (
-    Records,
-    cash_and_share,
-    cell_slopes,
-    interpolated,
-    moved_in_all,
-    raising,
-    value_at,
-    value_at_zero,
-)
+from ..coordinates import from_absolute, is_log_spot, spot_at, y_at
+from .mesh import cash_and_share, cell_slopes, interpolated, moved_in_all, raising, value_at, value_at_zero
 from .rules import CHOICE, NOT_DUE, TRIGGER, applies_at, apply_rules, payment_at
 
 # Chosen: where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.

@@ -9,14 +9,13 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask, Real
 from ...common.panels import DEGREE
 from ...common.records import kept, replaced
-from ...tiers.jit import compiled_in_place, in_place
-from ..coordinates import Record, to_absolute
+from ...tiers.jit import Record, Records, compiled_in_place, in_place
+from ..coordinates import to_absolute
 from ..plan.payoffs import Pieces
 from ..plan.periods import is_due
 from ..plan.planner import Plan
 from ..problem import CHOICES, Action, Claim, Payment, State
 from ..valuation import Valuation
-from .mesh import Records
 
 # Compiled code knows an action by its number. The terminal value is the last rule of all.
 NOT_DUE, TERMINAL = 0, len(Action) + 1
