@@ -7,6 +7,7 @@ field or a value that this module has not been taught is a trait too. So a new f
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import MISSING, Field, fields
 from enum import StrEnum
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -119,6 +120,8 @@ def _known_traits(option: Option, market: Market) -> list[Trait]:
 
 
 def _is_paid(amount: str, option: Option, market: Market) -> bool:
+    if not market.dividends:
+        return False
     due = (getattr(each, amount) * (each.time > 0) * (each.time <= option.expiry) for each in market.dividends)
     return any(map(np.any, due))
 
@@ -191,6 +194,7 @@ _KNOWN: dict[type, dict[str, Callable[[object], bool]]] = {
     Dividend: dict.fromkeys(("time", "cash", "fraction"), _is_numbers),
     Curve: dict.fromkeys(("times", "values"), lambda value: _is_tuple_of(value, float)),
 }
+_SIMPLE = {float, str, bool, type(None)}
 _Record: TypeAlias = (
     Option | Barrier | Payoff | Asian | Lookback | Market | Dividend | Curve | LocalVol | CEV | Bachelier
 )
@@ -198,22 +202,26 @@ _Record: TypeAlias = (
 
 def _unknown_fields(path: str, value: object) -> Iterator[str]:
     """The path to each thing in `value` that `_KNOWN` does not cover, such as "option.barrier.dates"."""
-    if _is_new_class(type(value)):
+    kind: type = type(value)
+    if _is_new_class(kind):
         yield path
     elif isinstance(value, tuple):
         for i, each in enumerate(value):
             yield from _unknown_fields(f"{path}[{i}]", each)
     elif isinstance(value, _Record):
-        known = next(_KNOWN[base] for base in type(value).__mro__ if base in _KNOWN)
-        for field in fields(value):
-            given, inner = getattr(value, field.name), f"{path}.{field.name}"
-            if field.name not in known:
-                if not _is_default(field, given):
-                    yield inner
-            elif known[field.name](given):
-                yield from _unknown_fields(inner, given)
-            else:
-                yield inner
+        for field, is_known in _checks(kind):
+            given = getattr(value, field.name)
+            if not (is_known(given) if is_known else _is_default(field, given)):
+                yield f"{path}.{field.name}"
+            elif is_known and type(given) not in _SIMPLE:
+                yield from _unknown_fields(f"{path}.{field.name}", given)
+
+
+@cache
+def _checks(kind: type) -> list[tuple[Field[ArrayLike], Callable[[object], bool] | None]]:
+    """Each field of a record, with the test of its values if it is known."""
+    known = next(_KNOWN[base] for base in kind.__mro__ if base in _KNOWN)
+    return [(field, known.get(field.name)) for field in fields(kind)]
 
 
 def _is_new_class(kind: type) -> bool:

@@ -22,9 +22,22 @@ class Wording(NamedTuple):
     beyond_a_table: str
 
 
+class Elementwise(NamedTuple):
+    """A function that has been seen to take arrays as so many separate points, and need not be tested again."""
+
+    function: Callable[..., object]
+
+    def __call__(self, x: object, t: object) -> object:
+        return self.function(x, t)
+
+
+def is_elementwise(function: Callable[..., object], x: Array, t: Array) -> bool:
+    return _elementwise(function, x.ravel(), t.ravel()) is not None
+
+
 def sampled_surface(words: Wording, function: Callable[..., object], x: Array, t: Array) -> Array:
     """The function at each price `x` and time `t`, which broadcasts to `x`. It must be finite and not negative."""
-    xs, ts = x.ravel(), np.broadcast_to(t, x.shape).ravel()
+    xs, ts = x.ravel(), np.full(x.shape, t).ravel()
 
     def place(i: int) -> str:
         return f"at {words.price} = {xs[i]:.6g} and {words.time} = {ts[i]:.6g}"
@@ -61,6 +74,9 @@ def _elementwise(function: Callable[..., object], x: Array, t: Array | float) ->
 
     ends = [0, len(x) - 1]
     try:
+        if isinstance(function, Elementwise):
+            values = at(slice(None)).ravel()
+            return values if len(values) == len(x) else np.broadcast_to(values, x.shape)
         # Two points show whether it makes a grid of its arguments, as a spline does, before that can fill the memory.
         if not isinstance(t, float) and at(ends).size > len(ends):
             return None

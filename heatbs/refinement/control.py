@@ -69,15 +69,24 @@ def _halve(
     study: Study, regularity: int, ratio: int, readings: Sequence[Reading], earlier: Sequence[Array]
 ) -> Estimate:
     """Judge three readings, and go on to finer grids for the unsettled. `earlier` has the last two limits."""
-    found, unsettled = _judged(study, regularity, ratio, readings, earlier)
-    if not (np.count_nonzero(unsettled) and np.count_nonzero(going := unsettled & (2 * ratio <= study.control.finest))):
+    # What rough coefficients hide is dear to find. It is not needed if all must go on even without it.
+    for is_thorough in (False, True) if study.control.rough else (True,):
+        found, going = _judged(study, regularity, ratio, readings, earlier, is_thorough)
+        if np.count_nonzero(going) and (going := going & (2 * ratio <= study.control.finest)).all():
+            break
+    if not np.count_nonzero(going):
         return found
     study, readings, limits = kept((study, readings[1:], [*earlier[-1:], found.derivatives]), going)
     return replaced(found, going, _halve(study, regularity, 2 * ratio, [*readings, *study.read(2 * ratio)], limits))
 
 
 def _judged(
-    study: Study, regularity: int, ratio: Real, readings: Sequence[Reading], earlier: Sequence[Array] = ()
+    study: Study,
+    regularity: int,
+    ratio: Real,
+    readings: Sequence[Reading],
+    earlier: Sequence[Array] = (),
+    is_thorough: bool = True,
 ) -> tuple[Estimate, Mask]:
     """The estimate from three readings, and whether a finer grid is called for."""
     control, (coarse, middle, fine) = study.control, readings
@@ -91,7 +100,7 @@ def _judged(
     limit, cases = np.empty(results.shape[1:]), np.zeros(len(control.size), _CASE)
     cases["ratio"] = ratio
     if regularity != Regularity.SMOOTH or control.rough:
-        cases["hidden"] = fine.quantisation + study.hidden(fine, ratio)
+        cases["hidden"] = fine.quantisation + (study.hidden(fine, ratio) if is_thorough else 0.0)
         cases["middle_clearance"], cases["clearance"] = middle.clearance, fine.clearance
     if regularity > Regularity.THIRD_ORDER:
         cases["quantised"] = coarse.quantisation + middle.quantisation + fine.quantisation

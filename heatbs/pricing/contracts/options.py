@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +29,7 @@ EQUATIONS: list[tuple[type, type[Equation]]] = [
     (object, BlackScholes),
 ]
 
+_Record = TypeVar("_Record", Option, Market)
 _SIDES = {"lower": -1.0, "upper": 1.0}
 _BY_DATE = ("lower", "upper", "rebate", "lower_rebate", "upper_rebate")
 # Chosen: the share of the error for a European option with no barrier, whose solve is by far the cheapest; and the most
@@ -44,10 +44,7 @@ class Contract(NamedTuple):
 
     def changed(self, **terms: object) -> "Contract":
         """With other values for some fields of the option or the market. They must fit the layout, and be valid."""
-        option, market = copy(self.option), copy(self.market)
-        for record in (option, market):
-            vars(record).update({name: term for name, term in terms.items() if name in vars(record)})
-        return Contract(option, market, self.layout)
+        return Contract(_changed(self.option, terms), _changed(self.market, terms), self.layout)
 
     def row(self, numbers: ArrayLike) -> Array:
         """Any number or array of the option or the market, as a flat array with one entry for each contract."""
@@ -60,6 +57,12 @@ class Contract(NamedTuple):
             return np.array([self.row(each) for each in numbers])
         column, shape = np.array(numbers)[:, None], self.layout.shape
         return np.broadcast_to(column, (len(column), math.prod(shape))) if shape else column
+
+
+def _changed(record: _Record, terms: Mapping[str, object]) -> _Record:
+    changed = object.__new__(type(record))  # `copy` takes ten times as long
+    vars(changed).update({name: terms.get(name, field) for name, field in vars(record).items()})
+    return changed
 
 
 def contract_of(option: Option, market: Market, **others: Real | Model) -> Contract:

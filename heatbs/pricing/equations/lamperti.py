@@ -6,13 +6,15 @@ distance. So a ladder is climbed each way from the spot until z is enough. If th
 the climb ends where the spot is too small to matter, or too high for a martingale to reach.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
-from ...common.records import kept
+from ...common.records import kept, once, remembering
+from ...tiers.each import for_each
 from .. import tuning
 from ..plan.periods import Periods, sum_before
 from ..plan.windows import NARROWEST, Windows, barrier_places
@@ -25,7 +27,7 @@ _CLOSELY = np.linspace(-1, 1, 1025)[1:-1], np.full(1023, 2 / 1023)
 MOST_DEVIATION = 4.0
 # Chosen: the most by which the log of the forward may move in a period, so that a variance stays a float.
 _MOST_CARRY = 200
-_SIDES = np.array([[-1.0], [1.0]])
+_SIDES, _OR_ZERO = np.array([[-1.0], [1.0]]), np.array([[1.0], [0.0]])
 # Chosen: a rung is `_RUNG` deviations above the last. But in x that is at most the larger of `_LONGEST_RUNG` and
 # `_FAR_RUNG`·|x|.
 _RUNG, _LONGEST_RUNG, _FAR_RUNG = 0.75, 0.7, 0.35
@@ -37,6 +39,7 @@ _LOOKS = np.arange(-2.0, 6)[:, None, None]
 _WEAK_DRIFT = 1.0
 
 
+@remembering
 class Paths(NamedTuple):
     t: Array  # [moment, period, batch], as are the next two
     dt: Array
@@ -45,12 +48,18 @@ class Paths(NamedTuple):
     loss: Array
     barriers: Barriers | None  # of each period
 
+    @once
+    def per_spot(self) -> Array:
+        return self.gain[:-1] * self.growth
+
     def deviations(self, state: State, spot: Array) -> Array:
         """That of F by the end of each period, [..., period, batch], on the path from each spot, [..., batch]."""
-        along = (self.gain[:-1] * spot[..., None, None, :] + self.loss[:-1]) * self.growth
+        along = self.per_spot * spot[..., None, None, :]
+        if state.dividends:
+            along += self.loss[:-1] * self.growth
         if self.barriers:  # beyond which the vol need not exist
             along = self.barriers.clip(along)
-        vol = state.equation.normal_vol(state, along, self.t) / (self.gain[:-1] * self.growth)
+        vol = state.equation.normal_vol(state, along, self.t) / self.per_spot
         return np.sqrt((vol**2 * self.dt).sum(axis=-3).cumsum(axis=-2))
 
 
@@ -138,55 +147,72 @@ def climbed(state: State, paths: Paths, tail: Array) -> tuple[Array, Array, Arra
         spot = state.coordinate.spot(x)
         return paths.deviations(state, spot) / state.coordinate.jacobian(spot)[:, None]
 
-    x = np.zeros((2, state.size))
-    here, reach, going = deviations(x), np.zeros(x.shape), np.ones(x.shape, bool)
-    rungs, distances, calmest = [x], [np.zeros(here.shape)], here[0, -1]
-    while going.any() and len(rungs) < _MOST_RUNGS:
-        step = np.minimum(_RUNG * here[:, -1], _longest_rung(x) / state.coordinate.bend) * going
+    x, bend, lacking = np.zeros((2, state.size)), state.coordinate.bend, _lacking(state, paths)
+    here, reach = deviations(x), np.zeros(x.shape)
+    rungs, distances, calmest = [x], [np.zeros(here.shape)], here[:, -1]
+    step = np.minimum(_RUNG * calmest, np.divide(_LONGEST_RUNG, bend))
+    while True:
         x, before = x + _SIDES * step, here
         here = deviations(x)
         rungs.append(x)
-        calmest = np.minimum(calmest, here[:, -1].min(axis=0))
+        calmest = np.minimum(calmest, here[:, -1])
         distances.append(distances[-1] + np.fmin(step[:, None] / np.maximum(before, here), np.inf))
-        # A martingale reaches a high spot less often than its log's distance suggests, and a low one more often. The
-        # factor is e^(−height/2).
-        height, lacking = state.coordinate.bend * x, _lacking(state, paths, x, step)
-        reach = np.maximum(reach, np.sqrt(2 * np.log(np.maximum(lacking * np.exp(-height / 2), 1) / tail)))
-        missed = lacking * np.exp(np.minimum(-(distances[-1][:, -1] ** 2 + height) / 2, -np.maximum(height, 0)))
-        is_capped = lacking * np.exp(-np.maximum(height, 0)) < tail
-        going &= (distances[-1][:, -1] < reach) & ~is_capped & (np.abs(height) < _FARTHEST)
+        step, reach, missed = _next_rung(
+            x, step, distances[-1][:, -1], here[:, -1], lacking(x, step), reach, bend, tail
+        )
+        if len(rungs) == _MOST_RUNGS or not np.count_nonzero(step):
+            break
 
     # Each rung adds the part of itself that is within reach.
-    z, steps = np.array(distances), np.diff(rungs, axis=0)[:, :, None]
-    parts = np.nan_to_num((reach[:, None] - z[:-1]) / np.diff(z, axis=0), nan=0).clip(0, 1)
-    return (parts * steps).sum(axis=0), missed.max(axis=0), calmest
+    z, x = np.array(distances), np.array(rungs)
+    parts = np.fmin(np.fmax((reach[:, None] - z[:-1]) / (z[1:] - z[:-1]), 0), 1)
+    return (parts * (x[1:] - x[:-1])[:, :, None]).sum(axis=0), missed.max(axis=0), calmest.min(axis=0)
 
 
-def _longest_rung(x: Array) -> Array:
-    """For a bend of 1. A coordinate that does not bend needs no limit."""
-    return np.maximum(_LONGEST_RUNG, _FAR_RUNG * np.abs(x))
+@for_each
+def _next_rung(
+    x: float, step: float, z: float, deviation: float, lacking: float, reach: float, bend: float, tail: float
+) -> tuple[float, float, float]:
+    """After a `step` to x, at the distance z: the next step, or 0; the reach so far; and what lies beyond x.
+
+    A martingale reaches a high spot less often than its log's distance suggests, and a low one more often. The factor
+    is e^(−height/2). A coordinate that does not bend needs no limit on a step.
+    """
+    height = bend * x
+    reach = np.maximum(reach, np.sqrt(2 * np.log(max(lacking * np.exp(-height / 2), 1.0) / tail)))
+    missed = lacking * np.exp(min(-(z**2 + height) / 2, -max(height, 0.0)))
+    is_capped = lacking * np.exp(-max(height, 0.0)) < tail
+    goes_on = step != 0 and z < reach and not is_capped and abs(height) < _FARTHEST
+    return min(_RUNG * deviation, max(_LONGEST_RUNG, _FAR_RUNG * abs(x)) / bend) if goes_on else 0.0, reach, missed
 
 
-def _lacking(state: State, paths: Paths, x: Array, step: Array) -> Array:
-    """The most that the value at an end can differ from a line in S, as a part of the scale."""
+def _lacking(state: State, paths: Paths) -> Callable[[Array, Array], Array]:
+    """For ends that take a step to x: the most that the value can differ from a line in S, as a part of the scale."""
+    payment, span, coordinate, gain, loss = state.terminal, state.life, state.coordinate, paths.gain[-1], paths.loss[-1]
+    size, least = state.scale + sum(each.cash for each in state.triggers), coordinate.jacobian(_least_edge(state))
+    weight = np.exp(np.maximum(-np.minimum(span.interest, span.payout), 0)) / state.scale
 
-    def at_expiry(x: Array) -> Array:
-        return np.maximum(paths.gain[-1] * state.coordinate.spot(x) + paths.loss[-1], state.coordinate.least_spot)
+    def at_expiry(spot: Array) -> Array:
+        return np.maximum(gain * spot + loss, coordinate.least_spot)
 
-    payment, span, coordinate = state.terminal, state.life, state.coordinate
-    lacking = state.scale + sum(each.cash for each in state.triggers) + 0 * x
-    lacking *= np.minimum(coordinate.jacobian(coordinate.spot(x)) / coordinate.jacobian(_least_edge(state)), 1)
-    lacking[0] += coordinate.bend * _step_at_zero(state, at_expiry(x[0]))
-    if not isinstance(payment, Claim):
-        spots = at_expiry(x + _SIDES * _LOOKS * np.minimum(step, _LONGEST_RUNG))
-        slopes = np.nan_to_num(np.diff(payment(spots), axis=0) / np.diff(spots, axis=0))
-        lacking += np.abs(np.diff(slopes, axis=0) * (spots[2:] - spots[:-2])).max(axis=0)
-    return lacking * np.exp(np.maximum(-np.minimum(span.interest, span.payout), 0)) / state.scale
+    def lacking(x: Array, step: Array) -> Array:
+        spot = coordinate.spot(x)
+        found = size * np.minimum(coordinate.jacobian(spot) / least, 1)
+        if coordinate.bend:
+            found[0] += _step_at_zero(state, at_expiry(spot[0]))
+        if not isinstance(payment, Claim):
+            spots = at_expiry(coordinate.spot(x + _SIDES * _LOOKS * np.minimum(step, _LONGEST_RUNG)))
+            slopes = np.nan_to_num(np.diff(payment(spots), axis=0) / np.diff(spots, axis=0))
+            found += np.abs(np.diff(slopes, axis=0) * (spots[2:] - spots[:-2])).max(axis=0)
+        return weight * found
+
+    return lacking
 
 
 def _step_at_zero(state: State, spot: Array) -> Array:
     try:
-        return np.abs(state.terminal(spot) - state.terminal(0 * spot))
+        there, at_zero = state.terminal(spot * _OR_ZERO)
+        return np.abs(there - at_zero)
     except InputError:  # such as log S, whose bend then shows instead
         return 0 * spot
 

@@ -5,6 +5,7 @@ capacity is 1/D, where D is half the square of the normal vol. If a barrier hold
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -13,7 +14,9 @@ import numpy as np
 from ...common.arrays import Array, Mask, Real
 from ...common.checks import require
 from ...common.errors import InputError
+from ...common.hints import Surface
 from ...common.records import take
+from ...common.surfaces import Elementwise
 from ...contracts import Option
 from ...heat.core.front import Front
 from ...heat.core.kernel import Ends, March
@@ -21,20 +24,22 @@ from ...heat.core.medium import Medium
 from ...heat.core.obstacle import Obstacle
 from ...heat.core.rows import NEIGHBOUR, fill_rows
 from ...market import Market, Model, Terms
+from ...models import LocalVol
 from ...refinement.study import Control, Reading, round_up
 from ...tiers.jit import Records
 from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_UNEVEN_WORK, FirstGrid, Needs, control_of, first_grid, smooth_length
-from ..plan.periods import Periods, periods_of
+from ..plan.periods import Periods
 from ..plan.planner import Contact, Pattern, Plan, tail_of
 from ..problem import State
 from ..rates import Rates
 from ..rollback.mesh import Group, TimeLevels, dates_of, spots_at
 from ..settings import Settings
+from .calendar import Calendar, representatives, surveyed
 from .equation import AtTheSpot, Equation, Initial, KinkedClaim, Row, Rows
 from .lamperti import MOST_DEVIATION, lamperti_windows, path_deviation
-from .surfaces import Calendar, During, calendar_of, representatives, unseen
+from .surfaces import During, unseen
 
 # Chosen: a vol is not asked for before this time, since a smile's has no value at 0.
 _EARLIEST = 1e-12
@@ -115,19 +120,13 @@ class LocalVolEquation(_Numbers, Equation):
         if self.model._smooth or not (alive := (state.spot > 0) & (state.expiry > state.today)).any():
             return state
         probes = representatives([*state.followers, state][0], np.flatnonzero(alive))
-        periods = periods_of(probes)
-        probes, horizon = probes.equation.scaled(probes, periods), state.expiry[alive].max()
-        probes = _changed(probes, horizon=np.full(probes.size, horizon))
-        middle = take(probes, np.array([probes.size // 2]))
-
-        def given(t: Array) -> Array:
-            terms = cast(LocalVolEquation, middle.equation)._terms(middle.rates)
-            return self.model._given(middle.spot + 0 * t[..., None], t[..., None], terms)[..., 0]
-
         is_origin = probes.spot == cast(LocalVolEquation, probes.equation).origin
-        calendar = calendar_of(probes, periods, is_origin, given, state.expiry[alive])
-        successors = [_changed(each, calendar=calendar) for each in state.successors]
-        return _changed(state, calendar=calendar)._replace(successors=successors)
+        probes = _changed(probes, horizon=np.full(probes.size, state.expiry[alive].max()))
+        model = cast(LocalVol, self.model)
+        calendar, is_elementwise, *_ = surveyed(probes, is_origin, model, _given, state.expiry[alive])
+        model = replace(model, function=cast(Surface, Elementwise(model.function))) if is_elementwise else model
+        successors = [_changed(each, model=model, calendar=calendar) for each in state.successors]
+        return _changed(state, model=model, calendar=calendar)._replace(successors=successors)
 
     def scaled(self, state: State, periods: Periods) -> State:
         if followers := state.followers:  # their paths do not end at this one's barriers
@@ -208,11 +207,18 @@ class LocalVolEquation(_Numbers, Equation):
         return Terms(self.numbers, self.shift, forward, self.horizon)
 
     def _during(self, state: State, plan: Plan, meshes: Records) -> During:
-        rates, equation = take((state.rates, self), meshes["index"]["column"])
+        rates, equation = state.rates, self
+        if state.size > 1 or len(meshes) > 1:
+            rates, equation = take((rates, equation), meshes["index"]["column"])
         return During(rates, partial(equation._normal_vol, rates), *dates_of(plan, meshes))
 
 
-def _changed(state: State, **fields: Array | Calendar | None) -> State:
+def _given(state: State, spot: Array, t: Array) -> Array:
+    equation = cast(LocalVolEquation, state.equation)
+    return equation.model._given(spot, t, equation._terms(state.rates))
+
+
+def _changed(state: State, **fields: Array | Model | Calendar | None) -> State:
     """With other numbers in its equation."""
     return state._replace(equation=cast(LocalVolEquation, state.equation)._replace(**fields))  # type: ignore[arg-type]
 
@@ -239,17 +245,16 @@ class _VaryingRows(Rows):
         # Cash and a share, which are all that an end or the obstacle holds, in space and at each new level.
         self._nodes = spots_at(meshes, np.arange(group.nx + 1.0))
         self._shapes = np.array([np.ones(self._nodes.shape), self._nodes])
-        self._signals = np.exp(-np.stack([span.interest, np.where(self._pinned, span.interest, span.payout)], 1)[1:])
+        paid = np.where(self._pinned, span.interest, span.payout)
+        self._signals = np.exp(-np.array([span.interest[1:], paid[1:]])).swapaxes(0, 1)
         self._exercise = np.array([meshes["obstacle"]["cash"], meshes["obstacle"]["shares"]])
-        tau, kinked = meshes["restart"]["spreading"], meshes["restart"]["kinked"]
-        wait = kinked * tuning.WAIT * np.minimum(meshes["nodes"]["h"] ** 2, tau)
-        self._wait, self._front = ((1 - left[1:]) * tau < wait).sum(axis=0), np.full(len(meshes), -np.inf)
+        self._left, self._front = left, np.full(len(meshes), -np.inf)
 
     def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
         """One for each block of steps."""
         span, time, k = self._span, self.group.meshes["time"], self._k
-        force, steady = -np.diff(np.stack([span.interest, span.payout], axis=1), axis=0), time["steady"][0]
-        signals = np.ascontiguousarray(np.hstack([self._signals, self._ends(u, 1.0 if worth is None else worth)]))
+        signals, steady = np.empty((len(k), 4, u.shape[1])), time["steady"][0]
+        signals[:, :2], signals[:, 2:] = self._signals, self._ends(u, 1.0 if worth is None else worth)
         block = len(k) if steady and not self._contact else _VALUES // u.size + 1
         for first in range(0, len(k), block):
             steps, and_next = slice(first, first + block), slice(first, first + block + 1)
@@ -257,9 +262,10 @@ class _VaryingRows(Rows):
                 medium = self._medium(slice(1) if steady else steps)
             obstacle: Obstacle | Front | None = None
             if self._contact == Contact.ATTACHED:
-                obstacle = Front(self._exercise, 0 * self._exercise, force[and_next], self._front)
+                accrued = np.stack([span.interest, span.payout], axis=1)[first : first + block + 2]
+                obstacle = Front(self._exercise, 0 * self._exercise, -np.diff(accrued, axis=0), self._front)
             elif self._contact:
-                obstacle = Obstacle(self._obstacle(steps), wait=self._wait - float(first))
+                obstacle = Obstacle(self._obstacle(steps), wait=self._wait() - float(first))
             yield March(
                 self._implicit[and_next],
                 k[and_next],
@@ -292,13 +298,19 @@ class _VaryingRows(Rows):
         fill_rows(self._nodes, vol, drift, NEIGHBOUR * (self._order == 4), mass, stiffness)
         return Medium(mass, stiffness, self._shapes)
 
+    def _wait(self) -> Array:
+        """The steps before an obstacle is felt."""
+        restart, h = self.group.meshes["restart"], self.group.meshes["nodes"]["h"]
+        wait = restart["kinked"] * tuning.WAIT * np.minimum(h**2, restart["spreading"])
+        return ((1 - self._left[1:]) * restart["spreading"] < wait).sum(axis=0)
+
     def _obstacle(self, steps: slice) -> Array:
         cash, shares = np.moveaxis(self._signals[steps] * self._exercise, 1, 0)[:, :, None]
         return np.ascontiguousarray(cash + shares * self._nodes)
 
     def _ends(self, u: Array, worth: Real) -> Array:
         """[step, end, mesh]. A barrier pays at once. Elsewhere u is a line in S, which only the drift changes."""
-        carry, spots, (ends, inner) = self._span.carry, self._nodes, ([0, -1], [1, -2])
+        carry, spots, (ends, inner) = self._span.carry, self._nodes, (slice(None, None, len(u) - 1), [1, -2])
         shares, rebate = (u[ends] - u[inner]) / (spots[ends] - spots[inner]), self.group.meshes["ends"]["rebate"].T
         line = u[ends] + shares * spots[ends] * self._pinned * np.expm1(carry[0] - carry[1:, None])
         return np.where(np.isnan(rebate), line, rebate * worth * self._signals[:, :1])

@@ -1,54 +1,25 @@
-"""What must be found out about a user's σ(S, t): how it changes with time, and what a grid can miss of it.
+"""What a grid can miss of a user's σ(S, t).
 
-Its dates are searched for as a curve's are, once for a batch. A kink, a step or a spike between nodes makes an
-irregular error, on which grids can agree by chance. So that is bounded instead, by looking between the nodes.
+A kink, a step or a spike between nodes makes an irregular error, on which grids can agree by chance. So that is bounded
+instead, by looking between the nodes.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Index, Mask, Real
+from ...common.arrays import Array, Real
 from ...common.errors import InputError
-from ...common.panels import smooth_panels
-from ...common.records import by_group, joined, parted, take
+from ...common.records import by_group, joined, parted
 from ...heat.core.reading import interpolate
-from ...market import check_sampled_term
 from ...tiers.jit import Records
 from .. import tuning
-from ..plan.periods import Periods
 from ..plan.planner import Plan
-from ..problem import INSTANT, Claim, State
+from ..problem import Claim, State
 from ..rates import Rates
 from ..rollback.mesh import refined, spots_at
-from .lamperti import climbed, paths_of
 
-if TYPE_CHECKING:
-    from ..polynomials import Piecewise
-
-# Chosen: the spots that are watched, as parts of the way to the outermost paths; and the paths that may lie beyond.
-# Each has a weight of its own, so that two changes do not cancel.
-_WATCHED, _TAIL = np.linspace(-0.7, 0.7, 11), 1e-5
-_WEIGHTS = (1 + np.sin(np.arange(len(_WATCHED))) / 2) / len(_WATCHED)
-# Chosen: the points in a panel at which all of them are looked at. The middle one gets as many as a curve does.
-_POINTS_OF_ALL = 33
-# Chosen: the area between σ and its polynomial on a panel. It is above the noise in Dupire's differences.
-_AREA = 1e-11
-# Chosen: a vol is noise if it usually changes by `_NOISY` when the time changes by the fraction `_NUDGE`.
-_NUDGE, _NOISY = 1e-6, 1e-4
-# Derived: the variance up to t is at most this many times σ²·t, if σ grows no faster than t^−0.4. And, chosen, the most
-# of it that may be lost to the first instant.
-_SINGULAR, _MOST_LOST = 5, 1e-3
-# Chosen: the points at which a function must be the same as at another time, for it to count as steady. They are
-# spread over the unit square by the powers of the plastic number.
-_SCATTERED = (
-    np.arange(1, 2**14 // len(_WATCHED) * len(_WATCHED) + 1)[:, None] / 1.324717957244746 ** np.array([1, 2]) % 1
-)
-# Chosen: the least area of the vol's shape that knots follow, which is above the noise in Dupire's differences.
-_LEAST_AREA = 1e-10
 # Chosen: the points to look at in a cell; and the parts of a period that share them, unless the vol is steady.
 _POINTS, _MOMENTS = 12, [0.15, 0.5, 0.85]
 # Chosen: the sixth difference of log σ below which it is smooth between two points.
@@ -57,21 +28,6 @@ _SMOOTH = 1e-7
 _NO_VOL, _LEAST_SPREAD = 0.01, 0.3
 # Measured: the most values to keep at a time.
 _VALUES = 2**17
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """How a user's function changes with time, if it does."""
-
-    blend: "Piecewise"  # a weighted sum of the vol at several spots, as a function of time
-    middle: "Piecewise"  # the vol at the middle one of those spots
-    shortest: float  # of the batch's lives
-    lost: float  # the part of that life's variance that comes too soon for any grid
-
-    def knots(self, tol: float) -> Array:
-        knots = self.blend.knots(max(tuning.UNSEEN * tol, _LEAST_AREA))
-        variance, soon = self.middle.second, tuning.SOONEST * tol
-        return knots[(knots > soon * self.shortest) | (variance(knots) > soon * variance(self.shortest))]
 
 
 class During(NamedTuple):
@@ -87,65 +43,6 @@ class During(NamedTuple):
         t = self.start + part * self.length
         moved = np.where(pinned, 1, np.exp(self.rates.span(self.start, t).carry))[:, None]
         return self.normal_vol(nodes * moved, t[:, None]) / moved
-
-
-def representatives(state: State, alive: Index) -> State:
-    """One for each watched spot: the longest-lived of a range of the batch's spots."""
-    ranked = np.repeat(alive[np.argsort(state.spot[alive])], 1 if len(alive) >= len(_WATCHED) else len(_WATCHED))
-    life = state.expiry - state.today
-    return take(state, np.array([group[life[group].argmax()] for group in np.array_split(ranked, len(_WATCHED))]))
-
-
-def calendar_of(
-    probes: State, periods: Periods, is_origin: Mask, given: Callable[[Array], Array], expiries: Array
-) -> Calendar | None:
-    """From the `representatives`, and the user's own function at the middle one. It is None if the vol is steady."""
-    from ..polynomials import POINTS, first_panels, fitted  # SciPy's interpolation is slow to import
-
-    paths, centre = paths_of(probes, periods), take(probes, np.array([probes.size // 2]))
-    usual = paths.deviations(probes, probes.spot)[-1] / (probes.spot * np.sqrt(probes.expiry))  # with no cap
-    check_sampled_term("vol", usual[is_origin & (probes.today == 0)].round(2))
-    edges = climbed(probes, paths, np.full(probes.size, _TAIL))[0][:, -1]
-    horizon, shortest, normal_vol = expiries.max(), expiries.min(), partial(probes.equation.normal_vol, probes)
-
-    def spots(way: Array) -> Array:
-        found = probes.coordinate.spot(np.abs(way) * np.where(way < 0, *edges))
-        return probes.barriers_over(probes.today, probes.expiry).clip(found)
-
-    def middle(t: Array) -> Array:
-        return centre.equation.normal_vol(centre, centre.spot + 0 * t[..., None], t[..., None])[..., 0] / centre.spot
-
-    def blend(t: Array) -> Array:
-        return (normal_vol(watched + 0 * t[..., None], t[..., None]) * (_WEIGHTS / watched)).sum(axis=-1)
-
-    watched, panels = spots(_WATCHED), first_panels(horizon)
-    lost = _lost(given, (centre.rates.vol**2 * shortest).item())
-    middles = (panels[1:] + panels[:-1]) / 2
-    if np.median(np.abs(blend(middles * (1 + _NUDGE)) - blend(middles))) > _NOISY:
-        raise InputError("the vol is too noisy to follow, as a surface in single precision is; give it more digits")
-
-    found = smooth_panels("the vol", given, panels, _AREA, POINTS)
-    found = smooth_panels("the vol", blend, found, _AREA, _POINTS_OF_ALL)
-    if len(found) == len(panels) and not np.ptp(blend(middles)):
-        way, when = _SCATTERED.T.reshape(2, -1, len(_WATCHED))
-        scattered, t = spots(2 * way - 1), when * horizon
-        if np.array_equal(normal_vol(scattered, t), normal_vol(scattered, t[::-1, ::-1])):
-            return None
-    return Calendar(fitted(blend, found), fitted(middle, found), shortest, lost)
-
-
-def _lost(vol: Callable[[Array], Array], variance: float) -> float:
-    """The part of the variance that comes before the first instant, if the vol is infinite at time 0."""
-    (first, later), instant = vol(np.array([INSTANT, INSTANT**0.5])) ** 2, _SINGULAR * INSTANT
-    if first <= _SINGULAR * later:
-        return 0.0
-    lost = first * instant / (variance + first * instant)
-    if lost > _MOST_LOST:
-        raise InputError(
-            f"vol² × time must fall to 0 with the time, but it is {first * INSTANT:.3g} at t = {INSTANT:g}. "
-            "If it is interpolated between expiries, add the point (0, 0)."
-        )
-    return lost
 
 
 def unseen(

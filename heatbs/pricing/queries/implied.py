@@ -1,9 +1,11 @@
 """The volatility at which the solver's price equals a quote.
 
-The search is for z = log(σ√T), where a normal vol σ is in units of the scale. It is Brent's method, for a function that
-is dear and has an error: inverse quadratic interpolation where that makes progress, and bisection elsewhere. It stops
-once the interpolated root is as good as a price, without a solve there. A trial's misfit is the root of its time value
-less that of the quote's, and its blur is the error of that misfit.
+The search is for z = log(σ√T), where a normal vol σ is in units of the scale. It starts from a formula's guess, which
+for a plain European needs only one solve and one step of Newton's.
+
+Otherwise it is Brent's method, for a function that is dear and has an error: inverse quadratic interpolation where that
+makes progress, and bisection elsewhere. It stops once the interpolated root is as good as a price, without a solve
+there. A trial's misfit is the root of its time value less that of the quote's, and its blur is that misfit's error.
 """
 
 from collections.abc import Callable
@@ -12,7 +14,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel, ndtr
+from scipy.special import exprel
 
 from ...common.arrays import Array, Index, Mask, Real
 from ...common.checks import choice, numbers_or_nan
@@ -23,18 +25,22 @@ from ...contracts import Option
 from ...market import Market, Model
 from ...models import Bachelier
 from ...results import ImpliedVol
+from ...tiers.each import for_each
+from ...tiers.jit import helper
 from ...traits import MODELS, Trait, refuse_others
+from ...transform import Span
 from .. import tuning
 from ..batches import share_out
 from ..contracts.options import contract_of, translate
 from ..plan.periods import Periods, periods_of
-from ..plan.planner import MAX_DEVIATION, contact_of
+from ..plan.planner import contact_of
 from ..price import value_of
 from ..problem import Claim, State
 from ..rollback.known_path import along_known_path
 from ..rollback.rules import with_rules_today
 from ..settings import DEFAULT_TOL, MIN_TOL, Settings
 from ..valuation import Wanted
+from .guesses import HIGHEST, LOWEST, Guess, lognormal_guess, normal_guess
 from .parity import ceiling, prepaid_forward
 
 _ACCEPTED = {
@@ -53,7 +59,6 @@ _OK, _BELOW, _ABOVE, _UNDETERMINED, _MISSING = range(5)
 # Chosen: a vol is determined if its relative error is within `_UNCERTAINTY`·tol, clipped to the other two numbers.
 _UNCERTAINTY, _LEAST_UNCERTAINTY, _MOST_UNCERTAINTY = 1e3, 1e-3, 0.1
 _ROUNDING = 1e-13
-_LOWEST, _HIGHEST = np.log(1e-7), np.log(0.99 * MAX_DEVIATION)
 # Chosen: the n-th step in z is at most n times `_STRIDE`; and the solves after which a search is given up.
 _STRIDE, _MOST_SOLVES = 0.5, 40
 # Chosen: a difference of this many errors is clear enough to give a sign or a slope. The safety factor on the root's
@@ -66,7 +71,7 @@ _ADDED = 0.5
 class _Inverted(NamedTuple):
     vol: Array
     error: Array
-    iterations: Array
+    iterations: Index
     status: Index
     missed: Mask  # whether its last price missed `tol`
 
@@ -77,7 +82,7 @@ class _Goal(NamedTuple):
     least: Array  # the value with no vol
     time_value: Array  # the quote, less that
     room: Array  # from the quote to the least value or the most, whichever is nearer
-    uncertainty: float
+    uncertainty: Array
     finest: Array
     vol_unit: Array  # the vol at z = 0
 
@@ -89,18 +94,10 @@ class _Root(NamedTuple):
     solves: Array
 
 
-class _Black(NamedTuple):
-    """What Black's formula, which knows nothing of early exercise, makes of a quote."""
-
-    z: Array  # to about 1%
-    vega: Array  # by z
-    remoteness: Array  # of the strike from the forward, in deviations
-
-
 class _Search(NamedTuple):
     state: State
     goal: _Goal
-    black: _Black
+    guess: Guess
     z: Array  # to be tried next
     steps: Array  # [2, batch]: the lengths of the last two
     bracket: Array  # [2, batch]
@@ -111,9 +108,15 @@ class _Quoting(NamedTuple):
     """A convention for quoting vols."""
 
     no_vol: float | Model
-    guess: Callable[[State, Claim, _Goal], _Black]
+    guess: Callable[..., Guess]
     ceiling: Callable[[State, Claim, Periods], Real]  # what a call or a put tends to as the vol grows
     in_money: bool  # whether the vol is
+
+
+_QUOTING = {
+    "black-scholes": _Quoting(0.0, lognormal_guess, ceiling, in_money=False),
+    "bachelier": _Quoting(Bachelier(0.0), normal_guess, lambda *_: np.inf, in_money=True),
+}
 
 
 def implied_vol(
@@ -154,10 +157,10 @@ def implied_vol(
     refuse_others(option, market, _ACCEPTED, "implied_vol does not support {}; it takes a vanilla with no barrier")
     state, quotes = translate(contract), contract.row(quoted)
     found = share_out(partial(_invert, Settings(tol), model), state, workers, quotes)
-    found = found or _Inverted(quotes, quotes, quotes, quotes.astype(int), quotes > 0)  # of an empty batch
-    if missed := found.missed.sum():
+    found = found or _Inverted(quotes, quotes, quotes.astype(int), quotes.astype(int), quotes > 0)  # of an empty batch
+    if missed := np.count_nonzero(found.missed):
         warn(f"tol={tol:g} was not reached for {missed} of {state.size} quotes; see .error for each vol")
-    rows = (found.vol, found.error, found.iterations.astype(int), _STATUSES[found.status])
+    rows = (found.vol, found.error, found.iterations, _STATUSES[found.status])
     return ImpliedVol._from_rows(rows, contract.layout)
 
 
@@ -168,82 +171,98 @@ def _invert(settings: Settings, model: str, state: State, quote: Array) -> _Inve
     if quoting.in_money:  # the vol is found in units of the scale, which a quote at the money bounds
         unit = np.fmax(state.unit, quote)
         state = state._replace(unit=np.where(unit > 0, unit, 1))
+    least, most = _range(settings, quoting, state, claim)
+    # A small time value needs a finer solve. But next to an exercise boundary that is dear and seldom needed.
+    tightest = MIN_TOL if state.is_plain else tuning.TIGHTEST
+    dear = bool(state.exercise) and (contact_of(state) > 0) & (claim.line(state.spot) > 0)
+    vol_unit = (state.unit if quoting.in_money else 1) / np.sqrt(state.expiry)
+    goal, allowance, between = _goal(quote, least, most, state.scale, vol_unit, settings.tol, tightest, dear)
+    root = _Root(*np.full((2, state.size), np.nan), *np.zeros((2, state.size)))
+    if np.count_nonzero(between):
+        part = kept((state._replace(allowance=allowance), claim, goal), between)
+        root = replaced(root, between, _search(settings, quoting, *part))
+    return _Inverted(*_outcome(quote, least, most, state.scale, settings.tol, goal, root))
+
+
+def _range(settings: Settings, quoting: _Quoting, state: State, claim: Claim) -> tuple[Array, Array]:
+    """The value with no vol, and what it tends to as the vol grows."""
+    if state.is_plain:
+        return _plain_range(claim, state.life, state.spot, state.expiry)
     periods, price = periods_of(state), partial(value_of, settings, Wanted.PRICE)
     least = with_rules_today(state, along_known_path(state, periods, Wanted.PRICE), price).value
-    most = quoting.ceiling(state, claim, periods)
-    most = np.where((state.expiry > 0) & (state.spot > state.coordinate.least_spot), np.maximum(most, least), least)
-    slack, time_value = _ROUNDING * state.scale, (quote - least) / state.scale
-    between = (quote > least + slack) & (quote < most - slack)
-    enough = np.clip(_UNCERTAINTY * settings.tol, _LEAST_UNCERTAINTY, _MOST_UNCERTAINTY)
+    can_move = (state.expiry > 0) & (state.spot > state.coordinate.least_spot)
+    return least, np.where(can_move, np.maximum(quoting.ceiling(state, claim, periods), least), least)
 
-    # A small time value needs a finer solve. But next to an exercise boundary that is dear and seldom needed, so
-    # there it is a last resort.
-    tightest = MIN_TOL if state.is_plain else tuning.TIGHTEST
-    fine = np.minimum(np.maximum(time_value / tuning.SMALL_TIME_VALUE, tightest / settings.tol), 1)
-    dear = (contact_of(state) > 0) & (claim.line(state.spot) > 0)
-    last_resort = np.where(time_value > tuning.LOST_TIME_VALUE * settings.tol, np.maximum(fine, tuning.LAST_RESORT), 1)
-    state = state._replace(allowance=np.where(dear, 1, fine))
-    vol_unit = (state.unit if quoting.in_money else 1) / np.sqrt(state.expiry)
-    goal = _Goal(least, quote - least, np.minimum(quote - least, most - quote), enough, last_resort, vol_unit)
-    root = _Root(*np.full((2, state.size), np.nan), *np.zeros((2, state.size)))
-    if between.any():
-        root = replaced(root, between, _search(settings, quoting, *kept((state, claim, goal), between)))
 
-    ok = root.uncertainty <= enough
-    vol = np.where(ok, np.exp(root.z) * vol_unit, np.nan)
-    below, above = quote < least - slack * (least > 0), quote > most + slack
-    status = np.select([ok, below, above, np.isnan(quote)], [_OK, _BELOW, _ABOVE, _MISSING], _UNDETERMINED)
-    return _Inverted(vol, root.uncertainty * vol, root.solves, status, ok & (root.error > settings.tol * state.scale))
+@for_each
+def _plain_range(claim: Claim, life: Span, spot: float, expiry: float) -> tuple[float, float]:
+    share, cash = spot * np.exp(-life.payout), claim.edge * np.exp(-life.interest)
+    least = max(claim.side * (share - cash), 0.0)
+    return least, (share if claim.side > 0 else cash) if expiry > 0 and spot > 0 else least
+
+
+@for_each
+def _goal(
+    quote: float, least: float, most: float, scale: float, vol_unit: float, tol: float, tightest: float, dear: bool
+) -> tuple[_Goal, float, bool]:
+    """Also its solves' allowance, and whether there can be a vol. If a fine solve is `dear`, it is a last resort."""
+    slack, time_value = _ROUNDING * scale, (quote - least) / scale
+    fine = min(max(time_value / tuning.SMALL_TIME_VALUE, tightest / tol), 1.0)
+    last_resort = max(fine, tuning.LAST_RESORT) if time_value > tuning.LOST_TIME_VALUE * tol else 1.0
+    enough = min(max(_UNCERTAINTY * tol, _LEAST_UNCERTAINTY), _MOST_UNCERTAINTY)
+    goal = _Goal(least, quote - least, min(quote - least, most - quote), enough, last_resort, vol_unit)
+    return goal, 1.0 if dear else fine, least + slack < quote < most - slack
+
+
+@for_each
+def _outcome(
+    quote: float, least: float, most: float, scale: float, tol: float, goal: _Goal, root: _Root
+) -> tuple[float, float, int, int, bool]:
+    """The fields of an `_Inverted`."""
+    if root.uncertainty <= goal.uncertainty:
+        vol = np.exp(root.z) * goal.vol_unit
+        return vol, root.uncertainty * vol, root.solves, _OK, root.error > tol * scale
+    slack, status = _ROUNDING * scale, _MISSING if np.isnan(quote) else _UNDETERMINED
+    if quote < least - slack * (least > 0):
+        status = _BELOW
+    elif quote > most + slack:
+        status = _ABOVE
+    return np.nan, np.nan, root.solves, status, False
 
 
 def _search(settings: Settings, quoting: _Quoting, state: State, claim: Claim, goal: _Goal) -> _Root:
     """For quotes that lie between the least value and the most. The state has no vol."""
-    black, far = quoting.guess(state, claim, goal), np.full(state.size, np.inf)
+    guess = quoting.guess(
+        goal.least, goal.time_value, claim, state.life, prepaid_forward(state), state.spot, state.unit
+    )
+    if not state.is_plain:
+        return _by_brent(settings, state, goal, guess, 1)
+    # The formula is then for this very contract, so one solve should confirm it.
+    (value,), (error,) = value_of(settings, Wanted.PRICE, _with_vol(state, goal, guess.z))
+    root, doubtful = _confirmed(value, error, goal, guess)
+    if not np.count_nonzero(doubtful):
+        return root
+    return replaced(root, doubtful, _by_brent(settings, *kept((state, goal, guess), doubtful), 2))
+
+
+@for_each
+def _confirmed(value: float, error: float, goal: _Goal, guess: Guess) -> tuple[_Root, bool]:
+    """Newton's step to the solver's own root; and whether that is in doubt, as it is if the two prices disagree."""
+    gap = value - goal.least - goal.time_value
+    step, noise = -gap / guess.vega, error / guess.vega
+    uncertainty = _SAFETY * (noise + _bend(guess.remoteness, guess.z) * step**2)
+    is_sure = abs(gap) <= _CLEAR * error <= goal.room and uncertainty <= goal.uncertainty
+    return _Root(guess.z + step, uncertainty, error, 1.0), not is_sure
+
+
+def _by_brent(settings: Settings, state: State, goal: _Goal, guess: Guess, solves: int) -> _Root:
+    far = np.full(state.size, np.inf)
     steps, bracket, trials = np.array([far, far]), np.array([-far, far]), np.full((3, 3, state.size), np.nan)
-    return _improve(settings, _Search(state, goal, black, black.z, steps, bracket, trials), 1)
+    return _improve(settings, _Search(state, goal, guess, guess.z, steps, bracket, trials), solves)
 
 
-def _first_guess(state: State, claim: Claim, goal: _Goal) -> _Black:
-    share = np.maximum(prepaid_forward(state), 0.01 * state.spot)
-    cash = claim.edge * np.exp(-state.life.interest)
-    time_value = goal.time_value + np.maximum(goal.least - np.maximum(claim.side * (share - cash), 0), 0)
-    small, large = np.minimum(share, cash), np.maximum(share, cash)
-    x = np.log(small / large)
-
-    def worth(deviation: Array) -> Array:
-        d = x / deviation + deviation / 2
-        return small * ndtr(d) - large * ndtr(d - deviation)
-
-    z = _bisected(worth, time_value)
-    return _Black(z, small * np.exp(z) * _density(x / np.exp(z) + np.exp(z) / 2), x / np.exp(z))
-
-
-def _first_normal_guess(state: State, claim: Claim, goal: _Goal) -> _Black:
-    """By Bachelier's formula."""
-    span = state.life
-    gap = claim.side * (prepaid_forward(state) - claim.edge * np.exp(-span.interest))
-    time_value = goal.time_value + np.maximum(goal.least - np.maximum(gap, 0), 0)
-    unit = state.unit * np.exp(-span.interest) * np.sqrt(exprel(2 * span.carry))
-    x = -np.abs(gap) / unit
-    z = _bisected(lambda deviation: x * ndtr(x / deviation) + deviation * _density(x / deviation), time_value / unit)
-    return _Black(z, unit * np.exp(z) * _density(x / np.exp(z)), x / np.exp(z))
-
-
-_QUOTING = {
-    "black-scholes": _Quoting(0.0, _first_guess, ceiling, in_money=False),
-    "bachelier": _Quoting(Bachelier(0.0), _first_normal_guess, lambda *_: np.inf, in_money=True),
-}
-
-
-def _bisected(worth: Callable[[Array], Array], time_value: Array) -> Array:
-    z = np.full(len(time_value), (_LOWEST + _HIGHEST) / 2)
-    for step in (_HIGHEST - _LOWEST) / 2.0 ** np.arange(2, 13):
-        z = z + np.where(worth(np.exp(z)) < time_value, step, -step)
-    return z
-
-
-def _density(d: Array) -> Array:
-    return np.exp(-(d**2) / 2) / np.sqrt(2 * np.pi)
+def _with_vol(state: State, goal: _Goal, z: Array) -> State:
+    return state.equation.bumped(state, np.exp(z) * goal.vol_unit, 0.0)
 
 
 def _improve(settings: Settings, now: _Search, solves: int) -> _Root:
@@ -254,7 +273,7 @@ def _improve(settings: Settings, now: _Search, solves: int) -> _Root:
     gap, misfit = worth - goal.time_value, np.sqrt(worth) - np.sqrt(goal.time_value)
     blur = error / (np.sqrt(worth) + np.sqrt(worth - error))
     trials = _with_trial(now.trials, np.array([now.z, misfit, blur]))
-    root, noise, rest = _interpolate(trials, _bend(now.black.remoteness, now.z))
+    root, noise, rest = _interpolate(trials, _bend(now.guess.remoteness, now.z))
     sloped, uncertainty = np.isfinite(root), _SAFETY * (noise + rest)
     has_sign = np.abs(gap) > np.where(final, 1, _CLEAR) * error
     low, high = bracket = np.where([has_sign & (gap < 0), has_sign & (gap > 0)], now.z, now.bracket)
@@ -270,18 +289,18 @@ def _improve(settings: Settings, now: _Search, solves: int) -> _Root:
     found = _Root(root, np.where(settled, uncertainty, np.nan), error, np.full(state.size, solves, float))
 
     # Until there is a slope, the step is Newton's, with Black's vega.
-    z = _safeguarded(np.where(sloped, root, now.z - gap / now.black.vega), now, bracket, sloped)
-    probe = now.z - np.copysign(np.maximum(aside * np.where(sloped, noise, error / now.black.vega), _CLEAR * idle), gap)
+    z = _safeguarded(np.where(sloped, root, now.z - gap / now.guess.vega), now, bracket, sloped)
+    probe = now.z - np.copysign(np.maximum(aside * np.where(sloped, noise, error / now.guess.vega), _CLEAR * idle), gap)
     z = np.where((matched | ~sloped) & (np.abs(misfit) < aside * blur), probe, z)
     z = np.where(again, np.where(settled, root, now.z), z)
-    z = z.clip(now.z - _STRIDE * solves, now.z + _STRIDE * solves).clip(_LOWEST, _HIGHEST)
+    z = z.clip(now.z - _STRIDE * solves, now.z + _STRIDE * solves).clip(LOWEST, HIGHEST)
     step = np.abs(z - now.z)
     going = (again | (~over & (step > 0))) & (solves < _MOST_SOLVES)
     if not going.any():
         return found
     state = state._replace(allowance=np.where(again, goal.finest, state.allowance))
     steps = np.array([step, np.where(again, np.inf, now.steps[0])])
-    then = _Search(state, goal, now.black, z, steps, bracket, trials)
+    then = _Search(state, goal, now.guess, z, steps, bracket, trials)
     return replaced(found, going, _improve(settings, kept(then, going), solves + 1))
 
 
@@ -292,7 +311,7 @@ def _solve(settings: Settings, now: _Search) -> tuple[Array, Array, Mask]:
     """
     state, goal, unit = now.state, now.goal, settings.tol * now.state.scale
     loose = tuning.FORCING * np.minimum(now.steps[0], tuning.LONG_STEP) ** 2 * goal.room / unit
-    trial = state.equation.bumped(state, np.exp(now.z) * goal.vol_unit, 0.0)
+    trial = _with_vol(state, goal, now.z)
     (value,), (error,) = value_of(settings, Wanted.PRICE, trial._replace(allowance=np.maximum(loose, state.allowance)))
     return np.maximum(value - goal.least, 0), error, (loose <= state.allowance) | (error <= state.allowance * unit)
 
@@ -310,6 +329,7 @@ def _with_trial(trials: Array, new: Array) -> Array:
     return np.concatenate([new[:, None], np.take_along_axis(others, nearest, axis=1)], axis=1)
 
 
+@helper
 def _bend(remoteness: Array, z: Array) -> Array:
     """About |f″/f′| for Black's misfit f: the sum of its limits at the money, far from it, and at huge vols."""
     return 1 / 2 + remoteness**2 / 2 + np.exp(2 * z) / 4

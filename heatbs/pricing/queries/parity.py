@@ -119,6 +119,8 @@ def _bounds(state: State, strike: Array) -> tuple[Array, Array, Array]:
 
 def prepaid_forward(state: State, lowest: bool = False) -> Array:
     """Today's value of a share at expiry, if dividends could take the spot below zero; or that on the `lowest` path."""
+    if not state.dividends:
+        return state.spot * np.exp(-state.life.payout)
     share, dividends = state.spot, periods_of(state).dividends
     span = state.rates.span(state.today, dividends.time)
     fall = state.equation.deepest_fall(span) if lowest else 0
