@@ -60,6 +60,14 @@ def exponential(x: float) -> float:
     return np.exp(smaller(x, LARGEST_EXPONENT))
 
 
+def logarithm(x: float) -> float:
+    return np.log(x)
+
+
+def rounded_down(x: float) -> float:
+    return np.floor(x)
+
+
 def any_larger(a: float, b: float) -> bool:
     """Whether a > b in some lane."""
     return a > b
@@ -81,6 +89,11 @@ def store(rows: Array, index: int, lanes: float) -> None:
 def gather(rows: Array, indexes: float) -> float:
     """From a `scratch` array, each lane's entry in a row of its own."""
     return rows[int(indexes), 0]
+
+
+def pick(line: Array, indexes: float, offset: int) -> float:
+    """From a contiguous array with one axis, the entry that is `offset` places after each lane's index."""
+    return line[int(indexes) + offset]
 
 
 def fetch(table: Array, index: tuple[int, ...]) -> float:

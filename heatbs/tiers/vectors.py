@@ -6,7 +6,10 @@ whatever CPU it finds.
 
 import math
 import operator
+import struct
+import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -18,10 +21,11 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from .lanes import LARGEST_EXPONENT, WIDTH
 
 _VECTOR, _INTEGERS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
+_INDEX = ir.IntType(32)
 # Derived: adding `_ROUNDER` rounds a float to a whole number.
 _ROUNDER = 1.5 * 2.0**52
-# Derived: log 2 in two parts, of which the first has only 24 bits; and the degree at which the series is exact.
-_LOG_2, _TAYLOR_DEGREE = (0.6931471824645996, -1.904654299957768e-09), 12
+# Derived: log 2 in two parts, of which the first has only 24 bits; and the degrees at which two series are exact.
+_LOG_2, _TAYLOR_DEGREE, _ATANH_DEGREE = (0.6931471824645996, -1.904654299957768e-09), 12, 21
 
 
 class LanesType(types.Type):
@@ -100,13 +104,51 @@ def where_positive(_: Any, test: Any, yes: Any, no: Any) -> Any:
     return _LANES(test, yes, no), _lanewise(emit)
 
 
-@intrinsic
-def root(_: Any, square: Any) -> Any:
-    def emit(builder: Any, square: Any) -> Any:
+def _unary(name: str) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), [square])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [x])
 
-    return _LANES(square), _lanewise(emit)
+    return intrinsic(lambda _, x: (_LANES(x), _lanewise(emit)))
+
+
+root, rounded_down = _unary("sqrt"), _unary("floor")
+
+
+def _times_plus(builder: Any, a: Any, b: float | Any, c: float | Any) -> Any:
+    b, c = (ir.Constant(_VECTOR, each) if isinstance(each, float) else each for each in (b, c))
+    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+
+@intrinsic
+def logarithm(_: Any, x: Any) -> Any:
+    """For x = 2ⁿ·m with √½ ≤ m < √2, it is n·log 2 + 2·atanh(s), where s = (m − 1)/(m + 1). It is right to rounding.
+
+    A subnormal x counts as 0.
+    """
+
+    def emit(builder: Any, x: Any) -> Any:
+        times_plus, bits = partial(_times_plus, builder), builder.bitcast(x, _INTEGERS)
+        least, places = (ir.Constant(_INTEGERS, each) for each in (_bits(math.sqrt(0.5)), 52))
+        power = builder.ashr(builder.sub(bits, least), places)
+        m = builder.bitcast(builder.sub(bits, builder.shl(power, places)), _VECTOR)
+        rounded = builder.bitcast(builder.add(power, ir.Constant(_INTEGERS, _bits(_ROUNDER))), _VECTOR)
+        n, s = times_plus(rounded, 1.0, -_ROUNDER), builder.fdiv(times_plus(m, 1.0, -1.0), times_plus(m, 1.0, 1.0))
+        series, square = ir.Constant(_VECTOR, 2 / _ATANH_DEGREE), builder.fmul(s, s)
+        for odd in range(_ATANH_DEGREE - 2, 0, -2):
+            series = times_plus(series, square, 2 / odd)
+        found = times_plus(n, _LOG_2[0], times_plus(n, _LOG_2[1], builder.fmul(series, s)))
+        for test, bound, value in (("<", sys.float_info.min, -math.inf), ("==", math.inf, math.inf)):
+            is_beyond = builder.fcmp_ordered(test, x, ir.Constant(_VECTOR, bound))
+            found = builder.select(is_beyond, ir.Constant(_VECTOR, value), found)
+        is_undefined = builder.fcmp_unordered("<", x, ir.Constant(_VECTOR, None))
+        return builder.select(is_undefined, ir.Constant(_VECTOR, math.nan), found)
+
+    return _LANES(x), _lanewise(emit)
+
+
+def _bits(x: float) -> int:
+    return struct.unpack("q", struct.pack("d", x))[0]
 
 
 @intrinsic
@@ -114,10 +156,7 @@ def exponential(_: Any, x: Any) -> Any:
     """eˣ = 2ⁿ·eʳ with |r| ≤ ½·log 2, by Cody and Waite's reduction and Taylor's series. It is right to rounding."""
 
     def emit(builder: Any, x: Any) -> Any:
-        def times_plus(a: Any, b: float | Any, c: float | Any) -> Any:
-            b, c = (ir.Constant(_VECTOR, each) if isinstance(each, float) else each for each in (b, c))
-            return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
-
+        times_plus = partial(_times_plus, builder)
         for test, bound in ((">", LARGEST_EXPONENT), ("<", -LARGEST_EXPONENT)):
             limit = ir.Constant(_VECTOR, bound)
             x = builder.select(builder.fcmp_ordered(test, x, limit), limit, x)
@@ -173,17 +212,31 @@ def store(_: Any, rows: Any, index: Any, vector: Any) -> Any:
     return types.void(rows, types.intp, _LANES), generate
 
 
+def _gathered(builder: Any, data: Any, indexes: Any, stride: int, offsets: list[Any]) -> Any:
+    found, numbers = ir.Constant(_VECTOR, None), builder.fptosi(indexes, ir.VectorType(_INDEX, WIDTH))
+    for column, offset in zip(map(_INDEX, range(WIDTH)), offsets, strict=True):
+        row = builder.gep(data, [builder.mul(builder.extract_element(numbers, column), _INDEX(stride))])
+        found = builder.insert_element(found, builder.load(builder.gep(row, [offset])), column)
+    return found
+
+
 @intrinsic
 def gather(_: Any, rows: Any, indexes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = _field(context, builder, signature, values, "data")
-        found, numbers = ir.Constant(_VECTOR, None), builder.fptosi(values[1], ir.VectorType(ir.IntType(32), WIDTH))
-        for column in map(ir.IntType(32), range(WIDTH)):
-            entry = builder.add(builder.mul(builder.extract_element(numbers, column), column.type(WIDTH)), column)
-            found = builder.insert_element(found, builder.load(builder.gep(data, [entry])), column)
-        return found
+        return _gathered(builder, data, values[1], WIDTH, [*map(_INDEX, range(WIDTH))])
 
     return _LANES(rows, _LANES), generate
+
+
+@intrinsic
+def pick(_: Any, line: Any, indexes: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _gathered(
+            builder, _field(context, builder, signature, values, "data"), values[1], 1, [values[2]] * WIDTH
+        )
+
+    return _LANES(_table_types(line)[0], _LANES, types.intp), generate
 
 
 def _place_in_table(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:

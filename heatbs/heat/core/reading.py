@@ -15,10 +15,15 @@ ANY_NODES = np.empty((0, 0), np.intp)
 def lagrange(position: float, n: int) -> Any:
     """The first of the six nodes nearest to a position, of nodes 0 to n, and the weight of each."""
     first = max(0, min(floor(position) - 2, n - 5))
-    a = position - first
+    return first, lagrange_weights(position - first)
+
+
+@helper
+def lagrange_weights(a: Any) -> Any:
+    """Of six nodes, at `a` cells from the first. It is a number or lanes."""
     b, c, d, e, f = a - 1, a - 2, a - 3, a - 4, a - 5
     ab, cd, ef = a * b, c * d, e * f
-    return first, (
+    return (
         b * cd * ef * (-1 / 120),
         a * cd * ef * (1 / 24),
         ab * d * ef * (-1 / 12),

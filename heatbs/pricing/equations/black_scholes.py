@@ -64,7 +64,7 @@ _Probes: TypeAlias = tuple[float, float, float, float, float, float, float, floa
 
 
 class BlackScholes(Equation):
-    values_a_call = 2**16
+    values_a_call = 2**14
 
     def coordinate(self, state: State) -> Coordinate:
         return Coordinate(state.spot)

@@ -41,6 +41,8 @@ class During(NamedTuple):
     def vol(self, nodes: Array, pinned: Array, part: Array) -> Array:
         """The normal vol, [time, node, mesh], in the frame of nodes that were at these spots when the period began."""
         t = self.start + part * self.length
+        if np.count_nonzero(pinned) == len(pinned):
+            return self.normal_vol(np.repeat(nodes[None], len(t), axis=0), t[:, None])
         moved = np.where(pinned, 1, np.exp(self.rates.span(self.start, t).carry))[:, None]
         return self.normal_vol(nodes * moved, t[:, None]) / moved
 

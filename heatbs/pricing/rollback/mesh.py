@@ -14,10 +14,24 @@ import numpy as np
 from ...common.arrays import Array, Index
 from ...common.records import take
 from ...heat.core.kernel import CRANK_NICOLSON
-from ...heat.core.reading import lagrange
+from ...heat.core.reading import lagrange_weights
 from ...heat.steps import Steps, damped
 from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper, in_place, routine
-from ...tiers.lanes import WIDTH
+from ...tiers.lanes import (
+    WIDTH,
+    any_larger,
+    deliver,
+    everywhere,
+    exponential,
+    fetch,
+    lane_count,
+    larger,
+    logarithm,
+    pick,
+    rounded_down,
+    smaller,
+    where_positive,
+)
 from ...transform import Span, log_weight, shift
 from .. import tuning
 from ..coordinates import COORDINATE, is_log_spot, spot_at, y_at
@@ -333,48 +347,73 @@ def spots_at(meshes: Records, cells: Array) -> Array:
 def values_at(meshes: Records, levels: Array, spots: Array) -> Array:
     """V at many spots, [level, spot, mesh], from `levels` of u, [level, node, mesh], as at each period's start."""
     values, u = np.empty(spots.shape), np.empty(levels.shape[1])
+    wanted, found = np.empty(spots.shape[1]), np.empty(spots.shape[1])
     for level in range(len(levels)):
         for c in range(len(meshes)):
             for i in range(len(u)):
                 u[i] = levels[level, i, c]
-            for j in range(spots.shape[1]):
-                spot = spots[level, j, c]
-                values[level, j, c] = spot if math.isnan(spot) else value_at(meshes[c], u, spot)
+            for j in range(len(wanted)):
+                wanted[j] = spots[level, j, c]
+            read_at(meshes[c], u, wanted, found)
+            for j in range(len(wanted)):
+                values[level, j, c] = found[j]
     return values
 
 
 @routine
-def value_at(mesh: Record, u: Array, spot: float) -> float:
+def read_at(mesh: Record, u: Array, spots: Array, values: Array) -> None:
     """V from a period's last level. Unless y is log S, beyond the mesh it is the line through the last two nodes."""
-    y, nodes = y_at(mesh.coordinate, spot, 0.0), mesh.nodes
-    cells = (y - nodes.first) / nodes.h
-    if is_log_spot(mesh.coordinate) or 0 < cells < nodes.nx:
-        return interpolated(mesh, u, value_at_zero(mesh), y)
-    end, inner = (0, 1) if cells <= 0 else (nodes.nx, nodes.nx - 1)
-    edge = spot_at(mesh.coordinate, nodes.first + end * nodes.h, 0.0)
-    before = spot_at(mesh.coordinate, nodes.first + inner * nodes.h, 0.0)
-    return u[end] + (u[end] - u[inner]) * (spot - edge) / (edge - before)
+    coordinate, nodes = mesh.coordinate, mesh.nodes
+    if is_log_spot(coordinate):
+        for i in range(0, len(spots), lane_count()):
+            deliver(values, (i,), logarithm(fetch(spots, (i,)) / coordinate.origin))
+    else:
+        for i in range(len(spots)):
+            values[i] = y_at(coordinate, spots[i], 0.0)
+    interpolate(mesh, u, values)
+    if is_log_spot(coordinate):
+        return
+    for end in range(0, nodes.nx + 1, nodes.nx):
+        inner = abs(end - 1)
+        edge = spot_at(coordinate, nodes.first + end * nodes.h, 0.0)
+        before = spot_at(coordinate, nodes.first + inner * nodes.h, 0.0)
+        for i in range(len(spots)):
+            beyond = (spots[i] - edge) / (edge - before)
+            if beyond >= 0:
+                values[i] = u[end] + (u[end] - u[inner]) * beyond
 
 
 @helper
-def value_at_zero(mesh: Record) -> float:
+def _value_at_zero(mesh: Record) -> float:
     """V at a spot of 0 at the period's start, or NaN."""
     held, obstacle = mesh.ends.at_zero * np.exp(-mesh.frame.interest), mesh.obstacle
     return obstacle.cash if obstacle.shares != 0 and held < obstacle.cash else held
 
 
 @in_place
-def interpolated(mesh: Record, u: Array, at_zero: float, y: float) -> float:
-    """V from a period's last level. Beyond the mesh it follows S^power, or a line: to V(0), or through two nodes."""
-    nodes, frame = mesh.nodes, mesh.frame
-    cells = min(max((y - nodes.first) / nodes.h, 0.0), nodes.nx)
-    first, (a, b, c, d, e, f) = lagrange(cells, nodes.nx)
-    value = a * u[first] + b * u[first + 1] + c * u[first + 2] + d * u[first + 3] + e * u[first + 4] + f * u[first + 5]
-    inside = nodes.first + cells * nodes.h
-    beyond, weight = y - inside, log_weight(frame.alpha, inside - frame.centre, 0.0, 0.0)
-    to_zero = beyond < 0 and not math.isnan(at_zero)
-    if mesh.obstacle.straight and cells == 0 and math.isnan(at_zero):
-        rise = u[1] * np.exp(frame.alpha * nodes.h) - u[0]
-        return np.exp(weight) * (u[0] + rise * np.expm1(beyond) / np.expm1(nodes.h))
-    value *= np.exp(weight + (0.0 if to_zero else frame.power * max(beyond, _VANISHING)))
-    return at_zero + (value - at_zero) * np.exp(beyond) if to_zero else value
+def interpolate(mesh: Record, u: Array, values: Array) -> None:
+    """Turn each y among the `values` into V, from a period's last level. Here the lanes are points of one mesh.
+
+    Beyond the mesh V follows S^power. Below it, V may instead be a line: to V(0), or through the first two nodes.
+    """
+    (first, h, nx), frame, at_zero = (mesh.nodes.first, mesh.nodes.h, mesh.nodes.nx), mesh.frame, _value_at_zero(mesh)
+    is_straight, per_share = mesh.obstacle.straight and math.isnan(at_zero), 0.0
+    if is_straight:
+        per_share = (u[1] * np.exp(frame.alpha * h) - u[0]) / np.expm1(h)
+    for i in range(0, len(values), lane_count()):
+        y = fetch(values, (i,))
+        cells = smaller(larger(0.0, (y - first) / h), nx)
+        node = larger(smaller(rounded_down(cells) - 2, nx - 5), 0.0)
+        weights, value = lagrange_weights(cells - node), everywhere(0.0)
+        for j in range(6):
+            value += weights[j] * pick(u, node, j)
+        inside = first + cells * h
+        beyond, weight = y - inside, log_weight(frame.alpha, inside - frame.centre, 0.0, 0.0)
+        found = value * exponential(weight + frame.power * larger(beyond, _VANISHING))
+        if (is_straight or not math.isnan(at_zero)) and any_larger(everywhere(0.0), beyond):
+            at_the_end, part = exponential(weight), exponential(beyond)
+            line = at_zero + (value * at_the_end - at_zero) * part
+            if is_straight:
+                line = where_positive(cells, found, at_the_end * (value + per_share * (part - 1.0)))
+            found = where_positive(0.0 - beyond, line, found)
+        deliver(values, (i,), found)

@@ -14,7 +14,7 @@ from ...heat.core.smoothing import gauss_panels, smooth_column
 from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper, in_place, routine, written_out
 from ...transform import log_weight, shift
 from ..coordinates import from_absolute, is_log_spot, spot_at, y_at
-from .mesh import cash_and_share, cell_slopes, interpolated, moved_in_all, raising, value_at, value_at_zero
+from .mesh import cash_and_share, cell_slopes, interpolate, moved_in_all, raising, read_at
 from .rules import CHOICE, NOT_DUE, TRIGGER, applies_at, apply_rules, payment_at
 
 # Chosen: where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
@@ -121,16 +121,14 @@ def _continue(date: _Date, s: int, y: Array, after: Array, value: Array) -> None
     if not mesh.index.after:  # the terminal value will take its place
         for i in range(len(y)):
             value[i] = math.nan
-    elif is_own and is_log_spot(mesh.coordinate):  # which is quicker
-        at_zero, drops = value_at_zero(date.later), mesh.restart.keep != 1 or mesh.restart.cash != 0
+    elif is_own and is_log_spot(mesh.coordinate) and mesh.restart.keep == 1 and mesh.restart.cash == 0:  # y is known
         for i in range(len(y)):
-            x = np.log(after[i] / mesh.coordinate.origin) if drops else y[i]
-            value[i] = interpolated(date.later, date.level, at_zero, x)
+            value[i] = y[i]
+        interpolate(date.later, date.level, value)
     else:
         at = s, mesh.index.period + 1, mesh.index.slot
         later, level = (date.later, date.level) if is_own else (date.followers[at], date.their_levels[at])
-        for i in range(len(y)):
-            value[i] = value_at(later, level, after[i])
+        read_at(later, level, after, value)
 
 
 @written_out
