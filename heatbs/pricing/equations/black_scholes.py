@@ -24,7 +24,18 @@ from ...refinement.jets import Jet
 from ...refinement.study import Reading
 from ...tiers.each import for_each
 from ...tiers.jit import Record, Records, compiled, helper, in_place
-from ...tiers.lanes import WIDTH, deliver, everywhere, exponential, fetch, lane_count, larger, load, where_positive
+from ...tiers.lanes import (
+    WIDTH,
+    deliver,
+    everywhere,
+    exponential,
+    lane_count,
+    larger,
+    load,
+    pick,
+    smaller,
+    where_positive,
+)
 from ...transform import Span, Transform, auto_alpha, log_weight, shift
 from .. import tuning
 from ..coordinates import Coordinate
@@ -43,11 +54,11 @@ from .equation import AtTheSpot, Equation, Initial, Rows
 # The signals are u for cash and for a share: paid at once, and paid at the period's end.
 _CASH, _SHARE, _LATER_CASH, _LATER_SHARE = range(4)
 # What the lanes must know of their meshes. The first three are a `Span`.
-_TAU, _INTEREST, _PAYOUT, _ALPHA, _PER_CELL, _PINNED, _SPREADING = range(7)
+_TAU, _INTEREST, _PAYOUT, _ALPHA, _PER_CELL, _PINNED, _LEVEL, _STEPS, _SPREADING = range(9)
 # Derived: beyond these Péclet numbers an obstacle's matrix could have a positive entry off its diagonal, and a
 # reflecting barrier's row a negative weight. Such a grid is known to be unresolved.
 _LARGEST_PECLET, _LARGEST_REFLECTED_PECLET = 4.0, 2.0
-# Chosen: the kernel's tables have room for this many times the steps, so that the next meshes can use them too.
+# Chosen: a small group's tables have room for this many times its steps, so that the next meshes can use them too.
 _ROOM = 4
 # Derived: the nodes that are smoothed at a kink on a front. With more, the data would dip below the obstacle.
 _SMOOTHED_AT_A_FRONT = 2
@@ -275,7 +286,7 @@ class TransformedClaim(NamedTuple):
     def on(self, rows: Rows) -> Array:
         assert self.u
         meshes, nx = rows.group.meshes, rows.group.nx
-        u = self.u if len(meshes) == len(self.u.cut) == 1 else take(self.u, meshes["index"]["column"])
+        u = self.u if len(meshes) == len(self.u.cut) == 1 else take(self.u, meshes["index"]["column"].copy())
         return u.on_grid(nx, *self.smoothed)
 
 
@@ -300,7 +311,8 @@ class _ConstantRows(Rows):
 
     def __init__(self, group: Group, times: TimeLevels, contact: Contact, order: int, reflects: bool) -> None:
         super().__init__(group)
-        implicit, size = times.implicit[: _ROOM * group.steps], len(group.meshes)
+        size = len(group.meshes)
+        implicit = times.implicit[: group.steps * (_ROOM if size <= WIDTH else 1)]
         self._times, self._order, self._anywhere, steps = times, order, contact == Contact.ANYWHERE, len(implicit)
         ratio, slide, lengths = np.empty((steps, size)), np.empty((steps, size)), np.empty(size)
         ends = Ends(np.empty((steps, 4, size)), far=np.empty(size), weights=np.empty((3, 4, size)))
@@ -348,16 +360,17 @@ def _fill(
             mesh = meshes[c]
             lengths[c], far[c] = mesh.time.steps, mesh.ends.far
             _weigh(mesh, weights, exercise, slopes, c)
-            for step in range(meshes[last].time.steps):  # a lane that has finished stands still
-                elapsed = _elapsed(mesh, left, spans, mesh.time.level + min(step + 1, mesh.time.steps))
-                signals[step, _TAU, c], signals[step, _INTEREST, c], signals[step, _PAYOUT, c] = elapsed
         for k in range(lane_count()):
             mesh = meshes[min(first + k, last)]
-            terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = _elapsed(mesh, left, spans, mesh.time.level)
-            terms[_ALPHA, k] = mesh.frame.alpha
+            terms[_TAU, k], terms[_INTEREST, k], terms[_PAYOUT, k] = (
+                mesh.frame.tau,
+                mesh.frame.interest,
+                mesh.frame.payout,
+            )
+            terms[_ALPHA, k], terms[_LEVEL, k], terms[_STEPS, k] = mesh.frame.alpha, mesh.time.level, mesh.time.steps
             terms[_PER_CELL, k], terms[_PINNED, k] = 1 / mesh.nodes.h, mesh.nodes.pinned
             terms[_SPREADING, k] = mesh.restart.kinked * tuning.WAIT * min(mesh.nodes.h * mesh.nodes.h, mesh.frame.tau)
-        _follow(terms, meshes[last].time.steps, first, anywhere, (ratio, slide, signals, force, wait))
+        _follow(terms, left, spans, meshes[last].time.steps, first, anywhere, (ratio, slide, signals, force, wait))
 
 
 @in_place
@@ -379,16 +392,15 @@ def _weigh(mesh: Record, weights: Array, exercise: Array, slopes: Array, c: int)
 
 
 @in_place
-def _follow(terms: Array, steps: int, first: int, anywhere: bool, tables: Any) -> None:
-    """Fill the tables of the steps for one set of lanes, whose `signals` hold the span to each level so far."""
+def _follow(terms: Array, left: Array, spans: Array, steps: int, first: int, anywhere: bool, tables: Any) -> None:
+    """Fill the tables of the steps for one set of lanes."""
     ratio, slide, signals, force, wait = tables
-    tau, interest, payout = load(terms, _TAU), load(terms, _INTEREST), load(terms, _PAYOUT)
+    tau, interest, payout = _elapsed(terms, left, spans, 0)
     alpha, per_cell, pinned = load(terms, _ALPHA), load(terms, _PER_CELL), load(terms, _PINNED)
     shifted, spread, waited = shift(alpha, tau, interest - payout), tau - load(terms, _SPREADING), everywhere(0.0)
     for step in range(steps):
         old_tau, old_interest, old_payout, old_shifted = tau, interest, payout, shifted
-        tau, interest = fetch(signals, (step, _TAU, first)), fetch(signals, (step, _INTEREST, first))
-        payout = fetch(signals, (step, _PAYOUT, first))
+        tau, interest, payout = _elapsed(terms, left, spans, step + 1)
         shifted = shift(alpha, tau, interest - payout)
         away = where_positive(pinned, 0.0, shifted)
         log_cash = 0.0 - log_weight(alpha, away - shifted, 0.0 - tau, 0.0 - interest)
@@ -418,11 +430,13 @@ def _holdings(mesh: Record, end: int) -> tuple[float, float, float]:
 
 
 @in_place
-def _elapsed(mesh: Record, left: Array, spans: Array, level: int) -> tuple[float, float, float]:
-    """The span from the period's start to a time level."""
+def _elapsed(terms: Array, left: Array, spans: Array, steps: int) -> Any:
+    """The span from each period's start to its level after so many steps. A lane that has finished stands still."""
+    level = load(terms, _LEVEL) + smaller(load(terms, _STEPS), steps)
     if spans.shape[1]:
-        return spans[0, level], spans[1, level], spans[2, level]
-    return left[level] * mesh.frame.tau, left[level] * mesh.frame.interest, left[level] * mesh.frame.payout
+        return pick(spans[0], level, 0), pick(spans[1], level, 0), pick(spans[2], level, 0)
+    part = pick(left, level, 0)
+    return part * load(terms, _TAU), part * load(terms, _INTEREST), part * load(terms, _PAYOUT)
 
 
 def reflecting_rows(group: Group, times: TimeLevels, mass: float) -> Array:

@@ -14,7 +14,9 @@ import numpy as np
 from ...common.arrays import Array, Index, Mask, Real
 from ...common.checks import require
 from ...refinement.study import SLACK, Control, Regularity, round_up
+from ...tiers.each import for_each
 from ...tiers.jit import Record, Records, compiled_in_place, in_place
+from ...transform import Span, shift
 from .. import tuning
 from ..problem import Action, Claim, Custom, State
 from ..settings import MAX_WORK, Grid, Settings
@@ -52,7 +54,7 @@ class Spacing(IntEnum):
 
 
 class FirstGrid(NamedTuple):
-    nx: Array  # [period, batch], as are the next four. It is 0 for an empty period.
+    nx: Array  # [period, batch], as are the next four. They are 0 for an empty period.
     nt: Array
     spacing: Index
     detail: Array  # the distance in x over which the value at a period's start is smooth
@@ -315,16 +317,15 @@ def control_of(
     state: State, plan: Plan, first: FirstGrid, tol: float, most_work: int = FINEST_WORK, least_safety: float = 0.0
 ) -> Control:
     """The error estimate is a safety factor times the change between two extrapolated values."""
-    nx = plan.periods.if_real(first.nx, 0)
-    work = over_periods(np.add, nx * first.nt)
+    work = over_periods(np.add, first.nx * first.nt)
     return Control(
         allowed=tol * state.allowance * state.scale - plan.tail,
         size=state.scale,
         length=smooth_length(state, plan, plan.kinked),
         cell=plan.windows.width[0] / first.nx[0],
         work=work,
-        finest=np.minimum(FINEST_NX / over_periods(np.maximum, nx), np.sqrt(most_work * _patience(plan) / work)),
-        safety=_safety(state, plan, first, np.maximum(tuning.SAFETY, least_safety)[first.regularity]),
+        finest=np.minimum(FINEST_NX / over_periods(np.maximum, first.nx), np.sqrt(most_work * _patience(plan) / work)),
+        safety=_safety(state, plan, first, np.maximum(tuning.SAFETY[first.regularity], least_safety)),
         regularity=first.regularity,
         stepped=first.stepped,
     )
@@ -353,11 +354,17 @@ def _safety(state: State, plan: Plan, first: FirstGrid, safety: Array) -> Array:
         safety = np.maximum(safety, tuning.SAFETY_IF_IRREGULAR)
     elif state.dividends:
         safety = np.maximum(safety, tuning.SAFETY_WITH_DATES * periods.dividends.moves.any(axis=0))
-    # If a free boundary moves further in a step than heat spreads, the error does not yet fall as the step's square.
-    # Extrapolation then overshoots.
-    spread = state.life.deviation * np.sqrt(over_periods(np.add, periods.if_real(first.nt, 0)))
-    outrun = np.abs(state.life.shift(plan.alpha)) / (tuning.OUTRUN * spread)
-    return safety + tuning.SAFETY_IF_OUTRUN * np.minimum(outrun, 1)
+    return _if_outrun(safety, state.life, plan.alpha, over_periods(np.add, first.nt))
+
+
+@for_each
+def _if_outrun(safety: float, life: Span, alpha: float, steps: float) -> float:
+    """If a free boundary moves further in a step than heat spreads, the error does not yet fall as the step's square.
+
+    Extrapolation then overshoots.
+    """
+    outrun = abs(shift(alpha, life.tau, life.interest - life.payout)) / (tuning.OUTRUN * np.sqrt(2 * life.tau * steps))
+    return safety + tuning.SAFETY_IF_OUTRUN * min(outrun, 1.0)
 
 
 def smooth_length(state: State, plan: Plan, kinked: Mask) -> Array:

@@ -41,9 +41,6 @@ class Periods(NamedTuple):
     def real(self) -> Mask:
         return self.after >= 0
 
-    def if_real(self, table: Array, otherwise: float) -> Array:
-        return np.where(self.real, table, otherwise) if self.several else table
-
     def due(self, *actions: Action) -> Mask:
         """Whether a period ends with a rule that has one of these actions, or with any rule if none is given."""
         found = np.zeros(self.start.shape, bool)

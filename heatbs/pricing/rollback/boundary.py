@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Real
+from ...common.records import kept, replaced
 from ...refinement.jets import jet_of
 from ...refinement.study import Control, Estimate, Reading
 from ...tiers.each import for_each
@@ -45,14 +46,31 @@ def free_boundary(state: State, exercise: Claim, power: Array, control: Control,
     is_close = np.abs(marched) < cell
     if not is_close.any():
         return Edge(marched, uncertainty)
-    shares = exercise.shares * state.jacobian
-    bends = shares * state.coordinate.bend
+    found, shares = Edge(marched, uncertainty), exercise.shares * state.jacobian
+    close = kept(
+        (found, cell, exercise.cash, shares, shares * state.coordinate.bend, power, control, estimate), is_close
+    )
+    return replaced(found, is_close, _by_newton(*close))
+
+
+def _by_newton(
+    found: Edge,
+    cell: Array,
+    cash: Array,
+    shares: Array,
+    bends: Array,
+    power: Array,
+    control: Control,
+    estimate: Estimate,
+) -> Edge:
+    """Exercise pays the `cash` and the `shares`, which are its slope in x. `bends` is its curvature."""
+    marched, uncertainty = found
     held = jet_of(control, estimate, [each.derivatives for each in estimate.readings], 0 * cell)
-    slope = held.values[1] + power * exercise.cash - (1 - power) * shares
-    curvature = held.values[2] - power**2 * exercise.cash - (1 - power) ** 2 * bends
+    slope = held.values[1] + power * cash - (1 - power) * shares
+    curvature = held.values[2] - power**2 * cash - (1 - power) ** 2 * bends
     step = -slope / curvature
-    is_close &= (curvature > 0) & (np.abs(step - marched) < cell)
-    bent = np.abs(held.values[3] + power**3 * exercise.cash - (1 - power) ** 3 * bends) + held.errors[3]
+    is_close = (curvature > 0) & (np.abs(step - marched) < cell)
+    bent = np.abs(held.values[3] + power**3 * cash - (1 - power) ** 3 * bends) + held.errors[3]
     closer = (held.errors[1] + np.abs(step) * (held.errors[2] + np.abs(step) * bent)) / curvature
     closer = np.minimum(closer, uncertainty + np.abs(step - marched))
     return Edge(np.where(is_close, step, marched), np.where(is_close, closer, uncertainty))

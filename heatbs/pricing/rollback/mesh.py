@@ -148,8 +148,8 @@ def refined(first: Records, ratios: Array) -> Records:
     `ratios` is [grid, batch], or [grid, 1].
     """
     first, ratios = np.ascontiguousarray(first), np.ascontiguousarray(ratios)  # or each layout would be compiled anew
-    keys, places = np.empty((4, len(ratios) * first.size)), np.empty((3, len(ratios) * first.size), np.intp)
-    order = np.lexsort(keys[:, : _sort_keys(first, ratios, keys, places)])
+    keys, places = np.empty(len(ratios) * first.size), np.empty((4, len(ratios) * first.size), np.intp)
+    order = keys[: _sort_keys(first, ratios, keys, places)].argsort()
     meshes = np.empty(len(order), MESH)
     _refine(first, ratios, places, order, meshes)
     return meshes
@@ -157,16 +157,24 @@ def refined(first: Records, ratios: Array) -> Records:
 
 @compiled_in_place
 def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int:
-    """List each real period of each slot in turn: what its mesh is sorted by; and its period and slot."""
-    size, count = first.shape[1], 0
+    """List each real period of each slot in turn: its period, grid and column, and what its mesh is sorted by.
+
+    That is its stage, nodes, steps and contact, as the digits of one number. It sorts ten times as fast as four would.
+    """
+    size, count, most_nx, most_nt = first.shape[1], 0, 0.0, 0.0
     for grid in range(len(ratios)):
         for column in range(size):
             ratio = ratios[grid, min(column, ratios.shape[1] - 1)]
             for period in range(first[0, column].index.after + 1):
                 mesh = first[period, column]
-                keys[0, count], keys[1, count] = mesh.obstacle.touching, np.rint(ratio * mesh.time.nt)
-                keys[2, count], keys[3, count] = np.rint(ratio * mesh.nodes.nx), _stage(mesh)
-                places[0, count], places[1, count], count = period, grid * size + column, count + 1
+                most_nx, most_nt = max(most_nx, ratio * mesh.nodes.nx), max(most_nt, ratio * mesh.time.nt)
+                places[0, count], places[1, count], places[2, count], count = period, grid, column, count + 1
+    for k in range(count):
+        period, grid, column = places[0, k], places[1, k], places[2, k]
+        mesh, ratio = first[period, column], ratios[grid, min(column, ratios.shape[1] - 1)]
+        kind = _stage(mesh) * np.ceil(most_nx + 1) + np.rint(ratio * mesh.nodes.nx)
+        touching = min(max(0.0, mesh.obstacle.touching), 1.0)
+        keys[k] = kind * np.ceil(most_nt + 1) + np.rint(ratio * mesh.time.nt) + touching / 2
     return count
 
 
@@ -174,13 +182,13 @@ def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int
 def _refine(first: Records, ratios: Array, places: Index, order: Index, meshes: Records) -> None:
     """Fill in the `meshes`, in this `order` of the list. The last row of `places` gets where each one went."""
     for c in range(len(order)):
-        places[2, order[c]] = c
+        places[3, order[c]] = c
     for c in range(len(order)):
-        period, slot = places[0, order[c]], places[1, order[c]]
-        grid, column = divmod(slot, first.shape[1])
+        period, grid, column = places[0, order[c]], places[1, order[c]], places[2, order[c]]
         meshes[c] = first[period, column]
         index, nodes, time, restart = meshes[c].index, meshes[c].nodes, meshes[c].time, meshes[c].restart
-        index.slot, index.column, index.later = slot, column, places[2, order[c] + 1] if index.after else c
+        index.slot, index.column = grid * first.shape[1] + column, column
+        index.later = places[3, order[c] + 1] if index.after else c
         index.ratio = ratio = ratios[grid, min(column, ratios.shape[1] - 1)]
         nodes.nx, time.nt = np.rint(ratio * nodes.nx), np.rint(ratio * time.nt)
         nodes.h = nodes.width / nodes.nx
