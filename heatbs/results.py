@@ -23,7 +23,8 @@ class _Result(KeepsLabels):
     @classmethod
     def _from_rows(cls, rows: Iterable[NDArray[np.generic]], layout: Layout) -> Self:
         """From a flat array for each field."""
-        return labelled(cls(*(shaped(row, layout.shape) for row in rows)), layout.axes)
+        found = cls(*[shaped(row, layout.shape) for row in rows])
+        return labelled(found, layout.axes) if layout.axes else found
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas DataFrame with a column for each field and a row for each contract.

@@ -18,7 +18,7 @@ from .labels import Axes, common_labels, labelled, labels_of, paired
 MAX_DATES = 10_000
 # The most numbers in an array, which is 2 GB; and so the most contracts in a batch.
 MAX_SIZE = 250_000_000
-_LISTS = (list, tuple)
+_LISTS, _SINGLE = (list, tuple), {float, str, type(None)}
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
@@ -64,6 +64,8 @@ def numbers_or_nan(name: str, given: object) -> float | Array:
     """As `numbers`, but an entry may be missing: NaN, None, pandas' NA or masked. It is then NaN."""
     if isinstance(given, np.ma.MaskedArray):
         given = np.ma.filled(given.astype(object), np.nan)
+    if type(given) is float and not math.isinf(given):
+        return given
     values = _floats(name, given, gaps=True)
     require(~np.isinf(values), name, "finite", values)
     return values
@@ -127,8 +129,10 @@ def check_size(name: str, given: NDArray[np.generic]) -> None:
 
 def common_layout(**fields: object) -> Layout:
     """The shape and the labels of inputs that are to be broadcast together. Both are checked."""
+    if _SINGLE.issuperset(map(type, fields.values())):
+        return _SCALAR
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
-    return Layout(common_shape(**arrays), common_labels(arrays)) if arrays else _SCALAR
+    return Layout(common_shape(**arrays), common_labels(arrays))
 
 
 def frozen(name: str, values: NDArray[_Scalar], given: object) -> NDArray[_Scalar]:

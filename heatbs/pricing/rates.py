@@ -37,9 +37,8 @@ class Rates(NamedTuple):
         )
 
     def bumped(self, vol: Real, rate: Real) -> "Rates":
-        return self._replace(
-            vol=self.vol + vol, rate=self.rate + rate, dividend_yield=self.dividend_yield + self.futures * rate
-        )
+        dividend_yield = self.dividend_yield + rate if self.futures else self.dividend_yield
+        return Rates(self.rate + rate, dividend_yield, self.vol + vol, *self[3:])
 
     def knots(self, tol: float) -> Array:
         """The times that part the coefficients into pieces that are smooth, as far as this tolerance can tell."""

@@ -77,16 +77,14 @@ def possible(state: State, found: Valuation) -> Valuation:
     claim = state.terminal
     if not isinstance(claim, Claim):
         return found
-    values = found.values.copy()
     # A share that is delivered for nothing is worth no less than the least spot.
     least_spot = state.coordinate.least_spot
     least_value = least_spot and np.where((claim.shares != 0) & ~claim.is_convex, least_spot, 0)
-    np.maximum(values[VALUE], least_value, out=values[VALUE])
-    if len(values) > 1:
-        least, most = _bounds(state, claim)[:, : len(values)]
-        values = np.minimum(np.maximum(values, least), most) + 0.0
-        return Valuation(values, np.minimum(found.errors, most - least))
-    return Valuation(values, found.errors)
+    if len(found.values) == 1:
+        return Valuation(np.maximum(found.values, least_value), found.errors)
+    least, most = _bounds(state, claim)[:, : len(found.values)]
+    least[VALUE] = least_value
+    return Valuation(np.minimum(np.maximum(found.values, least), most) + 0.0, np.minimum(found.errors, most - least))
 
 
 def _bounds(state: State, claim: Claim) -> Array:

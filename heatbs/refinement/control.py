@@ -72,11 +72,12 @@ def _halve(
     # What rough coefficients hide is dear to find. It is not needed if all must go on even without it.
     for is_thorough in (False, True) if study.control.rough else (True,):
         found, going = _judged(study, regularity, ratio, readings, earlier, is_thorough)
-        if np.count_nonzero(going) and (going := going & (2 * ratio <= study.control.finest)).all():
-            break
-    if not np.count_nonzero(going):
+        limits, count = [*earlier[-1:], found.derivatives], np.count_nonzero(going)
+        if count == len(going):
+            return _halve(study, regularity, 2 * ratio, [*readings[1:], *study.read(2 * ratio)], limits)
+    if not count:
         return found
-    study, readings, limits = kept((study, readings[1:], [*earlier[-1:], found.derivatives]), going)
+    study, readings, limits = kept((study, readings[1:], limits), going)
     return replaced(found, going, _halve(study, regularity, 2 * ratio, [*readings, *study.read(2 * ratio)], limits))
 
 
@@ -88,12 +89,12 @@ def _judged(
     earlier: Sequence[Array] = (),
     is_thorough: bool = True,
 ) -> tuple[Estimate, Mask]:
-    """The estimate from three readings, and whether a finer grid is called for."""
+    """The estimate from three readings, and whether to go on to a finer grid."""
     control, (coarse, middle, fine) = study.control, readings
     if regularity == Regularity.DAMPED:
         limit, _ = damped(coarse.derivatives, middle.derivatives, fine.derivatives)
         drift = control.safety * _drift([*earlier, limit]) + study.hidden(fine, ratio)
-        error, unsettled = _verdict(control, drift, control.rounding(limit[0], 0.0, ratio))
+        error, unsettled = _verdict(control, drift, control.rounding(limit[0], 0.0, ratio), ratio)
         return Estimate(limit, error, ratio + np.zeros(len(error)), readings), unsettled
 
     results = np.array([coarse.derivatives, middle.derivatives, fine.derivatives, *earlier[-1:]], order="C")
@@ -117,7 +118,7 @@ def _judge(controls: Records, regularity: int, results: Array, limits: Array, ca
             limit[k] = extrapolated(regularity, found[0, k], found[1, k], found[2, k], case.ratio)[0]
         rounding = _rounding(control, limit[0], limit[1], case.ratio)
         error = _error(control, regularity, case, found, limit, rounding)
-        case.error, case.unsettled = _verdict(control, error, rounding)
+        case.error, case.unsettled = _verdict(control, error, rounding, case.ratio)
 
 
 @in_place
@@ -144,9 +145,10 @@ def _error(control: Record, regularity: int, case: Record, found: Array, limit: 
 
 
 @in_place
-def _verdict(control: Control, error: Array, rounding: Array) -> tuple[Array, Mask]:
-    """The whole error, and whether a finer grid is called for."""
-    return error + rounding, error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)
+def _verdict(control: Control, error: Array, rounding: Array, ratio: Real) -> tuple[Array, Mask]:
+    """The whole error, and whether to go on to a finer grid."""
+    is_too_large = error > np.maximum(control.allowed - rounding, _NEGLIGIBLE * rounding)
+    return error + rounding, is_too_large & (2 * ratio <= control.finest)
 
 
 @in_place

@@ -7,7 +7,7 @@ problem if it is compiled; and it can say `if`, where arrays need masks.
 from collections.abc import Iterator
 from inspect import get_annotations
 from itertools import count
-from typing import get_args
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
@@ -32,7 +32,7 @@ _AS_TYPE = {bool: " > 0", int: ".astype(int)"}
 
 
 def for_each(formula: Marked) -> Marked:
-    """Its annotations say what it takes and gives: numbers, and tuples of them.
+    """Its annotations say what it takes and gives: numbers, and tuples of them. A result may be a `bool` or an `int`.
 
     In place of each number it then takes an array, which broadcasts to the shape of the first, and gives arrays.
 
@@ -43,7 +43,7 @@ def for_each(formula: Marked) -> Marked:
     (array([1., 2.]), array([False,  True]))
     """
     *arguments, results = get_annotations(formula).values()
-    scope = {"__name__": formula.__module__, "formula": helper(formula), "empty": np.empty}
+    scope: dict[str, Any] = {"__name__": formula.__module__, "formula": helper(formula), "empty": np.empty}
 
     def written(kind: type, rows: Iterator[int], cell: str, is_built: bool) -> str:
         """The expression for a value of this kind in the next `rows`, which is to be built, or else assigned to."""
@@ -72,4 +72,4 @@ def for_each(formula: Marked) -> Marked:
 
 def _parts(kind: type) -> tuple[type, ...]:
     """The kinds in a tuple. Each field of a named one is a float."""
-    return get_args(kind) or (float,) * len(getattr(kind, "_fields", ()))
+    return get_args(kind) if get_origin(kind) is tuple else (float,) * len(getattr(kind, "_fields", ()))

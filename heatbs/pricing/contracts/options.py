@@ -1,9 +1,9 @@
 """An `Option` as states and rules, under the equation that its market calls for."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,8 +68,8 @@ def _changed(record: _Record, terms: Mapping[str, object]) -> _Record:
 def contract_of(option: Option, market: Market, **others: Real | Model) -> Contract:
     """`others` broadcast with the two, and take the place of any field of the same name."""
     check_option_and_market(option, market)
-    contract = Contract(option, market, Layout((), ()))
-    option, market, _ = contract.changed(**others) if others else contract
+    if others:
+        option, market = _changed(option, others), _changed(market, others)
     fields = {**option._fields(), **market._fields(), **others}
     if (layout := common_layout(**fields)).shape:
         _warn_of_schedules(option, market, fields)
@@ -79,7 +79,7 @@ def contract_of(option: Option, market: Market, **others: Real | Model) -> Contr
 def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -> State:
     """The value is wanted at this time and spot, which by default is the market's."""
     (option, market, _), row = contract, contract.row
-    if isinstance(option.payoff, Asian | Lookback):
+    if not isinstance(option.payoff, str):
         check_path_payoff(option, market)
     per_share = option.payoff != "cash"  # for a cash digital, `tol` is a fraction of the 1 that it pays
     state = State(
@@ -112,7 +112,7 @@ def _rates(contract: Contract) -> Rates:
         raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
     terms = {"rate": market.rate, "dividend_yield": market._yield, "vol": 0.0 if market._model else market.vol}
     if not any(map(callable, terms.values())):
-        rate, dividend_yield, vol = map(contract.row, terms.values())
+        rate, dividend_yield, vol = map(contract.row, cast("Iterable[Real]", terms.values()))
         return Rates(rate, dividend_yield, vol, None, market.futures)
     functions = {name: term for name, term in terms.items() if callable(term)}
     rate, dividend_yield, vol = (contract.row(0.0 if callable(term) else term) for term in terms.values())

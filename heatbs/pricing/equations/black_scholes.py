@@ -134,7 +134,8 @@ class BlackScholes(Equation):
         if settings.frame != "auto" or settings.grid or not isinstance(claim := state.terminal, Claim):
             return None
         check_deviation(state.life.deviation, is_plain=True)
-        return shared_march(state, *_european_to_heat(claim, state.spot, state.life, claim.power), settings.tol)
+        initial, growth_rate = _european_to_heat(claim, state.spot, state.life, claim.power)
+        return shared_march(state, initial, growth_rate, settings.tol)
 
     def theta(self, state: State, value: Jet, slope: Jet, curvature: Jet, length: Array) -> tuple[Jet, Array]:
         rate, drift, diffusion = state.rates.theta_weights(state.today)
@@ -228,7 +229,7 @@ class BlackScholes(Equation):
 
 @helper
 def claim_to_heat(
-    claim: Claim, spot: float, span: Span, alpha: float, x: float, xi: float, width: float
+    claim: Claim, spot: float, span: Span, alpha: Array, x: float, xi: float, width: float
 ) -> CutExponentials:
     """A claim at the end of a `span` as u, on a mesh of this `width` whose first node is at x and ξ.
 
@@ -260,7 +261,7 @@ def _is_known(life: Span, spot: float, edge: float, trigger: float, reflects: bo
     highest = spot * np.exp(min(shift(1.0, life.tau, carry) + REACH * deviation, _LARGEST_EXPONENT))
     moving = 1.0 if highest > trigger else np.fmin(highest / edge, 1.0)
     is_swept = reflects != 0 and abs(carry) > tuning.SWEPT * deviation
-    return spot == 0 or deviation * moving < tuning.FROZEN or is_swept
+    return bool(spot == 0 or deviation * moving < tuning.FROZEN or is_swept)
 
 
 @for_each

@@ -105,8 +105,10 @@ def first_grid(state: State, plan: Plan, settings: Settings, needs: Needs) -> Fi
     _plan_grids(lives, periods)
     if settings.grid:
         return _fixed_grid(state, plan, settings.grid, periods["kink"], lives["stepped"])
-    tables = (periods[name] for name in ("nx", "nt", "spacing", "detail", "resolves"))
-    return FirstGrid(*tables, lives["regularity"], lives["unresolved"], lives["finer"], lives["stepped"])
+    return FirstGrid(
+        periods["nx"], periods["nt"], periods["spacing"], periods["detail"], periods["resolves"],
+        lives["regularity"], lives["unresolved"], lives["finer"], lives["stepped"],
+    )  # fmt: skip
 
 
 def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Records, Records]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Index, Mask
+from ...common.arrays import Array, Index, Mask, Real
 from ...common.errors import InputError
 from ...common.records import once, remembering
 from ...tiers.each import for_each
@@ -128,7 +128,7 @@ def _contact(
 
 
 @helper
-def _waiting_costs(claim: Claim, rate: float, dividend_yield: float, least_spot: float) -> tuple[float, float]:
+def _waiting_costs(claim: Claim, rate: float, dividend_yield: float, least_spot: float) -> tuple[Real, Real]:
     """Waiting to exercise costs side·(q·S − r·strike). This is that at the strike, and its sign far in the money."""
     ends_at_zero = claim.side < 0 and least_spot == 0
     return claim.side * (dividend_yield - rate) * claim.edge, rate if ends_at_zero else dividend_yield

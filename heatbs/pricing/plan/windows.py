@@ -235,7 +235,7 @@ def obstacle_window(exercise: Claim, spot: Array, span: Span, alpha: Array, tail
 @for_each
 def _obstacle_ends(
     span: Span, side: float, strike: float, power: float, alpha: float, tail: float
-) -> tuple[float, float]:
+) -> tuple[Real, Real]:
     """The `strike` is in spots. Here y = flip·x, which grows away from contact."""
     (tau, interest, payout), flip = span, -side
     gained, lost = (interest, payout) if flip > 0 else (payout, interest)

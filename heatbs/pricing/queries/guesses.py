@@ -34,7 +34,8 @@ def lognormal_guess(
 ) -> Guess:
     """The quote is this `time_value` above its `least` value. `prepaid` is today's value of a share at expiry."""
     share, cash = max(prepaid, _LEAST_SHARE * spot), claim.edge * np.exp(-life.interest)
-    small, large, intrinsic = min(share, cash), max(share, cash), max(claim.side * (share - cash), 0.0)
+    small, large = np.minimum(share, cash), np.maximum(share, cash)
+    intrinsic = np.maximum(claim.side * (share - cash), 0.0)
     return _inverted(False, np.log(small / large), small, time_value + max(least - intrinsic, 0.0))
 
 
@@ -45,7 +46,7 @@ def normal_guess(
     """The vol is in this `unit` of money."""
     gap, doubled = claim.side * (prepaid - claim.edge * np.exp(-life.interest)), 2 * (life.interest - life.payout)
     spread = unit * np.exp(-life.interest) * np.sqrt(np.expm1(doubled) / doubled if doubled else 1.0)
-    return _inverted(True, -abs(gap) / spread, spread, time_value + max(least - max(gap, 0.0), 0.0))
+    return _inverted(True, -abs(gap) / spread, spread, time_value + max(least - np.maximum(gap, 0.0), 0.0))
 
 
 @helper
@@ -62,7 +63,7 @@ def _inverted(is_normal: bool, x: float, unit: float, time_value: float) -> Gues
         z += step
         if abs(step) < _CONVERGED:
             break
-    z = z if low - _CONVERGED <= z <= high + _CONVERGED else (low + high) / 2
+    z = np.fmin(np.fmax(z, low), high)
     return Guess(z, unit * _time_value(is_normal, x, np.exp(z))[1], x / np.exp(z))
 
 

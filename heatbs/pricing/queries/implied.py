@@ -91,7 +91,7 @@ class _Root(NamedTuple):
     z: Array
     uncertainty: Array  # the error of z, or NaN if none was found
     error: Array  # of the last price
-    solves: Array
+    solves: Real
 
 
 class _Search(NamedTuple):
@@ -195,39 +195,39 @@ def _range(settings: Settings, quoting: _Quoting, state: State, claim: Claim) ->
 
 
 @for_each
-def _plain_range(claim: Claim, life: Span, spot: float, expiry: float) -> tuple[float, float]:
+def _plain_range(claim: Claim, life: Span, spot: float, expiry: float) -> tuple[Real, Real]:
     share, cash = spot * np.exp(-life.payout), claim.edge * np.exp(-life.interest)
-    least = max(claim.side * (share - cash), 0.0)
+    least = np.maximum(claim.side * (share - cash), 0.0)
     return least, (share if claim.side > 0 else cash) if expiry > 0 and spot > 0 else least
 
 
 @for_each
 def _goal(
-    quote: float, least: float, most: float, scale: float, vol_unit: float, tol: float, tightest: float, dear: bool
+    quote: Array, least: Array, most: Array, scale: Array, vol_unit: Array, tol: float, tightest: float, dear: bool
 ) -> tuple[_Goal, float, bool]:
     """Also its solves' allowance, and whether there can be a vol. If a fine solve is `dear`, it is a last resort."""
     slack, time_value = _ROUNDING * scale, (quote - least) / scale
-    fine = min(max(time_value / tuning.SMALL_TIME_VALUE, tightest / tol), 1.0)
-    last_resort = max(fine, tuning.LAST_RESORT) if time_value > tuning.LOST_TIME_VALUE * tol else 1.0
-    enough = min(max(_UNCERTAINTY * tol, _LEAST_UNCERTAINTY), _MOST_UNCERTAINTY)
-    goal = _Goal(least, quote - least, min(quote - least, most - quote), enough, last_resort, vol_unit)
-    return goal, 1.0 if dear else fine, least + slack < quote < most - slack
+    fine = np.minimum(np.maximum(time_value / tuning.SMALL_TIME_VALUE, tightest / tol), 1.0)
+    last_resort = np.maximum(fine, tuning.LAST_RESORT if time_value > tuning.LOST_TIME_VALUE * tol else 1.0)
+    enough = np.minimum(max(_UNCERTAINTY * tol, _LEAST_UNCERTAINTY), _MOST_UNCERTAINTY)
+    goal = _Goal(least, quote - least, np.minimum(quote - least, most - quote), enough, last_resort, vol_unit)
+    return goal, 1.0 if dear else fine, bool(least + slack < quote < most - slack)
 
 
 @for_each
 def _outcome(
     quote: float, least: float, most: float, scale: float, tol: float, goal: _Goal, root: _Root
-) -> tuple[float, float, int, int, bool]:
+) -> tuple[Real, Real, int, int, bool]:
     """The fields of an `_Inverted`."""
     if root.uncertainty <= goal.uncertainty:
         vol = np.exp(root.z) * goal.vol_unit
-        return vol, root.uncertainty * vol, root.solves, _OK, root.error > tol * scale
+        return vol, root.uncertainty * vol, int(root.solves), _OK, bool(root.error > tol * scale)
     slack, status = _ROUNDING * scale, _MISSING if np.isnan(quote) else _UNDETERMINED
     if quote < least - slack * (least > 0):
         status = _BELOW
     elif quote > most + slack:
         status = _ABOVE
-    return np.nan, np.nan, root.solves, status, False
+    return np.nan, np.nan, int(root.solves), status, False
 
 
 def _search(settings: Settings, quoting: _Quoting, state: State, claim: Claim, goal: _Goal) -> _Root:
@@ -246,7 +246,7 @@ def _search(settings: Settings, quoting: _Quoting, state: State, claim: Claim, g
 
 
 @for_each
-def _confirmed(value: float, error: float, goal: _Goal, guess: Guess) -> tuple[_Root, bool]:
+def _confirmed(value: Array, error: Array, goal: _Goal, guess: Guess) -> tuple[_Root, bool]:
     """Newton's step to the solver's own root; and whether that is in doubt, as it is if the two prices disagree."""
     gap = value - goal.least - goal.time_value
     step, noise = -gap / guess.vega, error / guess.vega

@@ -92,7 +92,7 @@ def _standing_error(
 ) -> float:  # fmt: skip
     if not clearance < np.inf:
         return 0.0
-    x = exercise.side * min(max(clearance, 0.0), _FARTHEST * np.sqrt(2 * life.tau))
+    x = exercise.side * np.minimum(max(clearance, 0.0), _FARTHEST * np.sqrt(2 * life.tau))
     jump = abs(life.interest * exercise.cash + life.payout * exercise.shares * spot_at(axis, x, 0.0)) / life.tau
     steepness = 1 + abs(life.interest - life.payout) / life.tau
     chance = min(abs(slope + power * value) / jacobian, 1.0) / np.exp(power * x)  # as delta suggests

@@ -48,9 +48,8 @@ class SharedMarch(NamedTuple):
         size, nx, whole = len(self.growth), ratio * tuning.LEAST_NX, (self.initial[:], self.control.cell, self.growth)
         if size * nx <= _VALUES:
             return _at_the_spot(_green(ratio), ratio, *whole)
-        return joined(
-            [_at_the_spot(_green(ratio), ratio, *part) for part in parted(whole, size, -(-size * nx // _VALUES), WIDTH)]
-        )
+        parts = parted(whole, size, -(-size * nx // _VALUES), WIDTH)
+        return joined([_at_the_spot(_green(ratio), ratio, *part) for part in parts])
 
 
 @compiled
