@@ -1,4 +1,4 @@
-"""Compiling every part of the solver ahead of its use."""
+"""Compiling every part of the solver ahead of its use, by giving each a small job. A test holds that none is missed."""
 
 import warnings
 
@@ -7,15 +7,17 @@ import numpy as np
 import heatbs as hb
 
 from .common.errors import warn
+from .heat.core.smoothing import smooth_breaks
 from .tiers.jit import tier
 
 _TOL = 1e-3
 
 
 def precompile() -> None:
-    """Compile every part of the solver into the cache, as for an image or a server. It takes about a minute.
+    """Compile every part of the solver into the cache, as for an image or a server. It can take a minute.
 
-    Without it, small jobs run as plain Python, and a part is compiled when a large job first needs it.
+    Without it, small jobs run as plain Python, and a part is compiled when a large job first needs it. The cache
+    serves only the same kind of CPU.
 
     Warns
     -----
@@ -35,16 +37,21 @@ def fill_cache() -> str | None:
 
 
 def _price_each_kind() -> None:
-    paying = [hb.Dividend(0.5, 1.0)]
-    for vol in (0.2, hb.Curve([0.5, 1.0], [0.2, 0.3]), hb.LocalVol(lambda spot, t: 0.2 + 0.1 * t)):
-        hb.price(hb.Option("put", 100, 1.0), hb.Market(100, 0.05, vol), tol=_TOL)
-        for barrier in (None, hb.Barrier(lower=80), hb.Barrier(lower=80, knock="in")):
-            option, market = (
-                hb.Option("put", 100, 1.0, "american", barrier=barrier),
-                hb.Market(100, 0.05, vol, 0, paying),
-            )
-            hb.price(option, market, tol=_TOL)
+    european, american = hb.Option("put", 100, 1.0), hb.Option("put", 100, 1.0, "american")
+    knock_in = hb.Option("put", 100, 1.0, "american", barrier=hb.Barrier(lower=80, knock="in"))
+    bermudan, asian = hb.Option("put", 100, 1.0, [0, 0.5]), hb.Option("put", 100, 1.0, payoff=hb.Asian())
+    constant, smile = hb.Market(100, 0.05, 0.2), hb.Market(100, 0.05, hb.LocalVol(lambda spot, t: 0.2 + 0.1 * t))
+    # Between two negative rates, contact can be anywhere.
+    negative = hb.Market(100, -0.01, 0.2, -0.02)
+    for option in (european, american, knock_in, bermudan, asian):
+        hb.price(option, constant, tol=_TOL)
+    for option, market in ((european, smile), (american, smile), (american, negative)):
+        hb.price(option, market, tol=_TOL)
+    for model in ("black-scholes", "bachelier"):
+        hb.implied_vol(european, constant, 5.0, model=model, tol=_TOL)
+    hb.solve(american, constant, tol=_TOL).exercise_boundary()
 
 
 def _solve_each_kind() -> None:
-    hb.heat.solve(np.sin, (0, np.pi), 0.1, 8, 8)
+    hb.heat.solve(np.sin, (0, np.pi), 0.1, 8, 8, diffusivity=lambda x, t: 1 + x, reaction=0.1, obstacle=0.0)
+    smooth_breaks(np.zeros((9, 1)), np.sin, np.full((1, 1), 4.5))  # for a reduced equation, without the wait for SymPy

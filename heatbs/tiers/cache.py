@@ -7,6 +7,7 @@ name and its contents. A file that is absent, damaged or misplaced fails the sea
 """
 
 import hashlib
+import inspect
 import pickle
 import sys
 import uuid
@@ -19,6 +20,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import config
+from numba.core.compiler import CompileResult
 from numba.core.types import Type
 
 from .lanes import WIDTH
@@ -26,8 +28,6 @@ from .sources import CHANGED, Sources, digest, pyc_digest
 
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
-    from numba.core.caching import CompileResultCacheImpl
-    from numba.core.compiler import CompileResult
 
 # Numba's settings that change the machine code, beside those that choose the CPU.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT", "DEBUG_NRT")
@@ -39,60 +39,66 @@ class SealedCache:
 
     def __init__(self, sources: Sources) -> None:
         self._sources, self.trouble = sources, sources.trouble
-        self._format: CompileResultCacheImpl | None = None
-        self.cache_path: str | None = None
+        self._folders: list[Path] = []  # to read from
+        self.cache_path: Path | None = None  # to write in
         if self.trouble is None:
             with self._if_numba_allows():
-                from numba.core import caching
+                self._find_folders()
 
-                try:
-                    self._format = caching.CompileResultCacheImpl(sources.function)
-                    self.cache_path = self._format.locator.get_cache_path()
-                except RuntimeError:
-                    self.trouble = "no cache folder is writable; set NUMBA_CACHE_DIR to one that is"
+    def _find_folders(self) -> None:
+        """Numba's choices in turn, up to one that can be written. Another user may have filled one, as in an image."""
+        from numba.core.caching import CacheImpl
+
+        given, beside_the_source, of_the_user, *_ = CacheImpl._locator_classes
+        source = self._sources.function, inspect.getfile(self._sources.function)
+        for locator in [given] * bool(config.CACHE_DIR) + [beside_the_source, of_the_user]:
+            self._folders.append(Path(locator(*source).get_cache_path()))
+            if locator.from_function(*source):
+                self.cache_path = self._folders[-1]
+                return
+        self.trouble = "no cache folder is writable; set NUMBA_CACHE_DIR to one that is"
 
     def holds(self, arguments: tuple[Type, ...], context: "BaseContext") -> bool:
         return self._code(arguments, context) is not None
 
-    def load_overload(self, arguments: tuple[Type, ...], context: "BaseContext") -> "CompileResult | None":
-        if (code := self._code(arguments, context)) is not None and self._format is not None:
+    def load_overload(self, arguments: tuple[Type, ...], context: "BaseContext") -> CompileResult | None:
+        if (code := self._code(arguments, context)) is not None:
             with self._if_numba_allows():
                 context.refresh()
-                return self._format.rebuild(context, code)
+                return CompileResult._rebuild(context, *code)
         return None
 
-    def _code(self, arguments: tuple[Type, ...], context: "BaseContext") -> object:
-        """What a sound entry holds, or None."""
-        if self._format is None:
-            return None
-        with self._if_numba_allows(), suppress(OSError):
-            entry = self._entry(arguments, context)
-            stored = entry.read_bytes()
-            seal, contents = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
-            if seal == _seal(entry, contents):
-                stand_ins, code = pickle.loads(contents)
-                if all(pyc_digest(path) == then for path, then in stand_ins.items()):
-                    return code
+    def _code(self, arguments: tuple[Type, ...], context: "BaseContext") -> tuple[object, ...] | None:
+        """What a sound entry holds."""
+        for folder in self._folders:
+            with self._if_numba_allows(), suppress(OSError):
+                entry = folder / self._name(arguments, context)
+                stored = entry.read_bytes()
+                seal, contents = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
+                if seal == _seal(entry, contents):
+                    stand_ins, code = pickle.loads(contents)
+                    if all(pyc_digest(path) == then for path, then in stand_ins.items()):
+                        return code
         return None
 
-    def save_overload(self, arguments: tuple[Type, ...], result: "CompileResult") -> None:
+    def save_overload(self, arguments: tuple[Type, ...], result: CompileResult) -> None:
         """The entry lists any stand-ins for its sources, and holds for as long as they stay the same."""
-        if self._format is None:
+        if self.cache_path is None:
             return
         with self._if_numba_allows():
             from numba.core import serialize
 
-            if not self._format.check_cachable(result):
-                return
-            if (stand_ins := self._sources.stand_ins()) is None:
+            if result.library.has_dynamic_globals:
+                self.trouble = f"{self._sources.name} holds an address in this process"
+            elif (stand_ins := self._sources.stand_ins()) is None:
                 self.trouble = CHANGED
-                return
-            try:
-                contents = serialize.dumps((stand_ins, self._format.reduce(result)))
-                self._write(self._entry(arguments, result.target_context), contents)
-            except OSError as problem:
-                reason = f"{self.cache_path} cannot be written ({problem.strerror})"
-                self.trouble = f"{reason}; set NUMBA_CACHE_DIR elsewhere"
+            else:
+                entry = self.cache_path / self._name(arguments, result.target_context)
+                try:
+                    self._write(entry, serialize.dumps((stand_ins, result._reduce())))
+                except OSError as problem:
+                    reason = f"{self.cache_path} cannot be written ({problem.strerror})"
+                    self.trouble = f"{reason}; set NUMBA_CACHE_DIR elsewhere"
 
     def flush(self) -> None:
         """Numba asks for this before it compiles anew. An entry that is out of date is never loaded anyway."""
@@ -103,15 +109,15 @@ class SealedCache:
         try:
             yield
         except (AttributeError, ImportError, TypeError) as problem:
-            self._format = None
+            self._folders, self.cache_path = [], None
             self.trouble = f"Numba {numba.__version__} lacks a part that the cache needs ({problem})"
 
-    def _entry(self, arguments: tuple[Type, ...], context: "BaseContext") -> Path:
+    def _name(self, arguments: tuple[Type, ...], context: "BaseContext") -> str:
         compiler = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
         settings = [getattr(config, name, None) for name in _SETTINGS]
         cpu = context.codegen().magic_tuple(), WIDTH
         build = digest(repr((compiler, settings, cpu, [str(each) for each in arguments])).encode())
-        return Path(str(self.cache_path), f"{self._sources.name}-{self._sources.edition}-{build}.nbc")
+        return f"{self._sources.name}-{self._sources.edition}-{build}.nbc"
 
     def _write(self, entry: Path, code: bytes) -> None:
         entry.parent.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from numba.core.types import Type, unliteral
 
 from . import lanes, vectors
 from .cache import SealedCache
-from .jit import PIECES, Compiled, Marked, NotCompiled
+from .marks import PIECES, Entry, Marked, NotCompiled
 
 # Without the GIL, a pool of threads can share the work.
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
@@ -25,7 +25,7 @@ _NO_ENTRY = {"no_cpython_wrapper": True}
 class Machine(CPUDispatcher):
     """A function that Python calls, and that is cached on disk. It never compiles unasked."""
 
-    def __init__(self, entry: Compiled) -> None:
+    def __init__(self, entry: Entry) -> None:
         super().__init__(_translated(entry.function), targetoptions=_OPTIONS | entry.options)
         self.disk = self._cache = SealedCache(entry.sources)
         self._absent: set[tuple[Type, ...]] = set()
@@ -90,7 +90,7 @@ def _globals_in(code: CodeType) -> Iterator[str]:
 
 
 def _counterpart(value: object) -> object:
-    if isinstance(value, Compiled):
+    if isinstance(value, Entry):
         return machine_of(value)
     if not isinstance(value, FunctionType):
         return value

@@ -11,7 +11,8 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
-from .jit import Marked, compiled_in_place, helper
+from .jit import compiled_in_place, helper
+from .marks import Marked
 
 # As in `dataclasses`, the code is written out for each formula. All of its numbers travel in one table, so there is one
 # loop to compile, however the arrays are laid out.

@@ -20,7 +20,8 @@ from heatbs.pricing.contracts.options import contract_of, translate
 from heatbs.pricing.equations.equation import KinkedClaim
 from heatbs.pricing.equations.local_vol import _VaryingRows, unstretch
 from heatbs.pricing.problem import Claim
-from heatbs.pricing.queries import implied
+from heatbs.pricing.queries import guesses
+from heatbs.pricing.queries.parity import prepaid_forward
 from heatbs.pricing.rollback.mesh import spots_at
 from heatbs.refinement.jets import Jet
 from heatbs.symbolic.letters import S, V, beta, k, sigma, t, u, x
@@ -243,10 +244,10 @@ def test_the_closed_form_is_bacheliers(kind):
 def test_the_first_guess_of_a_normal_vol_inverts_bacheliers_formula(kind):
     value, least, vega = bachelier(kind)
     state = translate(contract_of(hb.Option(kind, STRIKES, EXPIRY), NORMAL_MARKET))
-    guess = implied._first_normal_guess(state, state.terminal, implied._Goal(least, value - least, *[None] * 4))
-    last_step = (implied._HIGHEST - implied._LOWEST) / 2**12
-    assert np.log(np.exp(guess.z) * state.unit / np.sqrt(EXPIRY) / NORMAL_VOL) == pytest.approx(0, abs=last_step)
-    assert guess.vega == pytest.approx(NORMAL_VOL * vega, rel=0.02)
+    terms = state.terminal, state.life, prepaid_forward(state), state.spot, state.unit
+    guess = guesses.normal_guess(least, value - least, *terms)
+    assert np.exp(guess.z) * state.unit / np.sqrt(EXPIRY) == pytest.approx(NORMAL_VOL, rel=1e-12)
+    assert guess.vega == pytest.approx(NORMAL_VOL * vega, rel=1e-12)
 
 
 # Dupire's formula

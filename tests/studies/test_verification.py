@@ -4,6 +4,7 @@ import dataclasses
 import json
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,15 +18,15 @@ from heatbs.pricing.equations import black_scholes, local_vol
 from heatbs.pricing.plan.windows import obstacle_window
 from heatbs.pricing.rollback.restart import restart
 from heatbs.pricing.valuation import NAMES
-from heatbs.refinement import richardson
-from heatbs.refinement.study import Regularity
+from heatbs.refinement import control, richardson
 from heatbs.studies.verification import CHECKS, accuracy, contracts, models, orders, paths, reference, transform
 from heatbs.studies.verification.measurement import Check, at_least, at_most, near
 from heatbs.studies.verification.report import run
 from heatbs.symbolic import Step
 from heatbs.symbolic.derivation import Derivation
 from heatbs.symbolic.letters import x
-from heatbs.transform import Span
+from heatbs.tiers.jit import tier
+from heatbs.transform import Span, log_weight
 from tests.support import integral
 
 
@@ -40,6 +41,17 @@ def failures(check):
     report = run([check])
     assert not report.ok
     return " | ".join(m.name for m in report.outcomes[0].measurements if not m.ok)
+
+
+def plant(monkeypatch, entry, piece, wrong):
+    """Run one compiled entry as Python, with a wrong piece. Each is a module and a name. No fault reaches the cache."""
+    right = getattr(*entry)
+
+    def faulty(*arguments):
+        with tier("never"), mock.patch.object(*piece, wrong):
+            return right(*arguments)
+
+    monkeypatch.setattr(*entry, faulty)
 
 
 def test_every_check_is_listed():
@@ -71,8 +83,11 @@ def test_a_wrong_beta(monkeypatch):
     ids=["transform", "formula", "greeks", "parity", "reference"],
 )
 def test_a_transform_that_discounts_slightly_too_little(monkeypatch, check, name):
-    right = Span.log_weight
-    monkeypatch.setattr(Span, "log_weight", lambda span, *point: right(span, *point) + 1e-3 * span.interest)
+    def too_little(alpha, xi, tau, interest):
+        return log_weight(alpha, xi, tau, (1 - 1e-3) * interest)
+
+    monkeypatch.setattr(Span, "log_weight", lambda span, *point: too_little(*point, span.tau, span.interest))
+    plant(monkeypatch, (black_scholes, "_european_to_heat"), (black_scholes, "log_weight"), too_little)
     assert name in failures(check)
 
 
@@ -127,12 +142,12 @@ def test_wrong_weights_at_an_end_and_at_the_start(monkeypatch):
 
 
 def test_a_wrong_richardson_weight(monkeypatch):
-    def with_a_twelfth(*results):
-        limit, change = richardson.smooth(*results)
+    def with_a_twelfth(*results, real=richardson.smooth):
+        limit, change = real(*results)
         return limit + change * (1 / 12 - 1 / 15), change
 
     assert run([accuracy.extrapolation]).ok
-    monkeypatch.setitem(richardson.RULES, Regularity.SMOOTH, with_a_twelfth)
+    plant(monkeypatch, (control, "_judge"), (richardson, "smooth"), with_a_twelfth)
     assert "median" in failures(accuracy.extrapolation)
 
 
@@ -142,11 +157,11 @@ def test_the_stored_american_values_are_the_integral_equations():
 
 
 def test_an_american_price_with_a_wrong_richardson_step(monkeypatch):
-    def with_a_quarter(coarse, middle, fine, ratio):
-        return fine + (fine - middle) / 4, richardson.third_order(coarse, middle, fine, ratio)[1]
+    def with_a_quarter(coarse, middle, fine, ratio, real=richardson.third_order):
+        return fine + (fine - middle) / 4, real(coarse, middle, fine, ratio)[1]
 
     assert run([orders.american]).ok
-    monkeypatch.setitem(richardson.RULES, Regularity.THIRD_ORDER, with_a_quarter)
+    plant(monkeypatch, (control, "_judge"), (richardson, "third_order"), with_a_quarter)
     assert "order in" in failures(orders.american)
 
 

@@ -17,6 +17,7 @@ import llvmlite
 import numba
 import pytest
 from numba.core import caching, config
+from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 
 from heatbs.tiers import sources
@@ -177,6 +178,22 @@ def test_an_entry_that_cannot_be_replaced_is_compiled_each_time_and_the_notice_s
     assert len(entries(source)) == 1
 
 
+@pytest.mark.parametrize("writable", [(), ("__pycache__",)], ids=["no other", "another"])
+def test_a_full_cache_that_cannot_be_written_is_still_read(load, monkeypatch, caplog, writable):
+    """As in an image that one user builds and another runs. Permissions would not stop root."""
+    run(load())
+
+    def denied(locator):
+        if Path(locator.get_cache_path()).name not in writable:
+            raise PermissionError
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", denied)
+    caplog.clear()
+    with tier("always"):
+        assert run(load()) == (8, 20, 0)
+    assert not caplog.text
+
+
 def test_a_cache_that_vanishes_during_a_run_is_made_again(load, source):
     toy = load()
     machine_of(toy)  # which finds the folder
@@ -239,20 +256,17 @@ def test_a_pyc_from_an_earlier_patch_of_python_is_cached_like_any_other(load, so
 @pytest.mark.parametrize(
     ("owner", "name"),
     [
-        (caching, "CompileResultCacheImpl"),
-        (caching.CompileResultCacheImpl, "check_cachable"),
-        (caching.CompileResultCacheImpl, "reduce"),
-        (caching.CompileResultCacheImpl, "rebuild"),
-        (caching.CacheImpl, "locator"),
+        (caching, "CacheImpl"),
+        (caching.CacheImpl, "_locator_classes"),
+        (CompileResult, "_reduce"),
+        (CompileResult, "_rebuild"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
 def test_without_a_private_name_of_numbas_it_runs_uncached_and_says_why(load, monkeypatch, owner, name):
-    if name == "rebuild":
+    if name == "_rebuild":
         run(load())
-    for each in getattr(owner, "__mro__", [owner]):  # an abstract method may stand behind it
-        if name in vars(each):
-            monkeypatch.delattr(each, name)
+    monkeypatch.delattr(owner, name)
     toy = load()
     assert run(toy) == (8, 20, 2)
     assert "lacks a part that the cache needs" in machine_of(toy).disk.trouble

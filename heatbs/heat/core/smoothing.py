@@ -17,7 +17,7 @@ from ...common.arrays import Array
 from ...tiers.jit import compiled, floor, helper, routine
 from .reading import lagrange
 
-SMOOTHED = _NODES = 6  # beside a break
+SMOOTHED = 6  # beside a break
 # Chosen: a break within this many cells of a node may have that node on either side of it.
 _ON_A_NODE = 1e-6
 
@@ -31,7 +31,7 @@ _BERNOULLI = np.array(
         [0, 1, -5 / 2, 5 / 3, 0, -1 / 6, 0],
         [1, -3, 5 / 2, 0, -1 / 2, 0, 1 / 42],
     ]
-) / np.arange(1, _NODES + 1).reshape(-1, 1)
+) / np.arange(1, SMOOTHED + 1).reshape(-1, 1)
 
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = (column / 2 for column in np.polynomial.legendre.leggauss(4))
@@ -42,8 +42,8 @@ def _end_defects(power: int, of_the_end: float) -> Array:
     moments = np.zeros(20)
     for x, weight in np.broadcast(np.arange(12) + 0.5 + _GAUSS_POINTS[:, None], _GAUSS_WEIGHTS[:, None]):
         first, shares = lagrange(x, len(moments))
-        moments[first : first + _NODES] += weight * x**power * np.array(shares)
-    return moments[:_NODES] - [of_the_end, *np.arange(1, _NODES) ** power]
+        moments[first : first + SMOOTHED] += weight * x**power * np.array(shares)
+    return moments[:SMOOTHED] - [of_the_end, *np.arange(1, SMOOTHED) ** power]
 
 
 # At x cells from an end G grows as x·(1 + asymmetry·x). That is (inner − outer)/(inner + outer), for the mass's weights
@@ -111,7 +111,7 @@ def gauss_panels(breaks: list[float], n: int) -> tuple[Array, Array]:
 def _touched(edge: float, n: int) -> tuple[float, float]:
     """The range whose interpolant uses nodes on both sides of a break. Near an end its six nodes shift inward."""
     first, last = floor(edge - _ON_A_NODE), floor(edge + _ON_A_NODE)
-    return (0.0 if first < _NODES - 1 else first - 2.0), (float(n) if last > n - _NODES else last + 3.0)
+    return (0.0 if first < SMOOTHED - 1 else first - 2.0), (float(n) if last > n - SMOOTHED else last + 3.0)
 
 
 @helper
@@ -136,7 +136,7 @@ def smooth_column(
     n = len(samples) - 1
     for i in range(n + 1):
         u[i] = samples[i]
-    for j in range(_NODES):
+    for j in range(SMOOTHED):
         if not math.isnan(asymmetry[0]):
             u[1] += (_END_DEFECTS[j] + asymmetry[0] * _ASYMMETRY_DEFECTS[j]) * samples[j]
         if not math.isnan(asymmetry[1]):
@@ -144,9 +144,9 @@ def smooth_column(
     for p in range(len(points)):
         first, shares = lagrange(points[p], n)
         missing = values[p]
-        for j in range(_NODES):
+        for j in range(SMOOTHED):
             missing -= shares[j] * samples[first + j]
-        for j in range(_NODES):
+        for j in range(SMOOTHED):
             if 0 < first + j < n:
                 u[first + j] += weights[p] * missing * shares[j]
 
@@ -163,7 +163,7 @@ class CutExponentials(NamedTuple):
     cut: Array
     side: Array
 
-    def on_grid(self, n: int, nodes: int = _NODES) -> Array:
+    def on_grid(self, n: int, nodes: int = SMOOTHED) -> Array:
         """At s = 0, 1/n, …, 1. The Euler–Maclaurin formula says exactly what the break costs, and that is put back.
 
         It goes on so many `nodes`. Two keep fourth order at a kink, and leave the data convex if it is on one.
@@ -186,7 +186,7 @@ def fill_cut(u: Array, exponentials: tuple[Array, ...], nodes: int) -> None:
             first[c] *= growth[0, c]
             second[c] *= growth[1, c]
 
-    bernoulli, taylor, moments = np.empty(_NODES), np.empty(_NODES), np.empty(_NODES)
+    bernoulli, taylor, moments = np.empty(SMOOTHED), np.empty(SMOOTHED), np.empty(SMOOTHED)
     for c in range(batch):
         at, one_rate, other_rate = place[c], a_rate[c] / n, b_rate[c] / n
         if not 0 < at < n:
@@ -194,16 +194,16 @@ def fill_cut(u: Array, exponentials: tuple[Array, ...], nodes: int) -> None:
         to_next_node = floor(at) + 1 - at
         one = side[c] * a[c] * np.exp(log_a[c] + one_rate * at)
         other = side[c] * b[c] * np.exp(log_b[c] + other_rate * at)
-        for k in range(_NODES):
+        for k in range(SMOOTHED):
             taylor[k] = one + other
             one, other = one * one_rate / (k + 1), other * other_rate / (k + 1)
             total = 0.0
-            for power in range(_NODES + 1):
+            for power in range(SMOOTHED + 1):
                 total = total * to_next_node + _BERNOULLI[k, power]
             bernoulli[k] = total
-        for j in range(_NODES):
+        for j in range(SMOOTHED):
             total = 0.0
-            for k in range(_NODES - j):
+            for k in range(SMOOTHED - j):
                 total += bernoulli[j + k] * taylor[k]
             moments[j] = total
         _spread(u, c, at, moments[:nodes])

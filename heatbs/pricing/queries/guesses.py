@@ -36,7 +36,7 @@ def lognormal_guess(
     share, cash = max(prepaid, _LEAST_SHARE * spot), claim.edge * np.exp(-life.interest)
     small, large = np.minimum(share, cash), np.maximum(share, cash)
     intrinsic = np.maximum(claim.side * (share - cash), 0.0)
-    return _inverted(False, np.log(small / large), small, time_value + max(least - intrinsic, 0.0))
+    return _inverted(False, np.log(small / large), small, time_value + np.maximum(least - intrinsic, 0.0))
 
 
 @for_each
@@ -46,7 +46,7 @@ def normal_guess(
     """The vol is in this `unit` of money."""
     gap, doubled = claim.side * (prepaid - claim.edge * np.exp(-life.interest)), 2 * (life.interest - life.payout)
     spread = unit * np.exp(-life.interest) * np.sqrt(np.expm1(doubled) / doubled if doubled else 1.0)
-    return _inverted(True, -abs(gap) / spread, spread, time_value + max(least - np.maximum(gap, 0.0), 0.0))
+    return _inverted(True, -abs(gap) / spread, spread, time_value + np.maximum(least - np.maximum(gap, 0.0), 0.0))
 
 
 @helper

@@ -204,7 +204,7 @@ def _plain_range(claim: Claim, life: Span, spot: float, expiry: float) -> tuple[
 @for_each
 def _goal(
     quote: Array, least: Array, most: Array, scale: Array, vol_unit: Array, tol: float, tightest: float, dear: bool
-) -> tuple[_Goal, float, bool]:
+) -> tuple[_Goal, Real, bool]:
     """Also its solves' allowance, and whether there can be a vol. If a fine solve is `dear`, it is a last resort."""
     slack, time_value = _ROUNDING * scale, (quote - least) / scale
     fine = np.minimum(np.maximum(time_value / tuning.SMALL_TIME_VALUE, tightest / tol), 1.0)
