@@ -24,7 +24,8 @@ import pytest
 import heatbs as hb
 from heatbs import heat
 from heatbs.common import parallel
-from heatbs.heat.core import green, kernel
+from heatbs.heat.core import kernel
+from heatbs.pricing.rollback import european
 
 ROOT = Path(__file__).parents[1]
 PUT = hb.Option("put", 100, 1.0)
@@ -172,7 +173,7 @@ def compile_and_answer():
     return {
         "answers": results,
         "cpu": cpu_target.target_context.codegen().magic_tuple()[1:],
-        "assembly": "".join(machine_of(green.middle_nodes).inspect_asm().values()),
+        "assembly": "".join(machine_of(european._at_the_spot).inspect_asm().values()),
         "package": hb.__file__,
         "cache": machine_of(kernel._march).stats.cache_path,
         "leaves others alone": njit(market) is market,

@@ -11,5 +11,5 @@ def compile() -> None:
 
     if trouble := fill_cache():
         say(f"error: the cache was not filled, since {trouble}")
-        raise typer.Exit(1)
+        raise typer.Exit(2)
     typer.echo("Every part of the solver is compiled, and in the cache.")

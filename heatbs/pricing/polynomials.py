@@ -168,6 +168,10 @@ def knots_of(edges: Array, coefficients: Array, area: float) -> Array:
     return knots[:count]
 
 
+# Measured: as Python it takes about so many seconds for each coefficient.
+knots_of.forecast = lambda edges, coefficients, area: 8e-4 * coefficients.size
+
+
 @routine
 def _misfit(edges: Array, coefficients: Array, panel: int, start: float, end: float) -> float:
     """A bound on the area between the curve and its best polynomial: the width times their root-mean-square gap."""

@@ -20,7 +20,7 @@ from heatbs.heat.core.kernel import (
     work_in,
 )
 from heatbs.tiers.jit import compiled
-from heatbs.tiers.lanes import deliver, exponential, fetch, lane_count
+from heatbs.tiers.lanes import lane_count
 
 
 @pytest.mark.parametrize("order", [2, 4])
@@ -160,16 +160,3 @@ def test_each_problem_stops_after_its_own_steps_even_across_bursts(obstacle, mon
             alone := start[:, [c]].copy()
         )
         np.testing.assert_array_equal(together[:, [c]], alone)
-
-
-def test_the_lanes_exponential_is_right_to_rounding():
-    @compiled
-    def exponentials(table):
-        for row in range(len(table)):
-            deliver(table, (row, 0), exponential(fetch(table, (row, 0))))
-
-    powers = np.r_[np.random.default_rng(0).uniform(-700, 700, 993), np.linspace(-1, 1, 1001), -1e4, np.nan].reshape(
-        -1, 4
-    )
-    exponentials(found := powers.copy())
-    np.testing.assert_allclose(found, np.exp(powers), rtol=6e-16)

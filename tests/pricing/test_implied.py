@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 
 import heatbs as hb
+from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.queries import implied
+from heatbs.pricing.queries.guesses import lognormal_guess
+from heatbs.pricing.queries.parity import prepaid_forward
 from tests.support import integral, quadrature, quantlib
 from tests.support.books import (
     mixed_book,
@@ -43,6 +47,35 @@ def test_europeans():
 def test_europeans_over_the_stress_domain():
     book = stress_book(2000, seed=52)
     assert_recovers(book, hb.closed_form(*book).value, 0.45)
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_the_first_guess_inverts_blacks_formula(kind):
+    book = standard_book(200, seed=58, kind=kind)
+    (option, market), exact, state = book, hb.closed_form(*book), translate(contract_of(*book))
+    least = hb.closed_form(*with_terms(book, vol=0.0)).value
+    terms = state.terminal, state.life, prepaid_forward(state), state.spot, state.unit
+    guess, clear = lognormal_guess(least, exact.value - least, *terms), exact.value - least > 1e-6
+    assert np.exp(guess.z[clear]) == pytest.approx((market.vol * np.sqrt(option.expiry))[clear], rel=1e-8)
+    assert guess.vega[clear] == pytest.approx((market.vol * exact.vega)[clear], rel=1e-7)
+
+
+def test_one_solve_confirms_a_european():
+    book = standard_book(200, seed=58)
+    found = hb.implied_vol(*book, hb.closed_form(*book).value)
+    assert np.mean(found.iterations == 1) > 0.95
+
+
+def test_the_vol_is_the_solvers_even_if_the_formula_disagrees(monkeypatch):
+    def one_too_high(*data, real=implied.value_of):
+        found = real(*data)
+        return found._replace(values=found.values + 1)
+
+    put = hb.Option("put", 100, 1.0)
+    expected = hb.implied_vol(put, MARKET, 5.0)
+    monkeypatch.setattr(implied, "value_of", one_too_high)
+    found = hb.implied_vol(put, MARKET, 6.0)
+    assert abs(found.vol - expected.vol) <= found.error + expected.error < 1e-5
 
 
 def test_americans():

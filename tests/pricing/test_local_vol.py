@@ -305,3 +305,35 @@ def test_any_exception_in_a_users_function_is_refused_with_its_place(error):
             hb.price(put, hb.Market(100, 0.05, model))
     with pytest.raises(hb.InputError, match="the payoff must give one real number"):
         hb.price(hb.Option("put", 100, 1.0, payoff=table), hb.Market(100, 0.05, 0.2))
+
+
+class Surface:
+    """A vol that its owner can change in place. It counts the points at which it is asked."""
+
+    def __init__(self, level=0.2, event=0.0, date=0.4):
+        self.level, self.event, self.date, self.points = level, event, date, 0
+
+    def __call__(self, spot, t):
+        self.points += np.size(spot + t)
+        return self.level * (spot / 100) ** -0.25 + self.event * (np.abs(t - self.date) < 0.5 / 365)
+
+
+def test_a_function_is_searched_once_for_calls_puts_and_a_ticking_spot():
+    surface = Surface()
+    hb.price(PUT, market(surface))
+    first = surface.points
+    for option, spot in ((PUT, 100), (hb.Option("call", 95, 1.0), 100.07)):
+        surface.points = 0
+        hb.price(option, replace(market(surface), spot=spot))
+        assert surface.points < first / 5
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [({}, {"level": 0.2001}), ({}, {"event": 0.5}), ({"event": 0.5}, {"date": 0.713}), ({"event": 0.5}, {})],
+)
+def test_a_function_that_is_changed_in_place_is_priced_as_a_new_one_is(before, after):
+    surface = Surface(**before)
+    hb.price(PUT, market(surface), tol=1e-4)
+    vars(surface).update(after)
+    assert hb.price(PUT, market(surface), tol=1e-4) == hb.price(PUT, market(Surface(**before | after)), tol=1e-4)

@@ -1,10 +1,5 @@
-"""Whatever happens to the compile cache, it costs a compilation and never an answer.
+"""Whatever happens to the compile cache, it costs a compilation and never an answer."""
 
-The solver takes many seconds to compile, so these use a small function of the same build: two signatures, a helper in
-another file and a constant compiled in. Each `load` makes it anew, with nothing in memory, as a new process would.
-"""
-
-import importlib.util
 import marshal
 import os
 import py_compile
@@ -25,51 +20,8 @@ from heatbs.tiers.compiler import machine_of
 from heatbs.tiers.jit import tier
 
 ROOT = Path(__file__).parents[2]
-HELPER = """
-from heatbs.tiers.jit import helper
-WIDTH = 8
-@helper
-def widened(x):
-    return WIDTH * x
-"""
-ENTRY = """
-from heatbs.tiers.jit import compiled
-from toy_helper import widened
-@compiled
-def toy(x, floor):
-    return widened(x) if floor is None else max(widened(x), floor)
-"""
 EUROPEAN, AMERICAN = (1.0, None), (1.0, 20.0)
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
-
-
-@pytest.fixture
-def source(tmp_path, monkeypatch):
-    folder = tmp_path / "source"
-    folder.mkdir()
-    (folder / "toy_helper.py").write_text(HELPER)
-    (folder / "toy.py").write_text(ENTRY)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    config.reload_config()
-    yield folder
-    monkeypatch.undo()
-    config.reload_config()
-
-
-@pytest.fixture
-def load(source, monkeypatch):
-    def load(new_process=True):
-        if new_process:
-            monkeypatch.setattr(sources, "_first_editions", {})
-            sources._is_loaded.cache_clear()
-        for name in ("toy_helper", "toy") if new_process else ("toy",):
-            spec = importlib.util.spec_from_file_location(name, source / f"{name}.py")
-            module = importlib.util.module_from_spec(spec)
-            monkeypatch.setitem(sys.modules, name, module)
-            spec.loader.exec_module(module)
-        return module.toy
-
-    return load
 
 
 def run(toy):
@@ -245,8 +197,9 @@ def test_nor_is_the_code_of_a_stale_pyc(load, source):
 
 def test_a_pyc_from_an_earlier_patch_of_python_is_cached_like_any_other(load, source):
     """It is valid, and means the same as its source, but is not what this Python would compile."""
-    pyc = Path(py_compile.compile(source / "toy_helper.py"))
-    other = compile(HELPER.replace("WIDTH = 8", "WIDTH = 0; WIDTH = 8"), source / "toy_helper.py", "exec")
+    helper = source / "toy_helper.py"
+    pyc = Path(py_compile.compile(helper))
+    other = compile(helper.read_text().replace("WIDTH = 8", "WIDTH = 0; WIDTH = 8"), helper, "exec")
     pyc.write_bytes(pyc.read_bytes()[:16] + marshal.dumps(other))
     first = load()
     assert (run(first), machine_of(first).disk.trouble) == ((8, 20, 2), None)

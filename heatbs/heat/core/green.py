@@ -7,7 +7,7 @@ Green's function, gives the result for any initial data as a weighted sum.
 import numpy as np
 
 from ...common.arrays import Array
-from ...tiers.jit import compiled
+from ...tiers.jit import routine
 from ...tiers.lanes import deliver, everywhere, fetch, lane_count
 from .kernel import Ends, March
 from .reading import NODES
@@ -21,7 +21,7 @@ def green(nx: int, implicit: Array, ratio: Array, order: int) -> Array:
     return u.ravel()
 
 
-@compiled
+@routine
 def middle_nodes(weights: Array, initial: Array) -> Array:
     """The last level at the `NODES` middle nodes, [node, batch]."""
     result = np.empty((NODES, initial.shape[1]))

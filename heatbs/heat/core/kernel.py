@@ -98,14 +98,15 @@ def _march(
                     deliver_place(work.memory, front, finished, first)
 
 
-def _seconds_to_march(u: Array, part: Any, *_: object) -> float:
+def _seconds_to_march(u: Array, part: Any, tables: Any, medium: Any, *_: object) -> float:
     start, stop, begin, end = part
-    return _SECONDS_A_ROW * (len(u) + _ROWS_A_STEP) * (end - begin) * (stop - start)
+    rows = len(u) * (1 if medium is None else _ROWS_A_MEDIUM) + _ROWS_A_STEP
+    return _SECONDS_A_ROW * rows * (end - begin) * (stop - start)
 
 
 _march.forecast = _seconds_to_march
-# Measured: what a row of lanes takes as Python, and how many rows the rest of a step is worth.
-_SECONDS_A_ROW, _ROWS_A_STEP = 2e-6, 25
+# Measured: what a row takes as Python; and how many such rows a medium's is worth, and the rest of a step.
+_SECONDS_A_ROW, _ROWS_A_MEDIUM, _ROWS_A_STEP = 2e-6, 4, 25
 
 _ZERO = np.zeros((1, 1))
 _ALL = np.full(1, np.inf)

@@ -204,6 +204,7 @@ def _least_nx(life: Record) -> float:
         return tuning.LEAST_DATED_NX if life.last else tuning.LEAST_NX
     (least, most), size = tuning.FRONT_NX, life.deviation + max(abs(life.interest), abs(life.payout))
     nx = np.cbrt((tuning.DATED_CUBIC_ERROR if life.last else tuning.CUBIC_ERROR) * size / life.tol)
+    nx *= 1 - 1e-12  # round terms give a whole number, which the two tiers' cube roots would put on different sides
     return np.ceil(min(max(nx, tuning.LEAST_DATED_NX if life.last else least), most))
 
 

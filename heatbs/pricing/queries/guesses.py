@@ -77,4 +77,4 @@ def _time_value(is_normal: bool, x: float, deviation: float) -> tuple[float, flo
 
 @helper
 def _normal(d: float) -> float:
-    return 0.5 * math.erfc(-d / math.sqrt(2))
+    return 0.5 * math.erfc(-d / np.sqrt(2.0))

@@ -1,0 +1,57 @@
+"""The solver takes many seconds to compile, so these tests use a small function of the same build.
+
+It has two signatures, a helper in another file and a constant compiled in. Each `load` makes it anew, with nothing in
+memory, as a new process would.
+"""
+
+import importlib.util
+import sys
+
+import pytest
+from numba.core import config
+
+from heatbs.tiers import sources
+
+HELPER = """
+from heatbs.tiers.jit import helper
+WIDTH = 8
+@helper
+def widened(x):
+    return WIDTH * x
+"""
+ENTRY = """
+from heatbs.tiers.jit import compiled
+from toy_helper import widened
+@compiled
+def toy(x, floor):
+    return widened(x) if floor is None else max(widened(x), floor)
+"""
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    folder = tmp_path / "source"
+    folder.mkdir()
+    (folder / "toy_helper.py").write_text(HELPER)
+    (folder / "toy.py").write_text(ENTRY)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    config.reload_config()
+    yield folder
+    monkeypatch.undo()
+    config.reload_config()
+
+
+@pytest.fixture
+def load(source, monkeypatch):
+    def load(new_process=True):
+        if new_process:
+            monkeypatch.setattr(sources, "_first_editions", {})
+            sources._is_loaded.cache_clear()
+        for name in ("toy_helper", "toy") if new_process else ("toy",):
+            spec = importlib.util.spec_from_file_location(name, source / f"{name}.py")
+            module = importlib.util.module_from_spec(spec)
+            monkeypatch.setitem(sys.modules, name, module)
+            spec.loader.exec_module(module)
+        return module.toy
+
+    return load
