@@ -6,9 +6,11 @@ them with more rows. `coverage`, `wide`, `greeks` and `steep` print tables of th
 `path_coverage` and `path_greeks` print only their rows for contracts that depend on the path.
 """
 
+import os
 import sys
 from importlib import import_module
 
+os.environ.setdefault("HEATBS_COMPILE", "always")  # or the first turns would time plain Python
 HEADER = ("case", "heatbs", "against", "ratio")
 
 

@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 
 import heatbs as hb
-from tests.support.books import dividend_book, skew_book, standard_book, with_terms
+from tests.support.books import dividend_book, skew, skew_book, standard_book, with_terms
 from tests.support.chains import index_chain
 
 from .__main__ import show, show_header
-from .dates import AMERICAN, MARKET, bermudan, timer, with_four_dividends
+from .dates import MARKET, bermudan, timer, with_four_dividends
 from .race import best_time, duration, take_turns
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -27,9 +27,10 @@ UP_AND_OUT = hb.Barrier(upper=135.0)
 EUROPEAN = hb.Option("put", 100, 1.0), MARKET
 WORK = {
     "european-book": lambda: timer(*standard_book(4096)),
-    "european-one": lambda: timer(*EUROPEAN),
+    "european-one": lambda: single(hb.price),
+    "european-one-implied": lambda: single(hb.implied_vol, vol=None, price=5.57),
     "american-book": lambda: timer(*standard_book(2048, exercise="american")),
-    "american-one": lambda: timer(AMERICAN, MARKET),
+    "american-one": lambda: single(hb.price, "american"),
     "barrier-book": lambda: timer(*standard_book(2048, barrier=UP_AND_OUT)),
     "barrier-one": lambda: timer(*with_terms(EUROPEAN, barrier=UP_AND_OUT)),
     "dividend-book-256": lambda: timer(*dividend_book(256)),
@@ -39,6 +40,7 @@ WORK = {
     "bermudan-252-dates": lambda: timer(*bermudan(252)),
     "bermudan-2520-dates": lambda: timer(*bermudan(2520)),
     "skew-book": lambda: timer(*skew_book(2048)),
+    "skew-one": lambda: single(hb.price, vol=hb.LocalVol(skew)),
     "asian-book": lambda: timer(*standard_book(2048, payoff=hb.Asian())),
     "asian-one": lambda: timer(*with_terms(EUROPEAN, payoff=hb.Asian([0.25, 0.5, 0.75, 1]))),
     "greeks-european-book": lambda: greeks_timer(*standard_book(4096)),
@@ -55,6 +57,11 @@ sys.path[0] = sys.argv[2]
 from tests.benchmarks.against import serve
 serve()
 """
+
+
+def single(query, exercise="european", vol=0.2, **more):
+    """One call, with the building of its option and its market."""
+    return partial(best_time, lambda: query(hb.Option("put", 100, 1.0, exercise), hb.Market(100, 0.05, vol), **more))
 
 
 def inverter(option, market):
