@@ -35,6 +35,17 @@ def is_elementwise(function: Callable[..., object], x: Array, t: Array) -> bool:
     return _elementwise(function, x.ravel(), t.ravel()) is not None
 
 
+def on_grids(function: Callable[..., object], grids: list[tuple[Array, Array]]) -> list[Array]:
+    """What it gives for each column of prices and row of times, which is little work if it uses only one of them.
+
+    There is nothing, if it cannot take them so.
+    """
+    try:
+        return [np.array(_real(function(x[:, None].copy(), t[None].copy())), ndmin=1) for x, t in grids]
+    except Exception:  # a user's function raises what it likes
+        return []
+
+
 def sampled_surface(words: Wording, function: Callable[..., object], x: Array, t: Array) -> Array:
     """The function at each price `x` and time `t`, which broadcasts to `x`. It must be finite and not negative."""
     xs, ts = x.ravel(), np.full(x.shape, t).ravel()

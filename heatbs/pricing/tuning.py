@@ -64,6 +64,9 @@ SAFETY_WITH_DATES, SAFETY_IF_IRREGULAR = 0.3, 1.0
 # Under an obstacle, up to `SAFETY_IF_OUTRUN` is added: all of it once the frame moves `OUTRUN` times as far as heat
 # spreads, in a step of the first grid.
 SAFETY_IF_OUTRUN, OUTRUN = 1.0, 3.0
+# A `Control`'s `erratic`: for steps in the value, whose places between the nodes differ from grid to grid; and, on SSVI
+# smiles, for a vol that changes so quickly as to need several periods.
+ERRATIC_IF_STEPPED, ERRATIC_IF_CHANGING = 3.0, 4.0
 STANDING = 0.1  # the factor on the error of a free boundary that stands still
 # Beside a barrier the value is smooth over at most these parts of the deviation, and of the window's width.
 BARRIER_DEVIATION, BARRIER_WIDTH = 1 / 3, 1 / 8
@@ -75,7 +78,8 @@ NEGLIGIBLE = 0.01  # the part of a Greek's usual size within which the errors of
 
 # A local vol, on CEV, SVI and SSVI books.
 LOCAL_EVEN, LOCAL_MOST_EVEN = 2.0, 2.0  # nodes are nearly even within this many deviations, or this much of x
-LOCAL_ERROR, UNEVEN_NX = 1.5, (12, 40)  # the estimate is about this × the deviation / nx⁴; nx is held within these
+LOCAL_ERROR, UNEVEN_NX = 5.0, (12, 40)  # the estimate is about this × the deviation / nx⁴; nx is held within these
+CHANGING_ERROR = 1.5  # likewise the true error, if the vol changes so quickly as to need several periods
 STEPS_A_CARRY = 2.0  # for each power of e in the forward
 LOCAL_BUMP_SAFETY = 2.5  # the factor on the errors of vega and rho, if a free boundary moves among uneven cells
 STALLED = 0.01  # a period with less than this part of the usual variance counts as having none

@@ -17,9 +17,6 @@ from .study import Control, Estimate, Reading, Regularity, Study
 _SECOND_SAFETY = 2.0
 # Fitted: an estimate below this part of the rounding error is not worth another grid.
 _NEGLIGIBLE = 0.1
-# Fitted, on barriers watched on dates: steps leave an irregular error, by which two extrapolations can agree. It is
-# taken to be the cube of this over the ratio, times the error that extrapolation removes.
-_STEPPED = 3.0
 # What the judge is told of each problem's grids, and then its verdict.
 _CASE = np.dtype(
     [(name, float) for name in ("ratio", "hidden", "quantised", "middle_clearance", "clearance", "error")]
@@ -139,8 +136,9 @@ def _error(control: Record, regularity: int, case: Record, found: Array, limit: 
     if len(found) > 3 and not control.rough:
         second = _nearby(control, _difference(limit, found[3]), length, ratio, rounding)
         error = min(error, _SECOND_SAFETY * control.safety * second)
-    if control.stepped:
-        error += (_STEPPED / ratio) ** 3 * _nearby(control, _difference(found[2], limit), length, ratio, rounding)
+    if control.erratic:
+        removed = _nearby(control, _difference(found[2], limit), length, ratio, rounding)
+        error += (control.erratic / ratio) ** 3 * removed
     return error
 
 

@@ -58,7 +58,9 @@ class Control(NamedTuple):
     safety: Real  # the factor on the change between two extrapolated values
     regularity: Index | int = Regularity.SMOOTH
     rough: bool = False  # whether the equation's coefficients may have kinks or steps, and so the curvature too
-    stepped: Mask | bool = False  # whether the data have steps, whose places between the nodes differ from grid to grid
+    # Coarse grids may have an irregular error, by which two extrapolations can agree. It is taken to be the cube of
+    # this over the ratio, times the error that extrapolation removes.
+    erratic: Real = 0.0
 
     @once
     def records(self) -> Records:

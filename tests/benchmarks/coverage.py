@@ -12,6 +12,7 @@ from itertools import product
 import numpy as np
 
 import heatbs as hb
+from heatbs.studies.verification.smiles import ssvi
 from tests.support import averages, densities, integral, knock_in, quadrature, quantlib, shapes, watched
 from tests.support.books import (
     bachelier_book,
@@ -48,8 +49,13 @@ def finer(book):
     return *book, result.value, result.error
 
 
+def at_the_implied_vol(option, market):
+    return hb.closed_form(option, replace(market, vol=market.vol.function(option.strike, option.expiry))).value
+
+
 REFERENCES = {
     "the formula": oracle(lambda *book: hb.closed_form(*book).value, 1e-14),
+    "the formula, at the implied vol": oracle(at_the_implied_vol, 1e-14),
     "QuantLib's formulas": oracle(quantlib.barrier_values, 1e-11),
     "the integral equation": oracle(integral.values, 1e-11),
     "quadrature": oracle(quadrature.values, 1e-11),
@@ -120,6 +126,15 @@ def models():
     book = skew_book(512, 1018, kind="call")
     barrier = random_barrier(with_terms(book, vol=0.25), ["lower"], seed=1118)
     yield "the skew book's calls, down-and-out", [with_terms(book, barrier=barrier)], f"heatbs at tol {FINER:.0e}"
+    yield "a steep SSVI smile", [steep_smile(500, 1019)], "the formula, at the implied vol"
+
+
+def steep_smile(n, seed):
+    """Calls and puts of up to six months, under a smile that steepens without limit towards today."""
+    rng = np.random.default_rng(seed)
+    expiry, smile = 10 ** rng.uniform(-2, -0.3, n), hb.LocalVol.from_implied(ssvi(100, 0.02, 0.3, -0.8, 1.1, 0.4))
+    strike = 100 * np.exp(0.3 * expiry**0.5 * rng.uniform(-2, 1.5, n))
+    return hb.Option(rng.choice(["call", "put"], n), strike, expiry), hb.Market(100, 0.03, smile, 0.01)
 
 
 def uneven(option, seed, count=8):

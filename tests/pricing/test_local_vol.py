@@ -4,12 +4,15 @@ import math
 import re
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline, RectBivariateSpline, RegularGridInterpolator
 
 import heatbs as hb
+from heatbs.pricing.equations import calendar
 from heatbs.studies.verification.smiles import benchop_svi, ssvi
 from tests.support import skewed
 from tests.support.books import assert_honest, skew, skew_book, with_terms
@@ -194,7 +197,8 @@ def test_a_process_pool_refuses_a_lambda():
 def test_a_smile_comes_back(implied):
     option = hb.Option(["put", "call", "put", "call"], np.array([70, 100, 97, 115]), np.array([0.5, 0.5, 0.02, 0.25]))
     exact = hb.closed_form(option, hb.Market(100, 0.03, implied(option.strike, option.expiry), 0.01)).value
-    assert_honest((option, smile(implied, dividend_yield=0.01)), exact)
+    for tol in (3e-6, 1e-6):
+        assert_honest((option, smile(implied, dividend_yield=0.01)), exact, tol)
 
 
 def test_each_market_of_a_batch_has_its_own_forwards():
@@ -308,32 +312,40 @@ def test_any_exception_in_a_users_function_is_refused_with_its_place(error):
 
 
 class Surface:
-    """A vol that its owner can change in place. It counts the points at which it is asked."""
+    """A vol that its owner can change in place. It has an event of so many hours, in a band of spots."""
 
-    def __init__(self, level=0.2, event=0.0, date=0.4):
-        self.level, self.event, self.date, self.points = level, event, date, 0
+    def __init__(self, **terms):
+        vars(self).update({"level": 0.2, "event": 0.0, "date": 0.4, "hours": 1, "band": (0, np.inf)} | terms)
 
     def __call__(self, spot, t):
-        self.points += np.size(spot + t)
-        return self.level * (spot / 100) ** -0.25 + self.event * (np.abs(t - self.date) < 0.5 / 365)
+        during = (np.abs(t - self.date) < self.hours / 2 / 8760) & (self.band[0] < spot) & (spot < self.band[1])
+        return self.level * (spot / 100) ** -0.25 + self.event * during
 
 
-def test_a_function_is_searched_once_for_calls_puts_and_a_ticking_spot():
+def test_a_function_is_searched_once_for_calls_puts_and_a_ticking_spot(monkeypatch):
+    monkeypatch.setattr(calendar, "_survey", searches := Mock(wraps=calendar._survey))
     surface = Surface()
-    hb.price(PUT, market(surface))
-    first = surface.points
-    for option, spot in ((PUT, 100), (hb.Option("call", 95, 1.0), 100.07)):
-        surface.points = 0
+    for option, spot in ((PUT, 100), (PUT, 100), (hb.Option("call", 95, 1.0), 100.07)):
         hb.price(option, replace(market(surface), spot=spot))
-        assert surface.points < first / 5
+    assert searches.call_count == 1
 
 
 @pytest.mark.parametrize(
     ("before", "after"),
-    [({}, {"level": 0.2001}), ({}, {"event": 0.5}), ({"event": 0.5}, {"date": 0.713}), ({"event": 0.5}, {})],
+    [
+        ({}, {"level": 0.2001}),
+        *[({"date": date}, {"event": 2.0}) for date in (0.3003, 0.6107, 0.9102)],
+        ({"event": 2.0}, {"date": 0.713}),
+        ({"event": 2.0}, {"date": 0.4 + 1e-6}),
+        ({"event": 2.0}, {"event": 0.0}),
+        ({"hours": 24, "band": (0, 70)}, {"event": 0.1}),
+        ({"hours": 2000, "band": (104, 108)}, {"event": 0.1}),
+    ],
+    ids=str,
 )
+@pytest.mark.filterwarnings("ignore::heatbs.AccuracyWarning")  # of a jump in the spot
 def test_a_function_that_is_changed_in_place_is_priced_as_a_new_one_is(before, after):
-    surface = Surface(**before)
-    hb.price(PUT, market(surface), tol=1e-4)
+    surface, price = Surface(**before), partial(hb.price, PUT, tol=1e-3)
+    old = price(market(surface))
     vars(surface).update(after)
-    assert hb.price(PUT, market(surface), tol=1e-4) == hb.price(PUT, market(Surface(**before | after)), tol=1e-4)
+    assert old != price(market(surface)) == price(market(Surface(**before | after)))

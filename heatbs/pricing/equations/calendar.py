@@ -1,10 +1,10 @@
 """How a user's σ(S, t) changes with time. Its dates are searched for as a curve's are, once for a batch.
 
-That takes longer than a price. So what was found is kept, and serves again while the function gives the same values.
+That takes longer than a price. So what was found is kept, and serves again while the function gives the same values
+wherever the search would look.
 """
 
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from types import MethodType
@@ -16,7 +16,7 @@ from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
 from ...common.panels import inside, smooth_panels
 from ...common.records import take
-from ...common.surfaces import is_elementwise
+from ...common.surfaces import is_elementwise, on_grids
 from ...market import check_sampled_term
 from ...models import LocalVol
 from .. import tuning
@@ -48,7 +48,9 @@ _SCATTERED = (
 # Chosen: the least area of the vol's shape that knots follow, which is above the noise in Dupire's differences.
 _LEAST_AREA = 1e-10
 # Chosen: the part of a deviation to which a probe's spot may be rounded; and how many surveys are kept.
-_ROUNDED, _KEPT = 0.25, 16
+_ROUNDED, _KEPT = 0.25, 8
+# Chosen: the spots and the times at which a steady vol is asked again, as parts of the way and of the horizon.
+_ALL_THE_WAY, _ALL_THROUGH = np.linspace(-1, 1, 1023), np.linspace(0.01, 0.99, 21)
 
 _Given: TypeAlias = Callable[[State, Array, Array], Array]  # a vol for a state, at some spots and times
 
@@ -71,9 +73,8 @@ class Calendar:
 class Survey(NamedTuple):
     calendar: Calendar | None  # or None, if the vol is steady
     is_elementwise: bool
-    spots: Array  # with the times, some points at which the function will be asked again
-    times: Array
-    vols: Array
+    grids: list[tuple[Array, Array]]  # of spots and times, on which the function will be asked again
+    answers: list[Array]  # or none, if it takes no grid
 
 
 def representatives(state: State, alive: Index) -> State:
@@ -99,12 +100,18 @@ def surveyed(probes: State, is_origin: Mask, model: LocalVol, given: _Given, exp
     inputs = type(model), model.function, contract, probes.life, paths, lives
     shelf = _shelf(_key(inputs))
     for survey, _ in shelf[:1]:
-        with suppress(InputError):
-            if np.array_equal(probes.equation.normal_vol(probes, survey.spots, survey.times), survey.vols):
-                return survey
+        if (answers := on_grids(model.function, survey.grids)) and _are_the_same(answers, survey.answers):
+            return survey
     survey = _survey(probes.equation.scaled(probes, periods), paths, model, given, *lives)
     shelf[:] = [(survey, inputs)]  # which keeps the identities in its key from passing to other objects
     return survey
+
+
+def _are_the_same(answers: list[Array], before: list[Array]) -> bool:
+    """Bit for bit, so that NaN is the same as NaN."""
+    return len(answers) == len(before) and all(
+        np.array_equal(a.view(int), b.view(int)) for a, b in zip(answers, before, strict=True)
+    )
 
 
 def _typical(probes: State, deviation: Array) -> State:
@@ -166,10 +173,19 @@ def _survey(probes: State, paths: Paths, model: LocalVol, given: _Given, shortes
         scattered, t = spots(2 * way - 1), when * horizon
         is_steady = np.array_equal(normal_vol(scattered, t), normal_vol(scattered, t[::-1, ::-1]))
     calendar = None if is_steady else Calendar(fitted(blend, found), fitted(middle, found), shortest, lost)
-    # The times at which all spots were first looked at, each with one of those spots in turn.
-    times = inside(panels[:-1], panels[1:], _POINTS_OF_ALL).T.reshape(-1, len(_WATCHED))
-    sample = watched + 0 * times
-    return Survey(calendar, is_elementwise(model.function, sample, times), sample, times, normal_vol(sample, times))
+
+    closely, loosely = (_first_looks(panels, found, points) for points in (POINTS, _POINTS_OF_ALL))
+    grids = [(centre.spot, closely), (watched, loosely)]
+    if is_steady:
+        grids.append((spots(_ALL_THE_WAY.reshape(-1, len(_WATCHED))).ravel(), _ALL_THROUGH * horizon))
+    if not is_elementwise(model.function, *np.broadcast_arrays(watched, middles[:, None])):
+        return Survey(calendar, False, [], [])
+    return Survey(calendar, True, grids, on_grids(model.function, grids))
+
+
+def _first_looks(panels: Array, found: Array, points: int) -> Array:
+    """The times at which the search of the `panels` began, and one in each panel that it `found`."""
+    return np.append(inside(panels[:-1], panels[1:], points).T, (found[1:] + found[:-1]) / 2)
 
 
 def _lost(vol: Callable[[Array], Array], variance: float) -> float:

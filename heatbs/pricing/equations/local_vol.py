@@ -168,7 +168,8 @@ class LocalVolEquation(_Numbers, Equation):
         safety = tuning.SAFETY_WITH_DATES if plan.obstacle else tuning.SAFETY_IF_IRREGULAR * bool(state.triggers)
         control = control_of(state, plan, first, tol, FINEST_UNEVEN_WORK, safety)
         if self.calendar:  # it may be ever less smooth towards today, as a smile's is
-            control = control._replace(length=smooth_length(state, plan, plan.kinked | True))
+            erratic = np.maximum(control.erratic, tuning.ERRATIC_IF_CHANGING * (plan.periods.last > 0))
+            control = control._replace(length=smooth_length(state, plan, plan.kinked | True), erratic=erratic)
         return control._replace(rough=not self.model._smooth)
 
     def meshes(self, state: State, plan: Plan, first: FirstGrid) -> Records:
@@ -192,7 +193,12 @@ class LocalVolEquation(_Numbers, Equation):
         return np.array([np.nanmin(x, axis=(0, 1, 2)), np.nanmax(x, axis=(0, 1, 2))]), ruined
 
     def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:
-        return unseen(state, plan, meshes, ratio, partial(self._during, state, plan), self.calendar is None)
+        found = unseen(state, plan, meshes, ratio, partial(self._during, state, plan), self.calendar is None)
+        if self.calendar is None or not plan.periods.several:
+            return found
+        # Its grids are compared over so short a length that errors in space and in time can cancel in all three.
+        usual = tuning.CHANGING_ERROR * state.life.deviation * (4 / (ratio * meshes["nodes"]["nx"][0])) ** 4
+        return found + (plan.periods.last > 0) * usual * state.scale
 
     def _normal_vol(self, rates: Rates, spot: Array, t: Array) -> Array:
         t, terms = np.maximum(t, _EARLIEST), self._terms(rates)

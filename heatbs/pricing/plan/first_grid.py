@@ -330,7 +330,7 @@ def control_of(
         finest=np.minimum(FINEST_NX / over_periods(np.maximum, first.nx), np.sqrt(most_work * _patience(plan) / work)),
         safety=_safety(state, plan, first, np.maximum(tuning.SAFETY[first.regularity], least_safety)),
         regularity=first.regularity,
-        stepped=first.stepped,
+        erratic=tuning.ERRATIC_IF_STEPPED * first.stepped,
     )
 
 
@@ -340,7 +340,8 @@ def with_follower(own: Control, follower: Control) -> Control:
         work=own.work + follower.work,
         finest=np.minimum(own.finest, follower.finest),
         safety=np.maximum(np.maximum(own.safety, follower.safety), tuning.SAFETY_IF_IRREGULAR),
-        stepped=True,  # each of the follower's kinks meets a barrier somewhere between two nodes
+        # Each of the follower's kinks meets a barrier somewhere between two nodes.
+        erratic=np.maximum(own.erratic, tuning.ERRATIC_IF_STEPPED),
     )
 
 

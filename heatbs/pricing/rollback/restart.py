@@ -70,7 +70,8 @@ def restart(
         _add_edges(breaks, date)
         _add_crossings(breaks, date, samples, margins)
         points, weights = gauss_panels(breaks, mesh.nodes.nx)
-        smooth_column(u[:, c], samples, points, weights, _between_nodes(date, points)[0], _broken_ends(mesh, later))
+        values = _between_nodes(date, points)[0] if len(points) else points
+        smooth_column(u[:, c], samples, points, weights, values, _broken_ends(mesh, later))
         _probe(date)
 
 
