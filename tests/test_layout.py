@@ -218,7 +218,7 @@ def test_compiled_code_takes_its_pieces_from_where_the_cache_looks():
     compiled = {module_name(path) for path, source in SOURCES.items() if pieces.search(source)}
     compiled |= {"heatbs.transform", "heatbs.pricing.tuning"}
     for path, source in SOURCES.items():
-        if pieces.search(source) or re.search("^@compiled", source, re.MULTILINE):
+        if pieces.search(source) or re.search("^@(compiled|for_each)", source, re.MULTILINE):
             folders = {ROOT.joinpath(*name.split(".")[:-1]) for name in compiled.intersection(imports(path, source))}
             assert folders <= source_folders(ROOT / path), path
 

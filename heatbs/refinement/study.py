@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..common.arrays import Array, Index, Mask, Real
+from ..common.arrays import Array, Index, Real
 from ..common.records import once, remembering
 from ..tiers.jit import Records, helper
 

@@ -55,7 +55,7 @@ class Tiers:
 
     def _make(self, machine: "Machine", arguments: tuple[object, ...]) -> None:
         if time.monotonic() - self.last_compiled > _SAME_WAIT:
-            _log.warning("heatbs: compiling the parts of the solver that this needs and that no cache holds")
+            _log.warning("heatbs: compiling the parts of the solver that are not yet cached, which takes seconds")
         self.last_compiled = math.inf  # so that another thread says nothing meanwhile
         try:
             machine.make(arguments)
