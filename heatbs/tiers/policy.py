@@ -6,7 +6,6 @@ So it is used if the cache has it, and is made only once Python would take too l
 import logging
 import math
 import os
-import threading
 import time
 from typing import TYPE_CHECKING
 
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 PATIENCE = 2.5
 # Chosen: a compilation that follows the last within so many seconds is part of the same wait.
 _SAME_WAIT = 10.0
-_log, _lock = logging.getLogger("heatbs"), threading.Lock()
+_log = logging.getLogger("heatbs")
 
 
 class Tiers:
@@ -54,9 +53,10 @@ class Tiers:
         return machine
 
     def _make(self, machine: "Machine", arguments: tuple[object, ...]) -> None:
-        if time.monotonic() - self.last_compiled > _SAME_WAIT:
+        now = time.monotonic()
+        is_news, self.last_compiled = now - self.last_compiled > _SAME_WAIT, math.inf  # so other threads say nothing
+        if is_news:
             _log.warning("heatbs: compiling the parts of the solver that are not yet cached, which takes seconds")
-        self.last_compiled = math.inf  # so that another thread says nothing meanwhile
         try:
             machine.make(arguments)
         finally:
@@ -68,8 +68,7 @@ class Tiers:
     def _give_up(self, problem: Exception) -> None:
         first_line = next((line for line in str(problem).splitlines() if line.strip()), "")
         reason = f"Numba cannot compile the solver ({type(problem).__name__}: {first_line})"
-        with _lock:
-            is_news, self.mode = self.mode != "never", "never"
+        is_news, self.mode = self.mode != "never", "never"
         if is_news:
             self.troubles.append(reason)
             advice = "Install another version of Numba, or set HEATBS_COMPILE=never to accept that."
