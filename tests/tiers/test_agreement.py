@@ -98,6 +98,14 @@ def test_terms_that_ask_for_a_whole_number_of_nodes(nx):
     assert_agree(partial(priced, AMERICAN, MARKET, tol=tol), atol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("expiry", "market"),
+    [(0.25, hb.Market(120, -0.01, hb.CEV(0.2, 0, 100))), (30, hb.Market(120, 0, hb.Bachelier(100), 0.02))],
+)
+def test_a_payoff_that_jumps_at_the_end_of_its_mesh(expiry, market):
+    assert_agree(partial(priced, hb.Option("put", 100, expiry, "american", "asset"), market), atol=1e-10)
+
+
 def test_a_solution_and_its_boundary():
     def solved():
         solution = hb.solve(AMERICAN, MARKET, tol=TOL)

@@ -21,6 +21,8 @@ from .rules import CHOICE, NOT_DUE, TRIGGER, applies_at, apply_rules, payment_at
 _ROUNDING = 1e-12
 # Chosen: the least τ/h² in which a smoothed node spreads.
 _SPREAD = 1 / 8
+# Chosen: a part of a cell that is far above the rounding of a node's spot.
+_INSIDE = 1e-7
 # Chosen: how closely a kink is placed, in cells, since the error goes as its square; and the most iterations for that.
 _ROOT_TOL, _MOST_ITERATIONS = 1e-4, 12
 
@@ -163,6 +165,11 @@ def _at_nodes(date: _Date) -> tuple[Array, Array]:
         y[i], spots[i], spot = first + i * h, spot, spot * growth
     for i in range(0 if is_log_spot(mesh.coordinate) else len(y)):
         spots[i] = spot_at(mesh.coordinate, y[i], moved_in_all(mesh))
+    # A barrier's node takes the limit from inside, even if the payoff jumps just there.
+    if not math.isnan(mesh.ends.rebate[0]):
+        spots[0] += _INSIDE * (spots[1] - spots[0])
+    if not math.isnan(mesh.ends.rebate[1]):
+        spots[-1] += _INSIDE * (spots[-2] - spots[-1])
     (u, margins), cash, growth = _values(date, y, spots), _cash_to_heat(mesh, first), np.exp(cell_slopes(mesh)[0])
     for i in range(len(y)):
         u[i], margins[i], cash = cash * u[i], cash * margins[i], cash * growth
