@@ -98,7 +98,10 @@ def pick(line: Array, indexes: float, offset: int) -> float:
 
 def fetch(table: Array, index: tuple[int, ...]) -> float:
     """A column of `table` for each lane, from `index` on. Axes of length 1 broadcast, and the last column repeats."""
-    return table[tuple([i if i < size else -1 for i, size in zip(index, table.shape)])]  # noqa: B905
+    try:
+        return table[index]
+    except IndexError:
+        return table[tuple([i if i < size else -1 for i, size in zip(index, table.shape, strict=True)])]
 
 
 def deliver(table: Array, index: tuple[int, ...], lanes: float) -> None:

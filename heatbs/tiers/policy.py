@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .compiler import Machine
 
 # Chosen: the seconds that a process may spend in the Python tier. Compiling takes a few times as long.
-PATIENCE = 2.5
+PATIENCE = 3.0
 # Chosen: a compilation that follows the last within so many seconds is part of the same wait.
 _SAME_WAIT = 10.0
 _log = logging.getLogger("heatbs")

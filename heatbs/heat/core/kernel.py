@@ -106,7 +106,7 @@ def _seconds_to_march(u: Array, part: Any, tables: Any, medium: Any, *_: object)
 
 _march.forecast = _seconds_to_march
 # Measured: what a row takes as Python; and how many such rows a medium's is worth, and the rest of a step.
-_SECONDS_A_ROW, _ROWS_A_MEDIUM, _ROWS_A_STEP = 2e-6, 4, 25
+_SECONDS_A_ROW, _ROWS_A_MEDIUM, _ROWS_A_STEP = 2e-6, 3, 25
 
 _ZERO = np.zeros((1, 1))
 _ALL = np.full(1, np.inf)

@@ -33,13 +33,14 @@ def eliminate_rows(
     (mass, stiffness, _), (carry, rest), (step, first) = medium, end, at
     top, taken = len(u) - 1, 1.0 if front is None else theta  # a front's explicit half is in its data already
     after, here = load(u, top), load(u, top - 1)
+    of_mass, of_stiffness = min(step, len(mass) - 1), min(step, len(stiffness) - 1)  # Python is slow to broadcast
     store(carries, top, carry)
     store(rests, top, rest)
     store(notes, 0, everywhere(0.0))
     store(notes, top, everywhere(0.0))
     for i in range(top - 1, 0, -1):
-        a_below, a_centre, a_above = _row(stiffness, step, i, first, ratio)
-        m_below, m_centre, m_above = _row(mass, step, i, first, 1.0)
+        a_below, a_centre, a_above = _row(stiffness, of_stiffness, i, first, ratio)
+        m_below, m_centre, m_above = _row(mass, of_mass, i, first, 1.0)
         below, centre, above = m_below - theta * a_below, m_centre - theta * a_centre, m_above - theta * a_above
         # On a very short step, lump enough of the mass to keep an M-matrix.
         if obstacle is not None or front is not None:
