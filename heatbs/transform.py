@@ -6,7 +6,7 @@ any α, provided that c = m + 2α and β = α² + mα − k, where k = 2r/σ² a
 
 So ξ is a frame that moves through x at the speed c. "The paper" is Saha, Routh and Goswami's, whose transform is the
 one with c = 0. `heatbs.symbolic` derives all of this, and tests hold this module to it. The pricer runs it in both
-directions, in `pricing/equations/black_scholes.py`, and compiles `shift` and `log_weight` for its inner loops.
+directions, in `pricing/equations/black_scholes.py`, and its inner loops call the four functions below.
 """
 
 from dataclasses import dataclass

@@ -11,7 +11,7 @@ from heatbs.pricing.contracts.options import contract_of, translate
 from heatbs.pricing.plan.planner import Pattern, with_periods
 from heatbs.pricing.price import Rollback, value_of
 from heatbs.pricing.problem import Action, Claim, Rule
-from heatbs.pricing.rollback.mesh import values_at
+from heatbs.pricing.rollback.levels import values_at
 from heatbs.pricing.settings import Settings
 from heatbs.pricing.valuation import Wanted
 

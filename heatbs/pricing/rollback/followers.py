@@ -16,7 +16,8 @@ from ...common.records import take
 from ...tiers.jit import Records
 from ..plan.planner import Plan
 from ..problem import State
-from .mesh import MESH, Group, TimeLevels, dates_of, spots_at, values_at
+from .levels import values_at
+from .mesh import MESH, Group, TimeLevels, dates_of, spots_at
 
 _Key = tuple[int, int, int]  # a state's place, a mesh's period, and its slot: which contract on which grid
 

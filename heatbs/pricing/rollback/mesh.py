@@ -1,9 +1,5 @@
-"""A mesh for each period of each contract, as records for compiled code: its nodes, time levels and frame.
+"""A mesh for each period of each contract, as records for compiled code: its nodes, time levels and frame."""
 
-The compiled helpers place a node, and read a level of u as V at any spots.
-"""
-
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import pairwise
@@ -14,27 +10,14 @@ import numpy as np
 from ...common.arrays import Array, Index
 from ...common.records import take
 from ...heat.core.kernel import CRANK_NICOLSON
-from ...heat.core.reading import lagrange_weights
 from ...heat.steps import Steps, damped
-from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper, in_place, routine
+from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper
 from ...tiers.lanes import (
     WIDTH,
-    any_larger,
-    deliver,
-    everywhere,
-    exponential,
-    fetch,
-    lane_count,
-    larger,
-    logarithm,
-    pick,
-    rounded_down,
-    smaller,
-    where_positive,
 )
 from ...transform import Span, log_weight, shift
 from .. import tuning
-from ..coordinates import COORDINATE, is_log_spot, spot_at, y_at
+from ..coordinates import COORDINATE, spot_at
 from ..plan.first_grid import FirstGrid, Spacing
 from ..plan.periods import Periods
 from ..plan.planner import Plan
@@ -94,8 +77,6 @@ _GROUPS = {
 }
 MESH = np.dtype(list(_GROUPS.items()), align=True)
 
-# Derived: e to this power is 0.
-_VANISHING = -1e3
 _NO_SPANS = np.empty((3, 0))
 _SPACINGS = len(Spacing)
 
@@ -349,79 +330,3 @@ def spots_at(meshes: Records, cells: Array) -> Array:
         for i in range(len(cells)):
             spots[i, c] = spot_at(meshes[c].coordinate, nodes.first + cells[i] * nodes.h, 0.0)
     return spots
-
-
-@compiled
-def values_at(meshes: Records, levels: Array, spots: Array) -> Array:
-    """V at many spots, [level, spot, mesh], from `levels` of u, [level, node, mesh], as at each period's start."""
-    values, u = np.empty(spots.shape), np.empty(levels.shape[1])
-    wanted, found = np.empty(spots.shape[1]), np.empty(spots.shape[1])
-    for level in range(len(levels)):
-        for c in range(len(meshes)):
-            for i in range(len(u)):
-                u[i] = levels[level, i, c]
-            for j in range(len(wanted)):
-                wanted[j] = spots[level, j, c]
-            read_at(meshes[c], u, wanted, found)
-            for j in range(len(wanted)):
-                values[level, j, c] = found[j]
-    return values
-
-
-@routine
-def read_at(mesh: Record, u: Array, spots: Array, values: Array) -> None:
-    """V from a period's last level. Unless y is log S, beyond the mesh it is the line through the last two nodes."""
-    coordinate, nodes = mesh.coordinate, mesh.nodes
-    if is_log_spot(coordinate):
-        for i in range(0, len(spots), lane_count()):
-            deliver(values, (i,), logarithm(fetch(spots, (i,)) / coordinate.origin))
-    else:
-        for i in range(len(spots)):
-            values[i] = y_at(coordinate, spots[i], 0.0)
-    interpolate(mesh, u, values)
-    if is_log_spot(coordinate):
-        return
-    for end in range(0, nodes.nx + 1, nodes.nx):
-        inner = abs(end - 1)
-        edge = spot_at(coordinate, nodes.first + end * nodes.h, 0.0)
-        before = spot_at(coordinate, nodes.first + inner * nodes.h, 0.0)
-        for i in range(len(spots)):
-            beyond = (spots[i] - edge) / (edge - before)
-            if beyond >= 0:
-                values[i] = u[end] + (u[end] - u[inner]) * beyond
-
-
-@helper
-def _value_at_zero(mesh: Record) -> float:
-    """V at a spot of 0 at the period's start, or NaN."""
-    held, obstacle = mesh.ends.at_zero * np.exp(-mesh.frame.interest), mesh.obstacle
-    return obstacle.cash if obstacle.shares != 0 and held < obstacle.cash else held
-
-
-@in_place
-def interpolate(mesh: Record, u: Array, values: Array) -> None:
-    """Turn each y among the `values` into V, from a period's last level. Here the lanes are points of one mesh.
-
-    Beyond the mesh V follows S^power. Below it, V may instead be a line: to V(0), or through the first two nodes.
-    """
-    (first, h, nx), frame, at_zero = (mesh.nodes.first, mesh.nodes.h, mesh.nodes.nx), mesh.frame, _value_at_zero(mesh)
-    is_straight, per_share = mesh.obstacle.straight and math.isnan(at_zero), 0.0
-    if is_straight:
-        per_share = (u[1] * np.exp(frame.alpha * h) - u[0]) / np.expm1(h)
-    for i in range(0, len(values), lane_count()):
-        y = fetch(values, (i,))
-        cells = smaller(larger(0.0, (y - first) / h), nx)
-        node = larger(smaller(rounded_down(cells) - 2, nx - 5), 0.0)
-        weights, value = lagrange_weights(cells - node), everywhere(0.0)
-        for j in range(6):
-            value += weights[j] * pick(u, node, j)
-        inside = first + cells * h
-        beyond, weight = y - inside, log_weight(frame.alpha, inside - frame.centre, 0.0, 0.0)
-        found = value * exponential(weight + frame.power * larger(beyond, _VANISHING))
-        if (is_straight or not math.isnan(at_zero)) and any_larger(everywhere(0.0), beyond):
-            at_the_end, part = exponential(weight), exponential(beyond)
-            line = at_zero + (value * at_the_end - at_zero) * part
-            if is_straight:
-                line = where_positive(cells, found, at_the_end * (value + per_share * (part - 1.0)))
-            found = where_positive(0.0 - beyond, line, found)
-        deliver(values, (i,), found)

@@ -14,7 +14,8 @@ from ...heat.core.smoothing import gauss_panels, smooth_column
 from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper, in_place, routine, written_out
 from ...transform import log_weight, shift
 from ..coordinates import from_absolute, is_log_spot, spot_at, y_at
-from .mesh import cash_and_share, cell_slopes, interpolate, moved_in_all, raising, read_at
+from .levels import interpolate, read_at
+from .mesh import cash_and_share, cell_slopes, moved_in_all, raising
 from .rules import CHOICE, NOT_DUE, TRIGGER, applies_at, apply_rules, payment_at
 
 # Chosen: where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
