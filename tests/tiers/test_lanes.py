@@ -45,7 +45,8 @@ def _apply(x, line, found):
 @both_tiers
 def test_each_is_right_to_rounding(mode):
     extremes = [0.0, -1e4, np.nan, -np.inf]
-    x = np.r_[RANDOM.uniform(-700, 700, 500), np.linspace(-1, 10, 501), 10 ** RANDOM.uniform(-300, 2, 500), extremes]
+    near_zero, of_any_size = np.linspace(-1, 1, 1001), 10 ** RANDOM.uniform(-300, 2, 500)
+    x = np.r_[RANDOM.uniform(-700, 700, 993), near_zero, np.linspace(1, 10, 400), of_any_size, extremes]
     line, found = RANDOM.uniform(size=10), np.empty((7, len(x)))
     with tier(mode):
         _apply(x, line, found)

@@ -94,7 +94,7 @@ class Compiling(BaseException):
 @pytest.mark.parametrize(
     "terms", [{}, {"exercise": "american"}, {"payoff": hb.Asian()}, {"vol": hb.CEV(0.2, 0.5, 100)}], ids=str
 )
-def test_a_large_batch_asks_for_the_compiler_before_python_has_run(monkeypatch, terms):
+def test_a_large_batch_asks_for_the_compiler(monkeypatch, terms):
     monkeypatch.setattr(Machine, "__call__", Mock(side_effect=jit.NotCompiled))
     monkeypatch.setattr(Machine, "load", lambda *_: False)
     monkeypatch.setattr(Machine, "make", Mock(side_effect=Compiling))

@@ -173,13 +173,13 @@ def _survey(probes: State, paths: Paths, model: LocalVol, given: _Given, shortes
         scattered, t = spots(2 * way - 1), when * horizon
         is_steady = np.array_equal(normal_vol(scattered, t), normal_vol(scattered, t[::-1, ::-1]))
     calendar = None if is_steady else Calendar(fitted(blend, found), fitted(middle, found), shortest, lost)
+    if not is_elementwise(model.function, *np.broadcast_arrays(watched, middles[:, None])):
+        return Survey(calendar, False, [], [])
 
     closely, loosely = (_first_looks(panels, found, points) for points in (POINTS, _POINTS_OF_ALL))
     grids = [(centre.spot, closely), (watched, loosely)]
     if is_steady:
         grids.append((spots(_ALL_THE_WAY.reshape(-1, len(_WATCHED))).ravel(), _ALL_THROUGH * horizon))
-    if not is_elementwise(model.function, *np.broadcast_arrays(watched, middles[:, None])):
-        return Survey(calendar, False, [], [])
     return Survey(calendar, True, grids, on_grids(model.function, grids))
 
 

@@ -194,7 +194,7 @@ class LocalVolEquation(_Numbers, Equation):
 
     def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:
         found = unseen(state, plan, meshes, ratio, partial(self._during, state, plan), self.calendar is None)
-        if self.calendar is None or not plan.periods.several:
+        if self.calendar is None:
             return found
         # Its grids are compared over so short a length that errors in space and in time can cancel in all three.
         usual = tuning.CHANGING_ERROR * state.life.deviation * (4 / (ratio * meshes["nodes"]["nx"][0])) ** 4

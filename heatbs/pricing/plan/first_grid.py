@@ -33,6 +33,8 @@ _TRIGGERS = 1536
 # Measured: the least order that a fixed grid's error shows, if it is regular and if not. Even steps follow a free
 # boundary badly.
 _FIXED_ORDER, _IRREGULAR_FIXED_ORDER = 1.5, 0.8
+# Chosen: round terms ask for a whole number of nodes, which the two tiers' cube roots would put on different sides.
+_JUST_UNDER = 1 - 1e-12
 # A restart interpolates on six nodes, and corrects the second from each end.
 LEAST_RESTART_NX = 8
 
@@ -204,8 +206,7 @@ def _least_nx(life: Record) -> float:
         return tuning.LEAST_DATED_NX if life.last else tuning.LEAST_NX
     (least, most), size = tuning.FRONT_NX, life.deviation + max(abs(life.interest), abs(life.payout))
     nx = np.cbrt((tuning.DATED_CUBIC_ERROR if life.last else tuning.CUBIC_ERROR) * size / life.tol)
-    nx *= 1 - 1e-12  # round terms give a whole number, which the two tiers' cube roots would put on different sides
-    return np.ceil(min(max(nx, tuning.LEAST_DATED_NX if life.last else least), most))
+    return np.ceil(min(max(_JUST_UNDER * nx, tuning.LEAST_DATED_NX if life.last else least), most))
 
 
 @in_place

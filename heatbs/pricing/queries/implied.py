@@ -180,12 +180,9 @@ def _invert(settings: Settings, model: str, state: State, quote: Array) -> _Inve
     dear = bool(state.exercise) and (contact_of(state) > 0) & (claim.line(state.spot) > 0)
     vol_unit = (state.unit if quoting.in_money else 1) / np.sqrt(state.expiry)
     goal, allowance, between = _goal(quote, least, most, state.scale, vol_unit, settings.tol, tightest, dear)
-    guess = quoting.guess(least, goal.time_value, claim, state.life, prepaid_forward(state), state.spot, state.unit)
     root = _Root(*_NO_ROOT.repeat(state.size, axis=1))
     if np.count_nonzero(between):
-        root = replaced(
-            root, between, _search(settings, *kept((state._replace(allowance=allowance), goal, guess), between))
-        )
+        root = replaced(root, between, _search(settings, quoting, *kept((state, allowance, goal), between)))
     return _Inverted(*_outcome(quote, least, most, state.scale, settings.tol, goal, root))
 
 
@@ -235,8 +232,10 @@ def _outcome(
     return np.nan, np.nan, int(root.solves), status, False
 
 
-def _search(settings: Settings, state: State, goal: _Goal, guess: Guess) -> _Root:
+def _search(settings: Settings, quoting: _Quoting, state: State, allowance: Array, goal: _Goal) -> _Root:
     """For quotes that lie between the least value and the most. The state has no vol."""
+    terms = state.terminal, state.life, prepaid_forward(state), state.spot, state.unit
+    guess, state = quoting.guess(goal.least, goal.time_value, *terms), state._replace(allowance=allowance)
     if not state.is_plain:
         return _by_brent(settings, state, goal, guess, 1)
     # The formula is then for this very contract, so one solve should confirm it.

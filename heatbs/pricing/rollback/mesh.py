@@ -12,9 +12,7 @@ from ...common.records import take
 from ...heat.core.kernel import CRANK_NICOLSON
 from ...heat.steps import Steps, damped
 from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper
-from ...tiers.lanes import (
-    WIDTH,
-)
+from ...tiers.lanes import WIDTH
 from ...transform import Span, log_weight, shift
 from .. import tuning
 from ..coordinates import COORDINATE, spot_at
