@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from .common.errors import AccuracyWarning, InputError, LabelWarning, UnitsWarning
     from .compiling import precompile
     from .contracts import Barrier, Option, Payoff
+    from .fitting.fit import fit
+    from .fitting.result import Fit
+    from .fitting.risk import Risk
     from .market import Curve, Dividend, Market
     from .models import CEV, Bachelier, LocalVol
     from .path_payoffs import Asian, Lookback
@@ -42,6 +45,7 @@ __all__ = [
     "Barrier",
     "Curve",
     "Dividend",
+    "Fit",
     "GreekErrors",
     "Greeks",
     "Grid",
@@ -55,6 +59,7 @@ __all__ = [
     "Parity",
     "Payoff",
     "Price",
+    "Risk",
     "SecondOrderErrors",
     "SecondOrderGreeks",
     "Solution",
@@ -62,6 +67,7 @@ __all__ = [
     "UnitsWarning",
     "check_parity",
     "closed_form",
+    "fit",
     "greeks",
     "heat",
     "implied_vol",
@@ -76,6 +82,9 @@ _HOMES = {
     "compiling": ["precompile"],
     "contracts": ["Barrier", "Option", "Payoff"],
     "common.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
+    "fitting.fit": ["fit"],
+    "fitting.result": ["Fit"],
+    "fitting.risk": ["Risk"],
     "market": ["Curve", "Dividend", "Market"],
     "models": ["CEV", "Bachelier", "LocalVol"],
     "path_payoffs": ["Asian", "Lookback"],

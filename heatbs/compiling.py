@@ -32,6 +32,7 @@ def fill_cache() -> str | None:
     """Returns why it could not, if so."""
     with tier("always") as tiers, warnings.catch_warnings(action="ignore"):
         _price_each_kind()
+        _fit_a_chain()
         _solve_each_kind()
     return tiers.troubles[0] if tiers.troubles else None
 
@@ -50,6 +51,12 @@ def _price_each_kind() -> None:
     for model in ("black-scholes", "bachelier"):
         hb.implied_vol(european, constant, 5.0, model=model, tol=_TOL)
     hb.solve(american, constant, tol=_TOL).exercise_boundary()
+
+
+def _fit_a_chain() -> None:
+    puts = hb.Option("put", [80, 90, 100], 1.0)
+    found = hb.fit(puts, hb.Market(100, 0.0), [2.2, 4.4, 7.9], [2.3, 4.5, 8.0])
+    hb.price(puts, found.market, tol=_TOL)
 
 
 def _solve_each_kind() -> None:

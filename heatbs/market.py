@@ -1,5 +1,6 @@
 """The market that an option is priced in."""
 
+import os
 from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple, cast
 
@@ -13,6 +14,8 @@ from .common.labels import KeepsLabels
 
 # Outside these ranges a percentage is likelier than a fraction. A book's cells are held to them too.
 PLAUSIBLE = {"rate": (-0.1, 0.3), "dividend_yield": (-0.1, 0.2), "vol": (-np.inf, 3.0)}
+_BRIEF = 10 / 365  # chosen: a step of a `Curve` that is shorter than this may well be outside them
+_ROUNDING = 1e-12
 _SAMPLED_DIGITS = 9  # so that rounding does not carry a function past the end of its range
 
 
@@ -60,6 +63,50 @@ class Curve:
         common_layout(times=times, values=values)
         require(np.diff(times, prepend=-1) > 0, "times", "increasing", times)
         vars(self).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
+
+    @staticmethod
+    def from_zero_rates(times: Numbers, rates: Numbers) -> "Curve":
+        """The rate, or the yield, whose mean from today to each time is its continuously compounded zero rate.
+
+        Examples
+        --------
+        >>> Curve.from_zero_rates([0.5, 1.0], [0.03125, 0.0625]).values
+        (0.03125, 0.09375)
+        """
+        given = Curve(times, numbers("rates", rates))
+        return given._with_integrals(np.multiply(given.values, given.times))
+
+    @staticmethod
+    def from_discounts(times: Numbers, factors: Numbers) -> "Curve":
+        """The rate at which a unit that is paid at each time is worth its discount factor today."""
+        given = Curve(times, numbers("factors", factors, above=0))
+        require(given.times[0] > 0 or given.values[0] == 1, "the discount factor at time 0", "1", given.values[0])
+        return given._with_integrals(-np.log(given.values))
+
+    @staticmethod
+    def from_implied_vols(times: Numbers, vols: Numbers) -> "Curve":
+        """The vol under which European options that expire at these times have these implied vols."""
+        given = Curve(times, numbers("vols", vols, least=0))
+        variances = np.square(given.values) * given.times
+        if (falls := np.diff(variances) < -_ROUNDING * variances[1:]).any():
+            early, late = given.times[falls.argmax() :][:2]
+            raise InputError(
+                f"the vols have calendar arbitrage: vol² × time falls between times {early:g} and {late:g}"
+            )
+        squares = given._with_integrals(np.maximum.accumulate(variances))
+        return Curve(squares.times, np.sqrt(squares.values))
+
+    def _with_integrals(self, integrals: Array) -> "Curve":
+        """Another on its times, with these integrals from today to each."""
+        require(self.times[-1] > 0, "the last of the times", "greater than 0", self.times[-1])
+        later = np.array(self.times) > 0
+        times = np.array(self.times)[later]
+        return Curve(times, np.diff(integrals[later], prepend=0) / np.diff(times, prepend=0))
+
+    def _lasting(self) -> Array:
+        """Its values, with 0 for those that are brief, as a day's earnings or dividend is."""
+        lengths = np.diff(self.times[:-1], prepend=0, append=np.inf)
+        return np.where(lengths < _BRIEF, 0, self.values)
 
     def __call__(self, t: Numbers) -> Floats:
         values = np.take(self.values, np.searchsorted(self.times[:-1], np.asarray(t)))
@@ -132,7 +179,8 @@ class Market(KeepsLabels):
         for name in PLAUSIBLE:
             given = getattr(self, name)
             if isinstance(given, Curve):
-                checked_term(name, given.values)
+                numbers(name, given.values, least=0 if name == "vol" else None)
+                checked_term(name, given._lasting())
             elif not callable(given) and not (name == "vol" and (given is None or self._model)):
                 vars(self)[name] = checked_term(name, given)
         common_layout(**self._fields())
@@ -143,6 +191,19 @@ class Market(KeepsLabels):
     def shape(self) -> tuple[int, ...]:
         """The shape of the batch; () for one market."""
         return common_shape(**self._fields())
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write it as JSON, from which `load` gives the same prices. It must hold no function."""
+        from .saved import save
+
+        save(self, file)
+
+    @staticmethod
+    def load(file: str | os.PathLike[str]) -> "Market":
+        """The market that `save` wrote, in this version of heatbs or an earlier one."""
+        from .saved import load
+
+        return load(file)
 
     @property
     def _model(self) -> Model | None:

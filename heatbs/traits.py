@@ -17,7 +17,8 @@ from .common.errors import InputError
 from .contracts import Barrier, Option, Payoff
 from .market import Curve, Dividend, Market, Model
 from .models import CEV, Bachelier, LocalVol
-from .models.local_vol import ImpliedSurface
+from .models.local_vol import ImpliedSurface, TabulatedVol
+from .models.table import Table
 from .path_payoffs import Asian, Lookback
 
 
@@ -189,6 +190,8 @@ _KNOWN: dict[type, dict[str, Callable[[object], bool]]] = {
     },
     LocalVol: {"function": callable},
     ImpliedSurface: {"function": callable},
+    TabulatedVol: {"function": callable},
+    Table: {},
     CEV: dict.fromkeys(("vol", "beta", "at"), _is_numbers),
     Bachelier: {"vol": _is_numbers},
     Dividend: dict.fromkeys(("time", "cash", "fraction"), _is_numbers),

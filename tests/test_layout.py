@@ -21,10 +21,11 @@ LAYERS = {
         {"__main__"},
         {"cli"},
         {"book", "compiling", "studies"},
+        {"fitting"},
         # The top of the package offers every public name, so to import it is to import the pricer.
         {"__init__", "plots", "symbolic", "pricing"},
         {"analytic", "transform"},
-        {"traits"},
+        {"saved", "traits"},
         {"models"},
         {"contracts", "market", "results"},
         {"frames", "path_payoffs"},
@@ -59,6 +60,8 @@ ANNOTATIONS = {
     ("heatbs.pricing.problem", "heatbs.pricing.equations.equation"),
     ("heatbs.pricing.greeks", "heatbs.pricing.price"),
 }
+# Modules that serve a method of a class below them, with how the names of those methods start.
+ON_DEMAND = {"heatbs.plots": "plot", "heatbs.saved": ("save", "load")}
 
 
 def module_name(path):
@@ -73,7 +76,7 @@ SOURCES = {path: (ROOT / path).read_text(encoding="utf-8") for path in PATHS if 
 def imports(path, source, paths=PATHS):
     """The modules of heatbs that a file imports anywhere, even inside a function or under TYPE_CHECKING.
 
-    Exempt are `ANNOTATIONS`, and `plots` from a function named plot*, which loads it only when a picture is wanted.
+    Exempt are `ANNOTATIONS`, and what a method loads only `ON_DEMAND`.
     """
     modules = set(map(module_name, paths))
     for name, function in imported_names(ast.parse(source), ".".join(path.parent.parts)):
@@ -81,8 +84,11 @@ def imports(path, source, paths=PATHS):
         candidates = (name, f"{name}.__init__", owner, f"{owner}.__init__")
         module = next((each for each in candidates if each in modules), None)
         assert module or name.split(".")[0] != "heatbs", f"{path} imports {name}, which does not exist"
-        is_for_a_plot = module == "heatbs.plots" and function.startswith("plot")
-        if module and not is_for_a_plot and (module_name(path), module) not in ANNOTATIONS:
+        if (
+            module
+            and not function.startswith(ON_DEMAND.get(module, ()))
+            and (module_name(path), module) not in ANNOTATIONS
+        ):
             yield module
 
 
@@ -191,7 +197,8 @@ def test_no_stage_after_the_translation_imports_a_contract():
 
 
 def test_an_equation_is_imported_only_where_it_is_chosen():
-    assert importers("pricing.equations.local_vol") == {"contracts/options.py"}
+    assert importers("pricing.equations.local_vol") == {"contracts/options.py", "equations/table.py"}
+    assert importers("pricing.equations.table") == {"contracts/options.py"}
     assert importers("pricing.equations.account") == {"contracts/asians.py"}
     assert importers("pricing.equations.black_scholes") == {"contracts/options.py"}
 

@@ -1,6 +1,7 @@
 """Pricing a table of options: a book of positions, or a chain of quotes. It needs `pip install 'heatbs[book]'`.
 
-`read_book` reads a file into a pandas DataFrame, and `price_book` adds each row's results to one.
+`read_book` reads a file into a pandas DataFrame, `price_book` adds each row's results to one, and `fit_chain` fits a
+market to its quotes.
 """
 
 from importlib.util import find_spec as _find_spec
@@ -9,6 +10,7 @@ if not all(map(_find_spec, ("pandas", "openpyxl", "holidays"))):
     raise ModuleNotFoundError("books need pandas, openpyxl and holidays; install them with: pip install 'heatbs[book]'")
 
 from .api import price_book
+from .chains import fit_chain
 from .files.reading import read_book
 
-__all__ = ["price_book", "read_book"]
+__all__ = ["fit_chain", "price_book", "read_book"]

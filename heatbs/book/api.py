@@ -24,12 +24,12 @@ from .plausibility import judged
 from .rates import with_rates
 from .reports import disagreement, of_futures
 from .rows.columns import Columns, places
-from .rows.flags import Flags, by_name, by_role, listed_dividends
+from .rows.flags import Flags
 from .rows.meaning import Rows, interpret
 from .rows.sides import one_contract_a_row
-from .valuing import RESULTS, value_rows, with_notes_on_vols
+from .valuing import RESULTS, TERMS, value_rows, with_notes_on_vols
 
-_WITH_QUOTES = ("forward", "bid_vol", "ask_vol", "note")
+_WITH_QUOTES = ("forward", "bid_vol", "ask_vol", "note", *TERMS)
 _ALWAYS = (*(name for name in RESULTS if name not in _WITH_QUOTES), "status")
 # A date, a time in years or an amount, as a cell might hold it.
 _Cell: TypeAlias = str | SupportsFloat | datetime.date | np.datetime64
@@ -92,24 +92,7 @@ def price_book(
     1       5.5735                                  ok
     2          NaN  row 2: Type '?' is not call or put
     """
-    flags = Flags(
-        spot=by_name(spot),
-        rate=rate,
-        dividend_yield=dividend_yield,
-        vol=vol,
-        kind=kind,
-        exercise=exercise,
-        expiry=expiry,
-        expiry_time=by_name(expiry_time),
-        dividends=listed_dividends(dividends),
-        futures=futures,
-        date=date,
-        columns=by_role("columns", columns),
-        units=by_role("units", units),
-        decimal=decimal,
-        date_order=date_order,
-    )
-    return understand(table, flags).priced(tol, workers, progress).table
+    return understand(table, Flags.of(locals())).priced(tol, workers, progress).table
 
 
 class Priced(NamedTuple):
@@ -131,20 +114,28 @@ class Book(NamedTuple):
     decimal: str
     added: dict[str, str]  # the label of each column that the result adds
     trusted: bool  # whether the caller has said that the strikes or the quotes are plain money
+    implied_rate: bool
+
+    def with_forwards(
+        self, workers: int | Executor | None, progress: Callable[[int, int], object] | None
+    ) -> tuple[Rows, list[str]]:
+        """The rows with their forwards, once the table has been checked as a whole; and the notes on that."""
+        thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress must be a function of the rows done and the rows to do, got {progress!r}")
+        notes: list[str] = []
+        with quietly():
+            try:
+                return judged(self.rows, with_forwards(self.rows, workers, notes), self.trusted, notes), notes
+            except InputError as refusal:  # the rows that it is about will meet it again
+                told = f"warning: no forward is implied and the table is not checked, since {refusal}"
+                return with_no_forwards(self.rows), [told]
 
     def priced(
         self, tol: float, workers: int | Executor | None, progress: Callable[[int, int], object] | None
     ) -> Priced:
-        thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
-        if progress is not None and not callable(progress):
-            raise InputError(f"progress must be a function of the rows done and the rows to do, got {progress!r}")
-        tol, notes = Settings(tol).tol, list[str]()
+        tol, (rows, notes) = Settings(tol).tol, self.with_forwards(workers, progress)
         with quietly():
-            try:
-                rows = judged(self.rows, with_forwards(self.rows, workers, notes), self.trusted, notes)
-            except InputError as refusal:  # the rows that it is about will meet it again
-                rows = with_no_forwards(self.rows)
-                notes = [f"warning: no forward is implied and the table is not checked, since {refusal}"]
             found, problems, vague = value_rows(rows, tol, workers, progress or (lambda *_: None))
             results = dict(zip(RESULTS, found, strict=True))
             notes += disagreement(self.rows, rows, results["implied_vol"], results["bid_vol"], results["ask_vol"])
@@ -180,10 +171,10 @@ def understand(table: pd.DataFrame, flags: Flags) -> Book:
         rows = interpret(columns)
         notes = [*filter(None, [source.note]), *sides, *columns.summary(), *columns.notes]
         notes += of_futures(rows) if flags.futures else []
-        if flags.rate is None and "rate" not in columns:
+        if implied_rate := flags.rate is None and "rate" not in columns:
             rows = with_rates(rows, notes)
     table, added = _with_room_for(_ALWAYS + _WITH_QUOTES * columns.quoted, table, notes)
-    return Book(table, rows, notes, columns.decimal, added, "money" in flags.units.values())
+    return Book(table, rows, notes, columns.decimal, added, "money" in flags.units.values(), implied_rate)
 
 
 def _with_room_for(
@@ -195,7 +186,7 @@ def _with_room_for(
     """
     own, added = set(takewhile(lambda label: label != results[0], table.columns)), {}
     for name in results:
-        added[name] = label = f"model_{name}" if name in _WITH_QUOTES and name in own else name
+        added[name] = label = f"model_{name.removeprefix('model_')}" if name in _WITH_QUOTES and name in own else name
         if label != name:
             notes.append(f"the book has its own {name!r}, so the result is in {label!r}")
         new_label = label

@@ -35,6 +35,14 @@ def share_and_bond(rows: Rows) -> tuple[Array, Array]:
     return np.where(rows.on_forward, rows.spot * bond, prepaid_forward(state)), bond
 
 
+def zero_rates(rows: Rows) -> Array:
+    """The mean rate and the mean yield of each one's life, [2, row]. A futures price has the rate for its yield."""
+    state = translate(contract_of(*contracts(rows), vol=0.0))
+    now, has_life = state.rates.at(state.today), rows.expiry > 0
+    rates = np.array([now.rate, now.dividend_yield])
+    return rates if state.rates.steady else np.where(has_life, np.array(state.life[1:]) / rows.expiry, rates)
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """Without the pricer's warnings, since a book says what is wrong in its rows' statuses and its notes."""

@@ -16,11 +16,12 @@ from ..pricing.queries.risk import is_vague
 from ..pricing.settings import Settings
 from ..pricing.valuation import DELTA, Wanted
 from .cells.numbers import Objects
-from .markets import contracts, share_and_bond
+from .markets import contracts, share_and_bond, zero_rates
 from .rows.meaning import Rows
 
 _GREEKS = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
-RESULTS = (*(f"model_{name}" for name in _GREEKS), "implied_vol", "forward", "bid_vol", "ask_vol")
+TERMS = ("years", "model_rate", "model_yield")  # that a row was priced with
+RESULTS = (*(f"model_{name}" for name in _GREEKS), "implied_vol", "forward", "bid_vol", "ask_vol", *TERMS)
 # Rows between two reports of progress. A cluster needs more to keep it busy.
 _EUROPEAN_ROWS, _MARCHED_ROWS, _CLUSTER = 65_536, 4096, 64
 # Chosen: time value that is under this part of a quote is lost in its spread, or in a small error of the spot.
@@ -77,7 +78,8 @@ def with_notes_on_vols(rows: Rows, vol: Array) -> Rows:
 def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Array, Objects, Mask]:
     results = dict(zip(RESULTS, np.full((len(RESULTS), len(rows.kind)), np.nan), strict=True))
     quotes, problems = rows.quotes, np.where(np.isfinite(rows.quotes.price), rows.doubts, "")
-    results["forward"] = np.divide(*share_and_bond(rows))
+    results["forward"], results["years"] = np.divide(*share_and_bond(rows)), rows.expiry
+    results["model_rate"], results["model_yield"] = zero_rates(rows)
     for name, quote in (("implied_vol", quotes.price), ("bid_vol", quotes.bid), ("ask_vol", quotes.ask)):
         if len(at := np.flatnonzero((quote > 0) & (rows.doubts == ""))):
             from ..pricing.queries.implied import implied_vol  # SciPy's root finder is slow to import

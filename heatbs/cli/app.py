@@ -13,13 +13,14 @@ import heatbs as hb
 from .book import book
 from .compile import compile
 from .derive import derive
+from .fit import fit
 from .output import say
 from .paper import paper
 from .price import price
 from .verify import verify
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for subcommand in (price, book, derive, paper, verify, compile):
+for subcommand in (price, book, fit, derive, paper, verify, compile):
     app.command()(subcommand)
 
 

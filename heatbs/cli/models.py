@@ -22,7 +22,7 @@ Vol = Annotated[
     _group(
         text_option(
             "TERM|FORMULA",
-            "The volatility a year, given as the rate is; or a local vol in S and t, such as '0.25*(S/100)^-0.25'.",
+            f"{options.VOL}; or a local vol in S and t, such as '0.25*(S/100)^-0.25'.",
         )
     ),
 ]
@@ -55,7 +55,7 @@ class ModelFlags(NamedTuple):
         if self.vol is None:
             return None
         with options.blaming("--vol"):
-            vol = hb.LocalVol(formula(self.vol, "S", "t")) if self._is_local else options.term(self.vol)
+            vol = hb.LocalVol(formula(self.vol, "S", "t")) if self._is_local else options.vol(self.vol)
         if self.model not in ("cev", "bachelier"):
             return vol
         if not isinstance(vol, float):
@@ -75,7 +75,7 @@ class ModelFlags(NamedTuple):
         sources = sum(given is not None for given in (self.vol, self.price, self.implied_surface))
         faults = {
             f"--model must be one of {', '.join(_MODELS)}, got {model!r}": model not in (None, *_MODELS),
-            "give one of --vol and --price, or else --implied-surface": sources != 1,
+            "give one of --vol and --price, or else --implied-surface or --market": sources != 1,
             "--implied-surface gives a local vol, so it takes no --model": model and self.implied_surface is not None,
             "a formula in S for --vol is a local vol, so it takes no --model": model and self._is_local,
             "--beta and --at need --model cev": not cev and (self.beta, self.at) != (None, None),

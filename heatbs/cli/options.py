@@ -55,10 +55,21 @@ def _pair(text: str, example: str) -> tuple[float, str]:
     return number(time), amount
 
 
-def term(text: str) -> Term:
+def rate(text: str) -> Term:
+    return _term(text, "zero:", hb.Curve.from_zero_rates)
+
+
+def vol(text: str) -> Term:
+    return _term(text, "implied:", hb.Curve.from_implied_vols)
+
+
+def _term(text: str, prefix: str, from_means: Callable[[Numbers, Numbers], "hb.Curve"]) -> Term:
+    """A curve with the `prefix` has means from today to each time, and not the values between its times."""
     if ":" in str(text):
-        times, values = zip(*(_pair(each, "0.5:20%,1:30%") for each in text.split(",")), strict=True)
-        return _built(hb.Curve, times, [_fraction(value) for value in values])
+        times, values = zip(
+            *(_pair(each, "0.5:20%,1:30%") for each in text.removeprefix(prefix).split(",")), strict=True
+        )
+        return _built(from_means if text.startswith(prefix) else hb.Curve, times, [_fraction(each) for each in values])
     if mentions(str(text), "t"):
         return _built(formula, text, "t")
     return _fraction(text)
@@ -123,12 +134,18 @@ def number_option(meaning: str) -> OptionInfo:
 
 
 FUTURES = switch("--futures", "The spot is a futures price (Black-76); rho holds it fixed.")
-RATE = option(term, "TERM", "The continuous rate a year: 0.05 or 5%, a curve 0.5:3%,1:4%, or '0.03+0.02*t'.")
-DIVIDEND_YIELD = option(term, "TERM", "The continuous dividend yield a year, given as the rate is.")
+RATE = option(
+    rate,
+    "TERM",
+    "The continuous rate a year: 0.05 or 5%; forward rates up to each time, as 0.25:4%,1:3.7%; zero rates, as "
+    "zero:0.25:4%,1:3.7%; or '0.03+0.02*t'.",
+)
+DIVIDEND_YIELD = option(rate, "TERM", "The continuous dividend yield a year, given as the rate is.")
+VOL = "The volatility a year, given as the rate is, with implied:0.5:20%,1:22% for implied vols"
 TOL = number_option("The error allowed, as a fraction of max(spot, strike).")
 JSON = switch("--json", "Print one JSON object in place of the table.")
 
 Futures = Annotated[bool, FUTURES]
-Vol = Annotated[Term | None, option(term, "TERM", "The volatility a year, given as the rate is.")]
+Vol = Annotated[Term | None, option(vol, "TERM", VOL + ".")]
 Tol = Annotated[float, TOL]
 Json = Annotated[bool, JSON]

@@ -54,11 +54,12 @@ def price(
     so_far: path_payoffs.SoFar = None,
     extreme: path_payoffs.Extreme = None,
     floating: path_payoffs.Floating = False,
-    spot: markets.Spot,
-    rate: markets.Rate,
-    dividend_yield: markets.DividendYield = 0.0,
+    spot: markets.Spot = None,
+    rate: markets.Rate = None,
+    dividend_yield: markets.DividendYield = None,
     dividend: markets.Dividends = None,
     futures: markets.Futures = False,
+    saved: markets.File = None,
     vol: models.Vol = None,
     price: models.Quote = None,
     implied_surface: models.Surface = None,
@@ -75,14 +76,13 @@ def price(
 
     Example: heatbs price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%
     """
-    market_vol = models.ModelFlags(model, vol, implied_surface, price, beta, at).market_vol(spot)
-    if futures and (dividend or dividend_yield):
-        raise typer.BadParameter("--futures takes no --dividend or --dividend-yield: its price already allows for them")
+    market = markets.MarketFlags(saved, spot, rate, dividend_yield, dividend, futures).market(
+        models.ModelFlags(model, vol, implied_surface, price, beta, at)
+    )
     option = contracts.ContractFlags(kind, strike, expiry, exercise, payoff, breaks, times, even_times).option(
         barriers.BarrierFlags(lower, upper, knock, rebate, lower_rebate, upper_rebate, start, end),
         path_payoffs.PathFlags(mean, past, elapsed, so_far, extreme, floating),
     )
-    market = hb.Market(spot, rate, market_vol, dividend_yield, dividend, futures)
     record: dict[str, float | None] = {}
     if price is not None:
         found = hb.implied_vol(option, market, price, model=model or "black-scholes", tol=tol)

@@ -1,11 +1,12 @@
 """A vol that is any function of the spot and the time."""
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index, Real
 from ..common.errors import InputError
-from ..common.hints import Surface, record
+from ..common.hints import Numbers, Surface, record
 from ..common.surfaces import Wording, sampled_surface
 from ..market import Model, Terms
 from .dupire import local_vol
+from .table import Table
 
 _LOCAL = Wording("the local vol", "S", "t", "If it is a table, hold it flat beyond its edges.")
 _IMPLIED = Wording("the implied vol", "strike", "time", "If it is a table, give it smooth wings, or fit SVI to it.")
@@ -48,6 +49,21 @@ class LocalVol(Model):
         """
         return ImpliedSurface(function)
 
+    @staticmethod
+    def from_table(spots: Numbers, times: Numbers, vols: Numbers) -> "LocalVol":
+        """The local vol that is `vols[time, spot]` at these knots. It prices far sooner than a function does.
+
+        It is linear in the spot between them, and flat beyond. A row holds up to its time, and the last for ever.
+        `spots` is one list, or a list for each row.
+
+        Examples
+        --------
+        >>> table = LocalVol.from_table([80, 120], [0.5, 1.0], [[0.3, 0.2], [0.25, 0.15]])
+        >>> table.function([70, 100], 0.5), table.function(120, 2.0)
+        (array([0.3 , 0.25]), 0.15)
+        """
+        return TabulatedVol(Table.of(spots, times, vols))
+
     def _normal_vol(self, spot: Array, t: Array, terms: Terms) -> Array:
         return (self._vol(spot, t, terms) + terms.shift) * spot
 
@@ -72,3 +88,20 @@ class ImpliedSurface(LocalVol):
 
     def __repr__(self) -> str:
         return f"LocalVol.from_implied({self.function!r})"
+
+
+@record
+class TabulatedVol(LocalVol):
+    """What `LocalVol.from_table` returns."""
+
+    function: Table
+
+    def _vol(self, spot: Array, t: Array, terms: Terms) -> Array:
+        return self.function.at(spot, t)
+
+    def _moves(self, rows: Index, numbers: tuple[Array, ...]) -> Real:
+        """How far the vols of these rows move with the vol that vega is for: [batch, knot]."""
+        return 1.0
+
+    def __repr__(self) -> str:
+        return f"LocalVol.from_table({self.function!r})"

@@ -7,7 +7,7 @@ late as that allows. It therefore depends on nothing that comes after it, and so
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -48,6 +48,10 @@ class Piecewise:
         """As plain arrays, since one version of SciPy cannot read the polynomials that another pickled."""
         return piecewise_of, ([(each.c, each.x) for each in (self.value, self.first, self.second)], self._knots)
 
+    @cached_property
+    def stepwise(self) -> bool:
+        return len(self.value.c) == 1
+
     def integral(self, start: Array, end: Array) -> Array:
         return self.first(end) - self.first(start)
 
@@ -71,7 +75,7 @@ class Piecewise:
 
     def knots(self, area: float) -> Array:
         """Times between which it is within this `area` of one polynomial."""
-        if len(self.value.c) == 1:
+        if self.stepwise:
             return self.value.x[1:-1][np.diff(self.value.c[0]) != 0]
         if area not in self._knots:
             self._knots[area] = knots_of(self.value.x, np.ascontiguousarray(self.value.c.T), area)

@@ -197,7 +197,7 @@ class Rollback(NamedTuple):
         if self.followers:
             followers = Followers.blank([each.state for each in family], [each.meshes for each in family], ratios)
         for place, each in enumerate(self.followers):
-            record = partial(followers.record, place, each.state, each.plan)
+            record = partial(followers.record, place, each.state)
             each._replace(rules=self.rules)._march(ratios, place, followers, record)
         values, *others = self._march(ratios, len(self.followers), followers, watch)
         quantisation, clearance = (np.asarray(each).reshape(-1, size) for each in others)

@@ -25,6 +25,12 @@ class Rates(NamedTuple):
         """Whether they are the same at all times."""
         return self.curves is None
 
+    @property
+    def stepwise(self) -> bool:
+        """Whether they change only at their `knots`."""
+        curves = self.curves
+        return curves is None or (curves.rate.stepwise and curves.dividend_yield.stepwise and curves.vol.stepwise)
+
     def span(self, start: Array, end: Array) -> Span:
         length, curves = end - start, self.curves
         span = Span(0.5 * self.vol**2 * length, self.rate * length, self.dividend_yield * length)

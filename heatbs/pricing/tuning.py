@@ -90,6 +90,12 @@ SOONEST = 100
 # call or a put with no barrier, it is that for each deviation.
 AT_STAKE = 0.5
 
+# A table of local vols, on fits to SPX and AAPL and on the coverage benchmark's tables.
+TABLE_EVEN = 0.75  # in place of `LOCAL_EVEN`, since a market's wings are so wide
+STEPS_A_SMOOTH_CELL = 0.8  # in place of `STEPS_A_CELL`, for a period that neither starts today nor ends at a kink
+ERRATIC_IF_TABLE = 4.0
+KINK, STEP, KINK_AT_THE_SPOT, KINK_AT_A_BREAK = 0.012, 0.05, 0.005, 0.02  # on the terms of `equations/surfaces.py`'s bound
+
 # Večeř's account, on random books of Asians. `equations/account.py` defines z, y and the top.
 # Nodes are nearly even within `ACCOUNT_EVEN` deviations of z from the kink, but at most `ACCOUNT_MOST_EVEN`·top.
 ACCOUNT_EVEN, ACCOUNT_MOST_EVEN = 2.0, 0.7

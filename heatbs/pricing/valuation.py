@@ -92,7 +92,7 @@ def _bounds(state: State, claim: Claim) -> Array:
     bounds = np.full((2, len(NAMES), state.size), np.inf)
     bounds[0] = -np.inf
     (least, most), vanilla, rises = bounds, claim.is_convex, claim.side > 0
-    time_helps, rate_helps_calls = state.equation.monotonicity(state)
+    time_helps, rate_helps_calls, vol_helps = state.equation.monotonicity(state)
     if time_helps and state.exercise and not (state.dated or state.dividends):
         most[THETA] = 0
     if state.numeraire or state.successors or any(rule.action != Action.CHOICE for rule in state.rules):
@@ -107,7 +107,8 @@ def _bounds(state: State, claim: Claim) -> Array:
     least[DELTA], most[DELTA] = np.maximum(least[DELTA], -share), np.minimum(most[DELTA], share)
     # A dividend that can take all of the spot bends a put the other way.
     can_ruin = (state.dividends.cash > 0).any(axis=0) if state.dividends else np.False_
-    least[GAMMA] = least[VEGA] = np.where(vanilla & (rises | ~can_ruin), 0, -np.inf)
+    least[GAMMA] = np.where(vanilla & (rises | ~can_ruin), 0, -np.inf)
+    least[VEGA] = least[GAMMA] if vol_helps else -np.inf
     return bounds
 
 

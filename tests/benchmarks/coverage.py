@@ -30,11 +30,19 @@ from tests.support.books import (
     wide_book,
     with_terms,
 )
+from tests.support.tables import SHAPES, table_book
 
 HEADER = ("book", "tol", "contracts", "within `.error`", "silent misses", "warn", "median error / allowed", "reference")
 TOLS = (1e-4, 1e-5, 1e-6)
 FINER = 3e-8
 SIDES = (["upper"], ["lower"], ["lower", "upper"])
+TABLE_TERMS = {
+    "Europeans": {},
+    "Americans": {"exercise": "american"},
+    "digitals": {"payoff": "cash"},
+    "knock-outs": {"barrier": hb.Barrier(lower=85)},
+    "weekly knock-outs": {"barrier": hb.Barrier(upper=115, times=np.arange(1, 130) / 52)},
+}
 LAPLACE_FROM = 0.1  # σ√T. Measured: below it, inverting Geman and Yor's transform takes seconds a contract.
 
 
@@ -126,6 +134,9 @@ def models():
     book = skew_book(512, 1018, kind="call")
     barrier = random_barrier(with_terms(book, vol=0.25), ["lower"], seed=1118)
     yield "the skew book's calls, down-and-out", [with_terms(book, barrier=barrier)], f"heatbs at tol {FINER:.0e}"
+    for name, terms in TABLE_TERMS.items():
+        batches = (table_book(shape, 16, seed, **terms) for shape in SHAPES for seed in range(1020, 1036, 2))
+        yield f"tables of local vols, {name}", batches, f"heatbs at tol {FINER:.0e}"
     yield "a steep SSVI smile", [steep_smile(500, 1019)], "the formula, at the implied vol"
 
 

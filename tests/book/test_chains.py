@@ -80,7 +80,8 @@ def test_a_sample_gives_its_vols_and_no_warning(book, name):
     table, said = book(name, flags)
     assert_vols(table, vols)
     assert "warning" not in said
-    assert list(table.columns[-6:]) == ["implied_vol", "status", "forward", "bid_vol", "ask_vol", "note"]
+    results = "implied_vol status forward bid_vol ask_vol note years model_rate model_yield"
+    assert list(table.columns[-9:]) == results.split()
 
 
 @pytest.mark.parametrize(

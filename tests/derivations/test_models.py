@@ -18,7 +18,8 @@ from heatbs.market import Terms
 from heatbs.models.dupire import local_variance, local_vol
 from heatbs.pricing.contracts.options import contract_of, translate
 from heatbs.pricing.equations.equation import KinkedClaim
-from heatbs.pricing.equations.local_vol import _VaryingRows, unstretch
+from heatbs.pricing.equations.local_vol import unstretch
+from heatbs.pricing.equations.varying_rows import VaryingRows
 from heatbs.pricing.problem import Claim
 from heatbs.pricing.queries import guesses
 from heatbs.pricing.queries.parity import prepaid_forward
@@ -138,9 +139,9 @@ def test_at_second_order_only_the_nodes_own_mass_is_left():
 def test_a_kink_on_a_node_gets_the_derived_lift(side, h):
     nodes, coordinate = {"nx": 12, "h": h, "first": -4 * h}, {"origin": 100, "stretch": 0.3}
     meshes = meshes_with(3, nodes=nodes, coordinate=coordinate, frame={"interest": 0.08, "payout": 0.03})
-    kinks, rows = [0, 7, 12], object.__new__(_VaryingRows)  # one on an end is left to the boundary condition
-    rows.group = group_of(meshes)
-    spots = spots_at(meshes, np.arange(13.0))[:, 0] * np.exp(0.05)
+    kinks, rows = [0, 7, 12], object.__new__(VaryingRows)  # one on an end is left to the boundary condition
+    rows.group, rows._nodes = group_of(meshes), spots_at(meshes, np.arange(13.0))
+    spots = rows._nodes[:, 0] * np.exp(0.05)
     claim = Claim(-2 * side * spots[kinks], np.full(3, 2 * side), spots[kinks], np.full(3, side))
     expected = 2 * np.maximum(side * (spots[:, None] - spots[kinks]), 0)
     neighbours = {derived.spot_of(way * derived.h): spots[7 + way] for way in (-1, 1)}
@@ -158,7 +159,7 @@ def misfit_of_asymmetry(cells, way):
     )
     kernel = expm(np.linalg.solve(mass, stiffness))[cells // 2 - 1]
     first, second = kernel[[0, -1]], kernel[[1, -2]] / 2
-    (asymmetry,) = _VaryingRows.asymmetry(SimpleNamespace(_medium=lambda steps: rows))
+    (asymmetry,) = VaryingRows.asymmetry(SimpleNamespace(_steady_medium=lambda: rows))
     return asymmetry - (second - first) / (2 * first - second)
 
 

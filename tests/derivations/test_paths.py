@@ -1,7 +1,6 @@
 """The reductions of Asians are chapter 15's, and those of lookbacks and knock-ins are chapter 16's."""
 
 from functools import cache, partial
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -385,9 +384,9 @@ def test_a_successor_is_read_at_the_barrier_with_the_derived_rescaling():
     mesh = mesh_of(growth, nodes={"first": -1, "h": 0.1, "nx": 20}, ends={"at_zero": np.nan})
     level = np.polynomial.Polynomial([2, 1, -0.5, 0.3])
     followers = Followers(np.zeros((1, 1, 1), MESH), np.empty((1, 1, 1, 21)), {0: [(1, barriers[:, None, None])]}, {})
-    plan = SimpleNamespace(periods=SimpleNamespace(start=np.zeros((1, 1)), end=np.full((1, 1), EXPIRY)))
+    mesh.meshes["time"]["length"] = EXPIRY
     levels = np.tile(level(nodes)[:, None], (2, 1, 1))
-    followers.record(0, state_of(), plan, mesh, CLOCK, levels[-1], iter([levels]))
+    followers.record(0, state_of(), mesh, CLOCK, levels[-1], iter([levels]))
 
     frame = formula([mirrors.RESCALING, mirrors.shift], alpha, t, *MARKET, where=mirrors.FRAME)
     factor, shift = frame(growth, CLOCK.left[1:, None] * EXPIRY, *MARKET.values())

@@ -14,12 +14,12 @@ from heatbs.heat import schemes
 from heatbs.heat.core.kernel import MASS, March
 from heatbs.heat.ends import End
 from heatbs.pricing import price as pricer
-from heatbs.pricing.equations import black_scholes, local_vol
+from heatbs.pricing.equations import black_scholes, varying_rows
 from heatbs.pricing.plan.windows import obstacle_window
 from heatbs.pricing.rollback.restart import restart
 from heatbs.pricing.valuation import NAMES
 from heatbs.refinement import control, richardson
-from heatbs.studies.verification import CHECKS, accuracy, contracts, models, orders, paths, reference, transform
+from heatbs.studies.verification import CHECKS, accuracy, contracts, fits, models, orders, paths, reference, transform
 from heatbs.studies.verification.measurement import Check, at_least, at_most, near
 from heatbs.studies.verification.report import run
 from heatbs.symbolic import Step
@@ -55,7 +55,7 @@ def plant(monkeypatch, entry, piece, wrong):
 
 
 def test_every_check_is_listed():
-    modules = (accuracy, contracts, models, orders, paths, reference, transform)
+    modules = (accuracy, contracts, fits, models, orders, paths, reference, transform)
     assert {found for module in modules for found in vars(module).values() if isinstance(found, Check)} == set(CHECKS)
 
 
@@ -120,11 +120,11 @@ def test_a_sliding_mesh_without_its_peclet_term(monkeypatch):
 
 
 def test_a_local_vol_whose_mass_is_symmetric_under_a_drift(monkeypatch):
-    def upright(nodes, vol, drift, neighbour, mass, stiffness, real=local_vol.fill_rows):
+    def upright(nodes, vol, drift, neighbour, mass, stiffness, real=varying_rows.fill_rows):
         real(nodes, vol, 0 * drift, neighbour, mass, stiffness)
         real(nodes, vol, drift, neighbour, np.empty_like(mass), stiffness)
 
-    monkeypatch.setattr(local_vol, "fill_rows", upright)
+    monkeypatch.setattr(varying_rows, "fill_rows", upright)
     assert failures(orders.local_vol) == "order in space, compact stencil | order in space, compact stencil, under CEV"
 
 

@@ -116,7 +116,7 @@ def part(book, index):
     last = np.max(expiry[index], initial=0) if np.ndim(expiry) else expiry
 
     def cut(name, field):
-        if is_dataclass(field):
+        if is_dataclass(field) and not callable(field):
             return replace(field, **{name: cut(name, inner) for name, inner in vars(field).items()})
         if name in ("times", "exercise") and isinstance(field, tuple):
             return [t for t in field if t <= last * (1 + 1e-12)]

@@ -48,3 +48,17 @@ def index_chain():
     mid = value + rng.uniform(-0.2, 0.2, len(table)) * half
     bid, ask = np.floor((mid - half) * 20).clip(0) / 20, np.ceil((mid + half) * 20) / 20
     return table.assign(bid=bid, ask=ask)
+
+
+CEV = hb.Market(100, 0.04, hb.CEV(0.25, 0.3, 100), 0.01)
+EXPIRIES, DEVIATIONS = (0.08, 0.25, 0.5, 1, 2), np.linspace(-2.5, 2, 21)
+
+
+def quoted(market, expiries=EXPIRIES, deviations=DEVIATIONS, *, half=0.03, noise=0.6, seed=0, vol=0.25, **terms):
+    """(options, bid, ask), out of the money unless the `terms` have a kind. Each mid is off by up to `noise` halves."""
+    years = np.array(expiries, float)[:, None]
+    strikes = market.spot * np.exp(vol * np.sqrt(years) * deviations)
+    terms = {"kind": np.where(strikes > market.spot, "call", "put")} | terms
+    options = hb.Option(strike=strikes, expiry=years + 0 * strikes, **terms)
+    mids = hb.price(options, market).value + noise * half * np.random.default_rng(seed).uniform(-1, 1, strikes.shape)
+    return options, np.maximum(mids - half, 0), mids + half

@@ -24,6 +24,7 @@ MARKETS = {
     "bachelier": {"vol": hb.Bachelier(20)},
     "local vol": {"vol": hb.LocalVol(lambda spot, t: skew(spot, t) * (1 + t / 4))},
     "american local vol": {"vol": hb.LocalVol(skew), "exercise": "american"},
+    "table": {"vol": hb.LocalVol.from_table([80, 120], [0.4, 1], [[0.3, 0.2], [0.25, 0.2]]), "exercise": "american"},
     "dupire": {"vol": hb.LocalVol.from_implied(lambda strike, t: 0.2 - 0.02 * np.tanh(strike / 100 - 1))},
 }
 TERMS = KINDS | {name: lambda _, terms=terms: terms for name, terms in MARKETS.items()}
@@ -104,6 +105,13 @@ def test_terms_that_ask_for_a_whole_number_of_nodes(nx):
 )
 def test_a_payoff_that_jumps_at_the_end_of_its_mesh(expiry, market):
     assert_agree(partial(priced, hb.Option("put", 100, expiry, "american", "asset"), market), atol=1e-10)
+
+
+def test_a_fit(monkeypatch):
+    monkeypatch.setattr("heatbs.fitting.forward._STEPS", 2)  # so that Python is soon done
+    monkeypatch.setattr("heatbs.fitting.forward._CELL", 0.3)
+    puts, quotes = hb.Option("put", [80, 90, 100], 1.0), ([2.2, 4.4, 7.9], [2.4, 4.6, 8.1])
+    assert_agree(lambda: hb.fit(puts, hb.Market(100, 0.0), *quotes).density([80, 110], 0.5), atol=1e-7)
 
 
 def test_a_solution_and_its_boundary():

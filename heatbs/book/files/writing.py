@@ -1,18 +1,16 @@
 """A priced book as CSV or xlsx, in which no text can become a formula."""
 
 import datetime
-import os
 import re
-import secrets
-import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
 import pandas as pd
 
 from ...common.errors import InputError
+from ...common.files import check_writable, whole_or_not_at_all
 from .workbook import Percentage
 
 Progress = Callable[[int, int], object]
@@ -35,37 +33,16 @@ def check_target(path: Path, rows: int, columns: int, source: str) -> None:
         raise InputError(f"a sheet holds {_XLSX_ROWS:,} rows and the book has {rows:,}; write .csv")
     if path.suffix.lower() == ".xlsx" and columns > _XLSX_COLUMNS:
         raise InputError(f"a sheet holds {_XLSX_COLUMNS:,} columns and the priced book has {columns:,}; write .csv")
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: it must be a writable file in a folder that exists")
+    check_writable(path)
 
 
 def write_book(table: pd.DataFrame, path: Path, progress: Progress, to_numbers: bool) -> None:
     """With `to_numbers`, text such as 101.25 becomes a number in a sheet."""
-    with _whole_or_not_at_all(path) as file:
+    with whole_or_not_at_all(path) as file:
         if path.suffix.lower() == ".xlsx":
             _write_xlsx(table, file, progress, to_numbers)
         else:
             write_csv(table, file, progress, "\t" if path.suffix.lower() == ".tsv" else ",")
-
-
-@contextmanager
-def _whole_or_not_at_all(path: Path) -> Iterator[IO[bytes]]:
-    if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-        with path.open("wb") as file:
-            yield file
-        return
-    path = path.resolve()
-    draft = path.with_name(f".heatbs-{secrets.token_hex(6)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if path.exists():
-                shutil.copymode(path, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_csv(table: pd.DataFrame, file: IO[bytes], progress: Progress, delimiter: str = ",") -> None:

@@ -1,7 +1,7 @@
 """What the caller says about a book, checked before any of it is read."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import SupportsFloat, TypeVar
 
 import numpy as np
@@ -40,6 +40,14 @@ class Flags:
     units: Mapping[str, str]
     decimal: str | None
     date_order: str | None
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, object]) -> "Flags":
+        """From those of `price_book`."""
+        given = {field.name: arguments[field.name] for field in fields(cls)}
+        given |= {name: by_name(given[name]) for name in ("spot", "expiry_time")}
+        given |= {name: _by_role(name, given[name]) for name in ("columns", "units")}
+        return cls(**given | {"dividends": _listed_dividends(given["dividends"])})  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
         given = {name: getattr(self, name) for name in ("rate", "vol", "dividend_yield")}
@@ -92,7 +100,7 @@ def by_name(given: _T | Mapping[str, _T] | None) -> dict[str, _T]:
     return {} if given is None else {"": given}
 
 
-def listed_dividends(given: object) -> list[object]:
+def _listed_dividends(given: object) -> list[object]:
     """Each a `Dividend`, or what should be a pair of a time and an amount."""
     if isinstance(given, pd.DataFrame):
         raise InputError(
@@ -110,8 +118,8 @@ def listed_dividends(given: object) -> list[object]:
     return [list(each) if isinstance(each, np.ndarray | np.void) and np.iterable(each) else each for each in given]
 
 
-def by_role(name: str, given: Mapping[str, _T] | None) -> dict[str, _T]:
+def _by_role(name: str, given: object) -> dict[str, object]:
     try:
-        return {} if given is None else dict(given)
+        return {} if given is None else dict(given)  # type: ignore[call-overload]
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a dict with a role for each key, got {given!r}") from None

@@ -43,8 +43,7 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
     for role, usual in NAMES.items():
         names = [*NAMES["futures_price"], *usual] if role == "spot" and flags.futures else usual
         taken = {*at.values(), *(shared if role in QUOTES else ())}
-        if role == "vendor_vol" and at.keys() & QUOTES and "model_value" in table.columns:
-            taken |= {i for i, name in enumerate(table.columns) if name == "implied_vol"}  # our own, from before
+        taken |= _our_own(table, "implied_vol" if role == "vendor_vol" and at.keys() & QUOTES else "years")
         if role not in flags.columns and (found := _candidates(table, role, names, taken, snapshot)):
             # With no quotes, a vendor's vols are the book's.
             optional = role in OPTIONAL and (role != "vendor_vol" or at.keys() & QUOTES)
@@ -72,6 +71,13 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
         _check_is_yield(table.iloc[:, dividend])
         at["dividend_yield"] = dividend
     return at
+
+
+def _our_own(table: pd.DataFrame, result: str) -> set[int]:
+    """Where a table that has been priced before has this result."""
+    names = list(table.columns)
+    first = names.index("model_value") if "model_value" in names else len(names)
+    return {i for i in range(first, len(names)) if names[i] == result}
 
 
 def _candidates(table: pd.DataFrame, role: str, names: list[str], taken: Collection[int], snapshot: str) -> list[int]:

@@ -8,8 +8,8 @@ the derivations has both.
 - A row feels f by the part of its hat function that is in contact. The last row in contact then places the boundary.
 
 A node's hat function is 1 there, and falls straight to 0 at its neighbours. `kernel.py` defines carry, rest and signal.
-In a `Medium` the obstacle's two terms have any shape that its rows take to 0, and the third of the `shapes` scales each
-row's force.
+In a `Medium` the obstacle's two terms have any shape that its rows take to 0, or for the second to `slide` times itself
+in a step. The third of the `shapes` scales each row's force.
 """
 
 from typing import Any, NamedTuple
@@ -100,12 +100,17 @@ def _following(scheme: Any, at: Any) -> Any:
 
 
 @in_place
-def _amounts(memory: Array, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any) -> Amounts:
-    """Its z is what the next implicit half takes to the obstacle, so that no truncation error can lift it off."""
+def _amounts(
+    memory: Array, j: int, force: Array, signals: Array, at: Any, half: Any, following: Any, own: float
+) -> Amounts:
+    """Its z is what the next implicit half takes to the obstacle, so that no truncation error can lift it off.
+
+    It is the term's `own` slope in x, where a medium gives it none along the nodes.
+    """
     weight, slope, back = load(memory, _WEIGHT + j), load(memory, _SLOPE + j), load(memory, _BACK + j)
     (step, first), (more, next_theta, ratio, slide) = at, following
     now, then = weight * fetch(signals, (step, j, first)), weight * fetch(signals, (step + 1, j, first))
-    rise = fetch(force, (step + 1, j, first)) + slope * (slide + slope * ratio)  # k·g_τ/g
+    rise = fetch(force, (step + 1, j, first)) + slope * (slide + slope * ratio) + own * slide  # k·g_τ/g
     hat = 0.5 - slope * (1 / 6)  # the term's integral under the left half of a hat function
     carried = where_positive(more, then * (1.0 - next_theta * rise), now)
     return Amounts(now, now * hat * half * fetch(force, (step, j, first)), carried, back)
@@ -190,10 +195,11 @@ def substitute_from_contact(
     z, rests, carries, _, _, shapes, memory, _, keep = work
     (following, onward), end, low = _following(scheme, at), left[1], np.intp(memory[_LOW, 0])
     half = scheme.implicit[at[0]] / (new[1] + new[2] * load(carries, steady))
-    if medium is not None:  # each row has its own, in the notes
-        half = everywhere(1.0)
-    one = _amounts(memory, 0, front[2], signals, at, half, following)
-    other = _amounts(memory, 1, front[2], signals, at, half, following)
+    own = 0.0
+    if medium is not None:  # each row has its own half, in the notes
+        half, own = everywhere(1.0), 1.0
+    one = _amounts(memory, 0, front[2], signals, at, half, following, 0.0)
+    other = _amounts(memory, 1, front[2], signals, at, half, following, own)
 
     g = _sum(shapes, 0, one.g, other.g)
     level = larger(end, g)

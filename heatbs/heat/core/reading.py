@@ -48,6 +48,27 @@ def interpolate(u: Array, positions: Array) -> Array:
 
 
 @compiled
+def exact_for_lines(u: Array, positions: Array, nodes: Array, points: Array) -> Array:
+    """Every column of `u` at the same `positions`, [position, batch], to sixth order.
+
+    The `nodes` are uneven in some other x, in which the positions are at these `points`. The slope there makes it exact
+    for a line in x, and beyond the ends it is that line.
+    """
+    n, found = len(nodes) - 1, np.zeros((len(points), u.shape[1]))
+    for p in range(len(points)):
+        position = min(max(positions[p], 0.0), n)
+        (first, weights), cell, lacking = lagrange(position, n), min(floor(position), n - 1), points[p]
+        for j in range(6):
+            lacking -= weights[j] * nodes[first + j]
+            for c in range(u.shape[1]):
+                found[p, c] += weights[j] * u[first + j, c]
+        cells = lacking / (nodes[cell + 1] - nodes[cell])
+        for c in range(u.shape[1]):
+            found[p, c] += cells * (u[cell + 1, c] - u[cell, c])
+    return found
+
+
+@compiled
 def between(u: Array, position: Array, h: Array, growth_rate: Array, nodes: Index) -> Array:
     """The value and the derivatives in x of e^(growth_rate·(x − x₀))·u at each position x₀, as [`ORDERS`, position].
 

@@ -13,18 +13,21 @@ from ...common.checks import Layout, common_layout
 from ...common.errors import InputError, warn
 from ...contracts import Barrier, Option, Payoff
 from ...market import Market, Model
+from ...models.local_vol import TabulatedVol
 from ...path_payoffs import Asian, Lookback
 from ...traits import check_path_payoff
 from ...transform import check_option_and_market
 from ..equations.black_scholes import BlackScholes
 from ..equations.equation import Equation
 from ..equations.local_vol import LocalVolEquation
+from ..equations.table import TableEquation
 from ..problem import Action, Claim, Custom, Dividends, Payment, Rule, State
 from ..rates import Rates
 from .asians import asian
 
 # The equation for each kind of vol. The first that fits is taken.
 EQUATIONS: list[tuple[type, type[Equation]]] = [
+    (TabulatedVol, TableEquation),
     (Model, LocalVolEquation),
     (object, BlackScholes),
 ]

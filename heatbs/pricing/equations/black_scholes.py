@@ -167,8 +167,8 @@ class BlackScholes(Equation):
     def deepest_fall(self, span: Span) -> Array:
         return span.tau + REACH * span.deviation
 
-    def monotonicity(self, state: State) -> tuple[bool, bool]:
-        return state.rates.steady, not state.rates.futures
+    def monotonicity(self, state: State) -> tuple[bool, bool, bool]:
+        return state.rates.steady, not state.rates.futures, True
 
     def check_fixed_frame(self, state: State, shape: tuple[int, ...]) -> None:
         with np.errstate(all="ignore"):

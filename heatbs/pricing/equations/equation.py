@@ -231,9 +231,9 @@ class Equation(ABC):
         """How far log S can fall below its forward in this span, on any path that matters."""
         return np.inf
 
-    def monotonicity(self, state: State) -> tuple[bool, bool]:
-        """Whether it is known that more time never hurts an American; and that a higher rate never hurts a call."""
-        return False, False
+    def monotonicity(self, state: State) -> tuple[bool, bool, bool]:
+        """Whether it is known that more time never hurts an American, a higher rate a call, or more vol a vanilla."""
+        return False, False, True
 
     def is_plain(self, state: State) -> bool:
         """Whether nothing can intervene before expiry, and only the integrals of the state's rates matter."""

@@ -6,6 +6,7 @@ distance. So a ladder is climbed each way from the spot until z is enough. If th
 the climb ends where the spot is too small to matter, or too high for a martingale to reach.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,8 +18,8 @@ from ...common.records import kept, once, remembering
 from ...tiers.each import for_each
 from .. import tuning
 from ..plan.periods import Periods, sum_before
-from ..plan.windows import NARROWEST, Windows, barrier_places
-from ..problem import Barriers, Claim, State
+from ..plan.windows import NARROWEST, Windows, barrier_places, survivors
+from ..problem import Action, Barriers, Claim, State
 
 # Chosen: the times in a period at which the vol is taken; and the same for a path on which none of those found any.
 _GAUSS = np.polynomial.legendre.leggauss(4)
@@ -103,10 +104,13 @@ def path_deviation(state: State, periods: Periods) -> tuple[Array, Mask]:
     return deviation, stalled
 
 
-def lamperti_windows(state: State, periods: Periods, tail: Array, may_stand: bool) -> tuple[Windows, Array, Array]:
+def lamperti_windows(
+    state: State, periods: Periods, tail: Array, even: float, may_stand: bool, entered: bool
+) -> tuple[Windows, Array, Array]:
     """Each period's window; half of the variance of x in it; and the `tail`, or more if the ladder ended too soon.
 
-    If a mesh `may_stand` still with no barrier, it does so where the drift is weak.
+    Nodes are nearly `even` within so many deviations. If a mesh `may_stand` still with no barrier, it does so where the
+    drift is weak. A state that is `entered` later must also hold the paths that its own triggers would have ended.
     """
     paths, coordinate, whole = paths_of(state, periods), state.coordinate, state.life.deviation
     ends, missed, calmest = climbed(state, paths, tail)
@@ -119,7 +123,10 @@ def lamperti_windows(state: State, periods: Periods, tail: Array, may_stand: boo
     middle = np.maximum(middle, coordinate.least_spot + np.minimum(0.5 * spread, -loss))
     deviation, focus = np.minimum(spread / coordinate.jacobian(middle), MOST_DEVIATION), coordinate.x(middle)
     least = 2 * np.minimum(deviation, NARROWEST * whole)
-    low, high = np.fmin(coordinate.x(low), focus - least), np.fmax(coordinate.x(high), focus + least)
+    low, high = coordinate.x(low), coordinate.x(high)
+    if periods.several and not entered and periods.due(Action.TRIGGER).any():
+        low, high = _surviving(state, periods, paths, np.array([low, high]), tail)
+    low, high = np.fmin(low, focus - least), np.fmax(high, focus + least)
 
     # A mesh that stands still must hold wherever its window would have moved to.
     growth = np.array([1 + 0 * low, *paths.growth, np.exp(state.rates.span(periods.start, periods.end).carry)])
@@ -129,15 +136,47 @@ def lamperti_windows(state: State, periods: Periods, tail: Array, may_stand: boo
     still = barriers[0] | barriers[1]
     low, high = np.where(still, [np.maximum(lowest, lower), np.minimum(highest, upper)], [low, high])
     if may_stand:
-        calm = ~still & (np.abs(state.life.carry) < _WEAK_DRIFT * calmest)
+        share = np.sqrt(np.diff(so_far**2, axis=0, prepend=0)) / so_far[-1]  # of the deviation, in each period
+        drift = np.maximum(np.abs(state.life.carry), np.abs(np.log(growth[-1])) / share)
+        calm = ~still & (drift < _WEAK_DRIFT * calmest)
         low, high, still = np.where(calm, lowest, low), np.where(calm, highest, high), still | calm
-    even = np.minimum(tuning.LOCAL_EVEN * deviation, tuning.LOCAL_MOST_EVEN)
-    stretch, focus = np.maximum(even, still * np.ptp(middles, axis=0)), np.clip(focus, low, high)
+    stretch = np.maximum(np.minimum(even * deviation, tuning.LOCAL_MOST_EVEN), still * np.ptp(middles, axis=0))
+    focus = np.clip(focus, low, high)
 
     variance = np.diff(so_far**2, axis=0, prepend=0) * (gain * deviation / spread) ** 2
     windows = Windows(low, high, barriers, deviation, np.zeros(low.shape, bool), focus, stretch, still)
     windows = windows._replace(low=windows.stretched(low), high=windows.stretched(high))
     return windows, variance / 2, np.maximum(tail, missed)
+
+
+def _surviving(state: State, periods: Periods, paths: Paths, windows: Array, tail: Array) -> Array:
+    """The part of the `windows`, [side, period, batch], that paths can reach once triggers have ended some of them.
+
+    The survivors spread anew from a trigger's edge, and on through the next period if no trigger starts that.
+    """
+    coordinate, edges = state.coordinate, survivors(state, periods)
+    reached = _spread(state, paths, edges, windows, tail)
+    if np.isfinite(edges[:, 1:]).any(axis=0).all():
+        return reached
+    later = paths.gain[1:-1] * (coordinate.spot(reached[:, :-1]) - paths.loss[:-2]) / paths.gain[:-2] + paths.loss[1:-1]
+    edges[:, 1:] = np.where(np.isfinite(edges[:, 1:]), edges[:, 1:], coordinate.x(later))
+    return _spread(state, paths, edges, windows, tail)
+
+
+def _spread(state: State, paths: Paths, edges: Array, windows: Array, tail: Array) -> Array:
+    """How far paths get from some `edges` in one period, by a ladder that stays within the `windows`."""
+    coordinate, sides, x = state.coordinate, _SIDES[:, None], edges.clip(*windows)
+
+    def rung(x: Array) -> Array:
+        spot = coordinate.spot(x)
+        along = paths.growth * spot[:, None]
+        vol = state.equation.normal_vol(state, paths.barriers.clip(along) if paths.barriers else along, paths.t)
+        return _RUNG * np.sqrt(((vol / paths.growth) ** 2 * paths.dt).sum(axis=1)) / coordinate.jacobian(spot)
+
+    for _ in range(math.ceil(np.sqrt(-2 * np.log(tail.min())) / _RUNG)):
+        here = rung(x)
+        x = (x + sides * np.maximum(here, rung((x + sides * here).clip(*windows)))).clip(*windows)
+    return x
 
 
 def climbed(state: State, paths: Paths, tail: Array) -> tuple[Array, Array, Array]:

@@ -4,7 +4,6 @@ u is V, discounted to the period's start. The nodes follow their forwards, so u_
 capacity is 1/D, where D is half the square of the normal vol. If a barrier holds the nodes still, there is a drift too.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
@@ -18,11 +17,6 @@ from ...common.hints import Surface
 from ...common.records import take
 from ...common.surfaces import Elementwise
 from ...contracts import Option
-from ...heat.core.front import Front
-from ...heat.core.kernel import Ends, March
-from ...heat.core.medium import Medium
-from ...heat.core.obstacle import Obstacle
-from ...heat.core.rows import NEIGHBOUR, fill_rows
 from ...market import Market, Model, Terms
 from ...models import LocalVol
 from ...refinement.study import Control, Reading, round_up
@@ -31,22 +25,19 @@ from .. import tuning
 from ..coordinates import Coordinate, Linear
 from ..plan.first_grid import FINEST_UNEVEN_WORK, FirstGrid, Needs, control_of, first_grid, smooth_length
 from ..plan.periods import Periods
-from ..plan.planner import Contact, Pattern, Plan, tail_of
+from ..plan.planner import Pattern, Plan, tail_of
 from ..problem import State
 from ..rates import Rates
-from ..rollback.mesh import Group, TimeLevels, dates_of, spots_at
+from ..rollback.mesh import Group, TimeLevels
 from ..settings import Settings
 from .calendar import Calendar, representatives, surveyed
 from .equation import AtTheSpot, Equation, Initial, KinkedClaim, Row, Rows
 from .lamperti import MOST_DEVIATION, lamperti_windows, path_deviation
-from .surfaces import During, unseen
+from .surfaces import unseen
+from .varying_rows import During, VaryingRows
 
 # Chosen: a vol is not asked for before this time, since a smile's has no value at 0.
 _EARLIEST = 1e-12
-# Measured: the nodes × steps whose rows are made at a time. They should stay in the cache.
-_VALUES = 2**15
-# The signals are cash, a share, and the values of the two ends.
-_END_WEIGHTS = np.eye(3, 4, 2)[..., None]
 # Chosen: a custom payoff is followed down to this part of a cash dividend that can take all of the spot.
 _RUINED = 1e-8
 
@@ -64,6 +55,7 @@ class _Numbers(NamedTuple):
 
 class LocalVolEquation(_Numbers, Equation):
     bump_safety = tuning.LOCAL_BUMP_SAFETY
+    even = tuning.LOCAL_EVEN
     name = "a vol that varies with the spot"
 
     def coordinate(self, state: State) -> Coordinate:
@@ -74,17 +66,17 @@ class LocalVolEquation(_Numbers, Equation):
 
     def plan(self, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
         """Its rows are exact for cash and shares, so u needs no weight."""
-        may_stand = self.calendar is None and state.rates.steady and not state.exercise  # one set of rows will do
-        windows, tau, tail = lamperti_windows(state, periods, tail_of(state, settings), may_stand)
+        tail, entered = tail_of(state, settings), pattern.entered_later
+        windows, tau, tail = lamperti_windows(state, periods, tail, self.even, self._may_stand(state), entered)
         lost = self.calendar.lost * np.minimum(state.life.deviation, 1) if self.calendar else 0
         spans, zero = state.rates.span(periods.start, periods.end)._replace(tau=tau), np.zeros(state.size)
-        return Plan(periods, windows, spans, zero, zero, (tail + lost) * state.scale)
+        return Plan(periods, windows, spans, zero, zero, (tail + lost) * state.scale, not state.rates.stepwise)
 
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
         return KinkedClaim(state.terminal)
 
     def rows(self, state: State, plan: Plan, group: Group, times: TimeLevels, order: int, last: Rows | None) -> Rows:
-        rows = _VaryingRows(self._during(state, plan, group.meshes), group, times, plan.contact, order)
+        rows = VaryingRows(self._during(state, group.meshes), group, times, plan.contact, order)
         if state.barriers:  # a restart needs it
             group.meshes["ends"]["asymmetry"] = rows.asymmetry()
         return rows
@@ -102,7 +94,7 @@ class LocalVolEquation(_Numbers, Equation):
         if market.dividends and not model._takes_dividends:
             raise InputError(
                 "LocalVol.from_implied with discrete dividends is not supported, since Dupire's formula needs a "
-                "forward with no jumps; use a dividend_yield that gives the same forwards"
+                "forward with no jumps; `fit` takes dividends, or use a dividend_yield that gives the same forwards"
             )
         if option.exercise == "american" and option.payoff in ("cash", "asset") and not model._signed:
             needed = "greater than 0 for an American digital under this model"
@@ -153,6 +145,9 @@ class LocalVolEquation(_Numbers, Equation):
         return self.numbers[0] if self.numbers else super().vol_unit(state)
 
     def first_grid(self, state: State, plan: Plan, settings: Settings) -> FirstGrid:
+        return first_grid(state, plan, settings, self._needs(state, plan, settings))
+
+    def _needs(self, state: State, plan: Plan, settings: Settings) -> Needs:
         windows, carry = plan.windows, plan.spans.carry
         density: Real = tuning.NODES_A_LOG
         if plan.obstacle and self.model._signed:  # nodes that a drift draws together start far apart, and must see it
@@ -161,8 +156,7 @@ class LocalVolEquation(_Numbers, Equation):
         nx = (tuning.LOCAL_ERROR * state.life.deviation / (settings.tol * state.allowance)) ** 0.25
         least = round_up(np.clip(nx, *tuning.UNEVEN_NX), tuning.FINE_RUNGS)
         steps = tuning.STEPS_A_CARRY * np.abs(carry)  # the vol that a node meets changes as its forward does
-        needs = Needs(density * windows.width, steps, least, tuning.STEPS_A_CELL, tuning.FINE_RUNGS)
-        return first_grid(state, plan, settings, needs)
+        return Needs(density * windows.width, steps, least, tuning.STEPS_A_CELL, tuning.FINE_RUNGS)
 
     def control(self, state: State, plan: Plan, first: FirstGrid, tol: float) -> Control:
         safety = tuning.SAFETY_WITH_DATES if plan.obstacle else tuning.SAFETY_IF_IRREGULAR * bool(state.triggers)
@@ -176,11 +170,12 @@ class LocalVolEquation(_Numbers, Equation):
         meshes, windows = super().meshes(state, plan, first), plan.windows
         meshes["nodes"]["pinned"] = windows.still
         meshes["coordinate"]["focus"], meshes["coordinate"]["stretch"] = windows.focus, windows.stretch
-        meshes["time"]["steady"] = windows.still & (self.calendar is None and state.rates.steady)
+        meshes["time"]["steady"] = windows.still & self._is_steady(state)
         return meshes
 
     def place_of(self, state: State, plan: Plan, spot: Array) -> Array:
-        return plan.windows.stretched(super().place_of(state, plan, spot))
+        windows = plan.windows
+        return windows.stretched(np.where(windows.still, state.coordinate.x(spot), super().place_of(state, plan, spot)))
 
     def range_paid(self, state: State, plan: Plan, paid: Mask) -> tuple[Array, Mask]:
         windows, dividends, least = plan.windows, plan.periods.dividends, state.coordinate.least_spot
@@ -193,7 +188,7 @@ class LocalVolEquation(_Numbers, Equation):
         return np.array([np.nanmin(x, axis=(0, 1, 2)), np.nanmax(x, axis=(0, 1, 2))]), ruined
 
     def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:
-        found = unseen(state, plan, meshes, ratio, partial(self._during, state, plan), self.calendar is None)
+        found = unseen(state, plan, meshes, ratio, partial(self._during, state), self.calendar is None)
         if self.calendar is None:
             return found
         # Its grids are compared over so short a length that errors in space and in time can cancel in all three.
@@ -212,11 +207,24 @@ class LocalVolEquation(_Numbers, Equation):
 
         return Terms(self.numbers, self.shift, forward, self.horizon)
 
-    def _during(self, state: State, plan: Plan, meshes: Records) -> During:
-        rates, equation = state.rates, self
+    def _during(self, state: State, meshes: Records) -> During:
+        rates, equation, time = state.rates, self, meshes["time"]
         if state.size > 1 or len(meshes) > 1:
             rates, equation = take((rates, equation), meshes["index"]["column"])
-        return During(rates, partial(equation._normal_vol, rates), *dates_of(plan, meshes))
+
+        def at_nodes(nodes: Array, growth: Array, part: Array) -> Array:
+            t = time["start"] + part * time["length"]
+            return equation._normal_vol(rates, nodes * growth[:, None], t[:, None]) / growth[:, None]
+
+        return During(meshes, rates, at_nodes)
+
+    def _may_stand(self, state: State) -> bool:
+        """Whether a mesh may stand still with no barrier. A free boundary is placed a little better if it does not."""
+        return self._is_steady(state) and not state.exercise
+
+    def _is_steady(self, state: State) -> bool:
+        """Whether one set of rows serves a whole period, on a mesh that stands still."""
+        return self.calendar is None and state.rates.stepwise
 
 
 def _given(state: State, spot: Array, t: Array) -> Array:
@@ -233,90 +241,3 @@ def unstretch(derivatives: Array, stretch: Array) -> None:
     """From derivatives in y to those in x = stretch·sinh(y/stretch), at 0."""
     derivatives[3] -= derivatives[1] / stretch**2
     derivatives[4] -= 4 * derivatives[2] / stretch**2
-
-
-class _VaryingRows(Rows):
-    """The kernel's tables, with a row for each node."""
-
-    def __init__(self, period: During, group: Group, times: TimeLevels, contact: Contact, order: int) -> None:
-        super().__init__(group)
-        meshes, self._period, self._contact, self._order = group.meshes, period, contact, order
-        self._implicit, self._pinned = times.implicit[: group.steps], meshes["nodes"]["pinned"]
-        left = times.left_on(group)  # a mesh that has finished takes steps of no length
-        self._span = span = period.rates.span(period.start, period.start + left * period.length)
-        self._k, self._when = (left[:-1] - left[1:]) * period.length, (left[:-1] + left[1:]) / 2
-        if contact == Contact.ATTACHED:  # its rows serve from the middle of one step to that of the next
-            self._when = (self._when + np.vstack([self._when[1:], left[-1]])) / 2
-
-        # Cash and a share, which are all that an end or the obstacle holds, in space and at each new level.
-        self._nodes = spots_at(meshes, np.arange(group.nx + 1.0))
-        self._shapes = np.array([np.ones(self._nodes.shape), self._nodes])
-        paid = np.where(self._pinned, span.interest, span.payout)
-        self._signals = np.exp(-np.array([span.interest[1:], paid[1:]])).swapaxes(0, 1)
-        self._exercise = np.array([meshes["obstacle"]["cash"], meshes["obstacle"]["shares"]])
-        self._left, self._front = left, np.full(len(meshes), -np.inf)
-
-    def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
-        """One for each block of steps."""
-        span, time, k = self._span, self.group.meshes["time"], self._k
-        signals, steady = np.empty((len(k), 4, u.shape[1])), time["steady"][0]
-        signals[:, :2], signals[:, 2:] = self._signals, self._ends(u, 1.0 if worth is None else worth)
-        block = len(k) if steady and not self._contact else _VALUES // u.size + 1
-        for first in range(0, len(k), block):
-            steps, and_next = slice(first, first + block), slice(first, first + block + 1)
-            if first == 0 or not steady:
-                medium = self._medium(slice(1) if steady else steps)
-            obstacle: Obstacle | Front | None = None
-            if self._contact == Contact.ATTACHED:
-                accrued = np.stack([span.interest, span.payout], axis=1)[first : first + block + 2]
-                obstacle = Front(self._exercise, 0 * self._exercise, -np.diff(accrued, axis=0), self._front)
-            elif self._contact:
-                obstacle = Obstacle(self._obstacle(steps), wait=self._wait() - float(first))
-            yield March(
-                self._implicit[and_next],
-                k[and_next],
-                Ends(signals[and_next], weights=_END_WEIGHTS),
-                order=self._order,
-                obstacle=obstacle,
-                medium=medium,
-                lengths=time["steps"] - float(first),
-                pause=len(k[steps]),
-            )
-
-    def read(self, u: Array, today: AtTheSpot) -> None:
-        if self._contact == Contact.ANYWHERE:
-            above = u - self._obstacle(slice(-1, None))[0]
-            today.read_beside(self.group.meshes, u, (above, 0 * self._exercise, np.ones(self._exercise.shape)))
-        else:
-            today.read(self.group.meshes, u, self._front)
-
-    def asymmetry(self) -> Array:
-        """(inner − outer)/(inner + outer), for the mass's weights beside each end in the first step: [mesh, end]."""
-        outer, _, inner = np.moveaxis(self._medium(slice(1)).mass[0, [1, -2]], 1, 0)
-        return np.nan_to_num((inner - outer) / (inner + outer)).T * [1, -1]
-
-    def _medium(self, steps: slice) -> Medium:
-        period, pinned, when = self._period, self._pinned, self._when[steps]
-        now = period.rates.at(period.start + when * period.length)
-        drift = pinned * (now.rate - now.dividend_yield) + 0 * when
-        vol = np.ascontiguousarray(period.vol(self._nodes, pinned, when))
-        mass, stiffness = np.empty((2, len(vol), len(self._nodes), 3, len(pinned)))
-        fill_rows(self._nodes, vol, drift, NEIGHBOUR * (self._order == 4), mass, stiffness)
-        return Medium(mass, stiffness, self._shapes)
-
-    def _wait(self) -> Array:
-        """The steps before an obstacle is felt."""
-        restart, h = self.group.meshes["restart"], self.group.meshes["nodes"]["h"]
-        wait = restart["kinked"] * tuning.WAIT * np.minimum(h**2, restart["spreading"])
-        return ((1 - self._left[1:]) * restart["spreading"] < wait).sum(axis=0)
-
-    def _obstacle(self, steps: slice) -> Array:
-        cash, shares = np.moveaxis(self._signals[steps] * self._exercise, 1, 0)[:, :, None]
-        return np.ascontiguousarray(cash + shares * self._nodes)
-
-    def _ends(self, u: Array, worth: Real) -> Array:
-        """[step, end, mesh]. A barrier pays at once. Elsewhere u is a line in S, which only the drift changes."""
-        carry, spots, (ends, inner) = self._span.carry, self._nodes, (slice(None, None, len(u) - 1), [1, -2])
-        shares, rebate = (u[ends] - u[inner]) / (spots[ends] - spots[inner]), self.group.meshes["ends"]["rebate"].T
-        line = u[ends] + shares * spots[ends] * self._pinned * np.expm1(carry[0] - carry[1:, None])
-        return np.where(np.isnan(rebate), line, rebate * worth * self._signals[:, :1])

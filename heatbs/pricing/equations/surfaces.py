@@ -5,20 +5,20 @@ instead, by looking between the nodes.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array, Real
 from ...common.errors import InputError
-from ...common.records import by_group, joined, parted
+from ...common.records import by_group, joined, parted, take
 from ...heat.core.reading import interpolate
 from ...tiers.jit import Records
 from .. import tuning
+from ..plan.periods import is_due
 from ..plan.planner import Plan
-from ..problem import Claim, State
-from ..rates import Rates
-from ..rollback.mesh import refined, spots_at
+from ..problem import Action, Claim, State
+from ..rollback.mesh import refined, span_of, spots_at
+from .varying_rows import During
 
 # Chosen: the points to look at in a cell; and the parts of a period that share them, unless the vol is steady.
 _POINTS, _MOMENTS = 12, [0.15, 0.5, 0.85]
@@ -26,25 +26,11 @@ _POINTS, _MOMENTS = 12, [0.15, 0.5, 0.85]
 _SMOOTH = 1e-7
 # Chosen, as parts of the usual vol: one that counts as 0, and the least by which paths are taken to spread.
 _NO_VOL, _LEAST_SPREAD = 0.01, 0.3
+# Derived: the step in log σ between two nodes beyond which sharpening or the mass may be held back; and the cells
+# within which a reading feels a kink.
+_HIGH_STEP, _NEAR = 0.4, 3
 # Measured: the most values to keep at a time.
 _VALUES = 2**17
-
-
-class During(NamedTuple):
-    """The market during the period of each of some meshes."""
-
-    rates: Rates
-    normal_vol: Callable[[Array, Array], Array]
-    start: Array
-    length: Array
-
-    def vol(self, nodes: Array, pinned: Array, part: Array) -> Array:
-        """The normal vol, [time, node, mesh], in the frame of nodes that were at these spots when the period began."""
-        t = self.start + part * self.length
-        if np.count_nonzero(pinned) == len(pinned):
-            return self.normal_vol(np.repeat(nodes[None], len(t), axis=0), t[:, None])
-        moved = np.where(pinned, 1, np.exp(self.rates.span(self.start, t).carry))[:, None]
-        return self.normal_vol(nodes * moved, t[:, None]) / moved
 
 
 def unseen(
@@ -56,14 +42,66 @@ def unseen(
     if steady:
         moments, points = [0.5], 1 if _is_smooth(state, plan, meshes, during(meshes[:1])) else _POINTS
 
-    def in_parts(nx: int, alike: Records) -> Array:
-        parts = parted(alike, len(alike), len(alike) * nx * points // _VALUES + 1, 1)
-        return joined([_misfits(during(part), plan, moments, points, nx, part) for part in parts])
+    misfits = _summed(state, meshes, points, lambda nx, part: _misfits(during(part), plan, moments, points, nx, part))
+    return _at_stake(state) * misfits / state.life.deviation**2
 
-    misfits, claim, deviation = by_group(in_parts, meshes["nodes"]["nx"], meshes), state.terminal, state.life.deviation
-    is_vanilla = isinstance(claim, Claim) and not state.triggers and claim.is_convex
-    at_stake = tuning.AT_STAKE * state.scale * np.where(is_vanilla, np.minimum(deviation, 1), 1)
-    return at_stake * np.bincount(meshes["index"]["column"], misfits, state.size) / deviation**2
+
+def at_kinks(state: State, plan: Plan, first: Records, ratio: Real, during: Callable[[Records], During]) -> Array:
+    """A bound on the irregular error, in money, if each node takes a mean of the vol and so misses none of it.
+
+    It is taken on the grid before that of this ratio, whose own error extrapolation passes on.
+    """
+    meshes = refined(first, np.array([ratio], float).reshape(1, -1) / 2)
+    return _summed(state, meshes, 1, lambda nx, part: _roughness(state, plan, during(part), nx))
+
+
+def _summed(state: State, meshes: Records, points: int, of: Callable[[int, Records], Array]) -> Array:
+    """Over each contract's meshes, a function of some that have one size, and so many points in each cell."""
+
+    def in_parts(nx: int, alike: Records) -> Array:
+        return joined([of(nx, part) for part in parted(alike, len(alike), len(alike) * nx * points // _VALUES + 1, 1)])
+
+    found = by_group(in_parts, meshes["nodes"]["nx"], meshes)
+    return np.bincount(meshes["index"]["column"], found, state.size).astype(float)
+
+
+def _at_stake(state: State) -> Array:
+    """The error if all of the variance were wrong."""
+    is_vanilla = isinstance(state.terminal, Claim) and not state.triggers and state.terminal.is_convex
+    return tuning.AT_STAKE * state.scale * np.where(is_vanilla, np.minimum(state.life.deviation, 1), 1)
+
+
+def _roughness(state: State, plan: Plan, period: During, nx: int) -> Array:
+    """For each mesh. A fourth difference is about a function's step, or a cell times the jump in its slope.
+
+    A kink of the vol costs little, except beside the spot or a break of the value. A step that is too high for the
+    compact mass costs the first order.
+    """
+    meshes, (columns, periods) = period.meshes, (period.meshes["index"][name] for name in ("column", "period"))
+    nodes, deviation = spots_at(meshes, np.arange(nx + 1.0)), plan.windows.deviation[periods, columns]
+    vol = period.vol(nodes, np.ones((1, 1)))[0] / nodes + _NO_VOL * state.rates.vol[columns]
+    x, logs, life = np.log(nodes / meshes["coordinate"]["origin"]), np.log(vol), state.life.deviation[columns]
+    chance = _where_paths_are((x - meshes["coordinate"]["focus"]) / deviation, vol**2)[1][2:-1]
+    cell, steps = np.abs(np.diff(x, axis=0))[2:-1], np.maximum(np.abs(np.diff(logs, axis=0)) - _HIGH_STEP, 0)[2:-1]
+    kinks, share = _fourth_differences(logs), 2 * meshes["restart"]["spreading"] / life**2
+
+    on_the_way = share * chance * (tuning.KINK * kinks * (cell / deviation) ** 2 + tuning.STEP * steps**2)
+    at_the_spot = tuning.KINK_AT_THE_SPOT * (periods == 0) * (np.abs(x[2:-2]) < _NEAR * cell) * kinks * (cell / life) ** 2
+    found = _at_stake(state)[columns] * (on_the_way + at_the_spot)
+    at_the_end, exposed = nodes * np.exp(span_of(meshes).carry * ~meshes["nodes"]["pinned"]), chance * kinks
+    if len(last := np.flatnonzero(meshes["index"]["after"] == 0)):
+        payoff = take(state.terminal, columns[last])(at_the_end[:, last])
+        found[:, last] += tuning.KINK_AT_A_BREAK * exposed[:, last] * _fourth_differences(payoff)
+    for rule in plan.periods.rules:  # a trigger's own step is small, so it matters only beside one of the vol
+        if rule.action in (Action.TRIGGER, Action.PAY):
+            size = is_due(rule)[periods, columns] * state.scale[columns] * np.sqrt(share) * np.minimum(life, 1)
+            reached = take(rule.claim, columns).reached(at_the_end)
+            found += tuning.KINK_AT_A_BREAK * exposed * kinks * _fourth_differences(size * reached)
+    return found.sum(axis=0)
+
+
+def _fourth_differences(values: Array) -> Array:
+    return np.abs(np.diff(values, 4, axis=0))
 
 
 def _is_smooth(state: State, plan: Plan, meshes: Records, one: During) -> bool:
@@ -75,7 +113,7 @@ def _is_smooth(state: State, plan: Plan, meshes: Records, one: During) -> bool:
         return False
     spots = np.exp(np.linspace(low, high, int(count)))[:, None]
     try:
-        logs = np.log(one.normal_vol(spots, one.start) / spots)[:, 0]
+        logs = np.log(one.normal_vol(spots, np.ones((1, 1)), np.zeros((1, 1)))[0] / spots)[:, 0]
     except InputError:  # between two meshes, perhaps
         return False
     strides = 2 ** np.arange(int(np.log2(_POINTS * cells.max() / cells.min())))
@@ -89,7 +127,7 @@ def _misfits(period: During, plan: Plan, moments: Sequence[float], points: int, 
     x, found = np.log(nodes / coordinate["origin"]) - coordinate["focus"], np.zeros(len(meshes))
 
     def variance(spots: Array, moment: float) -> Array:
-        vol = period.vol(spots, meshes["nodes"]["pinned"], np.full((1, 1), moment))[0] / spots
+        vol = period.vol(spots, np.full((1, 1), moment))[0] / spots
         return vol**2 + (_NO_VOL * period.rates.vol) ** 2
 
     for turn, moment in enumerate(moments):
@@ -98,7 +136,7 @@ def _misfits(period: During, plan: Plan, moments: Sequence[float], points: int, 
         misfit = np.abs(np.log(variance(spots_at(meshes, between), moment)) - interpolate(np.log(at_nodes), positions))
         usual, chance = _where_paths_are(x / deviation, at_nodes)
         found += usual * (chance * misfit.reshape(nx, points, -1).mean(axis=1)).sum(axis=0)
-    return found * period.length / len(moments)
+    return found * meshes["time"]["length"] / len(moments)
 
 
 def _where_paths_are(x: Array, variance: Array) -> tuple[Array, Array]:

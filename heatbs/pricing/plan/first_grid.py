@@ -74,21 +74,21 @@ class Needs(NamedTuple):
     nodes: Real = 0.0  # without which a detail is not seen
     steps: Real = 0.0
     least_nx: Real = tuning.LEAST_NX  # in place of the usual least, if there is no obstacle
-    steps_a_cell: float = 0.0  # in the period's deviation
+    steps_a_cell: Real = 0.0  # in the period's deviation; or 0, for what the contract needs
     rungs: int = 2  # the sizes of grid in a doubling, for a life of one period
 
 
 # What compiled code must know of a contract, and of each of its periods; and then what it finds.
 _LIFE = np.dtype(
     [("last", np.intp), ("contact", np.intp), ("rungs", np.intp)]
-    + [(name, float) for name in ("deviation", "interest", "payout", "tol", "least_nx", "steps_a_cell", "most_work")]
+    + [(name, float) for name in ("deviation", "interest", "payout", "tol", "least_nx", "most_work")]
     + [("growth_rate", float), ("side", float), ("strike", float)]  # of u in x; and those of exercise, as an x
     + [(name, bool) for name in ("convex", "reflects", "ragged", "stepped", "unresolved")]
     + [("regularity", np.intp), ("finer", float)],
     align=True,
 )
-_PERIOD = np.dtype(
-    [(name, float) for name in ("tau", "shift", "width", "so_far", "nodes", "steps")]  # `so_far` is x's deviation
+_PERIOD = np.dtype(  # `so_far` is x's deviation
+    [(name, float) for name in ("tau", "shift", "width", "so_far", "nodes", "steps", "steps_a_cell")]
     + [(name, bool) for name in ("pinned", "kinked", "drops", "triggers", "pays", "holder_chooses", "issuer_chooses")]
     + [("stepped", bool), ("sharp", bool), ("spacing", np.intp)]
     + [(name, float) for name in ("kink", "layer", "to_kink", "wanted", "nx", "nt", "detail", "resolves")],
@@ -118,7 +118,7 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
     lives["last"], lives["contact"], lives["tol"] = plan.periods.last, plan.contact.value, tol * state.allowance
     lives["deviation"], (_, lives["interest"], lives["payout"]) = state.life.deviation, state.life
     lives["growth_rate"], lives["most_work"] = plan.alpha - plan.power, _FIRST_WORK * _patience(plan)
-    periods["nodes"], periods["steps"], lives["least_nx"], lives["steps_a_cell"], lives["rungs"] = needs
+    periods["nodes"], periods["steps"], lives["least_nx"], periods["steps_a_cell"], lives["rungs"] = needs
     periods["tau"], periods["shift"], periods["kinked"] = plan.spans.tau, plan.shifts, plan.kinked
     periods["width"], periods["so_far"], periods["pinned"] = windows.width, windows.deviation, windows.pinned
     if plan.obstacle and state.exercise:
@@ -177,7 +177,7 @@ def _find_details(life: Record, periods: Records) -> None:
 def _choose_sizes(life: Record, periods: Records) -> None:
     """With fewer `nodes` or `steps` a period sees no detail. With fewer than are `wanted`, a kink costs the order."""
     if life.contact:
-        life.least_nx, life.steps_a_cell = _least_nx(life), tuning.STEPS_A_CELL
+        life.least_nx = _least_nx(life)
     rungs = 2 if life.last else tuning.FINE_RUNGS if life.contact == Contact.ATTACHED else life.rungs
     for p in range(len(periods)):
         period, deviation = periods[p], np.sqrt(2 * periods[p].tau)
@@ -194,7 +194,8 @@ def _choose_sizes(life: Record, periods: Records) -> None:
 
         # Many nodes need more steps, or Crank–Nicolson lets the shortest waves ring.
         cells = period.nx * deviation / period.width
-        damping = np.fmax(life.steps_a_cell * cells, period.pinned * tuning.STEPS_AT_A_BARRIER * np.sqrt(cells))
+        steps_a_cell = period.steps_a_cell or (life.contact != 0) * tuning.STEPS_A_CELL
+        damping = np.fmax(steps_a_cell * cells, period.pinned * tuning.STEPS_AT_A_BARRIER * np.sqrt(cells))
         period.steps = np.fmax(_needed_steps(life, period, p < life.last, growth), period.steps)
         period.nt = np.ceil(min(SLACK * np.fmax(period.steps, damping), _FIRST_NT))
 

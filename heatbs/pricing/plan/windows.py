@@ -107,7 +107,7 @@ def normal_windows(
     dropped, ruined = _moves_by_dividends(state, periods, np.array([low + falls[-1], high + rises[-1]]), reach, tail)
     lows, highs = low + sum_before(dropped[0]) + falls, high + sum_before(dropped[1]) + rises
     if periods.several and not entered and periods.due(Action.TRIGGER).any():  # the survivors spread anew
-        lower, upper = np.clip(_survivors(state, periods), lows[0], highs[0])
+        lower, upper = np.clip(survivors(state, periods), lows[0], highs[0])
         anew = reach * np.maximum(span.deviation, least)
         lows, highs = np.maximum(lows, lower + drift - anew), np.minimum(highs, upper + drift + anew)
 
@@ -123,7 +123,7 @@ def normal_windows(
     return Windows(low, high, barriers, deviation[-1], ruined)
 
 
-def _survivors(state: State, periods: Periods) -> Array:
+def survivors(state: State, periods: Periods) -> Array:
     """The least and the most x that the triggers at each period's start let pass: [2, period, batch]."""
     lower, upper = edges = np.multiply.outer([-np.inf, np.inf], np.ones(periods.end.shape))
     for rule in periods.rules:

@@ -250,7 +250,7 @@ def _heat_solution(rollback: Rollback, transform: Transform) -> HeatSolution:
     state, plan, strike = rollback.state, rollback.plan, transform.strike
     ratio = np.ones((1, 1)) if rollback.grid else rollback.estimate().ratio[None]
     today = refined(rollback.meshes, ratio)[-1:]
-    (nx, first, _, h, _), (nt, spacing, *_) = today["nodes"].item(), today["time"].item()
+    (nx, first, _, h, _), (nt, spacing) = today["nodes"].item(), today["time"][["nt", "spacing"]].item()
     size, whole = (nx + 1) * (nt + 1), steps_of(spacing, nt).whole
     require(size <= MAX_SIZE, "the number of values in a heat solution", f"at most {MAX_SIZE:,}", size)
     _, left, spans = time_levels(state, plan, today)

@@ -14,10 +14,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.records import take
 from ...tiers.jit import Records
-from ..plan.planner import Plan
 from ..problem import State
 from .levels import values_at
-from .mesh import MESH, Group, TimeLevels, dates_of, spots_at
+from .mesh import MESH, Group, TimeLevels, spots_at
 
 _Key = tuple[int, int, int]  # a state's place, a mesh's period, and its slot: which contract on which grid
 
@@ -46,11 +45,11 @@ class Followers(NamedTuple):
         return cls(np.zeros(shape, MESH), np.empty((*shape, math.ceil(nx) + 1)), barriers, {})
 
     def record(
-        self, place: int, state: State, plan: Plan, group: Group, times: TimeLevels, u: Array, levels: Iterator[Array]
+        self, place: int, state: State, group: Group, times: TimeLevels, u: Array, levels: Iterator[Array]
     ) -> None:
         """Run a follower's march, and keep what is needed of the `levels` that it yields. It leaves the last in `u`."""
         meshes, index, frame = group.meshes, group.meshes["index"], group.meshes["frame"]
-        start, length = dates_of(plan, meshes)
+        start, length = meshes["time"]["start"], meshes["time"]["length"]
         span = take(state.rates, index["column"]).span(start, start + times.left_on(group)[1:] * length)
         span = span._replace(tau=span.tau * (frame["tau"] > 0))  # a frame may have no τ
 

@@ -39,6 +39,8 @@ _GROUPS = {
         ("pinned", bool),  # whether they stand still, as at a barrier, and so slide in the heat equation's frame
     ],
     "time": [
+        ("start", float),  # of its period
+        ("length", float),
         ("nt", np.intp),
         ("spacing", np.intp),
         ("level", np.intp),  # the place of its first one in the `TimeLevels`
@@ -93,6 +95,7 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
     nodes["first"] = np.where(backward, windows.high, windows.low)
     nodes["width"], nodes["nx"] = np.where(backward, -windows.width, windows.width), first.nx
     nodes["pinned"], time["nt"], time["spacing"] = windows.pinned, first.nt, first.spacing
+    time["start"], time["length"] = periods.start, periods.end - periods.start
     frame["alpha"], frame["power"], frame["centre"] = plan.alpha, plan.power, windows.centre
     frame["tau"], frame["interest"], frame["payout"] = plan.spans
     restart["kinked"], restart["spreading"], restart["keep"] = plan.kinked, plan.spans.tau, periods.dividends.keep
@@ -219,12 +222,6 @@ def span_of(meshes: Records) -> Span:
     return Span(frame["tau"], frame["interest"], frame["payout"])
 
 
-def dates_of(plan: Plan, meshes: Records) -> tuple[Array, Array]:
-    """The start of each one's period, and its length."""
-    at = meshes["index"]["period"], meshes["index"]["column"]
-    return plan.periods.start[at], plan.periods.end[at] - plan.periods.start[at]
-
-
 class TimeLevels(NamedTuple):
     implicit: Array  # each step's weight on its new level, for the mesh with the most
     left: Array  # the part of its period that each level has still to march
@@ -249,7 +246,7 @@ def time_levels(state: State, plan: Plan, meshes: Records) -> TimeLevels:
 
     time["level"], owner = sizes.cumsum() - sizes, np.repeat(np.arange(len(meshes)), sizes)
     left = left[(starts - time["level"])[owner] + np.arange(len(owner))]
-    start, length = take(dates_of(plan, meshes), owner)
+    start, length = time["start"][owner], time["length"][owner]
     spans = take(state.rates, meshes["index"]["column"][owner]).span(start, start + left * length)
     return TimeLevels(implicit, left, np.array(spans))
 

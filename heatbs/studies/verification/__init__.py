@@ -1,6 +1,6 @@
 """The checks behind `heatbs verify`, which measure this installation through its public interface alone."""
 
-from . import accuracy, contracts, models, orders, paths, reference, transform
+from . import accuracy, contracts, fits, models, orders, paths, reference, transform
 from .measurement import Check
 from .report import Report, run
 
@@ -29,6 +29,7 @@ CHECKS: list[Check] = [
     contracts.implied_vol,
     models.formulas,
     models.benchop,
+    fits.both_ways,
     paths.formulas,
     paths.published,
     paths.stored,
