@@ -29,7 +29,7 @@ def test_mypy_passes_the_right_programs_and_reports_each_wrong_line(tmp_path):
     assert done.stdout == "Success: no issues found in 2 source files\n"
 
 
-@pytest.mark.parametrize("name", ["one_contract", "batches", "functions", "changes", "heat_problems", "books"])
+@pytest.mark.parametrize("name", ["a_fit", "one_contract", "batches", "functions", "changes", "heat_problems", "books"])
 def test_a_right_program_runs(name):
     result = RIGHT[name]()
     assert (result is None) == (inspect.signature(RIGHT[name]).return_annotation is None)

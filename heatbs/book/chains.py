@@ -23,6 +23,8 @@ from .rows.flags import Flags
 from .rows.meaning import Rows
 from .rows.quotes import DOUBTFUL
 
+_MOST = 0.8  # chosen: it warns if less than this part of the rows can be read
+
 
 def fit_chain(table: pd.DataFrame, **flags: object) -> Fit:
     """A market fitted to a table of quotes on one underlying, as by `heatbs fit`. The flags are `price_book`'s.
@@ -55,7 +57,8 @@ def fitted(book: Book, workers: int | Executor | None, progress: Progress | None
     sound &= np.isin(rows.groups.chain, rows.groups.chain[quoted])
     if not sound.all():
         example = _first_fault(book, rows, ~sound)
-        notes.append(f"{np.count_nonzero(~sound):,} row(s) are left out{example and f', such as {example}'}")
+        told = f"{np.count_nonzero(~sound):,} row(s) are left out{example and f', such as {example}'}"
+        notes.append(f"warning: {told}" if sound.mean() < _MOST else told)
 
     implied_yield = np.zeros_like(sound) if callable(book.rows.dividend_yield) else np.isnan(book.rows.dividend_yield)
     with quietly():

@@ -25,11 +25,11 @@ Progress: TypeAlias = Callable[[int, int], object]
 
 _ACCEPTED = {Trait.AMERICAN, Trait.BERMUDAN, Trait.CURVES, Trait.FUTURES, Trait.CASH_DIVIDENDS}
 _ACCEPTED |= {Trait.FRACTIONAL_DIVIDENDS, *MODELS, Trait.EARLY_BACHELIER}  # the market's own vol is not used
-# Chosen: premiums have settled once nearly all move by less than this part of a half-spread; and the most fits for
-# that.
+# Chosen: premiums have settled once nearly all move by less than this part of a half-spread, or after so many fits.
 _SETTLED, _NEARLY_ALL, _MOST_FITS = 0.25, 0.98, 6
-# Chosen: a fit is poor if less than the first part of its quotes are inside, or if the bad ones outnumber the second
-# part.
+# Chosen: an American says nothing of its own expiry if the European's vega is less than this part of its own.
+_LEAST_VEGA_RATIO = 0.5
+# Chosen: in a poor fit, less than the first part of the quotes are inside, or more than the second part are bad.
 _POOR, _MANY = 0.9, 0.1
 _TICKS = 1000  # of progress
 
@@ -69,9 +69,7 @@ def fit(
     require(market.spot > 0, "the spot of a fit", "greater than 0", market.spot)
     options._check_signs(market.spot)
     strike, years, bids, asks = map(contract.row, (options.strike, options.expiry, bids, asks))
-    is_call, early = (
-        contract.row(each).astype(bool) for each in (options.kind == "call", options.exercise != "european")
-    )
+    is_call, early = contract.row(options.kind) == "call", np.full(len(strike), options.exercise != "european")
     quotes = Quotes.of(is_call, strike, years, early, bids, asks)
     return Chain(quotes, options.exercise, contract.market, contract.layout).fitted(workers)
 
@@ -86,15 +84,17 @@ class Chain(NamedTuple):
 
     def fitted(self, workers: int | Executor | None, progress: Progress | None = None) -> Fit:
         def report(fits: int, part: float) -> None:
-            """Each fit is taken to be half of what is left."""
+            """With early exercise the number of fits is not known, so each is taken to be half of what is left."""
+            done = 1 - (1 - part / 2) * 0.5**fits if self.quotes.early.any() else part
             if progress:
-                progress(round(_TICKS * (1 - (1 - part / 2) / 2**fits if self.quotes.early.any() else part)), _TICKS)
+                progress(round(_TICKS * done), _TICKS)
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", AccuracyWarning)  # a price is judged by its spread, and not by a `tol`
             warnings.simplefilter("ignore", UnitsWarning)  # which the market gave when it was built
             found = self._fitted(workers, report)
-        report(_TICKS, 1.0)
+        if progress:
+            progress(_TICKS, _TICKS)
         bad, used = np.count_nonzero(found._quotes.bad), np.count_nonzero(found._quotes.used)
         if found.inside < _POOR or bad > _MANY * used + 1:
             warn(
@@ -117,8 +117,9 @@ class Chain(NamedTuple):
             european[:, early] = solver.as_european(kept(quotes, early), market, band[:, early])
             quotes = quotes.judged(np.isnan(european[1]) & ~np.isnan(european[0]), Verdict.TOO_DEAR)
         half_spread = np.ptp(band, axis=0) / 2
-        vega_ratio = np.ptp(european, axis=0) / 2 / half_spread
-        early &= ~np.isnan(vega_ratio)
+        vega_ratio = (european[1] - european[0]) / 2 / half_spread
+        quotes = quotes.judged(early & (vega_ratio < _LEAST_VEGA_RATIO), Verdict.EXERCISED)
+        early &= vega_ratio >= _LEAST_VEGA_RATIO
         premium, unsettled = np.where(quotes.early, np.nan, 0), early
 
         for fits in range(_MOST_FITS):
@@ -137,4 +138,4 @@ class Chain(NamedTuple):
             if np.quantile(moves[judged.used], _NEARLY_ALL) < _SETTLED:
                 break
             unsettled = early & (np.abs(premium) > _SETTLED * half_spread)
-        return Fit(surface, judged, band, plain + premium, solver, self.layout)
+        return Fit(surface, judged, band, plain + premium, solver._replace(workers=None), self.layout)

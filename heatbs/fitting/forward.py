@@ -25,6 +25,7 @@ from ..models.table import Table, vols_at_nodes
 from ..pricing.contracts.options import contract_of, translate
 from ..pricing.plan.first_grid import Spacing
 from ..pricing.plan.periods import periods_of
+from ..pricing.plan.planner import check_deviation
 from ..pricing.rollback.mesh import steps_of
 from ..pricing.settings import DEFAULT_TOL
 
@@ -171,6 +172,7 @@ class Itinerary:
     """
 
     def __init__(self, market: Market, times: Array, variances: Array) -> None:
+        check_deviation(np.sqrt(variances))
         state = translate(contract_of(Option("call", 0, times[-1]), market, vol=0.0))
         self.spot, self._rates = state.spot.item(), state.rates
         periods = periods_of(state, np.append(times, state.rates.knots(DEFAULT_TOL))[:, None])

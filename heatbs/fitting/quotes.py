@@ -26,6 +26,8 @@ _OF_THE_VOL = 2e-3
 _PLENTY = 5
 # Chosen: two expiries conflict if the earlier one's deviation at the money is higher by so many of their half-spreads.
 _CONFLICT = 3.0
+# Chosen: the shortest time, in years, that a march can tell from today. It is a third of a second.
+SOONEST = 1e-8
 # Chosen: expiries closer than this part of themselves, which is a second in a fortnight, are one.
 _SAME_EXPIRY = 1e-6
 
@@ -36,10 +38,11 @@ class Verdict(IntEnum):
     NO_QUOTE = 2
     IN_THE_MONEY = 3
     NO_TIME_VALUE = 4
-    CROSSED = 5
-    TOO_DEAR = 6
-    CALENDAR = 7
-    OUTLIER = 8
+    EXERCISED = 5
+    CROSSED = 6
+    TOO_DEAR = 7
+    CALENDAR = 8
+    OUTLIER = 9
 
 
 # The verdicts from `CROSSED` on are those of bad quotes.
@@ -50,6 +53,7 @@ NOTES = np.array(
         "no bid or no ask",
         "in the money",
         "the bid has no time value",
+        "likely to be exercised long before it expires",
         "the bid is above the ask",
         "above the upper bound",
         "its expiry has calendar arbitrage",
@@ -77,6 +81,9 @@ class Quotes(NamedTuple):
         return cls(is_call, strike, times[is_new][is_new.cumsum() - 1][which], early, bid, ask, np.zeros(len(bid), int))
 
     def option(self, exercise: str | tuple[float, ...] = "european") -> Option:
+        """Without the dates of exercise that are past all of these expiries."""
+        if isinstance(exercise, tuple):
+            exercise = tuple(date for date in exercise if date <= self.years.max(initial=0)) or "european"
         return Option(np.where(self.is_call, "call", "put"), self.strike, self.years, exercise)
 
     @property
@@ -124,7 +131,7 @@ class Forwards(NamedTuple):
 
 def chosen(quotes: Quotes, forwards: Forwards) -> Quotes:
     """With a verdict against each quote that is of no use, whatever the others are worth."""
-    quotes = quotes.judged(quotes.years <= 0, Verdict.EXPIRED)
+    quotes = quotes.judged(quotes.years < SOONEST, Verdict.EXPIRED)
     offered, is_in = quotes.used & (np.fmax(quotes.bid, quotes.ask) > 0), forwards.intrinsic > 0
     expiry, strike = (np.unique(each, return_inverse=True)[1] for each in (quotes.years, quotes.strike))
     side, contract = 2 * expiry + (quotes.strike > forwards.forward), expiry * len(strike) + strike

@@ -16,7 +16,7 @@ from ..common.records import kept
 from ..contracts import Option
 from ..market import Market
 from .early import Solver
-from .quotes import NOTES, Quotes
+from .quotes import NOTES, SOONEST, Quotes
 from .risk import Risk, risk_of
 from .surface import Surface
 
@@ -78,12 +78,12 @@ class Fit:
 
         Beyond the strikes at which an option is worth 10⁻⁷ of max(spot, strike), it is flat.
         """
-        strikes, expiries = numbers("strike", strike, above=0), numbers("expiry", expiry, above=0)
+        strikes, expiries = numbers("strike", strike, above=0), numbers("expiry", expiry, least=SOONEST)
         return _at_each(self._surface.vols, strike=strikes, expiry=expiries)
 
     def density(self, spot: Numbers, time: Numbers) -> Floats:
         """The risk-neutral chance, per unit of the spot, of being at this spot at this time. The two broadcast."""
-        spots, times = numbers("spot", spot, least=0), numbers("time", time, above=0)
+        spots, times = numbers("spot", spot, least=0), numbers("time", time, least=SOONEST)
         return _at_each(self._surface.densities, spot=spots, time=times)
 
     def risk(self, option: Option, buckets: Numbers | None = None) -> Risk:

@@ -13,7 +13,7 @@ from ..market import Market
 from ..models.local_vol import TabulatedVol
 from ..models.table import Table
 from .forward import PUT, Itinerary, Level, Row
-from .quotes import Forwards, Quotes, Verdict, check_enough, conflicting
+from .quotes import SOONEST, Forwards, Quotes, Verdict, check_enough, conflicting
 from .rows import Expiry, Targets, fitted_rows, table_of
 
 # Chosen: the deviation at the money is the median of those at so many of the nearest strikes. It is in doubt by this
@@ -67,7 +67,7 @@ class Surface(NamedTuple):
 
     def _levels(self, years: Array) -> Iterator[tuple[Index, Level]]:
         """For each distinct time after today, the places that have it, and the level then."""
-        if not len(order := np.flatnonzero(years > 0)):
+        if not len(order := np.flatnonzero(years >= SOONEST)):
             return
         order, itinerary = order[np.argsort(years[order], kind="stable")], self._to(years)
         places = np.split(order, years[order].searchsorted(itinerary.times[:-1], side="right"))
@@ -77,7 +77,7 @@ class Surface(NamedTuple):
     def _to(self, years: Array) -> Itinerary:
         """By way of the table's own times."""
         fitted = self.itinerary.times
-        times = np.union1d(years[years > 0], fitted[fitted < years.max()])
+        times = np.union1d(years[years >= SOONEST], fitted[fitted < years.max()])
         if np.array_equal(times, fitted[: len(times)]):
             return self.itinerary
         variances = np.interp(times, np.append(0, fitted), np.append(0, self.itinerary.variances))

@@ -91,10 +91,14 @@ SOONEST = 100
 AT_STAKE = 0.5
 
 # A table of local vols, on fits to SPX and AAPL and on the coverage benchmark's tables.
-TABLE_EVEN = 0.75  # in place of `LOCAL_EVEN`, since a market's wings are so wide
-STEPS_A_SMOOTH_CELL = 0.8  # in place of `STEPS_A_CELL`, for a period that neither starts today nor ends at a kink
-ERRATIC_IF_TABLE = 4.0
-KINK, STEP, KINK_AT_THE_SPOT, KINK_AT_A_BREAK = 0.012, 0.05, 0.005, 0.02  # on the terms of `equations/surfaces.py`'s bound
+TABLE_EVEN = 0.55  # in place of `LOCAL_EVEN`, since a market's wings are so wide
+STEPS_A_CELL_BETWEEN = 0.8  # in place of `STEPS_A_CELL`, for a period that is neither the first nor the last
+# A trigger within `MET` deviations gets `AT_A_TRIGGER` of the nodes that its own vol and cells call for, up to a limit.
+MET, AT_A_TRIGGER, MOST_AT_A_TRIGGER = 5.0, 0.75, 3.0
+# A `Control`'s `erratic`; and with triggers, on the coarsest grid that sees them.
+ERRATIC_IF_TABLE, ERRATIC_IF_TRIGGERED = 4.0, 6.5
+# The factors on the terms of `equations/surfaces.py`'s bound.
+KINK, STEP, KINK_AT_THE_SPOT, KINK_AT_A_BREAK = 0.012, 0.25, 0.005, 0.02
 
 # Večeř's account, on random books of Asians. `equations/account.py` defines z, y and the top.
 # Nodes are nearly even within `ACCOUNT_EVEN` deviations of z from the kink, but at most `ACCOUNT_MOST_EVEN`·top.

@@ -135,7 +135,7 @@ def models():
     barrier = random_barrier(with_terms(book, vol=0.25), ["lower"], seed=1118)
     yield "the skew book's calls, down-and-out", [with_terms(book, barrier=barrier)], f"heatbs at tol {FINER:.0e}"
     for name, terms in TABLE_TERMS.items():
-        batches = (table_book(shape, 16, seed, **terms) for shape in SHAPES for seed in range(1020, 1036, 2))
+        batches = (table_book(shape, 16, seed, **terms) for shape in SHAPES for seed in range(1080, 1096, 2))
         yield f"tables of local vols, {name}", batches, f"heatbs at tol {FINER:.0e}"
     yield "a steep SSVI smile", [steep_smile(500, 1019)], "the formula, at the implied vol"
 

@@ -1,4 +1,4 @@
-"""`python -m tests.benchmarks.smile` draws the picture in docs/chains.md."""
+"""`python -m tests.benchmarks.smile` draws the pictures in docs/chains.md and docs/fitting.md."""
 
 import tempfile
 from pathlib import Path
@@ -6,9 +6,10 @@ from pathlib import Path
 from heatbs.cli import main
 from tests.support.chains import index_chain
 
-PATH = Path(__file__).parents[2] / "docs/images/smile.png"
+IMAGES = Path(__file__).parents[2] / "docs/images"
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         index_chain().assign(ticker="XMP").to_csv(file := Path(folder, "chain.csv"), index=False)
-        main(["book", str(file), "--spot=5000", "--rate=4%", "--out", f"{file}.out", "--plot", str(PATH)])
+        for command, picture in (("book", "smile.png"), ("fit", "fit.png")):
+            main([command, str(file), "--spot=5000", "--rate=4%", f"--out={file}.out", f"--plot={IMAGES / picture}"])

@@ -18,8 +18,8 @@ STRIKES = np.arange(80, 125, 2.5)
 def share_inside(fit, exercise="european", every=1):
     """When the quotes that were used are priced again."""
     used = fit.quotes[fit.quotes["used"]].iloc[::every]
-    value = hb.price(hb.Option(used["kind"], used["strike"], used["years"], exercise), fit.market, tol=3e-6).value
-    return np.mean((used["bid"] <= value) & (value <= used["ask"]))
+    found = hb.price(hb.Option(used["kind"], used["strike"], used["years"], exercise), fit.market)
+    return np.mean((used["bid"] <= found.value) & (found.value <= used["ask"]))
 
 
 def test_an_index_with_no_rate_and_no_yield():
@@ -90,7 +90,9 @@ def test_a_bad_row_is_left_out_and_named():
 def test_refusals():
     table, flags = chain([30], STRIKES), {"spot": 100, "rate": 0.04}
     with pytest.raises(hb.InputError, match=r"one underlying at one moment.*2 \(XAA at 100, XBB at 100\)"):
-        fit_chain(pd.concat([table.assign(underlying=name, spot=100) for name in ("XAA", "XBB")], ignore_index=True), **flags)
+        fit_chain(
+            pd.concat([table.assign(underlying=name, spot=100) for name in ("XAA", "XBB")], ignore_index=True), **flags
+        )
     with pytest.raises(hb.InputError, match=r"too few quotes.*no row has a bid and an ask"):
         fit_chain(table.drop(columns=["bid", "ask"]), vol=0.2, **flags)
     with pytest.raises(hb.InputError, match=r"too few quotes.*cents"):

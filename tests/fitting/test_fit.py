@@ -87,6 +87,16 @@ def test_early_exercise(name, terms):
     assert_priced_again(fitted(MARKETS[name], *chain), *chain, gap=2e-5)
 
 
+def test_calls_that_are_exercised_before_a_huge_dividend():
+    """Their premiums do not settle, so it warns. Some are priced apart, which expire before the last date of exercise."""
+    market = replace(CEV, dividends=[hb.Dividend(0.09, 25.0)])
+    chain = quoted(market, (0.1, 1.0), np.linspace(-3, 0.5, 12), kind="call", exercise=[0.08, 0.9], half=0.002)
+    with pytest.warns(hb.AccuracyWarning, match="the fit is poor"):
+        fit = fitted(market, *chain)
+    assert fit.quotes["fitted"].to_numpy() == pytest.approx(hb.price(chain[0], fit.market).value.ravel(), abs=1e-3)
+    assert "likely to be exercised long before it expires" in set(fit.quotes["note"])
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_noisy_cev_chain_gives_its_barriers_to_about_the_spread(seed):
     market = fitted(CEV, *quoted(CEV, noise=0.9, seed=seed)).market

@@ -120,10 +120,19 @@ def test_the_error_is_honest():
     assert np.mean(covered) >= 0.99
 
 
-def test_a_step_of_the_vol_beside_a_digitals_strike():
-    """Its error on one grid is irregular, and extrapolation passes that on to the next."""
-    option, market = part(table_book("ramp", 16, 1032, payoff="cash"), 0)
-    assert hb.price(option, market).value == pytest.approx(0.50104268, abs=1e-6)
+@pytest.mark.parametrize(
+    ("shape", "seed", "place", "terms", "tol", "value"),
+    [
+        ("ramp", 1032, 0, {"payoff": "cash"}, 1e-6, 0.50104268),
+        ("few knots", 1020, 7, {"payoff": "cash"}, 1e-4, 0.358946),
+        ("market", 1048, 1, {"barrier": hb.Barrier(upper=115, times=np.arange(1, 130) / 52)}, 1e-6, 10.897988),
+    ],
+    ids=["a step beside the strike", "a step that is too high for the mass", "a few triggers"],
+)
+def test_irregular_errors_on_which_grids_agree(shape, seed, place, terms, tol, value):
+    """The values are from far finer grids."""
+    book = part(table_book(shape, 16, seed, **terms), place)
+    assert hb.price(*book, tol=tol).value == pytest.approx(value, abs=tol * scale(*book))
 
 
 def test_barriers_on_dates_lose_nothing_by_their_narrower_windows(monkeypatch):

@@ -18,6 +18,13 @@ from heatbs.book import price_book
 put, market = hb.Option("put", strike=100, expiry=1.0), hb.Market(spot=100, rate=0.05, vol=0.2)
 
 
+def a_fit() -> float:
+    fit = hb.fit(hb.Option("put", [80, 90, 100], 1.0), hb.Market(100, 0.0), [2.2, 4.4, 7.9])
+    table = hb.LocalVol.from_table([80, 120], [1.0], [[0.3, 0.2]])
+    assert hb.Market(100, hb.Curve.from_zero_rates([1], [0.03]), table).shape == fit.market.shape
+    return round(fit.vol(100, 1.0), 2) + fit.inside + fit.risk(put).delta
+
+
 def one_contract() -> float:
     result = hb.greeks(put, market, tol=1e-5, workers=1)
     assert round(result.value, 2) == 5.57

@@ -26,9 +26,9 @@ _POINTS, _MOMENTS = 12, [0.15, 0.5, 0.85]
 _SMOOTH = 1e-7
 # Chosen, as parts of the usual vol: one that counts as 0, and the least by which paths are taken to spread.
 _NO_VOL, _LEAST_SPREAD = 0.01, 0.3
-# Derived: the step in log σ between two nodes beyond which sharpening or the mass may be held back; and the cells
-# within which a reading feels a kink.
-_HIGH_STEP, _NEAR = 0.4, 3
+# Derived: the step in log σ across two cells beyond which the mass may be held back, wherever the step lies in them;
+# and the cells within which a reading feels a kink.
+_HIGH_STEP, _NEAR = 0.55, 3
 # Measured: the most values to keep at a time.
 _VALUES = 2**17
 
@@ -82,11 +82,13 @@ def _roughness(state: State, plan: Plan, period: During, nx: int) -> Array:
     vol = period.vol(nodes, np.ones((1, 1)))[0] / nodes + _NO_VOL * state.rates.vol[columns]
     x, logs, life = np.log(nodes / meshes["coordinate"]["origin"]), np.log(vol), state.life.deviation[columns]
     chance = _where_paths_are((x - meshes["coordinate"]["focus"]) / deviation, vol**2)[1][2:-1]
-    cell, steps = np.abs(np.diff(x, axis=0))[2:-1], np.maximum(np.abs(np.diff(logs, axis=0)) - _HIGH_STEP, 0)[2:-1]
+    cell, steps = np.abs(np.diff(x, axis=0))[2:-1], np.maximum(np.abs(logs[3:-1] - logs[1:-3]) - _HIGH_STEP, 0)
     kinks, share = _fourth_differences(logs), 2 * meshes["restart"]["spreading"] / life**2
 
     on_the_way = share * chance * (tuning.KINK * kinks * (cell / deviation) ** 2 + tuning.STEP * steps**2)
-    at_the_spot = tuning.KINK_AT_THE_SPOT * (periods == 0) * (np.abs(x[2:-2]) < _NEAR * cell) * kinks * (cell / life) ** 2
+    at_the_spot = (
+        tuning.KINK_AT_THE_SPOT * (periods == 0) * (np.abs(x[2:-2]) < _NEAR * cell) * kinks * (cell / life) ** 2
+    )
     found = _at_stake(state)[columns] * (on_the_way + at_the_spot)
     at_the_end, exposed = nodes * np.exp(span_of(meshes).carry * ~meshes["nodes"]["pinned"]), chance * kinks
     if len(last := np.flatnonzero(meshes["index"]["after"] == 0)):

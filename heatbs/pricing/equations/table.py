@@ -14,7 +14,7 @@ from ...tiers.jit import Records
 from .. import tuning
 from ..plan.first_grid import FirstGrid, Needs
 from ..plan.planner import Plan
-from ..problem import State
+from ..problem import Action, State
 from ..settings import Settings
 from .equation import Equation
 from .local_vol import LocalVolEquation
@@ -38,8 +38,8 @@ class TableEquation(LocalVolEquation):
         return False, False, not self.numbers  # which choose a direction for vega, in which some vols may fall
 
     def control(self, state: State, plan: Plan, first: FirstGrid, tol: float) -> Control:
-        control = super().control(state, plan, first, tol)
-        return control._replace(erratic=np.maximum(control.erratic, tuning.ERRATIC_IF_TABLE))
+        triggered = plan.periods.due(Action.TRIGGER).any(axis=0) * tuning.ERRATIC_IF_TRIGGERED / first.finer
+        return super().control(state, plan, first, tol)._replace(erratic=np.maximum(triggered, tuning.ERRATIC_IF_TABLE))
 
     def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:
         return at_kinks(state, plan, meshes, ratio, partial(self._during, state))
@@ -48,10 +48,23 @@ class TableEquation(LocalVolEquation):
         return self._is_steady(state)
 
     def _needs(self, state: State, plan: Plan, settings: Settings) -> Needs:
-        """Most of its periods only pass a smooth value on, which has no short waves to damp."""
-        is_smooth = ~plan.kinked & (plan.periods.after < plan.periods.last)
-        steps_a_cell = np.where(is_smooth, tuning.STEPS_A_SMOOTH_CELL, tuning.STEPS_A_CELL)
-        return super()._needs(state, plan, settings)._replace(steps_a_cell=steps_a_cell)
+        """Only today's short waves and the payoff's need damping. Those between die out in its many periods."""
+        is_between = (plan.periods.after > 0) & (plan.periods.after < plan.periods.last)
+        steps_a_cell = np.where(is_between, tuning.STEPS_A_CELL_BETWEEN, tuning.STEPS_A_CELL)
+        needs = super()._needs(state, plan, settings)
+        return needs._replace(steps_a_cell=steps_a_cell, at_a_kink=self._at_triggers(state, plan))
+
+    def _at_triggers(self, state: State, plan: Plan) -> Array:
+        """A trigger's step spreads by the vol at its edge, and the cells there are stretched."""
+        windows, periods, found = plan.windows, plan.periods, np.ones(plan.kinked.shape)
+        for rule in periods.rules:
+            if rule.action == Action.TRIGGER:
+                edge, away = rule.claim.edge, np.abs(state.coordinate.x(rule.claim.edge) - windows.focus)
+                vol = self.normal_vol(state, edge + 0 * away, (periods.start + periods.end) / 2) / edge
+                slower = np.sqrt(2 * plan.spans.tau / (periods.end - periods.start)) / vol
+                is_met = away < tuning.MET * windows.deviation
+                found = np.fmax(found, is_met * tuning.AT_A_TRIGGER * slower * np.hypot(1, away / windows.stretch))
+        return np.minimum(found, tuning.MOST_AT_A_TRIGGER)
 
     def _during(self, state: State, meshes: Records) -> During:
         model, columns, time = cast(TabulatedVol, self.model), meshes["index"]["column"], meshes["time"]

@@ -76,6 +76,9 @@ class Needs(NamedTuple):
     least_nx: Real = tuning.LEAST_NX  # in place of the usual least, if there is no obstacle
     steps_a_cell: Real = 0.0  # in the period's deviation; or 0, for what the contract needs
     rungs: int = 2  # the sizes of grid in a doubling, for a life of one period
+    at_a_kink: Real = (
+        1.0  # the factor on the nodes that a kink wants, if it is narrower or its cells are longer than usual
+    )
 
 
 # What compiled code must know of a contract, and of each of its periods; and then what it finds.
@@ -88,7 +91,7 @@ _LIFE = np.dtype(
     align=True,
 )
 _PERIOD = np.dtype(  # `so_far` is x's deviation
-    [(name, float) for name in ("tau", "shift", "width", "so_far", "nodes", "steps", "steps_a_cell")]
+    [(name, float) for name in ("tau", "shift", "width", "so_far", "nodes", "steps", "steps_a_cell", "at_a_kink")]
     + [(name, bool) for name in ("pinned", "kinked", "drops", "triggers", "pays", "holder_chooses", "issuer_chooses")]
     + [("stepped", bool), ("sharp", bool), ("spacing", np.intp)]
     + [(name, float) for name in ("kink", "layer", "to_kink", "wanted", "nx", "nt", "detail", "resolves")],
@@ -118,7 +121,8 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
     lives["last"], lives["contact"], lives["tol"] = plan.periods.last, plan.contact.value, tol * state.allowance
     lives["deviation"], (_, lives["interest"], lives["payout"]) = state.life.deviation, state.life
     lives["growth_rate"], lives["most_work"] = plan.alpha - plan.power, _FIRST_WORK * _patience(plan)
-    periods["nodes"], periods["steps"], lives["least_nx"], periods["steps_a_cell"], lives["rungs"] = needs
+    periods["nodes"], periods["steps"], lives["least_nx"], periods["steps_a_cell"], lives["rungs"] = needs[:5]
+    periods["at_a_kink"] = needs.at_a_kink
     periods["tau"], periods["shift"], periods["kinked"] = plan.spans.tau, plan.shifts, plan.kinked
     periods["width"], periods["so_far"], periods["pinned"] = windows.width, windows.deviation, windows.pinned
     if plan.obstacle and state.exercise:
@@ -169,7 +173,7 @@ def _find_details(life: Record, periods: Records) -> None:
         period.stepped = life.last > 0 and (period.triggers or period.pays or (period.kinked and not life.convex))
         before = periods[max(p - 1, 0)]
         period.sharp = period.stepped and p > 0 and (before.triggers or before.holder_chooses or before.issuer_chooses)
-        period.wanted = _nodes_a_kink(life) * period.width / period.kink
+        period.wanted = period.at_a_kink * _nodes_a_kink(life) * period.width / period.kink
         life.ragged |= period.wanted > _FIRST_NX or life.contact == Contact.ANYWHERE
 
 
