@@ -122,11 +122,11 @@ class Level(NamedTuple):
         """Without its Jacobian."""
         return self._replace(prices=self.prices[:, :_NUDGED].copy())
 
-    def marched(self, legs: list[Leg], row: Row, nudged: bool = False) -> "Level":
-        """Through some legs, under one row. If the row is to be `nudged`, the level must be plain."""
+    def marched(self, legs: list[Leg], row: Row, nudges: Array | None = None) -> "Level":
+        """Through some legs, under a row. Each of the `nudges`, [lane, knot], is a change in the logs of its vols."""
         level, vols = self, row.vols[None]
-        if nudged:
-            vols = vols * (1 + _NUDGE * np.eye(_NUDGED + len(row.vols), len(row.vols), -_NUDGED))
+        if nudges is not None:
+            vols = np.concatenate([vols, vols, vols * (1 + _NUDGE * nudges)])
         for leg in legs:
             u = level.at(leg.mesh.strikes)
             u = u.repeat([1, len(vols) - 1], axis=1) if u.shape[1] < len(vols) else u
@@ -136,7 +136,7 @@ class Level(NamedTuple):
 
 
 def jacobian(prices: Array) -> Array:
-    """From the lanes, the derivative by the log of each knot's vol. A put's is taken to be a call's."""
+    """From the lanes, the derivative along each nudge. A put's is taken to be a call's."""
     return (prices[:, _NUDGED:] - prices[:, CALL, None]) / _NUDGE
 
 

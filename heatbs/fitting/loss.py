@@ -27,6 +27,13 @@ class Roughness(NamedTuple):
     unlikeness: Array
     before: Array
 
+    def with_more(self, count: int, weight: float) -> "Roughness":
+        """For so many more unknowns, each of which is held to 0 with this weight."""
+        if not count:
+            return self
+        bend, unlikeness, before = (np.pad(each, (0, count)) for each in self)
+        return Roughness(bend, unlikeness + np.diag(weight**2 * (np.arange(len(before)) >= len(self.before))), before)
+
     def __call__(self, p: Array) -> float:
         return float(p @ self.bend @ p + (p - self.before) @ self.unlikeness @ (p - self.before))
 

@@ -42,7 +42,8 @@ class Verdict(IntEnum):
     CROSSED = 6
     TOO_DEAR = 7
     CALENDAR = 8
-    OUTLIER = 9
+    ABOVE_LATER = 9
+    OUTLIER = 10
 
 
 # The verdicts from `CROSSED` on are those of bad quotes.
@@ -57,6 +58,7 @@ NOTES = np.array(
         "the bid is above the ask",
         "above the upper bound",
         "its expiry has calendar arbitrage",
+        "dearer than those of later expiries",
         "far from the smile of the others",
     ]
 )
@@ -168,6 +170,23 @@ def _tick(prices: Array) -> float:
     """The step to which prices seem to have been rounded."""
     ticks = (0.05, 0.01, 0.005, 0.001, 0.0001)
     return next((tick for tick in ticks if np.allclose(prices / tick, (prices / tick).round(), 0, 1e-6)), 0.0)
+
+
+def above_later(parts: list[Index], moneyness: Array, low: Array, high: Array) -> Mask:
+    """Whether a quote is well above those of both of the next two expiries. A row that followed it would spoil theirs.
+
+    Each of the `parts` has an expiry's places, by strike. `low` and `high` are time values, as parts of a share. On
+    each side of the forward those are convex, and fall away from it. So a chord, or the last of them, is a bound.
+    """
+    found = np.zeros(len(low), bool)
+    for way in (-1, 1):
+        away = way * (moneyness - 1)
+        wings = [part[away[part] > 0][::way] for part in parts]
+        for own, *later in zip(wings, wings[1:], wings[2:], strict=False):
+            if all(map(len, later)):
+                bounds = (np.interp(away[own], away[each], high[each], left=np.inf) for each in later)
+                found[own] = 2 * low[own] - high[own] > np.maximum(*bounds)
+    return found
 
 
 def conflicting(times: Array, deviations: Array, doubts: Array) -> Mask:

@@ -116,7 +116,7 @@ def _changes(surface: Surface, rows: list[Row], spans: Index) -> Iterator[Array]
     in_the_money = np.heaviside(today.mesh.centre - today.mesh.strikes, 0.5)
     tangent = Level(today.mesh, np.outer(in_the_money, np.append(0, directions[0])))
     for start, expiry, row, span, at in zip(starts, expiries, rows, spans, places, strict=False):
-        nudged, tangent = start.marched(expiry.legs, row, nudged=True), tangent.marched(expiry.legs, row)
+        nudged, tangent = start.marched(expiry.legs, row, np.eye(len(row.knots))), tangent.marched(expiry.legs, row)
         by_knot, vega = jacobian(nudged.at(strike[at])), np.abs(calls.vega[at, None])
         lacking = calls.delta[at, None] * directions[0] + vega * directions[span + 1] - tangent.at(strike[at])[:, CALL:]
         weight, slope = (vega + _SMALL_VEGA * vega.max()) ** -2, _STIFFNESS * np.diff(np.eye(len(row.knots)), axis=0)

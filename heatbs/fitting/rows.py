@@ -20,14 +20,14 @@ from .search import FEWEST_TO_JUDGE, Search, Trial
 _SPACING, _MOST_KNOTS = 0.3, 30
 # Chosen: the knots reach this far each way in y, which is three deviations, and this far beyond the quotes.
 _LEAST_REACH, _BEYOND = 1.8, 0.15
-# Fitted, on SPX, AAPL and noisy CEV chains: the weights on the bend of p, on how its slope differs from that of the row
-# before, and on how p itself does.
-_STIFFNESS, _SAME_SLOPE, _SAME_LEVEL = 1.0, 0.5, 0.3
+# Fitted, on SPX with and without most of its quotes, on AAPL and on noisy CEV chains: the weights on the bend of p, on
+# how its slope differs from that of the row before, on how p itself does, and on a row's own height in a shared shape.
+_STIFFNESS, _SAME_SLOPE, _SAME_LEVEL, _SAME_HEIGHT = 0.5, 1.0, 0.3, 2.0
 # Chosen: a local vol stays within these factors of the implied vol at the money.
 _BOUNDS = np.log([1 / 50, 50])
 # Chosen: a range of strikes is nearly as wide as another if it reaches this part of the way.
 _NEARLY = 0.7
-# Chosen: the quotes that fix a row, if they are scattered over many expiries.
+# Chosen: the quotes that fix a shape, if they are scattered over many expiries.
 _ENOUGH_TO_SHARE = 24
 # Chosen: a miss is measured in the log of the time value, plus this part of the bid's.
 _CUSHION = 0.02
@@ -80,16 +80,19 @@ class Fitted(NamedTuple):
 
 
 def fitted_rows(today: Level, expiries: list[Expiry]) -> Iterator[Fitted]:
-    """Expiries with few quotes first share a row. Each then has its own only if that one misses its quotes."""
+    """Expiries with few quotes first share a shape. Each is then fitted by itself only if that misses its quotes."""
     level, row = today, None
     for group in _groups(expiries):
-        shared = _fit_row(level, group, row).row if len(group) > 1 else None
-        for expiry in group:
-            if shared and (found := _if_inside(level, expiry, shared)):
-                yield found
-            else:
-                yield (found := _fit_row(level, [expiry], shared or row))
-            level, row = found.level, shared or found.row
+        rows, after, bad = _fit_rows(level, group, row)
+        if len(group) == 1:
+            yield Fitted(row := rows[0], level := after, bad)
+            continue
+        for expiry, row in zip(group, rows, strict=True):
+            if not (found := _if_inside(level, expiry, row)):
+                (own,), after, bad = _fit_rows(level, [expiry], row)
+                found = Fitted(own, after, bad)
+            level = found.level
+            yield found
 
 
 def _groups(expiries: list[Expiry]) -> Iterator[list[Expiry]]:
@@ -111,23 +114,33 @@ def _if_inside(level: Level, expiry: Expiry, row: Row) -> Fitted | None:
     return None if is_outside.any() else Fitted(row, level, is_outside)
 
 
-def _fit_row(level: Level, expiries: list[Expiry], prior: Row | None) -> Fitted:
-    """One row for all of these expiries."""
+def _fit_rows(level: Level, expiries: list[Expiry], prior: Row | None) -> tuple[list[Row], Level, Mask]:
+    """Rows of one shape, the level that they leave, and the bad quotes. Each of several has its own height."""
     targets, last = joined([each.targets for each in expiries]), expiries[-1]
     knots, start, roughness = _first_guess(last, targets, prior)
+    heights = len(expiries) * (len(expiries) > 1)
+    # For each expiry, what each unknown adds to the logs of its vols: [unknown, knot].
+    own = (np.outer(np.arange(heights) == place, np.ones(len(knots))) for place in range(len(expiries)))
+    bases = [np.concatenate([np.eye(len(knots)), height]) for height in own]
+
+    def rows(p: Array) -> list[Row]:
+        return [Row(knots, np.exp(p @ basis)) for basis in bases]
 
     def trial(p: Array, jacobian: Array | None) -> Trial[Level]:
-        row, marched, found = Row(knots, np.exp(p)), level, []
-        for each in expiries:
-            marched = marched.marched(each.legs, row, nudged=jacobian is None)
-            found.append(marched.of(each.targets.is_call, each.targets.strike))
-        prices, by_knot = map(np.concatenate, zip(*found, strict=True))
+        marched, found = level, []
+        for expiry, row, basis in zip(expiries, rows(p), bases, strict=True):
+            marched = marched.marched(expiry.legs, row, basis if jacobian is None else None)
+            found.append(marched.of(expiry.targets.is_call, expiry.targets.strike))
+        prices, by_unknown = map(np.concatenate, zip(*found, strict=True))
         misses, slopes = targets.misses(prices)
-        return Trial(p, misses, slopes[:, None] * by_knot if jacobian is None else jacobian, marched)
+        return Trial(p, misses, slopes[:, None] * by_unknown if jacobian is None else jacobian, marched)
 
-    bounds = math.log(last.deviation / math.sqrt(last.years)) + _BOUNDS
-    best, bad = Search(trial, trial(start.clip(*bounds), None), roughness, bounds).robustly()
-    return Fitted(Row(knots, np.exp(best.p)), best.state.plain(), bad)
+    bounds = _BOUNDS[:, None] + np.append(
+        0 * knots + math.log(last.deviation / math.sqrt(last.years)), np.zeros(heights)
+    )
+    first = trial(np.append(start, np.zeros(heights)).clip(*bounds), None)
+    best, bad = Search(trial, first, roughness.with_more(heights, _SAME_HEIGHT), bounds).robustly()
+    return rows(best.p), best.state.plain(), bad
 
 
 def _first_guess(expiry: Expiry, targets: Targets, prior: Row | None) -> tuple[Array, Array, Roughness]:

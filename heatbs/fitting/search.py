@@ -16,15 +16,16 @@ _State = TypeVar("_State")
 _STRIDE, _WORTH, _MOST_TRIALS = 1.0, 0.2, 40
 # Measured: after a step that is shorter than this, the last Jacobian serves as well as a new one.
 _SHORT = 0.2
-# Derived: the median miss of mids that are spread evenly between bid and ask. Chosen: quotes are noisy if their own
-# stays so many times that. Their spreads then count as wider.
-_USUAL_MISS, _NOISY = 0.5, 1.5
+# Derived: the median miss of mids that are spread evenly between bid and ask.
+_USUAL_MISS = 0.5
+# Chosen: quotes are noisy if their own stays so many times that. Their spreads then count as wider.
+_NOISY = 1.5
 # Chosen: a quote is bad if the loss would fall by this much without it, as it does for a miss of a little over two
 # half-spreads. At most this part of them are, and none is unless there are so many.
 _BAD, _MOST_BAD, FEWEST_TO_JUDGE = 25.0, 1 / 3, 5
-# Chosen: among a few, one bad quote makes all look noisy. So one with this part of the loss is suspected too; and so
+# Chosen: among this few, one bad quote makes all look noisy. So one with this part of the loss is suspected too; and so
 # many suspects are tried.
-_OF_THE_LOSS, _SUSPECTS = 0.2, 4
+_FEW, _OF_THE_LOSS, _SUSPECTS = 12, 0.2, 4
 
 
 class Trial(NamedTuple, Generic[_State]):
@@ -39,7 +40,7 @@ class Search(Generic[_State]):
     trial: Callable[[Array, Array | None], Trial[_State]]  # at p; with a Jacobian that will do, or else a new one
     start: Trial[_State]
     roughness: Roughness
-    bounds: Array  # of each p
+    bounds: Array  # [least, most; p]
 
     def robustly(self) -> tuple[Trial[_State], Mask]:
         """The best trial, and the quotes that it does without."""
@@ -48,9 +49,11 @@ class Search(Generic[_State]):
         found, loss = self._least(self.start, Loss(self.roughness, np.ones(count)))
         while True:
             bad, noise = loss.weights == 0, loss.weights.max() ** -0.5
-            if (room := most_bad - int(bad.sum())) and (better := self._without_the_worst(found, loss, room)):
+            room, is_noisy = most_bad - int(bad.sum()), loss.slack > _NOISY * noise
+            may_judge = room and not (is_noisy and count > _FEW)  # or noise would be set aside, piece by piece
+            if may_judge and (better := self._without_the_worst(found, loss, room)):
                 found, loss = better
-            elif loss.slack > _NOISY * noise:
+            elif is_noisy:
                 found, loss = self._least(found, loss._replace(weights=~bad / loss.slack**2))
             else:
                 return found, bad
@@ -60,7 +63,7 @@ class Search(Generic[_State]):
         unit, (costs, gains) = _unit(loss), loss.reliefs(found.misses, found.jacobian)
         ranked = np.argsort(-costs - gains)
         if costs[ranked[0]] > _BAD * unit:
-            return self._least(found, loss.without(ranked[:room][costs[ranked[:room]] > _BAD * unit]))
+            return self._least(self.start, loss.without(ranked[:room][costs[ranked[:room]] > _BAD * unit]))
         is_strained = np.abs(found.misses[loss.weights > 0]).max() > 1
         suspicious = min(_BAD * unit, _OF_THE_LOSS * loss(found.misses, found.p) if is_strained else np.inf)
         if costs[ranked[0]] + gains[ranked[0]] <= suspicious:

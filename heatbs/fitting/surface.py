@@ -13,12 +13,12 @@ from ..market import Market
 from ..models.local_vol import TabulatedVol
 from ..models.table import Table
 from .forward import PUT, Itinerary, Level, Row
-from .quotes import SOONEST, Forwards, Quotes, Verdict, check_enough, conflicting
+from .quotes import SOONEST, Forwards, Quotes, Verdict, above_later, check_enough, conflicting
 from .rows import Expiry, Targets, fitted_rows, table_of
 
-# Chosen: the deviation at the money is the median of those at so many of the nearest strikes. It is in doubt by this
-# much for each unit of their log-moneyness, which is more than a steep skew gives.
-_NEAREST, _SKEW = 3, 0.2
+# Chosen: the deviation at the money is the median of those within this part of it, and of at least so many strikes. It
+# is in doubt by this much for each unit of that quote's log-moneyness, which is more than a steep skew gives.
+_NEAR, _NEAREST, _SKEW = 0.2, 3, 0.2
 # Measured: an option that is worth less than this part of its scale determines no implied vol, if there are dividends.
 _WORTHLESS = 1e-7
 # Chosen: a density is a second difference over this part of a cell.
@@ -94,18 +94,16 @@ def fit_surface(
     used = kept((forwards, quotes.strike, (low + high) / 2), quotes.used)
     implied[quotes.used], vega[quotes.used] = Forwards.black(*used)
     targets = Targets(quotes.is_call, quotes.strike, forwards.intrinsic, low, high, implied)
-    order = np.flatnonzero(quotes.used)
-    order = order[np.lexsort((quotes.strike[order], quotes.years[order]))]
-    times, firsts = np.unique(quotes.years[order], return_index=True)
-    parts = np.split(order, firsts[1:])
-
+    times, parts = _by_expiry(quotes)
     remoteness = np.abs(np.log(quotes.strike / forwards.forward))
-    nearest = (part[remoteness[part].argsort()[:_NEAREST]] for part in parts)
-    central = [each[implied[each].argsort()[len(each) // 2]] for each in nearest]
+    central = [_central(part, remoteness, implied) for part in parts]
     deviations, doubts = implied[central], ((high - low) / 2 / vega * implied + _SKEW * remoteness)[central]
     sound = np.flatnonzero(~conflicting(times, deviations, doubts))
-    quotes = check_enough(quotes.judged(~np.isin(quotes.years, times[sound]), Verdict.CALENDAR))
-    times, deviations, parts = times[sound], deviations[sound], [parts[i] for i in sound]
+    quotes = quotes.judged(~np.isin(quotes.years, times[sound]), Verdict.CALENDAR)
+    per_share = quotes.strike / forwards.forward, low / forwards.share, high / forwards.share
+    quotes = check_enough(quotes.judged(above_later([parts[i] for i in sound], *per_share), Verdict.ABOVE_LATER))
+    all_times, (times, parts) = times, _by_expiry(quotes)
+    deviations = deviations[np.isin(all_times, times)]
 
     itinerary = Itinerary(market, times, np.maximum.accumulate(deviations**2))
     forward = forwards.forward[[part[0] for part in parts]]
@@ -119,3 +117,18 @@ def fit_surface(
     is_outlier[np.concatenate(parts)] = np.concatenate(bad)
     surface = Surface(replace(market, vol=TabulatedVol(table)), table, itinerary, expiries, rows, levels, bad)
     return surface, quotes.judged(is_outlier, Verdict.OUTLIER)
+
+
+def _by_expiry(quotes: Quotes) -> tuple[Array, list[Index]]:
+    """The expiries of those that are used, and the places of each one's, in the order of their strikes."""
+    order = np.flatnonzero(quotes.used)
+    order = order[np.lexsort((quotes.strike[order], quotes.years[order]))]
+    times, firsts = np.unique(quotes.years[order], return_index=True)
+    return times, np.split(order, firsts[1:])
+
+
+def _central(part: Index, remoteness: Array, implied: Array) -> int:
+    """The place of the quote, among those of one expiry, that stands for the money."""
+    ranked = part[remoteness[part].argsort()]
+    near = ranked[: max(np.count_nonzero(remoteness[part] < _NEAR * implied[part]), _NEAREST)]
+    return int(near[implied[near].argsort()[len(near) // 2]])

@@ -56,7 +56,7 @@ def test_the_lanes_hold_the_jacobian():
     up, down = np.array([[today.marched(legs, row).at(strikes)[:, PUT] for row in pair] for pair in rows]).swapaxes(
         0, 1
     )
-    assert pytest.approx((up - down) / 2e-3, abs=1e-4) == jacobian(today.marched(legs, ROW, nudged=True).at(strikes)).T
+    assert pytest.approx((up - down) / 2e-3, abs=1e-4) == jacobian(today.marched(legs, ROW, np.eye(4)).at(strikes)).T
 
 
 def test_a_ramp_and_the_sharpening():

@@ -88,7 +88,7 @@ def test_early_exercise(name, terms):
 
 
 def test_calls_that_are_exercised_before_a_huge_dividend():
-    """Their premiums do not settle, so it warns. Some are priced apart, which expire before the last date of exercise."""
+    """Their premiums do not settle, so it warns. Some are priced apart, and expire before a date of exercise."""
     market = replace(CEV, dividends=[hb.Dividend(0.09, 25.0)])
     chain = quoted(market, (0.1, 1.0), np.linspace(-3, 0.5, 12), kind="call", exercise=[0.08, 0.9], half=0.002)
     with pytest.warns(hb.AccuracyWarning, match="the fit is poor"):
@@ -129,7 +129,7 @@ def test_bad_quotes_are_named_and_do_not_bend_it(chain, factor):
     bad[[0, 1, 1, 3, 4], [11, 9, 10, 15, 3]] = True
     shift = bad * (factor - 1) * ask
     found = fitted(CEV, options, bid + shift, ask + shift)
-    assert np.array_equal(found.quotes["note"] == "far from the smile of the others", bad.ravel())
+    assert np.array_equal(found.quotes["note"].str.contains("far from the smile|dearer than"), bad.ravel())
     without = fitted(CEV, options, np.where(bad, np.nan, bid), ask)
     assert found.quotes["fitted"].to_numpy() == pytest.approx(without.quotes["fitted"], abs=HALF / 4)
 
@@ -139,6 +139,16 @@ def test_one_bad_quote_among_a_few(place):
     options, bid, ask = quoted(CEV, [0.5], np.linspace(-1.5, 1.5, 7))
     shift = 0.6 * (np.arange(7) == place)
     assert np.array_equal(fitted(CEV, options, bid + shift, ask + shift).quotes["used"], shift == 0)
+
+
+def test_a_dear_wing_does_not_spoil_the_later_expiries():
+    """It has no arbitrage by itself, so only they can show it."""
+    options, bid, ask = quoted(CEV, (0.5, 0.52, 0.54), half=0.005)
+    dear = np.zeros(bid.shape)
+    dear[0, -2:] = 0.05, 0.1
+    found = fitted(CEV, options, bid + dear, ask + dear).quotes
+    assert found.query("years > 0.5")["used"].all()
+    assert "dearer than those of later expiries" in set(found["note"])
 
 
 def test_a_stale_expiry_is_set_aside_and_not_its_neighbour(chain):
