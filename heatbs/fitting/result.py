@@ -76,7 +76,8 @@ class Fit:
     def vol(self, strike: Numbers, expiry: Numbers) -> Floats:
         """The implied vol of a European option, as `implied_vol` gives it. The two arguments broadcast.
 
-        Beyond the strikes at which an option is worth 10⁻⁷ of max(spot, strike), it is flat.
+        Beyond the strikes at which an option is worth 10⁻⁷ of max(spot, strike), it is flat. It is NaN if the price
+        determines none, as at a huge variance.
         """
         strikes, expiries = numbers("strike", strike, above=0), numbers("expiry", expiry, least=SOONEST)
         return _at_each(self._surface.vols, strike=strikes, expiry=expiries)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..common.arrays import Array, Index
 from ..common.checks import listed, require
-from ..common.errors import UnitsWarning
+from ..common.errors import InputError, UnitsWarning
 from ..common.hints import Floats, Numbers, record
 from ..contracts import Option
 from ..models.local_vol import TabulatedVol
@@ -103,12 +103,19 @@ def _moves(surface: Surface, spans: Index) -> tuple[Table, Array]:
 
 def _changes(surface: Surface, rows: list[Row], spans: Index) -> Iterator[Array]:
     """Of the logs of each row's vols, [direction, knot]. The first direction is the spot's."""
-    expiries, strikes = surface.expiries[: len(rows)], [_halved(row.knots) for row in rows]
+    expiries = surface.expiries[: len(rows)]
+    # The forward has a vega even if all the knots are in the wings.
+    strikes = [np.append(_halved(row.knots), expiry.forward) for row, expiry in zip(rows, expiries, strict=True)]
     counts, strike = np.array([len(each) for each in strikes]), np.concatenate(strikes)
     years = surface.itinerary.times[: len(rows)].repeat(counts)
     with warnings.catch_warnings(action="ignore"):  # of far wings, which count for little
-        quoting = replace(surface.market, vol=np.nan_to_num(surface.vols(strike, years)))
-        calls = greeks(Option("call", strike, years), quoting)
+        vols = surface.vols(strike, years)
+        calls = greeks(Option("call", strike, years), replace(surface.market, vol=np.nan_to_num(vols)))
+    if np.isnan(at_the_money := vols[counts.cumsum() - 1]).any():
+        raise InputError(
+            f"the fit has no implied vol to hold at expiry {expiries[np.isnan(at_the_money).argmax()].years:g}, where "
+            "the variance is too large for a price to determine one. Use `greeks` in the fit's market."
+        )
 
     directions, places = np.eye(spans.max() + 2), np.split(np.arange(len(strike)), counts.cumsum()[:-1])
     starts = [today := surface.itinerary.today(), *surface.levels]

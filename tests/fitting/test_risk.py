@@ -57,6 +57,22 @@ def test_beyond_the_last_expiry_and_where_rows_are_shared():
     assert vega[1, 0] < 0 < vega[1, -1]
 
 
+def test_an_expiry_within_the_hour_whose_knots_are_all_far_from_the_money():
+    market, put = hb.Market(3926.75, 0.06, 0.0188, 0.044), hb.Option("put", 3926.75, 1.2e-4)
+    options = hb.Option("call", [4184.5, 3904.4, 3913.5, 3926.8], [2.25, 0.0256, 0.0782, put.expiry])
+    risk = hb.fit(options, market, hb.closed_form(options, market).value).risk(put, [1])
+    exact = hb.closed_form(put, market)
+    assert (risk.delta, *risk.vega) == pytest.approx((exact.delta, exact.vega), rel=1e-3)
+
+
+def test_a_variance_too_large_for_an_implied_vol_is_refused():
+    market, options = hb.Market(100, 0.03, 3.0), hb.Option("call", [50, 80, 100, 130, 200], 9.0)
+    with pytest.warns(hb.AccuracyWarning, match="fit is poor"):
+        fit = hb.fit(options, market, hb.closed_form(options, market).value)
+    with pytest.raises(hb.InputError, match="no implied vol to hold at expiry 9"):
+        fit.risk(options)
+
+
 @pytest.mark.parametrize("buckets", [[], [1, 0.5], [0, 1], "1y"])
 def test_bad_buckets_are_refused(buckets):
     fit = hb.fit(hb.Option("put", [80, 90, 100], 1.0), hb.Market(100, 0.0), [2.2, 4.4, 7.9])
