@@ -58,9 +58,11 @@ def test_beyond_the_last_expiry_and_where_rows_are_shared():
 
 
 def test_an_expiry_within_the_hour_whose_knots_are_all_far_from_the_money():
-    market, put = hb.Market(3926.75, 0.06, 0.0188, 0.044), hb.Option("put", 3926.75, 1.2e-4)
-    options = hb.Option("call", [4184.5, 3904.4, 3913.5, 3926.8], [2.25, 0.0256, 0.0782, put.expiry])
-    risk = hb.fit(options, market, hb.closed_form(options, market).value).risk(put, [1])
+    market, put = hb.Market(3926.75, 0.0589, 0.01876, 0.0441), hb.Option("put", 3926.75, 1.21e-4)
+    strikes, half = [4184.5, 3904.4, 3913.5, 3926.84], np.array([0.0665, 0.0071, 0.0124, 0.0005])
+    options = hb.Option(["put", "call", "call", "put"], strikes, [2.2535, 0.02564, 0.07823, put.expiry])
+    prices = hb.price(options, replace(market, vol=hb.CEV(market.vol, 0.35, market.spot))).value
+    risk = hb.fit(options, market, prices - half, prices + half).risk(put, [1])
     exact = hb.closed_form(put, market)
     assert (risk.delta, *risk.vega) == pytest.approx((exact.delta, exact.vega), rel=1e-3)
 
