@@ -12,6 +12,7 @@ from ..common.hints import Function
 from ..contracts import Option
 from ..market import Dividend, Market
 from ..pricing.contracts.options import contract_of, translate
+from ..pricing.problem import State
 from ..pricing.queries.parity import prepaid_forward
 from .rows.meaning import Rows
 
@@ -30,17 +31,25 @@ def contracts(rows: Rows, vol: Array | Function | None = None) -> tuple[Option, 
 
 def share_and_bond(rows: Rows) -> tuple[Array, Array]:
     """Today's values of a share and of a unit of cash, each delivered at expiry. Their ratio is the forward."""
-    state = translate(contract_of(*contracts(rows), vol=0.0))
-    bond = np.exp(-state.life.interest)
-    return np.where(rows.on_forward, rows.spot * bond, prepaid_forward(state)), bond
+    return _share_and_bond(rows, _with_no_vol(rows))
 
 
-def zero_rates(rows: Rows) -> Array:
-    """The mean rate and the mean yield of each one's life, [2, row]. A futures price has the rate for its yield."""
-    state = translate(contract_of(*contracts(rows), vol=0.0))
+def forward_and_rates(rows: Rows) -> tuple[Array, Array, Array]:
+    """The forward, and the mean rate and yield of each one's life. A futures price has the rate for its yield."""
+    state = _with_no_vol(rows)
     now, has_life = state.rates.at(state.today), rows.expiry > 0
     rates = np.array([now.rate, now.dividend_yield])
-    return rates if state.rates.steady else np.where(has_life, np.array(state.life[1:]) / rows.expiry, rates)
+    means = rates if state.rates.steady else np.where(has_life, np.array(state.life[1:]) / rows.expiry, rates)
+    return np.divide(*_share_and_bond(rows, state)), means[0], means[1]
+
+
+def _with_no_vol(rows: Rows) -> State:
+    return translate(contract_of(*contracts(rows), vol=0.0))
+
+
+def _share_and_bond(rows: Rows, state: State) -> tuple[Array, Array]:
+    bond = np.exp(-state.life.interest)
+    return np.where(rows.on_forward, rows.spot * bond, prepaid_forward(state)), bond
 
 
 @contextmanager

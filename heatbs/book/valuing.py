@@ -16,7 +16,7 @@ from ..pricing.queries.risk import is_vague
 from ..pricing.settings import Settings
 from ..pricing.valuation import DELTA, Wanted
 from .cells.numbers import Objects
-from .markets import contracts, share_and_bond, zero_rates
+from .markets import contracts, forward_and_rates, share_and_bond
 from .rows.meaning import Rows
 
 _GREEKS = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
@@ -78,8 +78,8 @@ def with_notes_on_vols(rows: Rows, vol: Array) -> Rows:
 def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Array, Objects, Mask]:
     results = dict(zip(RESULTS, np.full((len(RESULTS), len(rows.kind)), np.nan), strict=True))
     quotes, problems = rows.quotes, np.where(np.isfinite(rows.quotes.price), rows.doubts, "")
-    results["forward"], results["years"] = np.divide(*share_and_bond(rows)), rows.expiry
-    results["model_rate"], results["model_yield"] = zero_rates(rows)
+    results["forward"], results["model_rate"], results["model_yield"] = forward_and_rates(rows)
+    results["years"] = rows.expiry
     for name, quote in (("implied_vol", quotes.price), ("bid_vol", quotes.bid), ("ask_vol", quotes.ask)):
         if len(at := np.flatnonzero((quote > 0) & (rows.doubts == ""))):
             from ..pricing.queries.implied import implied_vol  # SciPy's root finder is slow to import
