@@ -107,17 +107,17 @@ def _changes(surface: Surface, rows: list[Row], spans: Index) -> Iterator[Array]
     # The forward has a vega even if all the knots are in the wings.
     strikes = [np.append(_halved(row.knots), expiry.forward) for row, expiry in zip(rows, expiries, strict=True)]
     counts, strike = np.array([len(each) for each in strikes]), np.concatenate(strikes)
-    years = surface.itinerary.times[: len(rows)].repeat(counts)
+    years, ends = surface.itinerary.times[: len(rows)].repeat(counts), counts.cumsum()
     with warnings.catch_warnings(action="ignore"):  # of far wings, which count for little
-        vols = surface.vols(strike, years)
+        vols, at_the_forward = surface.vols(strike, years), ends - 1
+        if (has_none := np.isnan(vols[at_the_forward])).any():
+            raise InputError(
+                f"the fit has no implied vol to hold at expiry {expiries[has_none.argmax()].years:g}, where the "
+                "variance is too large for a price to determine one. Use `greeks` in the fit's market."
+            )
         calls = greeks(Option("call", strike, years), replace(surface.market, vol=np.nan_to_num(vols)))
-    if np.isnan(at_the_money := vols[counts.cumsum() - 1]).any():
-        raise InputError(
-            f"the fit has no implied vol to hold at expiry {expiries[np.isnan(at_the_money).argmax()].years:g}, where "
-            "the variance is too large for a price to determine one. Use `greeks` in the fit's market."
-        )
 
-    directions, places = np.eye(spans.max() + 2), np.split(np.arange(len(strike)), counts.cumsum()[:-1])
+    directions, places = np.eye(spans.max() + 2), np.split(np.arange(len(strike)), ends[:-1])
     starts = [today := surface.itinerary.today(), *surface.levels]
     # The calls' derivatives, in the lanes after the puts'. Today only the spot moves them: by 1 in the money.
     in_the_money = np.heaviside(today.mesh.centre - today.mesh.strikes, 0.5)
