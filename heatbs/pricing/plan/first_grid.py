@@ -76,9 +76,8 @@ class Needs(NamedTuple):
     least_nx: Real = tuning.LEAST_NX  # in place of the usual least, if there is no obstacle
     steps_a_cell: Real = 0.0  # in the period's deviation; or 0, for what the contract needs
     rungs: int = 2  # the sizes of grid in a doubling, for a life of one period
-    at_a_kink: Real = (
-        1.0  # the factor on the nodes that a kink wants, if it is narrower or its cells are longer than usual
-    )
+    # The factor on the nodes that a kink wants, if it is narrower or its cells are longer than usual.
+    at_a_kink: Real = 1.0
 
 
 # What compiled code must know of a contract, and of each of its periods; and then what it finds.
