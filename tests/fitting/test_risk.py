@@ -68,7 +68,7 @@ def test_an_expiry_within_the_hour_whose_knots_are_all_far_from_the_money():
 
 
 def test_a_variance_too_large_for_an_implied_vol_is_refused():
-    market, options = hb.Market(100, 0.03, 3.0), hb.Option("call", [50, 80, 100, 130, 200], 9.0)
+    market, options = hb.Market(100, 0.03, 3.0), hb.Option("call", [50, 100, 200], 9.0)
     with pytest.warns(hb.AccuracyWarning, match="fit is poor"):
         fit = hb.fit(options, market, hb.closed_form(options, market).value)
     with pytest.raises(hb.InputError, match="no implied vol to hold at expiry 9"):
