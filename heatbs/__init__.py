@@ -15,6 +15,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from . import book as book
+    from . import deals as deals
     from . import heat
     from . import studies as studies
     from . import symbolic as symbolic
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from .common.errors import AccuracyWarning, InputError, LabelWarning, UnitsWarning
     from .compiling import precompile
     from .contracts import Barrier, Option, Payoff
+    from .deals.deal import Deal
+    from .deals.rules import Choice, Exit, Pay, Trigger
     from .fitting.fit import fit
     from .fitting.result import Fit
     from .fitting.risk import Risk
@@ -43,8 +46,11 @@ __all__ = [
     "Asian",
     "Bachelier",
     "Barrier",
+    "Choice",
     "Curve",
+    "Deal",
     "Dividend",
+    "Exit",
     "Fit",
     "GreekErrors",
     "Greeks",
@@ -57,6 +63,7 @@ __all__ = [
     "Market",
     "Option",
     "Parity",
+    "Pay",
     "Payoff",
     "Price",
     "Risk",
@@ -64,6 +71,7 @@ __all__ = [
     "SecondOrderGreeks",
     "Solution",
     "Transform",
+    "Trigger",
     "UnitsWarning",
     "check_parity",
     "closed_form",
@@ -82,6 +90,8 @@ _HOMES = {
     "compiling": ["precompile"],
     "contracts": ["Barrier", "Option", "Payoff"],
     "common.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
+    "deals.deal": ["Deal"],
+    "deals.rules": ["Choice", "Exit", "Pay", "Trigger"],
     "fitting.fit": ["fit"],
     "fitting.result": ["Fit"],
     "fitting.risk": ["Risk"],
@@ -97,7 +107,7 @@ _HOMES = {
     "results": ["GreekErrors", "Greeks", "ImpliedVol", "Parity", "Price", "SecondOrderErrors", "SecondOrderGreeks"],
     "transform": ["Transform"],
 }
-_SUBMODULES = ("book", "heat", "studies", "symbolic")
+_SUBMODULES = ("book", "deals", "heat", "studies", "symbolic")
 
 
 def _load(name: str) -> object:

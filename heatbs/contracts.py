@@ -21,6 +21,7 @@ from .common.errors import InputError
 from .common.hints import Field, Floats, Function, Numbers, NumbersField, Texts, Words, default, record
 from .common.labels import KeepsLabels
 from .path_payoffs import Asian, Lookback
+from .sums import Adds
 
 _KINDS = ("call", "put")
 _PAYOFFS = ("vanilla", "cash", "asset")
@@ -124,7 +125,7 @@ class Payoff:
 
 
 @record
-class Option(KeepsLabels):
+class Option(KeepsLabels, Adds):
     """A call or a put, or an array of them: `kind` and every number broadcast as NumPy arrays do.
 
     Parameters

@@ -13,6 +13,9 @@ from .errors import InputError
 DEGREE, FEWEST_POINTS, _MAX_PANELS = 5, 32, 2**16
 # Chosen: the part of a value or a place that may be rounding; and the part by which samples stay inside an edge.
 _ROUNDING, _INSET = 1e-13, 1e-14
+# Chosen: the panels in which a search for jumps starts. Derived: at this area, a jump of 10⁻⁷ of the function's size
+# leaves panels that are this narrow a part of the range, and a kink does not.
+_SEARCHED, _JUMPS_AREA, _NARROW = 61, 1e-17, 1e-10
 
 
 def sampled(name: str, function: Callable[..., object], points: Array) -> Array:
@@ -48,6 +51,17 @@ def smooth_panels(name: str, f: Callable[[Array], Array], edges: Array, allowed:
         if sum(map(len, found)) > _MAX_PANELS:
             raise InputError(f"{name} is too rough to integrate: it needs over {_MAX_PANELS:,} smooth pieces")
     return np.sort(np.concatenate(found))
+
+
+def jumps_in(name: str, f: Callable[[Array], Array], low: float, high: float) -> Array:
+    """Where a function jumps. Only there do its panels shrink all the way to rounding."""
+    edges, width = np.linspace(low, high, _SEARCHED + 1), high - low
+    size = np.abs(f(edges)).max() or 1.0
+    edges = smooth_panels(name, f, edges, _JUMPS_AREA * size * width, 2 * FEWEST_POINTS)
+    widths = np.diff(edges)
+    narrow = np.flatnonzero(widths < _NARROW * width)
+    clusters = np.split(narrow, np.flatnonzero(np.diff(narrow) > 1) + 1) if len(narrow) else []
+    return np.array([edges[each[widths[each].argmin()]] for each in clusters])
 
 
 def fit(f: Callable[[Array], Array], low: Array, high: Array, size: int = FEWEST_POINTS) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""A user's vol, as a function of a price and a time, however it was written."""
+"""A user's function of a price and a time, such as a vol, however it was written."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -20,6 +20,7 @@ class Wording(NamedTuple):
     price: str
     time: str
     beyond_a_table: str
+    least: float = 0.0  # of its values
 
 
 class Elementwise(NamedTuple):
@@ -47,7 +48,7 @@ def on_grids(function: Callable[..., object], grids: list[tuple[Array, Array]]) 
 
 
 def sampled_surface(words: Wording, function: Callable[..., object], x: Array, t: Array) -> Array:
-    """The function at each price `x` and time `t`, which broadcasts to `x`. It must be finite and not negative."""
+    """The function at each price `x` and time `t`, which broadcasts to `x`. It must be finite."""
     xs, ts = x.ravel(), np.full(x.shape, t).ravel()
 
     def place(i: int) -> str:
@@ -71,9 +72,10 @@ def sampled_surface(words: Wording, function: Callable[..., object], x: Array, t
         order, values = np.argsort(ts, kind="stable"), np.empty(len(xs))
         for which in np.split(order, np.flatnonzero(np.diff(ts[order])) + 1):
             values[which] = at_one_time(which)
-    if len(xs) and not 0 <= values.min() <= values.max() < np.inf:
-        first = int(np.argmin((values >= 0) & (values < np.inf)))
-        raise InputError(f"{words.name} must be finite and at least 0, got {values[first]:.6g} {place(first)}")
+    if len(xs) and not (words.least <= values.min() > -np.inf and values.max() < np.inf):
+        first = int(np.argmin((values >= words.least) & np.isfinite(values)))
+        rule = "finite" + f" and at least {words.least:g}" * (words.least > -np.inf)
+        raise InputError(f"{words.name} must be {rule}, got {values[first]:.6g} {place(first)}")
     return values.reshape(x.shape)
 
 

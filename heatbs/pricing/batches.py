@@ -2,7 +2,7 @@
 
 import math
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from typing import TypeVar
@@ -22,8 +22,8 @@ from .valuation import Valuation
 _Result = TypeVar("_Result")
 
 # Measured: the most contracts in a chunk. A plan keeps arrays for each date, so each few count as one more contract.
-# It keeps smaller ones for each of a custom payoff's breaks.
-_CHUNK, _DATES_A_CONTRACT, _BREAKS_A_DATE = 8192, 16, 16
+# It keeps smaller ones for each of a custom payoff's breaks, and for each rule on each date.
+_CHUNK, _DATES_A_CONTRACT, _BREAKS_A_DATE, _RULES_A_DATE = 8192, 16, 16, 64
 # Measured: where each contract needs a march of its own, fewer than this are not worth a thread or a task.
 _WORTH_A_WORKER = 128
 # Measured: marches, one for each contract and period, in an executor's task. That is about 50 ms, as is a chunk of
@@ -79,7 +79,7 @@ def report(state: State, shape: tuple[int, ...], settings: Settings, found: Valu
 
 
 def _chunk_count(state: State, pool: int | Executor) -> int:
-    dates = max(map(_dates, [state, *state.successors]))
+    dates = max(_dates(state.family.values()), *(_dates([each]) for each in state.successors), 0)
     fewest = math.ceil(state.size * (1 + dates // _DATES_A_CONTRACT) / _CHUNK)
     if isinstance(pool, int):
         busy = not state.is_plain and state.size >= _WORTH_A_WORKER * pool
@@ -90,13 +90,15 @@ def _chunk_count(state: State, pool: int | Executor) -> int:
     return max(fewest, math.ceil(state.size / max(_MARCHES_A_TASK / (1 + dates), _WORTH_A_WORKER)))
 
 
-def _dates(state: State) -> int:
+def _dates(family: Iterable[State]) -> int:
+    *_, state = family = list(family)
     if state.numeraire:
-        return _dates(state.numeraire.state)
+        return _dates([state.numeraire.state])
     breaks = len(state.terminal.breaks) // _BREAKS_A_DATE if isinstance(state.terminal, Custom) else 0
     dividends = len(state.dividends.time) if state.dividends else 0
-    dated = sum(len(rule.dates) for each in (state, *state.followers) for rule in each.rules if rule.dates is not None)
-    return state.equation.date_count(state) + dated + dividends + breaks
+    tables = [len(rule.dates) for each in family for rule in each.rules if rule.dates is not None]
+    by_rule = len(state.rules) * sum(tables) // _RULES_A_DATE  # a plan has a table for each rule
+    return state.equation.date_count(state) + sum(tables) + by_rule + dividends + breaks
 
 
 def _check_portable(name: str, function: object) -> None:

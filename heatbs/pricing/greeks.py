@@ -56,7 +56,7 @@ class Solved(NamedTuple):
     def of(cls, rollback: "Rollback", estimate: Estimate, free_boundary: Edge | None, is_plain: bool) -> "Solved":
         state, plan = rollback.state, rollback.plan
         unseen = plan.tail + rollback.first.unresolved * state.scale + rollback.unseen(estimate.ratio)
-        pays_cash = state.barriers and not state.reflects and state.knocks_into is None
+        pays_cash = state.barriers and not (state.reflects or state.barriers_pay_more or state.running)
         edge = nearest_barrier(state) if pays_cash else free_boundary
         return cls(state, plan.power, rollback.control, estimate, unseen, edge, None if is_plain else rollback)
 

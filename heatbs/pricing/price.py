@@ -7,6 +7,8 @@ dynamics, and its rules for all that depends on the contract.
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial, reduce
+from heapq import merge
+from itertools import repeat
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,7 +16,6 @@ import numpy as np
 from ..common.arrays import Array, Index, Real
 from ..common.errors import InputError
 from ..common.records import by_group, joined, parted
-from ..contracts import Option
 from ..market import Market
 from ..refinement.control import compare, refine
 from ..refinement.study import Control, Estimate, Reading
@@ -23,33 +24,37 @@ from ..tiers.jit import Records
 from ..tiers.lanes import WIDTH
 from . import tuning
 from .batches import OVERFLOW_ADVICE, report, share_out
-from .contracts.options import contract_of, translate
-from .equations.equation import AtTheSpot, Initial
+from .contracts.deals import Priced, stated
+from .equations.equation import AtTheSpot, Initial, Rows
 from .greeks import Solved, with_finer_greeks, with_greeks
-from .plan.first_grid import FirstGrid, in_step, with_follower
+from .plan.cohorts import Members, cohorts_of, in_step, with_followers
+from .plan.first_grid import FirstGrid
 from .plan.periods import Periods, periods_of
-from .plan.planner import Contact, Pattern, Plan, aligned, bumped_plan, patterns, plans_of, with_periods
-from .problem import Action, State
+from .plan.planner import Contact, Pattern, Plan, aligned, bumped_plan, patterns, with_periods
+from .problem import Action, Envelope, State
 from .rollback.boundary import free_boundary, or_exercised, standing_error
-from .rollback.followers import NO_FOLLOWERS, Followers
+from .rollback.followers import NO_FOLLOWERS, Followers, Payments
 from .rollback.known_path import along_known_path
-from .rollback.mesh import Group, TimeLevels, groups, refined, time_levels
+from .rollback.mesh import Group, TimeLevels, for_members, groups, refined, time_levels
 from .rollback.restart import keep, restart
-from .rollback.rules import RuleTable, rule_table, with_rules_today
+from .rollback.rules import with_rules_today
+from .rollback.running import Running
+from .rollback.sampled_path import along_sampled_path
+from .rollback.table import RuleTable, rule_table
 from .settings import DEFAULT_TOL, Grid, Settings
-from .valuation import Valuation, Wanted, in_money, possible
+from .valuation import Valuation, Wanted, in_money
 
 # The routes to a value that need no march. The others are the numbers of the patterns of a plan.
 KNOWN, ENDED = -1, -2
 # Chosen: the most values that one march keeps at a time, which is 32 MB; and how many of them a time level counts as,
-# if it has its own span or a follower's values.
-_VALUES, _VALUES_A_LEVEL = 2**22, 16
+# if it has its own span, and a member's copy of a mesh.
+_VALUES, _VALUES_A_LEVEL, _VALUES_A_MESH = 2**22, 16, 48
 
 Watcher: TypeAlias = Callable[[Group, TimeLevels, Array, Iterator[Array]], None]
 
 
 def price(
-    option: Option,
+    option: Priced,
     market: Market,
     *,
     tol: float = DEFAULT_TOL,
@@ -57,11 +62,12 @@ def price(
     frame: str = "auto",
     workers: int | Executor | None = None,
 ) -> Price:
-    """The value of an option, or of an array of them, from the heat solver.
+    """The value of an option, of an array of them, or of a `Deal`, from the heat solver.
 
     Parameters
     ----------
-    tol : the error allowed, as a fraction of max(spot, strike), or of 1 for a cash digital; from 1e-12 to 0.1
+    tol : the error allowed, as a fraction of max(spot, strike), or of 1 for a cash digital, or of the largest of
+        the spot and a deal's amounts; from 1e-12 to 0.1
     grid : one fixed `Grid` in place of `tol`
     frame : "fixed" is always the textbook transform, as in Saha, Routh and Goswami's paper; "auto" leaves it where no
         grid could resolve it
@@ -83,9 +89,9 @@ def price(
     >>> result.value.round(4)
     array([16.6994,  6.0401])
     """
-    contract = contract_of(option, market)
-    found = evaluate(translate(contract), contract.layout.shape, Settings(tol, grid, frame), workers, Wanted.PRICE)
-    return Price._from_rows((found.value, found.error), contract.layout)
+    state, layout = stated(option, market)
+    found = evaluate(state, layout.shape, Settings(tol, grid, frame), workers, Wanted.PRICE)
+    return Price._from_rows((found.value, found.error), layout)
 
 
 def evaluate(state: State, shape: tuple[int, ...], settings: Settings, workers: object, wanted: Wanted) -> Valuation:
@@ -102,11 +108,14 @@ def evaluate(state: State, shape: tuple[int, ...], settings: Settings, workers: 
 
 @np.errstate(all="ignore")  # overflow is found in the results, and refused there with a reason
 def value_of(settings: Settings, wanted: Wanted, state: State) -> Valuation:
+    return with_rules_today(state, partial(_held, settings, wanted))
+
+
+def _held(settings: Settings, wanted: Wanted, state: State) -> Valuation:
     if change := state.numeraire:
-        return possible(state, in_money(change, value_of(settings, wanted, change.state)))
+        return in_money(change, value_of(settings, wanted, change.state))
     state, periods = (state, None) if state.is_plain else with_periods(state, settings)
-    found = by_group(partial(_solve, settings, wanted), routes(state, periods), (state, periods))
-    return possible(state, with_rules_today(state, found, partial(value_of, settings, wanted)))
+    return by_group(partial(_solve, settings, wanted), routes(state, periods), (state, periods))
 
 
 def routes(state: State, periods: Periods | None) -> Index:
@@ -114,6 +123,8 @@ def routes(state: State, periods: Periods | None) -> Index:
     route[state.equation.is_deterministic(state)] = KNOWN
     for rule, applies in state.due_today:
         route[applies & (rule.action == Action.TRIGGER)] = ENDED
+    if isinstance(state.terminal, Envelope):
+        route[state.last <= state.today + state.instant] = ENDED
     return route
 
 
@@ -123,7 +134,8 @@ def _solve(settings: Settings, wanted: Wanted, route: int, part: tuple[State, Pe
     if route == ENDED:
         return Valuation(*np.zeros((2, wanted, state.size)))
     if route == KNOWN:
-        return along_known_path(state, periods_of(state), wanted)
+        along = along_sampled_path if isinstance(state.terminal, Envelope) else along_known_path
+        return along(state, periods_of(state), wanted)
     pattern = Pattern.of(route)
     if pattern.is_plain and (shared := state.equation.shared_march(state, settings)):  # the same steps, once for all
         solved = Solved(state, shared.power, shared.control, refine(shared))
@@ -152,72 +164,79 @@ class Rollback(NamedTuple):
     initial: Initial
     control: Control
     grid: Grid | None
+    members: Members
     rules: RuleTable | None = None  # if any period restarts
-    followers: Sequence["Rollback"] = ()
+    followers: Sequence["Rollback"] = ()  # the cohorts that it does not belong to
 
-    def _march(self, ratios: Array, place: int, followers: Followers, watch: Watcher | None = None) -> Reading:
+    def _march(self, ratios: Array, watch: Watcher | None) -> Reading:
         """V at the spot, with derivatives, for the batch on each grid in turn. `ratios` is [grid, batch].
 
-        The state has this `place` after its `followers`. If there is a `watch`, it is given every level.
+        If there is a `watch`, it is given every level.
         """
-        state, plan, equation, slots = self.state, self.plan, self.state.equation, len(ratios) * self.state.size
-        meshes = refined(self.meshes, ratios)
-        times, today, rows = time_levels(state, plan, meshes), AtTheSpot.blank(slots), None
-        kept_levels = np.empty((slots, meshes["nodes"]["nx"].max() + 1 if plan.periods.several else 0))
-        rules = self.rules.of(place) if self.rules else ()
+        (turns, followers), today = self._turns(ratios), AtTheSpot.blank(len(ratios) * self.state.size)
+        rules, order, rows = self.rules and self.rules.arrays, self.grid.order if self.grid else 4, dict[int, Rows]()
 
-        for group in groups(meshes, equation.values_a_call):  # from expiry back to today
-            rows = equation.rows(state, plan, group, times, self.grid.order if self.grid else 4, rows)
+        for cohort, times, group in turns:  # from expiry back to today
+            state, plan = cohort.state, cohort.plan
+            rows[id(cohort)] = its = state.equation.rows(state, plan, group, times, order, rows.get(id(cohort)))
 
             # 2. To heat: the payoff, or the value just before a date, as u.
             if group.restarts:
                 u = np.empty((group.nx + 1, len(group.meshes)))
-                restart(meshes, group.start, *rules, kept_levels, followers.meshes, followers.levels, u)
+                restart(group.meshes, rules, followers.meshes, followers.levels, u)
             else:
-                u = self.initial.on(rows)
+                u = cohort.initial.on(its)
 
             # 3. March: Crank–Nicolson steps of the heat equation, back to the period's start.
-            marches = rows.marches(u, None if state.knocks_into is None else followers.worth(place, group))
-            if watch:
-                watch(group, times, u, (block for march in marches for block in march.levels(u, group.steps)))
+            if watch or group.runs or state.barriers_pay_more or followers.histories:
+                near_the_spot = _watched(state, its, times, followers, u, watch)
             else:
-                for march in marches:
+                for march in its.marches(u, None):
                     march(u)
-            if plan.periods.several:
-                keep(kept_levels, group.meshes, u)
-            if group.holds_today:
-                rows.read(u, today)
+            if plan.periods.several or self.followers:
+                keep(followers.meshes, followers.levels, group.meshes, u)
+            if group.holds_today and cohort is self:
+                today.read_within(group.meshes, u, *near_the_spot) if group.runs > 1 else its.read(u, today)
 
         # 4. From heat: u at the spot, as V.
-        return equation.from_heat(state, plan, today)
+        return self.state.equation.from_heat(self.state, self.plan, today)
+
+    def _turns(self, ratios: Array) -> tuple[Iterator[tuple["Rollback", TimeLevels, Group]], Followers]:
+        """The groups of its family's meshes on these grids, in the order of their dependence; and room for their levels."""
+        every, turns = [], []
+        for each in sorted(self.family, key=lambda each: each.state.is_watched) if self.followers else [self]:
+            meshes = refined(each.meshes, ratios)
+            times = time_levels(each.state, each.plan, meshes)
+            every.append(meshes := for_members(meshes, each.members))
+            turns.append(zip(repeat(each), repeat(times), groups(meshes, each.state.equation.values_a_call)))
+        if not (self.rules or self.followers):
+            return turns[0], NO_FOLLOWERS
+        watched = {each.members.places[0]: each.state for each in self.family if each.state.is_watched}
+        followers = Followers.blank(every, len(ratios) * self.state.size, self.members.places[-1] + 1, watched)
+        return merge(*turns, key=lambda turn: turn[2].stage) if self.followers else turns[0], followers
 
     def march(self, ratios: Array, watch: Watcher | None = None) -> list[Reading]:
-        """A reading for each grid. The followers go first, in the order of their dependence."""
-        size, family, followers = self.state.size, self.family, NO_FOLLOWERS
-        if self.followers:
-            followers = Followers.blank([each.state for each in family], [each.meshes for each in family], ratios)
-        for place, each in enumerate(self.followers):
-            record = partial(followers.record, place, each.state)
-            each._replace(rules=self.rules)._march(ratios, place, followers, record)
-        values, *others = self._march(ratios, len(self.followers), followers, watch)
+        """A reading for each grid."""
+        size, (values, *others) = self.state.size, self._march(ratios, watch)
         quantisation, clearance = (np.asarray(each).reshape(-1, size) for each in others)
         return list(map(Reading, values.reshape(len(values), -1, size).swapaxes(0, 1), quantisation, clearance))
 
     @classmethod
     def of(cls, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> "Rollback":
-        states, plans = [*state.followers, state], plans_of(state, periods, pattern, settings)
-        grids = [each.equation.first_grid(each, plan, settings) for each, plan in zip(states, plans, strict=True)]
+        cohorts = cohorts_of(state, periods := periods.trimmed(), pattern, settings)
+        grids = [each.equation.first_grid(each, plan, settings) for each, plan, _ in cohorts]
         if any(np.count_nonzero(np.isnan(grid.nx)) for grid in grids):
             raise InputError(f"no grid can hold the paths of this contract. {OVERFLOW_ADVICE}")
-        family = []
-        for each, plan, first in zip(states, plans, in_step(states, plans, grids), strict=True):
+        family, grids = [], in_step(cohorts, grids)
+        for (each, plan, members), first in zip(cohorts, grids, strict=True):
             plan = aligned(each, plan, first.nx)
             control = each.equation.control(each, plan, first, settings.tol)
-            family.append(cls(each, plan, first, *_on_meshes(each, plan, first), control, settings.grid))
+            family.append(cls(each, plan, first, *_on_meshes(each, plan, first), control, settings.grid, members))
         *followers, own = family
         restarts = any(np.count_nonzero(each.meshes["restart"]["needed"]) for each in family)
-        control = reduce(with_follower, [each.control for each in followers], own.control)
-        return own._replace(control=control, rules=rule_table(states, plans) if restarts else None, followers=followers)
+        control = with_followers(cohorts, grids, [each.control for each in family]) if state.followers else own.control
+        rules = rule_table(state, periods, cohorts) if restarts else None
+        return own._replace(control=control, rules=rules, followers=followers)
 
     @property
     def family(self) -> list["Rollback"]:
@@ -239,14 +258,21 @@ class Rollback(NamedTuple):
     def read(self, *ratios: Real) -> list[Reading]:
         """`march`, on as much of the batch at a time as fits in memory."""
         size, table = self.state.size, np.array(ratios, float).reshape(len(ratios), -1)
-        if size > WIDTH:
-            nodes = sum(each.first.nx.sum(axis=0) for each in self.followers) + self.first.nx.max(axis=0)
-            levels = (self.plan.timed or bool(self.followers)) * self.first.nt.sum(axis=0)
-            values = len(table) * size * np.max(table * (nodes + _VALUES_A_LEVEL * levels))
+        multiple = 1 if self.followers else WIDTH
+        if size > multiple:
+            values = len(table) * size * np.max(sum(each._values_kept(table, self) for each in self.family))
             if values > _VALUES:
-                parts = parted((self, table + np.zeros(size)), size, int(values / _VALUES) + 1, WIDTH)
+                parts = parted((self, table + np.zeros(size)), size, int(values / _VALUES) + 1, multiple)
                 return joined([rollback.march(its_ratios) for rollback, its_ratios in parts])
         return self.march(table)
+
+    def _values_kept(self, ratios: Array, head: "Rollback") -> Array:
+        """About how many its march keeps, for each of the batch."""
+        nx, nt, members = ratios * self.first.nx.max(axis=0), ratios * self.first.nt.max(axis=0), len(self.members.places)
+        levels = self.plan.timed * ratios * self.first.nt.sum(axis=0)
+        copies = np.diff(self.members.alive, axis=0).sum(axis=(0, 1)) if members > 1 else 0
+        history = nx * nt * any(each.state.barriers_pay_more or each.state.running for each in head.family)
+        return members * (nx + bool(head.followers) * history) + _VALUES_A_LEVEL * levels + _VALUES_A_MESH * copies
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
         state, plan, unseen = self.state, self.plan, self.unseen(ratio)
@@ -258,8 +284,8 @@ class Rollback(NamedTuple):
         """What the nodes miss of rough coefficients."""
         if not self.control.rough:
             return 0.0
-        widest = self.family[0]  # whose meshes hold all of the paths
-        return widest.state.equation.unseen(widest.state, widest.plan, widest.meshes, ratio)
+        found = (each.state.equation.unseen(each.state, each.plan, each.meshes, ratio) for each in self.family)
+        return reduce(np.maximum, found)
 
     def valuation(self, estimate: Estimate, pattern: Pattern, wanted: Wanted) -> Valuation:
         """From an estimate, with what a free boundary near the spot says of it."""
@@ -278,6 +304,29 @@ class Rollback(NamedTuple):
         plan, followers = bumped_plan(self.state, self.plan, state), [each.bumped(vol, rate) for each in self.followers]
         meshes, initial = _on_meshes(state, plan, self.first)
         return self._replace(state=state, plan=plan, meshes=meshes, initial=initial, followers=followers)
+
+
+def _watched(
+    state: State, rows: Rows, times: TimeLevels, followers: Followers, u: Array, watch: Watcher | None
+) -> tuple[Array, ...]:
+    """A march whose levels are kept or watched, or whose rules need more than claims. Returns its last bounds, if any."""
+    group, payments = rows.group, Payments(state, rows.group, times, followers)
+    if group.runs:
+        running = Running(state, group, payments)
+        levels = running.levels(u, rows.marches(u, None))
+    else:
+        marches = rows.marches(u, payments.worth(state) if state.barriers_pay_more else None)
+        if not (watch or followers.needs(group)):
+            for march in marches:
+                march(u)
+            return ()
+        levels = (block for march in marches for block in march.levels(u, group.steps))
+    levels = followers.record(group, u, levels)
+    if watch:
+        watch(group, times, u, levels)
+    for _ in levels:
+        pass
+    return running.last_bounds() if group.runs > 1 and group.holds_today else ()
 
 
 def _on_meshes(state: State, plan: Plan, first: FirstGrid) -> tuple[Records, Initial]:

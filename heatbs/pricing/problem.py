@@ -2,11 +2,13 @@
 
 A state is what the contract is until a rule changes that. A rule says: on these dates or throughout this span, where
 the spot is here, pay this, or become that state, or let someone choose to. So a knock-out and early exercise are one
-rule each, and an American knock-in is two states.
+rule each, and an American knock-in is two states. A `Deal` has a state for each deal and option in it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
 # Times closer than this part of the expiry are one time. Chosen: far above rounding, and below a second in 1,000 years.
 INSTANT = 1e-11
 # Derived: a central difference is best with a relative step near the cube root of rounding. At a spot of 0 the step is
-# that for `_SMALL_SPOT` times a typical spot.
-_SLOPE_STEP, _SMALL_SPOT = 2.0**-17, 2.0**-10
+# that for `SMALL_SPOT` times a typical spot.
+_SLOPE_STEP, SMALL_SPOT = 2.0**-17, 2.0**-10
 
 
 @remembering
@@ -77,7 +79,7 @@ class Claim(NamedTuple):
 
 
 class Custom(NamedTuple):
-    """Any function of the spot. A state has at most one, which is its terminal value."""
+    """Any function of the spot."""
 
     function: Function
     breaks: tuple[float, ...]  # the spots at which it is known to have a kink or a jump
@@ -87,7 +89,7 @@ class Custom(NamedTuple):
         return sampled("the payoff", self.function, spot)
 
     def slope(self, spot: Array) -> Array:
-        small = _SMALL_SPOT * np.where(self.typical > 0, self.typical, 1)
+        small = SMALL_SPOT * np.where(self.typical > 0, self.typical, 1)
         step = _SLOPE_STEP * np.where(spot != 0, np.abs(spot), small)
         below = np.where(spot != 0, spot - step, 0)
         return (self(spot + step) - self(below)) / (spot + step - below)
@@ -98,7 +100,24 @@ class Custom(NamedTuple):
         return np.zeros_like(self.typical)
 
 
+class Envelope(Custom):
+    """For a state that is worth nothing after its last rule, a bound on what it can be paid. It plans the windows."""
+
+
 Payment: TypeAlias = Claim | Custom
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Any function of the spot and the time. It takes arrays, of which the time broadcasts to the spot."""
+
+    function: Callable[[Array, Array], Array]
+    breaks: tuple[float, ...] = ()  # as a `Custom`'s
+
+
+class Holding(NamedTuple):
+    place: int  # of a state, among the `successors`
+    units: Real = 1.0
 
 
 @remembering
@@ -118,42 +137,79 @@ class Dividends(NamedTuple):
 
 
 class Action(IntEnum):
-    TRIGGER = 1  # the state ends, and pays, if the spot has reached the claim's edge
+    TRIGGER = 1  # the state ends, and pays
     CHOICE = 2  # the holder may end it, and be paid
     ISSUERS_CHOICE = 3  # the issuer may end it, and pay
-    PAY = 4  # it pays, if the spot has reached the claim's edge, and goes on
+    PAY = 4  # it pays, and goes on
     HOLD = 5  # it pays at once, and goes on. So it is a portfolio, whose parts are solved separately.
     REFLECT = 6  # the claim's edge holds the spot back. There V − S·V_S is the value of its cash, paid at expiry.
+    EXIT = 7  # it ends at random, and pays
 
 
 CHOICES = Action.CHOICE, Action.ISSUERS_CHOICE
+AT_LEVELS = Action.TRIGGER, Action.PAY, Action.REFLECT
+_AT_ONCE = Action.TRIGGER, Action.HOLD
 
 
 class Rule(NamedTuple):
-    """One that holds throughout a span is a barrier or a holder's choice. The others need `dates`."""
+    """It applies where the spot is in its `band`, if it has one.
+
+    With none, a choice is early exercise, and may take its claim anywhere. Any other rule then applies where the spot
+    has reached its claim's edge, and so throughout a span it is a barrier.
+    """
 
     action: Action
     pays: Payment
     dates: Array | None = None  # [date, batch]; or None, for every instant from `start` to `end`
     start: Real = 0.0  # `start` and `end` are both numbers, or both arrays
     end: Real = np.inf
-    into: int | None = None  # the place among the `successors` of a state that it pays too
-    units: Real = 1.0  # of that state
+    into: Sequence[Holding] = ()  # which it pays too, as it does the next
+    formula: Formula | None = None
+    band: tuple[float, float] | None = None
+    rate: float = 0.0  # of an exit, a year
     cum_dividend: bool = False  # whether it comes before a dividend that falls on the same instant
+    name: str = ""
 
     @property
     def claim(self) -> Claim:
         assert isinstance(self.pays, Claim)
         return self.pays
 
-    def applies_at(self, spot: Array) -> Mask | bool:
-        return self.action not in (Action.TRIGGER, Action.PAY) or self.claim.reached(spot)
+    @property
+    def pays_more(self) -> bool:
+        """Whether it pays anything beside its own claim or custom payoff."""
+        return bool(self.into or self.formula)
 
-    def payment(self, spot: Array) -> tuple[Array, Array]:
-        """What it pays where it applies, beside any successor; and the slope of that in the spot."""
-        if self.action in CHOICES:
-            return self.pays(spot), self.pays.slope(spot)
-        return self.claim.line(spot), self.claim.shares
+    @property
+    def region(self) -> tuple[Real, Real]:
+        """The least and the most spot at which it applies."""
+        if self.band or self.action not in AT_LEVELS:
+            return self.band or (-np.inf, np.inf)
+        _, _, edge, side = self.claim
+        return np.where(side > 0, edge, -np.inf), np.where(side > 0, np.inf, edge)
+
+    @property
+    def edges(self) -> list[Claim]:
+        """Its claim, for each level at which it starts to apply."""
+        if not self.band:
+            return [self.claim] if self.action in AT_LEVELS else []
+        claim, levels = self.claim, zip(self.band, (1.0, -1.0), strict=True)
+        zero = np.zeros(len(claim.cash))
+        return [claim._replace(edge=zero + edge, side=zero + side) for edge, side in levels if np.isfinite(edge)]
+
+    def applies_at(self, spot: Array) -> Mask | bool:
+        if self.band:
+            return (self.band[0] <= spot) & (spot <= self.band[1])
+        return self.action not in AT_LEVELS or self.claim.reached(spot)
+
+    def payment(self, spot: Array, t: Array) -> Array:
+        """What it pays where it applies, beside any successor."""
+        paid = self.pays(spot) if self.action in CHOICES else self.claim.line(spot)
+        return paid + self.formula.function(spot, t) if self.formula else paid
+
+    def slope(self, spot: Array) -> Array:
+        """Of that payment, beside any formula."""
+        return self.pays.slope(spot) if self.action in CHOICES else self.claim.shares
 
 
 class Barriers(NamedTuple):
@@ -183,10 +239,12 @@ class State(NamedTuple):
     per_share: bool  # whether the `scale` is the spot where that exceeds the `unit`
     dividends: Dividends | None = None
     rules: Sequence[Rule] = ()  # in the order in which they apply within an instant
-    # All of the states that it can lead to, each after those that it depends on. Those that are held come last.
+    # All of the states that it can lead to, each after those that it depends on.
     successors: Sequence["State"] = ()
     allowance: Real = 1.0  # the part of `tol` that its own solve may use
     numeraire: "ChangeOfNumeraire | None" = None  # solved in its place, if the value depends on more than the spot
+    entered: float = 0.0  # the earliest time at which another state can become this one
+    horizon: float = 0.0  # the last expiry of all that it is marched with, if that is later than its own
 
     @property
     def size(self) -> int:
@@ -204,7 +262,7 @@ class State(NamedTuple):
 
     @once
     def instant(self) -> Array:
-        return INSTANT * self.expiry
+        return INSTANT * (np.maximum(self.expiry, self.horizon) if self.horizon else self.expiry)
 
     @property
     def just_after(self) -> Array:
@@ -226,7 +284,15 @@ class State(NamedTuple):
         """Whether nothing can intervene before expiry, and only the integrals of the `rates` matter."""
         return self.equation.is_plain(self)
 
-    # To the solver a rule is one of three things: a restart of the march, an end of the mesh, or an obstacle.
+    @once
+    def last(self) -> Array:
+        """The time after which it is worth nothing."""
+        if not isinstance(self.terminal, Envelope):
+            return self.expiry
+        return reduce(np.maximum, map(_last_time, self.rules), 0 * self.expiry)
+
+    # To the solver a rule is one of four things: a restart of the march, an end of the mesh, an obstacle, or else
+    # something that runs through each step.
 
     @once
     def dated(self) -> list[Rule]:
@@ -234,7 +300,11 @@ class State(NamedTuple):
 
     @once
     def barriers(self) -> list[Rule]:
-        return [rule for rule in self.rules if rule.dates is None and rule.action in (Action.TRIGGER, Action.REFLECT)]
+        return [rule for rule in self.rules if rule.dates is None and rule.action in AT_LEVELS and not rule.band]
+
+    @once
+    def running(self) -> list[Rule]:
+        return [rule for rule in self.rules if rule.dates is None and rule.band]
 
     @once
     def exercise(self) -> Claim | None:
@@ -244,30 +314,51 @@ class State(NamedTuple):
     @once
     def floor(self) -> Payment | None:
         """The same, of any kind."""
-        return next((rule.pays for rule in self.rules if rule.dates is None and rule.action == Action.CHOICE), None)
+        spans = (rule for rule in self.rules if rule.dates is None and not rule.band)
+        return next((rule.pays for rule in spans if rule.action == Action.CHOICE), None)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether it has a rule that holds at every instant of a span."""
+        return bool(self.barriers or self.floor or self.running)
 
     @once
     def triggers(self) -> list[Claim]:
         """The claims of all the rules that act where the spot has reached a level."""
-        return [rule.claim for rule in self.rules if rule.action in (Action.TRIGGER, Action.PAY, Action.REFLECT)]
+        return [edge for rule in self.rules for edge in rule.edges]
 
     @property
     def reflects(self) -> bool:
         return bool(self.barriers) and self.barriers[0].action == Action.REFLECT
 
     @property
-    def knocks_into(self) -> int | None:
-        """The successor that its barriers pay in place of cash. They all pay the same."""
-        return self.barriers[0].into if self.barriers else None
+    def barriers_pay_more(self) -> bool:
+        return any(rule.pays_more for rule in self.barriers)
 
     def successor(self, place: int) -> "State":
         return self.successors[place]._replace(successors=self.successors[:place])
 
     @once
-    def followers(self) -> list["State"]:
-        """The successors that it can become later, and so must be marched with."""
-        places = [rule.into for rule in self.rules if rule.into is not None and rule.action != Action.HOLD]
-        return [self.successor(place) for place in range(max(places) + 1)] if places else []
+    def followers(self) -> dict[int, "State"]:
+        """The successors that it can become after today, and so must be marched with; by their places."""
+        if not self.successors:
+            return {}
+        places, tomorrow = {len(self.successors)}, (self.today + self.instant).min(initial=np.inf)
+        for place, state in reversed([*enumerate([*self.successors, self])]):
+            for rule in state.rules if place in places else ():
+                if rule.into and np.count_nonzero(_last_time(rule) > tomorrow):
+                    places.update(each.place for each in rule.into)
+        return {place: self.successors[place] for place in sorted(places)[:-1]}
+
+    @property
+    def place(self) -> int:
+        """Its own, after its followers."""
+        return len(self.successors) if self.followers else 0
+
+    @property
+    def family(self) -> dict[int, "State"]:
+        """Its followers, and then itself."""
+        return {**self.followers, self.place: self}
 
     def having(self, *rules: Rule) -> "State":
         """With more rules, which come after the others within an instant."""
@@ -281,19 +372,20 @@ class State(NamedTuple):
         """A rule's dates, with ∞ for a choice of the terminal value at expiry, where there is none left to make."""
         assert rule.dates is not None
         terms = zip(rule.pays, self.terminal, strict=False)
-        if rule.action in CHOICES and rule.into is None and all(np.all(one == other) for one, other in terms):
+        is_exercise = rule.action in CHOICES and not (rule.band or rule.pays_more)
+        if is_exercise and all(np.all(one == other) for one, other in terms):
             return np.where(rule.dates < self.expiry - self.instant, rule.dates, np.inf)
         return rule.dates
 
     def holds_today(self, rule: Rule) -> Mask:
         if rule.dates is None:
-            return self.holds(rule, self.today, self.today)
+            return self.holds(rule, self.today, self.just_after if rule.action == Action.EXIT else self.today)
         return np.logical_or.reduce(np.abs(self.dates_of(rule) - self.today) <= self.instant)
 
     @once
     def due_today(self) -> list[tuple[Rule, Mask]]:
         """The rules that apply to any of the batch at once, and to which. An obstacle is part of the solve instead."""
-        rules = (rule for rule in self.rules if rule.dates is not None or rule.action in (Action.TRIGGER, Action.HOLD))
+        rules = (rule for rule in self.rules if rule.dates is not None or rule.band or rule.action in _AT_ONCE)
         due = [(rule, self.holds_today(rule) & rule.applies_at(self.spot)) for rule in rules]
         return [(rule, applies) for rule, applies in due if np.count_nonzero(applies)]
 
@@ -312,6 +404,12 @@ class State(NamedTuple):
     def barriers_now(self) -> Barriers:
         """Those that stand just after today."""
         return self.barriers_over(self.today, self.just_after)
+
+
+def _last_time(rule: Rule) -> Real:
+    if rule.dates is not None:
+        return rule.dates.max(axis=0)
+    return -np.inf if rule.action == Action.HOLD else rule.end
 
 
 class ChangeOfNumeraire(NamedTuple):

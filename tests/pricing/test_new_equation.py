@@ -20,7 +20,7 @@ class NormalEquation(Equation):
     """x is the spot's move in units of the contract's scale, and the state's vol is that of x."""
 
     @classmethod
-    def given(cls, state, option, market, row):
+    def given(cls, state, market, row):
         return state._replace(equation=cls(), rates=state.rates._replace(vol=row(market.vol.vol) / state.scale))
 
     def coordinate(self, state):

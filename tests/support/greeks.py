@@ -24,7 +24,7 @@ STEP = 0.02  # of the span over which the value changes
 
 def unclipped():
     """Within this context the solver's results are not rounded to the signs that they must have, so those can fail."""
-    return patch("heatbs.pricing.price.possible", lambda _, found: found)
+    return patch("heatbs.pricing.rollback.rules.possible", lambda _, found: found)
 
 
 def formula(option, market):

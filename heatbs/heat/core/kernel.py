@@ -109,7 +109,7 @@ _march.forecast = _seconds_to_march
 _SECONDS_A_ROW, _ROWS_A_MEDIUM, _ROWS_A_STEP = 2e-6, 3, 25
 
 _ZERO = np.zeros((1, 1))
-_ALL = np.full(1, np.inf)
+_ALL, _IMPLICIT = np.full(1, np.inf), np.ones(1)
 NO_TABLE = np.zeros((0, 1, 1))
 
 # Node-steps in one call of the kernel. Ctrl-C is heard between calls.
@@ -247,6 +247,20 @@ class March:
             part = 0, u.shape[1], begin, begin + len(history)
             _march(u, part, *self._arguments, history, room_for(len(u) + self._mixed))
             yield history
+
+    def __len__(self) -> int:
+        return self._steps
+
+    def implicit_part(self, u: Array, step: int, part: Array, ends: Array, obstacle: Obstacle | None) -> None:
+        """Take `u` through a fully implicit step, which is this `part` of one of its own, as a Runge–Kutta stage does.
+
+        The `ends`, [end, batch], and the `obstacle` take the place of its own.
+        """
+        ((mass, _, ratio, slide, lengths), *_), medium, *_ = self._arguments
+        scheme = mass, _IMPLICIT, part * ratio[step : step + 1], part * slide[step : step + 1], lengths - step
+        medium = medium and (*(rows[min(step, len(rows) - 1) :] for rows in medium[:2]), medium[2])
+        tables = scheme, Ends(ends[None])[:], NO_TABLE
+        _march(u, (0, u.shape[1], 0, 1), tables, medium, obstacle and obstacle[:], None, NO_TABLE, room_for(len(u) + self._mixed))
 
     def _in_bursts(self, u: Array, start: int, stop: int) -> None:
         burst, room = 1 + _BURST // (len(u) * (stop - start + WIDTH)), room_for(len(u) + self._mixed)

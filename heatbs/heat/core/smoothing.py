@@ -51,11 +51,12 @@ def _end_defects(power: int, of_the_end: float) -> Array:
 _END_DEFECTS, _ASYMMETRY_DEFECTS = _end_defects(1, 1 / 12), _end_defects(2, 0) - _end_defects(1, 1 / 12)
 
 
-def smooth_breaks(samples: Array, f: Callable[[Array], Array], breaks: Array) -> Array:
+def smooth_breaks(samples: Array, f: Callable[[Array], Array], breaks: Array, at_ends: bool = True) -> Array:
     """The `samples` of any f, smoothed near its `breaks`, which are [break, batch] and may be NaN.
 
     The trapezium rule integrates the samples' interpolant rightly. So only f less its interpolant is missing, and
     that is negligible beyond the five cells around a break. Gauss's rule adds it, on panels that end at the breaks.
+    Data need the same `at_ends` where u is 0, but a source does not.
     """
     panels = [_panels_of(np.ascontiguousarray(each), len(samples) - 1) for each in breaks.T]
     points = np.zeros((max(len(each) for each, _ in panels), len(panels)))
@@ -63,7 +64,7 @@ def smooth_breaks(samples: Array, f: Callable[[Array], Array], breaks: Array) ->
         column[: len(each)] = each
     u, values = np.empty_like(samples), f(points) if len(points) else points
     for c, (each, weights) in enumerate(panels):
-        u[:, c] = _smoothed(samples[:, c].copy(), each, weights, values[:, c].copy())
+        u[:, c] = _smoothed(samples[:, c].copy(), each, weights, values[:, c].copy(), 0.0 if at_ends else math.nan)
     return u
 
 
@@ -73,9 +74,9 @@ def _panels_of(breaks: Array, n: int) -> tuple[Array, Array]:
 
 
 @compiled
-def _smoothed(samples: Array, points: Array, weights: Array, values: Array) -> Array:
+def _smoothed(samples: Array, points: Array, weights: Array, values: Array, asymmetry: float) -> Array:
     u = np.empty(len(samples))
-    smooth_column(u, samples, points, weights, values, (0.0, 0.0))
+    smooth_column(u, samples, points, weights, values, (asymmetry, asymmetry))
     return u
 
 

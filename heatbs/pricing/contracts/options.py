@@ -21,7 +21,7 @@ from ..equations.black_scholes import BlackScholes
 from ..equations.equation import Equation
 from ..equations.local_vol import LocalVolEquation
 from ..equations.table import TableEquation
-from ..problem import Action, Claim, Custom, Dividends, Payment, Rule, State
+from ..problem import Action, Claim, Custom, Dividends, Holding, Payment, Rule, State
 from ..rates import Rates
 from .asians import asian
 
@@ -81,38 +81,54 @@ def contract_of(option: Option, market: Market, **others: Real | Model) -> Contr
 
 def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -> State:
     """The value is wanted at this time and spot, which by default is the market's."""
+    state = with_terms(in_its_market(contract, today, spot), contract)
+    return state if isinstance(contract.option.payoff, Asian | Lookback) else state.equation.examined(state)
+
+
+def in_its_market(contract: Contract, today: Real, spot: Real | None) -> State:
+    """With its equation and its payoff, but no rules yet."""
     (option, market, _), row = contract, contract.row
-    if not isinstance(option.payoff, str):
-        check_path_payoff(option, market)
     per_share = option.payoff != "cash"  # for a cash digital, `tol` is a fraction of the 1 that it pays
+    equation = check_terms(option, market)
     state = State(
         spot=row(market.spot if spot is None else spot),
         today=row(today),
         expiry=row(option.expiry),
         rates=_rates(contract),
         equation=BlackScholes(),
-        terminal=_payoff(contract),
+        terminal=payoff_of(contract),
         unit=row(option.strike if per_share else 1.0),
         per_share=per_share,
         dividends=_dividends(contract),
     )
+    return equation.given(state, market, row)
+
+
+def check_terms(option: Option, market: Market) -> type[Equation]:
+    """Refuse an option that this market cannot price. Returns the market's equation."""
+    if not isinstance(option.payoff, str):
+        check_path_payoff(option, market)
     equation = next(equation for kind, equation in EQUATIONS if isinstance(market.vol, kind))
-    state = equation.given(state, option, market, row)
+    if market.vol is None:
+        raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
+    equation.check(option, market)
+    return equation
+
+
+def with_terms(state: State, contract: Contract) -> State:
+    """A state that has the option's payoff, with the rest of its terms."""
+    option = contract.option
     if isinstance(option.payoff, Asian):
-        return asian(state, option.payoff, row)
+        return asian(state, option.payoff, contract.row)
     if isinstance(option.payoff, Lookback):
         return _lookback(state, option.payoff, contract)
     if option.barrier and option.barrier.knock == "in":
-        state = _knock_in(state, option.barrier, contract)
-    else:
-        state = state.having(*_barrier(option.barrier, contract), *_exercise(state.terminal, contract))
-    return state.equation.examined(state)
+        return _knock_in(state, option.barrier, contract)
+    return state.having(*_barrier(option.barrier, contract), *_exercise(state.terminal, contract))
 
 
 def _rates(contract: Contract) -> Rates:
     market = contract.market
-    if market.vol is None:
-        raise InputError("the Market has no vol; give it one, or find it from a price with implied_vol")
     terms = {"rate": market.rate, "dividend_yield": market._yield, "vol": 0.0 if market._model else market.vol}
     if not any(map(callable, terms.values())):
         rate, dividend_yield, vol = map(contract.row, cast("Iterable[Real]", terms.values()))
@@ -132,7 +148,7 @@ def _dividends(contract: Contract) -> Dividends | None:
     return Dividends(*map(contract.table, columns))
 
 
-def _payoff(contract: Contract) -> Payment:
+def payoff_of(contract: Contract) -> Payment:
     option, strike = contract.option, contract.row(contract.option.strike)
     if callable(option.payoff):
         return Custom(option.payoff, option.payoff.breaks if isinstance(option.payoff, Payoff) else (), strike)
@@ -185,7 +201,8 @@ def _knock_in(state: State, barrier: Barrier, contract: Contract) -> State:
     first_share = 1 / 2 if exercise else _EASY
     first = state._replace(allowance=first_share * state.allowance)
     if exercise:
-        first = first._replace(rules=[rule._replace(into=0) for rule in hits], successors=[first.having(*exercise)])
+        knocks = [rule._replace(into=[Holding(0)]) for rule in hits]
+        first = first._replace(rules=knocks, successors=[first.having(*exercise)])
 
     knock_out = state._replace(rules=hits, allowance=(1 - first_share) / (1 + (rebate > 0)) * state.allowance)
     held = [(-one, knock_out)]
@@ -225,7 +242,7 @@ def _holding(state: State, held: Sequence[tuple[Array, State]]) -> State:
     """With so many units of some other states, whatever its own rules do."""
     nothing = Claim.anywhere(0 * state.spot, 0 * state.spot)
     places = enumerate(held, len(state.successors))
-    rules = [Rule(Action.HOLD, nothing, into=place, units=units) for place, (units, _) in places]
+    rules = [Rule(Action.HOLD, nothing, into=[Holding(place, units)]) for place, (units, _) in places]
     return state._replace(rules=[*rules, *state.rules], successors=[*state.successors, *(each for _, each in held)])
 
 

@@ -104,7 +104,7 @@ class BlackScholes(Equation):
             has_front = pattern.contact == Contact.ATTACHED and state.rates.steady
             windows = normal_windows(state, periods, power, alpha, reach, tail, has_front, pattern.entered_later)
         spans = state.rates.span(periods.start, periods.end)
-        timed = not state.rates.steady and bool(pattern.contact or state.barriers)
+        timed = not state.rates.steady and bool(pattern.contact or state.barriers or state.running)
         return Plan(periods, windows, spans, alpha, power, tail * state.scale, timed)
 
     def to_heat(self, state: State, plan: Plan, meshes: Records) -> Initial:
@@ -152,12 +152,12 @@ class BlackScholes(Equation):
         return not (state.rules or state.dividends or state.numeraire)
 
     def is_alone(self, state: State, periods: Periods) -> Mask:
-        is_free = not (state.barriers or state.followers) and (not state.exercise or state.rates.steady)
+        is_free = not (state.barriers or state.running or state.followers) and (not state.exercise or state.rates.steady)
         alone = (periods.last == 0) & is_free
         return alone & ~(periods.dividends.moves | periods.due())[0] if periods.eventful else alone
 
     def is_deterministic(self, state: State) -> Mask:
-        family = (*state.followers, state)
+        family = state.family.values()
         edge = reduce(np.minimum, [each.terminal.edge if isinstance(each.terminal, Claim) else 0.0 for each in family])
         trigger: Real = np.inf
         for claim in (claim for each in family for claim in each.triggers):  # any spot can pass a lower one

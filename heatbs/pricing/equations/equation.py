@@ -33,6 +33,8 @@ Row: TypeAlias = Callable[[ArrayLike], Array]  # any number or array of a contra
 
 # Derived: between two nodes a chord misses a parabola by at most this part of its second difference.
 SAG = 1 / 8
+# Derived: a value within this part of a bound lies on it; and the cells within which a reading feels a kink.
+_TOUCHING, _NEAR = 1e-14, 4
 # Chosen: the part of the value's smooth length over which the slope of the vol is taken.
 _WEIGHT_STEP = 1e-5
 
@@ -71,6 +73,16 @@ class AtTheSpot(NamedTuple):
         self.u[:ORDERS, slots] = between(u, spot, h, frame["alpha"] - frame["power"], nodes)[:, is_today]
         self.u[ORDERS, slots], self.exercised[slots] = SAG * bend[is_today], touching[is_today]
 
+    def read_within(self, meshes: Records, u: Array, bounds: Array, corners: Array) -> None:
+        """The same between two `bounds`. Near where u leaves one, or near one of their `corners`, it may have a kink."""
+        is_free, none = np.all(np.abs(u - bounds) > _TOUCHING * np.abs(u), axis=0), np.zeros((2, len(meshes)))
+        self.read_beside(meshes, u, (1.0 * is_free, none, none + 1))
+        spot, is_today = -meshes["nodes"]["first"] / meshes["nodes"]["h"], meshes["index"]["period"] == 0
+        is_near = np.abs(np.arange(1, len(u) - 1)[:, None] - spot) < _NEAR
+        bend = np.abs(np.diff(u, 2, axis=0)).max(axis=0, where=is_near, initial=0)
+        slots, has_corner = meshes["index"]["slot"][is_today], (np.abs(corners - spot) < _NEAR).any(axis=0)
+        self.u[ORDERS, slots] = ((self.u[ORDERS, slots] > 0) | has_corner[is_today]) * bend[is_today] / 2
+
 
 @compiled
 def _read_beyond(meshes: Records, u: Array, front: Array, derivatives: Array, clearance: Array) -> None:
@@ -99,7 +111,7 @@ class Rows(ABC):
 
     @abstractmethod
     def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
-        """The marches that take `u` through the period. A barrier that pays a successor has its `worth`."""
+        """The marches that take `u` through the period. A barrier that pays more than a claim has its `worth`."""
 
     @abstractmethod
     def read(self, u: Array, today: AtTheSpot) -> None:
@@ -174,9 +186,14 @@ class Equation(ABC):
     # Its market.
 
     @classmethod
-    def given(cls, state: State, option: Option, market: Market, row: Row) -> State:
-        """The state, which has no rules yet, with this equation for the market. It may refuse the contract."""
-        option._check_signs(market.spot)
+    def check(cls, option: Option, market: Market) -> None:
+        """Refuse what it cannot price."""
+        if not market._signed:
+            option._check_signs(market.spot)
+
+    @classmethod
+    def given(cls, state: State, market: Market, row: Row) -> State:
+        """The state, which has no rules yet, with this equation for the market."""
         return state._replace(equation=cls())
 
     def examined(self, state: State) -> State:

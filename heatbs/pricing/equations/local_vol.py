@@ -86,11 +86,10 @@ class LocalVolEquation(_Numbers, Equation):
         return today.reading(state, today.u)
 
     @classmethod
-    def given(cls, state: State, option: Option, market: Market, row: Row) -> State:
+    def check(cls, option: Option, market: Market) -> None:
         model = market._model
         assert model
-        if not model._signed:
-            option._check_signs(market.spot)
+        Equation.check(option, market)
         if market.dividends and not model._takes_dividends:
             raise InputError(
                 "LocalVol.from_implied with discrete dividends is not supported, since Dupire's formula needs a "
@@ -99,6 +98,11 @@ class LocalVolEquation(_Numbers, Equation):
         if option.exercise == "american" and option.payoff in ("cash", "asset") and not model._signed:
             needed = "greater than 0 for an American digital under this model"
             require(option.strike > 0, "strike", needed, option.strike)  # no mesh in log S has a node at 0
+
+    @classmethod
+    def given(cls, state: State, market: Market, row: Row) -> State:
+        model = market._model
+        assert model
         origin, numbers, zero = row(market.spot), tuple(map(row, model._fields().values())), np.zeros(state.size)
         equation = cls(model, numbers, np.where(origin > 0, origin, 1), state.expiry, zero, 1 + zero, zero > 0)
         if not (model._signed and state.per_share):
@@ -111,19 +115,19 @@ class LocalVolEquation(_Numbers, Equation):
     def examined(self, state: State) -> State:
         if self.model._smooth or not (alive := (state.spot > 0) & (state.expiry > state.today)).any():
             return state
-        probes = representatives([*state.followers, state][0], np.flatnonzero(alive))
+        # The paths of a successor do not end at this one's barriers.
+        widest = state._replace(rules=(), successors=()) if state.successors else state
+        probes = representatives(widest, np.flatnonzero(alive))
         is_origin = probes.spot == cast(LocalVolEquation, probes.equation).origin
         probes = _changed(probes, horizon=np.full(probes.size, state.expiry[alive].max()))
         model = cast(LocalVol, self.model)
-        calendar, is_elementwise, *_ = surveyed(probes, is_origin, model, _given, state.expiry[alive])
+        expiries = np.concatenate([each.expiry[alive & (each.expiry > 0)] for each in (*state.successors, state)])
+        calendar, is_elementwise, *_ = surveyed(probes, is_origin, model, _given, expiries)
         model = replace(model, function=cast(Surface, Elementwise(model.function))) if is_elementwise else model
         successors = [_changed(each, model=model, calendar=calendar) for each in state.successors]
         return _changed(state, model=model, calendar=calendar)._replace(successors=successors)
 
     def scaled(self, state: State, periods: Periods) -> State:
-        if followers := state.followers:  # their paths do not end at this one's barriers
-            followers = [each.equation.scaled(each, periods._replace(barriers=None)) for each in followers]
-            state = state._replace(successors=[*followers, *state.successors[len(followers) :]])
         (deviation, stalled), life = path_deviation(state, periods), state.expiry - state.today
         unit = np.maximum(np.abs(state.spot), self.model._signed * deviation)
         unit = np.where(unit > 0, unit, 1)

@@ -16,7 +16,7 @@ from ...tiers.jit import Records
 from .. import tuning
 from ..plan.periods import is_due
 from ..plan.planner import Plan
-from ..problem import Action, Claim, State
+from ..problem import Claim, State
 from ..rollback.mesh import refined, span_of, spots_at
 from .varying_rows import During
 
@@ -95,9 +95,9 @@ def _roughness(state: State, plan: Plan, period: During, nx: int) -> Array:
         payoff = take(state.terminal, columns[last])(at_the_end[:, last])
         found[:, last] += tuning.KINK_AT_A_BREAK * exposed[:, last] * _fourth_differences(payoff)
     for rule in plan.periods.rules:  # a trigger's own step is small, so it matters only beside one of the vol
-        if rule.action in (Action.TRIGGER, Action.PAY):
+        for claim in rule.edges:
             size = is_due(rule)[periods, columns] * state.scale[columns] * np.sqrt(share) * np.minimum(life, 1)
-            reached = take(rule.claim, columns).reached(at_the_end)
+            reached = take(claim, columns).reached(at_the_end)
             found += tuning.KINK_AT_A_BREAK * exposed * kinks * _fourth_differences(size * reached)
     return found.sum(axis=0)
 

@@ -57,13 +57,13 @@ class TableEquation(LocalVolEquation):
     def _at_triggers(self, state: State, plan: Plan) -> Array:
         """A trigger's step spreads by the vol at its edge, and the cells there are stretched."""
         windows, periods, found = plan.windows, plan.periods, np.ones(plan.kinked.shape)
-        for rule in periods.rules:
-            if rule.action == Action.TRIGGER:
-                edge, away = rule.claim.edge, np.abs(state.coordinate.x(rule.claim.edge) - windows.focus)
-                vol = self.normal_vol(state, edge + 0 * away, (periods.start + periods.end) / 2) / edge
-                slower = np.sqrt(2 * plan.spans.tau / (periods.end - periods.start)) / vol
-                is_met = away < tuning.MET * windows.deviation
-                found = np.fmax(found, is_met * tuning.AT_A_TRIGGER * slower * np.hypot(1, away / windows.stretch))
+        for claim in (claim for rule in periods.rules if rule.action == Action.TRIGGER for claim in rule.edges):
+            edge, away = claim.edge, np.abs(state.coordinate.x(claim.edge) - windows.focus)
+            if not (is_met := away < tuning.MET * windows.deviation).any():
+                continue
+            vol = self.normal_vol(state, edge + 0 * away, (periods.start + periods.end) / 2) / edge
+            slower = np.sqrt(2 * plan.spans.tau / (periods.end - periods.start)) / vol
+            found = np.fmax(found, is_met * tuning.AT_A_TRIGGER * slower * np.hypot(1, away / windows.stretch))
         return np.minimum(found, tuning.MOST_AT_A_TRIGGER)
 
     def _during(self, state: State, meshes: Records) -> During:

@@ -5,7 +5,6 @@ layers into which a drift squeezes the value. Each period has its own nodes and 
 costs the others nothing. Tables are [period, batch], and widths are in x.
 """
 
-from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -26,6 +25,7 @@ from .planner import Contact, Plan
 # Chosen, so that no contract takes more than seconds: the most nodes, and nodes × steps over all periods.
 FINEST_NX, FINEST_WORK = 2**17, 2**27
 FINEST_UNEVEN_WORK = 2**25  # where each of them has a row of its own
+_FINEST_RUNNING_WORK = 2**25  # where rules run through each step
 # Chosen, likewise: the largest first grid. Two finer ones must follow it.
 _FIRST_NX, _FIRST_NT, _FIRST_WORK = 4096, 1024, 2**22
 # Measured: the dates with a trigger for which those limits of work are enough.
@@ -128,12 +128,20 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
         lives["side"], lives["strike"] = state.exercise.side, state.coordinate.x(state.exercise.edge)
     if state.reflects:
         lives["reflects"] = True
+    if state.running:  # where they decide, they hold the value as a barrier does
+        periods["pinned"] |= plan.periods.within(state, state.running)
+        lives["regularity"] = running_regularity(state)
     if plan.periods.several:
         lives["convex"] = isinstance(state.terminal, Claim) and state.terminal.is_convex
         periods["drops"] = plan.periods.dividends.moves
         for name, action in _RULES.items():
             periods[name] = plan.periods.due(action)
     return lives, periods
+
+
+def running_regularity(state: State) -> Regularity:
+    """Implicit stages add a term of third order. A level or a free boundary between nodes adds an irregular one."""
+    return Regularity.THIRD_ORDER if all(rule.action == Action.EXIT for rule in state.running) else Regularity.RAGGED
 
 
 @compiled_in_place
@@ -254,7 +262,7 @@ def _afford(life: Record, periods: Records) -> None:
 @in_place
 def _grade(life: Record, periods: Records) -> None:
     """How the steps are spaced, and what the error will be like."""
-    usual, life.regularity = Spacing.SMOOTH.value, Regularity.SMOOTH.value
+    usual = Spacing.SMOOTH.value
     if life.ragged:
         usual, life.regularity = Spacing.ROOT.value, Regularity.RAGGED.value
     elif life.contact:
@@ -280,7 +288,8 @@ def _fixed_grid(state: State, plan: Plan, grid: Grid, kink: Array, stepped: Mask
     nx, nt, even = (np.full(plan.kinked.shape, each) for each in (1.0 * grid.nx, 1.0 * grid.nt, Spacing.EVEN.value))
     resolves = tuning.NODES_A_KINK * plan.windows.width / nx
     ragged, unresolved = np.full(state.size, Regularity.RAGGED.value), np.zeros(state.size, bool)
-    return FirstGrid(nx, nt, even, kink, resolves, ragged, unresolved, 1.0, stepped, fixed_order(plan.obstacle))
+    is_irregular = plan.obstacle or bool(state.running)
+    return FirstGrid(nx, nt, even, kink, resolves, ragged, unresolved, 1.0, stepped, fixed_order(is_irregular))
 
 
 def fixed_order(is_irregular: bool | np.bool_) -> float:
@@ -295,30 +304,10 @@ def check_grid(grid: Grid, state: State, periods: int) -> None:
     require(work <= MAX_WORK, f"nx × nt × {periods} periods", f"at most {MAX_WORK:,}", work)
 
 
-def in_step(states: Sequence[State], plans: Sequence[Plan], grids: Sequence[FirstGrid]) -> list[FirstGrid]:
-    """The first grids of a state's followers and of itself, with the same steps wherever a barrier pays a successor.
-
-    That barrier needs the successor's value at each step. Their errors are estimated as one, at the worst regularity.
-    """
-    if len(grids) == 1:
-        return list(grids)
-    tied, spacing = np.zeros(grids[0].nt.shape, bool), grids[-1].spacing
-    for state, plan, grid in zip(states, plans, grids, strict=True):
-        if state.knocks_into is not None:
-            tied, spacing = tied | plan.windows.pinned, np.where(plan.windows.pinned, grid.spacing, spacing)
-    _, nt, _, _, _, regularity, unresolved, *_, order = zip(*grids, strict=True)
-    most = np.max(nt, axis=0)
-    grids = [
-        each._replace(nt=np.where(tied, most, each.nt), spacing=np.where(tied, spacing, each.spacing)) for each in grids
-    ]
-    own = grids[-1]._replace(regularity=np.max(regularity, 0), unresolved=np.any(unresolved, 0), order=min(order))
-    return [*grids[:-1], own]
-
-
 def _patience(plan: Plan) -> Real:
     """The factor on the limits of work. Each trigger leaves a step that must be seen, however many there are."""
     periods = plan.periods
-    return np.maximum(periods.due(Action.TRIGGER).sum(axis=0) / _TRIGGERS, 1) if len(periods.end) > _TRIGGERS else 1.0
+    return np.maximum(periods.due(Action.TRIGGER, Action.PAY).sum(axis=0) / _TRIGGERS, 1) if len(periods.end) > _TRIGGERS else 1.0
 
 
 def control_of(
@@ -326,6 +315,8 @@ def control_of(
 ) -> Control:
     """The error estimate is a safety factor times the change between two extrapolated values."""
     work = over_periods(np.add, first.nx * first.nt)
+    if state.running:
+        most_work = min(most_work, _FINEST_RUNNING_WORK)
     return Control(
         allowed=tol * state.allowance * state.scale - plan.tail,
         size=state.scale,
@@ -339,19 +330,10 @@ def control_of(
     )
 
 
-def with_follower(own: Control, follower: Control) -> Control:
-    """One estimate serves both, since the follower's error reaches the spot through the state's own march."""
-    return own._replace(
-        work=own.work + follower.work,
-        finest=np.minimum(own.finest, follower.finest),
-        safety=np.maximum(np.maximum(own.safety, follower.safety), tuning.SAFETY_IF_IRREGULAR),
-        # Each of the follower's kinks meets a barrier somewhere between two nodes.
-        erratic=np.maximum(own.erratic, tuning.ERRATIC_IF_STEPPED),
-    )
-
-
 def _safety(state: State, plan: Plan, first: FirstGrid, safety: Array) -> Array:
     periods = plan.periods
+    if state.running:
+        return np.maximum(safety, tuning.SAFETY_IF_IRREGULAR)
     if not plan.obstacle:
         if not state.triggers:
             return safety

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...common.arrays import Array, Index
 from ...common.errors import InputError
-from ...common.panels import fit, smooth_panels
+from ...common.panels import FEWEST_POINTS, fit, inside, smooth_panels
 from ..coordinates import Coordinate
 from ..problem import Custom, State
 
-# Chosen: a range is searched in about this many tiles, each at first in this many panels and at this many points.
-_TILES, _PANELS, _POINTS = 8, 4, 2**15
+# Chosen: a range is searched in about this many tiles, each at first in this many panels and at this many points,
+# or at least this many.
+_TILES, _PANELS, _POINTS, _LEAST_POINTS = 8, 4, 2**15, 2**8
 # Derived: in standard deviations, where the normal density leaves the range of a float.
 _FARTHEST = 36.0
 # Chosen, in standard deviations: how far beyond the present reach a payment is looked at; how far a point may lie
@@ -32,7 +33,11 @@ class Tabulated(NamedTuple):
     pieces: Pieces
     first: Index  # each state's first piece, and its last
     last: Index
-    at_zero: Array  # NaN where it is not needed
+
+    def serves(self, payoff: Custom, other: Custom, absolute: Coordinate) -> bool:
+        """Whether the payoff that it was made from is the same as another. Its pieces crowd where that could hide."""
+        spots = absolute.spot(inside(self.pieces.rows[:, 0], self.pieces.rows[:, 1], FEWEST_POINTS))
+        return np.array_equal(payoff(spots), other(spots))
 
 
 def growth(state: State, payoff: Custom, reach: Array) -> tuple[Array, Array]:
@@ -56,26 +61,25 @@ def growth(state: State, payoff: Custom, reach: Array) -> tuple[Array, Array]:
     raise InputError("the payoff grows too fast for its expected value to be found; cap it")
 
 
-def tabulate(
-    payoff: Custom, absolute: Coordinate, low: Array, high: Array, allowed: Array, at_zero: Array
-) -> Tabulated:
+def tabulate(payoff: Custom, absolute: Coordinate, low: Array, high: Array, allowed: Array, many: int = 1) -> Tabulated:
     """Pieces from `low` to `high` in the `absolute` coordinate, each within the `allowed` area of the payoff.
 
-    The payoff is searched on tiles that do not depend on the batch, and each tile only once.
+    The payoff is searched on tiles that do not depend on the batch, and each tile only once. If it is one of `many`,
+    it is searched less closely.
     """
     spans = []
     for a, b, area in zip(low.tolist(), high.tolist(), allowed.tolist(), strict=True):
         size, area = 2.0 ** math.ceil(math.log2((b - a) / _TILES)), 4.0 ** math.floor(math.log(area, 4))
         spans.append([(size, area, i) for i in range(math.floor(a / size), math.floor(b / size) + 1)])
     tiles = sorted({tile for span in spans for tile in span})
-    rows = [_search(payoff, absolute, *tile) for tile in tiles]
+    rows = [_search(payoff, absolute, max(_POINTS // many, _LEAST_POINTS), *tile) for tile in tiles]
     ends = dict(zip(tiles, np.cumsum([len(each) for each in rows]).tolist(), strict=True))
     starts = dict(zip(tiles, [0, *ends.values()], strict=False))
     first, last = np.array([starts[span[0]] for span in spans]), np.array([ends[span[-1]] - 1 for span in spans])
-    return Tabulated(Pieces(np.ascontiguousarray(np.vstack(rows))), first, last, at_zero)
+    return Tabulated(Pieces(np.ascontiguousarray(np.vstack(rows))), first, last)
 
 
-def _search(payoff: Custom, absolute: Coordinate, size: float, allowed: float, tile: int) -> Array:
+def _search(payoff: Custom, absolute: Coordinate, points: int, size: float, allowed: float, tile: int) -> Array:
     def paid(y: Array) -> Array:
         return payoff(absolute.spot(y))
 
@@ -83,5 +87,5 @@ def _search(payoff: Custom, absolute: Coordinate, size: float, allowed: float, t
     inside = declared[(low < declared) & (declared < high)]
     # Every panel gets the points that the widest needs, so among many narrow ones none may be wide.
     edges = np.union1d(np.linspace(low, high, max(_PANELS, len(inside) // _PANELS) + 1), inside)
-    edges = smooth_panels("the payoff", paid, edges, allowed, round(_POINTS * np.diff(edges).max() / size))
+    edges = smooth_panels("the payoff", paid, edges, allowed, round(points * np.diff(edges).max() / size))
     return np.vstack([edges[:-1], edges[1:], fit(paid, edges[:-1], edges[1:])[0]]).T

@@ -57,6 +57,13 @@ class Periods(NamedTuple):
             found[:-1] |= np.isfinite(barrier.edge[:-1]) & (barrier.edge[:-1] != barrier.edge[1:]) & self.real[1:]
         return found
 
+    def within(self, state: State, rules: Sequence[Rule]) -> Mask:
+        """Whether any of these rules of a state holds all through each."""
+        middle, found = (self.start + self.end) / 2, np.zeros(self.start.shape, bool)
+        for rule in rules:
+            found |= state.holds(rule, middle, middle)
+        return found
+
     def at_expiry(self, table: NDArray[_Entry]) -> NDArray[_Entry]:
         return table[self.last, np.arange(len(self.last))] if self.several else table[0]
 
@@ -97,14 +104,19 @@ def barriers_in(barriers: Barriers, rows: int | slice) -> Barriers:
     return Barriers(*(Claim(*(field[rows] for field in barrier)) for barrier in barriers))
 
 
-def periods_of(state: State, *cuts: Array, tol: float | None = DEFAULT_TOL) -> Periods:
-    """Its life, cut at its followers' dates and its own, at the equation's knots if there is a `tol`, and at `cuts`."""
+def periods_of(state: State, *cuts: Array, tol: float | None = DEFAULT_TOL, entered: bool = False) -> Periods:
+    """Its life, cut at its followers' dates and its own, at the equation's knots if there is a `tol`, and at `cuts`.
+
+    If it can be `entered` on those dates, the spot may be beyond one of its barriers then.
+    """
     if tol and len(knots := state.equation.knots(state, tol)):
         cuts += (np.broadcast_to(knots[:, None], (len(knots), state.size)),)
-    for each in (state, *state.followers):
-        cuts += tuple(np.array([rule.start, rule.end]) for rule in each.barriers if np.ndim(rule.end))
-    cuts += tuple(follower.dates_of(rule) for follower in state.followers for rule in follower.dated)
-    paid, eventful = state.dividends, bool(state.dated or state.dividends)
+    for each in state.family.values():
+        cuts += tuple(np.array([rule.start, rule.end]) for rule in each.barriers + each.running if np.ndim(rule.end))
+    for follower in state.followers.values():
+        cuts += (follower.expiry[None], *map(follower.dates_of, follower.dated))
+    paid = state.dividends
+    eventful = bool(state.dated or paid or state.running or (entered and state.barriers))
     if not (eventful or cuts):
         start, end = state.today[None], state.expiry[None]
         return Periods(start, end, np.zeros(state.size, np.intp), _no_dividend(end), _barriers(state, start, end))
@@ -115,8 +127,13 @@ def periods_of(state: State, *cuts: Array, tol: float | None = DEFAULT_TOL) -> P
     rows = (period[a:b] for a, b in pairwise(accumulate([0, 1, *map(len, tables)])))
     start, last = np.concatenate([state.today[None], end[:-1]]), next(rows)[0]
     dividends = _by_period(paid, next(rows), end) if paid else _no_dividend(end)
-    rules = _rules(state, rows, end, dividends.moves) if eventful else []
+    rules = _rules(state, rows, end, dividends.moves, entered) if eventful else []
     return Periods(start, end, last, dividends, _barriers(state, start, end), rules, eventful)
+
+
+def periods_ending(state: State, periods: Periods, times: Array) -> Index:
+    """The period that ends at each of some of their dates, [date, batch]; or −1 if that is outside the life."""
+    return _distinct(state, np.concatenate([_within_life(state, times), periods.end]))[0][: len(times)]
 
 
 def dividend_today(state: State) -> Dividends:
@@ -167,7 +184,7 @@ def _no_dividend(time: Array) -> Dividends:
     return Dividends(time, 1.0 + nothing, nothing)
 
 
-def _rules(state: State, periods_of_dates: Iterator[Index], end: Array, pays_dividend: Mask) -> list[Rule]:
+def _rules(state: State, periods_of_dates: Iterator[Index], end: Array, pays_dividend: Mask, entered: bool) -> list[Rule]:
     """What holds at every instant holds beside a date too: exercise just before it, and a barrier after a dividend."""
     rules, has_rule = [], np.zeros(end.shape, bool)
     for rule in state.rules:
@@ -176,8 +193,9 @@ def _rules(state: State, periods_of_dates: Iterator[Index], end: Array, pays_div
             due[next(periods_of_dates), np.arange(state.size)] = True
             rules.append(rule._replace(dates=np.where(due[:-1], end, np.inf)))
             has_rule |= due[:-1]
-        elif rule.action == Action.TRIGGER and pays_dividend.any():
-            rules.append(rule._replace(dates=np.where(pays_dividend & state.holds(rule, end, end), end, np.inf)))
+        elif rule.action == Action.TRIGGER or (rule.band and rule.action != Action.EXIT):
+            if (matters := pays_dividend | entered | bool(rule.band)).any():
+                rules.append(rule._replace(dates=np.where(matters & state.holds(rule, end, end), end, np.inf)))
     if exercise := state.exercise:
         can_cost = state.coordinate.dividend_can_cost(exercise.side) | bool(state.barriers)
         if (matters := has_rule | (pays_dividend & can_cost)).any():

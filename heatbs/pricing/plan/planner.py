@@ -13,9 +13,8 @@ from ...tiers.each import for_each
 from ...tiers.jit import helper
 from ...transform import Span
 from .. import tuning
-from ..problem import CHOICES, Claim, Custom, State
+from ..problem import Claim, State
 from ..settings import DEFAULT_TOL, Settings
-from .payoffs import Tabulated, tabulate
 from .periods import Periods, over_periods, periods_of
 from .windows import Windows, drift_cuts, has_strong_drift, reach_of
 
@@ -38,13 +37,12 @@ class Pattern(NamedTuple):
 
     alone: bool  # as `Equation.is_alone` says
     contact: Contact
-    followers: int = 0  # their contacts, as the digits of a number in base 3
-    entered_later: bool = False  # whether it is itself a follower
+    entered_later: bool = False  # whether it is a follower, or shares its meshes with any
 
     @classmethod
     @cache
     def of(cls, number: int) -> "Pattern":
-        return cls(number % 2 == 0, Contact(number // 2 % 3), number // 6)
+        return cls(number % 2 == 0, Contact(number // 2 % 3))
 
     @property
     def is_plain(self) -> bool:
@@ -65,7 +63,7 @@ class Plan(NamedTuple):
     own: tuple[object, ...] = ()  # a record of whatever else the equation decides
     kinked: Mask = np.zeros((0, 0), bool)  # whether what happens at a period's end can break the value
     contact: Contact = Contact.NOWHERE
-    tabulated: Tabulated | None = None  # the terminal value, if it is custom
+    outlived: Index | int = 0  # the periods of its family that come after its own expiry
 
     @property
     def obstacle(self) -> bool:
@@ -84,7 +82,7 @@ class Plan(NamedTuple):
 
 def with_periods(state: State, settings: Settings) -> tuple[State, Periods]:
     """The state with a typical vol, and its periods."""
-    tol, family = DEFAULT_TOL if settings.grid else settings.tol, (*state.followers, state)
+    tol, family = DEFAULT_TOL if settings.grid else settings.tol, state.family.values()
     periods = periods_of(state, tol=tol)
     scaled = state.equation.scaled(state, periods)
     # Only a barrier or an obstacle holds up a mesh against the drift, and in the fixed frame it stands still anyway.
@@ -97,7 +95,7 @@ def with_periods(state: State, settings: Settings) -> tuple[State, Periods]:
 
 def is_watched(state: State) -> bool:
     """Whether it, or a follower, has a rule that holds at every instant."""
-    return bool(state.barriers or state.exercise) or any(map(is_watched, state.followers))
+    return any(each.is_watched for each in state.family.values())
 
 
 def contact_of(state: State) -> Index:
@@ -140,45 +138,28 @@ waiting_costs = for_each(_waiting_costs)
 def patterns(state: State, periods: Periods) -> Index:
     """The number of each one's `Pattern`. It is 0 for a plain one."""
     contacts = contact_of(state)
-    for place, follower in enumerate(state.followers, 1):
-        contacts += 3**place * contact_of(follower)
+    if exercised := [each for each in state.followers.values() if each.floor]:
+        theirs = [contact_of(as_follower(each, periods)[0]) for each in exercised]
+        contacts += len(Contact) * np.unique(theirs, axis=1, return_inverse=True)[1].ravel()
     return 2 * contacts + ~state.equation.is_alone(state, periods)
 
 
-def plans_of(state: State, periods: Periods, pattern: Pattern, settings: Settings) -> list[Plan]:
-    """The plan of each follower, and then the state's own. They have the same periods."""
-    own = _plan(state, periods.trimmed(), pattern, settings)
-    if not state.followers:
-        return [own]
-    plans = []
-    for place, follower in enumerate(state.followers):
-        its_pattern = Pattern(False, Contact(pattern.followers // 3**place % 3), entered_later=True)
-        plans.append(_plan(follower, periods_of(follower, periods.end, tol=None).trimmed(), its_pattern, settings))
-        # What a follower leaves out, and the kinks on its dates, reach the state through its rules.
-        kinked = own.kinked | (plans[-1].periods.due(*CHOICES) & bool(follower.dated))
-        own = own._replace(tail=own.tail + plans[-1].tail, kinked=kinked)
-    timed = any(plan.timed for plan in (*plans, own))
-    return [plan._replace(timed=timed) for plan in (*plans, own)]
+def as_follower(state: State, periods: Periods) -> tuple[State, Periods]:
+    """The state with a typical vol, and the first of its family's `periods`. It has one, even if it has expired."""
+    state = state._replace(expiry=np.maximum(state.expiry, periods.end[0]), successors=())
+    own = periods_of(state, periods.end, tol=None, entered=True).trimmed()
+    return state.equation.scaled(state, own), own
 
 
-def _plan(state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
+def plan_of(state: State, periods: Periods, pattern: Pattern, settings: Settings) -> Plan:
     plan, kinked = state.equation.plan(state, periods, pattern, settings), periods.after == 0
     if periods.eventful:
         kinked |= periods.due() | plan.windows.ruined
     if periods.barriers and periods.several:
         kinked |= periods.barrier_ends
-    plan = plan._replace(kinked=kinked, contact=pattern.contact)
-    if not isinstance(payoff := state.terminal, Custom):
-        return plan
-    # A custom payoff is needed wherever, and as closely as, any date on which it is paid needs it.
-    paid = periods.real & (periods.due(*CHOICES) | (periods.end == state.expiry))
-    if (needed := state.equation.range_paid(state, plan, paid)) is None:
-        return plan
-    (low, high), ruined = needed
-    at_zero = np.where(ruined, payoff(np.where(ruined, 0, state.spot)), np.nan)
-    absolute, deviation = state.coordinate.absolute(), plan.windows.deviation.min(0, where=paid, initial=np.inf)
-    area = plan.tail * deviation * (state.jacobian / absolute.jacobian(state.spot))
-    return plan._replace(tabulated=tabulate(payoff, absolute, low, high, area, at_zero))
+    for rule in state.running:
+        kinked |= state.holds(rule, periods.end, periods.end)
+    return plan._replace(kinked=kinked, contact=pattern.contact)
 
 
 def check_deviation(deviation: Array, is_plain: bool = False) -> None:

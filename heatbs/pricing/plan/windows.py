@@ -127,7 +127,7 @@ def survivors(state: State, periods: Periods) -> Array:
     """The least and the most x that the triggers at each period's start let pass: [2, period, batch]."""
     lower, upper = edges = np.multiply.outer([-np.inf, np.inf], np.ones(periods.end.shape))
     for rule in periods.rules:
-        if rule.action == Action.TRIGGER:
+        if rule.action == Action.TRIGGER and not rule.band:
             due, edge = is_due(rule)[:-1], state.coordinate.x(rule.claim.edge)
             np.maximum(lower[1:], edge, out=lower[1:], where=due & (rule.claim.side < 0))
             np.minimum(upper[1:], edge, out=upper[1:], where=due & (rule.claim.side > 0))
@@ -213,9 +213,9 @@ def drift_cuts(state: State, reach: Array, exercised: Sequence[Array]) -> Array:
     span = state.life
     drift, width = span.shift(state.terminal.power), tuning.CLEARANCE * reach * span.deviation
     edges = [np.where(side * drift < 0, 0, np.nan) for side in exercised]
-    edges += [state.coordinate.x(rule.claim.edge) for each in (*state.followers, state) for rule in each.barriers]
+    edges += [state.coordinate.x(rule.claim.edge) for each in state.family.values() for rule in each.barriers]
     # With s² the part of the life that has gone, the outermost paths are at drift·s² ± width·s.
-    root = np.sqrt(width**2 + 4 * drift * np.array(edges))
+    root = np.sqrt(width**2 + 4 * drift * np.reshape(edges, (-1, state.size)))
     gone = (np.vstack([root - width, root + width]) / (2 * drift)) ** 2
     pays = (np.abs(drift) > tuning.STRONG_DRIFT * width) & (gone > tuning.EARLIEST_CUT) & (gone < tuning.LATEST_CUT)
     return state.today + np.where(pays, gone, np.inf) * (state.expiry - state.today)

@@ -190,8 +190,8 @@ def _range(settings: Settings, quoting: _Quoting, state: State, claim: Claim) ->
     """The value with no vol, and what it tends to as the vol grows."""
     if state.is_plain:
         return _plain_range(claim, state.life, state.spot, state.expiry)
-    periods, price = periods_of(state), partial(value_of, settings, Wanted.PRICE)
-    least = with_rules_today(state, along_known_path(state, periods, Wanted.PRICE), price).value
+    periods = periods_of(state)
+    least = with_rules_today(state, partial(along_known_path, periods=periods, wanted=Wanted.PRICE)).value
     can_move = (state.expiry > 0) & (state.spot > state.coordinate.least_spot)
     return least, np.where(can_move, np.maximum(quoting.ceiling(state, claim, periods), least), least)
 

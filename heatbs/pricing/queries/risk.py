@@ -10,12 +10,11 @@ import numpy as np
 from ...common.arrays import Array, Mask
 from ...common.checks import choice, culprit
 from ...common.errors import warn
-from ...contracts import Option
 from ...market import Market
 from ...results import Greeks, SecondOrderGreeks
 from .. import tuning
 from ..batches import in_chunks
-from ..contracts.options import contract_of, translate
+from ..contracts.deals import Priced, stated
 from ..greeks import is_rough
 from ..plan.periods import periods_of
 from ..price import evaluate
@@ -29,7 +28,7 @@ _LARGE = 0.05
 
 @overload
 def greeks(
-    option: Option,
+    option: Priced,
     market: Market,
     *,
     second_order: Literal[True],
@@ -42,7 +41,7 @@ def greeks(
 
 @overload
 def greeks(
-    option: Option,
+    option: Priced,
     market: Market,
     *,
     second_order: bool = ...,
@@ -54,7 +53,7 @@ def greeks(
 
 
 def greeks(
-    option: Option,
+    option: Priced,
     market: Market,
     *,
     second_order: bool = False,
@@ -85,11 +84,10 @@ def greeks(
     True
     """
     choice("second_order", second_order, (False, True))
-    contract, wanted = contract_of(option, market), Wanted.SECOND_ORDER if second_order else Wanted.GREEKS
-    state, shape, settings = translate(contract), contract.layout.shape, Settings(tol, grid, frame)
-    found = evaluate(state, shape, settings, workers, wanted)
-    warn_of_vague(state, shape, settings, found)
-    return (SecondOrderGreeks if second_order else Greeks)._with_errors(*found, contract.layout)
+    (state, layout), wanted = stated(option, market), Wanted.SECOND_ORDER if second_order else Wanted.GREEKS
+    found = evaluate(state, layout.shape, settings := Settings(tol, grid, frame), workers, wanted)
+    warn_of_vague(state, layout.shape, settings, found)
+    return (SecondOrderGreeks if second_order else Greeks)._with_errors(*found, layout)
 
 
 def is_vague(state: State, found: Valuation, settings: Settings) -> Mask:

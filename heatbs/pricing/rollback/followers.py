@@ -1,85 +1,164 @@
-"""What a state needs of the states that it can become, as a knock-in needs the American option.
+"""What a state needs of itself in the next period, and of the states that it can become.
 
-A barrier needs a follower's value there after each step, and a date needs its whole level. Followers are marched
-first, at the same refinement ratios, so the errors of all are estimated as one.
+A date needs the next period's last levels. A rule throughout a span needs a follower's value after each step. All
+are marched a period at a time, at the same refinement ratios, so their errors are estimated as one.
 """
 
-import math
-from collections.abc import Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...common.records import take
 from ...tiers.jit import Records
-from ..problem import State
+from ...transform import Span
+from ..problem import Rule, State
 from .levels import values_at
 from .mesh import MESH, Group, TimeLevels, spots_at
+from .rules import before_rule
 
-_Key = tuple[int, int, int]  # a state's place, a mesh's period, and its slot: which contract on which grid
+# Chosen: the instants by which a function is taken inside a period, since it may jump on a date.
+_INSIDE = 4
+# Chosen: a part of the spot that is far above the rounding of a barrier's node.
+_BEYOND = 1e-12
 
 
 class Followers(NamedTuple):
-    meshes: Records  # [state, period, slot]
-    levels: Array  # the last on each of those meshes, [state, period, slot, node]
-    # For each follower, the states whose barriers pay it: their places, and the spot at each end of their meshes,
-    # [end, period, batch], which is NaN if it is no barrier.
-    barriers: dict[int, list[tuple[int, Array]]]
-    at_barriers: dict[_Key, Array]  # the value that each of those states is paid, [step, end]
+    """Periods take turns, so that one's restart can read the next while its own are stored."""
+
+    meshes: Records  # [turn, slot, place]: the last that each state was marched on
+    levels: Array  # [turn, slot, place, node]: the last level on it
+    histories: Mapping[int, Array]  # for each that a span's rule pays, all of the levels on it: [slot, level, node]
+    states: Mapping[int, State]  # those that have barriers
 
     @classmethod
-    def blank(cls, states: Sequence[State], first: Sequence[Records], ratios: Array) -> "Followers":
-        """One for `record` to fill in, from the first grid's meshes of each follower and then of the state itself."""
-        barriers: dict[int, list[tuple[int, Array]]] = {}
-        for place, (state, meshes) in enumerate(zip(states, first, strict=True)):
-            if state.knocks_into is not None:
-                whole = meshes.flatten()
-                whole["nodes"]["h"] = whole["nodes"]["width"]
-                ends = spots_at(whole, np.array([0.0, 1.0])).reshape(2, *meshes.shape)
-                is_open = np.isnan(meshes["ends"]["rebate"]).transpose(2, 0, 1)
-                barriers.setdefault(state.knocks_into, []).append((place, np.where(is_open, np.nan, ends)))
-        nx = max((each["nodes"]["nx"].max(axis=0) * ratios).max() for each in first[:-1])
-        shape = len(first) - 1, len(first[0]), len(ratios) * states[0].size
-        return cls(np.zeros(shape, MESH), np.empty((*shape, math.ceil(nx) + 1)), barriers, {})
+    def blank(cls, meshes: Sequence[Records], slots: int, places: int, states: Mapping[int, State]) -> "Followers":
+        """For all of a family's meshes. The `states` are those that have a rule throughout a span."""
+        nodes, turns = (max(each["nodes"]["nx"].max(initial=0) for each in meshes) + 1, 1 + (places > 1))
+        paid = {each.place for state in states.values() for rule in state.barriers + state.running for each in rule.into}
+        histories = {}
+        for place in paid:
+            own = np.concatenate([each[each["index"]["state"] == place] for each in meshes])
+            histories[place] = np.empty((slots, own["time"]["steps"].max(initial=0) + 1, own["nodes"]["nx"].max(initial=0) + 1))
+        kept = np.zeros((turns, slots, places), MESH)
+        kept["index"]["period"] = -1
+        return cls(kept, np.empty((turns, slots, places, nodes)), histories, states)
 
-    def record(
-        self, place: int, state: State, group: Group, times: TimeLevels, u: Array, levels: Iterator[Array]
-    ) -> None:
-        """Run a follower's march, and keep what is needed of the `levels` that it yields. It leaves the last in `u`."""
-        meshes, index, frame = group.meshes, group.meshes["index"], group.meshes["frame"]
-        start, length = meshes["time"]["start"], meshes["time"]["length"]
-        span = take(state.rates, index["column"]).span(start, start + times.left_on(group)[1:] * length)
-        span = span._replace(tau=span.tau * (frame["tau"] > 0))  # a frame may have no τ
+    def needs(self, group: Group) -> bool:
+        """Whether every level on any of these meshes must be kept."""
+        return not self.histories.keys().isdisjoint(group.meshes["index"]["state"].tolist())
 
-        # A level is read as if at the period's start. So each spot is moved back as far as the nodes have moved since
-        # then, and its value is given the transform's weight for that span.
-        payers = self.barriers.get(place, [])
-        ends = np.reshape([each[:, index["period"], index["column"]] for _, each in payers], (-1, len(meshes)))
-        spots = ends * np.exp(-span.shift(frame["alpha"]) * ~meshes["nodes"]["pinned"])[:, None]
-        found, done = np.empty(spots.shape), 0
-        for block in levels:
-            steps, done = slice(done, done + len(block)), done + len(block)
-            found[steps] = values_at(meshes, block, np.ascontiguousarray(spots[steps]))
-        found = np.where(np.isnan(spots), 0, found * np.exp(span.reversed().log_weight(frame["alpha"], 0.0))[:, None])
-
-        at = place, index["period"], index["slot"]
-        self.meshes[at], self.levels[(*at, slice(len(u)))] = meshes, u.T
-        for k, (payer, _) in enumerate(payers):
-            for c, key in enumerate(_keys(payer, meshes)):
-                self.at_barriers[key] = found[: meshes["time"]["steps"][c], 2 * k : 2 * k + 2, c]
-
-    def worth(self, place: int, group: Group) -> Array:
-        """The value of the successor at each end of some of a state's meshes, [step, end, mesh]; 0 if it is open."""
-        found, closed = np.zeros((group.steps, 2, len(group.meshes))), ~np.isnan(group.meshes["ends"]["rebate"]).all(1)
-        for c, key in zip(np.flatnonzero(closed), _keys(place, group.meshes[closed]), strict=True):
-            found[: len(self.at_barriers[key]), :, c] = self.at_barriers[key]
-        return found
+    def record(self, group: Group, u: Array, levels: Iterator[Array]) -> Iterator[Array]:
+        """Keep what is needed of the first level `u`, and of the blocks of `levels` that follow as they are yielded."""
+        index, done = group.meshes["index"], 0
+        kept = [(history, np.flatnonzero(index["state"] == place)) for place, history in self.histories.items()]
+        for block in _after(u[None].copy(), levels):
+            for history, columns in kept:
+                if len(columns):
+                    own = block[: history.shape[1] - done, :, columns].transpose(2, 0, 1)
+                    history[index["slot"][columns], done : done + own.shape[1], : len(u)] = own
+            if done:
+                yield block
+            done += len(block)
 
 
-NO_FOLLOWERS = Followers(np.zeros((0, 0, 0), MESH), np.empty((0, 0, 0, 0)), {}, {})
+NO_FOLLOWERS = Followers(np.zeros((1, 0, 0), MESH), np.empty((1, 0, 0, 0)), {}, {})
 
 
-def _keys(place: int, meshes: Records) -> Iterator[_Key]:
-    return zip(repeat(place), meshes["index"]["period"].tolist(), meshes["index"]["slot"].tolist())
+def _after(first: Array, others: Iterator[Array]) -> Iterator[Array]:
+    yield first
+    yield from others
+
+
+class Payments:
+    """What the rules of a span pay, all through the period of a group of meshes.
+
+    A moment is a number of steps from the period's end, which need not be whole. Spots are [moment, point, mesh].
+    """
+
+    def __init__(self, state: State, group: Group, times: TimeLevels, followers: Followers) -> None:
+        self._meshes, self._followers, self._columns = group.meshes, followers, group.meshes["index"]["column"]
+        self.start, self.length = group.meshes["time"]["start"], group.meshes["time"]["length"]
+        self.left, self._spans = times.left_on(group), times.spans_on(group)
+        self._instant = state.instant[self._columns]
+
+    def holding(self, rules: Sequence[Rule]) -> list[tuple[Rule, Mask]]:
+        """Those that hold on any of the meshes, each for those meshes, with the ones that it does hold on."""
+        middle, own = self.start + self.length / 2, (take(rule, self._columns) for rule in rules)
+        found = ((rule, (rule.start <= middle) & (middle <= rule.end)) for rule in own)
+        return [(rule, holds) for rule, holds in found if holds.any()]
+
+    def span(self, moments: Array) -> Span:
+        """From the period's start: [moment, 1, mesh]."""
+        return Span(*(_between(each, moments)[:, None] for each in self._spans))
+
+    def time(self, moments: Array) -> Array:
+        inside = np.minimum(_INSIDE * self._instant, self.length / 4)
+        return (self.start + np.clip(_between(self.left, moments) * self.length, inside, self.length - inside))[:, None]
+
+    def growth(self, meshes: Records, span: Span) -> Array:
+        """The factor by which the spots of some meshes' nodes move in a span from the start."""
+        return np.exp(span.shift(meshes["frame"]["alpha"]) * ~meshes["nodes"]["pinned"])
+
+    def paid(self, rule: Rule, moments: Array, spots: Array, found: dict[int, Array] | None = None) -> Array:
+        """`found` has the followers' values there, so that each is read once."""
+        paid, found = rule.payment(spots, self.time(moments)), {} if found is None else found
+        for place, units in rule.into:
+            if place not in found:
+                found[place] = self._value(place, moments, spots, found)
+            paid = paid + units * found[place]
+        return paid
+
+    def before(self, rules: Sequence[Rule], moments: Array, spots: Array, held: Array, found: dict[int, Array] | None = None) -> Array:
+        """The value just before those of the rules that hold. It may be `held` with more axes in front."""
+        for rule, holds in reversed(self.holding(rules)):
+            if np.any(applies := holds & rule.applies_at(spots)):
+                held = np.where(applies, before_rule(rule.action, self.paid(rule, moments, spots, found), held), held)
+        return held
+
+    def worth(self, state: State) -> Array | None:
+        """`at_barriers` after each step, if there are any."""
+        if np.isnan(self._meshes["ends"]["rebate"]).all():
+            return None
+        ends = spots_at(self._meshes, np.array([0.0, self._meshes["nodes"]["nx"][0]]))
+        return np.ascontiguousarray(self.at_barriers(state, np.arange(1.0, len(self.left)), ends))
+
+    def at_barriers(self, state: State, moments: Array, ends: Array) -> Array:
+        """What is paid at each end, [moment, end, mesh], whose spots are `ends`; or 0, if it is no barrier."""
+        width = ends - ends[::-1]
+        outward = _BEYOND * np.sign(width) * (np.abs(ends) + np.abs(width) * (state.coordinate.least_spot < 0))
+        spots = np.broadcast_to(ends + outward, (len(moments), *ends.shape))
+        paid = self.before(state.barriers, moments, spots, np.zeros(spots.shape), {})
+        return np.where(np.isnan(self._meshes["ends"]["rebate"].T), 0, paid)
+
+    def _value(self, place: int, moments: Array, spots: Array, found: dict[int, Array]) -> Array:
+        """A follower's. Between two of its levels it is taken to change evenly."""
+        earlier = np.floor(moments)
+        value, part = self._on_levels(place, earlier, spots), (moments - earlier)[:, None, None]
+        if part.any():
+            value += part * (self._on_levels(place, np.ceil(moments), spots) - value)
+        state = self._followers.states.get(place)
+        return self.before(state.barriers, moments, spots, value, found) if state else value
+
+    def _on_levels(self, place: int, levels: Array, spots: Array) -> Array:
+        """A level is read as if at the period's start.
+
+        So each spot is moved back as far as the nodes have moved since then, and its value is given the transform's
+        weight for that span.
+        """
+        period, kept = self._meshes["index"]["period"], self._followers.meshes
+        meshes, span = kept[period % len(kept), self._meshes["index"]["slot"], place], self.span(levels)
+        values, is_alive = np.zeros(spots.shape), meshes["index"]["period"] == period
+        if is_alive.any():
+            then = np.ascontiguousarray((spots / self.growth(meshes, span)).transpose(2, 0, 1)[is_alive])
+            read = values_at(meshes[is_alive], self._followers.histories[place], levels.astype(np.intp), then)
+            values[..., is_alive] = read.transpose(1, 2, 0)
+        return values * np.exp(span.reversed().log_weight(meshes["frame"]["alpha"], 0.0))
+
+
+def _between(table: Array, moments: Array) -> Array:
+    """A table's rows, and what lies evenly between them."""
+    earlier = np.floor(moments).astype(np.intp)
+    before, after = table[earlier], table[np.minimum(earlier + 1, len(table) - 1)]
+    return before + (moments - earlier)[:, None] * (after - before)

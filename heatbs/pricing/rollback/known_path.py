@@ -126,8 +126,8 @@ def _outcome(state: State, periods: Periods, first: Sequence[Rule] = ()) -> Arra
 
 
 def _paid(state: State, rule: Rule, point: _Point) -> Array:
-    paid = point.paying(state, *rule.payment(point.spot))
-    return paid if rule.into is None else paid + rule.units * _entered(state, rule.into, point)
+    paid = point.paying(state, rule.payment(point.spot, point.t), rule.slope(point.spot))
+    return sum((units * _entered(state, place, point) for place, units in rule.into), paid)
 
 
 def _entered(state: State, place: int, point: _Point) -> Array:
@@ -140,7 +140,7 @@ def _entered(state: State, place: int, point: _Point) -> Array:
 
 def _hit(state: State, barrier: Claim, point: _Point) -> Array:
     """A hit comes earlier if the spot starts nearer. That changes only the discount on what is paid at once."""
-    now, into = state.rates.at(point.t), state.knocks_into
+    now, (into, units) = state.rates.at(point.t), next(iter(state.barriers[0].into), (None, 1.0))
 
     def at_once(paid: Array) -> Array:
         slope = now.rate * paid / ((now.rate - now.dividend_yield) * point.spot)
@@ -150,7 +150,7 @@ def _hit(state: State, barrier: Claim, point: _Point) -> Array:
     if exercise := (state if into is None else state.successors[into]).exercise:
         taken = at_once(exercise.line(point.spot))
         held = np.where(taken[0] >= held[0], taken, held)
-    return held if into is None else state.barriers[0].units * held
+    return units * held
 
 
 def _first_hit(state: State, barriers: Barriers, start: _Point, end: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Index
 from ...heat.core.reading import lagrange_weights
 from ...tiers.jit import Record, Records, compiled, helper, in_place, routine
 from ...tiers.lanes import (
@@ -29,19 +29,16 @@ _VANISHING = -1e3
 
 
 @compiled
-def values_at(meshes: Records, levels: Array, spots: Array) -> Array:
-    """V at many spots, [level, spot, mesh], from `levels` of u, [level, node, mesh], as at each period's start."""
-    values, u = np.empty(spots.shape), np.empty(levels.shape[1])
-    wanted, found = np.empty(spots.shape[1]), np.empty(spots.shape[1])
-    for level in range(len(levels)):
-        for c in range(len(meshes)):
-            for i in range(len(u)):
-                u[i] = levels[level, i, c]
-            for j in range(len(wanted)):
-                wanted[j] = spots[level, j, c]
-            read_at(meshes[c], u, wanted, found)
-            for j in range(len(wanted)):
-                values[level, j, c] = found[j]
+def values_at(meshes: Records, levels: Array, which: Index, spots: Array) -> Array:
+    """V at many spots, [mesh, reading, spot], as at each period's start.
+
+    `levels` of u are [slot, level, node], and each reading is of the level `which`, or of its mesh's last.
+    """
+    values = np.empty(spots.shape)
+    for c in range(len(meshes)):
+        mesh = meshes[c]
+        for k in range(len(which)):
+            read_at(mesh, levels[mesh.index.slot, min(which[k], mesh.time.steps)], spots[c, k], values[c, k])
     return values
 
 

@@ -15,11 +15,12 @@ from ...tiers.jit import Record, Records, compiled, compiled_in_place, helper
 from ...tiers.lanes import WIDTH
 from ...transform import Span, log_weight, shift
 from .. import tuning
-from ..coordinates import COORDINATE, spot_at
+from ..coordinates import COORDINATE, spot_at, y_at
+from ..plan.cohorts import Members
 from ..plan.first_grid import FirstGrid, Spacing
 from ..plan.periods import Periods
 from ..plan.planner import Plan
-from ..problem import Barriers, Claim, State
+from ..problem import Action, Barriers, Claim, Custom, State
 
 _GROUPS = {
     "index": [
@@ -28,7 +29,8 @@ _GROUPS = {
         ("ratio", float),  # how many times as fine its grid is as the first
         ("period", np.intp),
         ("after", np.intp),  # how many periods follow it
-        ("later", np.intp),  # the place of the next period's mesh
+        ("stage", np.intp),  # and how many of its family's do
+        ("state", np.intp),  # the place of the one that is marched on it
     ],
     "coordinate": COORDINATE,
     "nodes": [
@@ -46,6 +48,7 @@ _GROUPS = {
         ("level", np.intp),  # the place of its first one in the `TimeLevels`
         ("steps", np.intp),  # `nt`, and one more for each that is damped
         ("steady", bool),  # whether rows that vary from node to node serve every step
+        ("running", np.intp),  # 1 if only exits run through its steps, 2 if other rules do, and else 0
     ],
     # The transform, whose τ counts from the period's start. There, at y = centre, u equals V. The rest is a `Span`.
     "frame": [(name, float) for name in ("alpha", "power", "centre", "tau", "interest", "payout")],
@@ -87,6 +90,7 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
     meshes = np.zeros(periods.end.shape, MESH)
     index, coordinate, nodes, time, frame, obstacle, ends, restart = (meshes[name] for name in _GROUPS)
     index["period"], index["after"] = periods.last - periods.after, periods.after
+    index["stage"] = periods.after + plan.outlived
     coordinate["origin"], coordinate["unit"], coordinate["bend"], coordinate["least_spot"], *_ = (
         state.coordinate.numbers
     )
@@ -100,9 +104,13 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
     frame["tau"], frame["interest"], frame["payout"] = plan.spans
     restart["kinked"], restart["spreading"], restart["keep"] = plan.kinked, plan.spans.tau, periods.dividends.keep
     restart["detail"], restart["resolves"] = first.detail, first.resolves
-    if periods.several or periods.eventful or plan.tabulated:
-        restart["needed"] = (periods.after > 0) | periods.dividends.moves | periods.due() | bool(plan.tabulated)
+    is_custom = isinstance(state.terminal, Custom)
+    if periods.several or periods.eventful or is_custom:
+        restart["needed"] = (periods.after > 0) | periods.dividends.moves | periods.due() | is_custom
         restart["cash"] = periods.dividends.cash
+    if state.running:
+        deciding = [rule for rule in state.running if rule.action != Action.EXIT]
+        time["running"] = np.where(periods.within(state, deciding), 2, periods.within(state, state.running))
     if exercise:
         obstacle["cash"], obstacle["shares"] = exercise.cash, exercise.shares
     ends["rebate"] = ends["at_zero"] = np.nan
@@ -113,9 +121,9 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
 
 
 def _rebates(state: State, periods: Periods, barriers: Barriers, exercise: Claim | None) -> Array:
-    """What each barrier pays, [side, period, batch]: in money, or in units of the successor that it knocks into."""
-    if state.knocks_into is not None:
-        return state.barriers[0].units + np.zeros((2, *periods.end.shape))
+    """What each barrier pays, [side, period, batch]: in money, or else as 1, if its worth is found for each step."""
+    if state.barriers_pay_more:
+        return np.ones((2, *periods.end.shape))
     if state.reflects:
         discount = np.exp(-state.rates.span(periods.end, state.expiry).interest)
         return np.array([each.cash * discount for each in barriers])
@@ -130,7 +138,7 @@ def refined(first: Records, ratios: Array) -> Records:
     `ratios` is [grid, batch], or [grid, 1].
     """
     first, ratios = np.ascontiguousarray(first), np.ascontiguousarray(ratios)  # or each layout would be compiled anew
-    keys, places = np.empty(len(ratios) * first.size), np.empty((4, len(ratios) * first.size), np.intp)
+    keys, places = np.empty(len(ratios) * first.size), np.empty((3, len(ratios) * first.size), np.intp)
     order = keys[: _sort_keys(first, ratios, keys, places)].argsort()
     meshes = np.empty(len(order), MESH)
     _refine(first, ratios, places, order, meshes)
@@ -141,7 +149,7 @@ def refined(first: Records, ratios: Array) -> Records:
 def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int:
     """List each real period of each slot in turn: its period, grid and column, and what its mesh is sorted by.
 
-    That is its stage, nodes, steps and contact, as the digits of one number. It sorts ten times as fast as four would.
+    That is its kind, nodes, steps and contact, as the digits of one number. It sorts ten times as fast as four would.
     """
     size, count, most_nx, most_nt = first.shape[1], 0, 0.0, 0.0
     for grid in range(len(ratios)):
@@ -154,7 +162,7 @@ def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int
     for k in range(count):
         period, grid, column = places[0, k], places[1, k], places[2, k]
         mesh, ratio = first[period, column], ratios[grid, min(column, ratios.shape[1] - 1)]
-        kind = _stage(mesh) * np.ceil(most_nx + 1) + np.rint(ratio * mesh.nodes.nx)
+        kind = _kind(mesh) * np.ceil(most_nx + 1) + np.rint(ratio * mesh.nodes.nx)
         touching = min(max(0.0, mesh.obstacle.touching), 1.0)
         keys[k] = kind * np.ceil(most_nt + 1) + np.rint(ratio * mesh.time.nt) + touching / 2
     return count
@@ -162,38 +170,47 @@ def _sort_keys(first: Records, ratios: Array, keys: Array, places: Index) -> int
 
 @compiled_in_place
 def _refine(first: Records, ratios: Array, places: Index, order: Index, meshes: Records) -> None:
-    """Fill in the `meshes`, in this `order` of the list. The last row of `places` gets where each one went."""
-    for c in range(len(order)):
-        places[3, order[c]] = c
+    """Fill in the `meshes`, in this `order` of the list."""
     for c in range(len(order)):
         period, grid, column = places[0, order[c]], places[1, order[c]], places[2, order[c]]
         meshes[c] = first[period, column]
         index, nodes, time, restart = meshes[c].index, meshes[c].nodes, meshes[c].time, meshes[c].restart
         index.slot, index.column = grid * first.shape[1] + column, column
-        index.later = places[3, order[c] + 1] if index.after else c
         index.ratio = ratio = ratios[grid, min(column, ratios.shape[1] - 1)]
         nodes.nx, time.nt = np.rint(ratio * nodes.nx), np.rint(ratio * time.nt)
         nodes.h = nodes.width / nodes.nx
         restart.resolves = min(restart.resolves, tuning.RESOLVING_CELLS * abs(nodes.h))
 
 
+def for_members(meshes: Records, members: Members) -> Records:
+    """A cohort's meshes, each once for every member that is alive on it."""
+    if not members.alive.size:
+        return meshes
+    (first, beyond), period = members.alive[..., meshes["index"]["column"]], meshes["index"]["period"]
+    which, member = np.nonzero(((first <= period) & (period < beyond)).T)
+    copies = meshes[which]
+    copies["index"]["state"] = np.take(members.places, member)
+    return copies
+
+
 class Group(NamedTuple):
     """Meshes that share a call of the kernel. The last has the most steps."""
 
     meshes: Records
-    start: int  # its place among all of the meshes
     nx: int
     steps: int
     restarts: bool
     holds_today: bool  # for any of them
+    stage: int
+    runs: int  # their `running`
 
 
 def groups(meshes: Records, most: int) -> Iterator[Group]:
     """Each has about the `most` nodes and steps, summed over its meshes."""
-    found = np.empty((5, len(meshes)), np.intp)
+    found = np.empty((7, len(meshes)), np.intp)
     stops, *shared = found[:, : _groups(meshes, most, found)].tolist()
-    for (start, stop), nx, steps, restarts, holds_today in zip(pairwise([0, *stops]), *shared, strict=True):
-        yield Group(meshes[start:stop], start, nx, steps, restarts, holds_today)
+    for (start, stop), *each in zip(pairwise([0, *stops]), *shared, strict=True):
+        yield Group(meshes[start:stop], *each)
 
 
 @compiled_in_place
@@ -202,19 +219,20 @@ def _groups(meshes: Records, most: int, found: Index) -> int:
     while stop < len(meshes):
         start, last, values, holds_today = stop, meshes[stop], 0, False
         while stop < len(meshes) and (values < most or (stop - start) % WIDTH):  # it fills its last lanes
-            if _stage(meshes[stop]) != _stage(last) or meshes[stop].nodes.nx != last.nodes.nx:
+            if _kind(meshes[stop]) != _kind(last) or meshes[stop].nodes.nx != last.nodes.nx:
                 break
             last, stop = meshes[stop], stop + 1
             values, holds_today = values + last.nodes.nx + last.time.steps, holds_today | (last.index.period == 0)
         found[0, count], found[1, count], found[2, count] = stop, last.nodes.nx, last.time.steps
-        found[3, count], found[4, count], count = last.restart.needed, holds_today, count + 1
+        found[3, count], found[4, count], found[5, count] = last.restart.needed, holds_today, last.index.stage
+        found[6, count], count = last.time.running, count + 1
     return count
 
 
 @helper
-def _stage(mesh: Record) -> int:
-    """Meshes of one stage and size can share a call."""
-    return 4 * mesh.index.after + 2 * mesh.time.steady + mesh.restart.needed
+def _kind(mesh: Record) -> int:
+    """Meshes of one kind and size can share a call. It rises with the stage."""
+    return 12 * mesh.index.stage + 4 * mesh.time.running + 2 * mesh.time.steady + mesh.restart.needed
 
 
 def span_of(meshes: Records) -> Span:
@@ -229,8 +247,19 @@ class TimeLevels(NamedTuple):
 
     def left_on(self, group: Group) -> Array:
         """`left` as [level, mesh]. A mesh that has finished stays at its end."""
+        return self.left[self._places(group)]
+
+    def spans_on(self, group: Group) -> Span:
+        """The same for the span that is left. It has no τ if the frame has none."""
+        whole = span_of(group.meshes)
+        if not self.spans.size:
+            return Span(*(self.left_on(group) * np.array(whole)[:, None]))
+        tau, interest, payout = self.spans[:, self._places(group)]
+        return Span(tau * (whole.tau > 0), interest, payout)
+
+    def _places(self, group: Group) -> Index:
         time = group.meshes["time"]
-        return self.left[time["level"] + np.minimum(np.arange(group.steps + 1)[:, None], time["steps"])]
+        return time["level"] + np.minimum(np.arange(group.steps + 1)[:, None], time["steps"])
 
 
 def time_levels(state: State, plan: Plan, meshes: Records) -> TimeLevels:
@@ -325,3 +354,14 @@ def spots_at(meshes: Records, cells: Array) -> Array:
         for i in range(len(cells)):
             spots[i, c] = spot_at(meshes[c].coordinate, nodes.first + cells[i] * nodes.h, 0.0)
     return spots
+
+
+@compiled
+def cells_at(meshes: Records, spots: Array) -> Array:
+    """Where some spots, [spot, mesh], are at the period's start."""
+    cells = np.empty(spots.shape)
+    for c in range(len(meshes)):
+        nodes = meshes[c].nodes
+        for i in range(len(spots)):
+            cells[i, c] = (y_at(meshes[c].coordinate, spots[i, c], 0.0) - nodes.first) / nodes.h
+    return cells

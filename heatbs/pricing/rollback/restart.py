@@ -16,7 +16,8 @@ from ...transform import log_weight, shift
 from ..coordinates import from_absolute, is_log_spot, spot_at, y_at
 from .levels import interpolate, read_at
 from .mesh import cash_and_share, cell_slopes, moved_in_all, raising
-from .rules import CHOICE, NOT_DUE, TRIGGER, applies_at, apply_rules, payment_at
+from .rules import CHOICE, ISSUERS_CHOICE, before_rule
+from .table import AND, TERMINAL, payment_at
 
 # Chosen: where holding on and a choice differ by less than this fraction, a change of sign is rounding and not a kink.
 _ROUNDING = 1e-12
@@ -32,107 +33,132 @@ class _Date(NamedTuple):
     """The end of one mesh's period."""
 
     mesh: Record
-    rules: Records  # [state, rule], for each follower and then the state itself
-    actions: Index  # of those rules
-    pieces: Array  # of their custom payoffs
-    later: Record  # the next period's mesh, unless this one ends at expiry
-    level: Array  # the last on that mesh
-    followers: Records  # the followers' meshes, [state, period, slot]
-    their_levels: Array
+    rules: Records  # all of its contract's
+    due: Index  # those of them that matter on this date, state by state and in order
+    states: Index  # the places of the states that are marched on it or can be entered, in order
+    rows: Index  # for each place, its row among those; or −1
+    pieces: Array  # of the rules' functions
+    later: Records  # for each place, the last mesh that was marched
+    levels: Array  # and the last level on that
 
 
 @compiled
-def restart(
-    meshes: Records,
-    start: int,
-    rules: Records,
-    pieces: Array,
-    levels: Array,
-    followers: Records,
-    their_levels: Array,
-    u: Array,
-) -> None:
-    """Fill `u`, [node, mesh], for the meshes from `start` on; and set their ends' `probed` and `at_zero`.
+def restart(meshes: Records, table: tuple[Records, Index, Index, Array], later: Records, levels: Array, u: Array) -> None:
+    """Fill `u`, [node, mesh]; and set the ends' `probed` and `at_zero`.
 
-    `levels` holds each slot's last level on the later mesh.
+    The `table` is a `RuleTable`'s, and `later` and `levels` are `Followers`'. A cohort's members are adjacent, and
+    are valued together.
     """
-    actions = np.empty(rules.shape[:2], np.intp)
-    for c in range(u.shape[1]):
-        mesh = meshes[start + c]
-        later, level = meshes[mesh.index.later], levels[mesh.index.slot]
-        due = rules[..., mesh.index.period, mesh.index.column]
-        if mesh.index.after and later.obstacle.raised:
-            _lower(level, later)
-        for s in range(len(due)):
-            for k in range(due.shape[1]):
-                actions[s, k] = due[s, k].action
-        date = _Date(mesh, due, actions, pieces, later, level, followers, their_levels)
+    (rules, due, starts, pieces), c = table, 0
+    while c < len(meshes):
+        mesh, stop = meshes[c], c + 1
+        while stop < len(meshes) and meshes[stop].index.slot == mesh.index.slot:
+            stop += 1
+        period, column, slot = mesh.index.period, mesh.index.column, mesh.index.slot
+        turn, on_the_date = (period + 1) % len(later), due[starts[period, column] : starts[period + 1, column], column]
+        needed, states, rows = _needed(meshes[c:stop], rules[:, column], on_the_date, later.shape[2])
+        date = _Date(mesh, rules[:, column], needed, states, rows, pieces, later[turn, slot], levels[turn, slot])
 
         samples, margins = _at_nodes(date)
         breaks = [math.nan]  # Numba takes a list's type from an entry
         _add_edges(breaks, date)
         _add_crossings(breaks, date, samples, margins)
         points, weights = gauss_panels(breaks, mesh.nodes.nx)
-        values = _between_nodes(date, points)[0] if len(points) else points
-        smooth_column(u[:, c], samples, points, weights, values, _broken_ends(mesh, later))
-        _probe(date)
+        values, probed = _between_nodes(date, points)[0], _probed(date)
+        for member in range(c, stop):
+            row, ends = rows[meshes[member].index.state], meshes[member].ends
+            smooth_column(u[:, member], samples[row], points, weights, values[row], _broken_ends(date))
+            for k in range(len(ends.probes)):
+                ends.probed[k] = probed[row, k]
+            if not math.isnan(ends.at_zero):
+                ends.at_zero = probed[row, -1]
+        c = stop
 
 
 @compiled_in_place
-def keep(levels: Array, meshes: Records, u: Array) -> None:
-    """Store each mesh's last level, for the restart of the period before it."""
+def keep(later: Records, levels: Array, meshes: Records, u: Array) -> None:
+    """Store each mesh and its last level, for the restart of the period before it."""
     for c in range(len(meshes)):
+        index = meshes[c].index
+        turn = index.period % len(later)
+        later[turn, index.slot, index.state], level = meshes[c], levels[turn, index.slot, index.state]
         for i in range(len(u)):
-            levels[meshes[c].index.slot, i] = u[i, c]
+            level[i] = u[i, c]
+        if meshes[c].obstacle.raised:
+            _lower(level, meshes[c])
+
+
+@written_out
+def _needed(members: Records, rules: Records, due: Index, places: int) -> tuple[Index, Index, Index]:
+    """A `_Date`'s `due`, `states` and `rows`."""
+    needed, states, rows = np.empty(len(due), np.intp), np.empty(places, np.intp), np.empty(places, np.intp)
+    for place in range(places):
+        rows[place] = -1
+    for c in range(len(members)):
+        rows[members[c].index.state] = 0
+    first, count = len(due), 0
+    for k in range(len(due) - 1, -1, -1):  # a state comes after all that it leads to
+        rule = rules[due[k]]
+        if rows[rule.state] == 0:
+            first -= 1
+            needed[first] = due[k]
+            if rule.into >= 0:
+                rows[rule.into] = 0
+    for place in range(places):
+        if rows[place] == 0:
+            rows[place], states[count], count = count, place, count + 1
+    return needed[first:], states[:count], rows
 
 
 @routine
 def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
-    """V at some spots just before the date, and by how much holding on beats the closest choice there.
+    """Each state's V at some spots just before the date; and for each choice, by how much going on beats its payment.
 
     The dividend comes first. Then each state is valued in turn, so that a rule can pay an earlier one.
     """
-    mesh, (states, count), coordinate = date.mesh, date.rules.shape, date.mesh.coordinate
-    room, applies = np.empty((2 * states + count + 2, len(y))), np.empty((count, len(y)), np.bool_)
-    values, margins, paid, after, deciding = room[:states], room[states:], room[2 * states :], room[-2], room[-1]
+    mesh, count, first = date.mesh, len(date.states), 0
+    room = np.empty((count + len(date.due) + 2, len(y)))
+    values, margins, paid, after = room[:count], room[count:-2], room[-2], room[-1]
     for i in range(len(y)):
-        after[i] = max(mesh.restart.keep * spots[i] - mesh.restart.cash, coordinate.least_spot)
-    for s in range(states):
-        _continue(date, s, y, after, values[s])
-        for k in range(count):
-            rule = date.rules[s, k]
-            if rule.action == NOT_DUE:
-                continue
+        after[i], paid[i] = max(mesh.restart.keep * spots[i] - mesh.restart.cash, mesh.coordinate.least_spot), 0.0
+    for s in range(count):
+        _continue(date, date.states[s], y, after, values[s])
+        stop = first
+        while stop < len(date.due) and date.rules[date.due[stop]].state == date.states[s]:
+            stop += 1
+        for k in range(stop - 1, first - 1, -1):
+            rule, value = date.rules[date.due[k]], values[s]
+            # A follower is entered after the dividend.
+            action, is_live = rule.action, not rule.cum_dividend or rule.state == mesh.index.state
+            spot, entered = spots if rule.cum_dividend else after, values[date.rows[rule.into] if rule.into >= 0 else s]
             for i in range(len(y)):
-                spot = spots[i] if rule.cum_dividend else after[i]
-                # A follower is entered after the dividend.
-                applies[k, i] = applies_at(rule, spot) and not (rule.cum_dividend and s < states - 1)
-                paid[k, i] = payment_at(rule, date.pieces, coordinate, spot)
-                if rule.into >= 0:
-                    paid[k, i] += rule.units * values[rule.into, i]
-        apply_rules(date.actions[s], applies, paid, values[s], margins[s], deciding)
-        for i in range(len(y) if s else 0):  # a state that is entered brings its own choices
-            ending = date.rules[s, min(int(deciding[i]), count - 1)]
-            if ending.action == TRIGGER and ending.into >= 0:
-                margins[s, i] = min(margins[s, i], margins[ending.into, i])
-    return values[states - 1], margins[states - 1]
+                payment = paid[i] + payment_at(rule, date.pieces, mesh.coordinate, spot[i])
+                payment += rule.units * entered[i] if rule.into >= 0 else 0.0
+                paid[i], margins[k, i] = payment if action == AND else 0.0, value[i] - payment
+                if action != AND and is_live and rule.low <= spot[i] <= rule.high:
+                    value[i] = before_rule(action, payment, value[i])
+        first = stop
+    return values, margins
 
 
 @in_place
-def _continue(date: _Date, s: int, y: Array, after: Array, value: Array) -> None:
-    """Fill in the `value` of state s just after the date, at the spots `after` its dividend."""
-    mesh, is_own = date.mesh, s == len(date.rules) - 1
-    if not mesh.index.after:  # the terminal value will take its place
+def _continue(date: _Date, place: int, y: Array, after: Array, value: Array) -> None:
+    """Fill in the `value` of a state just after the date, at the spots `after` its dividend."""
+    mesh, later, level = date.mesh, date.later[place], date.levels[place]
+    if not _goes_on(date, place):
         for i in range(len(y)):
-            value[i] = math.nan
-    elif is_own and is_log_spot(mesh.coordinate) and mesh.restart.keep == 1 and mesh.restart.cash == 0:  # y is known
+            value[i] = 0.0
+    elif is_log_spot(mesh.coordinate) and mesh.restart.keep == 1 and mesh.restart.cash == 0:  # y is known
         for i in range(len(y)):
             value[i] = y[i]
-        interpolate(date.later, date.level, value)
+        interpolate(later, level, value)
     else:
-        at = s, mesh.index.period + 1, mesh.index.slot
-        later, level = (date.later, date.level) if is_own else (date.followers[at], date.their_levels[at])
         read_at(later, level, after, value)
+
+
+@helper
+def _goes_on(date: _Date, place: int) -> bool:
+    return date.later[place].index.period == date.mesh.index.period + 1
 
 
 @written_out
@@ -145,14 +171,15 @@ def _values_at(date: _Date, y: Array) -> tuple[Array, Array]:
 
 @routine
 def _between_nodes(date: _Date, cells: Array) -> tuple[Array, Array]:
-    """What `_values` gives, but as u and at so many cells from node 0."""
+    """What `_values` gives, but with V as u, and at so many cells from node 0."""
     mesh, y = date.mesh, np.empty(len(cells))
     for i in range(len(y)):
         y[i] = _first_node(mesh) + cells[i] * mesh.nodes.h
     u, margins = _values_at(date, y)
     for i in range(len(y)):
         cash = _cash_to_heat(mesh, y[i])
-        u[i], margins[i] = cash * u[i], cash * margins[i]
+        for s in range(len(u)):
+            u[s, i] *= cash
     return u, margins
 
 
@@ -171,9 +198,11 @@ def _at_nodes(date: _Date) -> tuple[Array, Array]:
         spots[0] += _INSIDE * (spots[1] - spots[0])
     if not math.isnan(mesh.ends.rebate[1]):
         spots[-1] += _INSIDE * (spots[-2] - spots[-1])
-    (u, margins), cash, growth = _values(date, y, spots), _cash_to_heat(mesh, first), np.exp(cell_slopes(mesh)[0])
-    for i in range(len(y)):
-        u[i], margins[i], cash = cash * u[i], cash * margins[i], cash * growth
+    (u, margins), growth = _values(date, y, spots), np.exp(cell_slopes(mesh)[0])
+    for s in range(len(u)):
+        cash = _cash_to_heat(mesh, first)
+        for i in range(len(y)):
+            u[s, i], cash = cash * u[s, i], cash * growth
     return u, margins
 
 
@@ -204,16 +233,27 @@ def _add_edges(breaks: list[float], date: _Date) -> None:
     mesh = date.mesh
     if mesh.restart.keep != 1 or mesh.restart.cash != 0:
         breaks.append(_position(mesh, 0.0, False))
-    for s in range(len(date.rules)):
-        for rule in date.rules[s]:
-            if rule.action != NOT_DUE and rule.side == 0:
-                for piece in range(rule.first, rule.last):
-                    breaks.append(_position(mesh, from_absolute(mesh.coordinate, date.pieces[piece, 1]), False))
-            elif rule.action != NOT_DUE and (rule.action != CHOICE or rule.cash + rule.shares * rule.edge != 0):
-                breaks.append(_position(mesh, rule.edge, rule.cum_dividend))
-        if mesh.index.after:
-            at = s, mesh.index.period + 1, mesh.index.slot
-            _add_details(breaks, mesh, date.later if s == len(date.rules) - 1 else date.followers[at])
+    for k in range(len(date.due)):
+        rule = date.rules[date.due[k]]
+        for piece in range(rule.first, rule.last):
+            _add(breaks, _position(mesh, from_absolute(mesh.coordinate, date.pieces[piece, 1]), False))
+        if rule.action == TERMINAL or (rule.action == CHOICE and rule.cash + rule.shares * rule.edge != 0):
+            _add(breaks, _position(mesh, rule.edge, rule.cum_dividend))
+        for edge in (rule.low, rule.high):
+            if math.isfinite(edge):
+                _add(breaks, _position(mesh, edge, rule.cum_dividend))
+    seen = math.nan
+    for place in date.states:
+        if _goes_on(date, place) and date.later[place].nodes.h != seen:  # the members of a cohort have one mesh
+            _add_details(breaks, mesh, date.later[place])
+            seen = date.later[place].nodes.h
+
+
+@helper
+def _add(breaks: list[float], position: float) -> None:
+    """Many states may have the same one."""
+    if position != breaks[-1]:
+        breaks.append(position)
 
 
 @routine
@@ -232,28 +272,34 @@ def _add_details(breaks: list[float], mesh: Record, later: Record) -> None:
 
 @written_out
 def _add_crossings(breaks: list[float], date: _Date, samples: Array, margins: Array) -> None:
-    """Where a choice starts or stops being better, by the Illinois variant of regula falsi."""
-    for i in range(len(margins) - 1):
-        a, b, at_a, at_b = float(i), i + 1.0, margins[i], margins[i + 1]
-        if (at_a > 0) == (at_b > 0) or not _ROUNDING * abs(samples[i + 1]) < abs(at_a - at_b) < math.inf:
-            continue
-        root = np.empty(1)
-        for _ in range(_MOST_ITERATIONS):
-            root[0] = b - at_b * (b - a) / (at_b - at_a)
-            if abs(root[0] - b) < _ROOT_TOL:
-                break
-            margin = _between_nodes(date, root)[1][0]
-            a, at_a = (b, at_b) if (margin > 0) != (at_b > 0) else (a, 0.5 * at_a)
-            b, at_b = root[0], margin
-        breaks.append(root[0])
+    """Where each choice starts or stops being better, by the Illinois variant of regula falsi."""
+    for k in range(len(date.due)):
+        rule = date.rules[date.due[k]]
+        for i in range(samples.shape[1] - 1 if rule.action in (CHOICE, ISSUERS_CHOICE) else 0):
+            a, b, at_a, at_b = float(i), i + 1.0, margins[k, i], margins[k, i + 1]
+            if (at_a > 0) == (at_b > 0):
+                continue
+            cash = _cash_to_heat(date.mesh, _first_node(date.mesh) + b * date.mesh.nodes.h)
+            if not _ROUNDING * abs(samples[date.rows[rule.state], i + 1]) < cash * abs(at_a - at_b) < math.inf:
+                continue
+            root = np.empty(1)
+            for _ in range(_MOST_ITERATIONS):
+                root[0] = b - at_b * (b - a) / (at_b - at_a)
+                if abs(root[0] - b) < _ROOT_TOL:
+                    break
+                margin = _between_nodes(date, root)[1][k, 0]
+                a, at_a = (b, at_b) if (margin > 0) != (at_b > 0) else (a, 0.5 * at_a)
+                b, at_b = root[0], margin
+            breaks.append(root[0])
 
 
 @helper
-def _broken_ends(mesh: Record, later: Record) -> tuple[float, float]:
+def _broken_ends(date: _Date) -> tuple[float, float]:
     """The mass's asymmetry at each barrier where the data may break and so need smoothing, and NaN at any other end.
 
     Smoothing is unstable if it is repeated with no time to spread.
     """
+    mesh, later = date.mesh, date.later[date.mesh.index.state]
     ends, has_time = mesh.ends, mesh.restart.spreading > _SPREAD * mesh.nodes.h * mesh.nodes.h
     broken = (mesh.restart.kinked or later.restart.detail < mesh.restart.resolves) and has_time
     first, last = broken and not math.isnan(ends.rebate[0]), broken and not math.isnan(ends.rebate[1])
@@ -261,17 +307,13 @@ def _broken_ends(mesh: Record, later: Record) -> tuple[float, float]:
 
 
 @written_out
-def _probe(date: _Date) -> None:
-    """Set the `probed` and `at_zero` from which the mesh's ends get their values."""
-    ends, count = date.mesh.ends, len(date.mesh.ends.probes)
-    y = np.empty(count + 1)
-    for k in range(count + 1):
-        y[k] = ends.probes[k] if k < count else -math.inf
-    found = _values_at(date, y)[0]
-    for k in range(count):
-        ends.probed[k] = found[k]
-    if not math.isnan(ends.at_zero):
-        ends.at_zero = found[count]
+def _probed(date: _Date) -> Array:
+    """Each state's V at the probes from which the mesh's ends get their values, and then at a spot of 0."""
+    probes = date.mesh.ends.probes
+    y = np.empty(len(probes) + 1)
+    for k in range(len(y)):
+        y[k] = probes[k] if k < len(probes) else -math.inf
+    return _values_at(date, y)[0]
 
 
 @in_place

@@ -1,73 +1,33 @@
-"""The one interpreter of rules. It serves a date on a mesh, the whole of a path with no vol, and today."""
+"""The one interpreter of rules. It serves a date on a mesh, each step of a span, a path with no vol, and today."""
 
-import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Index, Mask, Real
-from ...common.panels import DEGREE
+from ...common.arrays import Array, Mask, Real
 from ...common.records import kept, replaced
-from ...tiers.jit import Record, Records, compiled_in_place, in_place
-from ..coordinates import to_absolute
-from ..plan.payoffs import Pieces
-from ..plan.periods import is_due
-from ..plan.planner import Plan
-from ..problem import CHOICES, Action, Claim, Payment, State
-from ..valuation import Valuation
+from ...tiers.jit import helper
+from ..problem import CHOICES, SMALL_SPOT, Action, Claim, Rule, State
+from ..valuation import CHARM, DELTA, THETA, VALUE, Valuation, named, possible
 
-# Compiled code knows an action by its number. The terminal value is the last rule of all.
-NOT_DUE, TERMINAL = 0, len(Action) + 1
-TRIGGER, PAY, HOLD = Action.TRIGGER.value, Action.PAY.value, Action.HOLD.value
+# Compiled code knows an action by its number.
+PAY, HOLD = Action.PAY.value, Action.HOLD.value
 CHOICE, ISSUERS_CHOICE = Action.CHOICE.value, Action.ISSUERS_CHOICE.value
-_RULE = np.dtype(
-    [
-        ("action", np.intp),
-        ("cash", float),  # these four are a `Claim`. For a custom payoff `side` is 0, and `cash` is its value at 0.
-        ("shares", float),
-        ("edge", float),
-        ("side", float),
-        ("first", np.intp),  # a custom payoff's first and last piece
-        ("last", np.intp),
-        ("into", np.intp),  # −1 if there is none
-        ("units", float),
-        ("cum_dividend", bool),
-    ],
-    align=True,
-)
 # Derived: two values that differ by this part of the scale are a tie.
 _ROUNDING = 1e-15
-_NO_PIECES = np.empty((0, DEGREE + 3))
+# Derived: a second difference is best with a relative step near the fourth root of rounding. A function is taken at so
+# many such steps from the spot.
+_STEP, _STEPS = 2.0**-13, np.arange(-2.0, 3)[:, None]
 
 
-@in_place
-def apply_rules(actions: Index, applies: Mask, paid: Array, value: Array, margin: Array, deciding: Array) -> None:
-    """Take the `value` just after some rules back to just before them, at each of some points.
-
-    `applies` and `paid` are [rule, point]. `deciding` gets the rule that ends the contract, or their number if none
-    does. `margin` gets by how much holding on beats the closest choice, or ∞.
-    """
-    for i in range(len(value)):
-        margin[i], deciding[i] = math.inf, len(actions)
-    for k in range(len(actions) - 1, -1, -1):
-        action = actions[k]
-        for i in range(len(value) if action != NOT_DUE else 0):
-            payment = paid[k, i]
-            if not applies[k, i]:
-                continue
-            if action in (PAY, HOLD):
-                value[i] += payment
-            elif action in (CHOICE, ISSUERS_CHOICE):
-                loss = value[i] - payment if action == CHOICE else payment - value[i]
-                margin[i] = min(margin[i], loss)
-                if loss < 0 or math.isnan(payment):  # an overflow must show
-                    value[i], deciding[i] = payment, k
-            else:
-                value[i], margin[i], deciding[i] = payment, math.inf, k
-
-
-_apply_rules = compiled_in_place(apply_rules)  # its entry from Python
+@helper
+def before_rule(action: int, paid: Real, held: Real) -> Real:
+    """The value just before a rule that applies, from what it pays and the value just after it."""
+    if action == CHOICE:
+        return np.maximum(held, paid)
+    if action == ISSUERS_CHOICE:
+        return np.minimum(held, paid)
+    return held + paid if action in (PAY, HOLD) else paid
 
 
 def outcome(rules: Sequence[tuple[Action, Mask, Array]], held: Array, bias: Real = 0.0) -> Array:
@@ -76,102 +36,97 @@ def outcome(rules: Sequence[tuple[Action, Mask, Array]], held: Array, bias: Real
     Each table is [row, batch]. Row 0 is a value, and the others, such as its Greeks, go wherever that does. Choices
     are made as if what is held were worth the `bias` more.
     """
-    if not rules:
-        return held
-    actions, applies, paid = (np.array(each) for each in zip(*rules, strict=True))
-    (value, margin, deciding), paid = np.tile(held[0] + bias, (3, 1)), np.concatenate([paid, held[None]])
-    _apply_rules(actions, applies, paid[:-1, 0].copy(), value, margin, deciding)
-    received = np.take_along_axis(paid, deciding.astype(np.intp)[None, None], axis=0)[0]
-    for k in np.flatnonzero((actions == PAY) | (actions == HOLD)):
-        received += np.where(applies[k] & (k < deciding), paid[k], 0)
-    return received
+    value = held[0] + bias
+    for action, applies, paid in reversed(rules):
+        before = before_rule(action, paid[0], value)
+        acts = applies & ((before != value) | (action not in CHOICES))
+        held = np.where(acts, held + paid if action in (PAY, HOLD) else paid, held)
+        value = np.where(applies, before, value)
+    return held
 
 
-def with_rules_today(state: State, held: Valuation, value_of: Callable[[State], Valuation]) -> Valuation:
-    """From the valuation just after today's rules. If an error could change a choice, the errors hold both ways."""
+def with_rules_today(state: State, held: Callable[[State], Valuation]) -> Valuation:
+    """Its valuation, from a way to find that of any state just after today's rules.
+
+    Each state that it can become today is solved once, for the part of the batch that needs it.
+    """
+    entered: dict[int, Valuation] = {}
+    for place, needed in _entered_today(state).items() if state.successors else ():
+        successor, theirs = kept((state.successor(place), list(entered.values())), needed)
+        found = _before_today(successor, held(successor), dict(zip(entered, theirs, strict=True)))
+        entered[place] = replaced(Valuation(*np.zeros((2, len(found.values), state.size))), needed, found)
+    return _before_today(state, held(state), entered)
+
+
+def _entered_today(state: State) -> dict[int, Mask]:
+    """Where each successor is, in the order of their dependence."""
+    states, needed = [*state.successors, state], {len(state.successors): np.ones(state.size, bool)}
+    for place in reversed(range(len(states))):
+        going_on = needed.get(place, False)
+        for rule, applies in states[place].due_today if np.any(going_on) else ():
+            for paid, _ in rule.into:
+                is_alive = state.today <= states[paid].expiry + state.instant
+                needed[paid] = needed.get(paid, False) | (applies & going_on & is_alive)
+            going_on = going_on & ~(applies & (rule.action == Action.TRIGGER))
+    return {place: needed[place] for place in sorted(needed)[:-1] if needed[place].any()}
+
+
+def _before_today(state: State, held: Valuation, entered: dict[int, Valuation]) -> Valuation:
+    """If an error could change a choice, the errors hold both ways."""
     if not state.due_today:
-        return held
-    wanted, rules, blur = len(held.values), [], np.zeros(state.size)
-    for rule, applies in state.due_today:
-        paid = Valuation.paid_now(*rule.payment(state.spot), wanted)
-        if rule.into is not None:
-            entered = value_of(kept(state.successor(rule.into), applies))
-            paid = paid.plus(rule.units, replaced(Valuation(*np.zeros((2, *paid.values.shape))), applies, entered))
-        rules.append((rule.action, applies, np.vstack(paid)))
-        blur += (rule.action in CHOICES) * (held.error + paid.error + _ROUNDING * state.scale)
+        return possible(state, held)
+    offers = [(rule, applies, _paid_today(state, rule, len(held.values), entered)) for rule, applies in state.due_today]
+    held = _with_running(state, held, offers) if state.running and len(held.values) > THETA else held
+    rules = [(rule.action, applies, np.vstack(paid)) for rule, applies, paid in offers if rule.action != Action.EXIT]
+    blur = sum(held.error + paid.error + _ROUNDING * state.scale for rule, _, paid in offers if rule.action in CHOICES)
+
     values, errors = np.split(outcome(rules, np.vstack(held)), 2)
-    for bias in (blur, -blur) if blur.any() else ():
+    for bias in (blur, -blur) if np.any(blur) else ():
         other_values, other_errors = np.split(outcome(rules, np.vstack(held), bias), 2)
         errors[1:] = np.maximum(errors, other_errors + np.abs(other_values - values))[1:]
         errors[0] = np.maximum(errors[0], other_errors[0])
     errors[0] = np.maximum(errors[0], held.error)  # which may have decided a choice
+    return possible(state, Valuation(values, errors))
+
+
+def _paid_today(state: State, rule: Rule, wanted: int, entered: dict[int, Valuation]) -> Valuation:
+    if isinstance(rule.pays, Claim) and not rule.formula:
+        paid = Valuation.paid_now(rule.payment(state.spot, state.today), rule.slope(state.spot), wanted)
+    else:
+        paid = Valuation(*_differenced(state, rule, wanted)[:, :wanted])
+    for place, units in rule.into:
+        paid = paid.plus(units, entered[place]) if place in entered else paid
+    return paid
+
+
+def _differenced(state: State, rule: Rule, wanted: int) -> Array:
+    """A function's value and Greeks, and their errors from a second step. On a date it is paid at once, with no theta."""
+    value = rule.payment(state.spot, state.today)
+    if wanted == 1:
+        return np.array([[value], [0 * value]])
+    step = _STEP * np.where(state.spot != 0, np.abs(state.spot), SMALL_SPOT * np.where(state.scale > 0, state.scale, 1))
+    centre, found = np.maximum(state.spot, state.coordinate.least_spot + 2 * step), []
+    moment = _STEP**2 * np.clip(rule.end - state.today, 0, 1) * (rule.dates is None)
+    for times in (1, 2):
+        spots = centre + step * _STEPS[2 - times : 3 + times : times]
+        now, later = (rule.payment(spots, state.today + part * moment) for part in (0, 2**8 * times))
+        change = np.nan_to_num((later - now) / (2**8 * times * moment))
+        (delta, charm), gamma = (np.array([now[2] - now[0], change[2] - change[0]]) / (2 * times * step)), np.diff(now, 2, 0)[0]
+        found.append(named(value=value, delta=delta, gamma=gamma / (times * step) ** 2, theta=change[1], charm=charm))
+    return np.array([found[0], np.abs(found[1] - found[0])])
+
+
+def _with_running(state: State, held: Valuation, offers: Sequence[tuple[Rule, Mask, Valuation]]) -> Valuation:
+    """Theta came from the pricing equation, which an exit adds a term to, and which does not hold where a choice is taken."""
+    values, errors = held.values.copy(), held.errors.copy()
+    rates, sources = [row for row in (THETA, CHARM) if row < len(values)], [VALUE, DELTA][: 1 + (CHARM < len(values))]
+    for rule, applies, paid in offers:
+        if rule.action == Action.EXIT:
+            values[rates] += applies * rule.rate * (held.values - paid.values)[sources]
+            errors[rates] += applies * rule.rate * (held.errors + paid.errors)[sources]
+    for rule, applies, paid in offers:
+        if rule.action in CHOICES and rule.dates is None:
+            is_tied = np.abs(held.value - paid.value) <= held.error + paid.error + _ROUNDING * state.scale
+            waiting_costs = (values[THETA] > paid.values[THETA]) == (rule.action == Action.CHOICE)
+            values[rates] = np.where(applies & is_tied & waiting_costs, paid.values[rates], values[rates])
     return Valuation(values, errors)
-
-
-class RuleTable(NamedTuple):
-    """The rules at the end of each period, as records that compiled code can read."""
-
-    rules: Records  # [state, rule, period, batch], for each follower and then the state itself
-    pieces: Pieces  # of all their custom payoffs
-
-    def of(self, place: int) -> tuple[Records, Array]:
-        """What a restart needs for the state at this place."""
-        return np.ascontiguousarray(self.rules[: place + 1]), self.pieces.rows
-
-
-def rule_table(states: Sequence[State], plans: Sequence[Plan]) -> RuleTable:
-    count, pieces = max(len(plan.periods.rules) for plan in plans) + 1, [_NO_PIECES]
-    table = np.zeros((len(states), count, *plans[0].kinked.shape), _RULE)
-    table["into"] = -1
-    for rows, state, plan in zip(table, states, plans, strict=True):
-        periods, offset = plan.periods, sum(map(len, pieces))
-        for row, rule in zip(rows, periods.rules, strict=False):
-            row["action"], row["cum_dividend"] = is_due(rule) * rule.action.value, rule.cum_dividend
-            _set_payment(row, rule.pays, plan, offset)
-            if rule.into is not None:
-                row["into"], row["units"] = rule.into, rule.units
-        rows[-1]["action"][periods.last, np.arange(state.size)] = TERMINAL
-        _set_payment(rows[-1], state.terminal, plan, offset)
-        pieces += [plan.tabulated.pieces.rows] if plan.tabulated else []
-    return RuleTable(table, Pieces(np.concatenate(pieces)))
-
-
-def _set_payment(row: Records, payment: Payment, plan: Plan, offset: int) -> None:
-    if isinstance(payment, Claim):
-        row["cash"], row["shares"], row["edge"], row["side"] = payment
-    elif plan.tabulated:
-        _, first, last, row["cash"] = plan.tabulated
-        row["first"], row["last"] = first + offset, last + offset
-
-
-@in_place
-def applies_at(rule: Record, spot: float) -> bool:
-    return rule.action not in (TRIGGER, PAY) or rule.side * (spot - rule.edge) >= 0
-
-
-@in_place
-def payment_at(rule: Record, pieces: Array, coordinate: Record, spot: float) -> float:
-    """`Rule.payment`, for compiled code."""
-    if rule.side == 0:
-        return _custom(rule, pieces, to_absolute(coordinate, spot))
-    line, depth = rule.cash + rule.shares * spot, rule.side * (spot - rule.edge)
-    if depth > 0 or (depth == 0 and (rule.action in (TRIGGER, PAY) or (spot == 0 and rule.side < 0))):
-        return line
-    # A choice's line goes on below 0, where it is not chosen, so that it crosses the held value smoothly.
-    return min(line, 0.0) if rule.action == CHOICE else 0.0
-
-
-@in_place
-def _custom(rule: Record, pieces: Array, y: float) -> float:
-    """A custom payoff, from its pieces. Beyond them it is flat, or a line to its value at 0 if that is known."""
-    first, last = rule.first, rule.last
-    while first < last:
-        middle = (first + last) // 2
-        first, last = (first, middle) if y < pieces[middle, 1] else (middle + 1, last)
-    low, high, value = pieces[first, 0], pieces[first, 1], 0.0
-    part = min(max((y - low) / (high - low), 0.0), 1.0)
-    for k in range(2, pieces.shape[1]):
-        value = value * part + pieces[first, k]
-    if y < low and not math.isnan(rule.cash):
-        return rule.cash + (value - rule.cash) * np.exp(y - low)
-    return value
