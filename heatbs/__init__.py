@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from .pricing.queries.risk import greeks
     from .pricing.queries.solution import Solution, solve
     from .pricing.settings import Grid
-    from .results import GreekErrors, Greeks, ImpliedVol, Parity, Price, SecondOrderErrors, SecondOrderGreeks
+    from .results import Chances, GreekErrors, Greeks, ImpliedVol, Parity, Price, SecondOrderErrors, SecondOrderGreeks
     from .transform import Transform
 
 __all__ = [
@@ -46,6 +46,7 @@ __all__ = [
     "Asian",
     "Bachelier",
     "Barrier",
+    "Chances",
     "Choice",
     "Curve",
     "Deal",
@@ -104,7 +105,7 @@ _HOMES = {
     "pricing.queries.parity": ["check_parity"],
     "pricing.settings": ["Grid"],
     "pricing.queries.solution": ["Solution", "solve"],
-    "results": ["GreekErrors", "Greeks", "ImpliedVol", "Parity", "Price", "SecondOrderErrors", "SecondOrderGreeks"],
+    "results": ["Chances", "GreekErrors", "Greeks", "ImpliedVol", "Parity", "Price", "SecondOrderErrors", "SecondOrderGreeks"],
     "transform": ["Transform"],
 }
 _SUBMODULES = ("book", "deals", "heat", "studies", "symbolic")

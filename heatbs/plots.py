@@ -1,6 +1,6 @@
 """The pictures behind `Solution.plot` and `Solution.plot_boundary`."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,14 +10,20 @@ from .common.axes import given_or_new
 from .common.errors import InputError
 from .common.hints import Floats, Numbers
 from .contracts import Barrier, Option
+from .deals.deal import Deal
+from .deals.sheet import levels_in
 from .market import Market
 from .path_payoffs import Asian, Lookback
+from .sums import Sum
 
 if TYPE_CHECKING:
     from mpl_toolkits.mplot3d import Axes3D
 
 # Chosen: the exercise boundary has a tooth at each of a barrier's dates. More than this many are too slow to draw.
 _MOST_TEETH = 12
+# Chosen: the spots at which a deal is solved; the most lines for one rule; and the deviations within which a level is
+# worth showing.
+_DEAL_SPOTS, _MOST_LEVELS, _FAR = 64, 12, 5
 
 
 class _Solution(Protocol):
@@ -70,6 +76,31 @@ def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = F
         _draw_curve(solution, ax)
     ax.set(title=_title(option), xlabel="spot $S$")
     ax.legend(loc="best" if ax.name != "3d" else "upper left" if option.kind == "call" else "upper right")
+    return ax
+
+
+def plot_deal(solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
+    """Draw a deal's value today against the spot, with a line at each level of its rules."""
+    if surface or getattr(ax, "name", None) == "3d":
+        raise InputError("a deal has no surface V(S, t), since its later values depend on the rules that have fired")
+    ax, whole = given_or_new(ax), cast("Deal | Sum", solution.option)
+    levels, spot = levels_in(whole), solution.market.spot
+    spread = max(solution._spread(), 0.02 * abs(spot)) or 1.0
+    near = [level for each in levels.values() for level in each if abs(level - spot) < _FAR * spread]
+    low, high = min([spot - spread, *near]) - 0.3 * spread, max([spot + spread, *near]) + 0.3 * spread
+    spots = np.linspace(low if solution.market._signed else max(low, 0.02 * high), high, _DEAL_SPOTS)
+    spots = np.union1d(spots, np.outer(near, [1 - 1e-6, 1 + 1e-6])) if len(near) <= _MOST_LEVELS else spots
+    ax.plot(spots, solution.value(spots, 0.0), color="C0", label="value today")
+    for count, (name, each) in enumerate(levels.items()):
+        style = {"color": f"C{1 + count % 9}", "linewidth": 1.2, "linestyle": ("--", ":", "-.")[count % 3]}
+        words = f"{each[0]:g}" if len(each) == 1 else f"{each[0]:g} to {each[-1]:g}"
+        for k, level in enumerate(each if len(each) <= _MOST_LEVELS else [each[0], each[-1]]):
+            ax.axvline(level, label="" if k else f"{name}: {words}", **style)  # type: ignore[arg-type]
+    _, value, label = _today(solution)
+    ax.plot(spot, value, "o", color="C0", label=label)
+    name = (whole.name if isinstance(whole, Deal) else None) or "deal"
+    ax.set(title=name[0].upper() + name[1:], xlabel="spot $S$", ylabel="value $V$", xlim=spots[[0, -1]])
+    ax.legend()
     return ax
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .common.arrays import Array
-from .common.checks import Layout
+from .common.checks import Layout, choice
 from .common.hints import Bools, Floats, Ints, Texts
 from .common.labels import KeepsLabels, labelled, labels_of
 
@@ -203,3 +203,38 @@ class ImpliedVol(_Result):
     error: Floats
     iterations: Ints
     status: Texts
+
+
+@dataclass(frozen=True, repr=False)
+class Chances:
+    """What `Solution.chances` returns. The first four are arrays, with an entry for each rule on each of its dates.
+
+    Attributes
+    ----------
+    rule : its name. Rules with one name count as one.
+    time : its date. For a rule that holds throughout a span, the chance is that since the deal's date before.
+    chance, error : that it fires then, in the risk-neutral measure; and the estimated absolute error of that
+    life, life_error : the expected years until the deal, and whatever it becomes, has ended
+    """
+
+    rule: NDArray[np.str_]
+    time: Array
+    chance: Array
+    error: Array
+    life: float
+    life_error: float
+
+    def total(self, rule: str) -> float:
+        """The sum over a rule's dates. For one that pays and goes on, that is how often it is expected to."""
+        choice("rule", rule, list(dict.fromkeys(self.rule.tolist())))
+        return float(self.chance[self.rule == rule].sum())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas DataFrame with the columns `rule`, `time`, `chance` and `error`."""
+        from .frames import frame_of
+
+        return frame_of({each.name: getattr(self, each.name) for each in fields(self)[:4]}, self.time.shape, ())
+
+    def __repr__(self) -> str:
+        totals = "".join(f"{name!r}: {self.total(name):.3f}, " for name in dict.fromkeys(self.rule.tolist()))
+        return f"Chances({totals}life={self.life:.3f})"

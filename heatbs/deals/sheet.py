@@ -3,7 +3,7 @@
 import ast
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
 
 from ..contracts import Option, Payoff
@@ -15,32 +15,53 @@ from .rules import Choice, Clause, Exit, Pay, Rule
 _LISTED, _DEALS = 6, 30
 
 
-def term_sheet(deal: Deal) -> str:
+def term_sheet(whole: Deal) -> str:
     """Its rules, and then those of each deal that it leads to, once."""
-    deals, lines = [deal], []
-    names = {deal: deal.name or "Deal"}
-
-    def name_of(part: Deal) -> str:
-        if part not in names:
-            is_unique = part.name and part.name not in names.values()
-            names[part] = part.name if part.name and is_unique else f"{part.name or 'deal'} {len(deals) + 1}"
-            deals.append(part)
-        return f"[{names[part]}]"
-
-    for count, each in enumerate(deals):  # which grows as they are met
-        if count == _DEALS:
-            return "\n".join([*lines, "and more deals"])
-        lines.append(f"where [{names[each]}] is" if count else names[each])
-        lines += [f"  {place + 1}. {sentence(each, place, name_of)}" for place in range(len(each.rules))]
-    return "\n".join(lines)
+    names, lines = names_in(whole), []
+    for deal, name in list(names.items())[:_DEALS]:
+        lines.append(name if deal is whole else f"where [{name}] is")
+        lines += [f"  {place + 1}. {sentence(deal, place, names)}" for place in range(len(deal.rules))]
+    return "\n".join(lines + [f"and {len(names) - _DEALS:,} more deals"] * (len(names) > _DEALS))
 
 
-def sentence(deal: Deal, place: int, name_of: Callable[[Deal], str]) -> str:
+def names_in(whole: Deal | Sum) -> dict[Deal, str]:
+    """A different name for each deal in it, the nearest first."""
+    met = [whole] if isinstance(whole, Deal) else [part for _, part in whole.terms if isinstance(part, Deal)]
+    names, taken = dict[Deal, str](), set[str | None]([None])
+    for deal in met:  # which grows
+        if deal not in names:
+            name = deal.name or ("Deal" if deal is whole else None)
+            names[deal] = f"{name or 'deal'} {len(names) + 1}" if name in taken else str(name)
+            taken.add(name)
+            met += [part for _, _, part in deal._entries() if isinstance(part, Deal)]
+    return names
+
+
+def labels_in(whole: Deal | Sum) -> dict[int, str]:
+    """What each rule is called, by its `id`. One with no name is known by its first place on the term sheet."""
+    labels: dict[int, str] = {}
+    for deal, name in names_in(whole).items():
+        for place, rule in enumerate(deal.rules):
+            label = f"{type(rule).__name__} {place + 1}" + f" of {name}" * (deal is not whole)
+            labels.setdefault(id(rule), rule._name or label)
+    return labels
+
+
+def levels_in(whole: Deal | Sum) -> dict[str, list[float]]:
+    """The spots at which each rule starts or stops applying, in order."""
+    labels, levels = labels_in(whole), dict[str, set[float]]()
+    for deal in names_in(whole):
+        for place, clause in deal._clauses():
+            levels.setdefault(labels[id(deal.rules[place])], set()).update(filter(math.isfinite, clause[2:]))
+    return {label: sorted(each) for label, each in levels.items() if each}
+
+
+def sentence(deal: Deal, place: int, names: Mapping[Deal, str]) -> str:
     rule = deal.rules[place]
     by_date = {time: clause for clause in rule._clauses for time in clause.times or [0.0]}
     clauses = [by_date[time] for time in sorted(by_date)]
     when = _dates(sorted(by_date)) if rule._times else "From {:g} to {:g}".format(*rule._span(deal._last))
-    amount = _in_turn([clause.amount for clause in clauses], lambda each: words_for(each, name_of))
+    amount = _in_turn([clause.amount for clause in clauses], lambda each: words_for(each, names))
     return f"{rule._name + ': ' if rule._name else ''}{when}, {_where(clauses)}{_deed(rule)} {amount}."
 
 
@@ -77,8 +98,8 @@ def _in_turn(entries: Sequence[object], words: Callable[..., str]) -> str:
     return f"({words(entries[0])}, {words(entries[1])}, …, {words(entries[-1])}) in turn"
 
 
-def words_for(amount: Sum, name_of: Callable[[Deal], str]) -> str:
-    terms = [(units, name_of(part) if isinstance(part, Deal) else _part(part)) for units, part in amount.terms]
+def words_for(amount: Sum, names: Mapping[Deal, str]) -> str:
+    terms = [(units, f"[{names[part]}]" if isinstance(part, Deal) else _part(part)) for units, part in amount.terms]
     terms = [(units, words if abs(units) == 1 else f"{abs(units):g} × {words}") for units, words in terms]
     if amount.cash or not terms:
         terms.append((amount.cash, f"{abs(amount.cash):g}"))

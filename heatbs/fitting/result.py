@@ -13,7 +13,7 @@ from ..common.checks import Layout, common_shape, numbers
 from ..common.errors import AccuracyWarning
 from ..common.hints import Floats, Numbers
 from ..common.records import kept
-from ..contracts import Option
+from ..pricing.contracts.deals import Priced
 from ..market import Market
 from .early import Solver
 from .quotes import NOTES, SOONEST, Quotes
@@ -87,7 +87,7 @@ class Fit:
         spots, times = numbers("spot", spot, least=0), numbers("time", time, least=SOONEST)
         return _at_each(self._surface.densities, spot=spots, time=times)
 
-    def risk(self, option: Option, buckets: Numbers | None = None) -> Risk:
+    def risk(self, option: Priced, buckets: Numbers | None = None) -> Risk:
         """The delta with each strike's implied vol held, and the vega for the implied vols of each span of expiries.
 
         Parameters

@@ -20,7 +20,7 @@ from ..contracts import Option
 from ..heat.quadrature import divided
 from ..models.local_vol import TabulatedVol
 from ..models.table import Table
-from ..pricing.contracts.options import contract_of, translate
+from ..pricing.contracts.deals import Priced, expiry_of, stated
 from ..pricing.price import evaluate
 from ..pricing.queries.risk import greeks
 from ..pricing.settings import Settings
@@ -61,13 +61,13 @@ class _MovingTable(TabulatedVol):
         return self.moves[numbers[0].astype(int), rows]
 
 
-def risk_of(surface: Surface, option: Option, buckets: Numbers | None) -> Risk:
-    times, shape = surface.itinerary.times, contract_of(option, surface.market).layout.shape
+def risk_of(surface: Surface, option: Priced, buckets: Numbers | None) -> Risk:
+    times, shape = surface.itinerary.times, stated(option, surface.market)[1].shape
     ends = np.array(times if buckets is None else listed("buckets", buckets))
     require(len(ends) > 0, "the number of buckets", "at least 1", len(ends))
     require(np.diff(ends, prepend=0) > 0, "buckets", "increasing, and above 0", ends)
     # Expiries after the first that covers the option's life cannot move it.
-    times = times[: times.searchsorted(np.max(option.expiry, initial=0)) + 1]
+    times = times[: times.searchsorted(expiry_of(option)) + 1]
     felt, spans = np.unique(ends[:-1].searchsorted(times), return_inverse=True)
     table, moves = _moves(surface, spans)
 
@@ -76,8 +76,8 @@ def risk_of(surface: Surface, option: Option, buckets: Numbers | None) -> Risk:
     direction = np.arange(float(len(sizes))).reshape(-1, *[1] * len(shape))
     moving = _MovingTable(table, moves / sizes[:, None, None], direction)
     with warnings.catch_warnings(action="ignore", category=UnitsWarning):  # which the market gave when it was built
-        contract = contract_of(option, replace(surface.market, vol=moving))
-    found = evaluate(translate(contract), contract.layout.shape, Settings(_TOL), None, Wanted.GREEKS).values
+        state, layout = stated(option, replace(surface.market, vol=moving))
+    found = evaluate(state, layout.shape, Settings(_TOL), None, Wanted.GREEKS).values
     local, along = (
         np.moveaxis(found[NAMES.index(name)].reshape(len(sizes), *shape), 0, -1) for name in ("delta", "vega")
     )

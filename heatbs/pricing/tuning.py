@@ -52,6 +52,9 @@ ENOUGH_STEPS = 0.5  # the part of its steps with which a period can still be see
 # Smoothed data dip below the obstacle beside a kink, so the obstacle waits until they have spread over a cell. The wait
 # is this much of τ/h², but at most this part of the period.
 WAIT = 0.5
+# On convertibles and Americans that are written as deals: between bounds, the error in space is far above that in
+# time. So the first grid has this many times its usual nodes.
+DENSER_IF_BOUNDED = 3.0
 CONTINUED = 2.0  # the most cells by which the value is continued behind a free boundary
 COARSE_GRID = 64  # a fixed grid with this many nodes and steps is compared with a coarser one, and else with a finer
 

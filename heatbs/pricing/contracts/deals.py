@@ -16,6 +16,7 @@ from ...common.surfaces import Wording, sampled_surface
 from ...contracts import ROUNDED_UP, Option, Payoff
 from ...deals import rules as public
 from ...deals.deal import Deal
+from ...deals.sheet import labels_in
 from ...market import Market
 from ...path_payoffs import Asian, Lookback
 from ...sums import Sum
@@ -109,7 +110,7 @@ def _nodes(whole: Deal | Sum) -> list[_Node]:
     nodes: list[_Node] = []
     seen: dict[int, int] = {}
     alike: dict[object, int] = {}
-    functions: dict[object, _Functions] = {}
+    functions, labels = dict[object, _Functions](), labels_in(whole)
 
     def parts(amount: Sum, band: tuple[float, float], title: str) -> tuple[float, tuple[Holding, ...], _Functions | None]:
         into = tuple(Holding(place_of(part), units) for units, part in amount.terms if isinstance(part, Option | Deal))
@@ -120,14 +121,14 @@ def _nodes(whole: Deal | Sum) -> list[_Node]:
     def terms_of(deal: Deal) -> Iterator[_Term]:
         for place, clause in deal._clauses():
             rule, band = deal.rules[place], (clause.above, clause.below)
-            paid, name = parts(clause.amount, band, deal._title(place)), rule._name or _label(deal, place, deal is whole)
+            paid, name = parts(clause.amount, band, deal._title(place)), labels[id(rule)]
             rate = rule.rate if isinstance(rule, public.Exit) else 0.0
             yield _Term(_action(rule), clause.times, deal._span(place, clause), band, *paid, rate, name)
 
     def place_of(part: Option | Deal) -> int:
         if id(part) not in seen:
             terms = tuple(terms_of(part)) if isinstance(part, Deal) else ()
-            key = terms or tuple(id(each) if callable(each) else each for each in vars(part).values())
+            key = _key(part, terms)
             if key not in alike:
                 alike[key] = len(nodes)
                 nodes.append(_Node(part, terms))
@@ -143,15 +144,16 @@ def _nodes(whole: Deal | Sum) -> list[_Node]:
     return [*nodes, _Node(whole, (held,))]
 
 
+def _key(part: Option | Deal, terms: tuple[_Term, ...]) -> tuple[object, ...]:
+    if isinstance(part, Deal):
+        return *(term._replace(name="") for term in terms), *(rule._name for rule in part.rules)
+    return tuple(id(each) if callable(each) else each for each in vars(part).values())
+
+
 def _action(rule: public.Rule) -> Action:
     if isinstance(rule, public.Choice):
         return Action.CHOICE if rule.by == "holder" else Action.ISSUERS_CHOICE
     return {public.Pay: Action.PAY, public.Exit: Action.EXIT}.get(type(rule), Action.TRIGGER)
-
-
-def _label(deal: Deal, place: int, is_whole: bool) -> str:
-    """For a rule with no name."""
-    return f"{type(deal.rules[place]).__name__} {place + 1}" + ("" if is_whole else f" of {deal.name or 'a later deal'}")
 
 
 class _Translation:

@@ -86,7 +86,7 @@ _LIFE = np.dtype(
     + [(name, float) for name in ("deviation", "interest", "payout", "tol", "least_nx", "most_work")]
     + [("growth_rate", float), ("side", float), ("strike", float)]  # of u in x; and those of exercise, as an x
     + [(name, bool) for name in ("convex", "reflects", "ragged", "stepped", "unresolved")]
-    + [("regularity", np.intp), ("finer", float)],
+    + [("regularity", np.intp), ("finer", float), ("denser", float)],
     align=True,
 )
 _PERIOD = np.dtype(  # `so_far` is x's deviation
@@ -121,7 +121,7 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
     lives["deviation"], (_, lives["interest"], lives["payout"]) = state.life.deviation, state.life
     lives["growth_rate"], lives["most_work"] = plan.alpha - plan.power, _FIRST_WORK * _patience(plan)
     periods["nodes"], periods["steps"], lives["least_nx"], periods["steps_a_cell"], lives["rungs"] = needs[:5]
-    periods["at_a_kink"] = needs.at_a_kink
+    periods["at_a_kink"], lives["denser"] = needs.at_a_kink, 1.0
     periods["tau"], periods["shift"], periods["kinked"] = plan.spans.tau, plan.shifts, plan.kinked
     periods["width"], periods["so_far"], periods["pinned"] = windows.width, windows.deviation, windows.pinned
     if plan.obstacle and state.exercise:
@@ -130,18 +130,16 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
         lives["reflects"] = True
     if state.running:  # where they decide, they hold the value as a barrier does
         periods["pinned"] |= plan.periods.within(state, state.running)
-        lives["regularity"] = running_regularity(state)
+        # Implicit stages add a term of third order. A level or a free boundary between nodes adds an irregular one.
+        decides = any(rule.action != Action.EXIT for rule in state.running)
+        lives["regularity"] = Regularity.RAGGED if decides else Regularity.THIRD_ORDER
+        lives["denser"] = tuning.DENSER_IF_BOUNDED if decides else 1.0
     if plan.periods.several:
         lives["convex"] = isinstance(state.terminal, Claim) and state.terminal.is_convex
         periods["drops"] = plan.periods.dividends.moves
         for name, action in _RULES.items():
             periods[name] = plan.periods.due(action)
     return lives, periods
-
-
-def running_regularity(state: State) -> Regularity:
-    """Implicit stages add a term of third order. A level or a free boundary between nodes adds an irregular one."""
-    return Regularity.THIRD_ORDER if all(rule.action == Action.EXIT for rule in state.running) else Regularity.RAGGED
 
 
 @compiled_in_place
@@ -257,6 +255,7 @@ def _afford(life: Record, periods: Records) -> None:
             period.nx, period.nt = round_up(period.nx / excess, 2), np.ceil(period.nt / excess)
             life.ragged |= period.nx < round_up(period.wanted, 2)
         period.nx, period.nt = np.ceil(life.finer * max(period.nx, life.least_nx)), np.ceil(life.finer * period.nt)
+        period.nx *= life.denser
 
 
 @in_place

@@ -16,9 +16,9 @@ from ...contracts import Option
 from ...heat.solution import HeatSolution
 from ...market import Market, Model
 from ...path_payoffs import Asian, Lookback
-from ...results import shaped
+from ...results import Chances, shaped
 from ...transform import Span, Transform
-from ..contracts.options import contract_of, translate
+from ..contracts.deals import Priced, expiry_of, stated
 from ..plan.periods import periods_of
 from ..plan.planner import Pattern, Plan, with_periods
 from ..price import ENDED, KNOWN, Rollback, evaluate, routes
@@ -27,6 +27,7 @@ from ..rates import Rates
 from ..rollback.mesh import Group, TimeLevels, refined, span_of, steps_of, time_levels
 from ..settings import DEFAULT_TOL, Grid, Settings
 from ..valuation import NAMES, Wanted
+from .chances import chances_of
 from .exercise import exercise_region
 from .risk import warn_of_vague
 
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 
 # Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
 _LARGEST_LOG = 300
+# Chosen: an error that no picture shows.
+_PLOT_TOL = 1e-3
 
 
 class Solution:
@@ -44,18 +47,20 @@ class Solution:
     point that is asked for is solved on a window about itself, to the same `tol` or on the same `grid`.
     """
 
-    def __init__(self, option: Option, market: Market, settings: Settings, workers: int | Executor | None) -> None:
+    def __init__(self, option: Priced, market: Market, settings: Settings, workers: int | Executor | None) -> None:
         self.option, self.market = option, market
         self._settings, self._workers = settings, workers
-        contract = contract_of(option, market)
-        if shape := contract.layout.shape:
+        self._state, (shape, _) = stated(option, market)
+        if shape:
             raise InputError(f"solve takes one contract, got a batch of shape {shape}; use price or greeks")
-        self._state = translate(contract)
         found = evaluate(self._state, shape, settings, workers, Wanted.PRICE)
         self._value, self._error = found.value.item(), found.error.item()
 
     def value(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
-        """V at `spot` (by default the market's) and at `t` years from today. The two broadcast."""
+        """V at `spot` (by default the market's) and at `t` years from today. The two broadcast.
+
+        It is the value if no barrier or rule has ended the contract before then.
+        """
         return self._query("value", spot, t)
 
     def error(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
@@ -84,15 +89,23 @@ class Solution:
     def exercise_region(self, t: Numbers = 0.0) -> tuple[Floats, Floats]:
         """The lowest and the highest spot at which to exercise. Under negative rates both can be boundaries."""
         near, far = self._exercise_edges(t)
-        return (near, far) if self.option.kind == "call" else (far, near)
+        return (near, far) if cast(Option, self.option).kind == "call" else (far, near)
+
+    def chances(self) -> Chances:
+        """The risk-neutral chance that each rule of a deal fires on each date, and the deal's expected life."""
+        if isinstance(self.option, Option):
+            raise InputError("chances are for a Deal's rules; write the option's exercise or barrier as one")
+        return chances_of(self._state)
 
     @cached_property
     def transform(self) -> Transform | None:
         """The substitution that was used.
 
         None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out. None too for a strike E of 0, which
-        has no x = log(S/E), for a vol that varies with the spot, and for an Asian.
+        has no x = log(S/E), for a vol that varies with the spot, for an Asian and for a deal.
         """
+        if not isinstance(self.option, Option):
+            return None
         if isinstance(self.market.vol, Model) or self._state.numeraire or not self.option.strike:
             return None
         rollback = _rollback(self._state, self._settings)
@@ -104,6 +117,8 @@ class Solution:
 
         If the march restarts, as at a dividend, this is its last part, from the first such date back to today.
         """
+        if not isinstance(self.option, Option):
+            raise InputError("a deal has no one strike or heat solution, and so no .heat; use .value")
         if isinstance(self.market.vol, Model):
             raise InputError("a vol that varies with the spot has no one transform, and so no .heat; use .value")
         if isinstance(self.option.payoff, Asian | Lookback):
@@ -116,15 +131,22 @@ class Solution:
         return _heat_solution(cast(Rollback, _rollback(self._state, self._settings)), self.transform)
 
     def plot(self, ax: "Axes | None" = None, *, surface: bool = False) -> "Axes":
-        """Draw V against the spot today, or the `surface` V(S, t), which an Asian lacks. Returns the Axes."""
-        from ...plots import plot_solution
+        """Draw V against the spot today, with a deal's levels; or the `surface` V(S, t) of an option that is no Asian.
 
-        return plot_solution(self, ax, surface=surface)
+        Returns the Matplotlib Axes.
+        """
+        from ...plots import plot_deal, plot_solution
+
+        if isinstance(self.option, Option):
+            return plot_solution(self, ax, surface=surface)
+        rough = Settings(max(self._settings.tol, _PLOT_TOL), self._settings.grid, self._settings.frame)
+        return plot_deal(Solution(self.option, self.market, rough, self._workers), ax, surface)
 
     def plot_boundary(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the exercise boundary S*(t), and shade where to exercise. Returns the Matplotlib Axes."""
         from ...plots import plot_boundary
 
+        self._exercised()
         return plot_boundary(self, ax)
 
     def __getstate__(self) -> dict[str, object]:
@@ -132,11 +154,11 @@ class Solution:
         return {name: value for name, value in vars(self).items() if name not in ("_state", "_batch")}
 
     def __repr__(self) -> str:
-        return f"Solution({self.option}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
+        return f"Solution({self.option if isinstance(self.option, Option) else 'a deal'}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
 
     @cached_property
     def _state(self) -> State:
-        return translate(contract_of(self.option, self.market))
+        return stated(self.option, self.market)[0]
 
     @np.errstate(all="ignore")
     def _spread(self) -> float:
@@ -152,26 +174,31 @@ class Solution:
             warn_of_vague(state, shape, self._settings, found, [field])
         return shaped(found.error if field == "error" else found.values[NAMES.index(field)], shape)
 
-    def _exercise_edges(self, t: Numbers) -> list[Floats]:
-        if self.option.exercise == "european" or self.option.payoff != "vanilla":
+    def _exercised(self) -> Option:
+        """The option, if it has an exercise boundary."""
+        option = self.option
+        if not isinstance(option, Option) or option.exercise == "european" or option.payoff != "vanilla":
             raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
+        return option
+
+    def _exercise_edges(self, t: Numbers) -> list[Floats]:
+        strike = self._exercised().strike
         if self._state.successors:
             raise InputError("a knock-in cannot be exercised until it is hit; ask for the boundary with no barrier")
-        strike = self.option.strike
         require(strike > self._state.coordinate.least_spot, "strike", "positive for an exercise boundary", strike)
         state, shape = self._at(self.market.spot, t)
         return [shaped(edge, shape) for edge in exercise_region(state, self._settings, self._workers)]
 
     def _at(self, spot: Numbers, t: Numbers) -> tuple[State, tuple[int, ...]]:
         spot = numbers("spot", spot, least=self._state.coordinate.least_spot)
-        t, expiry = numbers("t", t, least=0), self.option.expiry
+        t, expiry = numbers("t", t, least=0), expiry_of(self.option)
         require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
-        contract = contract_of(self.option, self.market, at=spot, t=t)
-        return translate(contract, np.minimum(t, expiry), spot), contract.layout.shape
+        state, layout = stated(self.option, self.market, np.minimum(t, expiry), spot)
+        return state, layout.shape
 
 
 def solve(
-    option: Option,
+    option: Priced,
     market: Market,
     *,
     tol: float = DEFAULT_TOL,

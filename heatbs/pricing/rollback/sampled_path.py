@@ -3,7 +3,7 @@
 Those are its dates; and if a rule holds throughout a span, many more, which crowd to where it starts or stops acting.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -29,16 +29,11 @@ _INSIDE = 4
 _STEP, _STEPS = 2.0**-11, np.arange(-2.0, 3)
 
 
-class Acts(NamedTuple):
-    """One rule along the path. Each table is [instant]."""
-
-    rule: Rule
-    part: Array  # the chance that it acts, if the deal gets to it: 0 or 1, unless it is an exit
-
-
 class Path(NamedTuple):
-    times: Array
-    acts: dict[int, list[Acts]]  # for each state's place
+    times: Array  # from today on
+    # For each state's place, its rules in order. With each is the chance that it acts at each instant, if the deal gets
+    # to it. That is 0 or 1, unless it is an exit.
+    acts: dict[int, list[tuple[Rule, Array]]]
     value: float  # just after today's rules
     error: float
 
@@ -53,9 +48,9 @@ def along_sampled_path(state: State, periods: Periods, wanted: Wanted) -> Valuat
 def _valuation(state: State, periods: Periods, wanted: Wanted) -> Array:
     def value(spot: float = 0.0, rate: float = 0.0) -> float:
         moved = state._replace(spot=state.spot + spot, rates=state.rates.bumped(0.0, rate))
-        return path_of(moved, periods).value
+        return path_of(moved.family, periods).value
 
-    _, _, here, error = path_of(state, periods)
+    _, _, here, error = path_of(state.family, periods)
     spot, size, life = state.spot.item(), state.jacobian.item(), (state.expiry - state.today).item()
     if spread := size * min(REACH * state.life.deviation.item(), 1):
         error += abs(value(spread) + value(-spread) - 2 * here)
@@ -89,50 +84,49 @@ def _derivatives(values: list[float], step: float, noise: float) -> tuple[Array,
     return np.array([slope, bends[1]]), np.array([unsteady * step + rounding / step, unsteady + rounding / step**2])
 
 
-def path_of(state: State, periods: Periods) -> Path:
-    """For one contract."""
+def path_of(states: Mapping[int, State], periods: Periods) -> Path:
+    """For one contract. Its own state is the last."""
+    *_, state = states.values()
     start, end = periods.start[:, 0], periods.end[:, 0]
-    if not any(each.is_watched for each in state.family.values()):
-        return _valued(state, periods, end)[0]
+    dates = np.append(state.today, end)
+    if not any(each.is_watched for each in states.values()) or end[-1] == start[0]:
+        return _valued(states, periods, dates)[0]
     inside, counts = np.minimum(_INSIDE * state.instant, (end - start) / 4), (end - start) / (end[-1] - start[0])
     counts = 2 * np.maximum(np.ceil(counts * _INSTANTS / 2), _LEAST_INSTANTS).astype(int)
     even = [np.linspace(a + gap, b - gap, n + 1) for a, b, gap, n in zip(start, end, inside, counts, strict=True)]
-    times, halved = (np.union1d(end, np.concatenate([each[::step] for each in even])) for step in (1, 2))
+    times, halved = (np.union1d(dates, np.concatenate([each[::step] for each in even])) for step in (1, 2))
     skipped = np.setdiff1d(times, halved)
     for _ in range(_LOOKS):
-        path, at_stake = _valued(state, periods, times)
-        at_stake[np.isin(times[:-1], end) | np.isin(times[1:], end)] = 0  # a date is exact already
+        path, at_stake = _valued(states, periods, times)
+        at_stake[np.isin(times[:-1], dates) | np.isin(times[1:], dates)] = 0  # a date is exact already
         if not len(cells := np.flatnonzero(at_stake > 1e-15 * state.scale)):
             break
         cells = cells[np.argsort(-at_stake[cells])[:_CHANGES]]
         times = np.union1d(times, times[cells] + _PARTS * np.diff(times)[cells])
-    coarser = _valued(state, periods, np.setdiff1d(path.times, skipped))[0].value
+    coarser = _valued(states, periods, np.setdiff1d(path.times, skipped))[0].value
     return path._replace(error=abs(path.value - coarser) + at_stake.max(initial=0))
 
 
-def _valued(state: State, periods: Periods, times: Array) -> tuple[Path, Array]:
+def _valued(states: Mapping[int, State], periods: Periods, times: Array) -> tuple[Path, Array]:
     """Also, for each gap between two instants, how much could be gained by knowing when a rule starts or stops in it."""
-    spots = _spots(state, periods, times)
-    discount, gaps = np.exp(-state.rates.span(state.today, times).interest), np.diff(times, prepend=state.today)
+    *_, state = states.values()
+    spots, discount = _spots(state, periods, times), np.exp(-state.rates.span(state.today, times).interest)
     values, acts, at_stake = dict[int, Array](), {}, np.zeros(len(times) - 1)
-    for place, each in state.family.items():
-        rules, parts, paid = [], [], []
-        for rule, part in _rules(each, times, gaps, spots):
-            if (due := np.flatnonzero(part)).size:
-                amount = np.zeros(len(times))
-                due = slice(None) if rule.dates is None else due
-                amount[due] = discount[due] * rule.payment(spots[due], times[due])
-                rules.append(rule), parts.append(part)  # type: ignore[func-returns-value]
-                paid.append(sum((units * values[paid] for paid, units in rule.into), amount))
-        actions = np.array([rule.action.value for rule in rules], np.intp)
-        table, amounts = np.reshape(parts, (-1, len(times))).astype(float), np.reshape(paid, (-1, len(times)))
-        values[place] = _scan(actions, table, amounts)
-        acts[place] = list(map(Acts, rules, table))
-        for rule, part, amount in zip(rules, table, amounts, strict=True):
-            if rule.dates is None and rule.action != Action.EXIT:
-                changes = np.convolve(np.diff(part) != 0, [1, 1, 1], "same") > 0  # a best time may be on either side
+    for place, each in states.items():
+        timed = ((rule, part * rule.applies_at(spots)) for rule, part in rules_at(each, times))
+        rules = [(rule, part) for rule, part in timed if part.any()]
+        table, amounts = np.reshape([part for _, part in rules], (-1, len(times))), np.zeros((len(rules), len(times)))
+        for (rule, part), amount in zip(rules, amounts, strict=True):
+            due = slice(None) if rule.dates is None else part > 0
+            amount[due] = discount[due] * rule.payment(spots[due], times[due])
+            amount += sum(units * values[paid] for paid, units in rule.into if paid in values)
+        values[place] = _scan(np.array([rule.action.value for rule, _ in rules], np.intp), table, amounts)
+        acts[place] = [(rule, part) for (rule, _), part in zip(rules, table, strict=True)]
+        for (rule, part), amount in zip(acts[place], amounts, strict=True):
+            if rule.dates is None and rule.action not in (Action.EXIT, Action.HOLD):
+                changes = np.convolve(np.diff(part) != 0, [1, 1, 1])[1:-1] > 0  # a best time may be on either side
                 at_stake = np.maximum(at_stake, changes * np.abs(np.diff(amount)))
-    return Path(times, acts, values[state.place][0], 0.0), at_stake
+    return Path(times, acts, values[place][1], 0.0), at_stake
 
 
 def _spots(state: State, periods: Periods, times: Array) -> Array:
@@ -145,22 +139,29 @@ def _spots(state: State, periods: Periods, times: Array) -> Array:
         starts.append(dividends_in(periods.dividends, p).after(starts[-1] * growth[p], state.coordinate.least_spot))
     at_starts = np.concatenate(starts)
     before = at_starts[period] * np.exp(state.rates.span(periods.start[period, 0], times).carry)
-    return np.where(times == periods.end[period, 0], at_starts[period + 1], before)
+    return np.where((times == periods.end[period, 0]) & (times > state.today), at_starts[period + 1], before)
 
 
-def _rules(state: State, times: Array, gaps: Array, spots: Array) -> Iterator[tuple[Rule, Array | Mask]]:
-    """Each in order, with where it applies. An exit has half of each gap before the other rules, and half after."""
-    exits = [rule for rule in state.rules if rule.action == Action.EXIT]
+def rules_at(state: State, times: Array) -> Iterator[tuple[Rule, Array]]:
+    """Each rule in order, and the chance that it holds at each of some instants, of which today is the first.
+
+    An exit has half of each gap before the other rules, and half after.
+    """
+    gaps, exits = np.diff(times, prepend=times[0]), [rule for rule in state.rules if rule.action == Action.EXIT]
     halves = [-np.expm1(-rule.rate * gaps / 2) * state.holds(rule, times - gaps / 2, times - gaps / 2) for rule in exits]
-    is_alive = times <= state.expiry + state.instant
-    yield from ((rule, half) for rule, half in zip(exits, halves, strict=True))
+    is_alive = 1.0 * (times <= state.expiry + state.instant)
+    yield from zip(exits, halves, strict=True)
     for rule in state.rules:
-        if rule.action not in (Action.EXIT, Action.HOLD):
-            is_due = state.holds(rule, times, times) if rule.dates is None else _are_among(state, times, state.dates_of(rule))
-            yield rule, is_due & is_alive & rule.applies_at(spots)
+        if rule.action == Action.HOLD:
+            yield rule, 1.0 * (np.arange(len(times)) == 0)
+        elif rule.dates is not None:
+            yield rule, is_alive * _are_among(state, times, state.dates_of(rule))
+        elif rule.action != Action.EXIT:
+            yield rule, is_alive * state.holds(rule, times, times)
     if not isinstance(state.terminal, Envelope):
         payoff, nothing = Formula(lambda spot, _: state.terminal(spot)), Claim.anywhere(0 * state.spot, 0 * state.spot)
-        yield Rule(Action.TRIGGER, nothing, state.expiry[None], formula=payoff), _are_among(state, times, state.expiry[None])
+        expiry = state.expiry[None]
+        yield Rule(Action.TRIGGER, nothing, expiry, formula=payoff), 1.0 * _are_among(state, times, expiry)
     yield from ((rule, np.append(half[1:], 0)) for rule, half in zip(exits, halves, strict=True))
 
 

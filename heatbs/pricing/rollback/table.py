@@ -39,7 +39,7 @@ _RULE = np.dtype(
     ],
     align=True,
 )
-_NOTHING = 0.0, 0.0, np.inf, -1.0
+_NOTHING, _NO_PIECES = (0.0, 0.0, np.inf, -1.0), Pieces(np.empty((0, DEGREE + 3)))
 
 
 class RuleTable(NamedTuple):
@@ -55,7 +55,9 @@ class RuleTable(NamedTuple):
 
 
 def rule_table(head: State, periods: Periods, cohorts: Sequence[Cohort]) -> RuleTable:
-    listed = list(_rules_on_dates(head, cohorts))
+    if not (listed := list(_rules_on_dates(head, cohorts))):
+        none = np.zeros((0, head.size), np.intp)
+        return RuleTable(np.zeros(none.shape, _RULE), none, np.zeros((len(periods.end) + 1, head.size), np.intp), _NO_PIECES)
     ends = periods_ending(head, periods, np.concatenate([dates for *_, dates in listed]))
     functions, rows, events, done = _Functions(cohorts, periods), list[tuple[object, ...]](), [], 0
     for place, action, rule, dates in listed:
@@ -109,7 +111,7 @@ class _Functions:
     """The pieces of each function, wherever and as closely as any date on which it is paid needs it."""
 
     def __init__(self, cohorts: Sequence[Cohort], periods: Periods) -> None:
-        self._cohorts, self._periods, self._pieces = cohorts, periods, [np.empty((0, DEGREE + 3))]
+        self._cohorts, self._periods, self._pieces = cohorts, periods, [_NO_PIECES.rows]
         self._absolute = cohorts[-1].state.coordinate.absolute()
         self._found: dict[object, tuple[list[tuple[object, ...]], Index]] = {}
 
