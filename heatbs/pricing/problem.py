@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 # Times closer than this part of the expiry are one time. Chosen: far above rounding, and below a second in 1,000 years.
 INSTANT = 1e-11
+# Chosen: the instants by which a function is taken inside a period, since it may jump on a date.
+INSIDE = 4
 # Derived: a central difference is best with a relative step near the cube root of rounding. At a spot of 0 the step is
 # that for `SMALL_SPOT` times a typical spot.
 _SLOPE_STEP, SMALL_SPOT = 2.0**-17, 2.0**-10

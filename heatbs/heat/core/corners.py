@@ -41,5 +41,5 @@ def _sharp(bend: Array, blunt: Array) -> Mask:
     if found.any():
         padded = np.pad(bend, ((0, 0), (2, 2), (0, 0)), mode="edge")
         found &= (bend >= padded[:, 1:-3]) & (bend > padded[:, 3:-1])
-        found &= (1 - _SHARP) * bend > (padded[:, :-4] + padded[:, 4:]) / 2
+        found &= (1 - _SHARP) * bend > np.maximum(padded[:, :-4], padded[:, 4:])
     return found

@@ -12,7 +12,7 @@ from ...common.errors import InputError
 from ...common.records import take
 from ...contracts import Option
 from ...heat.core.kernel import March
-from ...heat.core.reading import ORDERS, between, side_of_contact
+from ...heat.core.reading import ORDERS, between, interpolate, side_of_contact
 from ...market import Market
 from ...refinement.jets import Jet
 from ...refinement.study import Control, Reading
@@ -73,14 +73,16 @@ class AtTheSpot(NamedTuple):
         self.u[:ORDERS, slots] = between(u, spot, h, frame["alpha"] - frame["power"], nodes)[:, is_today]
         self.u[ORDERS, slots], self.exercised[slots] = SAG * bend[is_today], touching[is_today]
 
-    def read_within(self, meshes: Records, u: Array, bounds: Array, corners: Array) -> None:
-        """The same between two `bounds`. Near where u leaves one, or near one of their `corners`, it may have a kink."""
+    def read_within(self, meshes: Records, u: Array, bounds: Array, points: Array) -> None:
+        """The same between two `bounds`. Near where u leaves one, or rests on one of their `points`, it may have a kink."""
         is_free, none = np.all(np.abs(u - bounds) > _TOUCHING * np.abs(u), axis=0), np.zeros((2, len(meshes)))
         self.read_beside(meshes, u, (1.0 * is_free, none, none + 1))
         spot, is_today = -meshes["nodes"]["first"] / meshes["nodes"]["h"], meshes["index"]["period"] == 0
         is_near = np.abs(np.arange(1, len(u) - 1)[:, None] - spot) < _NEAR
         bend = np.abs(np.diff(u, 2, axis=0)).max(axis=0, where=is_near, initial=0)
-        slots, has_corner = meshes["index"]["slot"][is_today], (np.abs(corners - spot) < _NEAR).any(axis=0)
+        places, slots = points[:, 0].clip(0, len(u) - 1), meshes["index"]["slot"][is_today]
+        rests = (np.abs(interpolate(u, places)[:, None] - points[:, 1:]) <= bend).any(axis=1)
+        has_corner = (rests & (np.abs(places - spot) < _NEAR)).any(axis=0)
         self.u[ORDERS, slots] = ((self.u[ORDERS, slots] > 0) | has_corner[is_today]) * bend[is_today] / 2
 
 

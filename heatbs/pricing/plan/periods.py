@@ -127,7 +127,7 @@ def periods_of(state: State, *cuts: Array, tol: float | None = DEFAULT_TOL, ente
     rows = (period[a:b] for a, b in pairwise(accumulate([0, 1, *map(len, tables)])))
     start, last = np.concatenate([state.today[None], end[:-1]]), next(rows)[0]
     dividends = _by_period(paid, next(rows), end) if paid else _no_dividend(end)
-    rules = _rules(state, rows, end, dividends.moves, entered) if eventful else []
+    rules = _rules(state, rows, start, end, dividends.moves, entered) if eventful else []
     return Periods(start, end, last, dividends, _barriers(state, start, end), rules, eventful)
 
 
@@ -184,8 +184,8 @@ def _no_dividend(time: Array) -> Dividends:
     return Dividends(time, 1.0 + nothing, nothing)
 
 
-def _rules(state: State, periods_of_dates: Iterator[Index], end: Array, pays_dividend: Mask, entered: bool) -> list[Rule]:
-    """What holds at every instant holds beside a date too: exercise just before it, and a barrier after a dividend."""
+def _rules(state: State, periods_of_dates: Iterator[Index], start: Array, end: Array, pays_dividend: Mask, entered: bool) -> list[Rule]:
+    """What holds at every instant holds beside a date too: a choice just before it, and a barrier after a dividend."""
     rules, has_rule = [], np.zeros(end.shape, bool)
     for rule in state.rules:
         if rule.dates is not None:
@@ -200,4 +200,7 @@ def _rules(state: State, periods_of_dates: Iterator[Index], end: Array, pays_div
         can_cost = state.coordinate.dividend_can_cost(exercise.side) | bool(state.barriers)
         if (matters := has_rule | (pays_dividend & can_cost)).any():
             rules.insert(0, Rule(Action.CHOICE, exercise, np.where(matters, end, np.inf), cum_dividend=True))
-    return rules
+    # A successor's value just before a date is not at hand, so a rule that pays one is left to the march.
+    middle, deciding = (start + end) / 2, (rule for rule in state.running if rule.action != Action.EXIT and not rule.into)
+    before = (rule._replace(dates=np.where(state.holds(rule, middle, middle), end, np.inf)) for rule in deciding)
+    return [*(rule._replace(cum_dividend=True) for rule in before), *rules]

@@ -13,13 +13,11 @@ from ...common.arrays import Array, Mask
 from ...common.records import take
 from ...tiers.jit import Records
 from ...transform import Span
-from ..problem import Rule, State
+from ..problem import INSIDE, Rule, State
 from .levels import values_at
 from .mesh import MESH, Group, TimeLevels, spots_at
 from .rules import before_rule
 
-# Chosen: the instants by which a function is taken inside a period, since it may jump on a date.
-_INSIDE = 4
 # Chosen: a part of the spot that is far above the rounding of a barrier's node.
 _BEYOND = 1e-12
 
@@ -94,7 +92,7 @@ class Payments:
         return Span(*(_between(each, moments)[:, None] for each in self._spans))
 
     def time(self, moments: Array) -> Array:
-        inside = np.minimum(_INSIDE * self._instant, self.length / 4)
+        inside = np.minimum(INSIDE * self._instant, self.length / 4)
         return (self.start + np.clip(_between(self.left, moments) * self.length, inside, self.length - inside))[:, None]
 
     def growth(self, meshes: Records, span: Span) -> Array:

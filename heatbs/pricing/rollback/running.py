@@ -67,9 +67,9 @@ class Running:
         self._follow_zero()
 
     def last_bounds(self) -> tuple[Array, Array]:
-        """The floor and the ceiling at the period's start, [2, node, mesh]; and the places of their points."""
+        """The floor and the ceiling at the period's start, [2, node, mesh]; and their points."""
         floor, ceiling, points = self._bounds(np.array([float(self._group.steps)]))
-        return np.concatenate([floor, ceiling]), points[0, :, 0]
+        return np.concatenate([floor, ceiling]), points[0]
 
     def _steps(self, u: Array, march: March, steps: Array, done: int) -> Iterator[Array]:
         levels, payments = done + steps, self._payments

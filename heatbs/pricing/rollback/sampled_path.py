@@ -13,7 +13,7 @@ from ...common.records import take
 from ...tiers.jit import compiled
 from ..plan.periods import Periods, dividends_in
 from ..plan.windows import REACH
-from ..problem import SMALL_SPOT, Action, Claim, Envelope, Formula, Rule, State
+from ..problem import INSIDE, SMALL_SPOT, Action, Claim, Envelope, Formula, Rule, State
 from ..valuation import Valuation, Wanted, named
 from .rules import CHOICE, ISSUERS_CHOICE, before_rule
 
@@ -23,8 +23,6 @@ _INSTANTS, _LEAST_INSTANTS = 2048, 8
 # Chosen: the most changes that are looked at more closely, each time in so many parts. Derived: so many looks place
 # them to 10⁻¹³ of the life.
 _CHANGES, _PARTS, _LOOKS = 64, np.linspace(0, 1, 17)[1:-1, None], 8
-# Chosen: the instants by which a span's rules are taken inside a period, as the march takes them.
-_INSIDE = 4
 # Chosen: the steps of the spot, as parts of it, and of the rate times the life. A value's noise allows none shorter.
 _STEP, _STEPS = 2.0**-11, np.arange(-2.0, 3)
 
@@ -91,7 +89,7 @@ def path_of(states: Mapping[int, State], periods: Periods) -> Path:
     dates = np.append(state.today, end)
     if not any(each.is_watched for each in states.values()) or end[-1] == start[0]:
         return _valued(states, periods, dates)[0]
-    inside, counts = np.minimum(_INSIDE * state.instant, (end - start) / 4), (end - start) / (end[-1] - start[0])
+    inside, counts = np.minimum(INSIDE * state.instant, (end - start) / 4), (end - start) / (end[-1] - start[0])
     counts = 2 * np.maximum(np.ceil(counts * _INSTANTS / 2), _LEAST_INSTANTS).astype(int)
     even = [np.linspace(a + gap, b - gap, n + 1) for a, b, gap, n in zip(start, end, inside, counts, strict=True)]
     times, halved = (np.union1d(dates, np.concatenate([each[::step] for each in even])) for step in (1, 2))

@@ -15,7 +15,7 @@ from ..coordinates import to_absolute
 from ..plan.cohorts import Cohort
 from ..plan.payoffs import Pieces, Tabulated, tabulate
 from ..plan.periods import Periods, periods_ending
-from ..problem import Action, Claim, Custom, Envelope, Formula, Rule, State
+from ..problem import INSIDE, Action, Claim, Custom, Envelope, Formula, Rule, State
 from .rules import CHOICE, ISSUERS_CHOICE
 
 # The terminal value is a state's last rule of all. A rule that pays several things has a row for each, and all but the
@@ -73,7 +73,7 @@ def rule_table(head: State, periods: Periods, cohorts: Sequence[Cohort]) -> Rule
         for k, holding in enumerate(rule.into[1:], 1):
             own[:, k] = add(AND, [(*_NOTHING, 0, 0)], holding)
         if rule.formula:
-            payments, which = functions.of_formula(rule.formula, period)
+            payments, which = functions.of_formula(rule.formula, period, rule.cum_dividend * INSIDE * head.instant)
             own[:, -1] = add(AND, payments) + which
         events.append((own.reshape(-1, head.size), period.repeat(own.shape[1], axis=0)))
 
@@ -121,10 +121,10 @@ class _Functions:
     def of_custom(self, payoff: Custom, period: Index) -> list[tuple[object, ...]]:
         return self._payments([payoff], period)[0]
 
-    def of_formula(self, formula: Formula, period: Index) -> tuple[list[tuple[object, ...]], Index]:
-        """A payment for each shape that it has on these dates, and which of them it is on each."""
-        if (key := (formula, period.tobytes())) not in self._found:
-            ends = np.take_along_axis(self._periods.end, period, axis=0)
+    def of_formula(self, formula: Formula, period: Index, early: Array) -> tuple[list[tuple[object, ...]], Index]:
+        """A payment for each shape that it has on these dates, or so `early` before them, and which of them it is on each."""
+        if (key := (formula, period.tobytes(), early.any())) not in self._found:
+            ends = np.take_along_axis(self._periods.end, period, axis=0) - early
             times = np.unique(ends[period >= 0])
             spot = self._cohorts[-1].state.spot
             payments, which = self._payments([Custom(_At(formula, t), formula.breaks, spot) for t in times], period)

@@ -1,6 +1,6 @@
 """The checks behind `heatbs verify`, which measure this installation through its public interface alone."""
 
-from . import accuracy, contracts, fits, models, orders, paths, reference, transform
+from . import accuracy, contracts, deals, fits, models, orders, paths, reference, transform
 from .measurement import Check
 from .report import Report, run
 
@@ -33,6 +33,7 @@ CHECKS: list[Check] = [
     paths.formulas,
     paths.published,
     paths.stored,
+    deals.published,
     reference.values,
 ]
 
