@@ -36,8 +36,9 @@ def _exits() -> Iterator[Part]:
     yield Heading("An exit")
     staying = exp(-rate * k)
     yield Step(
-        "Without the exit, let the value change by Δ·k in a short step back. With it, the deal lasts that step with the "
-        "chance e^(−λk), and else it pays g. So the exit adds this term to the rate of change, and takes it from theta.",
+        "Without the exit, let the value change by Δ·k in a short step back. With it, the deal lasts that step with "
+        "the chance e^(−λk), and else it pays g. So the exit adds this term to the rate of change, and takes it from "
+        "theta.",
         at(Derivative(terms(times(staying, terms(value, k * change)), times(terms(1, -staying), g)), k), {k: 0}),
         terms(change, EXIT),
     )
@@ -128,8 +129,8 @@ def _chain() -> Iterator[Part]:
         mu,
     )
     yield Step(
-        "And its variance grows at the rate s², for a normal vol s. So the chain's two equations, Kolmogorov's, are the pricing equation "
-        "and Fokker and Planck's.",
+        "And its variance grows at the rate s², for a normal vol s. So the chain's two equations, Kolmogorov's, are "
+        "the pricing equation and Fokker and Planck's.",
         terms(times(above**2, UP), times(below**2, DOWN)),
         spread**2,
     )

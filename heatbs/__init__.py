@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .pricing.queries.implied import implied_vol
     from .pricing.queries.parity import check_parity
     from .pricing.queries.risk import greeks
-    from .pricing.queries.solution import Solution, solve
+    from .pricing.queries.solution import DealSolution, Solution, solve
     from .pricing.settings import Grid
     from .results import Chances, GreekErrors, Greeks, ImpliedVol, Parity, Price, SecondOrderErrors, SecondOrderGreeks
     from .transform import Transform
@@ -50,6 +50,7 @@ __all__ = [
     "Choice",
     "Curve",
     "Deal",
+    "DealSolution",
     "Dividend",
     "Exit",
     "Fit",
@@ -104,8 +105,17 @@ _HOMES = {
     "pricing.queries.implied": ["implied_vol"],
     "pricing.queries.parity": ["check_parity"],
     "pricing.settings": ["Grid"],
-    "pricing.queries.solution": ["Solution", "solve"],
-    "results": ["Chances", "GreekErrors", "Greeks", "ImpliedVol", "Parity", "Price", "SecondOrderErrors", "SecondOrderGreeks"],
+    "pricing.queries.solution": ["DealSolution", "Solution", "solve"],
+    "results": [
+        "Chances",
+        "GreekErrors",
+        "Greeks",
+        "ImpliedVol",
+        "Parity",
+        "Price",
+        "SecondOrderErrors",
+        "SecondOrderGreeks",
+    ],
     "transform": ["Transform"],
 }
 _SUBMODULES = ("book", "deals", "heat", "studies", "symbolic")

@@ -1,6 +1,6 @@
 """The pictures behind `Solution.plot` and `Solution.plot_boundary`."""
 
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -79,12 +79,11 @@ def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = F
     return ax
 
 
-def plot_deal(solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
+def plot_deal(whole: Deal | Sum, solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
     """Draw a deal's value today against the spot, with a line at each level of its rules."""
     if surface or getattr(ax, "name", None) == "3d":
         raise InputError("a deal has no surface V(S, t), since its later values depend on the rules that have fired")
-    ax, whole = given_or_new(ax), cast("Deal | Sum", solution.option)
-    levels, spot = levels_in(whole), solution.market.spot
+    ax, levels, spot = given_or_new(ax), levels_in(whole), solution.market.spot
     spread = max(solution._spread(), 0.02 * abs(spot)) or 1.0
     near = [level for each in levels.values() for level in each if abs(level - spot) < _FAR * spread]
     low, high = min([spot - spread, *near]) - 0.3 * spread, max([spot + spread, *near]) + 0.3 * spread
@@ -92,10 +91,10 @@ def plot_deal(solution: _Solution, ax: Axes | None = None, surface: bool = False
     spots = np.union1d(spots, np.outer(near, [1 - 1e-6, 1 + 1e-6])) if len(near) <= _MOST_LEVELS else spots
     ax.plot(spots, solution.value(spots, 0.0), color="C0", label="value today")
     for count, (name, each) in enumerate(levels.items()):
-        style = {"color": f"C{1 + count % 9}", "linewidth": 1.2, "linestyle": ("--", ":", "-.")[count % 3]}
+        color, dashes = f"C{1 + count % 9}", ("--", ":", "-.")[count % 3]
         words = f"{each[0]:g}" if len(each) == 1 else f"{each[0]:g} to {each[-1]:g}"
         for k, level in enumerate(each if len(each) <= _MOST_LEVELS else [each[0], each[-1]]):
-            ax.axvline(level, label="" if k else f"{name}: {words}", **style)  # type: ignore[arg-type]
+            ax.axvline(level, label="" if k else f"{name}: {words}", color=color, linestyle=dashes, linewidth=1.2)
     _, value, label = _today(solution)
     ax.plot(spot, value, "o", color="C0", label=label)
     name = (whole.name if isinstance(whole, Deal) else None) or "deal"

@@ -105,7 +105,9 @@ class Deal(Adds):
         for place, rule in enumerate(self.rules):
             start, end = rule._span(self._last)
             if start > end * ROUNDED_UP:
-                raise self._refusal(place, f"it can never apply, since it starts at {start:g} and the deal ends at {end:g}")
+                raise self._refusal(
+                    place, f"it can never apply, since it starts at {start:g} and the deal ends at {end:g}"
+                )
 
     def _check_entries(self) -> None:
         """A deal may be entered after its last rule on some dates, as one that pays the coupons still to come is."""
@@ -132,13 +134,15 @@ class Deal(Adds):
         first, last = self._span(place, clause)
         for earlier, trigger in triggers:
             start, end = self._span(earlier, trigger)
-            is_within = start <= first and last <= end and trigger.above <= clause.above and clause.below <= trigger.below
+            is_within = (
+                start <= first and last <= end and trigger.above <= clause.above and clause.below <= trigger.below
+            )
             if is_within and (not trigger.times or (clause.times and set(clause.times) <= set(trigger.times))):
                 return earlier
         return None
 
     def _check_as_a_whole(self) -> None:
-        """Refuse a rule that comes after the deal is sure to have ended. One that is entered later may skip that end."""
+        """Refuse a rule after the deal is sure to have ended. A deal that is entered later may skip that end."""
         sure = (each for each in self._clauses() if _is_final(self.rules[each[0]], each[1]) and each[1].everywhere)
         end, ending = min(((self._span(*each)[0], each[0]) for each in sure), default=(math.inf, 0))
         for place, rule in enumerate(self.rules):

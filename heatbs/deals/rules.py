@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY
 from functools import cached_property
-from typing import NamedTuple, SupportsFloat, TypeAlias, cast
+from typing import NamedTuple, SupportsFloat, TypeAlias
 
 import numpy as np
 
@@ -101,7 +101,9 @@ class Rule:
     def _check_times(self) -> None:
         """It puts the dates in order, and each list in the same order."""
         terms = vars(self)
-        lists = {name: _entries(name, terms[name]) for name in (self._paid, "above", "below") if _is_list(terms.get(name))}
+        lists = {
+            name: _entries(name, terms[name]) for name in (self._paid, "above", "below") if _is_list(terms.get(name))
+        }
         for name in ("start", "end"):
             if terms.get(name) is not None:
                 terms[name] = number(name, terms[name], least=0)
@@ -229,7 +231,7 @@ class Exit(Rule):
 
 
 def _is_list(given: object) -> bool:
-    return isinstance(given, list | tuple | range) or (hasattr(given, "__array__") and np.ndim(cast(Numbers, given)) > 0)
+    return isinstance(given, list | tuple | range) or (hasattr(given, "__array__") and np.asarray(given).ndim > 0)
 
 
 def _entries(name: str, given: object) -> tuple[object, ...]:

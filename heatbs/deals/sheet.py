@@ -121,7 +121,9 @@ def _part(part: object) -> str:
 def _option(option: Option) -> str:
     exercise, payoff, barrier = option.exercise, option.payoff, option.barrier
     style = {"european": "", "american": "American "}.get(str(exercise), "Bermudan ")
-    kind = {"vanilla": "", "cash": "cash digital ", "asset": "asset digital "}.get(str(payoff), f"{type(payoff).__name__} ")
+    kind = {"vanilla": "", "cash": "cash digital ", "asset": "asset digital "}.get(
+        str(payoff), f"{type(payoff).__name__} "
+    )
     terms = [_part(payoff) if callable(payoff) else f"{option.strike:g}", f"expiry {option.expiry:g}"]
     if barrier:
         levels = (f"{level:g}" for level in (barrier.lower, barrier.upper) if level is not None)

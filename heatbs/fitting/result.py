@@ -13,8 +13,8 @@ from ..common.checks import Layout, common_shape, numbers
 from ..common.errors import AccuracyWarning
 from ..common.hints import Floats, Numbers
 from ..common.records import kept
-from ..pricing.contracts.deals import Priced
 from ..market import Market
+from ..pricing.contracts.deals import Priced
 from .early import Solver
 from .quotes import NOTES, SOONEST, Quotes
 from .risk import Risk, risk_of

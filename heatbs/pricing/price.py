@@ -4,12 +4,10 @@
 dynamics, and its rules for all that depends on the contract.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial, reduce
-from heapq import merge
-from itertools import repeat
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,30 +25,26 @@ from .batches import OVERFLOW_ADVICE, report, share_out
 from .contracts.deals import Priced, stated
 from .equations.equation import AtTheSpot, Initial, Rows
 from .greeks import Solved, with_finer_greeks, with_greeks
-from .plan.cohorts import Members, cohorts_of, in_step, with_followers
+from .plan.cohorts import Cohort, Members, cohorts_of, in_step, with_followers
 from .plan.first_grid import FirstGrid
 from .plan.periods import Periods, periods_of
 from .plan.planner import Contact, Pattern, Plan, aligned, bumped_plan, patterns, with_periods
 from .problem import Action, Envelope, State
 from .rollback.boundary import free_boundary, or_exercised, standing_error
-from .rollback.followers import NO_FOLLOWERS, Followers, Payments
+from .rollback.followers import NO_FOLLOWERS
 from .rollback.known_path import along_known_path
-from .rollback.mesh import Group, TimeLevels, for_members, groups, refined, time_levels
 from .rollback.restart import keep, restart
 from .rollback.rules import with_rules_today
-from .rollback.running import Running
 from .rollback.sampled_path import along_sampled_path
 from .rollback.table import RuleTable, rule_table
+from .rollback.turns import Watcher, in_turn, march_closely, values_kept
 from .settings import DEFAULT_TOL, Grid, Settings
 from .valuation import Valuation, Wanted, in_money
 
 # The routes to a value that need no march. The others are the numbers of the patterns of a plan.
 KNOWN, ENDED = -1, -2
-# Chosen: the most values that one march keeps at a time, which is 32 MB; and how many of them a time level counts as,
-# if it has its own span, and a member's copy of a mesh.
-_VALUES, _VALUES_A_LEVEL, _VALUES_A_MESH = 2**22, 16, 48
-
-Watcher: TypeAlias = Callable[[Group, TimeLevels, Array, Iterator[Array]], None]
+# Chosen: the most values that one march keeps at a time, which is 32 MB.
+_VALUES = 2**22
 
 
 def price(
@@ -173,47 +167,39 @@ class Rollback(NamedTuple):
 
         If there is a `watch`, it is given every level.
         """
-        (turns, followers), today = self._turns(ratios), AtTheSpot.blank(len(ratios) * self.state.size)
-        rules, order, rows = self.rules and self.rules.arrays, self.grid.order if self.grid else 4, dict[int, Rows]()
+        family, today, rows = self.family, AtTheSpot.blank(len(ratios) * self.state.size), dict[int, Rows]()
+        turns, followers = in_turn(self.cohorts, [each.meshes for each in family], ratios)
+        rules, order = self.rules and self.rules.arrays, self.grid.order if self.grid else 4
 
-        for cohort, times, group in turns:  # from expiry back to today
-            state, plan = cohort.state, cohort.plan
-            rows[id(cohort)] = its = state.equation.rows(state, plan, group, times, order, rows.get(id(cohort)))
+        for turn in turns:  # from expiry back to today
+            (k, times, group), running = turn, None
+            state, plan = family[k].state, family[k].plan
+            rows[k] = state.equation.rows(state, plan, group, times, order, rows.get(k))
 
             # 2. To heat: the payoff, or the value just before a date, as u.
             if group.restarts:
                 u = np.empty((group.nx + 1, len(group.meshes)))
                 restart(group.meshes, rules, followers.meshes, followers.levels, u)
             else:
-                u = cohort.initial.on(its)
+                u = family[k].initial.on(rows[k])
 
             # 3. March: Crank–Nicolson steps of the heat equation, back to the period's start.
             if watch or group.runs or state.barriers_pay_more or followers.histories:
-                near_the_spot = _watched(state, its, times, followers, u, watch)
+                running = march_closely(state, turn, rows[k].marches, followers, u, watch)
             else:
-                for march in its.marches(u, None):
+                for march in rows[k].marches(u, None):
                     march(u)
-            if plan.periods.several or self.followers:
+            if followers is not NO_FOLLOWERS:
                 keep(followers.meshes, followers.levels, group.meshes, u)
-            if group.holds_today and cohort is self:
-                today.read_within(group.meshes, u, *near_the_spot) if group.runs > 1 else its.read(u, today)
+
+            if group.holds_today and family[k] is self:
+                if running and running.is_bounded:
+                    today.read_within(group.meshes, u, *running.last_bounds())
+                else:
+                    rows[k].read(u, today)
 
         # 4. From heat: u at the spot, as V.
         return self.state.equation.from_heat(self.state, self.plan, today)
-
-    def _turns(self, ratios: Array) -> tuple[Iterator[tuple["Rollback", TimeLevels, Group]], Followers]:
-        """The groups of its family's meshes on these grids, in the order of their dependence; and room for their levels."""
-        every, turns = [], []
-        for each in sorted(self.family, key=lambda each: each.state.is_watched) if self.followers else [self]:
-            meshes = refined(each.meshes, ratios)
-            times = time_levels(each.state, each.plan, meshes)
-            every.append(meshes := for_members(meshes, each.members))
-            turns.append(zip(repeat(each), repeat(times), groups(meshes, each.state.equation.values_a_call)))
-        if not (self.rules or self.followers):
-            return turns[0], NO_FOLLOWERS
-        watched = {each.members.places[0]: each.state for each in self.family if each.state.is_watched}
-        followers = Followers.blank(every, len(ratios) * self.state.size, self.members.places[-1] + 1, watched)
-        return merge(*turns, key=lambda turn: turn[2].stage) if self.followers else turns[0], followers
 
     def march(self, ratios: Array, watch: Watcher | None = None) -> list[Reading]:
         """A reading for each grid."""
@@ -242,6 +228,10 @@ class Rollback(NamedTuple):
     def family(self) -> list["Rollback"]:
         return [*self.followers, self]
 
+    @property
+    def cohorts(self) -> list[Cohort]:
+        return [Cohort(each.state, each.plan, each.members) for each in self.family]
+
     def estimate(self) -> Estimate:
         """Refine to the tolerance; or solve on the fixed grid, and on one other for the error."""
         found = compare(self, self.ratios[0], self.first.order) if self.grid else refine(self)
@@ -260,19 +250,11 @@ class Rollback(NamedTuple):
         size, table = self.state.size, np.array(ratios, float).reshape(len(ratios), -1)
         multiple = 1 if self.followers else WIDTH
         if size > multiple:
-            values = len(table) * size * np.max(sum(each._values_kept(table, self) for each in self.family))
+            values = len(table) * size * values_kept(self.cohorts, [each.first for each in self.family], table).max()
             if values > _VALUES:
                 parts = parted((self, table + np.zeros(size)), size, int(values / _VALUES) + 1, multiple)
                 return joined([rollback.march(its_ratios) for rollback, its_ratios in parts])
         return self.march(table)
-
-    def _values_kept(self, ratios: Array, head: "Rollback") -> Array:
-        """About how many its march keeps, for each of the batch."""
-        nx, nt, members = ratios * self.first.nx.max(axis=0), ratios * self.first.nt.max(axis=0), len(self.members.places)
-        levels = self.plan.timed * ratios * self.first.nt.sum(axis=0)
-        copies = np.diff(self.members.alive, axis=0).sum(axis=(0, 1)) if members > 1 else 0
-        history = nx * nt * any(each.state.barriers_pay_more or each.state.running for each in head.family)
-        return members * (nx + bool(head.followers) * history) + _VALUES_A_LEVEL * levels + _VALUES_A_MESH * copies
 
     def hidden(self, reading: Reading, ratio: Real) -> Real:
         state, plan, unseen = self.state, self.plan, self.unseen(ratio)
@@ -304,29 +286,6 @@ class Rollback(NamedTuple):
         plan, followers = bumped_plan(self.state, self.plan, state), [each.bumped(vol, rate) for each in self.followers]
         meshes, initial = _on_meshes(state, plan, self.first)
         return self._replace(state=state, plan=plan, meshes=meshes, initial=initial, followers=followers)
-
-
-def _watched(
-    state: State, rows: Rows, times: TimeLevels, followers: Followers, u: Array, watch: Watcher | None
-) -> tuple[Array, ...]:
-    """A march whose levels are kept or watched, or whose rules need more than claims. Returns its last bounds, if any."""
-    group, payments = rows.group, Payments(state, rows.group, times, followers)
-    if group.runs:
-        running = Running(state, group, payments)
-        levels = running.levels(u, rows.marches(u, None))
-    else:
-        marches = rows.marches(u, payments.worth(state) if state.barriers_pay_more else None)
-        if not (watch or followers.needs(group)):
-            for march in marches:
-                march(u)
-            return ()
-        levels = (block for march in marches for block in march.levels(u, group.steps))
-    levels = followers.record(group, u, levels)
-    if watch:
-        watch(group, times, u, levels)
-    for _ in levels:
-        pass
-    return running.last_bounds() if group.runs > 1 and group.holds_today else ()
 
 
 def _on_meshes(state: State, plan: Plan, first: FirstGrid) -> tuple[Records, Initial]:

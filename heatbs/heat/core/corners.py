@@ -1,4 +1,4 @@
-"""The kinks and jumps of a function, which its values at the nodes show and a closer look places. Places are in cells."""
+"""The kinks and jumps of a function, seen at the nodes and placed by a closer look. Places are in cells."""
 
 from collections.abc import Callable, Sequence
 

@@ -258,9 +258,9 @@ class March:
         """
         ((mass, _, ratio, slide, lengths), *_), medium, *_ = self._arguments
         scheme = mass, _IMPLICIT, part * ratio[step : step + 1], part * slide[step : step + 1], lengths - step
-        medium = medium and (*(rows[min(step, len(rows) - 1) :] for rows in medium[:2]), medium[2])
-        tables = scheme, Ends(ends[None])[:], NO_TABLE
-        _march(u, (0, u.shape[1], 0, 1), tables, medium, obstacle and obstacle[:], None, NO_TABLE, room_for(len(u) + self._mixed))
+        rows = medium and (*(each[min(step, len(each) - 1) :] for each in medium[:2]), medium[2])
+        tables, room = (scheme, Ends(ends[None])[:], NO_TABLE), room_for(len(u) + self._mixed)
+        _march(u, (0, u.shape[1], 0, 1), tables, rows, obstacle and obstacle[:], None, NO_TABLE, room)
 
     def _in_bursts(self, u: Array, start: int, stop: int) -> None:
         burst, room = 1 + _BURST // (len(u) * (stop - start + WIDTH)), room_for(len(u) + self._mixed)

@@ -130,7 +130,7 @@ def _solve_again(u: Array, eliminated: Any, medium: Any, end: Any, g: Any, bound
 
 @routine
 def _settle_with_points(rows: Array, ceiling: Array, points: Array, c: int) -> None:
-    """Each point becomes a node with no mass, whose neighbours feel it at its true distance, as Shortley and Weller's do."""
+    """Each point becomes a node with no mass, at its true distance from its neighbours, as Shortley and Weller's."""
     every, nodes = np.empty((len(rows) + len(points), 5)), np.empty(len(rows), np.intp)
     count = point = 0
     for i in range(len(rows)):

@@ -152,7 +152,9 @@ class BlackScholes(Equation):
         return not (state.rules or state.dividends or state.numeraire)
 
     def is_alone(self, state: State, periods: Periods) -> Mask:
-        is_free = not (state.barriers or state.running or state.followers) and (not state.exercise or state.rates.steady)
+        is_free = not (state.barriers or state.running or state.followers) and (
+            not state.exercise or state.rates.steady
+        )
         alone = (periods.last == 0) & is_free
         return alone & ~(periods.dividends.moves | periods.due())[0] if periods.eventful else alone
 

@@ -74,7 +74,7 @@ class AtTheSpot(NamedTuple):
         self.u[ORDERS, slots], self.exercised[slots] = SAG * bend[is_today], touching[is_today]
 
     def read_within(self, meshes: Records, u: Array, bounds: Array, points: Array) -> None:
-        """The same between two `bounds`. Near where u leaves one, or rests on one of their `points`, it may have a kink."""
+        """The same between two `bounds`. u may have a kink where it leaves one, or rests on one of their `points`."""
         is_free, none = np.all(np.abs(u - bounds) > _TOUCHING * np.abs(u), axis=0), np.zeros((2, len(meshes)))
         self.read_beside(meshes, u, (1.0 * is_free, none, none + 1))
         spot, is_today = -meshes["nodes"]["first"] / meshes["nodes"]["h"], meshes["index"]["period"] == 0

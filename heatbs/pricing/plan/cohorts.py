@@ -6,11 +6,12 @@ kernel's lanes side by side. Such a set is a cohort. A state with a rule through
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...common.arrays import Array, Index, Mask
+from ...common.arrays import Index, Mask
 from ...refinement.study import Control
 from .. import tuning
 from ..problem import Action, Claim, Envelope, Rule, State
@@ -19,6 +20,7 @@ from .first_grid import FirstGrid
 from .periods import Periods
 from .planner import Contact, Pattern, Plan, as_follower, contact_of, plan_of
 
+_Entry = TypeVar("_Entry", bound=np.generic)
 # Chosen: the most values of followers that a period may keep for the rules of a span, which is 256 MB.
 _MOST_KEPT = 2**25
 _ALONE = np.zeros((2, 0, 1), np.intp)
@@ -117,11 +119,16 @@ def in_step(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid]) -> list[First
 
     def with_those(grid: FirstGrid) -> FirstGrid:
         own = slice(len(grid.nt))
-        return grid._replace(nt=np.where(tied[own], most[own], grid.nt), spacing=np.where(tied[own], spacing[own], grid.spacing))
+        return grid._replace(
+            nt=np.where(tied[own], most[own], grid.nt), spacing=np.where(tied[own], spacing[own], grid.spacing)
+        )
 
     *others, last = map(with_those, grids)
     *_, regularity, unresolved, _, _, order = zip(*grids, strict=True)
-    return [*others, last._replace(regularity=np.max(regularity, 0), unresolved=np.any(unresolved, 0), order=min(order))]
+    return [
+        *others,
+        last._replace(regularity=np.max(regularity, 0), unresolved=np.any(unresolved, 0), order=min(order)),
+    ]
 
 
 def with_followers(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid], controls: Sequence[Control]) -> Control:
@@ -135,7 +142,7 @@ def with_followers(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid], contro
     return own._replace(
         work=sum(each.work for each in controls),
         finest=reduce(np.minimum, [each.finest for each in controls], np.sqrt(_MOST_KEPT / np.maximum(kept, 1))),
-        safety=reduce(np.maximum, [each.safety for each in controls], tuning.SAFETY_IF_IRREGULAR),
+        safety=np.maximum(reduce(np.maximum, [each.safety for each in controls]), tuning.SAFETY_IF_IRREGULAR),
         # Each of a follower's kinks meets a barrier somewhere between two nodes.
         erratic=np.maximum(own.erratic, tuning.ERRATIC_IF_STEPPED),
     )
@@ -147,6 +154,6 @@ def pays_followers(state: State, plan: Plan) -> Mask:
     return at_barriers | plan.periods.within(state, [rule for rule in state.running if rule.into])
 
 
-def _fitted(table: Array | Index | Mask, rows: int) -> Mask:
+def _fitted(table: NDArray[_Entry], rows: int) -> NDArray[_Entry]:
     """With so many periods. Any that are added hold 0."""
     return table[:rows] if len(table) >= rows else np.pad(table, ((0, rows - len(table)), (0, 0)))

@@ -306,7 +306,11 @@ def check_grid(grid: Grid, state: State, periods: int) -> None:
 def _patience(plan: Plan) -> Real:
     """The factor on the limits of work. Each trigger leaves a step that must be seen, however many there are."""
     periods = plan.periods
-    return np.maximum(periods.due(Action.TRIGGER, Action.PAY).sum(axis=0) / _TRIGGERS, 1) if len(periods.end) > _TRIGGERS else 1.0
+    return (
+        np.maximum(periods.due(Action.TRIGGER, Action.PAY).sum(axis=0) / _TRIGGERS, 1)
+        if len(periods.end) > _TRIGGERS
+        else 1.0
+    )
 
 
 def control_of(

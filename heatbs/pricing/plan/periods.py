@@ -184,23 +184,28 @@ def _no_dividend(time: Array) -> Dividends:
     return Dividends(time, 1.0 + nothing, nothing)
 
 
-def _rules(state: State, periods_of_dates: Iterator[Index], start: Array, end: Array, pays_dividend: Mask, entered: bool) -> list[Rule]:
+def _rules(
+    state: State, periods_of_dates: Iterator[Index], start: Array, end: Array, pays_dividend: Mask, entered: bool
+) -> list[Rule]:
     """What holds at every instant holds beside a date too: a choice just before it, and a barrier after a dividend."""
-    rules, has_rule = [], np.zeros(end.shape, bool)
+    rules, has_rule, may_be_beyond = [], np.zeros(end.shape, bool), pays_dividend | entered
     for rule in state.rules:
         if rule.dates is not None:
             due = np.zeros((len(end) + 1, state.size), bool)  # a spare row takes the period −1
             due[next(periods_of_dates), np.arange(state.size)] = True
             rules.append(rule._replace(dates=np.where(due[:-1], end, np.inf)))
             has_rule |= due[:-1]
-        elif rule.action == Action.TRIGGER or (rule.band and rule.action != Action.EXIT):
-            if (matters := pays_dividend | entered | bool(rule.band)).any():
-                rules.append(rule._replace(dates=np.where(matters & state.holds(rule, end, end), end, np.inf)))
+        elif rule.action != Action.EXIT and (rule.band or (rule.action == Action.TRIGGER and may_be_beyond.any())):
+            matters = (may_be_beyond | bool(rule.band)) & state.holds(rule, end, end)
+            rules.append(rule._replace(dates=np.where(matters, end, np.inf)))
     if exercise := state.exercise:
         can_cost = state.coordinate.dividend_can_cost(exercise.side) | bool(state.barriers)
         if (matters := has_rule | (pays_dividend & can_cost)).any():
             rules.insert(0, Rule(Action.CHOICE, exercise, np.where(matters, end, np.inf), cum_dividend=True))
     # A successor's value just before a date is not at hand, so a rule that pays one is left to the march.
-    middle, deciding = (start + end) / 2, (rule for rule in state.running if rule.action != Action.EXIT and not rule.into)
+    middle, deciding = (
+        (start + end) / 2,
+        (rule for rule in state.running if rule.action != Action.EXIT and not rule.into),
+    )
     before = (rule._replace(dates=np.where(state.holds(rule, middle, middle), end, np.inf)) for rule in deciding)
     return [*(rule._replace(cum_dividend=True) for rule in before), *rules]

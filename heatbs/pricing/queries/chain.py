@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Real
+from ...common.arrays import Array, Index, Real
 from ...heat.core.kernel import Ends, March
 from ...heat.core.medium import Medium
 from ..plan.periods import Periods, dividends_in
@@ -56,11 +56,13 @@ class Chain(NamedTuple):
         discount = np.exp(-self.state.rates.span(times[:1], times[-1:]).interest)
         return discount * _marched(values, np.diff(times)[::-1], [down, -down - up, up])
 
-    def dividend(self, periods: Periods, period: int) -> tuple[Array, Array] | None:
+    def dividend(self, periods: Periods, period: int) -> tuple[Index, Array] | None:
         """The cell into which it drops each node, and how far across that."""
         if not (paid := dividends_in(periods.dividends, period)).moves.item():
             return None
-        place = np.interp(paid.after(self.spots, self.state.coordinate.least_spot), self.spots, np.arange(len(self.spots)))
+        place = np.interp(
+            paid.after(self.spots, self.state.coordinate.least_spot), self.spots, np.arange(len(self.spots))
+        )
         cell = np.minimum(place.astype(int), len(self.spots) - 2)
         return cell, (place - cell)[:, None]
 
@@ -74,7 +76,9 @@ class Chain(NamedTuple):
         drift = state.rates.span(times[:-1, None], times[1:, None]).carry / lengths * spots
         middles = (times[:-1, None] + lengths / 2)[..., None]
         vol = state.equation.normal_vol(state, spots[:, None] + 0 * middles, middles)[..., 0]
-        return np.pad(jump_rates(drift, vol**2, *(np.diff(self.spots)[side] for side in np.s_[:-1, 1:])), ((0, 0), (0, 0), (1, 1)))
+        return np.pad(
+            jump_rates(drift, vol**2, *(np.diff(self.spots)[side] for side in np.s_[:-1, 1:])), ((0, 0), (0, 0), (1, 1))
+        )
 
 
 def jump_rates(drift: Array, variance: Array, below: Real, above: Real) -> Array:

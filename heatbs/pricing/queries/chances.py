@@ -133,9 +133,15 @@ def _on_a_chain(states: Mapping[int, State], periods: Periods, fineness: int) ->
 
     def offered(n: int) -> Acts:
         def part(rule: Rule) -> Real:
-            return chain.part(rule, times[n : n + 1], times[n] - times[n - 1]) if n else rule.applies_at(chain.spots)
+            return (
+                chain.part(rule, times[n : n + 1], times[n] - times[n - 1])
+                if n
+                else np.float64(1) * rule.applies_at(chain.spots)
+            )
 
-        return {place: [(rule, share * part(rule)) for rule, share in acts] for place, acts in _acts_at(timed, n).items()}
+        return {
+            place: [(rule, share * part(rule)) for rule, share in acts] for place, acts in _acts_at(timed, n).items()
+        }
 
     def between(n: int) -> Array:
         checkpoint()
@@ -164,7 +170,9 @@ def _on_a_chain(states: Mapping[int, State], periods: Periods, fineness: int) ->
     return _Walk(times, today, decided.__getitem__, moved)
 
 
-def _decided(chain: Chain, acts: Acts, t: Array, values: Array, is_today: bool) -> Iterator[tuple[int, list[tuple[Rule, Real]]]]:
+def _decided(
+    chain: Chain, acts: Acts, t: Array, values: Array, is_today: bool
+) -> Iterator[tuple[int, list[tuple[Rule, Real]]]]:
     """The same acts, with each choice only where it is taken. The `values` go back to just before them."""
     for place, offers in acts.items():
         taken = []
@@ -183,4 +191,6 @@ def _positive_part(gain: Array) -> Array:
     """How much of each node's cell it is positive in, if it is straight between them."""
     padded = np.pad(gain, 1, mode="edge")
     at_edges = (gain + np.array([padded[:-2], padded[2:]])) / 2
-    return np.nan_to_num((np.maximum(gain, 0) + np.maximum(at_edges, 0)) / (np.abs(gain) + np.abs(at_edges))).mean(axis=0)
+    return np.nan_to_num((np.maximum(gain, 0) + np.maximum(at_edges, 0)) / (np.abs(gain) + np.abs(at_edges))).mean(
+        axis=0
+    )

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NoReturn, cast, overload
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from ...common.checks import MAX_SIZE, numbers, require
 from ...common.errors import InputError
 from ...common.hints import Floats, Numbers
 from ...contracts import Option
+from ...deals.deal import Deal
 from ...heat.solution import HeatSolution
 from ...market import Market, Model
 from ...path_payoffs import Asian, Lookback
 from ...results import Chances, shaped
+from ...sums import Sum
 from ...transform import Span, Transform
 from ..contracts.deals import Priced, expiry_of, stated
 from ..plan.periods import periods_of
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
 # Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
 _LARGEST_LOG = 300
 # Chosen: an error that no picture shows.
-_PLOT_TOL = 1e-3
+_PLOT_TOL = 1e-4
 
 
 class Solution:
@@ -47,7 +49,7 @@ class Solution:
     point that is asked for is solved on a window about itself, to the same `tol` or on the same `grid`.
     """
 
-    def __init__(self, option: Priced, market: Market, settings: Settings, workers: int | Executor | None) -> None:
+    def __init__(self, option: Option, market: Market, settings: Settings, workers: int | Executor | None) -> None:
         self.option, self.market = option, market
         self._settings, self._workers = settings, workers
         self._state, (shape, _) = stated(option, market)
@@ -89,23 +91,15 @@ class Solution:
     def exercise_region(self, t: Numbers = 0.0) -> tuple[Floats, Floats]:
         """The lowest and the highest spot at which to exercise. Under negative rates both can be boundaries."""
         near, far = self._exercise_edges(t)
-        return (near, far) if cast(Option, self.option).kind == "call" else (far, near)
-
-    def chances(self) -> Chances:
-        """The risk-neutral chance that each rule of a deal fires on each date, and the deal's expected life."""
-        if isinstance(self.option, Option):
-            raise InputError("chances are for a Deal's rules; write the option's exercise or barrier as one")
-        return chances_of(self._state)
+        return (near, far) if self.option.kind == "call" else (far, near)
 
     @cached_property
     def transform(self) -> Transform | None:
         """The substitution that was used.
 
         None where nothing diffuses: at expiry 0, vol 0 or spot 0, or knocked out. None too for a strike E of 0, which
-        has no x = log(S/E), for a vol that varies with the spot, for an Asian and for a deal.
+        has no x = log(S/E), for a vol that varies with the spot, and for an Asian.
         """
-        if not isinstance(self.option, Option):
-            return None
         if isinstance(self.market.vol, Model) or self._state.numeraire or not self.option.strike:
             return None
         rollback = _rollback(self._state, self._settings)
@@ -117,8 +111,6 @@ class Solution:
 
         If the march restarts, as at a dividend, this is its last part, from the first such date back to today.
         """
-        if not isinstance(self.option, Option):
-            raise InputError("a deal has no one strike or heat solution, and so no .heat; use .value")
         if isinstance(self.market.vol, Model):
             raise InputError("a vol that varies with the spot has no one transform, and so no .heat; use .value")
         if isinstance(self.option.payoff, Asian | Lookback):
@@ -131,22 +123,15 @@ class Solution:
         return _heat_solution(cast(Rollback, _rollback(self._state, self._settings)), self.transform)
 
     def plot(self, ax: "Axes | None" = None, *, surface: bool = False) -> "Axes":
-        """Draw V against the spot today, with a deal's levels; or the `surface` V(S, t) of an option that is no Asian.
+        """Draw V against the spot today, or the `surface` V(S, t), which an Asian lacks. Returns the Axes."""
+        from ...plots import plot_solution
 
-        Returns the Matplotlib Axes.
-        """
-        from ...plots import plot_deal, plot_solution
-
-        if isinstance(self.option, Option):
-            return plot_solution(self, ax, surface=surface)
-        rough = Settings(max(self._settings.tol, _PLOT_TOL), self._settings.grid, self._settings.frame)
-        return plot_deal(Solution(self.option, self.market, rough, self._workers), ax, surface)
+        return plot_solution(self, ax, surface=surface)
 
     def plot_boundary(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the exercise boundary S*(t), and shade where to exercise. Returns the Matplotlib Axes."""
         from ...plots import plot_boundary
 
-        self._exercised()
         return plot_boundary(self, ax)
 
     def __getstate__(self) -> dict[str, object]:
@@ -154,7 +139,7 @@ class Solution:
         return {name: value for name, value in vars(self).items() if name not in ("_state", "_batch")}
 
     def __repr__(self) -> str:
-        return f"Solution({self.option if isinstance(self.option, Option) else 'a deal'}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
+        return f"Solution({self.option}, {self.market}, value={self._value:.7g}, error={self._error:.1e})"
 
     @cached_property
     def _state(self) -> State:
@@ -174,17 +159,12 @@ class Solution:
             warn_of_vague(state, shape, self._settings, found, [field])
         return shaped(found.error if field == "error" else found.values[NAMES.index(field)], shape)
 
-    def _exercised(self) -> Option:
-        """The option, if it has an exercise boundary."""
-        option = self.option
-        if not isinstance(option, Option) or option.exercise == "european" or option.payoff != "vanilla":
-            raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
-        return option
-
     def _exercise_edges(self, t: Numbers) -> list[Floats]:
-        strike = self._exercised().strike
+        if self.option.exercise == "european" or self.option.payoff != "vanilla":
+            raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
         if self._state.successors:
             raise InputError("a knock-in cannot be exercised until it is hit; ask for the boundary with no barrier")
+        strike = self.option.strike
         require(strike > self._state.coordinate.least_spot, "strike", "positive for an exercise boundary", strike)
         state, shape = self._at(self.market.spot, t)
         return [shaped(edge, shape) for edge in exercise_region(state, self._settings, self._workers)]
@@ -197,6 +177,66 @@ class Solution:
         return state, layout.shape
 
 
+class DealSolution(Solution):
+    """The same for a `Deal`, or a sum of contracts. It has no one strike, and so no transform or exercise boundary."""
+
+    @property
+    def deal(self) -> Deal | Sum:
+        return cast(Deal | Sum, self.option)
+
+    def chances(self) -> Chances:
+        """The risk-neutral chance that each rule fires on each date, and the expected life."""
+        return chances_of(self._state)
+
+    def plot(self, ax: "Axes | None" = None, *, surface: bool = False) -> "Axes":
+        """Draw V against the spot today, with a line at each level of the rules. Returns the Matplotlib Axes."""
+        from ...plots import plot_deal
+
+        rough = replace(self._settings, tol=max(self._settings.tol, _PLOT_TOL))
+        return plot_deal(self.deal, Solution(self.option, self.market, rough, self._workers), ax, surface)
+
+    def plot_boundary(self, ax: "Axes | None" = None) -> NoReturn:
+        self._exercise_edges(0.0)
+
+    @cached_property
+    def transform(self) -> None:
+        return None
+
+    @cached_property
+    def heat(self) -> NoReturn:
+        raise InputError("a deal has a heat solution for each of its states, and so no one .heat; use .value")
+
+    def __repr__(self) -> str:
+        return f"DealSolution(value={self._value:.7g}, error={self._error:.1e})"
+
+    def _exercise_edges(self, t: Numbers) -> NoReturn:
+        raise InputError("a deal has no one exercise boundary; `chances` says how often each choice is taken")
+
+
+@overload
+def solve(
+    option: Option,
+    market: Market,
+    *,
+    tol: float = ...,
+    grid: Grid | None = ...,
+    frame: str = ...,
+    workers: int | Executor | None = ...,
+) -> Solution: ...
+
+
+@overload
+def solve(
+    option: Deal | Sum,
+    market: Market,
+    *,
+    tol: float = ...,
+    grid: Grid | None = ...,
+    frame: str = ...,
+    workers: int | Executor | None = ...,
+) -> DealSolution: ...
+
+
 def solve(
     option: Priced,
     market: Market,
@@ -206,7 +246,7 @@ def solve(
     frame: str = "auto",
     workers: int | Executor | None = None,
 ) -> Solution:
-    """One contract's V(S, t), with its transform and heat solution. The keywords are `price`'s.
+    """One contract's V(S, t), with an option's heat solution or a deal's chances. The keywords are `price`'s.
 
     Each point of V that is asked for is solved anew, to the same `tol`.
 
@@ -218,7 +258,8 @@ def solve(
     >>> round(s.transform.alpha, 6)
     -0.125
     """
-    return Solution(option, market, Settings(tol, grid, frame), workers)
+    kind = DealSolution if isinstance(option, Deal | Sum) else Solution
+    return kind(cast(Option, option), market, Settings(tol, grid, frame), workers)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ are marched a period at a time, at the same refinement ratios, so their errors a
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -28,17 +29,20 @@ class Followers(NamedTuple):
     meshes: Records  # [turn, slot, place]: the last that each state was marched on
     levels: Array  # [turn, slot, place, node]: the last level on it
     histories: Mapping[int, Array]  # for each that a span's rule pays, all of the levels on it: [slot, level, node]
-    states: Mapping[int, State]  # those that have barriers
+    states: Mapping[int, State]  # those that have a rule throughout a span
 
     @classmethod
     def blank(cls, meshes: Sequence[Records], slots: int, places: int, states: Mapping[int, State]) -> "Followers":
-        """For all of a family's meshes. The `states` are those that have a rule throughout a span."""
-        nodes, turns = (max(each["nodes"]["nx"].max(initial=0) for each in meshes) + 1, 1 + (places > 1))
-        paid = {each.place for state in states.values() for rule in state.barriers + state.running for each in rule.into}
+        """For all of a family's meshes."""
+        nodes, turns = max(each["nodes"]["nx"].max(initial=0) for each in meshes) + 1, 1 + (places > 1)
+        paid = {
+            each.place for state in states.values() for rule in state.barriers + state.running for each in rule.into
+        }
         histories = {}
         for place in paid:
             own = np.concatenate([each[each["index"]["state"] == place] for each in meshes])
-            histories[place] = np.empty((slots, own["time"]["steps"].max(initial=0) + 1, own["nodes"]["nx"].max(initial=0) + 1))
+            steps, cells = own["time"]["steps"].max(initial=0), own["nodes"]["nx"].max(initial=0)
+            histories[place] = np.empty((slots, steps + 1, cells + 1))
         kept = np.zeros((turns, slots, places), MESH)
         kept["index"]["period"] = -1
         return cls(kept, np.empty((turns, slots, places, nodes)), histories, states)
@@ -47,26 +51,21 @@ class Followers(NamedTuple):
         """Whether every level on any of these meshes must be kept."""
         return not self.histories.keys().isdisjoint(group.meshes["index"]["state"].tolist())
 
-    def record(self, group: Group, u: Array, levels: Iterator[Array]) -> Iterator[Array]:
-        """Keep what is needed of the first level `u`, and of the blocks of `levels` that follow as they are yielded."""
+    def recorded(self, group: Group, u: Array, levels: Iterator[Array]) -> Iterator[Array]:
+        """The same blocks of `levels`, which follow the first level `u`. What is needed of them all is kept."""
         index, done = group.meshes["index"], 0
-        kept = [(history, np.flatnonzero(index["state"] == place)) for place, history in self.histories.items()]
-        for block in _after(u[None].copy(), levels):
-            for history, columns in kept:
-                if len(columns):
-                    own = block[: history.shape[1] - done, :, columns].transpose(2, 0, 1)
-                    history[index["slot"][columns], done : done + own.shape[1], : len(u)] = own
+        columns = {place: np.flatnonzero(index["state"] == place) for place in self.histories}
+        for block in chain([u[None]], levels):
+            for place, history in self.histories.items():
+                own = block[: max(history.shape[1] - done, 0), :, columns[place]].transpose(2, 0, 1)
+                if own.size:
+                    history[index["slot"][columns[place]], done : done + own.shape[1], : len(u)] = own
             if done:
                 yield block
             done += len(block)
 
 
 NO_FOLLOWERS = Followers(np.zeros((1, 0, 0), MESH), np.empty((1, 0, 0, 0)), {}, {})
-
-
-def _after(first: Array, others: Iterator[Array]) -> Iterator[Array]:
-    yield first
-    yield from others
 
 
 class Payments:
@@ -108,7 +107,9 @@ class Payments:
             paid = paid + units * found[place]
         return paid
 
-    def before(self, rules: Sequence[Rule], moments: Array, spots: Array, held: Array, found: dict[int, Array] | None = None) -> Array:
+    def before(
+        self, rules: Sequence[Rule], moments: Array, spots: Array, held: Array, found: dict[int, Array] | None = None
+    ) -> Array:
         """The value just before those of the rules that hold. It may be `held` with more axes in front."""
         for rule, holds in reversed(self.holding(rules)):
             if np.any(applies := holds & rule.applies_at(spots)):

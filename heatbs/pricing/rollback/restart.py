@@ -43,7 +43,9 @@ class _Date(NamedTuple):
 
 
 @compiled
-def restart(meshes: Records, table: tuple[Records, Index, Index, Array], later: Records, levels: Array, u: Array) -> None:
+def restart(
+    meshes: Records, table: tuple[Records, Index, Index, Array], later: Records, levels: Array, u: Array
+) -> None:
     """Fill `u`, [node, mesh]; and set the ends' `probed` and `at_zero`.
 
     The `table` is a `RuleTable`'s, and `later` and `levels` are `Followers`'. A cohort's members are adjacent, and

@@ -100,7 +100,7 @@ def _paid_today(state: State, rule: Rule, wanted: int, entered: dict[int, Valuat
 
 
 def _differenced(state: State, rule: Rule, wanted: int) -> Array:
-    """A function's value and Greeks, and their errors from a second step. On a date it is paid at once, with no theta."""
+    """A function's value and Greeks, and their errors from a second step. Only in a span has it any theta."""
     value = rule.payment(state.spot, state.today)
     if wanted == 1:
         return np.array([[value], [0 * value]])
@@ -111,15 +111,18 @@ def _differenced(state: State, rule: Rule, wanted: int) -> Array:
         spots = centre + step * _STEPS[2 - times : 3 + times : times]
         now, later = (rule.payment(spots, state.today + part * moment) for part in (0, 2**8 * times))
         change = np.nan_to_num((later - now) / (2**8 * times * moment))
-        (delta, charm), gamma = (np.array([now[2] - now[0], change[2] - change[0]]) / (2 * times * step)), np.diff(now, 2, 0)[0]
+        (delta, charm), gamma = (
+            (np.array([now[2] - now[0], change[2] - change[0]]) / (2 * times * step)),
+            np.diff(now, 2, 0)[0],
+        )
         found.append(named(value=value, delta=delta, gamma=gamma / (times * step) ** 2, theta=change[1], charm=charm))
     return np.array([found[0], np.abs(found[1] - found[0])])
 
 
 def _with_running(state: State, held: Valuation, offers: Sequence[tuple[Rule, Mask, Valuation]]) -> Valuation:
-    """Theta came from the pricing equation, which an exit adds a term to, and which does not hold where a choice is taken."""
+    """Theta came from the pricing equation. An exit adds a term to that, and it fails where a choice is taken."""
     values, errors = held.values.copy(), held.errors.copy()
-    rates, sources = [row for row in (THETA, CHARM) if row < len(values)], [VALUE, DELTA][: 1 + (CHARM < len(values))]
+    rates, sources = [row for row in (THETA, CHARM) if row < len(values)], [VALUE, DELTA][: 1 + (len(values) > CHARM)]
     for rule, applies, paid in offers:
         if rule.action == Action.EXIT:
             values[rates] += applies * rule.rate * (held.values - paid.values)[sources]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, Mask
+from ...common.arrays import Array, Index, Mask
 from ...common.parallel import checkpoint
 from ...heat.core.corners import corners
 from ...heat.core.kernel import March
@@ -46,13 +46,18 @@ class Running:
         self._state, self._group, self._payments, meshes = state, group, payments, group.meshes
         self._exits = payments.holding([rule for rule in state.running if rule.action == Action.EXIT])
         self._deciding = [rule for rule in state.running if rule.action != Action.EXIT]
-        self._is_bounded = group.runs > 1
+        self.is_bounded = group.runs > 1
         self._cells = np.arange(group.nx + 1.0)[None, :, None]
-        self._nodes, self._blunt = spots_at(meshes, self._cells.ravel()), _BLUNT * state.scale[meshes["index"]["column"]]
+        self._nodes, self._blunt = (
+            spots_at(meshes, self._cells.ravel()),
+            _BLUNT * state.scale[meshes["index"]["column"]],
+        )
         self._rate = sum((rule.rate * holds for rule, holds in self._exits), np.zeros(len(meshes)))
         # Smoothed data dip below a bound beside a kink, so the bounds wait until they have spread over a cell.
         spreading = meshes["restart"]["spreading"]
-        self._is_felt = (1 - payments.left) * spreading >= tuning.WAIT * np.minimum(meshes["nodes"]["h"] ** 2, spreading)
+        self._is_felt = (1 - payments.left) * spreading >= tuning.WAIT * np.minimum(
+            meshes["nodes"]["h"] ** 2, spreading
+        )
         self._is_felt[-2:] = True
 
     def levels(self, u: Array, marches: Iterator[March]) -> Iterator[Array]:
@@ -71,15 +76,17 @@ class Running:
         floor, ceiling, points = self._bounds(np.array([float(self._group.steps)]))
         return np.concatenate([floor, ceiling]), points[0]
 
-    def _steps(self, u: Array, march: March, steps: Array, done: int) -> Iterator[Array]:
+    def _steps(self, u: Array, march: March, steps: Index, done: int) -> Iterator[Array]:
         levels, payments = done + steps, self._payments
         moments = (levels[:, None] + [GAMMA, 1]).ravel()
-        exits = (GAMMA * self._rate * payments.length * (payments.left[levels] - payments.left[levels + 1])).repeat(2, 0)
+        exits = (GAMMA * self._rate * payments.length * (payments.left[levels] - payments.left[levels + 1])).repeat(
+            2, 0
+        )
         kept, source = 1 / (1 + exits), self._source(moments) * (exits / (1 + exits))[:, None]
         # An open end has no diffusion. So its u changes only with the rules, and with the weight of a later payment.
-        fading = GAMMA * (self._log_later_cash(levels + 1.0) - self._log_later_cash(levels + 0.0)).repeat(2, 0)
+        fading = GAMMA * np.diff(self._log_later_cash(np.arange(levels[0], levels[-1] + 2.0)), axis=0).repeat(2, 0)
         is_barrier, at_barriers = ~np.isnan(self._group.meshes["ends"]["rebate"].T), self._at_barriers(moments)
-        bounds = self._bounds(moments, self._is_felt[levels].repeat(2, 0)) if self._is_bounded else None
+        bounds = self._bounds(moments, self._is_felt[levels].repeat(2, 0)) if self.is_bounded else None
 
         def stage(step: int, k: int) -> None:
             if self._exits:
@@ -93,7 +100,7 @@ class Running:
             if not levels[k]:  # or the second stage would take a jump for a trend
                 np.copyto(u[:: len(u) - 1], self._at_barriers(np.zeros(1))[0], where=is_barrier)
             if bounds and begins[k].any():  # likewise
-                floor, ceiling, _ = self._bounds(levels[k : k + 1] + 0.0, begins[k : k + 1])
+                floor, ceiling, _ = self._bounds(levels[k : k + 1].astype(float), begins[k : k + 1])
                 u[:] = np.maximum(np.minimum(u, ceiling[0]), floor[0])
             old = u.copy()
             stage(step, 2 * k)
@@ -113,7 +120,9 @@ class Running:
         nodes, frame, span = self._group.meshes["nodes"], self._group.meshes["frame"], self._payments.span(moments)
         xi = nodes["first"] + cells * nodes["h"] - frame["centre"]
         slid = nodes["pinned"] * span.shift(frame["alpha"])
-        return np.exp(-span.reversed().log_weight(frame["alpha"], -slid)) * np.exp(-log_weight(frame["alpha"], xi, 0.0, 0.0))
+        return np.exp(-span.reversed().log_weight(frame["alpha"], -slid)) * np.exp(
+            -log_weight(frame["alpha"], xi, 0.0, 0.0)
+        )
 
     def _log_later_cash(self, moments: Array) -> Array:
         return np.log(self._cash(moments, np.zeros((1, 1, 1))))[:, 0] + self._payments.span(moments).interest[:, 0]
@@ -156,7 +165,7 @@ class Running:
         at_nodes, found = self._range(moments, self._spots(moments)), [self._at_edges(moments)]
         for side, sign in enumerate((1, -1)):
             bound = partial(self._bound, side, moments)
-            if (cells := np.hstack(corners(bound, at_nodes[side], self._blunt, (sign,)))).size:
+            if (cells := np.hstack([*corners(bound, at_nodes[side], self._blunt, (sign,))])).size:
                 found.append(np.array([cells, *self._range(moments, self._spots(moments, np.nan_to_num(cells)))]))
         points = np.concatenate(found, axis=2)
         points[0] = np.where(np.isfinite(points[0]), points[0], np.inf)
@@ -166,7 +175,7 @@ class Running:
         points[1:] *= self._cash(moments, points[0].clip(0, self._group.nx))
         if is_felt is not None and not is_felt.all():
             at_nodes, points[1:] = (np.where(is_felt[:, None], each, _UNBOUNDED) for each in (at_nodes, points[1:]))
-        return Bounds(*at_nodes, np.ascontiguousarray(points.transpose(1, 2, 0, 3)))
+        return Bounds(at_nodes[0], at_nodes[1], np.ascontiguousarray(points.transpose(1, 2, 0, 3)))
 
     def _bound(self, side: int, moments: Array, cells: Array) -> Array:
         return self._range(moments, self._spots(moments, cells))[side]
@@ -179,7 +188,9 @@ class Running:
         if not edges:
             return np.zeros((3, *spots.shape))
         then = spots / self._payments.growth(meshes, self._payments.span(moments))
-        return np.array([cells_at(meshes, then.reshape(-1, len(meshes))).reshape(spots.shape), *self._range(moments, spots)])
+        return np.array(
+            [cells_at(meshes, then.reshape(-1, len(meshes))).reshape(spots.shape), *self._range(moments, spots)]
+        )
 
     def _follow_zero(self) -> None:
         """The same rules at a spot of 0, if a dividend can get there."""
@@ -188,8 +199,14 @@ class Running:
             return
         moments = np.arange(self._group.steps + 1.0)
         zero, discount = np.zeros((len(moments), 1, len(ends))), np.exp(-payments.span(moments).interest[:, 0])
-        (least, most), paid = self._range(moments, zero)[:, :, 0] * discount, self._at_an_exit(moments, zero)[:, 0] * discount
-        value, staying = ends["at_zero"] * discount[0], np.exp(self._rate * payments.length * np.diff(payments.left, axis=0))
+        (least, most), paid = (
+            self._range(moments, zero)[:, :, 0] * discount,
+            self._at_an_exit(moments, zero)[:, 0] * discount,
+        )
+        value, staying = (
+            ends["at_zero"] * discount[0],
+            np.exp(self._rate * payments.length * np.diff(payments.left, axis=0)),
+        )
         for level in range(self._group.steps):
             value = np.clip(value, least[level], most[level])
             value = staying[level] * value + (1 - staying[level]) * (paid[level] + paid[level + 1]) / 2

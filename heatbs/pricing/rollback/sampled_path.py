@@ -25,6 +25,8 @@ _INSTANTS, _LEAST_INSTANTS = 2048, 8
 _CHANGES, _PARTS, _LOOKS = 64, np.linspace(0, 1, 17)[1:-1, None], 8
 # Chosen: the steps of the spot, as parts of it, and of the rate times the life. A value's noise allows none shorter.
 _STEP, _STEPS = 2.0**-11, np.arange(-2.0, 3)
+# Chosen: the part of gamma to which its three differences agree if there is no kink. Measured: a value's rounding.
+_STEADY, _ROUNDING = 0.1, 1e-13
 
 
 class Path(NamedTuple):
@@ -72,11 +74,11 @@ def _valuation(state: State, periods: Periods, wanted: Wanted) -> Array:
 
 
 def _derivatives(values: list[float], step: float, noise: float) -> tuple[Array, Array]:
-    """The first two, from five even values; and their errors. Across a kink or a jump they are the mean of each side's."""
+    """The first two, from five even values; and their errors. At a kink or a jump, the slope is each side's mean."""
     slopes, bends = np.diff(values) / step, np.diff(values, 2) / step**2
     unsteady = np.abs(bends[1] - bends[[0, 2]]).max()
-    rounding = 1e-13 * np.abs(values).max() + min(noise, unsteady * step**2)
-    if unsteady * step**2 > 0.1 * abs(bends[1]) * step**2 + 4e-13 * np.abs(values).max():
+    rounding = _ROUNDING * np.abs(values).max() + min(noise, unsteady * step**2)
+    if unsteady > _STEADY * abs(bends[1]) + 4 * _ROUNDING * np.abs(values).max() / step**2:
         return np.array([slopes[[0, 3]].mean(), 0.0]), np.array([np.ptp(slopes), np.abs(bends).max()])
     slope = (7 * slopes[1:3].sum() - slopes[[0, 3]].sum()) / 12
     return np.array([slope, bends[1]]), np.array([unsteady * step + rounding / step, unsteady + rounding / step**2])
@@ -97,7 +99,7 @@ def path_of(states: Mapping[int, State], periods: Periods) -> Path:
     for _ in range(_LOOKS):
         path, at_stake = _valued(states, periods, times)
         at_stake[np.isin(times[:-1], dates) | np.isin(times[1:], dates)] = 0  # a date is exact already
-        if not len(cells := np.flatnonzero(at_stake > 1e-15 * state.scale)):
+        if not len(cells := np.flatnonzero(at_stake > _ROUNDING / 100 * state.scale)):
             break
         cells = cells[np.argsort(-at_stake[cells])[:_CHANGES]]
         times = np.union1d(times, times[cells] + _PARTS * np.diff(times)[cells])
@@ -106,7 +108,7 @@ def path_of(states: Mapping[int, State], periods: Periods) -> Path:
 
 
 def _valued(states: Mapping[int, State], periods: Periods, times: Array) -> tuple[Path, Array]:
-    """Also, for each gap between two instants, how much could be gained by knowing when a rule starts or stops in it."""
+    """Also, for each gap between two instants, what hangs on just when a rule starts or stops acting in it."""
     *_, state = states.values()
     spots, discount = _spots(state, periods, times), np.exp(-state.rates.span(state.today, times).interest)
     values, acts, at_stake = dict[int, Array](), {}, np.zeros(len(times) - 1)
@@ -146,12 +148,14 @@ def rules_at(state: State, times: Array) -> Iterator[tuple[Rule, Array]]:
     An exit has half of each gap before the other rules, and half after.
     """
     gaps, exits = np.diff(times, prepend=times[0]), [rule for rule in state.rules if rule.action == Action.EXIT]
-    halves = [-np.expm1(-rule.rate * gaps / 2) * state.holds(rule, times - gaps / 2, times - gaps / 2) for rule in exits]
+    halves = [
+        -np.expm1(-rule.rate * gaps / 2) * state.holds(rule, times - gaps / 2, times - gaps / 2) for rule in exits
+    ]
     is_alive = 1.0 * (times <= state.expiry + state.instant)
     yield from zip(exits, halves, strict=True)
     for rule in state.rules:
         if rule.action == Action.HOLD:
-            yield rule, 1.0 * (np.arange(len(times)) == 0)
+            yield rule, np.eye(1, len(times))[0]
         elif rule.dates is not None:
             yield rule, is_alive * _are_among(state, times, state.dates_of(rule))
         elif rule.action != Action.EXIT:
@@ -159,7 +163,7 @@ def rules_at(state: State, times: Array) -> Iterator[tuple[Rule, Array]]:
     if not isinstance(state.terminal, Envelope):
         payoff, nothing = Formula(lambda spot, _: state.terminal(spot)), Claim.anywhere(0 * state.spot, 0 * state.spot)
         expiry = state.expiry[None]
-        yield Rule(Action.TRIGGER, nothing, expiry, formula=payoff), 1.0 * _are_among(state, times, expiry)
+        yield Rule(Action.TRIGGER, nothing, expiry, formula=payoff), is_alive * _are_among(state, times, expiry)
     yield from ((rule, np.append(half[1:], 0)) for rule, half in zip(exits, halves, strict=True))
 
 
@@ -172,7 +176,7 @@ def _are_among(state: State, times: Array, dates: Array) -> Mask:
 
 @compiled
 def _scan(actions: Index, parts: Array, paid: Array) -> Array:
-    """The value on entry at each instant. `parts` and `paid` are [rule, instant]; a choice that is declined loses its part."""
+    """The value on entry at each instant. Both tables are [rule, instant]. A declined choice's part is set to 0."""
     values, value = np.empty(parts.shape[1]), 0.0
     for n in range(len(values) - 1, -1, -1):
         for k in range(len(actions) - 1, -1, -1):

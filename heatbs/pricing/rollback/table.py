@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +56,9 @@ class RuleTable(NamedTuple):
 def rule_table(head: State, periods: Periods, cohorts: Sequence[Cohort]) -> RuleTable:
     if not (listed := list(_rules_on_dates(head, cohorts))):
         none = np.zeros((0, head.size), np.intp)
-        return RuleTable(np.zeros(none.shape, _RULE), none, np.zeros((len(periods.end) + 1, head.size), np.intp), _NO_PIECES)
+        return RuleTable(
+            np.zeros(none.shape, _RULE), none, np.zeros((len(periods.end) + 1, head.size), np.intp), _NO_PIECES
+        )
     ends = periods_ending(head, periods, np.concatenate([dates for *_, dates in listed]))
     functions, rows, events, done = _Functions(cohorts, periods), list[tuple[object, ...]](), [], 0
     for place, action, rule, dates in listed:
@@ -95,15 +96,15 @@ def _rules_on_dates(head: State, cohorts: Sequence[Cohort]) -> Iterator[tuple[in
     for place, state in head.family.items():
         for rule in planned.get(place, state.rules):
             if rule.action not in (Action.HOLD, Action.EXIT):
-                yield place, rule.action.value, rule, rule.dates if place in planned else _dates(state, rule)
+                yield place, rule.action.value, rule, _dates(state, rule, place in planned)
         if not isinstance(state.terminal, Envelope):
             yield place, TERMINAL, Rule(Action.CHOICE, state.terminal), state.expiry[None]
 
 
-def _dates(state: State, rule: Rule) -> Array:
+def _dates(state: State, rule: Rule, is_planned: bool) -> Array:
     """A state that has a rule with none, and no plan, is entered only at its last instant."""
     if rule.dates is not None:
-        return state.dates_of(rule)
+        return rule.dates if is_planned else state.dates_of(rule)
     return np.where(state.holds(rule, state.last, state.last), state.last, np.inf)[None]
 
 
@@ -122,7 +123,7 @@ class _Functions:
         return self._payments([payoff], period)[0]
 
     def of_formula(self, formula: Formula, period: Index, early: Array) -> tuple[list[tuple[object, ...]], Index]:
-        """A payment for each shape that it has on these dates, or so `early` before them, and which of them it is on each."""
+        """A payment for each of its shapes so `early` before these dates, and which of them it has on each."""
         if (key := (formula, period.tobytes(), early.any())) not in self._found:
             ends = np.take_along_axis(self._periods.end, period, axis=0) - early
             times = np.unique(ends[period >= 0])

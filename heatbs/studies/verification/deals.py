@@ -24,9 +24,9 @@ def _published() -> Iterator[tuple[str, hb.Deal, hb.Market, float]]:
 
 @check(
     "Deals against published values",
-    "The compound option is from QuantLib's tests, which credit sitmo.com, and the chooser from Haug's Complete Guide to "
-    "Option Pricing Formulas. The bond is Ayache, Forsyth and Vetzal's (2003) with no default. It can be converted at "
-    "any time, called after two years, and put after three. Each is solved at the default tol.",
+    "The compound option is from QuantLib's tests, which credit sitmo.com, and the chooser from Haug's Complete Guide "
+    "to Option Pricing Formulas. The bond is Ayache, Forsyth and Vetzal's (2003) with no default. It can be converted "
+    "at any time, called after two years, and put after three. Each is solved at the default tol.",
 )
 def published() -> Iterator[Measurement]:
     for name, deal, market, value in _published():
