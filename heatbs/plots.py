@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 
 # Chosen: the exercise boundary has a tooth at each of a barrier's dates. More than this many are too slow to draw.
 _MOST_TEETH = 12
-# Chosen: the spots at which a deal is solved; the most lines for one rule; and the deviations within which a level is
+# Chosen: the spots at which a deal is drawn; the most lines for one rule; and the deviations within which a level is
 # worth showing.
-_DEAL_SPOTS, _MOST_LEVELS, _FAR = 64, 12, 5
+_DEAL_SPOTS, _MOST_LEVELS, _FAR = 200, 12, 5
 
 
 class _Solution(Protocol):
@@ -36,6 +36,12 @@ class _Solution(Protocol):
     def value(self, spot: Numbers, t: Numbers) -> Floats: ...
     def exercise_region(self, t: Numbers) -> tuple[Floats, Floats]: ...
     def _spread(self) -> float: ...
+
+
+class _DealSolution(_Solution, Protocol):
+    @property
+    def deal(self) -> Deal | Sum: ...
+    def _sketch(self, spots: Array) -> Array: ...
 
 
 def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
@@ -79,17 +85,17 @@ def plot_solution(solution: _Solution, ax: Axes | None = None, surface: bool = F
     return ax
 
 
-def plot_deal(whole: Deal | Sum, solution: _Solution, ax: Axes | None = None, surface: bool = False) -> Axes:
+def plot_deal(solution: _DealSolution, ax: Axes | None = None, surface: bool = False) -> Axes:
     """Draw a deal's value today against the spot, with a line at each level of its rules."""
     if surface or getattr(ax, "name", None) == "3d":
         raise InputError("a deal has no surface V(S, t), since its later values depend on the rules that have fired")
-    ax, levels, spot = given_or_new(ax), levels_in(whole), solution.market.spot
+    ax, whole, spot = given_or_new(ax), solution.deal, solution.market.spot
+    levels = levels_in(whole)
     spread = max(solution._spread(), 0.02 * abs(spot)) or 1.0
     near = [level for each in levels.values() for level in each if abs(level - spot) < _FAR * spread]
     low, high = min([spot - spread, *near]) - 0.3 * spread, max([spot + spread, *near]) + 0.3 * spread
     spots = np.linspace(low if solution.market._signed else max(low, 0.02 * high), high, _DEAL_SPOTS)
-    spots = np.union1d(spots, np.outer(near, [1 - 1e-6, 1 + 1e-6])) if len(near) <= _MOST_LEVELS else spots
-    ax.plot(spots, solution.value(spots, 0.0), color="C0", label="value today")
+    ax.plot(spots, solution._sketch(spots), color="C0", label="value today")
     for count, (name, each) in enumerate(levels.items()):
         color, dashes = f"C{1 + count % 9}", ("--", ":", "-.")[count % 3]
         words = f"{each[0]:g}" if len(each) == 1 else f"{each[0]:g} to {each[-1]:g}"

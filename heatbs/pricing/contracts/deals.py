@@ -63,7 +63,8 @@ def _state(contract: Contract, blank: State, nodes: Mapping[int, Node]) -> State
         if node.option:
             parts = _parts(_option(own, contract._replace(option=node.option)), len(states))
         else:
-            parts = [(1.0, own.having(*(rule for term in node.terms for rule in _rules(term, contract, holdings))))]
+            rules = [rule for term in node.terms for rule in _rules(term, contract, holdings)]
+            parts = [(1.0, own.having(*rules, *_restarts(node, nodes, contract)))]
         holdings[place] = [Holding(len(states) + k, units) for k, (units, _) in enumerate(parts) if units is not None]
         states += [state for _, state in parts]
     return states[-1]._replace(successors=states[:-1])
@@ -119,8 +120,18 @@ def _rules(term: Term, contract: Contract, holdings: Mapping[int, Sequence[Holdi
     if term.action == Action.TRIGGER and start > 0:  # a spot that is beyond a level by then has hit it
         yield rule._replace(dates=contract.table([start]))
     yield rule._replace(start=row(start), end=row(end))
-    if term.functions and (jumps := _jumps(term.functions, start, end, row(contract.market.spot))):
-        yield Rule(Action.PAY, Claim.anywhere(row(0.0), row(0.0)), contract.table(jumps))  # the march restarts at each
+
+
+def _restarts(node: Node, nodes: Mapping[int, Node], contract: Contract) -> Iterator[Rule]:
+    """The march must restart where a span's function jumps in time. It does at each of the deal's dates anyway."""
+    spot, zero = contract.row(contract.market.spot), contract.row(0.0)
+    for term in node.terms:
+        if term.functions and not term.times and term.action != Action.HOLD:
+            jumps = _jumps(term.functions, *term.span, spot)
+            dates = np.unique([t for each in nodes.values() for its in each.terms for t in its.times or its.span])
+            is_new = np.abs(jumps[:, None] - dates).min(axis=1) > INSTANT * contract.option.expiry
+            if is_new.any():
+                yield Rule(Action.PAY, Claim.anywhere(zero, zero), contract.table(jumps[is_new].tolist()))
 
 
 def _check_reach(term: Term, market: Market) -> None:
@@ -128,7 +139,7 @@ def _check_reach(term: Term, market: Market) -> None:
         raise InputError(f"{term.name}: it can never apply below {term.band[1]:g}; only Bachelier's spot gets there")
 
 
-def _jumps(functions: Functions, start: float, end: float, spot: Array) -> list[float]:
+def _jumps(functions: Functions, start: float, end: float, spot: Array) -> Array:
     """The times at which they jump."""
     spots = _WATCHED * (np.median(spot) if spot.size else 1.0)
 
@@ -137,4 +148,4 @@ def _jumps(functions: Functions, start: float, end: float, spot: Array) -> list[
 
     jumps = jumps_in(functions.title, blend, start, end) if start < end else np.empty(0)
     require(len(jumps) <= _MOST_JUMPS, f"{functions.title}'s jumps in time", f"at most {_MOST_JUMPS:,}", len(jumps))
-    return jumps.tolist()
+    return jumps

@@ -24,7 +24,7 @@ class Periods(NamedTuple):
     last: Index  # [batch]: the period that ends at expiry
     dividends: Dividends  # all of those at a period's end, as one
     barriers: Barriers | None  # that stand all through each
-    rules: Sequence[Rule] = ()  # in order. Their dates are each period's end, or ∞ where they are not due.
+    rules: Sequence[Rule] = ()  # in order. Their dates are at each period's end, or ∞ where they are not due.
     eventful: bool = False  # whether there are any dividends or rules
 
     @property
@@ -191,10 +191,10 @@ def _rules(
     rules, has_rule, may_be_beyond = [], np.zeros(end.shape, bool), pays_dividend | entered
     for rule in state.rules:
         if rule.dates is not None:
-            due = np.zeros((len(end) + 1, state.size), bool)  # a spare row takes the period −1
-            due[next(periods_of_dates), np.arange(state.size)] = True
-            rules.append(rule._replace(dates=np.where(due[:-1], end, np.inf)))
-            has_rule |= due[:-1]
+            dates = np.full((len(end) + 1, state.size), np.inf)  # a spare row takes the period −1
+            dates[next(periods_of_dates), np.arange(state.size)] = rule.dates
+            rules.append(rule._replace(dates=dates[:-1]))
+            has_rule |= is_due(rules[-1])
         elif rule.action != Action.EXIT and (rule.band or (rule.action == Action.TRIGGER and may_be_beyond.any())):
             matters = (may_be_beyond | bool(rule.band)) & state.holds(rule, end, end)
             rules.append(rule._replace(dates=np.where(matters, end, np.inf)))
@@ -203,9 +203,6 @@ def _rules(
         if (matters := has_rule | (pays_dividend & can_cost)).any():
             rules.insert(0, Rule(Action.CHOICE, exercise, np.where(matters, end, np.inf), cum_dividend=True))
     # A successor's value just before a date is not at hand, so a rule that pays one is left to the march.
-    middle, deciding = (
-        (start + end) / 2,
-        (rule for rule in state.running if rule.action != Action.EXIT and not rule.into),
-    )
+    middle, deciding = (start + end) / 2, [rule for rule in state.running if rule.action != Action.EXIT]
     before = (rule._replace(dates=np.where(state.holds(rule, middle, middle), end, np.inf)) for rule in deciding)
-    return [*(rule._replace(cum_dividend=True) for rule in before), *rules]
+    return [*(rule._replace(cum_dividend=True) for rule in before if not rule.into), *rules]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NoReturn, cast, overload
 
@@ -32,14 +32,13 @@ from ..valuation import NAMES, Wanted
 from .chances import chances_of
 from .exercise import exercise_region
 from .risk import warn_of_vague
+from .walks import values_on_a_chain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Derived: u is rescaled only if it is beyond e to this power, whose square a float still holds.
 _LARGEST_LOG = 300
-# Chosen: an error that no picture shows.
-_PLOT_TOL = 1e-4
 
 
 class Solution:
@@ -189,11 +188,13 @@ class DealSolution(Solution):
         return chances_of(self._state)
 
     def plot(self, ax: "Axes | None" = None, *, surface: bool = False) -> "Axes":
-        """Draw V against the spot today, with a line at each level of the rules. Returns the Matplotlib Axes."""
+        """Draw V against the spot today, with a line at each level of the rules. Returns the Matplotlib Axes.
+
+        The curve comes from one of the chains behind `chances`, and so is only as accurate as a picture needs.
+        """
         from ...plots import plot_deal
 
-        rough = replace(self._settings, tol=max(self._settings.tol, _PLOT_TOL))
-        return plot_deal(self.deal, Solution(self.option, self.market, rough, self._workers), ax, surface)
+        return plot_deal(self, ax, surface)
 
     def plot_boundary(self, ax: "Axes | None" = None) -> NoReturn:
         self._exercise_edges(0.0)
@@ -208,6 +209,11 @@ class DealSolution(Solution):
 
     def __repr__(self) -> str:
         return f"DealSolution(value={self._value:.7g}, error={self._error:.1e})"
+
+    def _sketch(self, spots: Array) -> Array:
+        """Today's values, roughly."""
+        chain = values_on_a_chain(self._state)
+        return np.asarray(self.value(spots)) if chain is None else np.interp(spots, *chain)
 
     def _exercise_edges(self, t: Numbers) -> NoReturn:
         raise InputError("a deal has no one exercise boundary; `chances` says how often each choice is taken")

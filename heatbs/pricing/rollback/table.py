@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..coordinates import to_absolute
 from ..plan.cohorts import Cohort
 from ..plan.payoffs import Pieces, Tabulated, tabulate
 from ..plan.periods import Periods, periods_ending
-from ..problem import INSIDE, Action, Claim, Custom, Envelope, Formula, Rule, State
+from ..problem import INSIDE, Action, Claim, Custom, Envelope, Formula, Holding, Rule, State
 from .rules import CHOICE, ISSUERS_CHOICE
 
 # The terminal value is a state's last rule of all. A rule that pays several things has a row for each, and all but the
@@ -38,7 +38,8 @@ _RULE = np.dtype(
     ],
     align=True,
 )
-_NOTHING, _NO_PIECES = (0.0, 0.0, np.inf, -1.0), Pieces(np.empty((0, DEGREE + 3)))
+_Row: TypeAlias = tuple[object, ...]  # some of those fields, each a number or an array for the batch
+_NOTHING, _NO_STATE = (0.0, 0.0, np.inf, -1.0, 0, 0), Holding(-1, 0.0)
 
 
 class RuleTable(NamedTuple):
@@ -54,40 +55,40 @@ class RuleTable(NamedTuple):
 
 
 def rule_table(head: State, periods: Periods, cohorts: Sequence[Cohort]) -> RuleTable:
-    if not (listed := list(_rules_on_dates(head, cohorts))):
-        none = np.zeros((0, head.size), np.intp)
-        return RuleTable(
-            np.zeros(none.shape, _RULE), none, np.zeros((len(periods.end) + 1, head.size), np.intp), _NO_PIECES
-        )
-    ends = periods_ending(head, periods, np.concatenate([dates for *_, dates in listed]))
-    functions, rows, events, done = _Functions(cohorts, periods), list[tuple[object, ...]](), [], 0
+    listed, none = list(_rules_on_dates(head, cohorts)), np.zeros((0, head.size), np.intp)
+    ends = periods_ending(head, periods, np.concatenate([none, *(dates for *_, dates in listed)]))
+    functions, rows, events, done = _Functions(cohorts, periods), list[_Row](), [(none, none)], 0
     for place, action, rule, dates in listed:
-        period, done = ends[done : (stop := done + len(dates))], stop
-        own = np.empty((len(dates), 1 + bool(rule.formula) + len(rule.into[1:]), head.size), np.intp)
-
-        def add(action: int, payments: Sequence[tuple[object, ...]], into: tuple[object, ...] = (-1, 0.0)) -> int:
-            rows.extend((place, action, *paid, *into, *rule.region, rule.cum_dividend) for paid in payments)  # noqa: B023
-            return len(rows) - len(payments)
-
-        payments = [(*rule.pays, 0, 0)] if isinstance(rule.pays, Claim) else functions.of_custom(rule.pays, period)
-        own[:, 0] = add(action, payments, *rule.into[:1])
-        for k, holding in enumerate(rule.into[1:], 1):
-            own[:, k] = add(AND, [(*_NOTHING, 0, 0)], holding)
-        if rule.formula:
-            payments, which = functions.of_formula(rule.formula, period, rule.cum_dividend * INSIDE * head.instant)
-            own[:, -1] = add(AND, payments) + which
-        events.append((own.reshape(-1, head.size), period.repeat(own.shape[1], axis=0)))
+        period, done = ends[done : done + len(dates)], done + len(dates)
+        parts = list(_parts(rule, dates - rule.cum_dividend * INSIDE * head.instant, period, functions))
+        own, region = np.empty((len(dates), len(parts), head.size), np.intp), rule.region
+        for k, (shapes, which, into) in enumerate(parts):
+            own[:, k] = len(rows) + which
+            rows += [(place, AND if k else action, *paid, *into, *region, rule.cum_dividend) for paid in shapes]
+        events.append((own.reshape(-1, head.size), period.repeat(len(parts), axis=0)))
 
     table = np.empty((len(rows), head.size), _RULE)
-    for name, column in zip(_RULE.names or (), zip(*rows, strict=True), strict=True):
+    for name, entries in zip(_RULE.names or (), zip(*rows, strict=True), strict=False):
         field = table[name]
-        for k, entry in enumerate(column):
+        for k, entry in enumerate(entries):
             field[k] = entry
     due, period = map(np.concatenate, zip(*events, strict=True))
     columns, count = np.arange(head.size), len(periods.end) + 1
-    starts = np.bincount(((period + 1) * head.size + columns).ravel(), minlength=count * head.size)
+    counts = np.bincount(((period + 1) * head.size + columns).ravel(), minlength=count * head.size)
     order = period.argsort(axis=0, kind="stable")
-    return RuleTable(table, due[order, columns], starts.reshape(count, -1).cumsum(axis=0), functions.pieces())
+    return RuleTable(table, due[order, columns], counts.reshape(count, -1).cumsum(axis=0), functions.pieces())
+
+
+def _parts(
+    rule: Rule, dates: Array, period: Index, functions: "_Functions"
+) -> Iterator[tuple[list[_Row], Index | int, _Row]]:
+    """For each thing that it pays: the shapes of that, which of them it has on each date, and any state with it."""
+    into, *others = rule.into or [_NO_STATE]
+    yield [(*rule.pays, 0, 0)] if isinstance(rule.pays, Claim) else functions.of_custom(rule.pays, period), 0, into
+    for each in others:
+        yield [_NOTHING], 0, each
+    if rule.formula:
+        yield *functions.of_formula(rule.formula, dates, period), _NO_STATE
 
 
 def _rules_on_dates(head: State, cohorts: Sequence[Cohort]) -> Iterator[tuple[int, int, Rule, Array]]:
@@ -112,31 +113,29 @@ class _Functions:
     """The pieces of each function, wherever and as closely as any date on which it is paid needs it."""
 
     def __init__(self, cohorts: Sequence[Cohort], periods: Periods) -> None:
-        self._cohorts, self._periods, self._pieces = cohorts, periods, [_NO_PIECES.rows]
+        self._cohorts, self._periods, self._pieces = cohorts, periods, [np.empty((0, DEGREE + 3))]
         self._absolute = cohorts[-1].state.coordinate.absolute()
-        self._found: dict[object, tuple[list[tuple[object, ...]], Index]] = {}
+        self._found: dict[object, tuple[list[_Row], Index]] = {}
 
     def pieces(self) -> Pieces:
         return Pieces(np.concatenate(self._pieces))
 
-    def of_custom(self, payoff: Custom, period: Index) -> list[tuple[object, ...]]:
+    def of_custom(self, payoff: Custom, period: Index) -> list[_Row]:
         return self._payments([payoff], period)[0]
 
-    def of_formula(self, formula: Formula, period: Index, early: Array) -> tuple[list[tuple[object, ...]], Index]:
-        """A payment for each of its shapes so `early` before these dates, and which of them it has on each."""
-        if (key := (formula, period.tobytes(), early.any())) not in self._found:
-            ends = np.take_along_axis(self._periods.end, period, axis=0) - early
-            times = np.unique(ends[period >= 0])
-            spot = self._cohorts[-1].state.spot
+    def of_formula(self, formula: Formula, dates: Array, period: Index) -> tuple[list[_Row], Index]:
+        """A payment for each of its shapes on these dates, and which of them it has on each."""
+        if (key := (formula, dates.tobytes())) not in self._found:
+            times, spot = np.unique(dates[period >= 0]), self._cohorts[-1].state.spot
             payments, which = self._payments([Custom(_At(formula, t), formula.breaks, spot) for t in times], period)
-            self._found[key] = payments, which[np.minimum(times.searchsorted(ends), len(which) - 1)]
+            self._found[key] = payments, which[np.minimum(times.searchsorted(dates), len(which) - 1)]
         return self._found[key]
 
-    def _payments(self, payoffs: Sequence[Custom], period: Index) -> tuple[list[tuple[object, ...]], Index]:
+    def _payments(self, payoffs: Sequence[Custom], period: Index) -> tuple[list[_Row], Index]:
         paid = np.zeros((len(self._periods.end) + 1, period.shape[1]), bool)  # a spare row takes the period −1
         paid[period, np.arange(period.shape[1])] = True
         if not paid[:-1].any() or (needed := self._needed(paid[:-1])) is None:
-            return [(*_NOTHING, 0, 0)], np.zeros(1, np.intp)
+            return [_NOTHING], np.zeros(1, np.intp)
         (low, high, area), ruined = needed
         payments, which, last = [], [], None
         for payoff in payoffs:
@@ -147,7 +146,7 @@ class _Functions:
             which.append(len(payments) - 1)
         return payments, np.array(which)
 
-    def _stored(self, tabulated: Tabulated, at_zero: Array) -> tuple[object, ...]:
+    def _stored(self, tabulated: Tabulated, at_zero: Array) -> _Row:
         offset = sum(map(len, self._pieces))
         self._pieces.append(tabulated.pieces.rows)
         return at_zero, 0.0, np.inf, 0.0, tabulated.first + offset, tabulated.last + offset
