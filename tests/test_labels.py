@@ -5,6 +5,7 @@ import gc
 import pickle
 import sys
 from dataclasses import asdict, fields, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from heatbs.book import price_book
 from heatbs.common import labels
 
 PUT, MARKET = hb.Option("put", 100, 1), hb.Market(100, 0.05, 0.2)
-SOLUTION, ROD = hb.solve(PUT, MARKET), heat.solve(np.sin, (0, np.pi), 1)
+# Solved on first use, or every worker would compile the solver as it collects the tests.
+solution, rod = cache(lambda: hb.solve(PUT, MARKET)), cache(lambda: heat.solve(np.sin, (0, np.pi), 1))
 STRIKES = pd.Series({"A": 200, "B": 12}).rename_axis("ticker")
 BOOK = {"kind": "put", "strike": 100, "expiry": 1, "spot": 100, "rate": 0.05, "vol": 0.2}
 
@@ -40,9 +42,9 @@ MEETINGS = {
     "pickled": lambda a, b: replace(pickle.loads(pickle.dumps(hb.Market(a, 0.05))), vol=b),
     "rows of a list": lambda a, b: hb.Market([a, b], 0.05),
     "a table's columns": lambda a, b: hb.Market(a.to_frame().T, b),
-    "solution": lambda a, b: SOLUTION.value(a, b),
-    "transform": lambda a, b: SOLUTION.transform.far_field("put", a, b),
-    "heat solution": lambda a, b: ROD(a, b),
+    "solution": lambda a, b: solution().value(a, b),
+    "transform": lambda a, b: solution().transform.far_field("put", a, b),
+    "heat solution": lambda a, b: rod()(a, b),
     "heat ends": lambda a, b: heat.solve(0, (0, 1), 1, diffusivity=a, left=heat.Dirichlet(b), damping=2),
     "heat batch": lambda a, b: heat.solve(pd.DataFrame(0, a.index, range(101)), (0, 1), 1, diffusivity=b),
     "book": lambda a, b: price_book(pd.DataFrame(BOOK, a.index), dividends=[hb.Dividend(b, 1)]),
