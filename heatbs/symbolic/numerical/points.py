@@ -30,11 +30,16 @@ class Point:
 
     def mapping(self, expr: sp.Basic) -> dict[sp.Basic, sp.Expr]:
         """The values, and the stand-in for each unknown function in `expr`, as `subs` takes them."""
-        functions = {each: stand_in(sp, each, self.seed, each.indices) for each in expr.atoms(sp.Indexed)}
-        for call in expr.atoms(AppliedUndef):
-            args = sp.symbols(f"z:{len(call.args)}", cls=sp.Dummy)
-            functions[call.func] = sp.Lambda(args, stand_in(sp, call, self.seed, args))
-        return self.values | {name: exact(each) for name, each in functions.items()}
+        entries = {each: exact(stand_in(sp, each, self.seed, each.indices)) for each in expr.atoms(sp.Indexed)}
+        calls = {call.func: len(call.args) for call in expr.atoms(AppliedUndef)}
+        lambdas = {function: _as_lambda(function, count, self.seed) for function, count in calls.items()}
+        return self.values | entries | lambdas
+
+
+@lru_cache
+def _as_lambda(function: sp.FunctionClass, count: int, seed: int) -> sp.Lambda:
+    args = sp.symbols(f"z:{count}", cls=sp.Dummy)
+    return exact(sp.Lambda(args, stand_in(sp, function(*args), seed, args)))
 
 
 def stand_in(ctx: MPContext | ModuleType, function: sp.Expr, seed: int, args: Sequence[Number]) -> Number:

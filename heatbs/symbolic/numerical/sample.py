@@ -4,7 +4,8 @@ import cmath
 import random
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, reduce
+from operator import add, mul
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -34,7 +35,7 @@ class Sample:
         def value(part: sp.Basic) -> sp.Basic:  # from the leaves up, since SymPy is slow to rebuild a half-made number
             if isinstance(part, (sp.Symbol, *OPAQUE)):
                 return self._number(part)
-            whole = part.func(*map(value, part.args)) if part.args else part
+            whole = _rebuilt(part, [value(each) for each in part.args]) if part.args else part
             return whole.evalf(_DIGITS) if isinstance(whole, sp.Expr) and not whole.is_Number else whole
 
         found = value(sp.sympify(expr))
@@ -71,6 +72,14 @@ class Sample:
         else:
             size = sp.Float(draw.uniform(0.3, 0.9) * (self.span if isinstance(atom, sp.Integral) else 1), _DIGITS)
         return -size if atom.is_nonpositive else size
+
+
+def _rebuilt(expr: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
+    """`expr` with these parts. Plain arithmetic spares SymPy's questions about each new number."""
+    is_plain = (expr.is_Add or expr.is_Mul) and all(part.is_Float or part.is_Rational for part in parts)
+    if is_plain and (total := reduce(add if expr.is_Add else mul, parts)):
+        return total
+    return expr.func(*parts)
 
 
 def draws(
