@@ -16,6 +16,7 @@ import heatbs as hb
 REACH = 10  # standard deviations
 TOLERANCE = 1e-13  # of each panel's share in the integral
 FLOOR = 1e-20  # the fraction of the strike that stands for a spot of 0
+BLOCK = 4096  # points whose series fit in the processor's cache
 NODES, WEIGHTS = legendre.leggauss(16)
 SAMPLES = chebyshev.chebpts2(17)  # with both ends, so that no jump hides beside an edge
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(SAMPLES, 16))
@@ -178,11 +179,15 @@ def _resolve(f, window, unit, variance, breaks=()):
 
 
 def _interpolant(edges, series):
+    terms = np.ascontiguousarray(series.T)
+
     def f(x):
+        if len(x) > BLOCK:
+            return np.concatenate([f(x[i : i + BLOCK]) for i in range(0, len(x), BLOCK)])
         x = np.clip(x, edges[0], edges[-1])
         panel = np.searchsorted(edges[1:-1], x)
         local = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-        return chebyshev.chebval(local, series[panel].T, tensor=False)
+        return chebyshev.chebval(local, terms.take(panel, axis=1), tensor=False)
 
     return f
 

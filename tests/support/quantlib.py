@@ -5,6 +5,7 @@ take any expiry, and raise NotImplementedError where QuantLib has no answer.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import QuantLib as ql
@@ -204,6 +205,7 @@ def _no_touch(c):
     return (_series(call) + _series(put)) / (c.upper - c.lower)
 
 
+@cache  # the same for each payoff
 def _one_touch(c):
     """1 at the hit."""
     if not c.double and (c.rate - c.dividend_yield - c.vol**2 / 2) ** 2 + 2 * c.rate * c.vol**2 > 0:

@@ -191,10 +191,14 @@ def _step(values, rows, floor):
 def _stage(matrix, known, floor, stopped):
     """Solve min(matrix·V − known, V − floor) = 0, from a guess of where the holder stops. The diagonal is 1."""
     below, middle, above = matrix
+    if floor.max() == -np.inf:  # nobody may stop
+        return dgtsv(below[1:], middle, above[:-1], known)[3]
     for _ in known:
         held = ~stopped
         values = dgtsv((below * held)[1:], middle, (above * held)[:-1], np.where(held, known, floor))[3]
-        holding = known - below * np.roll(values, 1) - above * np.roll(values, -1)
+        holding = known.copy()
+        holding[1:] -= below[1:] * values[:-1]
+        holding[:-1] -= above[:-1] * values[1:]
         wrong = np.where(held, floor - values, holding - floor) > 1e-14 * (1 + abs(values))
         if not wrong.any():
             return np.where(held, values, floor)
