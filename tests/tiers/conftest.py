@@ -6,6 +6,7 @@ memory, as a new process would.
 
 import importlib.util
 import sys
+from functools import cache
 
 import pytest
 from numba.core import config
@@ -51,10 +52,17 @@ def source(tmp_path, monkeypatch):
 
 @pytest.fixture
 def load(source, monkeypatch):
+    def is_loaded(path, text):
+        """Only the toy's files change, so the package's own are not compiled again to compare."""
+        return (of_the_toy if path.is_relative_to(source) else of_the_package)(path, text)
+
+    of_the_package, of_the_toy = sources._is_loaded, cache(sources._is_loaded.__wrapped__)
+    monkeypatch.setattr(sources, "_is_loaded", is_loaded)
+
     def load(new_process=True):
         if new_process:
             monkeypatch.setattr(sources, "_first_editions", {})
-            sources._is_loaded.cache_clear()
+            of_the_toy.cache_clear()
         for name in ("toy_helper", "toy") if new_process else ("toy",):
             spec = importlib.util.spec_from_file_location(name, source / f"{name}.py")
             module = importlib.util.module_from_spec(spec)
