@@ -15,8 +15,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Otherwise glibc hands each large temporary array back to the system, and faults in every page of the next.
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 << 20))
 os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 << 20))
+# Many images set this, and each child would then compile the package's sources again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Chosen: SymPy and the rewriting of asserts make objects by the million, and few of them are in cycles.
-gc.set_threshold(50_000)
+gc.set_threshold(1_000_000)
+# Chosen: the tests of one file share much of their algebra, and SymPy would keep only 1,000 results of each kind.
+os.environ.setdefault("SYMPY_CACHE_SIZE", "100000")
 
 # One worker starts at the top, and the other halfway down. So the first does algebra while the second compiles the
 # kernels for both; and the tests that are long, or share a costly fixture, are over before the rest is shared out.
@@ -38,3 +42,8 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # the modules and the tests last to the end, so the collector need not search them
+
+
+def pytest_sessionfinish():
+    gc.collect()  # which still shows whatever a test left open
+    gc.freeze()  # or pytest and Python would search the same objects several times more on the way out

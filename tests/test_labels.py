@@ -146,7 +146,8 @@ def test_labels_last_no_longer_than_their_owner():
     key = id(result)
     assert key in labels._noted
     del result
-    gc.collect()
+    if key in labels._noted:  # a full collection takes a second
+        gc.collect()
     assert key not in labels._noted
 
 
