@@ -4,6 +4,8 @@ Each subcommand is a file, listed in `app`. They reach the library through `heat
 use, so that `--help` and `--version` wait for neither NumPy nor Numba.
 """
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -33,6 +35,13 @@ def main(args: Sequence[str] | None = None) -> int:
     if args is None:
         args = sys.argv[1:]
         exit_on_ctrl_c()
+        _collect_seldom()
     from .app import run  # here, so that Ctrl-C is quiet during the import too
 
     return quiet_on_closed_pipe(partial(run, args))
+
+
+def _collect_seldom() -> None:
+    """Searching the imports for garbage, as they load and again on the way out, would be a third of a short run."""
+    gc.set_threshold(50_000)  # chosen
+    atexit.register(gc.freeze)
