@@ -7,6 +7,7 @@ from html import escape
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 _STYLE = """
@@ -41,12 +42,12 @@ def document(title: str, summary: str, ok: bool, body: Iterable[str]) -> str:
 def picture(title: str, drawings: Iterable[Callable[[Axes], object]]) -> str:
     """An image of the drawings, on one Axes."""
     with matplotlib.style.context("default"), io.BytesIO() as image:  # the same page under any matplotlibrc
-        figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+        figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
         ax = figure.add_subplot()
         try:
             for draw in drawings:
                 draw(ax)
-            figure.savefig(image, format="png", dpi=130)
+            FigureCanvasAgg(figure).print_png(image)  # which draws once, where savefig draws twice
         except (ValueError, OverflowError) as problem:  # a broken solver's numbers must not cost the page
             return f"<p>These results could not be plotted: {escape(str(problem))}</p>"
         data = base64.b64encode(image.getvalue()).decode()
