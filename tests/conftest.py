@@ -2,6 +2,7 @@
 
 import gc
 import os
+from functools import partial
 
 from hypothesis import settings
 
@@ -36,7 +37,19 @@ FIRST = (
 )
 
 
+def with_room(work):
+    __tracebackhide__ = True
+    return work()
+
+
+# Python maps its stack in chunks of 16 KB, and unmaps one each time that a recursion leaves it, as SymPy's and Numba's
+# do without end. A frame of 512 KB gets a chunk of twice that, and the rest serves all the calls below it.
+with_room.__code__ = with_room.__code__.replace(co_stacksize=1 << 16)
+
+
 def pytest_collection_modifyitems(items):
+    for item in items:
+        item.runtest = partial(with_room, item.runtest)
     items.sort(key=lambda item: next((n for n, start in enumerate(FIRST) if item.nodeid.startswith(start)), len(FIRST)))
 
 
