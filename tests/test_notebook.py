@@ -6,6 +6,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
+from tests.support.children import NO_COLLECTOR
+
 NOTEBOOK = Path(__file__).parents[1] / "docs/equation-to-price.ipynb"
 ERROR_BAR = re.compile(r"± \S+")  # its digit may vary between CPUs
 
@@ -22,7 +24,7 @@ def test_the_notebook_runs_and_is_current(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.chdir(tmp_path)
     saved, fresh = (nbformat.read(NOTEBOOK, as_version=4) for _ in range(2))
-    NotebookClient(fresh).execute()
+    NotebookClient(fresh, extra_arguments=[f"--IPKernelApp.exec_lines={NO_COLLECTOR}"]).execute()
     printed, displays = shown(fresh)
     assert (printed, displays) == shown(saved)
     assert printed.count("5.573526") == displays.count(["image/png", "text/plain"]) == 3

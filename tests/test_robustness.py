@@ -3,6 +3,7 @@
 A test that needs a process of its own runs this file as a script, naming one of the programs at its end.
 """
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -151,15 +152,16 @@ def test_a_fork_after_pricing_on_threads_agrees_exactly(expected):
 
 
 @posix_only
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_stops_a_long_batch_within_a_second(workers):
-    with running(price_until_interrupted, workers) as process:
-        assert process.stdout.readline() == b"started\n"
-        time.sleep(0.5)
-        process.send_signal(signal.SIGINT)
-        sent = time.monotonic()
-        assert process.stdout.readline() == b"stopped, with 1 thread\n"
-        assert time.monotonic() - sent < 1
+def test_ctrl_c_stops_a_long_batch_within_a_second():
+    counts = 1, 2
+    with running(price_until_interrupted, *counts) as process:
+        for workers in counts:
+            assert process.stdout.readline() == b"started\n"
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            sent = time.monotonic()
+            assert process.stdout.readline() == b"stopped, with 1 thread\n", workers
+            assert time.monotonic() - sent < 1, workers
 
 
 def compile_and_answer():
@@ -186,17 +188,20 @@ def answer_around_a_fork():
         return [before, child.apply_async(answers, [2]).get(timeout=60), answers(workers=2)]
 
 
-def price_until_interrupted(workers):
+def price_until_interrupted(*counts):
     # A child ignores Ctrl-C if its parent does, as one started in the background may.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     hb.price(AMERICAN, market(1))
-    try:
-        print("started", flush=True)
-        # Each thread's share takes many seconds, so it is not enough to stop between chunks.
-        hb.price(AMERICAN, market(8000), tol=1e-8, workers=int(workers))
-    except KeyboardInterrupt:
-        print(f"stopped, with {threading.active_count()} thread", flush=True)
+    for workers in counts:
+        try:
+            print("started", flush=True)
+            # Each thread's share takes many seconds, so it is not enough to stop between chunks.
+            hb.price(AMERICAN, market(8000), tol=1e-8, workers=int(workers))
+        except KeyboardInterrupt:
+            print(f"stopped, with {threading.active_count()} thread", flush=True)
 
 
 if __name__ == "__main__":
+    gc.disable()  # the compiler makes millions of objects, and the process is short
     pickle.dump(globals()[sys.argv[1]](*sys.argv[2:]), sys.stdout.buffer)
+    gc.freeze()  # or Python would search them all on the way out

@@ -18,6 +18,7 @@ from numba.core.registry import cpu_target
 from heatbs.tiers import sources
 from heatbs.tiers.compiler import machine_of
 from heatbs.tiers.jit import tier
+from tests.support.children import NO_COLLECTOR
 
 ROOT = Path(__file__).parents[2]
 EUROPEAN, AMERICAN = (1.0, None), (1.0, 20.0)
@@ -39,7 +40,7 @@ def edit(path, old, new):
 
 
 def process(source, code):
-    imports = "from heatbs.tiers.compiler import machine_of\nfrom toy import toy"
+    imports = f"{NO_COLLECTOR}\nfrom heatbs.tiers.compiler import machine_of\nfrom toy import toy"
     command = [sys.executable, "-W", "error", "-c", f"{imports}\n{code}"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(source), str(ROOT)])}
     return subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)

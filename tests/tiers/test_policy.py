@@ -19,6 +19,7 @@ from heatbs.tiers.compiler import Machine, machine_of
 from heatbs.tiers.jit import tier
 from heatbs.tiers.marks import Entry
 from tests.support.books import standard_book, with_terms
+from tests.support.children import NO_COLLECTOR
 
 ROOT = Path(__file__).parents[2]
 PRICE = "price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%"
@@ -105,7 +106,8 @@ def test_a_large_batch_asks_for_the_compiler(monkeypatch, terms):
 
 def python(code, **variables):
     environment = os.environ | {"PYTHONPATH": str(ROOT), "HEATBS_COMPILE": ""} | variables
-    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
+    command = [sys.executable, "-c", f"{NO_COLLECTOR}\n{code}"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     return done.stdout, done.stderr
 
 
