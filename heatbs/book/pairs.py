@@ -86,8 +86,8 @@ def _matched(rows: Rows) -> tuple[Index, Index]:
     strikes, strike = np.unique(rows.strike[at], return_inverse=True)
     place = np.unique(rows.groups.series[at] * len(strikes) + strike, return_inverse=True)[1]
     calls, puts = (rows.kind[at] == kind for kind in ("call", "put"))
-    keys = (place[legs] * len(at) + _ranks(place[legs]) for legs in (calls, puts))
-    _, call, put = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    of_calls, of_puts = (place[legs] * len(at) + _ranks(place[legs]) for legs in (calls, puts))
+    _, call, put = np.intersect1d(of_calls, of_puts, assume_unique=True, return_indices=True)
     return at[calls][np.sort(call)], at[puts][put[np.argsort(call)]]
 
 
