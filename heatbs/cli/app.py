@@ -4,6 +4,7 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -22,6 +23,7 @@ from .verify import verify
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 for subcommand in (price, book, fit, derive, paper, verify, compile):
     app.command()(subcommand)
+_command_of = cache(typer.main.get_command)  # it reads every signature, and a program may run many lines
 
 
 def _show_version(asked: bool) -> None:
@@ -43,7 +45,7 @@ def run(args: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every encoding has the characters of Rich's help
-    command = typer.main.get_command(app)
+    command = _command_of(app)
     # Warnings wait for the end, so that they are not repeated and a refusal stays one line.
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
