@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from tests.support import skewed
 from tests.support.books import part, singles, steep_book, with_terms
 
 
@@ -48,10 +47,26 @@ def test_a_random_book_is_the_same_alone_and_agrees_with_a_finer_solve():
         assert hb.greeks(*single, tol=3e-7).vega == pytest.approx(finer.vega[i], abs=1e-3)
 
 
-@pytest.mark.parametrize("dividends", [[], [hb.Dividend(0.3, cash=2.0)]], ids=["plain", "dividend"])
-def test_against_the_independent_solver(dividends):
-    book = put(0.75), hb.Market(97, 0.04, hb.CEV(0.45, -1.5, 100), 0.01, dividends)
-    found, (exact, slack) = hb.greeks(*book), skewed.american_cev(*book)
+def steep_put(cash):
+    return put(0.75), hb.Market(97, 0.04, hb.CEV(0.45, -1.5, 100), 0.01, [hb.Dividend(0.3, cash=cash)] if cash else [])
+
+
+# For each dividend, the value, vega and rho, and their errors: `python -m tests.benchmarks.steep_references`.
+REFERENCES = {
+    0.0: [
+        [16.78013042716452, 37.68350370097866, -37.98973659660968],
+        [6.4296467876843194e-06, 0.0007577186074007184, 0.0001369325613055101],
+    ],
+    2.0: [
+        [17.776571951106853, 37.08808658628778, -39.48471983724625],
+        [6.353660087569086e-06, 0.0007645862762376291, 0.0002588302106133218],
+    ],
+}
+
+
+@pytest.mark.parametrize("cash", REFERENCES, ids=["plain", "dividend"])
+def test_against_the_independent_solver(cash):
+    found, (exact, slack) = hb.greeks(*steep_put(cash)), np.array(REFERENCES[cash])
     bars = np.array([found.error, found.errors.vega, found.errors.rho]) + slack
     assert np.all(np.abs([found.value, found.vega, found.rho] - exact) <= bars)
     assert np.all(bars < 1e-3 * np.abs(exact))
