@@ -18,7 +18,6 @@ from .binding import Scope, scope_of, substitute
 from .gaussian import gaussian_integral
 from .limits import NO_LIMIT, is_continuous, limit, settled, stays_finite, without_integrals
 from .singular import breaks, factors, is_symbolic, poles, zeros
-from .slopes import slope_of
 
 FAR = sp.Dummy("m", positive=True)  # a letter on its way to +∞
 _FEW = 4  # Chosen: a sum with fewer terms than this may be too short for its general formula
@@ -72,7 +71,7 @@ def _as_power_series(work: sp.Sum) -> tuple[sp.Expr, dict[sp.Dummy, sp.Expr]] | 
 def derivative(operand: sp.Expr, *by: sp.Tuple) -> sp.Expr:
     """SymPy's derivative. The value in a case such as r = 0 says nothing of the slope there."""
     cases = [case for case in sp.ordered(operand.atoms(sp.Eq, sp.Ne)) if case.has(*(letter for letter, _ in by))]
-    slope = slope_of(operand, *by[0]) if len(by) == 1 else sp.diff(operand, *by, simplify=False)
+    slope = sp.diff(operand, *by, simplify=False)
     return sp.Piecewise(*((_unknown(), sp.Eq(*case.args)) for case in cases), (slope, True)) if cases else slope
 
 

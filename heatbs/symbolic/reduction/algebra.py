@@ -13,7 +13,6 @@ from ..equations import SIMPLE
 from ..numerical.evaluation import KINKS
 from ..numerical.sample import NOTHING, OPAQUE, Sample, plain_letters, proved_sign
 from ..patience import within
-from ..slopes import slope_of
 
 _Result = TypeVar("_Result")
 
@@ -61,7 +60,7 @@ def without(expr: sp.Expr, letter: sp.Symbol, sample: Sample) -> sp.Expr | None:
     """`expr` written without `letter`, or None if it depends on it."""
     if not expr.has(letter):
         return expr
-    if abs(sample.real(slope_of(expr, letter))) > NOTHING:
+    if abs(sample.real(expr.diff(letter))) > NOTHING:
         return None
     ways = (
         factor,

@@ -9,7 +9,6 @@ from itertools import cycle, islice
 import sympy as sp
 
 from ..numerical.sample import Sample
-from ..slopes import slope_of
 from .change import Change
 from .crossings import Interval, inside
 from .pieces import Piece
@@ -25,8 +24,8 @@ _RESIDUAL, _MISFIT = 1e-25, 1e-9  # what is allowed of the equation and of the p
 def check(change: Change, found: sp.Expr, payoff: sp.Expr, pieces: list[Piece], samples: list[Sample]) -> None:
     """On either side of each break, and between them: the formula tends to the payoff, and solves the equation."""
     equation, clock, s = change.form.parabolic, change.clock, change.variable.space
-    slope = slope_of(found, s)
-    balance = [-slope_of(found, clock.time), equation.diffusion * slope_of(slope, s), equation.drift * slope]
+    slope = found.diff(s)
+    balance = [-found.diff(clock.time), equation.diffusion * slope.diff(s), equation.drift * slope]
     balance.append(equation.growth * found)
     misfit = [-payoff.replace(sp.DiracDelta, lambda *_: 0), *sp.Add.make_args(found)]
 

@@ -7,7 +7,6 @@ import sympy as sp
 from ...common.errors import InputError
 from ..numerical.sample import NOTHING, Sample
 from ..parabolic import Parabolic
-from ..slopes import slope_of
 from .algebra import attempt, factor, outside, shortest
 from .kinks import with_heavisides
 
@@ -66,7 +65,7 @@ def _linear_terms(expr: sp.Expr, unknown: sp.Expr) -> tuple[dict[sp.Expr, sp.Exp
     derivatives = [term for term in expr.atoms(sp.Derivative) if term.expr == unknown]
     slots = {term: sp.Dummy(real=True) for term in sorted([unknown, *derivatives], key=sp.default_sort_key)}
     plain = expr.xreplace(slots)
-    terms = {term: slope_of(plain, slot) for term, slot in slots.items()}
+    terms = {term: plain.diff(slot) for term, slot in slots.items()}
     for term, coefficient in terms.items():
         if coefficient.has(*slots.values()):
             terms[term] = _simplified(coefficient)

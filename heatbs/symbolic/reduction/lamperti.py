@@ -12,7 +12,6 @@ from ...common.errors import InputError
 from ..numerical.evaluation import KINKS
 from ..numerical.sample import OPAQUE, SEEDS, Sample, draws, sign
 from ..parabolic import Parabolic
-from ..slopes import slope_of
 from .algebra import attempt, factor, invert, open_up, outside, without
 from .integrals import primitive
 
@@ -38,7 +37,7 @@ class Lamperti:
 
     def slope(self, expr: sp.Expr) -> sp.Expr:
         """∂/∂y of a function of (s, t)."""
-        return self.g * slope_of(expr, self.space)
+        return self.g * expr.diff(self.space)
 
     def polynomial(self, expr: sp.Expr, degree: int) -> list[sp.Expr] | None:
         """The coefficients of 1, y, y², … in a function of (s, t), or None if it has more than these."""
