@@ -51,6 +51,9 @@ def _price_each_kind() -> None:
     for model in ("black-scholes", "bachelier"):
         hb.implied_vol(european, constant, 5.0, model=model, tol=_TOL)
     hb.solve(american, constant, tol=_TOL).exercise_boundary()
+    bond = hb.deals.convertible_bond([1.0], 4, 1, call_price=110, call_above=120, hazard=0.1, recovery=0.9)
+    for market in (constant, hb.Market(100, 0.05, 0.0)):
+        hb.price(bond, market, tol=_TOL)
 
 
 def _fit_a_chain() -> None:

@@ -9,12 +9,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import reduce
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from ..common.arrays import Array, Mask, Real
-from ..common.hints import Function
+from ..common.hints import Floats, Function
 from ..common.panels import sampled
 from ..common.records import once, remembering
 from ..transform import Span
@@ -102,7 +102,14 @@ class Custom(NamedTuple):
         return np.zeros_like(self.typical)
 
 
-class Envelope(Custom):
+class Checked(Custom):
+    """One whose function takes arrays, and refuses its own faults by name."""
+
+    def __call__(self, spot: Array) -> Array:
+        return cast(Array, self.function(cast(Floats, spot)))
+
+
+class Envelope(Checked):
     """For a state that is worth nothing after its last rule, a bound on what it can be paid. It plans the windows."""
 
 

@@ -19,8 +19,8 @@ from heatbs.pricing.equations.black_scholes import end_weights, reflecting_rows
 from heatbs.pricing.plan.planner import Pattern, with_periods
 from heatbs.pricing.price import Rollback
 from heatbs.pricing.problem import Action, ChangeOfNumeraire
-from heatbs.pricing.rollback.followers import Followers
-from heatbs.pricing.rollback.mesh import MESH, TimeLevels
+from heatbs.pricing.rollback.followers import Followers, Payments
+from heatbs.pricing.rollback.mesh import TimeLevels
 from heatbs.pricing.settings import Settings
 from heatbs.pricing.valuation import NAMES, chain_rule
 from heatbs.symbolic.binding import write_out
@@ -45,7 +45,8 @@ def state_of(kind="call", futures=False, vol=VOL, **terms):
 
 
 def held_by(state):
-    return [(rule.units, state.successor(rule.into)) for rule in state.rules if rule.action == Action.HOLD]
+    held = (each for rule in state.rules if rule.action == Action.HOLD for each in rule.into)
+    return [(units, state.successor(place)) for place, units in held]
 
 
 def in_order(value, greeks):
@@ -366,7 +367,7 @@ def test_a_knock_in_with_early_exercise_has_the_derived_parts():
 
     def at_barrier(part):
         (rule,) = part.barriers
-        return rule.pays.line(rule.pays.edge) + (0 if rule.into is None else rule.units * successor)
+        return rule.pays.line(rule.pays.edge) + sum(units * successor for _, units in rule.into)
 
     parts = [(np.ones(1), found), *held_by(found)]
     values = {mirrors.successor: successor, mirrors.payoff: STRIKE - spot[0], mirrors.rebate: 3.0}
@@ -383,12 +384,15 @@ def test_a_successor_is_read_at_the_barrier_with_the_derived_rescaling():
     growth, barriers, nodes = 1.4, np.array([90.0, 115.0]), np.linspace(-1, 1, 21)
     mesh = mesh_of(growth, nodes={"first": -1, "h": 0.1, "nx": 20}, ends={"at_zero": np.nan})
     level = np.polynomial.Polynomial([2, 1, -0.5, 0.3])
-    followers = Followers(np.zeros((1, 1, 1), MESH), np.empty((1, 1, 1, 21)), {0: [(1, barriers[:, None, None])]}, {})
     mesh.meshes["time"]["length"] = EXPIRY
-    levels = np.tile(level(nodes)[:, None], (2, 1, 1))
-    followers.record(0, state_of(), mesh, CLOCK, levels[-1], iter([levels]))
+    history = np.tile(level(nodes), (1, 3, 1))
+    followers = Followers(mesh.meshes.reshape(1, 1, 1), np.empty(0), {0: history}, {})
+    knock_in = state_of("put", exercise="american", barrier=hb.Barrier(lower=90, knock="in"))
+    found = Payments(knock_in, mesh, CLOCK, followers).paid(
+        knock_in.barriers[0], np.array([1.0, 2]), barriers[:, None] + np.zeros((2, 1, 1))
+    )
 
     frame = formula([mirrors.RESCALING, mirrors.shift], alpha, t, *MARKET, where=mirrors.FRAME)
     factor, shift = frame(growth, CLOCK.left[1:, None] * EXPIRY, *MARKET.values())
     place = np.log(barriers / SPOT) - shift
-    assert followers.worth(1, mesh)[..., 0] == exactly(factor * np.exp(growth * place) * level(place))
+    assert found[..., 0] == exactly(factor * np.exp(growth * place) * level(place))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heatbs as hb
-from heatbs.pricing import price
+from heatbs.pricing.rollback import turns
 from tests.support import quadrature
 from tests.support.books import assert_honest, dividend_book, mixed_book, scale, with_terms
 
@@ -18,7 +18,7 @@ def bermudan(dates):
 @pytest.fixture
 def work(monkeypatch):
     """Nodes × steps for each contract of a book, over all of its grids."""
-    counts, refined = [], price.refined
+    counts, refined = [], turns.refined
 
     def counted(*arguments):
         meshes = refined(*arguments)
@@ -30,7 +30,7 @@ def work(monkeypatch):
         size = np.size(hb.price(*book, workers=1).value)
         return sum(counts) / size
 
-    monkeypatch.setattr(price, "refined", counted)
+    monkeypatch.setattr(turns, "refined", counted)
     return measure
 
 

@@ -16,4 +16,6 @@ def meshes_with(count=1, **groups):
 
 
 def group_of(meshes):
-    return Group(meshes, 0, meshes["nodes"]["nx"][0], meshes["time"]["steps"][-1], restarts=False, holds_today=True)
+    return Group(
+        meshes, meshes["nodes"]["nx"][0], meshes["time"]["steps"][-1], restarts=False, holds_today=True, stage=0, runs=0
+    )

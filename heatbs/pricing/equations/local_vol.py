@@ -168,7 +168,7 @@ class LocalVolEquation(_Numbers, Equation):
         if self.calendar:  # it may be ever less smooth towards today, as a smile's is
             erratic = np.maximum(control.erratic, tuning.ERRATIC_IF_CHANGING * (plan.periods.last > 0))
             control = control._replace(length=smooth_length(state, plan, plan.kinked | True), erratic=erratic)
-        return control._replace(rough=not self.model._smooth)
+        return control._replace(rough=control.rough or not self.model._smooth)
 
     def meshes(self, state: State, plan: Plan, first: FirstGrid) -> Records:
         meshes, windows = super().meshes(state, plan, first), plan.windows

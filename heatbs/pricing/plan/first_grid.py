@@ -329,6 +329,7 @@ def control_of(
         finest=np.minimum(FINEST_NX / over_periods(np.maximum, first.nx), np.sqrt(most_work * _patience(plan) / work)),
         safety=_safety(state, plan, first, np.maximum(tuning.SAFETY[first.regularity], least_safety)),
         regularity=first.regularity,
+        rough=any(rule.action == Action.EXIT and rule.pays_more for rule in state.running),  # which may have a kink
         erratic=np.where(first.stepped, tuning.ERRATIC_IF_STEPPED, 0.0),
     )
 

@@ -14,7 +14,7 @@ from ..coordinates import to_absolute
 from ..plan.cohorts import Cohort
 from ..plan.payoffs import Pieces, Tabulated, tabulate
 from ..plan.periods import Periods, periods_ending
-from ..problem import INSIDE, Action, Claim, Custom, Envelope, Formula, Holding, Rule, State
+from ..problem import INSIDE, Action, Checked, Claim, Custom, Envelope, Formula, Holding, Rule, State
 from .rules import CHOICE, ISSUERS_CHOICE
 
 # The terminal value is a state's last rule of all. A rule that pays several things has a row for each, and all but the
@@ -127,7 +127,7 @@ class _Functions:
         """A payment for each of its shapes on these dates, and which of them it has on each."""
         if (key := (formula, dates.tobytes())) not in self._found:
             times, spot = np.unique(dates[period >= 0]), self._cohorts[-1].state.spot
-            payments, which = self._payments([Custom(_At(formula, t), formula.breaks, spot) for t in times], period)
+            payments, which = self._payments([Checked(_At(formula, t), formula.breaks, spot) for t in times], period)
             self._found[key] = payments, which[np.minimum(times.searchsorted(dates), len(which) - 1)]
         return self._found[key]
 
@@ -173,7 +173,7 @@ class _At:
     t: float
 
     def __call__(self, spot: Array) -> Array:
-        return self.formula.function(np.asarray(spot, float), np.array(self.t))
+        return self.formula.function(spot, np.array(self.t))
 
 
 @in_place
