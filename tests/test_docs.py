@@ -1,6 +1,6 @@
 """The examples in README.md and docs/ run, and print what they show. Their links resolve.
 
-A page's blocks run in order, in one namespace and an empty folder. A `python` block is a doctest if it has
+A page's blocks run in order, in one namespace and a folder with the CSV files that it links. A `python` block is a doctest if it has
 `>>>`, and a script otherwise. In a `console` block, each `$ heatbs ...` is compared with the lines below it,
 if there are any: stdout and then stderr, where `...` stands for anything.
 """
@@ -9,6 +9,7 @@ import doctest
 import io
 import re
 import shlex
+import shutil
 import textwrap
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -79,6 +80,9 @@ def _empty_folder_and_no_windows(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page(page):
+    for file, _ in links(page):
+        if file.suffix == ".csv":
+            shutil.copy(file, ".")
     run_page(page.read_text(encoding="utf-8"), page.name)
 
 

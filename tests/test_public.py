@@ -39,6 +39,8 @@ def signature(function):
 def attributes(thing):
     if thing is hb.Solution:  # it sets some of them when it is built
         thing = hb.solve(hb.Option("put", 100, 0), hb.Market(100, 0.05, 0.2))
+    if thing is hb.DealSolution:  # what it adds
+        return {name for name in vars(thing) if not name.startswith("_") and not hasattr(hb.Solution, name)}
     names = {*dir(thing), *(field.name for field in (fields(thing) if is_dataclass(thing) else ()))}
     return {name for name in names if not name.startswith("_")}
 

@@ -42,7 +42,7 @@ def autocallable(
     >>> import heatbs as hb
     >>> note = autocallable([0.5, 1, 1.5, 2], 4, [100, 95, 90, 85], strike=100, knock_in=60, coupon_barrier=70)
     >>> round(hb.price(note, hb.Market(100, 0.03, 0.25)).value, 2)
-    0
+    99.36
     """
     dates, remembers = _dates(times), switch("memory", memory) and coupon_barrier is not None
     calls = Trigger(face, dates[dates >= number("first_call", first_call)], above=autocall, name="autocall")
@@ -78,7 +78,7 @@ def reverse_convertible(
     --------
     >>> import heatbs as hb
     >>> round(hb.price(reverse_convertible([0.5, 1], 4, 100, knock_in=70), hb.Market(100, 0.03, 0.25)).value, 2)
-    0
+    100.46
     """
     dates = _dates(times)
     coupons = Pay(coupon, dates, name="coupon")
@@ -122,7 +122,7 @@ def convertible_bond(
     >>> import heatbs as hb
     >>> bond = convertible_bond([0.5, 1, 1.5, 2], 2, 1, call_price=110, call_from=1)
     >>> round(hb.price(bond, hb.Market(100, 0.05, 0.2), tol=1e-4).value, 2)
-    0
+    110.89
     """
     dates, ratio, coupon = _dates(times), number("ratio", ratio, least=0), number("coupon", coupon)
     require(0 <= number("recovery", recovery) <= 1, "recovery", "a part of the face, from 0 to 1", recovery)
@@ -159,7 +159,7 @@ def employee_option(
     >>> import heatbs as hb
     >>> grant = employee_option(50, 10, vesting=3, leaving=0.03, multiple=1.5)
     >>> round(hb.price(grant, hb.Market(50, 0.075, 0.3, 0.025)).value, 2)
-    0
+    15.22
     """
     gain = _Shares(1.0, least=0.0, cost=number("strike", strike, least=0))
     rules: list[Rule] = [Trigger(gain, [expiry], name="expiry")]

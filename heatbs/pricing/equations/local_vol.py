@@ -192,6 +192,8 @@ class LocalVolEquation(_Numbers, Equation):
         return np.array([np.nanmin(x, axis=(0, 1, 2)), np.nanmax(x, axis=(0, 1, 2))]), ruined
 
     def unseen(self, state: State, plan: Plan, meshes: Records, ratio: Real) -> Real:
+        if self.model._smooth:
+            return 0.0
         found = unseen(state, plan, meshes, ratio, partial(self._during, state), self.calendar is None)
         if self.calendar is None:
             return found
