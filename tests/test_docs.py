@@ -1,8 +1,8 @@
 """The examples in README.md and docs/ run, and print what they show. Their links resolve.
 
-A page's blocks run in order, in one namespace and a folder with the CSV files that it links. A `python` block is a doctest if it has
-`>>>`, and a script otherwise. In a `console` block, each `$ heatbs ...` is compared with the lines below it,
-if there are any: stdout and then stderr, where `...` stands for anything.
+A page's blocks run in order, in one namespace and a folder with the CSV files that it links. A `python` block is a
+doctest if it has `>>>`, and a script otherwise. In a `console` block, each `$ heatbs ...` is compared with the lines
+below it, if there are any: stdout and then stderr, where `...` stands for anything.
 """
 
 import doctest

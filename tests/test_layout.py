@@ -63,7 +63,7 @@ ANNOTATIONS = {
     ("heatbs.pricing.greeks", "heatbs.pricing.price"),
 }
 # Modules that serve a method of a class below them, with how the names of those methods start.
-ON_DEMAND = {"heatbs.plots": "plot", "heatbs.saved": ("save", "load")}
+ON_DEMAND = {"heatbs.plots": "plot", "heatbs.saved": ("save", "load"), "heatbs.deals.sheet": "__repr__"}
 
 
 def module_name(path):
@@ -204,8 +204,10 @@ def importers(*targets):
 
 
 def test_no_stage_after_the_translation_imports_a_contract():
-    stages = {name.partition("/")[0] for name in importers("contracts", "path_payoffs", "traits")}
-    assert stages == {"contracts", "queries", "price.py", "equations"}  # an equation may refuse one
+    stages = {
+        name.partition("/")[0] for name in importers("contracts", "deals.deal", "deals.rules", "path_payoffs", "traits")
+    }
+    assert stages == {"contracts", "queries", "equations"}  # an equation may refuse one
 
 
 def test_an_equation_is_imported_only_where_it_is_chosen():

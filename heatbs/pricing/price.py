@@ -28,11 +28,12 @@ from .greeks import Solved, with_finer_greeks, with_greeks
 from .plan.cohorts import Cohort, Members, cohorts_of, in_step, with_followers
 from .plan.first_grid import FirstGrid
 from .plan.periods import Periods, periods_of
-from .plan.planner import Contact, Pattern, Plan, aligned, bumped_plan, patterns, with_periods
+from .plan.planner import Contact, Pattern, Plan, aligned, bumped_plan, patterns, plan_of, with_periods
 from .problem import Action, Envelope, State
 from .rollback.boundary import free_boundary, or_exercised, standing_error
 from .rollback.followers import NO_FOLLOWERS
 from .rollback.known_path import along_known_path
+from .rollback.mesh import refined, turns_of
 from .rollback.restart import keep, restart
 from .rollback.rules import with_rules_today
 from .rollback.sampled_path import along_sampled_path
@@ -79,6 +80,7 @@ def price(
 
     Examples
     --------
+    >>> from heatbs import Option
     >>> result = price(Option("call", [90, 110], 1.0), Market(spot=100, rate=0.05, vol=0.2))
     >>> result.value.round(4)
     array([16.6994,  6.0401])
@@ -168,8 +170,11 @@ class Rollback(NamedTuple):
         If there is a `watch`, it is given every level.
         """
         family, today, rows = self.family, AtTheSpot.blank(len(ratios) * self.state.size), dict[int, Rows]()
-        turns, followers = in_turn(self.cohorts, [each.meshes for each in family], ratios)
-        rules, order = self.rules and self.rules.arrays, self.grid.order if self.grid else 4
+        rules, order = self.rules.arrays if self.rules else (), self.grid.order if self.grid else 4
+        if self.rules or self.followers:
+            turns, followers = in_turn(self.cohorts, [each.meshes for each in family], ratios)
+        else:
+            turns, followers = turns_of(0, self.state, self.plan, refined(self.meshes, ratios)), NO_FOLLOWERS
 
         for turn in turns:  # from expiry back to today
             (k, times, group), running = turn, None
@@ -179,7 +184,7 @@ class Rollback(NamedTuple):
             # 2. To heat: the payoff, or the value just before a date, as u.
             if group.restarts:
                 u = np.empty((group.nx + 1, len(group.meshes)))
-                restart(group.meshes, rules, followers.meshes, followers.levels, u)
+                restart(group.meshes, *rules, followers.meshes, followers.levels, u)
             else:
                 u = family[k].initial.on(rows[k])
 
@@ -209,20 +214,23 @@ class Rollback(NamedTuple):
 
     @classmethod
     def of(cls, state: State, periods: Periods, pattern: Pattern, settings: Settings) -> "Rollback":
-        cohorts = cohorts_of(state, periods := periods.trimmed(), pattern, settings)
-        grids = [each.equation.first_grid(each, plan, settings) for each, plan, _ in cohorts]
-        if any(np.count_nonzero(np.isnan(grid.nx)) for grid in grids):
-            raise InputError(f"no grid can hold the paths of this contract. {OVERFLOW_ADVICE}")
-        family, grids = [], in_step(cohorts, grids)
-        for (each, plan, members), first in zip(cohorts, grids, strict=True):
-            plan = aligned(each, plan, first.nx)
-            control = each.equation.control(each, plan, first, settings.tol)
-            family.append(cls(each, plan, first, *_on_meshes(each, plan, first), control, settings.grid, members))
-        *followers, own = family
-        restarts = any(np.count_nonzero(each.meshes["restart"]["needed"]) for each in family)
-        control = with_followers(cohorts, grids, [each.control for each in family]) if state.followers else own.control
-        rules = rule_table(state, periods, cohorts) if restarts else None
-        return own._replace(control=control, rules=rules, followers=followers)
+        periods = periods.trimmed()
+        if state.followers:
+            cohorts = cohorts_of(state, periods, pattern, settings)
+            grids = in_step(cohorts, [_first_grid(each, settings) for each in cohorts])
+            *followers, own = family = [cls._on(*each, settings) for each in zip(cohorts, grids, strict=True)]
+            own = own._replace(control=with_followers(cohorts, grids, [each.control for each in family]))
+        else:
+            cohorts, followers = [alone := Cohort(state, plan_of(state, periods, pattern, settings))], []
+            own = cls._on(alone, _first_grid(alone, settings), settings)
+        restarts = any(np.count_nonzero(each.meshes["restart"]["needed"]) for each in (*followers, own))
+        return own._replace(rules=rule_table(state, periods, cohorts) if restarts else None, followers=followers)
+
+    @classmethod
+    def _on(cls, cohort: Cohort, first: FirstGrid, settings: Settings) -> "Rollback":
+        state, plan = cohort.state, aligned(cohort.state, cohort.plan, first.nx)
+        control = state.equation.control(state, plan, first, settings.tol)
+        return cls(state, plan, first, *_on_meshes(state, plan, first), control, settings.grid, cohort.members)
 
     @property
     def family(self) -> list["Rollback"]:
@@ -286,6 +294,13 @@ class Rollback(NamedTuple):
         plan, followers = bumped_plan(self.state, self.plan, state), [each.bumped(vol, rate) for each in self.followers]
         meshes, initial = _on_meshes(state, plan, self.first)
         return self._replace(state=state, plan=plan, meshes=meshes, initial=initial, followers=followers)
+
+
+def _first_grid(cohort: Cohort, settings: Settings) -> FirstGrid:
+    first = cohort.state.equation.first_grid(cohort.state, cohort.plan, settings)
+    if np.count_nonzero(np.isnan(first.nx)):
+        raise InputError(f"no grid can hold the paths of this contract. {OVERFLOW_ADVICE}")
+    return first
 
 
 def _on_meshes(state: State, plan: Plan, first: FirstGrid) -> tuple[Records, Initial]:

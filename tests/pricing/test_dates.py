@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import heatbs as hb
+from heatbs.pricing import price
 from heatbs.pricing.rollback import turns
 from tests.support import quadrature
 from tests.support.books import assert_honest, dividend_book, mixed_book, scale, with_terms
@@ -30,7 +31,8 @@ def work(monkeypatch):
         size = np.size(hb.price(*book, workers=1).value)
         return sum(counts) / size
 
-    monkeypatch.setattr(turns, "refined", counted)
+    for module in (price, turns):
+        monkeypatch.setattr(module, "refined", counted)
     return measure
 
 

@@ -19,7 +19,18 @@ from heatbs.pricing.plan.windows import obstacle_window
 from heatbs.pricing.rollback.restart import restart
 from heatbs.pricing.valuation import NAMES
 from heatbs.refinement import control, richardson
-from heatbs.studies.verification import CHECKS, accuracy, contracts, fits, models, orders, paths, reference, transform
+from heatbs.studies.verification import (
+    CHECKS,
+    accuracy,
+    contracts,
+    deals,
+    fits,
+    models,
+    orders,
+    paths,
+    reference,
+    transform,
+)
 from heatbs.studies.verification.measurement import Check, at_least, at_most, near
 from heatbs.studies.verification.report import run
 from heatbs.symbolic import Step
@@ -55,7 +66,7 @@ def plant(monkeypatch, entry, piece, wrong):
 
 
 def test_every_check_is_listed():
-    modules = (accuracy, contracts, fits, models, orders, paths, reference, transform)
+    modules = (accuracy, contracts, deals, fits, models, orders, paths, reference, transform)
     assert {found for module in modules for found in vars(module).values() if isinstance(found, Check)} == set(CHECKS)
 
 

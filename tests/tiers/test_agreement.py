@@ -107,6 +107,13 @@ def test_a_payoff_that_jumps_at_the_end_of_its_mesh(expiry, market):
     assert_agree(partial(priced, hb.Option("put", 100, expiry, "american", "asset"), market), atol=1e-10)
 
 
+@pytest.mark.parametrize("vol", [0.0, 0.2])
+def test_a_deal(vol):
+    called = hb.Deal(hb.Choice(lambda spot, t: spot), hb.Choice(110, by="issuer", above=115), hb.Trigger(100, [1]))
+    deal = hb.Deal(hb.Exit(called, 0.5), hb.Choice(called - PUT, [0.5]), hb.Pay(2, [1], above=90))
+    assert assert_agree(partial(priced, deal, hb.Market(100, 0.05, vol), grid=hb.Grid(24, 3)), atol=1e-9)[0][0] > 90
+
+
 def test_a_fit(monkeypatch):
     monkeypatch.setattr("heatbs.fitting.forward._STEPS", 2)  # so that Python is soon done
     monkeypatch.setattr("heatbs.fitting.forward._CELL", 0.3)

@@ -17,7 +17,8 @@ from ...market import Market
 from ...sums import Sum
 from ..problem import INSTANT, Action, Claim, Envelope, Formula, Holding, Rule, State
 from .graph import Functions, Node, Term, graph_of
-from .options import Contract, check_terms, contract_of, in_its_market, payoff_of, translate, with_terms
+from .options import Contract, check_terms, contract_of, in_its_market, payoff_of, with_terms
+from .options import stated as stated
 from .sizes import Sizes
 
 Priced: TypeAlias = Option | Deal | Sum
@@ -28,19 +29,18 @@ _WATCHED, _MOST_JUMPS = np.array([0.3, 0.6, 0.85, 1.0, 1.2, 1.7, 3.0]), 1_000
 _WEIGHTS = 1 + np.sin(np.arange(len(_WATCHED))) / 2
 
 
-def stated(priced: Priced, market: Market, today: Real = 0.0, spot: Real | None = None) -> tuple[State, Layout]:
-    """Any contract's state, and the layout of its batch. The value is wanted at this time and spot."""
-    others = {} if spot is None else {"at": spot, "t": today}
-    if not isinstance(priced, Deal | Sum):
-        contract = contract_of(priced, market, **others)
-        return translate(contract, today, spot), contract.layout
+@stated.register
+def _stated(priced: Deal | Sum, market: Market, t: Real = 0.0, spot: Real | None = None) -> tuple[State, Layout]:
+    horizon, others = expiry_of(priced), {} if spot is None else {"at": spot, "t": t}
     if not isinstance(market, Market):
         raise InputError(f"expected a Deal and then a Market, got {type(market).__name__}")
     if isinstance(priced, Deal):
         priced._check_as_a_whole()
     # A call that expires with the deal stands in for it, while the market is read.
-    contract = contract_of(Option("call", 0.0, horizon := expiry_of(priced)), market, **others)
-    state = _state(contract, in_its_market(contract, today, spot)._replace(horizon=horizon), graph_of(priced))
+    contract = contract_of(Option("call", 0.0, horizon), market, **others)
+    state = _state(
+        contract, in_its_market(contract, np.minimum(t, horizon), spot)._replace(horizon=horizon), graph_of(priced)
+    )
     return state.equation.examined(state), contract.layout
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import singledispatch
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -77,6 +78,16 @@ def contract_of(option: Option, market: Market, **others: Real | Model) -> Contr
     if (layout := common_layout(**fields)).shape:
         _warn_of_schedules(option, market, fields)
     return Contract(option, market, layout)
+
+
+@singledispatch
+def stated(priced: object, market: Market, t: Real = 0.0, spot: Real | None = None) -> tuple[State, Layout]:
+    """Any contract's state, and the layout of its batch. The value is wanted at the time t and this spot.
+
+    This is for an option. `deals.py` adds the others.
+    """
+    contract = contract_of(cast(Option, priced), market, **({} if spot is None else {"at": spot, "t": t}))
+    return translate(contract, t if spot is None else np.minimum(t, contract.option.expiry), spot), contract.layout
 
 
 def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -> State:

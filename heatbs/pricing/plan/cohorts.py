@@ -41,8 +41,6 @@ class Cohort(NamedTuple):
 
 def cohorts_of(state: State, periods: Periods, pattern: Pattern, settings: Settings) -> list[Cohort]:
     """The one that holds the state itself is the last."""
-    if not state.followers:
-        return [Cohort(state, plan_of(state, periods, pattern, settings))]
     alive = {place: _alive(each, periods) for place, each in state.family.items()}
     needed = {place: each for place, each in state.family.items() if np.any(alive[place][1] > alive[place][0])}
     free = tuple(place for place, each in needed.items() if not each.is_watched)

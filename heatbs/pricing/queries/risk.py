@@ -77,6 +77,7 @@ def greeks(
 
     Examples
     --------
+    >>> from heatbs import Option
     >>> result = greeks(Option("put", 100, 1.0), Market(spot=100, rate=0.05, vol=0.2), second_order=True)
     >>> round(result.delta, 4), round(result.vega, 2), round(result.volga, 2)
     (-0.3632, 37.52, 9.85)

@@ -172,7 +172,7 @@ class Solution:
         spot = numbers("spot", spot, least=self._state.coordinate.least_spot)
         t, expiry = numbers("t", t, least=0), expiry_of(self.option)
         require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
-        state, layout = stated(self.option, self.market, np.minimum(t, expiry), spot)
+        state, layout = stated(self.option, self.market, t, spot)
         return state, layout.shape
 
 

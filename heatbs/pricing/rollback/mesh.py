@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import pairwise, repeat
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ...tiers.lanes import WIDTH
 from ...transform import Span, log_weight, shift
 from .. import tuning
 from ..coordinates import COORDINATE, spot_at, y_at
-from ..plan.cohorts import Members
 from ..plan.first_grid import FirstGrid, Spacing
 from ..plan.periods import Periods
 from ..plan.planner import Plan
@@ -182,17 +181,6 @@ def _refine(first: Records, ratios: Array, places: Index, order: Index, meshes: 
         restart.resolves = min(restart.resolves, tuning.RESOLVING_CELLS * abs(nodes.h))
 
 
-def for_members(meshes: Records, members: Members) -> Records:
-    """A cohort's meshes, each once for every member that is alive on it."""
-    if not members.alive.size:
-        return meshes
-    (first, beyond), period = members.alive[..., meshes["index"]["column"]], meshes["index"]["period"]
-    which, member = np.nonzero(((first <= period) & (period < beyond)).T)
-    copies = meshes[which]
-    copies["index"]["state"] = np.take(members.places, member)
-    return copies
-
-
 class Group(NamedTuple):
     """Meshes that share a call of the kernel. The last has the most steps."""
 
@@ -278,6 +266,14 @@ def time_levels(state: State, plan: Plan, meshes: Records) -> TimeLevels:
     start, length = time["start"][owner], time["length"][owner]
     spans = take(state.rates, meshes["index"]["column"][owner]).span(start, start + left * length)
     return TimeLevels(implicit, left, np.array(spans))
+
+
+Turn: TypeAlias = tuple[int, TimeLevels, Group]  # the first is its cohort's number
+
+
+def turns_of(cohort: int, state: State, plan: Plan, meshes: Records) -> Iterator[Turn]:
+    times = time_levels(state, plan, meshes)
+    return zip(repeat(cohort), repeat(times), groups(meshes, state.equation.values_a_call))
 
 
 @lru_cache(maxsize=64)

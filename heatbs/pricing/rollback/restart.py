@@ -44,14 +44,14 @@ class _Date(NamedTuple):
 
 @compiled
 def restart(
-    meshes: Records, table: tuple[Records, Index, Index, Array], later: Records, levels: Array, u: Array
+    meshes: Records, rules: Records, due: Index, starts: Index, pieces: Array, later: Records, levels: Array, u: Array
 ) -> None:
     """Fill `u`, [node, mesh]; and set the ends' `probed` and `at_zero`.
 
-    The `table` is a `RuleTable`'s, and `later` and `levels` are `Followers`'. A cohort's members are adjacent, and
-    are valued together.
+    The arguments from `rules` to `pieces` are a `RuleTable`'s, and `later` and `levels` are `Followers`'. A cohort's
+    members are adjacent, and are valued together.
     """
-    (rules, due, starts, pieces), c = table, 0
+    c = 0
     while c < len(meshes):
         mesh, stop = meshes[c], c + 1
         while stop < len(meshes) and meshes[stop].index.slot == mesh.index.slot:

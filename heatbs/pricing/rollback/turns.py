@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from heapq import merge
-from itertools import repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -10,36 +9,44 @@ import numpy as np
 from ...common.arrays import Array
 from ...heat.core.kernel import March
 from ...tiers.jit import Records
-from ..plan.cohorts import Cohort
+from ..plan.cohorts import Cohort, Members
 from ..plan.first_grid import FirstGrid
 from ..problem import State
-from .followers import NO_FOLLOWERS, Followers, Payments
-from .mesh import Group, TimeLevels, for_members, groups, refined, time_levels
+from .followers import Followers, Payments
+from .mesh import Group, TimeLevels, Turn, refined, turns_of
 from .running import Running
 
 # Chosen: how many values a time level counts as, if it has its own span; and a member's copy of a mesh.
 _VALUES_A_LEVEL, _VALUES_A_MESH = 16, 48
 
 Watcher: TypeAlias = Callable[[Group, TimeLevels, Array, Iterator[Array]], None]
-Turn: TypeAlias = tuple[int, TimeLevels, Group]  # the first is its cohort's number
 
 
 def in_turn(cohorts: Sequence[Cohort], first: Sequence[Records], ratios: Array) -> tuple[Iterator[Turn], Followers]:
-    """The groups of meshes on these grids, from expiry back to today; and room for their levels, if any restarts.
+    """The groups of meshes on these grids, from expiry back to today; and room for their levels.
 
     Within a period, each comes after those that its spans can pay. Those with no spans need none, and come first.
     """
     every, turns = [], []
     for k in sorted(range(len(cohorts)), key=lambda k: cohorts[k].state.is_watched):
-        (state, plan, members), meshes = cohorts[k], refined(first[k], ratios)
-        times = time_levels(state, plan, meshes)
-        every.append(meshes := for_members(meshes, members))
-        turns.append(zip(repeat(k), repeat(times), groups(meshes, state.equation.values_a_call)))
-    if len(cohorts) == 1 and not np.count_nonzero(first[0]["restart"]["needed"]):
-        return turns[0], NO_FOLLOWERS
+        state, plan, members = cohorts[k]
+        if len(meshes := _for_members(refined(first[k], ratios), members)):
+            every.append(meshes)
+            turns.append(turns_of(k, state, plan, meshes))
     watched = {members.places[0]: state for state, _, members in cohorts if state.is_watched}
     followers = Followers.blank(every, len(ratios) * state.size, cohorts[-1].members.places[-1] + 1, watched)
     return merge(*turns, key=lambda turn: turn[2].stage) if len(turns) > 1 else turns[0], followers
+
+
+def _for_members(meshes: Records, members: Members) -> Records:
+    """A cohort's meshes, each once for every member that is alive on it."""
+    if not members.alive.size:
+        return meshes
+    (first, beyond), period = members.alive[..., meshes["index"]["column"]], meshes["index"]["period"]
+    which, member = np.nonzero(((first <= period) & (period < beyond)).T)
+    copies = meshes[which]
+    copies["index"]["state"] = np.take(members.places, member)
+    return copies
 
 
 def values_kept(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid], ratios: Array) -> Array:
