@@ -316,6 +316,11 @@ class State(NamedTuple):
         return [rule for rule in self.rules if rule.dates is None and rule.band]
 
     @once
+    def bounds(self) -> list[Rule]:
+        """Those of them that hold the value between a floor and a ceiling."""
+        return [rule for rule in self.running if rule.action != Action.EXIT]
+
+    @once
     def exercise(self) -> Claim | None:
         """What the holder may take at any instant, if that is a claim."""
         return self.floor if isinstance(self.floor, Claim) else None

@@ -104,7 +104,7 @@ def _linked(cohorts: list[Cohort]) -> list[Cohort]:
 def in_step(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid]) -> list[FirstGrid]:
     """Their first grids, with the same steps wherever a span's rule pays a follower, whose value it needs at each.
 
-    Their errors are estimated as one, at the worst regularity.
+    A follower that sets a bound is as dense as the state that it bounds. Their errors are estimated as one, at the worst regularity.
     """
     if len(grids) == 1:
         return list(grids)
@@ -115,13 +115,18 @@ def in_step(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid]) -> list[First
         tied, spacing = tied | pays, np.where(pays, _fitted(grid.spacing, rows), spacing)
     most = np.max([_fitted(each.nt, rows) for each in grids], axis=0)
 
-    def with_those(grid: FirstGrid) -> FirstGrid:
+    bounds = (rule for each in cohorts for rule in each.state.bounds)
+    bounding = {holding.place for rule in bounds for holding in rule.into}
+
+    def with_those(cohort: Cohort, grid: FirstGrid) -> FirstGrid:
         own = slice(len(grid.nt))
+        if not (bounding.isdisjoint(cohort.members.places) or cohort.state.bounds):
+            grid = grid._replace(nx=tuning.DENSER_IF_BOUNDED * grid.nx)
         return grid._replace(
             nt=np.where(tied[own], most[own], grid.nt), spacing=np.where(tied[own], spacing[own], grid.spacing)
         )
 
-    *others, last = map(with_those, grids)
+    *others, last = map(with_those, cohorts, grids)
     *_, regularity, unresolved, _, _, order = zip(*grids, strict=True)
     return [
         *others,

@@ -131,9 +131,8 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
     if state.running:  # where they decide, they hold the value as a barrier does
         periods["pinned"] |= plan.periods.within(state, state.running)
         # Implicit stages add a term of third order. A level or a free boundary between nodes adds an irregular one.
-        decides = any(rule.action != Action.EXIT for rule in state.running)
-        lives["regularity"] = Regularity.RAGGED if decides else Regularity.THIRD_ORDER
-        lives["denser"] = tuning.DENSER_IF_BOUNDED if decides else 1.0
+        lives["regularity"] = Regularity.RAGGED if state.bounds else Regularity.THIRD_ORDER
+        lives["denser"] = tuning.DENSER_IF_BOUNDED if state.bounds else 1.0
     if plan.periods.several:
         lives["convex"] = isinstance(state.terminal, Claim) and state.terminal.is_convex
         periods["drops"] = plan.periods.dividends.moves

@@ -202,7 +202,11 @@ def _rules(
         can_cost = state.coordinate.dividend_can_cost(exercise.side) | bool(state.barriers)
         if (matters := has_rule | (pays_dividend & can_cost)).any():
             rules.insert(0, Rule(Action.CHOICE, exercise, np.where(matters, end, np.inf), cum_dividend=True))
-    # A successor's value just before a date is not at hand, so a rule that pays one is left to the march.
-    middle, deciding = (start + end) / 2, [rule for rule in state.running if rule.action != Action.EXIT]
+    if not (state.running or (entered and state.barriers)):
+        return rules
+    middle, deciding = (
+        (start + end) / 2,
+        (rule for rule in state.rules if rule.dates is None and rule.action != Action.EXIT),
+    )
     before = (rule._replace(dates=np.where(state.holds(rule, middle, middle), end, np.inf)) for rule in deciding)
-    return [*(rule._replace(cum_dividend=True) for rule in before if not rule.into), *rules]
+    return [*(rule._replace(cum_dividend=True) for rule in before), *(rule for rule in rules if not rule.cum_dividend)]

@@ -86,6 +86,13 @@ class Payments:
         found = ((rule, (rule.start <= middle) & (middle <= rule.end)) for rule in own)
         return [(rule, holds) for rule, holds in found if holds.any()]
 
+    def longest_cell(self, rules: Sequence[Rule]) -> Array:
+        """Of each mesh, and of those of the followers that these rules pay."""
+        cells = (self._meshes_of(each.place) for rule in rules for each in rule.into)
+        return np.max(
+            [np.abs(self._meshes["nodes"]["h"]), *(np.abs(each["nodes"]["h"]) * alive for each, alive in cells)], axis=0
+        )
+
     def span(self, moments: Array) -> Span:
         """From the period's start: [moment, 1, mesh]."""
         return Span(*(_between(each, moments)[:, None] for each in self._spans))
@@ -93,10 +100,6 @@ class Payments:
     def time(self, moments: Array) -> Array:
         inside = np.minimum(INSIDE * self._instant, self.length / 4)
         return (self.start + np.clip(_between(self.left, moments) * self.length, inside, self.length - inside))[:, None]
-
-    def growth(self, meshes: Records, span: Span) -> Array:
-        """The factor by which the spots of some meshes' nodes move in a span from the start."""
-        return np.exp(span.shift(meshes["frame"]["alpha"]) * ~meshes["nodes"]["pinned"])
 
     def paid(self, rule: Rule, moments: Array, spots: Array, found: dict[int, Array] | None = None) -> Array:
         """`found` has the followers' values there, so that each is read once."""
@@ -146,14 +149,29 @@ class Payments:
         So each spot is moved back as far as the nodes have moved since then, and its value is given the transform's
         weight for that span.
         """
-        period, kept = self._meshes["index"]["period"], self._followers.meshes
-        meshes, span = kept[period % len(kept), self._meshes["index"]["slot"], place], self.span(levels)
-        values, is_alive = np.zeros(spots.shape), meshes["index"]["period"] == period
+        (meshes, is_alive), span, values = self._meshes_of(place), self.span(levels), np.zeros(spots.shape)
         if is_alive.any():
-            then = np.ascontiguousarray((spots / self.growth(meshes, span)).transpose(2, 0, 1)[is_alive])
+            then = np.ascontiguousarray((spots / growth(meshes, span)).transpose(2, 0, 1)[is_alive])
             read = values_at(meshes[is_alive], self._followers.histories[place], levels.astype(np.intp), then)
             values[..., is_alive] = read.transpose(1, 2, 0)
-        return values * np.exp(span.reversed().log_weight(meshes["frame"]["alpha"], 0.0))
+        return values * weight(meshes, span)
+
+    def _meshes_of(self, place: int) -> tuple[Records, Mask]:
+        """A follower's for the same periods, and whether it is alive in them."""
+        index, kept = self._meshes["index"], self._followers.meshes
+        meshes = kept[index["period"] % len(kept), index["slot"], place]
+        return meshes, meshes["index"]["period"] == index["period"]
+
+
+def growth(meshes: Records, span: Span) -> Array:
+    """The factor by which the nodes' spots move, in a span from the period's start."""
+    return np.exp(span.shift(meshes["frame"]["alpha"]) * ~meshes["nodes"]["pinned"])
+
+
+def weight(meshes: Records, span: Span) -> Array:
+    """The same for V/u at a node. One that stands still slides through the frame."""
+    alpha = meshes["frame"]["alpha"]
+    return np.exp(span.reversed().log_weight(alpha, -span.shift(alpha) * meshes["nodes"]["pinned"]))
 
 
 def _between(table: Array, moments: Array) -> Array:

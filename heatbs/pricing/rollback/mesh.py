@@ -108,8 +108,7 @@ def first_meshes(state: State, plan: Plan, first: FirstGrid) -> Records:
         restart["needed"] = (periods.after > 0) | periods.dividends.moves | periods.due() | is_custom
         restart["cash"] = periods.dividends.cash
     if state.running:
-        deciding = [rule for rule in state.running if rule.action != Action.EXIT]
-        time["running"] = np.where(periods.within(state, deciding), 2, periods.within(state, state.running))
+        time["running"] = np.where(periods.within(state, state.bounds), 2, periods.within(state, state.running))
     if exercise:
         obstacle["cash"], obstacle["shares"] = exercise.cash, exercise.shares
     ends["rebate"] = ends["at_zero"] = np.nan

@@ -119,28 +119,45 @@ def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
     The dividend comes first. Then each state is valued in turn, so that a rule can pay an earlier one.
     """
     mesh, count, first = date.mesh, len(date.states), 0
-    room = np.empty((count + len(date.due) + 2, len(y)))
-    values, margins, paid, after = room[:count], room[count:-2], room[-2], room[-1]
+    room = np.empty((2 * count + len(date.due) + 2, len(y)))
+    values, on_entry, margins, paid, after = (
+        room[:count],
+        room[count : 2 * count],
+        room[2 * count : -2],
+        room[-2],
+        room[-1],
+    )
     for i in range(len(y)):
         after[i], paid[i] = max(mesh.restart.keep * spots[i] - mesh.restart.cash, mesh.coordinate.least_spot), 0.0
     for s in range(count):
-        _continue(date, date.states[s], y, after, values[s])
-        stop = first
+        value, stop = values[s], first
+        _continue(date, date.states[s], y, after, value)
         while stop < len(date.due) and date.rules[date.due[stop]].state == date.states[s]:
             stop += 1
-        for k in range(stop - 1, first - 1, -1):
-            rule, value = date.rules[date.due[k]], values[s]
-            # A follower is entered after the dividend.
-            action, is_live = rule.action, not rule.cum_dividend or rule.state == mesh.index.state
-            spot, entered = spots if rule.cum_dividend else after, values[date.rows[rule.into] if rule.into >= 0 else s]
-            for i in range(len(y)):
-                payment = paid[i] + payment_at(rule, date.pieces, mesh.coordinate, spot[i])
-                payment += rule.units * entered[i] if rule.into >= 0 else 0.0
-                paid[i], margins[k, i] = payment if action == AND else 0.0, value[i] - payment
-                if action != AND and is_live and rule.low <= spot[i] <= rule.high:
-                    value[i] = before_rule(action, payment, value[i])
+        for cum_dividend in (False, True):  # a state that is entered on the date has no time for the second kind
+            spot, others = (spots, values) if cum_dividend else (after, on_entry)
+            for k in range(stop - 1, first - 1, -1):
+                rule = date.rules[date.due[k]]
+                if rule.cum_dividend == cum_dividend:
+                    _apply(
+                        date, rule, spot, others[date.rows[rule.into] if rule.into >= 0 else s], paid, value, margins[k]
+                    )
+            for i in range(0 if cum_dividend or s == count - 1 else len(y)):
+                on_entry[s, i] = value[i]
         first = stop
     return values, margins
+
+
+@in_place
+def _apply(date: _Date, rule: Record, spots: Array, entered: Array, paid: Array, value: Array, margin: Array) -> None:
+    """Take the `value` back through one row. `paid` gathers the parts of a rule, of which the first row comes last."""
+    action = rule.action
+    for i in range(len(spots)):
+        payment = paid[i] + payment_at(rule, date.pieces, date.mesh.coordinate, spots[i])
+        payment += rule.units * entered[i] if rule.into >= 0 else 0.0
+        paid[i], margin[i] = payment if action == AND else 0.0, value[i] - payment
+        if action != AND and rule.low <= spots[i] <= rule.high:
+            value[i] = before_rule(action, payment, value[i])
 
 
 @in_place

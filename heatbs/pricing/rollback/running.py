@@ -21,7 +21,7 @@ from ...heat.core.smoothing import smooth_breaks
 from ...transform import log_weight
 from .. import tuning
 from ..problem import Action, State
-from .followers import Payments
+from .followers import Payments, growth, weight
 from .mesh import Group, cells_at, spots_at
 
 # Derived: the part of a step that each stage takes implicitly, for second order with the shortest waves wholly damped.
@@ -45,7 +45,7 @@ class Running:
     def __init__(self, state: State, group: Group, payments: Payments) -> None:
         self._state, self._group, self._payments, meshes = state, group, payments, group.meshes
         self._exits = payments.holding([rule for rule in state.running if rule.action == Action.EXIT])
-        self._deciding = [rule for rule in state.running if rule.action != Action.EXIT]
+        self._deciding = state.bounds
         self.is_bounded = group.runs > 1
         self._cells = np.arange(group.nx + 1.0)[None, :, None]
         self._nodes, self._blunt = (
@@ -55,9 +55,8 @@ class Running:
         self._rate = sum((rule.rate * holds for rule, holds in self._exits), np.zeros(len(meshes)))
         # Smoothed data dip below a bound beside a kink, so the bounds wait until they have spread over a cell.
         spreading = meshes["restart"]["spreading"]
-        self._is_felt = (1 - payments.left) * spreading >= tuning.WAIT * np.minimum(
-            meshes["nodes"]["h"] ** 2, spreading
-        )
+        wait = tuning.WAIT * np.minimum(payments.longest_cell(state.bounds) ** 2, spreading)
+        self._is_felt = (1 - payments.left) * spreading >= wait
         self._is_felt[-2:] = True
 
     def levels(self, u: Array, marches: Iterator[March]) -> Iterator[Array]:
@@ -113,15 +112,14 @@ class Running:
         spots = self._nodes
         if cells is not None:
             spots = interpolate(spots, np.ascontiguousarray(cells.reshape(-1, cells.shape[2]))).reshape(cells.shape)
-        return spots * self._payments.growth(self._group.meshes, self._payments.span(moments))
+        return spots * growth(self._group.meshes, self._payments.span(moments))
 
     def _cash(self, moments: Array, cells: Array) -> Array:
         """u for a unit of cash that is paid then and there."""
-        nodes, frame, span = self._group.meshes["nodes"], self._group.meshes["frame"], self._payments.span(moments)
-        xi = nodes["first"] + cells * nodes["h"] - frame["centre"]
-        slid = nodes["pinned"] * span.shift(frame["alpha"])
-        return np.exp(-span.reversed().log_weight(frame["alpha"], -slid)) * np.exp(
-            -log_weight(frame["alpha"], xi, 0.0, 0.0)
+        meshes = self._group.meshes
+        xi = meshes["nodes"]["first"] + cells * meshes["nodes"]["h"] - meshes["frame"]["centre"]
+        return np.exp(-log_weight(meshes["frame"]["alpha"], xi, 0.0, 0.0)) / weight(
+            meshes, self._payments.span(moments)
         )
 
     def _log_later_cash(self, moments: Array) -> Array:
@@ -187,7 +185,7 @@ class Running:
         spots = np.reshape(edges, (-1, 1)) + np.zeros((len(moments), 1, len(meshes)))
         if not edges:
             return np.zeros((3, *spots.shape))
-        then = spots / self._payments.growth(meshes, self._payments.span(moments))
+        then = spots / growth(meshes, self._payments.span(moments))
         return np.array(
             [cells_at(meshes, then.reshape(-1, len(meshes))).reshape(spots.shape), *self._range(moments, spots)]
         )
