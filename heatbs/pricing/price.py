@@ -33,7 +33,7 @@ from .problem import Action, Envelope, State
 from .rollback.boundary import free_boundary, or_exercised, standing_error
 from .rollback.followers import NO_FOLLOWERS
 from .rollback.known_path import along_known_path
-from .rollback.mesh import refined, turns_of
+from .rollback.mesh import order_on, refined, turns_of
 from .rollback.restart import keep, restart
 from .rollback.rules import with_rules_today
 from .rollback.sampled_path import along_sampled_path
@@ -179,7 +179,7 @@ class Rollback(NamedTuple):
         for turn in turns:  # from expiry back to today
             (k, times, group), running = turn, None
             state, plan = family[k].state, family[k].plan
-            rows[k] = state.equation.rows(state, plan, group, times, order, rows.get(k))
+            rows[k] = state.equation.rows(state, plan, group, times, order_on(state, group, order), rows.get(k))
 
             # 2. To heat: the payoff, or the value just before a date, as u.
             if group.restarts:

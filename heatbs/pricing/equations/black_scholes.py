@@ -120,7 +120,7 @@ class BlackScholes(Equation):
         return TransformedClaim(u._replace(cut=u.cut - _NUDGE * u.side), (_SMOOTHED_AT_A_FRONT,))
 
     def rows(self, state: State, plan: Plan, group: Group, times: TimeLevels, order: int, last: Rows | None) -> Rows:
-        if isinstance(last, _ConstantRows) and last.fits(group):
+        if isinstance(last, _ConstantRows) and last.fits(group, order):
             last.group = group
             return last
         return _ConstantRows(group, times, plan.contact, order, state.reflects)
@@ -327,9 +327,9 @@ class _ConstantRows(Rows):
         in_space = lengths, ends.far, ends.weights, front.weights, front.slopes
         self._front, self._tables = front, (*in_space, ratio, slide, ends.signals, front.force, at_nodes.wait)
 
-    def fits(self, group: Group) -> bool:
+    def fits(self, group: Group, order: int) -> bool:
         steps, _, size = self._ends.signals.shape
-        return len(group.meshes) == size and group.steps <= steps
+        return len(group.meshes) == size and group.steps <= steps and order == self._order
 
     def marches(self, u: Array, worth: Array | None) -> Iterator[March]:
         ends, times = self._ends, self._times

@@ -5,7 +5,9 @@ layers into which a drift squeezes the value. Each period has its own nodes and 
 costs the others nothing. Tables are [period, batch], and widths are in x.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from ...tiers.each import for_each
 from ...tiers.jit import Record, Records, compiled_in_place, in_place
 from ...transform import Span, shift
 from .. import tuning
-from ..problem import Action, Claim, Custom, State
+from ..problem import CHOICES, Action, Claim, Custom, Rule, State
 from ..settings import MAX_WORK, Grid, Settings
 from .periods import over_periods
 from .planner import Contact, Plan
@@ -130,8 +132,7 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
         lives["reflects"] = True
     if state.running:  # where they decide, they hold the value as a barrier does
         periods["pinned"] |= plan.periods.within(state, state.running)
-        # Implicit stages add a term of third order. A level or a free boundary between nodes adds an irregular one.
-        lives["regularity"] = Regularity.RAGGED if state.bounds else Regularity.THIRD_ORDER
+        lives["regularity"] = _regularity(state.bounds)
         lives["denser"] = tuning.DENSER_IF_BOUNDED if state.bounds else 1.0
     if plan.periods.several:
         lives["convex"] = isinstance(state.terminal, Claim) and state.terminal.is_convex
@@ -139,6 +140,17 @@ def _described(state: State, plan: Plan, tol: float, needs: Needs) -> tuple[Reco
         for name, action in _RULES.items():
             periods[name] = plan.periods.due(action)
     return lives, periods
+
+
+def _regularity(bounds: Sequence[Rule]) -> Regularity:
+    """Implicit stages add a term of third order, and a free boundary between nodes an irregular one.
+
+    A rule that prevails over another party's choice only up to a level can leave a jump there, which no node follows.
+    """
+    for earlier, later in combinations(bounds, 2):
+        if earlier.edges and later.action in CHOICES and later.action != earlier.action:
+            return Regularity.FIRST_ORDER
+    return Regularity.RAGGED if bounds else Regularity.THIRD_ORDER
 
 
 @compiled_in_place
@@ -262,7 +274,7 @@ def _grade(life: Record, periods: Records) -> None:
     """How the steps are spaced, and what the error will be like."""
     usual = Spacing.SMOOTH.value
     if life.ragged:
-        usual, life.regularity = Spacing.ROOT.value, Regularity.RAGGED.value
+        usual, life.regularity = Spacing.ROOT.value, max(life.regularity, Regularity.RAGGED.value)
     elif life.contact:
         usual, life.regularity = Spacing.CUBIC.value, Regularity.THIRD_ORDER.value
     for p in range(len(periods)):

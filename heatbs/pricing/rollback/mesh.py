@@ -222,6 +222,11 @@ def _kind(mesh: Record) -> int:
     return 12 * mesh.index.stage + 4 * mesh.time.running + 2 * mesh.time.steady + mesh.restart.needed
 
 
+def order_on(state: State, group: Group, usual: int) -> int:
+    """In space. The compact stencil's mass would reach across a corner, where two bounds meet or one has an edge."""
+    return 2 if group.runs > 1 and (len(state.bounds) > 1 or state.bounds[0].edges) else usual
+
+
 def span_of(meshes: Records) -> Span:
     frame = meshes["frame"]
     return Span(frame["tau"], frame["interest"], frame["payout"])
