@@ -345,7 +345,7 @@ class State(NamedTuple):
     def reflects(self) -> bool:
         return bool(self.barriers) and self.barriers[0].action == Action.REFLECT
 
-    @property
+    @once
     def barriers_pay_more(self) -> bool:
         return any(rule.pays_more for rule in self.barriers)
 

@@ -104,7 +104,8 @@ def _linked(cohorts: list[Cohort]) -> list[Cohort]:
 def in_step(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid]) -> list[FirstGrid]:
     """Their first grids, with the same steps wherever a span's rule pays a follower, whose value it needs at each.
 
-    A follower that sets a bound is as dense as the state that it bounds. Their errors are estimated as one, at the worst regularity.
+    A follower that sets a bound is as dense as the state that it bounds. Their errors are estimated as one, at the
+    worst regularity.
     """
     if len(grids) == 1:
         return list(grids)

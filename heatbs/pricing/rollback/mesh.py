@@ -19,7 +19,7 @@ from ..coordinates import COORDINATE, spot_at, y_at
 from ..plan.first_grid import FirstGrid, Spacing
 from ..plan.periods import Periods
 from ..plan.planner import Plan
-from ..problem import Action, Barriers, Claim, Custom, State
+from ..problem import Barriers, Claim, Custom, State
 
 _GROUPS = {
     "index": [
