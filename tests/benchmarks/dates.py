@@ -23,7 +23,7 @@ def bermudan(dates):
 
 def timer(option, market, tol=1e-6):
     """A function that prices the book on one thread, and returns the seconds for a contract."""
-    size = np.prod(np.broadcast_shapes(option.shape, market.shape))
+    size = np.size(hb.price(option, market, tol=tol).value)
     return lambda: best_time(partial(hb.price, option, market, tol=tol, workers=1)) / size
 
 
