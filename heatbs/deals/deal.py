@@ -134,10 +134,10 @@ class Deal(Adds):
         first, last = self._span(place, clause)
         for earlier, trigger in triggers:
             start, end = self._span(earlier, trigger)
-            is_within = (
-                start <= first and last <= end and trigger.above <= clause.above and clause.below <= trigger.below
-            )
-            if is_within and (not trigger.times or (clause.times and set(clause.times) <= set(trigger.times))):
+            is_inside = trigger.above <= clause.above and clause.below <= trigger.below
+            if not (is_inside and start <= first and last <= end):
+                continue
+            if not trigger.times or (clause.times and set(clause.times) <= set(trigger.times)):
                 return earlier
         return None
 

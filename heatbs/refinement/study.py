@@ -58,9 +58,7 @@ class Control(NamedTuple):
     finest: Real  # the largest refinement ratio
     safety: Real  # the factor on the change between two extrapolated values
     regularity: Index | int = Regularity.SMOOTH
-    rough: bool = (
-        False  # whether the equation's coefficients or source may have kinks or steps, and so the curvature too
-    )
+    rough: bool = False  # whether the coefficients or the source may have kinks or steps, and so the curvature too
     # Coarse grids may have an irregular error, by which two extrapolations can agree. It is taken to be the cube of
     # this over the ratio, times the error that extrapolation removes.
     erratic: Real = 0.0

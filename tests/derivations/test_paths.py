@@ -19,8 +19,9 @@ from heatbs.pricing.equations.black_scholes import end_weights, reflecting_rows
 from heatbs.pricing.plan.planner import Pattern, with_periods
 from heatbs.pricing.price import Rollback
 from heatbs.pricing.problem import Action, ChangeOfNumeraire
-from heatbs.pricing.rollback.followers import Followers, Payments
+from heatbs.pricing.rollback.followers import Followers
 from heatbs.pricing.rollback.mesh import TimeLevels
+from heatbs.pricing.rollback.payments import Payments
 from heatbs.pricing.settings import Settings
 from heatbs.pricing.valuation import NAMES, chain_rule
 from heatbs.symbolic.binding import write_out
@@ -389,7 +390,7 @@ def test_a_successor_is_read_at_the_barrier_with_the_derived_rescaling():
     followers = Followers(mesh.meshes.reshape(1, 1, 1), np.empty(0), {0: history}, {})
     knock_in = state_of("put", exercise="american", barrier=hb.Barrier(lower=90, knock="in"))
     found = Payments(knock_in, mesh, CLOCK, followers).paid(
-        knock_in.barriers[0], np.array([1.0, 2]), barriers[:, None] + np.zeros((2, 1, 1))
+        knock_in.barriers[0], np.array([1.0, 2]), barriers[:, None] + np.zeros((2, 1, 1)), {}
     )
 
     frame = formula([mirrors.RESCALING, mirrors.shift], alpha, t, *MARKET, where=mirrors.FRAME)

@@ -134,10 +134,8 @@ def _distinct(whole: Deal | Sum) -> list[Node]:
     def terms_of(deal: Deal) -> Iterator[Term]:
         for place, clause in deal._clauses():
             rule, band = deal.rules[place], (clause.above, clause.below)
-            paid, rate = (
-                parts(clause.amount, band, deal._title(place)),
-                rule.rate if isinstance(rule, public.Exit) else 0.0,
-            )
+            paid = parts(clause.amount, band, deal._title(place))
+            rate = rule.rate if isinstance(rule, public.Exit) else 0.0
             yield Term(_action(rule), clause.times, deal._span(place, clause), band, *paid, rate, labels[id(rule)])
 
     def place_of(part: Option | Deal) -> int:

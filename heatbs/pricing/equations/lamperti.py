@@ -228,10 +228,8 @@ def _next_rung(
 def _lacking(state: State, paths: Paths) -> Callable[[Array, Array], Array]:
     """For ends that take a step to x: the most that the value can differ from a line in S, as a part of the scale."""
     payment, span, coordinate, gain, loss = state.terminal, state.life, state.coordinate, paths.gain[-1], paths.loss[-1]
-    size, least = (
-        state.scale + sum(np.abs(each.cash) for each in state.triggers),
-        coordinate.jacobian(_least_edge(state)),
-    )
+    size = state.scale + sum(np.abs(each.cash) for each in state.triggers)
+    least = coordinate.jacobian(_least_edge(state))
     weight = np.exp(np.maximum(-np.minimum(span.interest, span.payout), 0)) / state.scale
 
     def at_expiry(spot: Array) -> Array:

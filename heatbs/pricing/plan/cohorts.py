@@ -112,7 +112,7 @@ def in_step(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid]) -> list[First
     rows = max(len(each.nt) for each in grids)
     tied, spacing = np.zeros((rows, cohorts[-1].state.size), bool), _fitted(grids[-1].spacing, rows)
     for (state, plan, _), grid in zip(cohorts, grids, strict=True):
-        pays = _fitted(pays_followers(state, plan), rows)
+        pays = _fitted(_pays_followers(state, plan), rows)
         tied, spacing = tied | pays, np.where(pays, _fitted(grid.spacing, rows), spacing)
     most = np.max([_fitted(each.nt, rows) for each in grids], axis=0)
 
@@ -123,16 +123,13 @@ def in_step(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid]) -> list[First
         own = slice(len(grid.nt))
         if not (bounding.isdisjoint(cohort.members.places) or cohort.state.bounds):
             grid = grid._replace(nx=tuning.DENSER_IF_BOUNDED * grid.nx)
-        return grid._replace(
-            nt=np.where(tied[own], most[own], grid.nt), spacing=np.where(tied[own], spacing[own], grid.spacing)
-        )
+        nt = np.where(tied[own], most[own], grid.nt)
+        return grid._replace(nt=nt, spacing=np.where(tied[own], spacing[own], grid.spacing))
 
     *others, last = map(with_those, cohorts, grids)
     *_, regularity, unresolved, _, _, order = zip(*grids, strict=True)
-    return [
-        *others,
-        last._replace(regularity=np.max(regularity, 0), unresolved=np.any(unresolved, 0), order=min(order)),
-    ]
+    worst = last._replace(regularity=np.max(regularity, 0), unresolved=np.any(unresolved, 0), order=min(order))
+    return [*others, worst]
 
 
 def with_followers(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid], controls: Sequence[Control]) -> Control:
@@ -152,7 +149,7 @@ def with_followers(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid], contro
     )
 
 
-def pays_followers(state: State, plan: Plan) -> Mask:
+def _pays_followers(state: State, plan: Plan) -> Mask:
     """Whether a rule that holds throughout each period may pay another state."""
     at_barriers = plan.periods.within(state, [rule for rule in state.barriers if rule.into]) & plan.windows.pinned
     return at_barriers | plan.periods.within(state, [rule for rule in state.running if rule.into])

@@ -204,9 +204,7 @@ def _rules(
             rules.insert(0, Rule(Action.CHOICE, exercise, np.where(matters, end, np.inf), cum_dividend=True))
     if not (state.running or (entered and state.barriers)):
         return rules
-    middle, deciding = (
-        (start + end) / 2,
-        (rule for rule in state.rules if rule.dates is None and rule.action != Action.EXIT),
-    )
+    middle = (start + end) / 2
+    deciding = (rule for rule in state.rules if rule.dates is None and rule.action != Action.EXIT)
     before = (rule._replace(dates=np.where(state.holds(rule, middle, middle), end, np.inf)) for rule in deciding)
     return [*(rule._replace(cum_dividend=True) for rule in before), *(rule for rule in rules if not rule.cum_dividend)]

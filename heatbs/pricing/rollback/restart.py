@@ -120,13 +120,8 @@ def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
     """
     mesh, count, first = date.mesh, len(date.states), 0
     room = np.empty((2 * count + len(date.due) + 2, len(y)))
-    values, on_entry, margins, paid, after = (
-        room[:count],
-        room[count : 2 * count],
-        room[2 * count : -2],
-        room[-2],
-        room[-1],
-    )
+    values, on_entry, margins = room[:count], room[count : 2 * count], room[2 * count : -2]
+    paid, after = room[-2], room[-1]
     for i in range(len(y)):
         after[i], paid[i] = max(mesh.restart.keep * spots[i] - mesh.restart.cash, mesh.coordinate.least_spot), 0.0
     for s in range(count):

@@ -15,9 +15,8 @@ PAY, HOLD = Action.PAY.value, Action.HOLD.value
 CHOICE, ISSUERS_CHOICE = Action.CHOICE.value, Action.ISSUERS_CHOICE.value
 # Derived: two values that differ by this part of the scale are a tie.
 _ROUNDING = 1e-15
-# Derived: a second difference is best with a relative step near the fourth root of rounding. A function is taken at so
-# many such steps from the spot.
-_STEP, _STEPS = 2.0**-13, np.arange(-2.0, 3)[:, None]
+# Derived: a second difference is best with a relative step near the fourth root of rounding. Chosen: the step in time.
+_STEP, _MOMENT = 2.0**-13, 2.0**-18
 
 
 @helper
@@ -100,23 +99,23 @@ def _paid_today(state: State, rule: Rule, wanted: int, entered: dict[int, Valuat
 
 
 def _differenced(state: State, rule: Rule, wanted: int) -> Array:
-    """A function's value and Greeks, and their errors from a second step. Only in a span has it any theta."""
+    """A function's value and Greeks, and their errors from steps twice as long. Only in a span has it any theta."""
     value = rule.payment(state.spot, state.today)
     if wanted == 1:
         return np.array([[value], [0 * value]])
-    step = _STEP * np.where(state.spot != 0, np.abs(state.spot), SMALL_SPOT * np.where(state.scale > 0, state.scale, 1))
-    centre, found = np.maximum(state.spot, state.coordinate.least_spot + 2 * step), []
-    moment = _STEP**2 * np.clip(rule.end - state.today, 0, 1) * (rule.dates is None)
-    for times in (1, 2):
-        spots = centre + step * _STEPS[2 - times : 3 + times : times]
-        now, later = (rule.payment(spots, state.today + part * moment) for part in (0, 2**8 * times))
-        change = np.nan_to_num((later - now) / (2**8 * times * moment))
-        (delta, charm), gamma = (
-            (np.array([now[2] - now[0], change[2] - change[0]]) / (2 * times * step)),
-            np.diff(now, 2, 0)[0],
-        )
-        found.append(named(value=value, delta=delta, gamma=gamma / (times * step) ** 2, theta=change[1], charm=charm))
-    return np.array([found[0], np.abs(found[1] - found[0])])
+    typical = np.where(state.spot != 0, np.abs(state.spot), SMALL_SPOT * np.where(state.scale > 0, state.scale, 1))
+    centre = np.maximum(state.spot, state.coordinate.least_spot + 2 * _STEP * typical)
+    years = np.clip(rule.end - state.today, 0, 1) * (rule.dates is None)
+
+    def greeks(step: Array, moment: Array) -> Array:
+        spots = centre + step * np.array([[-1], [0], [1]])
+        now = rule.payment(spots, state.today)
+        change = np.nan_to_num((rule.payment(spots, state.today + moment) - now) / moment)
+        delta, charm = ((above - below) / (2 * step) for below, _, above in (now, change))
+        return named(value=value, delta=delta, gamma=np.diff(now, 2, 0)[0] / step**2, theta=change[1], charm=charm)
+
+    near, far = (greeks(times * _STEP * typical, times * _MOMENT * years) for times in (1, 2))
+    return np.array([near, np.abs(far - near)])
 
 
 def _with_running(state: State, held: Valuation, offers: Sequence[tuple[Rule, Mask, Valuation]]) -> Valuation:

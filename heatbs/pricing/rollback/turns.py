@@ -12,8 +12,9 @@ from ...tiers.jit import Records
 from ..plan.cohorts import Cohort, Members
 from ..plan.first_grid import FirstGrid
 from ..problem import State
-from .followers import Followers, Payments
+from .followers import Followers
 from .mesh import Group, TimeLevels, Turn, refined, turns_of
+from .payments import Payments
 from .running import Running
 
 # Chosen: how many values a time level counts as, if it has its own span; and a member's copy of a mesh.
@@ -73,10 +74,10 @@ def march_closely(
     (_, times, group), running = turn, None
     payments = Payments(state, group, times, followers)
     if group.runs:
-        running = Running(state, group, payments)
+        running = Running(group, payments)
         levels = running.levels(u, marches(u, None))
     else:
-        plain = marches(u, payments.worth(state) if state.barriers_pay_more else None)
+        plain = marches(u, payments.worth() if state.barriers_pay_more else None)
         if not (watch or followers.needs(group)):
             for march in plain:
                 march(u)
