@@ -66,7 +66,7 @@ def restart(
         _add_edges(breaks, date)
         _add_crossings(breaks, date, samples, margins)
         points, weights = gauss_panels(breaks, mesh.nodes.nx)
-        values, probed = _between_nodes(date, points)[0], _probed(date)
+        values, probed = _between_nodes(date, points)[0] if len(points) else samples, _probed(date)
         for member in range(c, stop):
             row, ends = rows[meshes[member].index.state], meshes[member].ends
             smooth_column(u[:, member], samples[row], points, weights, values[row], _broken_ends(date))
@@ -93,7 +93,8 @@ def keep(later: Records, levels: Array, meshes: Records, u: Array) -> None:
 @written_out
 def _needed(members: Records, rules: Records, due: Index, places: int) -> tuple[Index, Index, Index]:
     """A `_Date`'s `due`, `states` and `rows`."""
-    needed, states, rows = np.empty(len(due), np.intp), np.empty(places, np.intp), np.empty(places, np.intp)
+    room = np.empty(len(due) + 2 * places, np.intp)
+    states, rows, needed = room[:places], room[places : 2 * places], room[2 * places :]
     for place in range(places):
         rows[place] = -1
     for c in range(len(members)):
@@ -146,13 +147,15 @@ def _values(date: _Date, y: Array, spots: Array) -> tuple[Array, Array]:
 @in_place
 def _apply(date: _Date, rule: Record, spots: Array, entered: Array, paid: Array, value: Array, margin: Array) -> None:
     """Take the `value` back through one row. `paid` gathers the parts of a rule, of which the first row comes last."""
-    action = rule.action
+    action, low, high, units = rule.action, rule.low, rule.high, rule.units
+    for i in range(len(spots) if rule.into >= 0 else 0):
+        paid[i] += units * entered[i]
     for i in range(len(spots)):
-        payment = paid[i] + payment_at(rule, date.pieces, date.mesh.coordinate, spots[i])
-        payment += rule.units * entered[i] if rule.into >= 0 else 0.0
-        paid[i], margin[i] = payment if action == AND else 0.0, value[i] - payment
-        if action != AND and rule.low <= spots[i] <= rule.high:
-            value[i] = before_rule(action, payment, value[i])
+        paid[i] += payment_at(rule, date.pieces, date.mesh.coordinate, spots[i])
+    for i in range(0 if action == AND else len(spots)):
+        payment, held = paid[i], value[i]
+        paid[i], margin[i] = 0.0, held - payment
+        value[i] = before_rule(action, payment, held) if low <= spots[i] <= high else held
 
 
 @in_place
