@@ -3,6 +3,8 @@
 import sys
 import warnings
 
+_NOT_THE_USER = ("heatbs", "numpy", "functools")  # the others' frames are those of their decorators
+
 
 class InputError(ValueError):
     """An argument is invalid, or asks for something that cannot be answered rightly."""
@@ -23,7 +25,6 @@ class LabelWarning(UserWarning):
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame, level = sys._getframe(), 1
-    # NumPy's frames are those of its decorators.
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("heatbs", "numpy"):
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
