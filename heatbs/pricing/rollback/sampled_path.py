@@ -131,10 +131,10 @@ def _valued(states: Mapping[int, State], periods: Periods, times: Array) -> tupl
 
 def _spots(state: State, periods: Periods, times: Array) -> Array:
     """At each instant, after any dividend."""
-    period, starts = periods.end[:, 0].searchsorted(times), [state.spot]
-    growth = np.exp(state.rates.span(periods.start, periods.end).carry)
     if not state.dividends:
         return state.spot * np.exp(state.rates.span(state.today, times).carry)
+    period, starts = periods.end[:, 0].searchsorted(times), [state.spot]
+    growth = np.exp(state.rates.span(periods.start, periods.end).carry)
     for p in range(len(growth)):
         starts.append(dividends_in(periods.dividends, p).after(starts[-1] * growth[p], state.coordinate.least_spot))
     at_starts = np.concatenate(starts)
