@@ -207,7 +207,7 @@ class ImpliedVol(_Result):
 
 @dataclass(frozen=True, repr=False)
 class Chances:
-    """What `Solution.chances` returns. The first four are arrays, with an entry for each rule on each of its dates.
+    """What `DealSolution.chances` returns. The first four are arrays, with an entry for each rule on each of its dates.
 
     Attributes
     ----------
