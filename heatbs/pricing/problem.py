@@ -315,6 +315,11 @@ class State(NamedTuple):
     def running(self) -> list[Rule]:
         return [rule for rule in self.rules if rule.dates is None and rule.band]
 
+    @property
+    def paid_in_spans(self) -> set[int]:
+        """The places of the successors that its barriers and running rules pay, and so need after each step."""
+        return {holding.place for rule in self.barriers + self.running for holding in rule.into}
+
     @once
     def bounds(self) -> list[Rule]:
         """Those of them that hold the value between a floor and a ceiling."""

@@ -134,8 +134,7 @@ def in_step(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid]) -> list[First
 
 def with_followers(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid], controls: Sequence[Control]) -> Control:
     """One estimate serves all, since a follower's error reaches the spot through the state's own march."""
-    rules = (rule for each in cohorts for rule in each.state.barriers + each.state.running)
-    paid, pairs = {holding.place for rule in rules for holding in rule.into}, zip(cohorts, grids, strict=True)
+    paid, pairs = {place for each in cohorts for place in each.state.paid_in_spans}, zip(cohorts, grids, strict=True)
     kept = sum(len(paid.intersection(each.members.places)) * grid.nx.max(0) * grid.nt.max(0) for each, grid in pairs)
     own, *others = controls[::-1]
     if not others:

@@ -28,11 +28,8 @@ class Followers(NamedTuple):
     def blank(cls, meshes: Sequence[Records], slots: int, places: int, states: Mapping[int, State]) -> "Followers":
         """For all of a family's meshes."""
         nodes, turns = max(each["nodes"]["nx"].max(initial=0) for each in meshes) + 1, 1 + (places > 1)
-        paid = {
-            each.place for state in states.values() for rule in state.barriers + state.running for each in rule.into
-        }
         histories = {}
-        for place in paid:
+        for place in {place for state in states.values() for place in state.paid_in_spans}:
             own = np.concatenate([each[each["index"]["state"] == place] for each in meshes])
             steps, cells = own["time"]["steps"].max(initial=0), own["nodes"]["nx"].max(initial=0)
             histories[place] = np.empty((slots, steps + 1, cells + 1))

@@ -52,7 +52,7 @@ def _for_members(meshes: Records, members: Members) -> Records:
 
 def values_kept(cohorts: Sequence[Cohort], grids: Sequence[FirstGrid], ratios: Array) -> Array:
     """About how many a march keeps at a time, for each grid and contract."""
-    keeps_levels = any(rule.into for each in cohorts for rule in each.state.barriers + each.state.running)
+    keeps_levels = any(each.state.paid_in_spans for each in cohorts)
     found = np.zeros(ratios.shape)
     for (_, plan, (places, alive)), first in zip(cohorts, grids, strict=True):
         nx, nt = ratios * first.nx.max(axis=0), ratios * first.nt.max(axis=0)
