@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .contracts import Barrier, Option, Payoff
     from .deals.deal import Deal
     from .deals.rules import Choice, Exit, Pay, Trigger
+    from .exchanges import closes
     from .fitting.fit import fit
     from .fitting.result import Fit
     from .fitting.risk import Risk
@@ -35,9 +36,20 @@ if TYPE_CHECKING:
     from .pricing.queries.implied import implied_vol
     from .pricing.queries.parity import check_parity
     from .pricing.queries.risk import greeks
+    from .pricing.queries.scenarios import scenarios
     from .pricing.queries.solution import DealSolution, Solution, solve
     from .pricing.settings import Grid
-    from .results import Chances, GreekErrors, Greeks, ImpliedVol, Parity, Price, SecondOrderErrors, SecondOrderGreeks
+    from .results import (
+        Chances,
+        GreekErrors,
+        Greeks,
+        ImpliedVol,
+        Parity,
+        Price,
+        Scenarios,
+        SecondOrderErrors,
+        SecondOrderGreeks,
+    )
     from .transform import Transform
 
 __all__ = [
@@ -69,6 +81,7 @@ __all__ = [
     "Payoff",
     "Price",
     "Risk",
+    "Scenarios",
     "SecondOrderErrors",
     "SecondOrderGreeks",
     "Solution",
@@ -77,12 +90,14 @@ __all__ = [
     "UnitsWarning",
     "check_parity",
     "closed_form",
+    "closes",
     "fit",
     "greeks",
     "heat",
     "implied_vol",
     "precompile",
     "price",
+    "scenarios",
     "solve",
 ]
 
@@ -94,6 +109,7 @@ _HOMES = {
     "common.errors": ["AccuracyWarning", "InputError", "LabelWarning", "UnitsWarning"],
     "deals.deal": ["Deal"],
     "deals.rules": ["Choice", "Exit", "Pay", "Trigger"],
+    "exchanges": ["closes"],
     "fitting.fit": ["fit"],
     "fitting.result": ["Fit"],
     "fitting.risk": ["Risk"],
@@ -104,6 +120,7 @@ _HOMES = {
     "pricing.queries.risk": ["greeks"],
     "pricing.queries.implied": ["implied_vol"],
     "pricing.queries.parity": ["check_parity"],
+    "pricing.queries.scenarios": ["scenarios"],
     "pricing.settings": ["Grid"],
     "pricing.queries.solution": ["DealSolution", "Solution", "solve"],
     "results": [
@@ -113,6 +130,7 @@ _HOMES = {
         "ImpliedVol",
         "Parity",
         "Price",
+        "Scenarios",
         "SecondOrderErrors",
         "SecondOrderGreeks",
     ],

@@ -12,13 +12,25 @@ from .common.checks import (
     common_layout,
     common_shape,
     frozen,
-    listed,
     numbers,
     refuse_masked,
     require,
 )
+from .common.dates import is_dated, latest, listed_times, looks_dated, ordinals, times
 from .common.errors import InputError
-from .common.hints import Field, Floats, Function, Numbers, NumbersField, Texts, Words, default, record
+from .common.hints import (
+    Field,
+    Floats,
+    Function,
+    Numbers,
+    NumbersField,
+    Texts,
+    Times,
+    TimesField,
+    Words,
+    default,
+    record,
+)
 from .common.labels import KeepsLabels
 from .path_payoffs import Asian, Lookback
 from .sums import Adds
@@ -42,7 +54,7 @@ class Barrier(KeepsLabels):
     lower, upper : at least one of them. A spot at or beyond a level, when that is watched, has hit it.
     knock : "out" ends the option at a hit; "in" starts it
     rebate : paid at the hit by a knock-out, and at expiry by a knock-in that was never hit
-    times : the only times at which it is watched, in years from today
+    times : the only times at which it is watched, as years from today or as dates
     start, end : or the window in which it is watched at every instant
     lower_rebate, upper_rebate : what a knock-out pays at that level, in place of `rebate`
 
@@ -56,9 +68,9 @@ class Barrier(KeepsLabels):
     upper: _Optional = default(None)
     knock: str = "out"
     rebate: NumbersField = default(0.0)
-    times: Field[Numbers | None, tuple[float, ...] | None] = default(None)
-    start: _Optional = default(None)
-    end: _Optional = default(None)
+    times: Field[Times | None, tuple[float, ...] | None] = default(None)
+    start: Field[Times | None, Floats] = default(None)
+    end: Field[Times | None, Floats] = default(None)
     lower_rebate: _Optional = default(None)
     upper_rebate: _Optional = default(None)
 
@@ -66,19 +78,27 @@ class Barrier(KeepsLabels):
         if self.lower is None and self.upper is None:
             raise InputError("a Barrier needs a lower level, an upper level or both")
         choice("knock", self.knock, ("out", "in"))
-        for name in ("lower", "upper", "start", "end", "lower_rebate", "upper_rebate"):
+        for name in ("lower", "upper", "lower_rebate", "upper_rebate"):
             if getattr(self, name) is not None:
                 vars(self)[name] = numbers(name, getattr(self, name), least=None if name in _SIDES else 0)
+        for name in ("start", "end"):
+            if getattr(self, name) is not None:
+                vars(self)[name] = times(name, getattr(self, name))
         vars(self)["rebate"] = numbers("rebate", self.rebate, least=0)
         if self.times is not None:
             if self.start is not None or self.end is not None:
                 raise InputError("a Barrier is watched at its times, or from its start to its end, but not both")
-            vars(self)["times"] = tuple(sorted(set(listed("barrier times", self.times))))
+            vars(self)["times"] = tuple(sorted(set(listed_times("barrier times", self.times))))
         terms = self._fields()
         common_layout(**terms)
         require(terms["lower"] < terms["upper"], "lower", "below upper", terms["lower"])
-        require(terms["start"] <= terms["end"] * ROUNDED_UP, "start", "at most end", terms["start"])
+        if is_dated(start := terms["start"]) == is_dated(end := terms["end"]):
+            require(ordinals(start) <= ordinals(end) * ROUNDED_UP, "start", "at most end", start)
         self._check_rebates()
+
+    @property
+    def _dated(self) -> bool:
+        return any(map(is_dated, (self.times, self.start, self.end)))
 
     def _fields(self) -> dict[str, Real]:
         """Each number, or what stands for it if it was not given."""
@@ -132,7 +152,7 @@ class Option(KeepsLabels, Adds):
     ----------
     kind : "call" or "put"
     strike : at least 0, unless the model is `Bachelier`
-    expiry : in years from today
+    expiry : in years from today; or a date, if the market has one. So is every other time.
     exercise : "european", "american", or the Bermudan times at which it may be exercised before expiry
     payoff : "vanilla"; "cash" or "asset", which pay 1 or the spot in the money, and if American do so as soon as the
         strike is reached; an `Asian` or a `Lookback`; or a function f(S) or a `Payoff`, which is then the whole
@@ -147,22 +167,28 @@ class Option(KeepsLabels, Adds):
 
     kind: Field[Words, Texts]
     strike: NumbersField
-    expiry: NumbersField
-    exercise: Field[str | Numbers, str | tuple[float, ...]] = default("european")
+    expiry: TimesField
+    exercise: Field[Times, str | tuple[float, ...]] = default("european")
     payoff: str | Function | Asian | Lookback = "vanilla"
     barrier: Barrier | None = None
 
+    _dated = False  # whether it has a date in place of years
+
     def __post_init__(self) -> None:
+        in_years = type(self.expiry) in (float, int)  # as most are, and they need not wait for a search for dates
         vars(self).update(
             kind=_kinds(self.kind),
             strike=numbers("strike", self.strike),
-            expiry=numbers("expiry", self.expiry, least=0),
+            expiry=numbers("expiry", self.expiry, least=0) if in_years else times("expiry", self.expiry),
         )
         vars(self).update(exercise=_exercise(self.exercise), payoff=_payoff(self.payoff))
         if self.barrier is not None and not isinstance(self.barrier, Barrier):
             raise InputError(f"barrier must be a Barrier, such as Barrier(upper=125), got {self.barrier!r}")
         common_layout(**self._fields())
-        if self.payoff != "vanilla" or self.barrier or not isinstance(self.exercise, str):
+        is_plain = self.payoff == "vanilla" and not self.barrier and isinstance(self.exercise, str)
+        if not (in_years and is_plain) and self._has_a_date():
+            vars(self)["_dated"] = True
+        if not is_plain:
             self._check_combination()
             self._check_dates()
 
@@ -176,6 +202,10 @@ class Option(KeepsLabels, Adds):
         levels = self.barrier._fields() if self.barrier else {}
         so_far = self.payoff._fields() if isinstance(self.payoff, Asian | Lookback) else {}
         return {"kind": self.kind, "strike": self.strike, "expiry": self.expiry, **levels, **so_far}
+
+    def _has_a_date(self) -> bool:
+        parts = (part for part in (self.barrier, self.payoff) if isinstance(part, Barrier | Asian))
+        return is_dated(self.expiry) or is_dated(self.exercise) or any(part._dated for part in parts)
 
     def _check_signs(self, spot: Real) -> None:
         """For a model whose spot cannot be negative."""
@@ -215,21 +245,21 @@ class Option(KeepsLabels, Adds):
             "the barrier's start": barrier.start if barrier else None,
             "fixing times": fixings,
         }
-        for name, times in dates.items():
-            if times is not None and np.size(self.expiry):
-                last = np.max(self.expiry)
-                require(np.asarray(times) <= last * ROUNDED_UP, name, f"at most the expiry, {last:g}", times)
-        if fixings and isinstance(self.payoff, Asian) and not self.payoff.past:
+        for name, given in dates.items():
+            if given is not None and np.size(self.expiry) and is_dated(given) == is_dated(self.expiry):
+                last = latest(self.expiry)
+                require(ordinals(given) <= last * ROUNDED_UP, name, f"at most the expiry, {last:g}", given)
+        if fixings and isinstance(self.payoff, Asian) and not self.payoff.past and not self._dated:
             rule = f"at least the first fixing time, {fixings[0]:g}"
             require(self.expiry * ROUNDED_UP >= fixings[0], "expiry", rule, self.expiry)
 
 
-def _exercise(given: object) -> str | tuple[float, ...]:
-    if not isinstance(given, str):
-        return tuple(sorted(set(listed("exercise times", given)))) or "european"
-    if given.strip().lower() not in ("european", "american"):
+def _exercise(given: object) -> object:
+    if isinstance(given, str) and (style := given.strip().lower()) in ("european", "american"):
+        return style
+    if isinstance(given, str) and not looks_dated(given):
         raise InputError(f"exercise must be 'european', 'american' or a list of times, got {given!r}")
-    return given.strip().lower()
+    return tuple(sorted(set(listed_times("exercise times", given)))) or "european"
 
 
 def _payoff(given: str | Function | Asian | Lookback) -> str | Function | Asian | Lookback:

@@ -17,6 +17,10 @@ def frame_of(columns: Mapping[str, Array], shape: tuple[int, ...], axes: Axes) -
     return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, _rows(shape or (1,), axes))
 
 
+def named_axes(**labels: Array) -> Axes:
+    return tuple((None, pd.Index(each, name=name)) for name, each in labels.items())
+
+
 def _rows(shape: tuple[int, ...], axes: Axes) -> pd.Index:
     """The one axis's labels, or a level for each axis. An axis with no labels is counted from 0."""
     axes = (UNLABELLED,) * (len(shape) - len(axes)) + axes

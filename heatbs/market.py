@@ -7,9 +7,22 @@ from typing import ClassVar, NamedTuple, cast
 import numpy as np
 
 from .common.arrays import Array, Mask, Real
-from .common.checks import MAX_DATES, common_layout, common_shape, culprit, numbers, require, switch
+from .common.checks import MAX_DATES, choice, common_layout, common_shape, culprit, numbers, require, switch
+from .common.dates import Dates, dates, is_dated, listed_times, looks_dated, ordinals, times
 from .common.errors import InputError, UnitsWarning, warn
-from .common.hints import Field, Floats, Function, Numbers, NumbersField, Varying, VaryingField, default, record
+from .common.hints import (
+    Field,
+    Floats,
+    Function,
+    Numbers,
+    NumbersField,
+    Times,
+    TimesField,
+    Varying,
+    VaryingField,
+    default,
+    record,
+)
 from .common.labels import KeepsLabels
 
 # Outside these ranges a percentage is likelier than a fraction. A book's cells are held to them too.
@@ -23,7 +36,7 @@ _SAMPLED_DIGITS = 9  # so that rounding does not carry a function past the end o
 class Dividend(KeepsLabels):
     """A drop of the spot S to max(S·(1 − fraction) − cash, 0) at `time`. The numbers broadcast with the market's.
 
-    A dividend at time 0 has already left the spot. One at expiry leaves it before the payoff is taken.
+    A dividend today or before has already left the spot. One at expiry leaves it before the payoff is taken.
 
     Examples
     --------
@@ -31,12 +44,13 @@ class Dividend(KeepsLabels):
     Dividend(time=0.4, cash=2.0, fraction=0.0)
     """
 
-    time: NumbersField
+    time: TimesField
     cash: NumbersField = default(0.0)
     fraction: NumbersField = default(0.0)
 
     def __post_init__(self) -> None:
-        for name in ("time", "cash", "fraction"):
+        vars(self)["time"] = times("dividend time", self.time)
+        for name in ("cash", "fraction"):
             vars(self)[name] = numbers(f"dividend {name}", getattr(self, name), least=0)
         require(self.fraction < 1, "dividend fraction", "below 1 (3% is 0.03)", self.fraction)
         common_layout(**vars(self))
@@ -52,20 +66,28 @@ class Curve:
     array([0.2, 0.2, 0.3, 0.3])
     """
 
-    times: Field[Numbers, tuple[float, ...]]
+    times: Field[Times, tuple[float, ...]]
     values: Field[Numbers, tuple[float, ...]]
 
     def __post_init__(self) -> None:
-        times, values = numbers("times", self.times, least=0), numbers("values", self.values)
-        if np.ndim(times) != 1 or np.shape(times) != np.shape(values) or not 0 < len(times) <= MAX_DATES:
-            given = f"shapes {np.shape(times)} and {np.shape(values)}"
+        ends, values = times("times", self.times), numbers("values", self.values)
+        if (
+            np.ndim(places := ordinals(ends)) != 1
+            or places.shape != np.shape(values)
+            or not 0 < len(places) <= MAX_DATES
+        ):
+            given = f"shapes {places.shape} and {np.shape(values)}"
             raise InputError(f"a Curve needs two lists of one length, from 1 to {MAX_DATES:,}, got {given}")
-        common_layout(times=times, values=values)
-        require(np.diff(times, prepend=-1) > 0, "times", "increasing", times)
-        vars(self).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
+        common_layout(times=ends, values=values)
+        require(np.diff(places, prepend=-1) > 0, "times", "increasing", np.asarray(ends))
+        vars(self).update(times=listed_times("times", ends), values=tuple(values.tolist()))
+
+    @property
+    def _dated(self) -> bool:
+        return is_dated(self.times)
 
     @staticmethod
-    def from_zero_rates(times: Numbers, rates: Numbers) -> "Curve":
+    def from_zero_rates(times: Times, rates: Numbers) -> "Curve":
         """The rate, or the yield, whose mean from today to each time is its continuously compounded zero rate.
 
         Examples
@@ -73,19 +95,25 @@ class Curve:
         >>> Curve.from_zero_rates([0.5, 1.0], [0.03125, 0.0625]).values
         (0.03125, 0.09375)
         """
+        if looks_dated(times):
+            return QuotedCurve(times, numbers("rates", rates), "zero_rates")
         given = Curve(times, numbers("rates", rates))
         return given._with_integrals(np.multiply(given.values, given.times))
 
     @staticmethod
-    def from_discounts(times: Numbers, factors: Numbers) -> "Curve":
+    def from_discounts(times: Times, factors: Numbers) -> "Curve":
         """The rate at which a unit that is paid at each time is worth its discount factor today."""
+        if looks_dated(times):
+            return QuotedCurve(times, numbers("factors", factors, above=0), "discounts")
         given = Curve(times, numbers("factors", factors, above=0))
         require(given.times[0] > 0 or given.values[0] == 1, "the discount factor at time 0", "1", given.values[0])
         return given._with_integrals(-np.log(given.values))
 
     @staticmethod
-    def from_implied_vols(times: Numbers, vols: Numbers) -> "Curve":
+    def from_implied_vols(times: Times, vols: Numbers) -> "Curve":
         """The vol under which European options that expire at these times have these implied vols."""
+        if looks_dated(times):
+            return QuotedCurve(times, numbers("vols", vols, least=0), "implied_vols")
         given = Curve(times, numbers("vols", vols, least=0))
         variances = np.square(given.values) * given.times
         if (falls := np.diff(variances) < -_ROUNDING * variances[1:]).any():
@@ -109,8 +137,22 @@ class Curve:
         return np.where(lengths < _BRIEF, 0, self.values)
 
     def __call__(self, t: Numbers) -> Floats:
+        if self._dated:
+            raise InputError("a Curve on dates has values only in a Market, which says what today is")
         values = np.take(self.values, np.searchsorted(self.times[:-1], np.asarray(t)))
         return cast(Floats, values if np.ndim(values) else float(values))
+
+
+@record
+class QuotedCurve(Curve):
+    """What `Curve.from_zero_rates` and its like return for dates. It is built once the market's date is known."""
+
+    quoted: str  # what its values are, as the name of that method has it
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("quoted", self.quoted, ("zero_rates", "discounts", "implied_vols"))
+        require(self._dated, "the times of a quoted curve", "dates", np.asarray(self.times))
 
 
 class Terms(NamedTuple):
@@ -128,6 +170,11 @@ class Model(KeepsLabels):
     _signed: ClassVar[bool] = False  # whether the spot can pass through 0. If not, it stays there.
     _smooth: ClassVar[bool] = True  # whether it is known to be smooth in the spot, and the same at all times
     _takes_dividends: ClassVar[bool] = True
+
+    @property
+    def _dated(self) -> bool:
+        """Whether its times are dates."""
+        return False
 
     def _fields(self) -> dict[str, Real]:
         """Its numbers that broadcast."""
@@ -153,6 +200,7 @@ class Market(KeepsLabels):
     vol : the volatility, a year; 0.2 is 20%. Or a `LocalVol`, `CEV` or `Bachelier`. Only `implied_vol` does without it.
     dividends : a list of `Dividend`
     futures : whether the spot is a futures price, as in Black-76. It then has no drift, and rho holds it fixed.
+    date : today, as a date or a datetime. Any time of a contract or of the market may then be a date too.
 
     Notes
     -----
@@ -171,6 +219,9 @@ class Market(KeepsLabels):
     dividend_yield: VaryingField = default(0.0)
     dividends: Field[Iterable[Dividend] | Dividend | None, tuple[Dividend, ...]] = default(())
     futures: bool = False
+    date: Field[Times | None, Dates | None] = default(None)
+
+    _dated = False  # whether it has any other date
 
     def __post_init__(self) -> None:
         # With no vol, it may be on its way to a normal implied vol.
@@ -178,11 +229,17 @@ class Market(KeepsLabels):
         vars(self).update(spot=spot, dividends=_dividends(self.dividends))
         for name in PLAUSIBLE:
             given = getattr(self, name)
-            if isinstance(given, Curve):
+            if isinstance(given, Curve | Model) and given._dated:
+                vars(self)["_dated"] = True
+            elif isinstance(given, Curve):
                 numbers(name, given.values, least=0 if name == "vol" else None)
                 checked_term(name, given._lasting())
             elif not callable(given) and not (name == "vol" and (given is None or self._model)):
                 vars(self)[name] = checked_term(name, given)
+        if self.dividends and any(is_dated(each.time) for each in self.dividends):
+            vars(self)["_dated"] = True
+        if self.date is not None:
+            vars(self)["date"] = dates("date", self.date)
         common_layout(**self._fields())
         if self.futures is not False:
             self._check_futures()
@@ -224,13 +281,15 @@ class Market(KeepsLabels):
         if given and (self.dividends or callable(self.dividend_yield) or np.any(self.dividend_yield)):
             raise InputError("futures=True with dividends or a dividend yield: a futures price already allows for them")
 
-    def _fields(self) -> dict[str, Real | Function | None]:
-        fields: dict[str, Real | Function | None] = {
+    def _fields(self) -> dict[str, object]:
+        fields: dict[str, object] = {
             "spot": self.spot,
             "rate": self.rate,
             "vol": self.vol,
             "dividend_yield": self.dividend_yield,
         }
+        if self.date is not None:
+            fields["date"] = self.date
         if model := self._model:
             fields.update({f"vol.{name}": value for name, value in model._fields().items()})
         for i, dividend in enumerate(self.dividends):

@@ -1,9 +1,10 @@
-"""The pictures behind `Solution.plot` and `Solution.plot_boundary`."""
+"""The pictures behind `Solution.plot`, `Solution.plot_boundary` and `Scenarios.plot`."""
 
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from .common.arrays import Array
 from .common.axes import given_or_new
@@ -14,6 +15,7 @@ from .deals.deal import Deal
 from .deals.sheet import levels_in
 from .market import Market
 from .path_payoffs import Asian, Lookback
+from .results import Scenarios
 from .sums import Sum
 
 if TYPE_CHECKING:
@@ -24,6 +26,12 @@ _MOST_TEETH = 12
 # Chosen: the spots at which a deal is drawn; the most lines for one rule; and the deviations within which a level is
 # worth showing.
 _DEAL_SPOTS, _MOST_LEVELS, _FAR = 200, 12, 5
+# A scenario's axis, and one place on it.
+_SHOCKS = {
+    "spot": ("shock to the spot", "spot {:+.0%}"),
+    "vol": ("shock to the vol", "vol {:+.3g} points"),
+    "days": ("days from today", "day {:g}"),
+}
 
 
 class _Solution(Protocol):
@@ -106,6 +114,29 @@ def plot_deal(solution: _DealSolution, ax: Axes | None = None, surface: bool = F
     name = (whole.name if isinstance(whole, Deal) else None) or "deal"
     ax.set(title=name[0].upper() + name[1:], xlabel="spot $S$", ylabel="value $V$", xlim=spots[[0, -1]])
     ax.legend()
+    return ax
+
+
+def plot_scenarios(found: Scenarios, ax: Axes | None = None) -> Axes:
+    """Against the spot, unless there is one spot and several of another. Of the other two, one is a line's colour."""
+    axes = {"spot": found.spot, "vol": found.vol, "days": found.days}
+    across, colour, dash = sorted(axes, key=lambda name: len(axes[name]) == 1)
+    ax, order = given_or_new(ax), axes[across].argsort()
+    totals = found.value.reshape(*found.value.shape[:3], -1).sum(axis=-1)
+    totals = totals.transpose([list(axes).index(name) for name in (across, colour, dash)])[order]
+
+    def label(name: str, place: int) -> str:
+        return _SHOCKS[name][1].format(axes[name][place] * (100 if name == "vol" else 1))
+
+    for i, j in np.ndindex(totals.shape[1:]):
+        style = f"C{i % 10}" + (".-", ".--", ".:", ".-.")[j % 4]
+        words = [label(name, place) for name, place in ((colour, i), (dash, j)) if len(axes[name]) > 1]
+        ax.plot(axes[across][order], totals[:, i, j], style, label=", ".join(words) if 0 in (i, j) else "")
+    if across != "days":
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel=_SHOCKS[across][0], ylabel="total value" if found.value.ndim > 3 else "value $V$", title="Scenarios")
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(fontsize="small")
     return ax
 
 

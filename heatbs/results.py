@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from .common.arrays import Array
 from .common.checks import Layout, choice
+from .common.errors import InputError
 from .common.hints import Bools, Floats, Ints, Texts
-from .common.labels import KeepsLabels, labelled, labels_of
+from .common.labels import UNLABELLED, KeepsLabels, labelled, labels_of
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _Errors = TypeVar("_Errors", bound="GreekErrors")
 
@@ -203,6 +205,53 @@ class ImpliedVol(_Result):
     error: Floats
     iterations: Ints
     status: Texts
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Scenarios(KeepsLabels):
+    """What `scenarios` returns.
+
+    Attributes
+    ----------
+    spot, vol, days : the lists that it was given
+    value, error : as in a `Price`, but each an array [spot, vol, days, batch...]
+    """
+
+    spot: Array
+    vol: Array
+    days: Array
+    value: Array
+    error: Array
+
+    @property
+    def theta(self) -> Array:
+        """The change of the value from day 0 to day 1, [spot, vol, batch...]. Its error is the sum of theirs."""
+        if not np.isin([0, 1], self.days).all():
+            raise InputError(f"the one-day theta needs days=[0, 1], got {self.days.tolist()}")
+        today, tomorrow = (self.value[:, :, np.argmax(self.days == day)] for day in (0, 1))
+        return tomorrow - today
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A DataFrame of `value` and `error`. Its index has the levels spot, vol and days, and then the batch's."""
+        from .frames import frame_of, named_axes
+
+        batch = labels_of(self)
+        axes = named_axes(spot=self.spot, vol=self.vol, days=self.days) + (UNLABELLED,) * (
+            self.value.ndim - 3 - len(batch)
+        )
+        return frame_of({"value": self.value, "error": self.error}, self.value.shape, axes + batch)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the value against the spot's shock, with a line for each vol and day. For a batch it is the total."""
+        from .plots import plot_scenarios
+
+        return plot_scenarios(self, ax)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={_show(getattr(self, name), False)}" for name in ("spot", "vol", "days"))
+        return (
+            f"Scenarios({', '.join(shown)}, value of shape {self.value.shape}, error ≤ {self.error.max(initial=0):.1e})"
+        )
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,13 +5,14 @@ import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
+from .common.dates import is_dated
 from .common.errors import InputError
 from .common.files import check_writable, whole_or_not_at_all
-from .market import Curve, Dividend, Market
+from .market import Curve, Dividend, Market, QuotedCurve
 from .models import CEV, Bachelier, LocalVol
 from .models.local_vol import TabulatedVol
 
@@ -31,6 +32,7 @@ def _table(rows: list[dict[str, object]]) -> LocalVol:
 # What each "type" of object is made by, and from which keys.
 _TYPES: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
     "Curve": (Curve, ("times", "values")),
+    "QuotedCurve": (QuotedCurve, ("times", "values", "quoted")),
     "Dividend": (Dividend, ("time", "cash", "fraction")),
     "CEV": (CEV, ("vol", "beta", "at")),
     "Bachelier": (Bachelier, ("vol",)),
@@ -39,7 +41,7 @@ _TYPES: dict[str, tuple[Callable[..., object], tuple[str, ...]]] = {
 
 
 def save(market: Market, file: File) -> None:
-    fields = {name: _plain(name, getattr(market, name)) for name in _MARKET}
+    fields = {name: _plain(name, getattr(market, name)) for name in ("date",) * (market.date is not None) + _MARKET}
     text = _laid_out({"format": _FORMAT, "version": _VERSION, **fields})
     check_writable(path := _path(file))
     try:
@@ -53,14 +55,16 @@ def _plain(name: str, value: object) -> object:
     """In JSON's own types."""
     if isinstance(value, TabulatedVol):
         table = value.function
-        rows = zip(table.times, table.spots, table.vols, strict=True)
+        rows = zip(cast(list, _plain(name, table.times)), table.spots, table.vols, strict=True)
         return {"type": "LocalVol", "rows": [{"time": t, "spots": spots, "vols": vols} for t, spots, vols in rows]}
     for kind, (maker, keys) in _TYPES.items():
         if type(value) is maker:
             return {"type": kind, **{key: _plain(key, getattr(value, key)) for key in keys}}
     if isinstance(value, tuple):
         return [_plain(name, each) for each in value]
-    if value is None or isinstance(value, float | bool | np.ndarray):
+    if is_dated(value):
+        return np.asarray(value).astype(str).tolist()
+    if value is None or isinstance(value, float | bool | str | np.ndarray):
         return np.asarray(value).tolist()
     instead = "LocalVol.from_table" if isinstance(value, LocalVol) else "a Curve"
     raise InputError(f"a market cannot be saved if its {name} holds a function; give that as {instead}")
@@ -92,7 +96,7 @@ def load(file: File) -> Market:
     try:
         if type(version) is not int or version < 1:
             raise InputError(f"its version must be a whole number from 1, got {version!r}")
-        fields = _fields("the market", stored, _MARKET)
+        fields = _fields("the market", {"date": None} | stored, (*_MARKET, "date"))
         if not isinstance(fields["dividends"], list):
             raise InputError(f"dividends must be a list, got {fields['dividends']!r}")
         return Market(**{name: _built(each) for name, each in fields.items()})  # type: ignore[arg-type]

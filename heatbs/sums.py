@@ -51,6 +51,10 @@ class Sum(Adds):
     cash: float
     terms: tuple[tuple[float, object], ...] = ()
 
+    @property
+    def _dated(self) -> bool:
+        return any(getattr(part, "_dated", False) for _, part in self.terms)
+
     @staticmethod
     def of(given: object, name: str = "the cash in a sum") -> "Sum":
         if isinstance(given, Sum):

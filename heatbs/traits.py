@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .common.dates import is_dated
 from .common.errors import InputError
 from .contracts import Barrier, Option, Payoff
 from .market import Curve, Dividend, Market, Model
@@ -187,6 +188,7 @@ _KNOWN: dict[type, dict[str, Callable[[object], bool]]] = {
         "dividend_yield": _is_term,
         "dividends": lambda value: _is_tuple_of(value, Dividend),
         "futures": lambda value: value in (False, True),
+        "date": lambda value: value is None or is_dated(value),
     },
     LocalVol: {"function": callable},
     ImpliedSurface: {"function": callable},

@@ -21,6 +21,7 @@ from .common.hints import Floats, Numbers
 from .common.labels import common_labels
 from .common.records import once, remembering
 from .contracts import Option
+from .dating import in_years
 from .market import Market
 from .path_payoffs import Asian
 from .tiers.jit import helper
@@ -56,10 +57,12 @@ def auto_alpha(bounded: Array, tau: Array, carry: Array) -> Array:
     return np.minimum(np.maximum(resting_alpha(tau, carry), bounded - leeway), bounded + leeway)
 
 
-def check_option_and_market(option: object, market: object) -> None:
+def option_in_years(option: Option, market: Market) -> tuple[Option, Market]:
+    """As `in_years`, for what must be an option."""
     if not isinstance(option, Option) or not isinstance(market, Market):
         given = f"{type(option).__name__} and {type(market).__name__}"
         raise InputError(f"expected an Option and then a Market, got {given}")
+    return in_years(option, market) if option._dated or market._dated else (option, market)
 
 
 @remembering
@@ -138,7 +141,7 @@ class Transform:
         >>> round(paper.alpha, 6), round(paper.beta, 6)
         (-0.125, -1.265625)
         """
-        check_option_and_market(option, market)
+        option, market = option_in_years(option, market)
         if isinstance(option.payoff, Asian):
             raise InputError("an Asian is solved in other variables, so it has no such transform")
         terms = {"rate": market.rate, "dividend_yield": market._yield, "vol": market.vol}

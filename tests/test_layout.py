@@ -26,7 +26,7 @@ LAYERS = {
         # The top of the package offers every public name, so to import it is to import the pricer.
         {"__init__", "plots", "pricing"},
         {"analytic", "transform"},
-        {"saved", "traits"},
+        {"dating", "exchanges", "saved", "traits"},
         {"deals", "models"},
         {"contracts", "market", "results"},
         {"frames", "path_payoffs", "sums"},
@@ -39,6 +39,7 @@ LAYERS = {
     "heatbs.heat": [{OTHER_FILES}, {"core"}],
     "heatbs.pricing": [
         {"__init__", "queries"},
+        {"ladders"},
         {"price"},
         {"batches", "contracts", "greeks"},
         {"equations"},

@@ -7,6 +7,7 @@ from ..common.checks import common_layout
 from ..common.errors import InputError
 from ..common.hints import Bools, Floats
 from ..contracts import Option
+from ..dating import in_years
 from ..market import Dividend, Market
 from ..models import CEV, Bachelier
 from ..path_payoffs import Asian, Lookback
@@ -86,6 +87,7 @@ def closed_form(option: Option, market: Market) -> Greeks:
             raise InputError(f"{name} must be a heatbs.{expected.__name__}, got {type(given).__name__}")
     if market.vol is None:
         raise InputError("the market has no vol; pass one, such as Market(spot, rate, vol=0.2)")
+    option, market = in_years(option, market)
     layout = common_layout(**option._fields(), **market._fields())
     check_path_payoff(option, market)
     if _is_one_touch(option):

@@ -6,8 +6,8 @@ market to its quotes.
 
 from importlib.util import find_spec as _find_spec
 
-if not all(map(_find_spec, ("pandas", "openpyxl", "holidays"))):
-    raise ModuleNotFoundError("books need pandas, openpyxl and holidays; install them with: pip install 'heatbs[book]'")
+if not all(map(_find_spec, ("pandas", "openpyxl"))):
+    raise ModuleNotFoundError("books need pandas and openpyxl; install them with: pip install 'heatbs[book]'")
 
 from .api import price_book
 from .chains import fit_chain

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import heatbs as hb
 
 from . import options
-from .options import Numbers, number_option
+from .options import Time, Times, number_option, time_option
 
 _group = options.Group("Barrier")
 Lower = Annotated[float | None, _group(number_option("A barrier below the spot."))]
@@ -17,9 +17,9 @@ Rebate = Annotated[
 LowerRebate = Annotated[float | None, _group(number_option("A knock-out's rebate at --lower, in place of --rebate."))]
 UpperRebate = Annotated[float | None, _group(number_option("A knock-out's rebate at --upper, in place of --rebate."))]
 Start = Annotated[
-    float | None, _group(number_option("Watch it only from this time on. To watch it on dates, use --times."))
+    Time | None, _group(time_option("Watch it only from this time on. To watch it on dates, use --times."))
 ]
-End = Annotated[float | None, _group(number_option("Watch it only until this time."))]
+End = Annotated[Time | None, _group(time_option("Watch it only until this time."))]
 
 
 class BarrierFlags(NamedTuple):
@@ -29,14 +29,14 @@ class BarrierFlags(NamedTuple):
     rebate: float | None
     lower_rebate: float | None
     upper_rebate: float | None
-    start: float | None
-    end: float | None
+    start: Time | None
+    end: Time | None
 
     @property
     def has_level(self) -> bool:
         return self.lower is not None or self.upper is not None
 
-    def barrier(self, times: Numbers | None) -> "hb.Barrier | None":
+    def barrier(self, times: Times | None) -> "hb.Barrier | None":
         terms = {name: value for name, value in self._asdict().items() if value is not None}
         lacks_level = "{} needs a lower level, an upper level or both: give --lower or --upper"
         options.refuse_any({lacks_level.format(flag): not self.has_level for flag in options.given(**terms)})

@@ -1,5 +1,6 @@
 """The arguments that subcommands share. Text becomes numbers here; the library judges the numbers."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
@@ -21,9 +22,11 @@ if TYPE_CHECKING:
     Term: TypeAlias = float | Function
     Pair: TypeAlias = list[str]
     Numbers: TypeAlias = list[float]
+    Time: TypeAlias = float | str
+    Times: TypeAlias = list[Time]
     Dividend: TypeAlias = hb.Dividend
 else:
-    Term = Pair = Numbers = Dividend = object
+    Term = Pair = Numbers = Time = Times = Dividend = object
 
 _T = TypeVar("_T")
 
@@ -48,11 +51,25 @@ def numbers(text: str) -> list[float]:
     return [number(each) for each in text.split(",")]
 
 
-def _pair(text: str, example: str) -> tuple[float, str]:
-    time, colon, amount = text.partition(":")
+def time(text: str) -> Time:
+    """Years, or the text of a date."""
+    if re.match(r"\s*\d{4}-\d\d-\d\d", text):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(f"expected a number of years or a date such as 2026-06-19, got {text!r}") from None
+
+
+def times(text: str) -> Times:
+    return [time(each) for each in text.split(",")]
+
+
+def pair(text: str, example: str) -> tuple[Time, str]:
+    when, colon, amount = text.rpartition(":")
     if not colon:
         raise typer.BadParameter(f"expected a time, a colon and an amount, such as {example}, got {text!r}")
-    return number(time), amount
+    return time(when), amount
 
 
 def rate(text: str) -> Term:
@@ -63,21 +80,21 @@ def vol(text: str) -> Term:
     return _term(text, "implied:", hb.Curve.from_implied_vols)
 
 
-def _term(text: str, prefix: str, from_means: Callable[[Numbers, Numbers], "hb.Curve"]) -> Term:
+def _term(text: str, prefix: str, from_means: Callable[[Times, Numbers], "hb.Curve"]) -> Term:
     """A curve with the `prefix` has means from today to each time, and not the values between its times."""
     if ":" in str(text):
-        times, values = zip(
-            *(_pair(each, "0.5:20%,1:30%") for each in text.removeprefix(prefix).split(",")), strict=True
+        ends, values = zip(*(pair(each, "0.5:20%,1:30%") for each in text.removeprefix(prefix).split(",")), strict=True)
+        return _built(
+            from_means if text.startswith(prefix) else hb.Curve, list(ends), [_fraction(each) for each in values]
         )
-        return _built(from_means if text.startswith(prefix) else hb.Curve, times, [_fraction(each) for each in values])
     if mentions(str(text), "t"):
         return _built(formula, text, "t")
     return _fraction(text)
 
 
 def dividend(text: str) -> Dividend:
-    time, amount = _pair(text, "0.4:2 or 0.9:3%")
-    return _built(hb.Dividend, time, *((0.0, _fraction(amount)) if "%" in amount else (number(amount),)))
+    when, amount = pair(text, "0.4:2 or 2026-03-13:3%")
+    return _built(hb.Dividend, when, *((0.0, _fraction(amount)) if "%" in amount else (number(amount),)))
 
 
 def _built(make: Callable[..., _T], *arguments: object) -> _T:
@@ -131,6 +148,10 @@ def switch(name: str, meaning: str) -> OptionInfo:
 
 def number_option(meaning: str) -> OptionInfo:
     return option(number, "NUMBER", meaning)
+
+
+def time_option(meaning: str) -> OptionInfo:
+    return option(time, "TIME", meaning)
 
 
 FUTURES = switch("--futures", "The spot is a futures price (Black-76); rho holds it fixed.")

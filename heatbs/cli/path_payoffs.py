@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import heatbs as hb
 
 from . import options
-from .options import Numbers, number_option
+from .options import Numbers, Time, Times, number_option
 
 _group = options.Group("Asian and lookback")
 Mean = Annotated[
@@ -13,10 +13,19 @@ Mean = Annotated[
 ]
 Past = Annotated[
     Numbers | None,
-    _group(options.option(options.numbers, "SPOTS", "Its fixings so far, such as 97,99.5; --times gives the rest.")),
+    _group(
+        options.option(
+            options.numbers,
+            "SPOTS",
+            "Its fixings so far, such as 97,99.5; --times gives the rest, or the dates of all.",
+        )
+    ),
 ]
-Elapsed = Annotated[float | None, _group(number_option("Or the years for which a continuous mean has run."))]
-SoFar = Annotated[float | None, _group(number_option("The mean over those years."))]
+Elapsed = Annotated[
+    Time | None,
+    _group(options.time_option("Or the years for which, or the date since which, a continuous mean has run.")),
+]
+SoFar = Annotated[float | None, _group(number_option("The mean over that time."))]
 Extreme = Annotated[
     float | None, _group(number_option("A lookback's highest or lowest spot so far; today's by default."))
 ]
@@ -29,12 +38,12 @@ Floating = Annotated[
 class PathFlags(NamedTuple):
     mean: str | None
     past: Numbers | None
-    elapsed: float | None
+    elapsed: Time | None
     so_far: float | None
     extreme: float | None
     floating: bool
 
-    def payoff(self, name: object, times: Numbers | None) -> "hb.Asian | hb.Lookback | None":
+    def payoff(self, name: object, times: Times | None) -> "hb.Asian | hb.Lookback | None":
         """None if `name`, which is what --payoff gave, is neither."""
         self._check(name, times)
         if name == "asian":
@@ -42,7 +51,7 @@ class PathFlags(NamedTuple):
             return hb.Asian(times, self.past or (), self.elapsed, self.so_far, mean, self.floating)
         return hb.Lookback(self.extreme, self.floating) if name == "lookback" else None
 
-    def _check(self, name: object, times: Numbers | None) -> None:
+    def _check(self, name: object, times: Times | None) -> None:
         asian = options.given(mean=self.mean, past=self.past, elapsed=self.elapsed, so_far=self.so_far)
         faults = {
             **{f"{flag} needs --payoff asian": name != "asian" for flag in asian},

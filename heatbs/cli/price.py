@@ -40,6 +40,7 @@ def price(
     breaks: contracts.Breaks = None,
     times: contracts.Times = None,
     even_times: contracts.EvenTimes = None,
+    closes: contracts.Closes = None,
     lower: barriers.Lower = None,
     upper: barriers.Upper = None,
     knock: barriers.Knock = None,
@@ -59,6 +60,7 @@ def price(
     dividend_yield: markets.DividendYield = None,
     dividend: markets.Dividends = None,
     futures: markets.Futures = False,
+    date: markets.Date = None,
     saved: markets.File = None,
     vol: models.Vol = None,
     price: models.Quote = None,
@@ -76,12 +78,13 @@ def price(
 
     Example: heatbs price put --spot 100 --strike 100 --expiry 1 --rate 5% --vol 20%
     """
-    market = markets.MarketFlags(saved, spot, rate, dividend_yield, dividend, futures).market(
+    market = markets.MarketFlags(saved, spot, rate, dividend_yield, dividend, futures, date).market(
         models.ModelFlags(model, vol, implied_surface, price, beta, at)
     )
-    option = contracts.ContractFlags(kind, strike, expiry, exercise, payoff, breaks, times, even_times).option(
+    option = contracts.ContractFlags(kind, strike, expiry, exercise, payoff, breaks, times, even_times, closes).option(
         barriers.BarrierFlags(lower, upper, knock, rebate, lower_rebate, upper_rebate, start, end),
         path_payoffs.PathFlags(mean, past, elapsed, so_far, extreme, floating),
+        market,
     )
     record: dict[str, float | None] = {}
     if price is not None:

@@ -1,5 +1,6 @@
 """Turning arguments into numbers, or into an `InputError` that names the field, the value and the index."""
 
+import datetime
 import math
 import sys
 from collections.abc import Callable, Collection
@@ -36,8 +37,8 @@ def culprit(values: ArrayLike, bad: ArrayLike) -> str:
     """The first of `values` where `bad` holds, with its index if it is in an array."""
     values, bad = np.broadcast_arrays(values, bad)
     index = tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
-    value = values[index]
-    text = repr(value.item() if isinstance(value, np.generic) else value)
+    value = item.item() if isinstance(item := values[index], np.generic) else item
+    text = str(value) if isinstance(value, datetime.date) else repr(value)
     return f"{text} at index {index[0] if len(index) == 1 else index}" if index else text
 
 

@@ -3,6 +3,7 @@
 # The classes for type checkers join bases that no real class could.
 # mypy: disable-error-code="assignment, misc, override"
 
+import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import (
@@ -35,6 +36,9 @@ _Nested: TypeAlias = _T | Sequence[_T | Sequence[_T | Sequence[_T | Sequence[_T]
 Numbers: TypeAlias = _Nested[SupportsFloat | HasArray]
 Quotes: TypeAlias = _Nested[SupportsFloat | HasArray | None]
 Words: TypeAlias = _Nested[str | HasArray]
+Date: TypeAlias = datetime.date | np.datetime64 | str
+When: TypeAlias = SupportsFloat | Date  # years from today, or a date
+Times: TypeAlias = _Nested[When | HasArray]
 
 if TYPE_CHECKING:
     # A result is a scalar for one contract and an array for a batch, and a checker cannot tell which. A union would
@@ -87,6 +91,8 @@ Function: TypeAlias = Callable[[Floats], Numbers]
 Surface: TypeAlias = Callable[[Floats, Floats], Numbers]
 NumbersOrFunctions: TypeAlias = SupportsFloat | HasArray | Function | Sequence[Numbers | Function]
 NumbersField: TypeAlias = Field[Numbers, Floats]
+# To a checker a time that has been kept is years, as it is wherever the pricer meets one.
+TimesField: TypeAlias = Field[Times, Floats]
 VaryingField: TypeAlias = Field[Numbers | Function, Varying]
 
 
@@ -94,6 +100,13 @@ VaryingField: TypeAlias = Field[Numbers | Function, Varying]
 def record(cls: type[_T]) -> type[_T]:
     """A frozen dataclass. Only under this name does mypy tell apart the two types of a `Field`."""
     return dataclass(frozen=True)(cls)
+
+
+def changed(original: _T, /, **terms: object) -> _T:
+    """A `record` with those of the `terms` that are its fields. It is not checked, and so is quicker than `replace`."""
+    copy, names = object.__new__(type(original)), getattr(original, "__dataclass_fields__", ())
+    vars(copy).update({name: terms[name] if name in terms else getattr(original, name) for name in names})
+    return copy
 
 
 def default(value: _T) -> "Field[_T, _Kept]":

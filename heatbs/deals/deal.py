@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..common.checks import MAX_DATES, require
+from ..common.dates import Ordinal, as_given, ordinal
 from ..common.errors import InputError
 from ..contracts import ROUNDED_UP, Option
 from ..sums import Adds
-from .rules import Clause, Rule, Trigger
+from .rules import Clause, Rule, Trigger, are_comparable
 
 # Chosen: ten years of monthly dates, each of which leads to a new deal. Python's stack allows little more.
 MAX_DEPTH = 125
@@ -49,11 +50,18 @@ class Deal(Adds):
         depth = 1 + max((part._depth for part in entered if isinstance(part, Deal)), default=0)
         require(depth <= MAX_DEPTH, "the depth of deals within deals", f"at most {MAX_DEPTH}", depth)
         vars(self).update(_depth=depth, _last=self._last_time(entered))
-        vars(self)["expiry"] = max([self._last, *(part.expiry for part in entered)])
+        expiries = [self._last, *(ordinal(part.expiry) for part in entered)]
+        times = [*expiries, *(time for rule in rules for time in rule._span(self._last))]
+        times += [part._last for part in entered if isinstance(part, Deal)]
+        dated = any(isinstance(time, Ordinal) for time in times) or any(
+            each.amount._dated for _, each in self._clauses()
+        )
+        vars(self).update(expiry=as_given(max(expiries)), _dated=dated)
         self._check_size()
-        self._check_spans()
-        self._check_entries()
-        self._check_shadows()
+        if are_comparable(times):  # else they will be once they are years, or they were as dates
+            self._check_spans()
+            self._check_entries()
+            self._check_shadows()
 
     def __repr__(self) -> str:
         from .sheet import term_sheet
@@ -68,6 +76,16 @@ class Deal(Adds):
     def _last(self) -> float:
         """The time of its own last rule."""
         return vars(self)["_last"]
+
+    @property
+    def _dated(self) -> bool:
+        return vars(self)["_dated"]
+
+    @property
+    def _ending(self) -> tuple[float, int]:
+        """When it is sure to end, and the place of the rule by which."""
+        sure = (each for each in self._clauses() if _is_final(self.rules[each[0]], each[1]) and each[1].everywhere)
+        return min(((self._span(*each)[0], each[0]) for each in sure), default=(math.inf, 0))
 
     def _clauses(self) -> Iterator[tuple[int, Clause]]:
         """Each with its rule's place."""
@@ -91,7 +109,7 @@ class Deal(Adds):
         ends = [end for rule in self.rules if (end := rule._span(math.inf)[1]) < math.inf]
         if not (ends or entered):
             raise self._refusal(0, "it needs `times` or an `end`, since no other rule says when the deal ends")
-        return max(ends) if ends else min(part.expiry for part in entered)
+        return max(ends) if ends else min(ordinal(part.expiry) for part in entered)
 
     def _check_size(self) -> None:
         clauses = [clause for _, clause in self._clauses()]
@@ -113,8 +131,8 @@ class Deal(Adds):
         """A deal may be entered after its last rule on some dates, as one that pays the coupons still to come is."""
         for place, clause, part in self._entries():
             first, last = self._span(place, clause)
-            if isinstance(part, Option) and last > part.expiry * ROUNDED_UP:
-                reason = f"its option expires at {part.expiry:g}, before it is entered at {last:g}"
+            if isinstance(part, Option) and last > (expiry := ordinal(part.expiry)) * ROUNDED_UP:
+                reason = f"its option expires at {expiry:g}, before it is entered at {last:g}"
                 raise self._refusal(place, f"{reason}. An expiry counts from today, and not from the entry")
             if isinstance(part, Deal) and first > part._last * ROUNDED_UP:
                 reason = f"its deal's last rule is at {part._last:g}, before it is first entered at {first:g}"
@@ -143,8 +161,7 @@ class Deal(Adds):
 
     def _check_as_a_whole(self) -> None:
         """Refuse a rule after the deal is sure to have ended. A deal that is entered later may skip that end."""
-        sure = (each for each in self._clauses() if _is_final(self.rules[each[0]], each[1]) and each[1].everywhere)
-        end, ending = min(((self._span(*each)[0], each[0]) for each in sure), default=(math.inf, 0))
+        end, ending = self._ending
         for place, rule in enumerate(self.rules):
             if rule._span(self._last)[0] > end * ROUNDED_UP:
                 reason = f"it can never apply, since rule {ending + 1} always ends the deal at {end:g}"

@@ -6,15 +6,16 @@ from functools import cache
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.checks import listed, number, require, switch
-from ..common.hints import Floats, Numbers
+from ..common.checks import number, require, switch
+from ..common.dates import Time, is_dated, listed_times, ordinal, ordinals, time
+from ..common.hints import Floats, Times, When
 from ..contracts import ROUNDED_UP, Option
 from .deal import Deal
 from .rules import Choice, Exit, Levels, Pay, Rule, Trigger
 
 
 def autocallable(
-    times: Numbers,
+    times: Times,
     coupon: float,
     autocall: Levels,
     *,
@@ -22,8 +23,8 @@ def autocallable(
     knock_in: float,
     coupon_barrier: float | None = None,
     memory: bool = False,
-    watched: Numbers | None = None,
-    first_call: float = 0.0,
+    watched: Times | None = None,
+    first_call: When = 0.0,
     face: float = 100.0,
 ) -> Deal:
     """A note that pays its `face` early if the spot is high, and at expiry less a put if the spot has been low.
@@ -45,7 +46,9 @@ def autocallable(
     99.36
     """
     dates, remembers = _dates(times), switch("memory", memory) and coupon_barrier is not None
-    calls = Trigger(face, dates[dates >= number("first_call", first_call)], above=autocall, name="autocall")
+    first = time("first_call", first_call)
+    require(not first or is_dated(first) == is_dated(dates), "first_call", "a date if the times are", str(first))
+    calls = Trigger(face, [date for date in dates if ordinal(date) >= ordinal(first)], above=autocall, name="autocall")
 
     @cache
     def note(paid: int, hit: bool) -> Deal:
@@ -62,12 +65,12 @@ def autocallable(
 
 
 def reverse_convertible(
-    times: Numbers,
+    times: Times,
     coupon: float,
     strike: float,
     *,
     knock_in: float | None = None,
-    watched: Numbers | None = None,
+    watched: Times | None = None,
     face: float = 100.0,
 ) -> Deal:
     """A bond that pays face × min(S/strike, 1) at expiry; or with a `knock_in`, only once the spot has been that low.
@@ -91,15 +94,15 @@ def reverse_convertible(
 
 
 def convertible_bond(
-    times: Numbers,
+    times: Times,
     coupon: float,
     ratio: float,
     *,
     call_price: float | None = None,
-    call_from: float = 0.0,
+    call_from: When = 0.0,
     call_above: float | None = None,
     put_price: float | None = None,
-    put_times: Numbers = (),
+    put_times: Times = (),
     hazard: float = 0.0,
     recovery: float = 0.0,
     face: float = 100.0,
@@ -128,14 +131,14 @@ def convertible_bond(
     require(0 <= number("recovery", recovery) <= 1, "recovery", "a part of the face, from 0 to 1", recovery)
     require(call_price is not None or not (call_from or call_above), "call_price", "given for a call", "None")
     require(put_price is not None or not np.size(np.asarray(put_times)), "put_price", "given for a put", "None")
-    schedule = (2 * dates[0] - dates[1] if len(dates) > 1 else 0.0, *dates.tolist())
+    schedule = (dates[0] - (dates[1] - dates[0]) if len(dates) > 1 else 0.0, *dates)  # type: ignore[operator]
 
     rules: list[Rule] = [Pay(coupon, dates[:-1], name="coupon")] if len(dates) > 1 else []
     rules += [Choice(_Shares(ratio), name="conversion")]
     if put_price is not None:
-        rules += [Choice(_Dirty(number("put_price", put_price), coupon, schedule), put_times, name="put")]
+        rules += [Choice(Dirty(number("put_price", put_price), coupon, schedule), put_times, name="put")]
     if call_price is not None:
-        dirty = _Dirty(number("call_price", call_price), coupon, schedule)
+        dirty = Dirty(number("call_price", call_price), coupon, schedule)
         rules += [Choice(dirty, start=call_from, by="issuer", above=call_above, name="call")]
     if hazard:
         rules += [Exit(_Shares(ratio, least=recovery * face), hazard, name="default")]
@@ -143,7 +146,7 @@ def convertible_bond(
 
 
 def employee_option(
-    strike: float, expiry: float, *, vesting: float = 0.0, leaving: float = 0.0, multiple: float | None = None
+    strike: float, expiry: When, *, vesting: When = 0.0, leaving: float = 0.0, multiple: float | None = None
 ) -> Deal:
     """A call that can be exercised once it has vested, and that an employee who leaves must exercise or lose.
 
@@ -174,14 +177,14 @@ def employee_option(
     return Deal(*rules, name="employee's option")
 
 
-def _dates(times: Numbers) -> Array:
-    dates = np.array(listed("times", times))
+def _dates(times: Times) -> tuple[Time, ...]:
+    dates = listed_times("times", times)
     require(len(dates) > 0, "the number of times", "at least 1", len(dates))
-    require(np.diff(dates, prepend=-1) > 0, "times", "increasing", dates)
+    require(np.diff(ordinals(dates), prepend=-1) > 0, "times", "increasing", np.array(dates))
     return dates
 
 
-def _redemption(face: float, expiry: float, strike: float | None = None) -> Trigger:
+def _redemption(face: float, expiry: Time, strike: float | None = None) -> Trigger:
     """The face, less a put if there is a strike."""
     lost = 0.0 if strike is None else face / number("strike", strike, above=0) * Option("put", strike, expiry)
     return Trigger(face - lost, [expiry], name="redemption" if strike is None else "redemption less the put")
@@ -205,15 +208,19 @@ class _Shares:
 
 
 @dataclass(frozen=True)
-class _Dirty:
+class Dirty:
     """A clean price, with the interest since the last date of the `schedule`. The last coupon is paid with the face."""
 
     clean: float
     coupon: float
-    schedule: tuple[float, ...]
+    schedule: tuple[Time, ...]
+
+    @property
+    def _dated(self) -> bool:
+        return is_dated(self.schedule[-1])
 
     def __call__(self, spot: Floats, t: Floats) -> Array:
-        periods = np.interp(t, self.schedule, np.arange(len(self.schedule)))
+        periods = np.interp(t, np.array(self.schedule, float), np.arange(len(self.schedule)))
         return self.clean + self.coupon * (periods - np.minimum(np.floor(periods * ROUNDED_UP), len(self.schedule) - 2))
 
     def __str__(self) -> str:

@@ -10,21 +10,22 @@ from typing import NamedTuple, SupportsFloat, TypeAlias
 
 import numpy as np
 
-from ..common.checks import choice, listed, number, require
+from ..common.checks import choice, number, require
+from ..common.dates import Ordinal, is_dated, listed_times, ordinal, ordinals, time
 from ..common.errors import InputError
-from ..common.hints import Field, HasArray, Numbers, default, record
+from ..common.hints import Field, HasArray, Times, When, default, record
 from ..contracts import ROUNDED_UP, Option, Payoff
 from ..sums import Adds, Sum, Summand
 
 Amounts: TypeAlias = "Summand | Payoff | HasArray | Sequence[Summand | Payoff]"
 Levels: TypeAlias = SupportsFloat | HasArray | Sequence[SupportsFloat | None] | None
-_Times: TypeAlias = Field[Numbers | None, tuple[float, ...] | None]
+_Times: TypeAlias = Field[Times | None, tuple[float, ...] | None]
 # Chosen: an exit that comes sooner than this is as good as a trigger.
 _MOST_RATE = 1000.0
 
 
 class Clause(NamedTuple):
-    """What a rule says of the dates on which its terms are the same, or else of its span."""
+    """What a rule says of the dates on which its terms are the same, or else of its span. A date is an `Ordinal`."""
 
     times: tuple[float, ...] | None
     amount: Sum
@@ -64,27 +65,28 @@ class Rule:
         """The name of the term that holds what it pays."""
         return "into"
 
-    @property
+    @cached_property
     def _times(self) -> tuple[float, ...] | None:
-        return vars(self).get("times")
+        times = vars(self).get("times")
+        return tuple(map(ordinal, times)) if times and is_dated(times) else times
 
     def _span(self, last: float) -> tuple[float, float]:
         """Its first time and its last, in a deal whose own last time is this."""
         if times := self._times:
             return times[0], times[-1]
         start, end = vars(self).get("start"), vars(self).get("end")
-        return start or 0.0, last if end is None else end
+        return ordinal(start or 0.0), last if end is None else ordinal(end)
 
     @cached_property
     def _clauses(self) -> list[Clause]:
         columns = [self._column(name) for name in (self._paid, "above", "below")]
         found: dict[tuple[object, ...], tuple[list[float], Clause]] = {}
-        for time, paid, above, below in zip(self._times or [0.0], *columns, strict=True):
+        for when, paid, above, below in zip(self._times or [0.0], *columns, strict=True):
             terms = paid if isinstance(paid, float) else id(paid), above, below
             if terms not in found:
                 levels = _level("above", above, -math.inf), _level("below", below, math.inf)
                 found[terms] = [], Clause(None, _amount(self._paid, paid), *levels)
-            found[terms][0].append(time)
+            found[terms][0].append(when)
         clauses = (each._replace(times=self._times and tuple(times)) for times, each in found.values())
         return [each for each in clauses if -math.inf < each.below >= each.above < math.inf]
 
@@ -106,22 +108,25 @@ class Rule:
         }
         for name in ("start", "end"):
             if terms.get(name) is not None:
-                terms[name] = number(name, terms[name], least=0)
-        if self._times is None:
+                terms[name] = time(name, terms[name])
+        if terms.get("times") is None:
             start, end = self._span(math.inf)
-            require(start <= end * ROUNDED_UP, "start", f"at most its end, {end:g}, or it can never apply", start)
+            is_ordered = start <= end * ROUNDED_UP or not are_comparable([start, end])
+            require(is_ordered, "start", f"at most its end, {end:g}, or it can never apply", terms["start"])
             for name in lists:
                 raise InputError(f"{name} is a list, which needs `times`; throughout a span it must be one value")
             return
         if terms.get("start") is not None or terms.get("end") is not None:
             raise InputError("it holds on its times, or from its start to its end, but not both")
-        if not (times := listed("times", self._times)):
+        if not (times := listed_times("times", terms["times"])):
             raise InputError("it can never apply, since it has no times")
         for name, entries in lists.items():
             if len(entries) != len(times):
                 raise InputError(f"{name} must have an entry for each of its {len(times)} times, got {len(entries)}")
-        order, ordered = np.argsort(times).tolist(), np.sort(times)
-        require(ordered[1:] > ordered[:-1] * ROUNDED_UP, "times", "different from each other", ordered[1:])
+        order, ordered = np.argsort(ordinals(times)).tolist(), np.sort(ordinals(times))
+        require(
+            ordered[1:] > ordered[:-1] * ROUNDED_UP, "times", "different from each other", np.array(times)[order[1:]]
+        )
         for name, entries in {**lists, "times": times}.items():
             terms[name] = tuple(entries[i] for i in order)
 
@@ -137,7 +142,7 @@ class Pay(Rule):
     Parameters
     ----------
     amount : a number, a function of (S, t), an `Option`, a `Deal` or a sum of those; or a list with one for each date
-    times : in years from today
+    times : as years from today, or as dates
     above, below : it applies where the spot is at or over the first, and at or under the second. Each may be a list.
     name : for the term sheet, the chances and any refusal
 
@@ -148,7 +153,7 @@ class Pay(Rule):
     """
 
     amount: Amounts
-    times: Field[Numbers, tuple[float, ...]]
+    times: Field[Times, tuple[float, ...]]
     above: Levels = None
     below: Levels = None
     _: KW_ONLY
@@ -159,7 +164,7 @@ class Pay(Rule):
         return "amount"
 
     def _check_terms(self) -> None:
-        if self._times is None:
+        if self.times is None:
             raise InputError("it needs its times")
 
 
@@ -176,8 +181,8 @@ class Trigger(Rule):
 
     into: Amounts
     times: _Times = default(None)
-    start: float | None = None
-    end: float | None = None
+    start: When | None = None
+    end: When | None = None
     above: Levels = None
     below: Levels = None
     _: KW_ONLY
@@ -196,8 +201,8 @@ class Choice(Rule):
 
     into: Amounts
     times: _Times = default(None)
-    start: float | None = None
-    end: float | None = None
+    start: When | None = None
+    end: When | None = None
     by: str = "holder"
     above: Levels = None
     below: Levels = None
@@ -220,14 +225,19 @@ class Exit(Rule):
 
     into: "Summand | Payoff"
     rate: float
-    start: float | None = None
-    end: float | None = None
+    start: When | None = None
+    end: When | None = None
     _: KW_ONLY
     name: str | None = None
 
     def _check_terms(self) -> None:
         vars(self)["rate"] = rate = number("rate", self.rate, least=0)
         require(rate <= _MOST_RATE, "rate", f"at most {_MOST_RATE:g} a year", rate)
+
+
+def are_comparable(times: Sequence[float]) -> bool:
+    """Whether their order is known, and none has passed. That of a date and of years depends on the market's date."""
+    return min(times) >= 0 and len({isinstance(each, Ordinal) for each in times if each}) < 2
 
 
 def _is_list(given: object) -> bool:

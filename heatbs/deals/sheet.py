@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
 
+from ..common.dates import ordinal
 from ..contracts import Option, Payoff
 from ..sums import Sum
 from .deal import Deal
@@ -124,7 +125,7 @@ def _option(option: Option) -> str:
     kind = {"vanilla": "", "cash": "cash digital ", "asset": "asset digital "}.get(
         str(payoff), f"{type(payoff).__name__} "
     )
-    terms = [_part(payoff) if callable(payoff) else f"{option.strike:g}", f"expiry {option.expiry:g}"]
+    terms = [_part(payoff) if callable(payoff) else f"{option.strike:g}", f"expiry {ordinal(option.expiry):g}"]
     if barrier:
         levels = (f"{level:g}" for level in (barrier.lower, barrier.upper) if level is not None)
         terms.append(f"knock-{barrier.knock} at {' or '.join(levels)}")

@@ -16,6 +16,7 @@ from ..contracts import Option
 from ..market import Market
 from ..pricing.contracts.options import contract_of
 from ..traits import MODELS, Trait, refuse_others
+from ..transform import option_in_years
 from .early import Exercise, Solver
 from .quotes import Forwards, Quotes, Verdict, bands, check_enough, chosen
 from .result import Fit
@@ -59,6 +60,7 @@ def fit(
     (1.0, array([0.25, 0.2 , 0.16]))
     """
     bids, asks = numbers_or_nan("bid", bid), numbers_or_nan("ask", bid if ask is None else ask)
+    options, market = option_in_years(options, market)
     contract = contract_of(options, market, bid=bids, ask=asks, vol=0.0)
     refuse_others(options, market, _ACCEPTED, "fit does not support {}; it takes vanillas with no barrier")
     if shape := contract.market.shape:

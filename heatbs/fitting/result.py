@@ -11,8 +11,9 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import Layout, common_shape, numbers
 from ..common.errors import AccuracyWarning
-from ..common.hints import Floats, Numbers
+from ..common.hints import Floats, Numbers, Times
 from ..common.records import kept
+from ..dating import in_years, with_dated_dividends, years_until
 from ..market import Market
 from ..pricing.contracts.deals import Priced
 from .early import Solver
@@ -42,10 +43,10 @@ class Fit:
         used = f"{np.count_nonzero(self._quotes.used):,} of {len(self._prices):,} quotes"
         return f"Fit({used}, expiries={len(self._surface.rows)}, inside={self.inside:.1%})"
 
-    @property
+    @cached_property
     def market(self) -> Market:
         """The market with the fitted local vol, for any contract."""
-        return self._surface.market
+        return with_dated_dividends(self._surface.market)
 
     @property
     def inside(self) -> float:
@@ -73,21 +74,21 @@ class Fit:
         }
         return frame_of(columns, *self._layout)
 
-    def vol(self, strike: Numbers, expiry: Numbers) -> Floats:
+    def vol(self, strike: Numbers, expiry: Times) -> Floats:
         """The implied vol of a European option, as `implied_vol` gives it. The two arguments broadcast.
 
         Beyond the strikes at which an option is worth 10⁻⁷ of max(spot, strike), it is flat. It is NaN if the price
         determines none, as at a huge variance.
         """
-        strikes, expiries = numbers("strike", strike, above=0), numbers("expiry", expiry, least=SOONEST)
+        strikes, expiries = numbers("strike", strike, above=0), self._years("expiry", expiry)
         return _at_each(self._surface.vols, strike=strikes, expiry=expiries)
 
-    def density(self, spot: Numbers, time: Numbers) -> Floats:
+    def density(self, spot: Numbers, time: Times) -> Floats:
         """The risk-neutral chance, per unit of the spot, of being at this spot at this time. The two broadcast."""
-        spots, times = numbers("spot", spot, least=0), numbers("time", time, least=SOONEST)
+        spots, times = numbers("spot", spot, least=0), self._years("time", time)
         return _at_each(self._surface.densities, spot=spots, time=times)
 
-    def risk(self, option: Priced, buckets: Numbers | None = None) -> Risk:
+    def risk(self, option: Priced, buckets: Times | None = None) -> Risk:
         """The delta with each strike's implied vol held, and the vega for the implied vols of each span of expiries.
 
         Parameters
@@ -95,7 +96,8 @@ class Fit:
         option : any contract that `market` prices, or a batch of them
         buckets : the time at which each span ends; by default, each expiry. The last span has all later ones too.
         """
-        return risk_of(self._surface, option, buckets)
+        ends = None if buckets is None else years_until("buckets", buckets, self.market)
+        return risk_of(self._surface, in_years(option, self._surface.market)[0], ends)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Some of the smiles in their bid–ask bands, the local vol, and the density at the same times."""
@@ -103,6 +105,9 @@ class Fit:
 
         used = np.count_nonzero(self._quotes.used)
         return draw_fit(self._surface, f"{used:,} quotes, {self.inside:.1%} within bid and ask", figure)
+
+    def _years(self, name: str, given: Times) -> Floats:
+        return numbers(name, years_until(name, given, self.market), least=SOONEST)
 
     @property
     def _misses(self) -> Array:

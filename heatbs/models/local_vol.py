@@ -1,8 +1,11 @@
 """A vol that is any function of the spot and the time."""
 
+import numpy as np
+
 from ..common.arrays import Array, Index, Real
+from ..common.dates import is_dated
 from ..common.errors import InputError
-from ..common.hints import Numbers, Surface, record
+from ..common.hints import Numbers, Surface, Times, record
 from ..common.surfaces import Wording, sampled_surface
 from ..market import Model, Terms
 from .dupire import local_vol
@@ -50,7 +53,7 @@ class LocalVol(Model):
         return ImpliedSurface(function)
 
     @staticmethod
-    def from_table(spots: Numbers, times: Numbers, vols: Numbers) -> "LocalVol":
+    def from_table(spots: Numbers, times: Times, vols: Numbers) -> "LocalVol":
         """The local vol that is `vols[time, spot]` at these knots. It prices far sooner than a function does.
 
         It is linear in the spot between them, and flat beyond. A row holds up to its time, and the last for ever.
@@ -65,7 +68,7 @@ class LocalVol(Model):
         return TabulatedVol(Table.of(spots, times, vols))
 
     def _normal_vol(self, spot: Array, t: Array, terms: Terms) -> Array:
-        return (self._vol(spot, t, terms) + terms.shift) * spot
+        return np.maximum(self._vol(spot, t, terms) + terms.shift, 0) * spot
 
     def _vol(self, spot: Array, t: Array, terms: Terms) -> Array:
         return sampled_surface(_LOCAL, self.function, spot, t)
@@ -95,6 +98,10 @@ class TabulatedVol(LocalVol):
     """What `LocalVol.from_table` returns."""
 
     function: Table
+
+    @property
+    def _dated(self) -> bool:
+        return is_dated(self.function.times)
 
     def _vol(self, spot: Array, t: Array, terms: Terms) -> Array:
         return self.function.at(spot, t)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array, Index, Real
 from ..common.checks import MAX_DATES, numbers, require
+from ..common.dates import is_dated, listed_times, looks_dated, ordinal, ordinals
 from ..common.errors import InputError
 from ..common.hints import Floats, Numbers
 from ..market import checked_term
@@ -32,10 +33,11 @@ class Table:
     @classmethod
     def of(cls, spots: object, times: object, vols: object) -> "Table":
         """From a user's lists or arrays, which are checked."""
-        ends, rows = numbers("times", times, above=0), _rows("vols", vols)
+        ends = np.array(listed_times("times", times)) if looks_dated(times) else numbers("times", times, above=0)
         if np.ndim(ends) != 1 or not 0 < len(ends) <= MAX_DATES:
             raise InputError(f"times must be one list of 1 to {MAX_DATES:,} numbers, got shape {np.shape(ends)}")
-        require(np.diff(ends, prepend=0) > 0, "times", "increasing", ends)
+        require(np.diff(ordinals(ends), prepend=0) > 0, "times", "increasing", ends)
+        rows = _rows("vols", vols)
         knots = _rows("spots", spots)
         knots = knots * len(ends) if len(knots) == 1 else knots
         if not len(knots) == len(rows) == len(ends) or any(len(a) != len(b) for a, b in zip(knots, rows, strict=True)):
@@ -53,7 +55,7 @@ class Table:
         return cast(Floats, vol if vol.ndim else float(vol))
 
     def __repr__(self) -> str:
-        return f"<{len(self.times)} row(s) of up to {self.knots.shape[1]} vols, to time {self.times[-1]:.4g}>"
+        return f"<{len(self.times)} row(s) of up to {self.knots.shape[1]} vols, to time {ordinal(self.times[-1]):.4g}>"
 
     def __getstate__(self) -> dict[str, object]:
         return {"spots": self.spots, "times": self.times, "vols": self.vols}
@@ -71,6 +73,8 @@ class Table:
     @cached_property
     def dates(self) -> Array:
         """The times at which one row gives way to the next."""
+        if is_dated(self.times):
+            raise InputError("a table on dates has values only in a Market, which says what today is")
         return np.array(self.times[:-1])
 
     def row_at(self, t: Real) -> Index:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Index
 from ..common.checks import culprit
 from ..common.errors import InputError, warn
 from ..common.parallel import map_chunks, thread_count
@@ -34,7 +34,7 @@ OVERFLOW_ADVICE = (
 )
 
 
-def share_out(function: Callable[..., _Result], state: State, workers: object, *more: Array) -> _Result | None:
+def share_out(function: Callable[..., _Result], state: State, workers: object, *more: Array | Index) -> _Result | None:
     """`function(state, *more)`, which gives a record, a chunk at a time. An empty batch gives None."""
     if workers is None and state.size == 1:
         workers = 1  # there is no need to count the cores

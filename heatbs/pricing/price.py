@@ -104,10 +104,11 @@ def evaluate(state: State, shape: tuple[int, ...], settings: Settings, workers: 
 
 @np.errstate(all="ignore")  # overflow is found in the results, and refused there with a reason
 def value_of(settings: Settings, wanted: Wanted, state: State) -> Valuation:
-    return with_rules_today(state, partial(_held, settings, wanted))
+    return with_rules_today(state, partial(held_value, settings, wanted))
 
 
-def _held(settings: Settings, wanted: Wanted, state: State) -> Valuation:
+def held_value(settings: Settings, wanted: Wanted, state: State) -> Valuation:
+    """Just after today's rules."""
     if change := state.numeraire:
         return in_money(change, value_of(settings, wanted, change.state))
     state, periods = (state, None) if state.is_plain else with_periods(state, settings)
@@ -169,7 +170,7 @@ class Rollback(NamedTuple):
 
         If there is a `watch`, it is given every level.
         """
-        family, today, rows = self.family, AtTheSpot.blank(len(ratios) * self.state.size), dict[int, Rows]()
+        family, today, rows = self.family, AtTheSpot.blank(self.state, len(ratios)), dict[int, Rows]()
         rules, order = self.rules.arrays if self.rules else (), self.grid.order if self.grid else 4
         if self.rules or self.followers:
             turns, followers = in_turn(self.cohorts, [each.meshes for each in family], ratios)
@@ -207,7 +208,7 @@ class Rollback(NamedTuple):
         return self.state.equation.from_heat(self.state, self.plan, today)
 
     def march(self, ratios: Array, watch: Watcher | None = None) -> list[Reading]:
-        """A reading for each grid."""
+        """A reading for each grid; and for each of the state's `spots` in turn, if it has those."""
         size, (values, *others) = self.state.size, self._march(ratios, watch)
         quantisation, clearance = (np.asarray(each).reshape(-1, size) for each in others)
         return list(map(Reading, values.reshape(len(values), -1, size).swapaxes(0, 1), quantisation, clearance))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from ..common.arrays import Array, Mask, Real
+from ..common.arrays import Array, Index, Mask, Real
 from ..common.hints import Floats, Function
 from ..common.panels import sampled
 from ..common.records import once, remembering
@@ -254,6 +254,8 @@ class State(NamedTuple):
     numeraire: "ChangeOfNumeraire | None" = None  # solved in its place, if the value depends on more than the spot
     entered: float = 0.0  # the earliest time at which another state can become this one
     horizon: float = 0.0  # the last expiry of all that it is marched with, if that is later than its own
+    ladder: Index | None = None  # those of the batch that have the same number differ only in their spots
+    spots: Array | None = None  # [spot, batch], in order: where the march is read, if not at the `spot` alone
 
     @property
     def size(self) -> int:
@@ -282,6 +284,11 @@ class State(NamedTuple):
     def coordinate(self) -> Coordinate:
         """Its x is 0 at the spot."""
         return self.equation.coordinate(self)
+
+    @property
+    def x_range(self) -> Array:
+        """The least and the most x at which the value is wanted: [2, batch]."""
+        return np.zeros((2, self.size)) if self.spots is None else self.coordinate.x(self.spots[[0, -1]])
 
     @once
     def jacobian(self) -> Array:
@@ -379,6 +386,11 @@ class State(NamedTuple):
         """Its followers, and then itself."""
         return {**self.followers, self.place: self}
 
+    def throughout(self, **fields: Array | Index) -> "State":
+        """With these fields, in its successors too."""
+        successors = [each.throughout(**fields) for each in self.successors]
+        return self._replace(successors=successors, **fields)  # type: ignore[arg-type]
+
     def having(self, *rules: Rule) -> "State":
         """With more rules, which come after the others within an instant."""
         return self._replace(rules=[*self.rules, *rules]) if rules else self
@@ -443,3 +455,4 @@ class ChangeOfNumeraire(NamedTuple):
     numeraire: Array
     pace: Real = 1.0  # the years that pass for `state` in one of the contract's, today
     has_rho: bool = True  # whether the rho of `state` is by the contract's rate. If not, it is left out.
+    path_from: float = np.inf  # the time after which V depends on the path so far, as well as on the spot

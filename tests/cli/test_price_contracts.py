@@ -95,7 +95,7 @@ def test_a_plot_has_the_boundary_if_there_is_one(record, tmp_path, flags, bounda
     ("flags", "culprit"),
     [
         ("--exercise asian", "asian"),
-        ("--exercise 0.5,soon", "'--exercise': expected a number, got 'soon'"),
+        ("--exercise 0.5,soon", "'--exercise': expected a number of years or a date"),
         ("--exercise 0.5,2", "at most the expiry"),
         ("--payoff digital", "digital"),
         ("--payoff 'max(S-100,'", "expected a formula in S"),

@@ -16,7 +16,7 @@ from heatbs.heat.core.rows import _HEAVIEST, NEIGHBOUR, fill_rows
 from heatbs.heat.core.smoothing import smooth_column
 from heatbs.market import Terms
 from heatbs.models.dupire import local_variance, local_vol
-from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.contracts.options import Point, contract_of, translate
 from heatbs.pricing.equations.diffusion.density import _LAYER, Density
 from heatbs.pricing.equations.diffusion.fields import Singularity
 from heatbs.pricing.equations.equation import KinkedClaim
@@ -205,7 +205,7 @@ def test_derivatives_are_unstretched_as_derived():
 def test_theta_and_charm_are_the_derived_ones(model, spot, normal_vol):
     """They hold for any V, so an arbitrary one stands in for the solver's."""
     market, value = hb.Market(spot, 0.07, model, dividend_yield=0.02), sp.sin(S / 9)
-    state = translate(contract_of(hb.Option("put", 100, 1), market), today=0.4)
+    state = translate(contract_of(hb.Option("put", 100, 1), market), Point(0.4))
     unit, is_linear = state.jacobian.item(), isinstance(model, hb.Bachelier)
     moved = spot + unit * x if is_linear else spot * sp.exp(x)
     jets = []

@@ -140,7 +140,7 @@ def test_an_american_mesh_ends_just_past_the_perpetual_boundary(kind, sign, inte
     spot = boundary * np.exp(-sign)  # about a deviation away, where nothing else limits the window
     state = translate(contract_of(hb.Option(kind, 100, 10.0, "american"), hb.Market(spot, interest, 0.3, payout)))
     span, tail = state.life, np.array([1e-9])
-    window = obstacle_window(state.exercise, state.spot, span, span.resting_alpha(), tail)
+    window = obstacle_window(state.exercise, state, span.resting_alpha(), tail)
     near, far = (window.high, window.low) if sign > 0 else (window.low, window.high)
     perpetual = np.log(boundary / spot)
     assert near == exactly(perpetual + (perpetual - far) / 16)

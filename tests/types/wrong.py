@@ -25,7 +25,7 @@ def inputs(put: hb.Option, market: hb.Market) -> None:
     hb.Market(100, "5%")  # type: ignore[arg-type]
     hb.Market(abs, 0.05)  # type: ignore[arg-type]
     hb.Market(100, 0.05, dividends=[(0.5, 1)])  # type: ignore[list-item]
-    hb.Dividend("2026-03-13", 1)  # type: ignore[arg-type]
+    hb.Dividend("2026-03-13", "1")  # type: ignore[arg-type]
     hb.Curve([1], None)  # type: ignore[arg-type]
     hb.price(market, put)  # type: ignore[arg-type]
     hb.implied_vol(put, market, "5.57")  # type: ignore[arg-type]

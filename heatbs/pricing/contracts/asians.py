@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, Real
-from ...common.errors import InputError
 from ...common.records import joined, parted
 from ...path_payoffs import Asian
 from ..equations.account import Account, Schedule
@@ -43,10 +42,17 @@ class _Mean(NamedTuple):
     def whole(self) -> Array:
         return self.past + self.now + self.coming
 
+    def after(self, amount: Array, spot: Array) -> "_Mean":
+        """With this much more in its past, fixed at this spot."""
+        part = np.where(amount > 0, amount / (self.past + amount), 0)
+        arithmetic, geometric = self.arithmetic * (1 - part) + spot * part, self.geometric ** (1 - part) * spot**part
+        return self._replace(past=self.past + amount, arithmetic=arithmetic, geometric=geometric)
 
-def asian(state: State, terms: Asian, row: Row) -> State:
+
+def asian(state: State, terms: Asian, row: Row, spot: Real) -> State:
+    """What is fixed between time 0 and the state's today is fixed at this `spot`."""
     knots = np.unique(state.rates.knots(_EXACT)) if terms.times is None else np.empty(0)
-    history = [row(each) for each in terms._fields().values()]
+    history = [row(each) for each in (spot, *terms._fields().values())]
     rows = len(terms.times or _GAUSS[0]) * (len(knots) + 1)
     some_at_a_time = parted((state, history), state.size, state.size * rows // _VALUES + 1, 1)
     return state._replace(numeraire=joined([_change(terms, knots, *each) for each in some_at_a_time]))
@@ -54,38 +60,29 @@ def asian(state: State, terms: Asian, row: Row) -> State:
 
 @np.errstate(all="ignore")
 def _change(terms: Asian, knots: Array, state: State, history: list[Array]) -> ChangeOfNumeraire:
-    mean = _continuous(state, knots, *history) if terms.times is None else _on_fixings(state, terms)
-    return (_arithmetic if terms.mean == "arithmetic" else _geometric)(state, terms, mean)
+    mean = _continuous(state, knots, *history) if terms.times is None else _on_fixings(state, terms, history[0])
+    change = (_arithmetic if terms.mean == "arithmetic" else _geometric)(state, terms, mean)
+    return change._replace(path_from=0.0 if terms.times is None else min(terms.times, default=np.inf))
 
 
-def _continuous(state: State, knots: Array, elapsed: Array, so_far: Array) -> _Mean:
-    _refuse_later(state, 0.0)
+def _continuous(state: State, knots: Array, spot: Array, elapsed: Array, so_far: Array) -> _Mean:
     life = state.expiry - state.today
-    now = 1.0 * (life + elapsed == 0)  # the mean over no time at all is the spot
+    now = 1.0 * (state.expiry + elapsed == 0)  # the mean over no time at all is the spot
     edges = np.vstack([0 * life, np.clip(knots[:, None] - state.today, 0, life), life])[:, None]
     offsets, amounts = _GAUSS[:, None] * np.diff(edges, axis=0)
     times, amounts = np.concatenate(edges[:-1] + offsets), np.concatenate(amounts)
-    return _Mean(times, amounts, life, now, elapsed, so_far, so_far, flow=1.0)
+    return _Mean(times, amounts, life, now, elapsed, so_far, so_far, flow=1.0).after(state.today, spot)
 
 
-def _on_fixings(state: State, terms: Asian) -> _Mean:
+def _on_fixings(state: State, terms: Asian, spot: Array) -> _Mean:
     times, past = np.array(terms.times)[:, None], np.array(terms.past)
-    _refuse_later(state, times.min(initial=np.inf))
-    is_now = times <= state.today + state.instant
-    amounts = (~is_now & (times <= state.expiry + state.instant)).astype(float)
+    is_taken, has_come = times < state.today - state.instant, times <= state.today + state.instant
+    amounts = (~has_come & (times <= state.expiry + state.instant)).astype(float)
     with np.errstate(divide="ignore"):
         means = (past.mean(), np.exp(np.log(past).mean())) if len(past) else (0.0, 0.0)
-    ahead = np.clip(times, state.today, state.expiry) - state.today
-    return _Mean(ahead, amounts, amounts.sum(axis=0), is_now.sum(axis=0), np.full(state.size, len(past)), *means)
-
-
-def _refuse_later(state: State, first: float) -> None:
-    """Refuse a date after the mean's `first` fixing, which only a `Solution` can ask for."""
-    if (state.today > first + state.instant).any():
-        raise InputError(
-            f"an Asian's value after t = {first:g} depends on the mean by then, and not only on the spot; "
-            "price it as a seasoned Asian, with past or so_far"
-        )
+    ahead, now = np.clip(times, state.today, state.expiry) - state.today, (has_come & ~is_taken).sum(axis=0)
+    mean = _Mean(ahead, amounts, amounts.sum(axis=0), now, np.full(state.size, len(past)), *means)
+    return mean.after(is_taken.sum(axis=0), spot)
 
 
 def _arithmetic(state: State, terms: Asian, mean: _Mean) -> ChangeOfNumeraire:

@@ -11,13 +11,14 @@ from ...common.checks import Layout, require
 from ...common.errors import InputError
 from ...common.panels import jumps_in
 from ...contracts import Option
+from ...dating import in_years
 from ...deals.deal import Deal
 from ...deals.rules import checked
 from ...market import Market
 from ...sums import Sum
 from ..problem import INSTANT, Action, Claim, Envelope, Formula, Holding, Rule, State
 from .graph import Functions, Node, Term, graph_of
-from .options import Contract, check_terms, contract_of, in_its_market, payoff_of, with_terms
+from .options import NOW, Contract, Point, check_terms, contract_at, in_its_market, payoff_of, with_terms
 from .options import stated as stated
 from .sizes import Sizes
 
@@ -30,17 +31,16 @@ _WEIGHTS = 1 + np.sin(np.arange(len(_WATCHED))) / 2
 
 
 @stated.register
-def _stated(priced: Deal | Sum, market: Market, t: Real = 0.0, spot: Real | None = None) -> tuple[State, Layout]:
-    horizon, others = expiry_of(priced), {} if spot is None else {"at": spot, "t": t}
+def _stated(priced: Deal | Sum, market: Market, at: Point = NOW) -> tuple[State, Layout]:
     if not isinstance(market, Market):
         raise InputError(f"expected a Deal and then a Market, got {type(market).__name__}")
+    priced, market = in_years(priced, market)
+    horizon = expiry_of(priced)
     if isinstance(priced, Deal):
         priced._check_as_a_whole()
     # A call that expires with the deal stands in for it, while the market is read.
-    contract = contract_of(Option("call", 0.0, horizon), market, **others)
-    state = _state(
-        contract, in_its_market(contract, np.minimum(t, horizon), spot)._replace(horizon=horizon), graph_of(priced)
-    )
+    contract = contract_at(Option("call", 0.0, horizon), market, at)
+    state = _state(contract, in_its_market(contract, at)._replace(horizon=horizon), graph_of(priced))
     return state.equation.examined(state), contract.layout
 
 

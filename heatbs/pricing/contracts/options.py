@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import singledispatch
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +11,13 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, Real
 from ...common.checks import Layout, common_layout
 from ...common.errors import InputError, warn
+from ...common.hints import changed
 from ...contracts import Barrier, Option, Payoff
 from ...market import Market, Model
 from ...models.local_vol import TabulatedVol
 from ...path_payoffs import Asian, Lookback
 from ...traits import check_path_payoff
-from ...transform import check_option_and_market
+from ...transform import option_in_years
 from ..equations.black_scholes import BlackScholes
 from ..equations.equation import Equation
 from ..equations.local_vol import LocalVolEquation
@@ -33,7 +33,6 @@ EQUATIONS: list[tuple[type, type[Equation]]] = [
     (object, BlackScholes),
 ]
 
-_Record = TypeVar("_Record", Option, Market)
 _SIDES = {"lower": -1.0, "upper": 1.0}
 _BY_DATE = ("lower", "upper", "rebate", "lower_rebate", "upper_rebate")
 # Chosen: the share of the error for a European option with no barrier, whose solve is by far the cheapest; and the most
@@ -48,7 +47,7 @@ class Contract(NamedTuple):
 
     def changed(self, **terms: object) -> "Contract":
         """With other values for some fields of the option or the market. They must fit the layout, and be valid."""
-        return Contract(_changed(self.option, terms), _changed(self.market, terms), self.layout)
+        return Contract(changed(self.option, **terms), changed(self.market, **terms), self.layout)
 
     def row(self, numbers: ArrayLike) -> Array:
         """Any number or array of the option or the market, as a flat array with one entry for each contract."""
@@ -63,17 +62,22 @@ class Contract(NamedTuple):
         return np.broadcast_to(column, (len(column), math.prod(shape))) if shape else column
 
 
-def _changed(record: _Record, terms: Mapping[str, object]) -> _Record:
-    changed = object.__new__(type(record))  # `copy` takes ten times as long
-    vars(changed).update({name: terms.get(name, field) for name, field in vars(record).items()})
-    return changed
+class Point(NamedTuple):
+    """When and where a value is wanted. Until then the spot is taken to be the market's. Each broadcasts."""
+
+    t: Real = 0.0
+    spot: Real | None = None  # by default the market's
+    more_vol: Real | None = None
 
 
-def contract_of(option: Option, market: Market, **others: Real | Model) -> Contract:
+NOW = Point()
+
+
+def contract_of(option: Option, market: Market, **others: Real | Model | None) -> Contract:
     """`others` broadcast with the two, and take the place of any field of the same name."""
-    check_option_and_market(option, market)
+    option, market = option_in_years(option, market)
     if others:
-        option, market = _changed(option, others), _changed(market, others)
+        option, market = changed(option, **others), changed(market, **others)
     fields = {**option._fields(), **market._fields(), **others}
     if (layout := common_layout(**fields)).shape:
         _warn_of_schedules(option, market, fields)
@@ -81,29 +85,34 @@ def contract_of(option: Option, market: Market, **others: Real | Model) -> Contr
 
 
 @singledispatch
-def stated(priced: object, market: Market, t: Real = 0.0, spot: Real | None = None) -> tuple[State, Layout]:
-    """Any contract's state, and the layout of its batch. The value is wanted at the time t and this spot.
+def stated(priced: object, market: Market, at: Point = NOW) -> tuple[State, Layout]:
+    """Any contract's state, and the layout of its batch.
 
     This is for an option. `deals.py` adds the others.
     """
-    contract = contract_of(cast(Option, priced), market, **({} if spot is None else {"at": spot, "t": t}))
-    return translate(contract, t if spot is None else np.minimum(t, contract.option.expiry), spot), contract.layout
+    contract = contract_at(cast(Option, priced), market, at)
+    return translate(contract, at), contract.layout
 
 
-def translate(contract: Contract, today: Real = 0.0, spot: Real | None = None) -> State:
-    """The value is wanted at this time and spot, which by default is the market's."""
-    state = with_terms(in_its_market(contract, today, spot), contract)
+def contract_at(option: Option, market: Market, at: Point) -> Contract:
+    if at is NOW:
+        return contract_of(option, market)
+    return contract_of(option, market, at=at.spot, t=at.t, more_vol=at.more_vol)
+
+
+def translate(contract: Contract, at: Point = NOW) -> State:
+    state = with_terms(in_its_market(contract, at), contract)
     return state if isinstance(contract.option.payoff, Asian | Lookback) else state.equation.examined(state)
 
 
-def in_its_market(contract: Contract, today: Real, spot: Real | None) -> State:
+def in_its_market(contract: Contract, at: Point) -> State:
     """With its equation and its payoff, but no rules yet."""
     (option, market, _), row = contract, contract.row
     per_share = option.payoff != "cash"  # for a cash digital, `tol` is a fraction of the 1 that it pays
     equation = check_terms(option, market)
     state = State(
-        spot=row(market.spot if spot is None else spot),
-        today=row(today),
+        spot=row(market.spot if at.spot is None else at.spot),
+        today=row(at.t if at is NOW else np.minimum(at.t, option.expiry)),
         expiry=row(option.expiry),
         rates=_rates(contract),
         equation=BlackScholes(),
@@ -112,7 +121,8 @@ def in_its_market(contract: Contract, today: Real, spot: Real | None) -> State:
         per_share=per_share,
         dividends=_dividends(contract),
     )
-    return equation.given(state, market, row)
+    state = equation.given(state, market, row)
+    return state if at.more_vol is None else state.equation.bumped(state, row(at.more_vol), 0.0)
 
 
 def check_terms(option: Option, market: Market) -> type[Equation]:
@@ -130,7 +140,7 @@ def with_terms(state: State, contract: Contract) -> State:
     """A state that has the option's payoff, with the rest of its terms."""
     option = contract.option
     if isinstance(option.payoff, Asian):
-        return asian(state, option.payoff, contract.row)
+        return asian(state, option.payoff, contract.row, contract.market.spot)
     if isinstance(option.payoff, Lookback):
         return _lookback(state, option.payoff, contract)
     if option.barrier and option.barrier.knock == "in":
@@ -208,7 +218,7 @@ def _knock_in(state: State, barrier: Barrier, contract: Contract) -> State:
     knock-out cancels. But a hit makes it another state: the American or Bermudan option with no barrier.
     """
     rebate, one, exercise = contract.row(barrier.rebate), np.ones(state.size), _exercise(state.terminal, contract)
-    hits = _barrier(replace(barrier, knock="out", rebate=0.0), contract)
+    hits = _barrier(changed(barrier, knock="out", rebate=0.0), contract)
     first_share = 1 / 2 if exercise else _EASY
     first = state._replace(allowance=first_share * state.allowance)
     if exercise:
@@ -234,7 +244,7 @@ def _lookback(state: State, terms: Lookback, contract: Contract) -> State:
     vanilla = state.terminal
     assert isinstance(vanilla, Claim)
     side = -vanilla.side if terms.floating else vanilla.side  # 1 for the highest spot, and −1 for the lowest
-    # The two spots differ if a `Solution` asks for the value away from the market's spot.
+    # The two spots differ if the value is wanted away from the market's spot.
     seen = [state.spot, contract.row(contract.market.spot)]
     seen += [] if terms.extreme is None else [contract.row(terms.extreme)]
     seen += [] if terms.floating else [vanilla.edge]  # short of the strike, a new extreme gains nothing

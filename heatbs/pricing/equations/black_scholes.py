@@ -98,7 +98,7 @@ class BlackScholes(Equation):
         if auto and simple:
             windows, tail = Windows.single(-REACH * deviation, REACH * deviation, deviation), 0 * tail
         elif auto and pattern.alone and pattern.contact and state.exercise:
-            windows = obstacle_window(state.exercise, state.spot, span, alpha, tail)
+            windows = obstacle_window(state.exercise, state, alpha, tail)
         else:
             reach = reach_of(state, tail) if reach is None else reach
             has_front = pattern.contact == Contact.ATTACHED and state.rates.steady

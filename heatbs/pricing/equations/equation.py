@@ -26,7 +26,7 @@ from ..plan.planner import Contact, Pattern, Plan
 from ..problem import Claim, Payment, State
 from ..rates import Rates
 from ..rollback.european import SharedMarch
-from ..rollback.mesh import Group, TimeLevels, first_meshes, span_of, spots_at
+from ..rollback.mesh import Group, TimeLevels, cells_at, first_meshes, span_of, spots_at
 from ..settings import DEFAULT_TOL, Settings
 
 Row: TypeAlias = Callable[[ArrayLike], Array]  # any number or array of a contract, as one for each of the batch
@@ -48,9 +48,11 @@ class AtTheSpot(NamedTuple):
     clearance: Array
     exercised: Mask  # whether the spot's node lies on an obstacle that is felt only at nodes
 
-    @classmethod
-    def blank(cls, slots: int) -> "AtTheSpot":
-        return cls(np.zeros((ORDERS + 1, slots)), np.full(slots, np.inf), np.zeros(slots, bool))
+    @staticmethod
+    def blank(state: State, grids: int) -> "AtTheSpot":
+        slots = grids * state.size * (1 if state.spots is None else len(state.spots))
+        found = AtTheSpot(np.zeros((ORDERS + 1, slots)), np.full(slots, np.inf), np.zeros(slots, bool))
+        return found if state.spots is None else _AtTheSpots.of(found, state.spots)
 
     def reading(self, state: State, values: Array) -> Reading:
         """From the `values` that an equation maps `u` back to."""
@@ -84,6 +86,38 @@ class AtTheSpot(NamedTuple):
         rests = (np.abs(interpolate(u, places)[:, None] - points[:, 1:]) <= bend).any(axis=1)
         has_corner = (rests & (np.abs(places - spot) < _NEAR)).any(axis=0)
         self.u[ORDERS, slots] = ((self.u[ORDERS, slots] > 0) | has_corner[is_today]) * bend[is_today] / 2
+
+
+class _AtTheSpots(AtTheSpot):
+    """The same at several spots, [spot, batch]. Each is read as if y were 0 there, into slots of its own."""
+
+    spots: Array
+
+    @classmethod
+    def of(cls, blank: AtTheSpot, spots: Array) -> "_AtTheSpots":
+        found = cls(*blank)
+        found.spots = spots
+        return found
+
+    def read(self, meshes: Records, u: Array, front: Array) -> None:
+        for one, moved in self._in_turn(meshes):
+            one.read(moved, u, front)
+
+    def read_within(self, meshes: Records, u: Array, bounds: Array, points: Array) -> None:
+        for one, moved in self._in_turn(meshes):
+            one.read_within(moved, u, bounds, points)
+
+    def _in_turn(self, meshes: Records) -> Iterator[tuple[AtTheSpot, Records]]:
+        nodes, index = meshes["nodes"], meshes["index"]
+        is_today, slots = index["period"] == 0, len(self.clearance) // len(self.spots)
+        places = nodes["first"] + nodes["h"] * cells_at(meshes, self.spots[:, index["column"]])
+        for rung, y in enumerate(np.where(is_today, places, 0)):
+            moved = meshes.copy()
+            moved["nodes"]["first"] -= y
+            moved["index"]["slot"] += rung * slots
+            yield AtTheSpot(*self), moved
+            # The way back from heat has the weight at y = 0.
+            self.u[:, moved["index"]["slot"][is_today]] *= np.exp(meshes["frame"]["alpha"] * y)[is_today]
 
 
 @compiled

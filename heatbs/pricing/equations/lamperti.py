@@ -141,6 +141,7 @@ def lamperti_windows(
         calm = ~still & (drift < _WEAK_DRIFT * calmest)
         low, high, still = np.where(calm, lowest, low), np.where(calm, highest, high), still | calm
     stretch = np.maximum(np.minimum(even * deviation, tuning.LOCAL_MOST_EVEN), still * np.ptp(middles, axis=0))
+    stretch = np.maximum(stretch, np.abs(state.x_range).max(axis=0))
     focus = np.clip(focus, low, high)
 
     variance = np.diff(so_far**2, axis=0, prepend=0) * (gain * deviation / spread) ** 2
@@ -186,7 +187,7 @@ def climbed(state: State, paths: Paths, tail: Array) -> tuple[Array, Array, Arra
         spot = state.coordinate.spot(x)
         return paths.deviations(state, spot) / state.coordinate.jacobian(spot)[:, None]
 
-    x, bend, lacking = np.zeros((2, state.size)), state.coordinate.bend, _lacking(state, paths)
+    x, bend, lacking = state.x_range, state.coordinate.bend, _lacking(state, paths)
     here, reach = deviations(x), np.zeros(x.shape)
     rungs, distances, calmest = [x], [np.zeros(here.shape)], here[:, -1]
     step = np.minimum(_RUNG * calmest, np.divide(_LONGEST_RUNG, bend))
@@ -205,7 +206,7 @@ def climbed(state: State, paths: Paths, tail: Array) -> tuple[Array, Array, Arra
     # Each rung adds the part of itself that is within reach.
     z, x = np.array(distances), np.array(rungs)
     parts = np.fmin(np.fmax((reach[:, None] - z[:-1]) / (z[1:] - z[:-1]), 0), 1)
-    return (parts * (x[1:] - x[:-1])[:, :, None]).sum(axis=0), missed.max(axis=0), calmest.min(axis=0)
+    return x[0][:, None] + (parts * (x[1:] - x[:-1])[:, :, None]).sum(axis=0), missed.max(axis=0), calmest.min(axis=0)
 
 
 @for_each

@@ -71,6 +71,6 @@ class TableEquation(LocalVolEquation):
         rows, rates = model.function.row_at(time["start"] + time["length"] / 2), state.rates
         knots, vols = model.function.knots[rows], model.function.heights[rows]
         if np.count_nonzero(self.shift):
-            vols += self.shift[columns, None] * model._moves(rows, take(self.numbers, columns))
+            vols = np.maximum(vols + self.shift[columns, None] * model._moves(rows, take(self.numbers, columns)), 0)
         rates = rates if rates.stepwise else take(rates, columns)  # else the meshes' own spans will do
         return During(meshes, rates, lambda nodes, growth, _: vols_at_nodes(nodes, growth, knots, vols))

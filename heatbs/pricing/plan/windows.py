@@ -103,7 +103,8 @@ def normal_windows(
     below, above = np.minimum(spread, _widest(state, periods, reach)[:, None, None]) if front else (spread, spread)
     drift, frame = span.shift(power), span.shift(alpha)
     falls, rises = drift - (below - below[0]), drift + (above - above[0])
-    low, high = sum_before(falls[-1]) - reach * least, sum_before(rises[-1]) + reach * least
+    lowest, highest = state.x_range
+    low, high = lowest + sum_before(falls[-1]) - reach * least, highest + sum_before(rises[-1]) + reach * least
     dropped, ruined = _moves_by_dividends(state, periods, np.array([low + falls[-1], high + rises[-1]]), reach, tail)
     lows, highs = low + sum_before(dropped[0]) + falls, high + sum_before(dropped[1]) + rises
     if periods.several and not entered and periods.due(Action.TRIGGER).any():  # the survivors spread anew
@@ -221,15 +222,21 @@ def drift_cuts(state: State, reach: Array, exercised: Sequence[Array]) -> Array:
     return state.today + np.where(pays, gone, np.inf) * (state.expiry - state.today)
 
 
-def obstacle_window(exercise: Claim, spot: Array, span: Span, alpha: Array, tail: Array) -> Windows:
+def obstacle_window(exercise: Claim, state: State, alpha: Array, tail: Array) -> Windows:
     """A window for one period of constant coefficients above an obstacle. It is less than half the usual width.
 
     An end matters only to paths that go on from it to where the value bends: the strike, or the place where
     contact begins. Nor does anything beyond the perpetual option's boundary matter, where contact is certain.
     Chapter 11 of the derivations finds that boundary.
     """
-    low, high = _obstacle_ends(span, exercise.side, exercise.edge / spot, exercise.power, alpha, tail)
-    return Windows.single(low, high, span.deviation)
+
+    def about(spot: Array) -> tuple[Array, Array]:
+        return _obstacle_ends(state.life, exercise.side, exercise.edge / spot, exercise.power, alpha, tail)
+
+    if state.spots is None:
+        return Windows.single(*about(state.spot), state.life.deviation)
+    ends = np.array([*map(about, state.spots[[0, -1]])]) + state.x_range[:, None]
+    return Windows.single(ends[:, 0].min(axis=0), ends[:, 1].max(axis=0), state.life.deviation)
 
 
 @for_each

@@ -28,7 +28,7 @@ from ...results import ImpliedVol
 from ...tiers.each import for_each
 from ...tiers.jit import helper
 from ...traits import MODELS, Trait, refuse_others
-from ...transform import Span
+from ...transform import Span, option_in_years
 from .. import tuning
 from ..batches import share_out
 from ..contracts.options import contract_of, translate
@@ -156,6 +156,7 @@ def implied_vol(
     """
     quoted = numbers_or_nan("price", price)
     choice("model", model, _QUOTING)
+    option, market = option_in_years(option, market)
     contract = contract_of(option, market, price=quoted, vol=_QUOTING[model].no_vol)
     refuse_others(option, market, _ACCEPTED, "implied_vol does not support {}; it takes a vanilla with no barrier")
     state, quotes = translate(contract), contract.row(quoted)

@@ -60,6 +60,7 @@ def check_parity(
     True
     """
     contract, settings = contract_of(option, market), Settings(tol, grid, frame)
+    option, market, _ = contract
     refuse_others(option, market, _ACCEPTED, "put–call parity does not hold for {}")
 
     def both(**terms: str) -> list[Valuation]:

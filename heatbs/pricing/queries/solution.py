@@ -11,8 +11,9 @@ import numpy as np
 from ...common.arrays import Array, Real
 from ...common.checks import MAX_SIZE, numbers, require
 from ...common.errors import InputError
-from ...common.hints import Floats, Numbers
+from ...common.hints import Floats, Numbers, Times
 from ...contracts import Option
+from ...dating import in_years, years_until
 from ...deals.deal import Deal
 from ...heat.solution import HeatSolution
 from ...market import Market, Model
@@ -21,6 +22,7 @@ from ...results import Chances, shaped
 from ...sums import Sum
 from ...transform import Span, Transform
 from ..contracts.deals import Priced, expiry_of, stated
+from ..contracts.options import Point
 from ..plan.periods import periods_of
 from ..plan.planner import Pattern, Plan, with_periods
 from ..price import ENDED, KNOWN, Rollback, evaluate, routes
@@ -46,48 +48,49 @@ class Solution:
 
     No one mesh is right everywhere: it ends somewhere, and near expiry it is too coarse for the kink. So each
     point that is asked for is solved on a window about itself, to the same `tol` or on the same `grid`.
+    Its `option` and its `market` have years in place of any dates.
     """
 
     def __init__(self, option: Option, market: Market, settings: Settings, workers: int | Executor | None) -> None:
-        self.option, self.market = option, market
+        self.option, self.market = in_years(option, market) if isinstance(market, Market) else (option, market)
+        self._state, (shape, _) = stated(self.option, self.market)
         self._settings, self._workers = settings, workers
-        self._state, (shape, _) = stated(option, market)
         if shape:
             raise InputError(f"solve takes one contract, got a batch of shape {shape}; use price or greeks")
         found = evaluate(self._state, shape, settings, workers, Wanted.PRICE)
         self._value, self._error = found.value.item(), found.error.item()
 
-    def value(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
-        """V at `spot` (by default the market's) and at `t` years from today. The two broadcast.
+    def value(self, spot: Numbers | None = None, t: Times = 0.0) -> Floats:
+        """V at `spot` (by default the market's) and at `t`, which is years from today or a date. The two broadcast.
 
         It is the value if no barrier or rule has ended the contract before then.
         """
         return self._query("value", spot, t)
 
-    def error(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+    def error(self, spot: Numbers | None = None, t: Times = 0.0) -> Floats:
         """The estimate of the absolute error of `value`."""
         return self._query("error", spot, t)
 
-    def delta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+    def delta(self, spot: Numbers | None = None, t: Times = 0.0) -> Floats:
         """∂V/∂S."""
         return self._query("delta", spot, t)
 
-    def gamma(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+    def gamma(self, spot: Numbers | None = None, t: Times = 0.0) -> Floats:
         """∂²V/∂S²."""
         return self._query("gamma", spot, t)
 
-    def theta(self, spot: Numbers | None = None, t: Numbers = 0.0) -> Floats:
+    def theta(self, spot: Numbers | None = None, t: Times = 0.0) -> Floats:
         """∂V/∂t, a year."""
         return self._query("theta", spot, t)
 
-    def exercise_boundary(self, t: Numbers = 0.0) -> Floats:
+    def exercise_boundary(self, t: Times = 0.0) -> Floats:
         """S*(t): a put is exercised from there down, and a call from there up. NaN where exercise never pays.
 
         On a dividend's date, a call's boundary is the one just before the drop.
         """
         return self._exercise_edges(t)[0]
 
-    def exercise_region(self, t: Numbers = 0.0) -> tuple[Floats, Floats]:
+    def exercise_region(self, t: Times = 0.0) -> tuple[Floats, Floats]:
         """The lowest and the highest spot at which to exercise. Under negative rates both can be boundaries."""
         near, far = self._exercise_edges(t)
         return (near, far) if self.option.kind == "call" else (far, near)
@@ -150,7 +153,7 @@ class Solution:
         state = self._state.equation.scaled(self._state, periods_of(self._state))
         return (state.jacobian * state.life.deviation).item()
 
-    def _query(self, field: str, spot: Numbers | None, t: Numbers) -> Floats:
+    def _query(self, field: str, spot: Numbers | None, t: Times) -> Floats:
         state, shape = self._at(self.market.spot if spot is None else spot, t)
         wanted = Wanted.PRICE if field in ("value", "error") else Wanted.LOCAL_GREEKS
         found = evaluate(state, shape, self._settings, self._workers, wanted)
@@ -158,7 +161,7 @@ class Solution:
             warn_of_vague(state, shape, self._settings, found, [field])
         return shaped(found.error if field == "error" else found.values[NAMES.index(field)], shape)
 
-    def _exercise_edges(self, t: Numbers) -> list[Floats]:
+    def _exercise_edges(self, t: Times) -> list[Floats]:
         if self.option.exercise == "european" or self.option.payoff != "vanilla":
             raise InputError("an exercise boundary needs a vanilla call or put with American or Bermudan exercise")
         if self._state.successors:
@@ -168,20 +171,31 @@ class Solution:
         state, shape = self._at(self.market.spot, t)
         return [shaped(edge, shape) for edge in exercise_region(state, self._settings, self._workers)]
 
-    def _at(self, spot: Numbers, t: Numbers) -> tuple[State, tuple[int, ...]]:
+    def _at(self, spot: Numbers, t: Times) -> tuple[State, tuple[int, ...]]:
         spot = numbers("spot", spot, least=self._state.coordinate.least_spot)
-        t, expiry = numbers("t", t, least=0), expiry_of(self.option)
+        t, expiry = years_until("t", t, self.market), expiry_of(self.option)
         require(t <= expiry * (1 + 1e-12), "t", f"at most the expiry, {expiry:g}", t)
-        state, layout = stated(self.option, self.market, t, spot)
+        state, layout = stated(self.option, self.market, Point(t, spot))
+        for each in (*state.successors, state):
+            if each.numeraire and (state.today > (first := each.numeraire.path_from) + state.instant).any():
+                raise InputError(
+                    f"an Asian's value after t = {first:g} depends on the mean by then, and not only on the spot; "
+                    "price it as a seasoned Asian, with past or so_far"
+                )
         return state, layout.shape
 
 
 class DealSolution(Solution):
     """The same for a `Deal`, or a sum of contracts. It has no one strike, and so no transform or exercise boundary."""
 
+    def __init__(self, option: Option, market: Market, settings: Settings, workers: int | Executor | None) -> None:
+        super().__init__(option, market, settings, workers)
+        self._deal = cast(Deal | Sum, option)
+
     @property
     def deal(self) -> Deal | Sum:
-        return cast(Deal | Sum, self.option)
+        """As it was given, with its dates."""
+        return self._deal
 
     def chances(self) -> Chances:
         """The risk-neutral chance that each rule fires on each date, and the expected life."""
@@ -215,7 +229,7 @@ class DealSolution(Solution):
         chain = values_on_a_chain(self._state)
         return np.asarray(self.value(spots)) if chain is None else np.interp(spots, *chain)
 
-    def _exercise_edges(self, t: Numbers) -> NoReturn:
+    def _exercise_edges(self, t: Times) -> NoReturn:
         raise InputError("a deal has no one exercise boundary; `chances` says how often each choice is taken")
 
 

@@ -11,6 +11,7 @@ import heatbs as hb
 from ...common.arrays import Array
 from ...common.checks import count, number, require
 from ...common.errors import warn
+from ...dating import in_years
 from ...traits import Trait, refuse_others
 
 _MAX_SIZE, _MAX_STORED = 100_000, 25_000_000
@@ -68,6 +69,7 @@ def direct_crank_nicolson(
     1.358
     """
     if isinstance(option, hb.Option) and isinstance(market, hb.Market):
+        option, market = in_years(option, market)
         _refuse_extras(option, market)
     hb.closed_form(option, market)  # which refuses anything but an Option and a Market with a vol, and negative inputs
     if option.shape or market.shape:
