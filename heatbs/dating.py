@@ -85,10 +85,11 @@ class Today:
         paid = [
             replace(each, time=np.maximum(self.years("a dividend's time", each.time), 0)) for each in market.dividends
         ]
-        terms = {name: self._term(name, getattr(market, name)) for name in PLAUSIBLE}
+        terms = {name: self.term(name, getattr(market, name)) for name in PLAUSIBLE}
         return replace(market, dividends=paid, **terms)  # type: ignore[arg-type]
 
-    def _term(self, name: str, term: object) -> object:
+    def term(self, name: str, term: object) -> object:
+        """A rate, a yield or a vol."""
         if isinstance(term, Curve) and term._dated:
             return self._curve(f"the times of the {name}", term)
         if isinstance(term, TabulatedVol) and term._dated:

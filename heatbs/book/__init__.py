@@ -1,7 +1,7 @@
 """Pricing a table of options: a book of positions, or a chain of quotes. It needs `pip install 'heatbs[book]'`.
 
-`read_book` reads a file into a pandas DataFrame, `price_book` adds each row's results to one, and `fit_chain` fits a
-market to its quotes.
+`read_book` reads a file into a pandas DataFrame, `price_book` adds each row's results to one, `price_ladder` values
+it in scenarios, and `fit_chain` fits a market to its quotes.
 """
 
 from importlib.util import find_spec as _find_spec
@@ -12,5 +12,6 @@ if not all(map(_find_spec, ("pandas", "openpyxl"))):
 from .api import price_book
 from .chains import fit_chain
 from .files.reading import read_book
+from .ladder import price_ladder
 
-__all__ = ["fit_chain", "price_book", "read_book"]
+__all__ = ["fit_chain", "price_book", "price_ladder", "read_book"]

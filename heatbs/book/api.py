@@ -1,10 +1,12 @@
 """`price_book`, in the two stages that the command shares: `understand` a table, and then have it `priced`."""
 
 import datetime
+import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import takewhile
+from operator import itemgetter
 from typing import NamedTuple, SupportsFloat, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,7 +16,7 @@ from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..common.hints import Function, HasArray
 from ..common.parallel import thread_count
-from ..market import Dividend
+from ..market import Dividend, Market
 from ..pricing.settings import DEFAULT_TOL, Settings
 from .files.layouts import Source
 from .files.limits import check_size
@@ -25,8 +27,9 @@ from .rates import with_rates
 from .reports import disagreement, of_futures
 from .rows.columns import Columns, places
 from .rows.flags import Flags
-from .rows.meaning import Rows, interpret
+from .rows.meaning import Rows, implies_its_rate, interpret
 from .rows.sides import one_contract_a_row
+from .totals import POSITIONS, in_words, of_positions, totals_of
 from .valuing import RESULTS, TERMS, value_rows, with_notes_on_vols
 
 _WITH_QUOTES = ("forward", "bid_vol", "ask_vol", "note", *TERMS)
@@ -35,6 +38,7 @@ _ALWAYS = (*(name for name in RESULTS if name not in _WITH_QUOTES), "status")
 _Cell: TypeAlias = str | SupportsFloat | datetime.date | np.datetime64
 _Time: TypeAlias = str | datetime.time
 _Date = TypeVar("_Date", bound=_Cell)
+_Dividends: TypeAlias = Iterable[Dividend | Sequence[_Cell]] | Mapping[_Date, _Cell] | HasArray | Dividend
 
 
 def price_book(
@@ -48,7 +52,7 @@ def price_book(
     exercise: str | None = None,
     expiry: _Cell | datetime.timedelta | None = None,
     expiry_time: _Time | Mapping[str, _Time] | None = None,
-    dividends: Iterable[Dividend | Sequence[_Cell]] | Mapping[_Date, _Cell] | HasArray | Dividend | None = (),
+    dividends: _Dividends[_Date] | Mapping[str, _Dividends[_Date]] | None = (),
     futures: bool = False,
     date: _Cell | None = None,
     columns: Mapping[str, Hashable] | None = None,
@@ -58,12 +62,17 @@ def price_book(
     tol: float = DEFAULT_TOL,
     workers: int | Executor | None = None,
     progress: Callable[[int, int], object] | None = None,
+    markets: Market | Mapping[str, Market] | None = None,
+    multiplier: SupportsFloat | Mapping[str, SupportsFloat] | None = None,
 ) -> pd.DataFrame:
     """A copy of `table` with each row's value, Greeks, implied volatility and status, as from `heatbs book`.
 
     A row with a vol is priced. A row with a quote gets its implied volatility, and the Greeks at it. A bad row keeps
     its place, with the reason in `status`. `.attrs["notes"]` of the result says how the table was read, and
     what put–call parity implied; a note that starts with "warning" needs a look.
+
+    With a column of quantities, it also has each position's value and Greeks, and `.attrs["totals"]` has their sums as
+    a dict for each underlying.
 
     Parameters
     ----------
@@ -73,7 +82,7 @@ def price_book(
     expiry_time : of an expiry that is a bare date, such as "16:15", or {"SPX": "09:30"} for the options
         whose symbols have that root
     dividends : for every row: each a `Dividend`, or a pair such as ("2026-03-13", 1.5) or (0.9, "3%"). A Series
-        or a dict gives the amount at each date.
+        or a dict gives the amount at each date. Or else a dict of those by underlying.
     futures : whether each spot is a futures price, as in Black-76. It is then the forward, and no yield is implied.
     date : the valuation date, with or without a time; by default the table's, or else today
     columns : the column for a role, such as {"strike": "K"}, in place of a guess. None leaves that role with no column.
@@ -82,6 +91,8 @@ def price_book(
     date_order : "dmy", "mdy" or "ymd", likewise
     tol, workers : as for `heatbs.price`
     progress : called with the number of rows done and the number to do
+    markets : a `Market` for each underlying, or one for all. It supplies what a row's cells lack, before any flag does.
+    multiplier : the units in a contract, if no cell says; by default 100 for a US symbol, and else 1. It may be a dict.
 
     Examples
     --------
@@ -104,6 +115,10 @@ class Priced(NamedTuple):
     ok: Mask
     notes: list[str]  # those that the pricing added
 
+    @property
+    def totals(self) -> pd.DataFrame:
+        return totals_of(self.rows, self.results)
+
 
 class Book(NamedTuple):
     """A table that has been understood, and not yet priced."""
@@ -115,6 +130,10 @@ class Book(NamedTuple):
     added: dict[str, str]  # the label of each column that the result adds
     trusted: bool  # whether the caller has said that the strikes or the quotes are plain money
     implied_rate: bool
+
+    @property
+    def has_quantities(self) -> bool:
+        return POSITIONS[0] in self.added
 
     def with_forwards(
         self, workers: int | Executor | None, progress: Callable[[int, int], object] | None
@@ -141,6 +160,7 @@ class Book(NamedTuple):
             notes += disagreement(self.rows, rows, results["implied_vol"], results["bid_vol"], results["ask_vol"])
             rows = with_notes_on_vols(rows, results["implied_vol"])
 
+        problems = np.where(problems == "", rows.positions.faults, problems)
         bad, status = np.flatnonzero(problems != ""), np.full(len(problems), "ok", object)
         status[bad] = [f"{place}: {why}" for place, why in zip(places(self.table, bad), problems[bad], strict=True)]
         if len(doubted := np.flatnonzero(vague & (problems == ""))):
@@ -152,9 +172,21 @@ class Book(NamedTuple):
         if 0 < len(bad) == len(status):
             notes.append("warning: no row is ok")
         columns = {**results, "status": status, "note": rows.quotes.note}
+        columns |= of_positions(rows, results) if self.has_quantities else {}
         table = self.table.assign(**{label: columns[name] for name, label in self.added.items()})
+        if self.has_quantities:
+            notes += in_words(totals := totals_of(rows, results))
+            table.attrs["totals"] = totals.to_dict("index")
         table.attrs["notes"] = self.notes + notes
         return Priced(table, rows, results, problems == "", notes)
+
+
+def understood_with(
+    table: pd.DataFrame, flags: Mapping[str, object]
+) -> tuple[Book, tuple[float, int | Executor | None, Callable[[int, int], object] | None]]:
+    """With `price_book`'s flags. The rest of those are `tol`, `workers` and `progress`."""
+    (given := inspect.signature(price_book).bind(table, **flags)).apply_defaults()
+    return understand(table, Flags.of(given.arguments)), itemgetter("tol", "workers", "progress")(given.arguments)
 
 
 def understand(table: pd.DataFrame, flags: Flags) -> Book:
@@ -171,9 +203,11 @@ def understand(table: pd.DataFrame, flags: Flags) -> Book:
         rows = interpret(columns)
         notes = [*filter(None, [source.note]), *sides, *columns.summary(), *columns.notes]
         notes += of_futures(rows) if flags.futures else []
-        if implied_rate := flags.rate is None and "rate" not in columns:
+        if implied_rate := implies_its_rate(columns):
             rows = with_rates(rows, notes)
-    table, added = _with_room_for(_ALWAYS + _WITH_QUOTES * columns.quoted, table, notes)
+    table, added = _with_room_for(
+        _ALWAYS + _WITH_QUOTES * columns.quoted + POSITIONS * ("quantity" in columns), table, notes
+    )
     return Book(table, rows, notes, columns.decimal, added, "money" in flags.units.values(), implied_rate)
 
 
@@ -186,7 +220,7 @@ def _with_room_for(
     """
     own, added = set(takewhile(lambda label: label != results[0], table.columns)), {}
     for name in results:
-        added[name] = label = f"model_{name.removeprefix('model_')}" if name in _WITH_QUOTES and name in own else name
+        added[name] = label = f"model_{name.removeprefix('model_')}" if name not in _ALWAYS and name in own else name
         if label != name:
             notes.append(f"the book has its own {name!r}, so the result is in {label!r}")
         new_label = label

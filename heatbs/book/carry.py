@@ -9,10 +9,11 @@ import pandas as pd
 
 from ..common.arrays import Array, Mask
 from ..common.hints import Function
-from ..common.records import kept, take
+from ..common.records import take
 from ..fitting.early import Solver
 from ..fitting.quotes import Forwards, Quotes, bands
 from ..market import Curve, Dividend, Market
+from .cells.dates import shown
 from .markets import share_and_bond
 from .pairs import near_the_money
 from .rows.meaning import Rows
@@ -29,9 +30,7 @@ class Carry:
     """What some quoted rows say of each expiry. A rate or a yield that was given, and not implied, is kept exactly."""
 
     def __init__(self, rows: Rows, quotes: Quotes, implied_yield: Mask, implied_rate: bool) -> None:
-        share, bond = np.empty((2, len(rows.kind)))
-        for alike in (rows.on_forward, ~rows.on_forward):
-            share[alike], bond[alike] = share_and_bond(kept(rows, alike))
+        share, bond = share_and_bond(rows)
         low, high = bands(quotes, Forwards.beside(quotes, share, bond))
         each = pd.DataFrame({"years": quotes.years, "spot": rows.spot, "bond": bond, "forward": share / bond})
         each["bond_room"] = np.nan_to_num(_BOND_ROOM * implied_rate * (high - low) / (high + low))
@@ -44,20 +43,21 @@ class Carry:
     def market(self) -> Market:
         """Its spot is the first expiry's, which parity has moved if it was stale."""
         rows, (spots, bond, forward, bond_room, forward_room) = self._rows, self._each.to_numpy().T
-        rate = _one(rows.rate)
+        date = shown(day) if np.isfinite(day := rows.groups.day[0]) and not rows.undated else None
+        rate = _one(rows, "rate")
         if rate is None:
             rate = _steps(self._years, taut(self._years, -np.log(bond), bond_room))
         if rows.on_forward.all() and np.ptp(np.log(forward)).round(_DIGITS) <= 2 * np.median(forward_room):
-            return Market(np.median(spots), rate, futures=True)
+            return Market(np.median(spots), rate, futures=True, date=date)
         dividends = [Dividend(time[0], cash, fraction) for time, cash, fraction in rows.dividends if time[0] > 0]
-        dividend_yield = _one(rows.dividend_yield)
+        dividend_yield = _one(rows, "dividend_yield")
         if dividend_yield is None or np.ptp(rows.spot) or rows.on_forward.any() or len(self._pairs):
             payout = np.zeros(len(forward))
             for _ in range(_PASSES):
                 market = Market(spots[0], rate, None, _steps(self._years, payout), dividends)
                 payout += np.log(self._forwards(market) / forward)
             dividend_yield = _steps(self._years, taut(self._years, payout, forward_room))
-        return Market(spots[0], rate, None, dividend_yield, dividends)
+        return Market(spots[0], rate, None, dividend_yield, dividends, date=date)
 
     def notes(self, market: Market) -> list[str]:
         if market.futures or not self._rows.on_forward.any():
@@ -80,9 +80,12 @@ class Carry:
         return Forwards.of(self._quotes, market).forward[np.unique(self._quotes.years, return_index=True)[1]]
 
 
-def _one(term: Array | Function) -> float | Function | None:
+def _one(rows: Rows, role: str) -> float | Function | None:
     """The rate or the yield that every row has, if there is one."""
-    return term if callable(term) else float(term[0]) if np.ptp(term) == 0 else None
+    curve, *others = (getattr(each, role) for each in pd.unique(rows.curves))
+    if np.ptp(numbers := getattr(rows, role)) or any(each is not curve for each in others):
+        return None
+    return float(numbers[0]) if curve is None else curve
 
 
 def taut(times: Array, heights: Array, room: Array) -> Array:

@@ -1,6 +1,5 @@
 """`fit_chain`: from a table that has been understood to its quotes and one market, and from those to a fit."""
 
-import inspect
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -14,12 +13,11 @@ from ..common.records import kept
 from ..fitting.fit import Chain, Progress
 from ..fitting.quotes import Quotes, Verdict
 from ..fitting.result import Fit
-from .api import Book, price_book, understand
+from .api import Book, understood_with
 from .carry import Carry
 from .markets import quietly
 from .pairs import LONGEST
 from .rows.columns import places
-from .rows.flags import Flags
 from .rows.meaning import Rows
 from .rows.quotes import DOUBTFUL
 
@@ -38,10 +36,8 @@ def fit_chain(table: pd.DataFrame, **flags: object) -> Fit:
     >>> fit_chain(table, kind="put", expiry=1.0, spot=100, rate=0.0).inside
     1.0
     """
-    given = inspect.signature(price_book).bind(table, **flags)
-    given.apply_defaults()
-    book = understand(table, Flags.of(given.arguments))
-    found = fitted(book, given.arguments["workers"], given.arguments["progress"])
+    book, (_, workers, progress) = understood_with(table, flags)
+    found = fitted(book, workers, progress)
     return replace(found, notes=book.notes + found.notes)
 
 
@@ -60,7 +56,7 @@ def fitted(book: Book, workers: int | Executor | None, progress: Progress | None
         told = f"{np.count_nonzero(~sound):,} row(s) are left out{example and f', such as {example}'}"
         notes.append(f"warning: {told}" if sound.mean() < _MOST else told)
 
-    implied_yield = np.zeros_like(sound) if callable(book.rows.dividend_yield) else np.isnan(book.rows.dividend_yield)
+    implied_yield = np.isnan(book.rows.dividend_yield)
     with quietly():
         carry = Carry(*kept((rows, quotes, implied_yield), quoted), book.implied_rate)
         market = carry.market()

@@ -34,8 +34,6 @@ _LASTING = 28 / 365  # chosen: a yield over fewer years is too rough to carry on
 
 def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) -> Rows:
     """With a yield for every row: its own, or else the implied one, or else 0."""
-    if callable(rows.dividend_yield):
-        return rows
     lacking, series = np.isnan(rows.dividend_yield), rows.groups.series
     rows = with_no_forwards(rows)
     free = ~np.isin(series, series[~lacking]) & (rows.problems == "") & (rows.expiry > 0) & (rows.expiry < LONGEST)
@@ -59,7 +57,7 @@ def with_forwards(rows: Rows, workers: int | Executor | None, notes: list[str]) 
 
 def with_no_forwards(rows: Rows) -> Rows:
     """With a yield of 0 for every row that lacks one."""
-    return rows if callable(rows.dividend_yield) else rows._replace(dividend_yield=np.nan_to_num(rows.dividend_yield))
+    return rows._replace(dividend_yield=np.nan_to_num(rows.dividend_yield))
 
 
 def _first_payouts(rows: Rows, pairs: pd.DataFrame) -> Array:
@@ -115,7 +113,7 @@ def _held_yields(rows: Rows, payout: Array) -> tuple[Array, Mask]:
     """
     gap, chain = np.abs(_unexplained(rows, payout)), rows.groups.chain
     futures = np.isin(chain, chain[gap > STALE]) | np.isin(rows.groups.name, ON_FUTURES)
-    on_forward = futures & np.isfinite(payout) & ~rows.american & ~rows.on_forward & (not rows.dividends)
+    on_forward = futures & np.isfinite(payout) & ~rows.american & ~rows.on_forward & ~_pays(rows)
     held = np.where((gap > 0) | rows.on_forward, 0.0, np.nan)
     if on_forward.any():
         _, bond = share_and_bond(take(rows, np.flatnonzero(on_forward)))
@@ -123,9 +121,12 @@ def _held_yields(rows: Rows, payout: Array) -> tuple[Array, Mask]:
     return held, on_forward
 
 
+def _pays(rows: Rows) -> Mask:
+    return np.any([time > 0 for time, _, _ in rows.dividends], axis=0)
+
+
 def _carried(rows: Rows, payout: Array, held: Array) -> Rows:
     """With each row's payout, if it has one, in its yield; or in its spot, where the yield is `held`."""
-    assert not callable(rows.dividend_yield)
     implied = np.where(np.isnan(held), payout / rows.expiry, held)
     spot = np.where(np.isnan(held + payout), rows.spot, rows.spot * np.exp(held * rows.expiry - payout))
     return rows._replace(spot=spot, dividend_yield=np.where(np.isnan(payout), rows.dividend_yield, implied))
@@ -144,9 +145,9 @@ def _refined(rows: Rows, pairs: pd.DataFrame, payout: Array, held: Array, worker
         )
         share, bond = share_and_bond(calls)
         model = share - calls.strike * bond
-        for alike in (calls.on_forward, ~calls.on_forward):
-            if len(american := np.flatnonzero(calls.american & alike)):
-                model[american] = _american_difference(*take((calls, puts), american), workers)
+        for sort in np.unique((sorts := calls.sorts)[calls.american]):
+            american = np.flatnonzero(calls.american & (sorts == sort))
+            model[american] = _american_difference(*take((calls, puts), american), workers)
         miss = median_by_series(rows, some, -np.log1p((some["difference"].to_numpy() - model) / share))
         slope = np.nan_to_num((missed_before - miss) / (payout - before), nan=1).clip(*_SLOPES)
         step = np.where(going, miss / slope, 0)

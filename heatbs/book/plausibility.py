@@ -103,7 +103,7 @@ def _symptom(rows: Rows) -> _Symptom:
         return _Symptom()
     if _run_backwards(take(rows, at)):
         return _Symptom("the quotes of calls rise with the strike, or those of puts fall")
-    at = at[rows.on_forward[at] == (rows.on_forward[at].mean() > 0.5)]  # a batch is of one sort
+    at = at[(sorts := rows.sorts[at]) == np.bincount(sorts).argmax()]  # a batch is of one sort
     nearest = at[np.argsort(remoteness[at] / np.sqrt(rows.expiry[at]), kind="stable")][: max(_FEWEST, len(at) // 2)]
     return _symptom_near_the_money(take(rows, nearest[:: math.ceil(len(nearest) / _MOST)]))
 

@@ -49,7 +49,7 @@ def what_was_implied(given: Rows, rows: Rows, implied: Mask, paired: Mask) -> li
     how = "the agreement of American calls' and puts' vols" if some.american.all() else "put–call parity"
     notes = [f"{how} implies a forward of {span(forward, '.6g')} for {expiries(len(at))}; see --dividend-yield"]
     if (as_yield := (moved == 0) & ~on_forward).any():
-        yields = np.asarray(some.dividend_yield)[as_yield]
+        yields = some.dividend_yield[as_yield]
         notes.append(f"for {expiries(as_yield.sum())} that is a dividend_yield of {span(yields, 'z.2%')}")
     if (stale := ~as_yield & ~on_forward).any():
         told = f"for {expiries(stale.sum())} no yield explains it, so the spot is moved by {span(moved[stale], '+.2%')}"
@@ -81,7 +81,7 @@ def disagreement(as_read: Rows, rows: Rows, vol: Array, bid_vol: Array, ask_vol:
         calls = take(rows, worst["call"].to_numpy())
         implied = np.median(calls.strike + worst["difference"].to_numpy() / share_and_bond(calls)[1])
         advice = f"The worst imply a futures price near {implied:.5g}, not {calls.spot[0]:.6g}; {_EACH_ITS_OWN}"
-    elif callable(given := as_read.dividend_yield) or np.isfinite(given[call[wrong[pairs["series"]]]]).any():
+    elif np.isfinite(as_read.dividend_yield[call[wrong[pairs["series"]]]]).any():
         advice = "Your yield is kept; to imply the forward, drop --dividend-yield and pass --column dividend_yield="
     size = f"{expiries(wrong.sum())}, by up to {100 * gap[wrong].max():.1f} vol points"
     return [f"warning: calls and puts disagree near the money in {size}. {advice}"]

@@ -29,7 +29,7 @@ _DIGITS_ACROSS = 42  # measured: so many of a label's digits fill the term struc
 def draw_smile(priced: Priced, figure: Figure) -> None:
     """The implied vols, or the book's own if it has no quotes. Of several chains, the fullest is drawn."""
     vol, label = priced.results["implied_vol"], "implied volatility"
-    if np.isnan(vol).all() and not callable(priced.rows.vol):
+    if np.isnan(vol).all():
         vol, label = np.where(priced.ok, priced.rows.vol, np.nan), "volatility"
     points = _points(priced, vol)
     sound = points[points["sound"]]

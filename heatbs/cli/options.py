@@ -51,6 +51,10 @@ def numbers(text: str) -> list[float]:
     return [number(each) for each in text.split(",")]
 
 
+def fractions(text: str) -> list[float]:
+    return [_fraction(each) for each in text.split(",")]
+
+
 def time(text: str) -> Time:
     """Years, or the text of a date."""
     if re.match(r"\s*\d{4}-\d\d-\d\d", text):

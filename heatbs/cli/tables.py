@@ -1,11 +1,14 @@
 """The flags that `heatbs book` and `heatbs fit` share, which say how a file is to be read."""
 
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 from typer.models import OptionInfo
+
+import heatbs as hb
 
 from . import options
 from .options import Pair, Term, text_option
@@ -48,7 +51,15 @@ ExpiryTime = Annotated[
     list[Pair] | None, _named("[ROOT=]HH:MM", "Of a bare expiry date; else 16:00, or 09:30 for SPX and its like.")
 ]
 Dividends = Annotated[
-    list[Pair] | None, _pairs("TIME:AMOUNT", ":", "For every row, such as 2026-03-13:1.5, 0.4:2 or 0.9:3%.")
+    list[Pair] | None,
+    _pairs("[NAME=]TIME:AMOUNT", ":", "Such as 0.9:3% for every row, or XYZ=2026-03-13:1.5 for one underlying."),
+]
+Markets = Annotated[
+    list[Pair] | None,
+    _named("[NAME=]FILE", "A saved market, as from `heatbs fit`, for one underlying. Repeat for more."),
+]
+Multiplier = Annotated[
+    list[Pair] | None, _named("[NAME=]UNITS", "In one contract; by default 100 for a US symbol, and else 1.")
 ]
 Date = Annotated[
     str | None, text_option("DAY", "The valuation date, perhaps with a time; else the file's, else today.")
@@ -78,6 +89,8 @@ class TableFlags(NamedTuple):
     units: list[Pair] | None
     decimal: str | None
     date_order: str | None
+    markets: list[Pair] | None = None
+    multiplier: list[Pair] | None = None
 
     def read(self, file: str, encoding: str | None, sheet: str | None) -> tuple["pd.DataFrame", "Book"]:
         """The file's table, and what has been understood of it."""
@@ -89,7 +102,14 @@ class TableFlags(NamedTuple):
             raise typer.Exit(2) from None
 
         columns = {role.lower().replace("-", "_"): name for role, name in self.columns or ()}
+        dividends = defaultdict(list)
+        for when, amount in self.dividends or ():
+            name, _, when = when.rpartition("=")
+            dividends[name].append((when, amount))
         named = {
+            "dividends": dividends,
+            "markets": {name: hb.Market.load(path) for name, path in self.markets or ()},
+            "multiplier": {name: options.number(text, "'--multiplier'") for name, text in self.multiplier or ()},
             "spot": {name: options.number(text, "'--spot'") for name, text in self.spot or ()},
             "expiry_time": {pair[0]: pair[1] for pair in self.expiry_time or ()},
             "columns": columns,

@@ -27,6 +27,8 @@ from .valuation import Valuation, Wanted
 # Chosen, in deviations: a spot's own window is about ten wide, so spots that are on average further apart than the
 # first gain little from sharing one. Across more than the second, a first grid grows too large.
 _APART, _WIDEST = 4.0, 64.0
+# Derived: a spot alone has a narrower window, and so at best one more grid, which divides its error by this.
+_HOPE = 16.0
 
 
 def on_ladders(state: State, size: int, settings: Settings, workers: int | Executor | None) -> Valuation:
@@ -50,7 +52,9 @@ def _held(settings: Settings, state: State) -> Valuation:
         found.error[ended := routes(state, None) == ENDED] = 0
         if (alive := ~ended & (state.spot > state.coordinate.least_spot) & (state.today < state.expiry)).any():
             found = replaced(found, alive, _together(settings, state, np.flatnonzero(alive)))
-    if (alone := ~(found.error <= settings.tol * state.allowance * state.scale)).any():
+    allowed = settings.tol * state.allowance * state.scale
+    is_hopeless = (found.error > _HOPE * allowed) & (found.error < state.scale)  # the rest was not solved, or not seen
+    if (alone := ~((found.error <= allowed) | is_hopeless)).any():
         found = replaced(found, alone, in_chunks(partial(held_value, settings, Wanted.PRICE), kept(state, alone)))
     return found
 

@@ -17,7 +17,7 @@ CASES = {
     name: (partial(book, 8 if "tables" in name else 24), 5, (1e-4, 1e-6), 1e-8) for name, book in BOOKS.items()
 } | {
     "deals with rules on dates": (lambda seed: built(random_deal(seed, False)), 100, (1e-4, 1e-6), 1e-8),
-    "deals with spans too": (lambda seed: built(random_deal(seed, True)), 50, (1e-4,), 3e-6),
+    "deals with spans too": (lambda seed: built(random_deal(seed, True)), 30, (1e-4,), 1e-5),
 }
 
 

@@ -81,7 +81,7 @@ def test_a_sample_gives_its_vols_and_no_warning(book, name):
     assert_vols(table, vols)
     assert "warning" not in said
     results = "implied_vol status forward bid_vol ask_vol note years model_rate model_yield"
-    assert list(table.columns[-9:]) == results.split()
+    assert list(table.columns[~table.columns.str.startswith("position_")][-9:]) == results.split()
 
 
 @pytest.mark.parametrize(

@@ -184,7 +184,7 @@ def test_a_priced_book_can_be_priced_again():
     [
         ({"style": ["vanilla", "Bermudan"]}, "'Bermudan' is not priced in a book"),
         ({"barrier": [None, 120]}, "is not priced in a book"),
-        ({"exercise": ["E", "Asian"]}, "not european or american"),
+        ({"exercise": ["E", "Canary"]}, "not european or american"),
         ({"spot": [100, 0]}, "not positive"),
         ({"spot": [100, np.inf]}, "not a number"),
         ({"strike": ["100", "95%"]}, "a percentage, not an amount"),

@@ -51,7 +51,8 @@ def test_the_plot_and_strict(saved, run):
 def test_it_takes_the_flags_of_book():
     commands = typer.main.get_command(app).commands
     book, fit = ({flag for each in commands[name].params for flag in each.opts} for name in ("book", "fit"))
-    assert book == fit
+    of_positions = {"--market", "--multiplier", "--totals", "--scenarios", "--spot-shocks", "--vol-shocks", "--days"}
+    assert book - of_positions == fit
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,11 @@ def fitting_orders(readings: Array, near: float) -> Mask:
     return fits
 
 
+def have_a_choice(readings: Array) -> Mask:
+    """The dates that are different days in different orders."""
+    return np.fmax.reduce(readings, axis=1) > np.fmin.reduce(readings, axis=1)
+
+
 def settle(readings: Array, orders: Mask, describe: Callable[[Mask], str]) -> tuple[Array, Mask]:
     """One day for each row of `readings`, and which rows had a choice. If no order fits, each row takes its own.
 
@@ -106,7 +111,7 @@ def settle(readings: Array, orders: Mask, describe: Callable[[Mask], str]) -> tu
     """
     possible = readings[:, orders] if orders.any() else readings
     days = np.fmin.reduce(possible, axis=1)
-    if (doubtful := np.fmax.reduce(possible, axis=1) > days).any():
+    if (doubtful := have_a_choice(possible)).any():
         cell = describe(doubtful)
         if not (orders[0] and WITH_POINTS.search(cell)):
             flags = [f"--date-order {name}" for name in np.array(ORDERS)[np.isfinite(readings[doubtful][0])]]
@@ -114,7 +119,7 @@ def settle(readings: Array, orders: Mask, describe: Callable[[Mask], str]) -> tu
                 f"{cell} is a date that can be read in more than one way; say which with {' or '.join(flags)}"
             )
         days = readings[:, 0]
-    return days, np.isfinite(days) & (np.fmax.reduce(readings, axis=1) > np.fmin.reduce(readings, axis=1))
+    return days, np.isfinite(days) & have_a_choice(readings)
 
 
 def read_tenor(cell: object) -> float:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import permutations
 from typing import NamedTuple
 
 from .zones import ABBREVIATIONS
@@ -48,7 +49,11 @@ _NAMES = {
     # These two are also found by other signs; see `rows/exotics.py` and `rows/futures.py`.
     "barrier": "barrier",
     "futures": "isfutures",
-    "quantity": "quantity qty position pos netposition netqty contracts",
+    "quantity": "quantity qty position pos netposition netqty netquantity contracts lots units positionsize "
+    "signedquantity numcontracts numbercontracts nocontracts stuck anzahl",
+    "multiplier": "multiplier mult contractmultiplier contractsize lotsize pointvalue multiplikator",
+    # A column of Buy and Sell is found by its cells, and these names let those be letters; see `rows/positions.py`.
+    "side": "side buysell bs longshort ls direction action position pos",
     "payoff": "payoff payofftype product producttype instrumenttype optiontype optionstyle type style",
     # The column that `read_book` adds for cells past the header's last.
     "surplus": "surpluscells",
@@ -60,15 +65,16 @@ _NAMES = {
     "ticker symbol stock tckrsymb",
 }
 NAMES = {role: names.split() for role, names in _NAMES.items()}
-KNOWN = {name for names in NAMES.values() for name in names}
+KNOWN = {name for role, names in NAMES.items() for name in names if role != "side"}
 # The roles that a caller may set.
-ROLES = [role for role in NAMES if role not in ("last_trade", "surplus", "futures_price", "quantity")]
+ROLES = [role for role in NAMES if role not in ("last_trade", "surplus", "futures_price")]
+ROLES += ["rebate", "payout", "times", "past", "so_far", "start", "mean"]  # which `rows/exotics.py` finds
 QUOTES = ("price", "bid", "ask", "last")
 VAGUE = ("price", "quote", "premium")  # such a column may be the underlying's, or for a whole contract
 # A book is priced without these, so two columns for one are no fault, nor is a line that lacks one.
 OPTIONAL = (
     *("vendor_vol", "time", "expiry_time", "settlement", "root", "underlying"),
-    *("barrier", "futures", "futures_price", "quantity"),
+    *("barrier", "futures", "futures_price", "quantity", "multiplier", "side"),
 )
 OF_A_SIDE = {name for role in (*QUOTES, "vendor_vol") for name in NAMES[role]}  # a call and a put each have one
 KINDS = {"call": "c call calls ce", "put": "p put puts pe"}  # in a header or a cell
@@ -105,12 +111,27 @@ _AFFIXED = (
     rf"(?P<moment>{_MOMENT})(?P<name>{_OF_A_MOMENT})",
     rf"(?P<name>{_IN_A_ZONE})(?<=\w{{4}})(?P<moment>)(?:{_ZONE})",
 )
+# Any other header is tried word by word, in any order, with these short forms spelt out.
+_SHORT = {
+    "price": "px prc pric pr",
+    "underlying": "und undl ul udl undrlyg underlier underlyer",
+    "expiry": "exp expire expiration xpry",
+    "stock": "stk",
+    "date": "dt",
+    "strike": "strk",
+    "quantity": "qty",
+}
+_IN_FULL = {short: word for word, shorts in _SHORT.items() for short in shorts.split()}
+_FILLERS, _MOST_WORDS = {"of", "the", "for", "current", "option", "opt"}, 4
+_OF_THE_UNDERLYING = {"underlying", "stock", "share", "index", "asset", "spot"}
+_OF_A_PRICE = {"price", "last", "close", "closing", "mid", "mark", "market", "settle", "level", "quote", "spot"}
 
 
 class Header(NamedTuple):
     name: str
     unit: str | None  # "other" for one that is not converted
     moment: str = ""  # the 1545 of bid_1545
+    is_loose: bool = False  # whether the name was found word by word
 
 
 def plain(text: object) -> str:
@@ -142,7 +163,19 @@ def _header(text: str) -> Header:
     for pattern in _AFFIXED if name not in KNOWN else ():
         if found := re.fullmatch(pattern, name):
             return Header(found["name"], unit, found["moment"].removeprefix("at"))
-    return Header(name, unit)
+    loose = _word_by_word(re.findall(r"[^\W_]+", re.sub("|".join(_UNIT_WORDS.values()), "", words)))
+    # The aside of "Last (underlying)" is no mere aside.
+    is_better = name not in KNOWN or (loose == "underlyingprice" and name in OF_A_SIDE)
+    return Header(loose, unit, is_loose=True) if loose and is_better else Header(name, unit)
+
+
+def _word_by_word(parts: list[str]) -> str:
+    """The known name that is made of these words, or ""."""
+    words = [_IN_FULL.get(part, part) for part in parts if part not in _FILLERS]
+    if {*words} <= _OF_THE_UNDERLYING | _OF_A_PRICE and {*words} & _OF_THE_UNDERLYING and {*words} & _OF_A_PRICE:
+        return "underlyingprice"
+    names = map("".join, permutations(words)) if len(words) <= _MOST_WORDS else iter(())
+    return next((name for name in names if name in KNOWN and len(name) > 2), "")
 
 
 def side_of(text: object) -> tuple[str, str]:

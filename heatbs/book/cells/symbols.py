@@ -32,6 +32,7 @@ _OF_FUTURES = re.compile(
     rf"|{_FUTURE}(?:[ _|.]?[cp] ?[\d.]+|[ |][\d.]+ ?[cp])(?: index|:\w+)?"
 )
 _CONTRACT = re.compile(rf"{_FUTURE}(?: index|[.:]\w+)?")
+_SPELT_OUT = re.compile(r"(?<![\d.])(?:\d{6}|\d\d?[ -]?[a-z]{3}[ -]?(?:20)?\d\d|\b[a-z]{3} \d\d?,? 20\d\d)(?!\d)")
 _SIGNS = {"c": 1.0, "p": -1.0}
 
 
@@ -78,6 +79,14 @@ def read_symbol(cell: object) -> Symbol:
     if found := _CRYPTO.fullmatch(text):
         return Symbol(_SIGNS[found[4]], _day(found[2]), float(found[3].replace("d", ".")), found[1], crypto=True)
     return Symbol()
+
+
+def day_in(cell: object) -> float:
+    """The day that is spelt out in any symbol or description, as 260605, 05JUN26 and Jun 5 2026 are; or NaN."""
+    if np.isfinite(day := read_symbol(cell).day) or not isinstance(cell, str):
+        return day
+    days = (_day(found) for found in _SPELT_OUT.findall(_text(cell)))
+    return next(filter(math.isfinite, days), math.nan) if re.match("[./@-]*[a-z]", _text(cell)) else math.nan
 
 
 def is_of_futures(cell: object) -> bool:

@@ -1,5 +1,6 @@
 """Kinds, styles of exercise and tickers, as people write them."""
 
+import math
 import re
 
 from .headers import KINDS, plain, spaced
@@ -17,6 +18,31 @@ _KIND_AFTER = re.compile(r"(.*\d)\s*([cp]|call|put)\s*", re.IGNORECASE)
 _IDLE = {"equity", "stock", "index", "etf", "commodity", "listed", "plain", "vanilla", "option", "options", "opt", "on"}
 _FUTURES = {"future", "futures", "fut", "fop", "fsfop", "oof", "optfut", "futopt", "futuresoption", "futureoption"}
 _CALL_OR_PUT = {"call", "put"}
+_SIDES = {"long": "b l buy bot bought long kauf", "short": "s sell sld sold short written verkauf"}
+# The phrases that name an exotic's terms, and the facts that each states. What one has matched is not tried again.
+TERMS = {
+    r"(cash|asset) or nothing": r"payoff=digital pays=\1",
+    r"(cash|asset) (?:digital|binary)": r"payoff=digital pays=\1",
+    r"digital|binary": "payoff=digital",
+    r"(?:average|floating) strike": "payoff=asian floating=yes",
+    r"asian|average (?:price|rate)": "payoff=asian",
+    r"(arithmetic|geometric)(?: average| mean)?": r"payoff=asian mean=\1",
+    r"up ?(?:and |n )?out|u ?a?o[cp]?": "side=upper knock=out",
+    r"up ?(?:and |n )?in|u ?a?i[cp]?": "side=upper knock=in",
+    r"down ?(?:and |n )?out|d ?a?o[cp]?": "side=lower knock=out",
+    r"down ?(?:and |n )?in|d ?a?i[cp]?": "side=lower knock=in",
+    r"(?:knock|kick) ?out|[ar]?ko(?:level|lvl|price)?": "knock=out",
+    r"(?:knock|kick) ?in|[ar]?ki(?:level|lvl|price)?": "knock=in",
+    r"dko": "barrier=double knock=out",
+    r"dki": "barrier=double knock=in",
+    r"eko": "every=life knock=out",
+    r"eki": "every=life knock=in",
+    r"double(?: barrier)?": "barrier=double",
+    r"barriere?|barrera|barr|bar|knock": "level=needed",
+    r"up|upper|high": "side=upper",
+    r"down|lower|low": "side=lower",
+}
+_ANY_TERM = re.compile(rf"\b(?:{'|'.join(TERMS)})\b")
 
 
 def read_kind(cell: object) -> str | None:
@@ -24,14 +50,29 @@ def read_kind(cell: object) -> str | None:
     if (kind := _word(cell, KINDS)) is not None:
         return kind
     words = set(re.split(r"[\s_-]+", plain(cell))) - _IDLE - _FUTURES  # as of "EQUITY CALL"
+    words = words if words < _CALL_OR_PUT else _beside_terms(cell) - _IDLE
     return words.pop() if len(words) == 1 and words < _CALL_OR_PUT else None
+
+
+def _beside_terms(cell: object) -> set[str]:
+    """The other words of a cell such as "Digital Call", or "?" if it names no term."""
+    rest, count = _ANY_TERM.subn("", spaced(cell))
+    return set(rest.split()) if count else {"?"}
+
+
+def read_side(cell: object) -> float:
+    """1 for a word such as Long or "Buy to Open", −1 for its opposite, 0 for a blank, and else NaN."""
+    side = _word(re.sub(r"\s+to\s+(?:open|close)$", "", plain(cell)), _SIDES)
+    return {"long": 1.0, "short": -1.0, "": 0.0, None: math.nan}[side]
 
 
 def read_style(cell: object, if_true: str | None = None) -> str | None:
     """As `read_kind`. With `if_true`, a yes means that style and a no means the other."""
     if if_true and (truth := _word(cell, _TRUTHS)):
         return "american" if (truth == "yes") == (if_true == "american") else "european"
-    return _word(cell, _STYLES)
+    if (style := _word(cell, _STYLES)) is None and len(words := _beside_terms(cell) - _IDLE) < 2:  # as of "Asian"
+        return _word("".join(words), _STYLES)
+    return style
 
 
 def read_settlement(cell: object) -> str | None:

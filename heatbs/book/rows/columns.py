@@ -1,16 +1,17 @@
 """A table's columns by role, with a record of what was assumed and of what is wrong with each row."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Index, Mask
+from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
 from ..cells.dates import date_from_1904
 from ..cells.headers import OPTIONAL, QUOTES
-from ..cells.numbers import BLANK, Numbers, each_distinct, read_numbers
+from ..cells.numbers import BLANK, MARKED, NUMBER, Numbers, Objects, each_distinct, read_number, read_numbers
 from ..cells.symbols import Symbols, read_symbols
 from ..cells.words import split_strike, without_settled_mark
 from ..files.layouts import Source
@@ -108,6 +109,29 @@ class Columns:
                 self.notes.append(f"{self.describe(role, rows)} is read as {numbers.values(mark)[rows][0]:.10g}")
         return mark
 
+    def amounts(self, cells: pd.Series) -> tuple[Array, Objects]:
+        """The numbers in a column that has had no say in the `decimal` mark; and what is wrong with each, or ""."""
+        numbers, marks = read_numbers(cells), set().union(*(each.marks for each in self.numbers.values()))
+        is_settled = self.flags.decimal or len(marks) == 1 or (not marks and self.source.delimiter == ",")
+        is_own = not is_settled and len(numbers.marks) == 1
+        values = numbers.values(min(numbers.marks) if is_own else self.decimal)
+        faults = {
+            "is not a number": np.isnan(values),
+            "is a percentage, not an amount": numbers.form == MARKED,
+            "could have a decimal mark or a thousands mark; see --decimal": numbers.doubtful
+            & (not (is_settled or is_own)),
+        }
+        reasons = np.select([*faults.values()], np.array([*faults], object), np.array("", object))
+        return np.where(reasons == "", values, np.nan), reasons
+
+    def amount(self, cell: object) -> tuple[float, str]:
+        """The same for one cell."""
+        with_point, with_comma, form = read_number(cell)
+        if form == NUMBER and (np.isnan(with_point) != np.isnan(with_comma) or with_point == with_comma):
+            return np.fmax(with_point, with_comma).item(), ""
+        values, reasons = self.amounts(pd.Series([cell], dtype=object))
+        return values.item(), reasons.item()
+
     def describe(self, role: str, rows: Mask) -> str:
         """The first of these rows' cells, and where it is."""
         row = int(rows.argmax())
@@ -132,6 +156,14 @@ class Columns:
             return f"{cells.name} {str(cell)[:40]!r} {why}" if str(cell).strip() else f"{cells.name} {why}"
 
         self.problems[fresh] = each_distinct(explained, cells.iloc[fresh])
+
+    @contextmanager
+    def refusing(self, row: int) -> Iterator[None]:
+        """A refusal in this block is that row's reason."""
+        try:
+            yield
+        except InputError as refusal:
+            self.problems[row], self._sound[row] = self.problems[row] or str(refusal), False
 
     def doubt(self, rows: Mask, reason: str) -> None:
         """Warn of a likely misreading. These rows get no vol from their quotes."""

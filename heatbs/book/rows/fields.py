@@ -1,4 +1,4 @@
-"""Each row's kind, exercise, strike, rate, yield and vol, from its cells or else from the flags."""
+"""Each row's kind, exercise and strike, from its cells or else from the flags."""
 
 from collections.abc import Callable
 
@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
-from ...common.hints import Function
 from ..cells.headers import QUOTES, UNITS, header
-from ..cells.numbers import ABSENT, BLANK, MARKED, NUMBER, Objects, each_distinct
+from ..cells.numbers import ABSENT, BLANK, MARKED, Objects, each_distinct
 from ..cells.words import STYLE_IF_TRUE, read_kind, read_style, split_strike
 from .columns import Columns
-from .units import in_plain_units
 
 
 def kind(columns: Columns) -> NDArray[np.str_]:
@@ -56,38 +54,15 @@ def strike(columns: Columns) -> Array:
     return strikes
 
 
-def supplied(columns: Columns, role: str) -> Array | Function:
-    """A rate, a yield or a vol: its flag if that is a curve, and else a number for each row, or NaN."""
-    given, flag = getattr(columns.flags, role), f"--{role.replace('_', '-')}"
-    if callable(given):
-        if role in columns:
-            raise InputError(f"a curve for {flag} cannot be mixed with a column; add --column {role}=")
-        columns.notes.append(f"{role} is the curve from {flag}")
-        return given
-    values = numbers(columns, role)
-    if role in columns:
-        values = in_plain_units(columns, role, values, columns.numbers[role].form == NUMBER)
-    if given is None:
-        return values
-    columns.note_default(role, np.isnan(values), f"{float(given):.10g}", flag)
-    return np.where(np.isnan(values), float(given), values)
-
-
-def dividend_yield(columns: Columns, futures: Mask, rate: Array | Function) -> Array | Function:
-    """As `supplied`. But with --futures it is 0, so that no forward is implied."""
-    if not columns.flags.futures:
-        yields = supplied(columns, "dividend_yield")
-        if futures.any() and not callable(yields):
-            # A yield that equals the rate is how many books say that there is no drift.
-            own = (np.abs(numbers(columns, "dividend_yield")) > 0) & (yields != (np.nan if callable(rate) else rate))
-            columns.reject(futures & own, "is a yield, which a futures price already allows for", "dividend_yield")
-        return yields
-    if (paying := np.abs(numbers(columns, "dividend_yield")) > 0).any():
+def check_yields_of_futures(columns: Columns, futures: Mask, yields: Array, rate: Array) -> None:
+    own, reason = np.abs(numbers(columns, "dividend_yield")) > 0, "is a yield, which a futures price already allows for"
+    if columns.flags.futures and own.any():
         raise InputError(
-            f"{columns.describe('dividend_yield', paying)} is a yield, which a futures price already allows for; "
-            "drop --futures, or ignore the column with --column dividend_yield="
+            f"{columns.describe('dividend_yield', own)} {reason}; drop --futures, or ignore the column with "
+            "--column dividend_yield="
         )
-    return np.zeros(columns.size)
+    # A yield that equals the rate is how many books say that there is no drift.
+    columns.reject(futures & own & (yields != rate), reason, "dividend_yield")
 
 
 def _words(columns: Columns, role: str, read: Callable[[object], str | None], expected: str) -> Objects:

@@ -23,7 +23,7 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True, kw_only=True)
 class Flags:
-    """`price_book` describes these. A spot and an expiry time go by name, and the name "" stands for all the rest."""
+    """`price_book` describes these. Some go by an underlying's name, and the name "" stands for all the rest."""
 
     spot: Mapping[str, SupportsFloat]
     rate: SupportsFloat | Function | None
@@ -33,21 +33,28 @@ class Flags:
     exercise: str | None
     expiry: object
     expiry_time: Mapping[str, object]
-    dividends: Sequence[object]
+    dividends: Mapping[str, Sequence[object]]
     futures: bool
     date: object
     columns: Mapping[str, Hashable]
     units: Mapping[str, str]
     decimal: str | None
     date_order: str | None
+    markets: Mapping[str, Market]
+    multiplier: Mapping[str, SupportsFloat]
 
     @classmethod
     def of(cls, arguments: Mapping[str, object]) -> "Flags":
         """From those of `price_book`."""
         given = {field.name: arguments[field.name] for field in fields(cls)}
-        given |= {name: by_name(given[name]) for name in ("spot", "expiry_time")}
+        given |= {name: by_name(given[name]) for name in ("spot", "expiry_time", "markets", "multiplier")}
         given |= {name: _by_role(name, given[name]) for name in ("columns", "units")}
-        return cls(**given | {"dividends": _listed_dividends(given["dividends"])})  # type: ignore[arg-type]
+        return cls(**given | {"dividends": _dividends(given["dividends"])})  # type: ignore[arg-type]
+
+    @property
+    def names(self) -> set[str]:
+        """Of the underlyings that it knows."""
+        return {*self.spot, *self.dividends, *self.markets, *self.multiplier} - {""}
 
     def __post_init__(self) -> None:
         given = {name: getattr(self, name) for name in ("rate", "vol", "dividend_yield")}
@@ -56,6 +63,14 @@ class Flags:
         self._check_futures()
         for spot in self.spot.values():
             number("spot", spot, least=0)
+        for multiplier in self.multiplier.values():
+            number("multiplier", multiplier, above=0)
+        for name, market in self.markets.items():
+            if not isinstance(market, Market) or market.shape:
+                got = f"a batch of shape {market.shape}" if isinstance(market, Market) else type(market).__name__
+                raise InputError(
+                    f"the market{name and ' of '}{name} must be one Market, such as a fit's .market, got {got}"
+                )
         if self.kind is not None and not read_kind(self.kind):
             raise InputError(f"kind must be 'call' or 'put', got {self.kind!r}")
         if self.exercise is not None and not read_style(self.exercise):
@@ -98,6 +113,14 @@ def by_name(given: _T | Mapping[str, _T] | None) -> dict[str, _T]:
     if isinstance(given, Mapping | pd.Series):
         return {read_ticker(name): value for name, value in given.items()}
     return {} if given is None else {"": given}
+
+
+def _dividends(given: object) -> dict[str, list[object]]:
+    """A dict is by underlying if each of its values is a schedule, and by date if they are amounts."""
+    schedules = (Dividend, list, tuple, Mapping, pd.Series)
+    is_named = isinstance(given, Mapping) and all(isinstance(each, schedules) for each in given.values())
+    listed = {name: _listed_dividends(each) for name, each in (by_name(given) if is_named else {"": given}).items()}
+    return {name: each for name, each in listed.items() if each or name}
 
 
 def _listed_dividends(given: object) -> list[object]:

@@ -7,7 +7,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...common.arrays import Array, Index, Mask
-from ...common.hints import Function
 from ..cells.numbers import Objects
 from .columns import Columns
 from .names import Names
@@ -38,7 +37,7 @@ def group(
     contract: tuple[NDArray[np.str_], Array],
     american: Mask,
     spot: Array,
-    rate: Array | Function,
+    rate: Array,
     futures: Mask,
 ) -> Groups:
     """Each row's chain and series. A `contract` is a kind and a strike."""
@@ -50,15 +49,15 @@ def group(
     expiry = np.where(
         np.isnan(expiry_day), calendar.expiry, np.round((365 * calendar.expiry + np.nan_to_num(time)) * _MINUTES)
     )
-    chain = _numbered(names.underlying, own_spot, day, futures)
-    series = _numbered(chain, names.root, expiry, american, np.zeros(columns.size) if callable(rate) else rate.round(4))
+    chain = numbered(names.underlying, own_spot, day, futures)
+    series = numbered(chain, names.root, expiry, american, rate.round(4))
     # Rows may be stamped moments apart. Their times tell snapshots apart only if a contract comes up at several.
-    if len(pd.unique(time)) > 1 and _numbered(series, *contract, time).max() > _numbered(series, *contract).max():
-        chain, series = _numbered(chain, time), _numbered(series, time)
+    if len(pd.unique(time)) > 1 and numbered(series, *contract, time).max() > numbered(series, *contract).max():
+        chain, series = numbered(chain, time), numbered(series, time)
     return Groups(chain, series, np.where(names.root == "", names.underlying, names.root), day, expiry_day)
 
 
-def _numbered(*keys: NDArray[np.generic]) -> Index:
+def numbered(*keys: NDArray[np.generic]) -> Index:
     """The same number for the rows that are alike in every key. NaN is like NaN."""
     numbers = np.zeros(len(keys[0]), int)
     for key in keys:

@@ -3,38 +3,42 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from ...common.arrays import Array, Mask
+from ...common.arrays import Array, Index, Mask
 from ...common.errors import InputError
-from ...common.hints import Function
 from ..cells.headers import header
 from ..cells.numbers import Objects
 from ..cells.words import split_strike
 from . import fields
 from .columns import Columns
-from .exotics import reject_exotic
+from .exotics import read_exotics
+from .forms import Exotics, exotics_of
 from .futures import futures_prices, on_futures, said_to_be_futures
-from .groups import Groups, group
+from .groups import Groups, group, numbered
 from .names import read_names
+from .positions import Positions, read_positions
 from .quotes import Quotes, choose_columns, read_quotes
 from .spots import read_spots
+from .supplies import Supplies
 from .times import Calendar
 
 
 class Rows(NamedTuple):
-    """An entry for each row, except that a curve serves them all. A number is NaN where there is none."""
+    """An entry for each row. A number is NaN where there is none."""
 
     kind: NDArray[np.str_]
     american: Mask
     strike: Array
     expiry: Array
     spot: Array
-    rate: Array | Function
-    dividend_yield: Array | Function
-    vol: Array | Function
+    rate: Array  # each of these three is 0 where `curves` has it
+    dividend_yield: Array
+    vol: Array
+    curves: Objects
     dividends: list[tuple[Array, float, float]]  # each one's time in each row, its cash and its fraction
+    exotics: Exotics
+    positions: Positions
     quotes: Quotes
     groups: Groups
     problems: Objects  # why a row is not priced
@@ -44,42 +48,56 @@ class Rows(NamedTuple):
 
     @property
     def has_vol(self) -> Mask:
-        return np.ones(len(self.kind), bool) if callable(self.vol) else np.isfinite(self.vol)
+        return np.isfinite(self.vol)
 
     @property
     def quoted(self) -> Mask:
         return (self.problems == "") & (self.doubts == "") & np.isfinite(self.quotes.price)
 
+    @property
+    def sorts(self) -> Index:
+        """The same number for those that can share a `Market`."""
+        return numbered(self.curves, self.on_forward)
+
 
 def interpret(columns: Columns) -> Rows:
     _check_complete(columns)
-    reject_exotic(columns)
+    terms = read_exotics(columns)
     choose_columns(columns)
     futures = said_to_be_futures(columns)
     names = read_names(columns, futures)
     kind, american, strike = fields.kind(columns), fields.american(columns), fields.strike(columns)
     calendar = Calendar(columns, names)
-    valuation, expiry = calendar.valuation, calendar.expiry
-    futures = on_futures(columns, futures, calendar.expiry_day)
-    spot = read_spots(columns, names, valuation.rough_day, futures_prices(columns, futures))
-    rate = fields.supplied(columns, "rate")
-    dividend_yield = fields.dividend_yield(columns, futures, rate)
-    vol = fields.supplied(columns, "vol")
-    if "rate" in columns:
-        columns.reject(pd.isna(rate), "is missing; --rate supplies it", "rate")
-    quotes = read_quotes(columns, spot, valuation.stale())
+    valuation, expiry, supplies = calendar.valuation, calendar.expiry, Supplies(columns, names, calendar)
+    futures = on_futures(columns, futures, calendar.expiry_day) | (supplies.of("futures") > 0)
+    spot = read_spots(columns, names, valuation.rough_day, futures_prices(columns, futures), supplies.of("spot"))
+    rate = supplies.term("rate")
+    # With --futures the yield is 0, so that no forward is implied.
+    dividend_yield = np.zeros(columns.size) if columns.flags.futures else supplies.term("dividend_yield")
+    fields.check_yields_of_futures(columns, futures, dividend_yield, rate)
+    vol = supplies.term("vol")
+    if not implies_its_rate(columns):
+        columns.reject(np.isnan(rate), "is missing; --rate supplies it", "rate")
+    exotics, positions = exotics_of(columns, terms, calendar, spot, american), read_positions(columns, names, spot)
+    is_vanilla = exotics.are_vanilla
+    quotes = read_quotes(columns, spot, valuation.stale(), is_vanilla)
     _reject_spot_as_price(columns, strike, spot)
-    has_vol, has_quote = np.True_ if callable(vol) else np.isfinite(vol), np.isfinite(quotes.price)
+    has_vol, has_quote = np.isfinite(vol), np.isfinite(quotes.price)
+    columns.reject(~has_vol & ~is_vanilla, "there is no vol, and only a vanilla's quote implies one")
     columns.reject(~has_vol & ~has_quote, "there is no vol and no usable quote")
     if np.any(has_vol & has_quote):
         columns.notes.append("rows with both a vol and a quote are priced at the vol, and get the implied vol too")
     calendar.doubt_quotes(quotes)
-    dividends = [calendar.dividend(each) for each in columns.flags.dividends]
+    market = spot, rate, dividend_yield, vol, supplies.curves, supplies.dividends()
     groups = group(columns, names, calendar, (kind, strike), american, spot, rate, futures)
     for role in {"date", "time", "last_trade"} - valuation.used:  # so that it is said to be used only if it was
         columns.at.pop(role, None)
-    contracts = kind, american, strike, expiry, spot, rate, dividend_yield, vol, dividends
-    return Rows(*contracts, quotes, groups, columns.problems, columns.doubts, valuation.assumed, futures)
+    verdicts = columns.problems, columns.doubts, valuation.assumed, futures
+    return Rows(kind, american, strike, expiry, *market, exotics, positions, quotes, groups, *verdicts)
+
+
+def implies_its_rate(columns: Columns) -> bool:
+    return columns.flags.rate is None and "rate" not in columns and not columns.flags.markets
 
 
 def _check_complete(columns: Columns) -> None:
@@ -90,9 +108,9 @@ def _check_complete(columns: Columns) -> None:
         ("kind", symbol or kind_in_strike or flags.kind, "--kind call|put"),
         ("strike", symbol, "--column strike=NAME"),
         ("expiry", symbol, "--expiry"),
-        ("spot", flags.spot or columns.source.spot is not None, "--spot"),
-        ("rate", flags.rate is not None, "--rate"),
-        ("vol", flags.vol is not None or quoted, "--vol"),
+        ("spot", flags.spot or flags.markets or columns.source.spot is not None, "--spot"),
+        ("rate", flags.rate is not None or flags.markets, "--rate"),
+        ("vol", flags.vol is not None or flags.markets or quoted, "--vol"),
     ]
     lacking = {role: flag for role, supplied, flag in needs if role not in columns and not supplied}
     if lacking and not (quoted and lacking.keys() == {"rate"}):  # quotes may imply the rate

@@ -1,6 +1,7 @@
 """What each row is an option on."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,15 @@ class Names(NamedTuple):
     on_index: Mask  # whether it is on a US index
     in_us: Mask  # whether it is known to be listed there
 
+    def looked_up(self, given: Mapping[str, object], missing: object) -> Objects:
+        """What is given for each row's root, or else for its underlying, or else for ""."""
+        found = np.full(len(self.root), None)
+        found[:] = given.get("", missing)
+        for names in (np.where(self.adjusted, "", self.underlying), self.root) if given.keys() - {""} else ():
+            rows = each_distinct(lambda name: bool(name) and name in given, pd.Series(names), bool)
+            found[rows] = each_distinct(lambda name: given.get(str(name)), pd.Series(names[rows]))
+        return found
+
 
 def read_names(columns: Columns, futures: Mask) -> Names:
     """An option that is known to be on `futures` never takes the name of the shares around it."""
@@ -47,7 +57,7 @@ def read_names(columns: Columns, futures: Mask) -> Names:
         root[unnamed] = each_distinct(future_in, columns["symbol"][unnamed])
     root = _completed(root, futures)
     # A spot that is given for SPX is for SPXW too.
-    known = {*root, *columns.flags.spot} - {""}
+    known = {*root, *columns.flags.names} - {""}
     family = each_distinct(lambda name: stem if (stem := _CLASS.sub("", str(name))) in known else name, pd.Series(root))
     underlying = _completed(np.where(underlying == "", family, underlying), futures)
     on_index = ~futures & (pd.Series(underlying).isin(_US_INDICES) | pd.Series(root).isin(_US_INDICES)).to_numpy()

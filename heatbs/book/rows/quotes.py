@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array, Index, Mask
 from ..cells.headers import QUOTES, UNITS, VAGUE, header
-from ..cells.numbers import Numbers, Objects, read_numbers
+from ..cells.numbers import Objects, read_numbers
 from . import fields
 from .columns import Columns
 from .snapshots import passed_over
@@ -64,18 +64,17 @@ def _doubt_of(columns: Columns, role: str) -> int:
     return surest_first.index(True)
 
 
-def read_quotes(columns: Columns, spot: Array, stale: Mask) -> Quotes:
+def read_quotes(columns: Columns, spot: Array, stale: Mask, vanilla: Mask) -> Quotes:
     """The price, else the mid, else the last price; but first those in a column that the caller names.
 
-    A row is `stale` if its last trade was before the valuation day.
+    A row is `stale` if its last trade was before the valuation day. Only a `vanilla` one's quote implies a vol.
     """
-    _drop_signs_of_positions(columns)
     unit = columns.flags.units.get("price", "money")
-    worth = spot if unit == "underlying" else 1 / UNITS["price"][unit]
+    worth = np.where(vanilla, spot if unit == "underlying" else 1 / UNITS["price"][unit], np.nan)
     price, name = np.full(columns.size, np.nan), np.full(columns.size, "", object)
     cells: dict[str, Array] = {}
     for source in sorted(_SOURCES, key=lambda source: not columns.flags.columns.keys() & _SOURCES[source]):
-        wanted = name == ""
+        wanted = (name == "") & vanilla
         cells |= {role: fields.numbers(columns, role, wanted) * worth for role in _SOURCES[source]}
         sides = [cells[role] for role in _SOURCES[source]]
         taken = wanted & (sides[-1] > 0) & (sides[0] >= 0)
@@ -101,19 +100,6 @@ def read_quotes(columns: Columns, spot: Array, stale: Mask) -> Quotes:
     grade = np.select([(by_last & stale) | (by_mid & (note != "")), by_last | (note != "")], [DOUBTFUL, FAIR], FIRM)
     name[no_market] = "with no bid and ask, the last price"
     return Quotes(price, name, bid, ask, grade, note, _vendor_vols(columns))
-
-
-def _drop_signs_of_positions(columns: Columns) -> None:
-    """Some brokers give a short position's mark the sign of its quantity."""
-    if "quantity" in columns and "price" in columns:
-        marks = columns.numbers["price"]
-        short = (marks.values(".") < 0) & (read_numbers(columns["quantity"]).values(".") < 0)
-        if short.any():
-            sign = np.where(short, -1, 1)
-            columns.numbers["price"] = Numbers(sign * marks.with_point, sign * marks.with_comma, marks.form)
-            columns.notes.append(f"{columns.describe('price', short)} is a short position's, so its sign is dropped")
-            return
-    columns.at.pop("quantity", None)
 
 
 def _vendor_vols(columns: Columns) -> Array:

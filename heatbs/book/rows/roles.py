@@ -11,7 +11,7 @@ from ..cells.headers import NAMES, OPTIONAL, QUOTES, Header, header, plain
 from ..cells.numbers import MARKED, NUMBER, distinct, is_number, read_number, read_numbers
 from ..cells.symbols import read_symbol
 from ..cells.terms import is_exotic
-from ..cells.words import STYLE_IF_TRUE, is_ticker, read_half_of_day, read_kind, read_style
+from ..cells.words import STYLE_IF_TRUE, is_ticker, read_half_of_day, read_kind, read_style, read_ticker
 from .flags import Flags
 from .snapshots import choose_snapshot
 
@@ -22,7 +22,8 @@ _LOOKS: dict[str, Callable[[object], object]] = {
     "payoff": is_exotic,
     "settlement": read_half_of_day,
     "symbol": lambda cell: read_symbol(cell).root,
-    "spot": is_number,
+    **dict.fromkeys(("spot", "quantity", "multiplier"), is_number),
+    "side": lambda cell: False,  # it is found by its cells
     "futures_price": lambda cell: read_number(cell)[0] > 1 or read_number(cell)[1] > 1,  # and no 1 for yes
     "root": lambda cell: cell != "" and not read_symbol(cell).root,
     "underlying": lambda cell: cell != "" and not read_number(cell)[0] % 1 > 0,  # a name or a code, but no price
@@ -44,7 +45,7 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
         names = [*NAMES["futures_price"], *usual] if role == "spot" and flags.futures else usual
         taken = {*at.values(), *(shared if role in QUOTES else ())}
         taken |= _our_own(table, "implied_vol" if role == "vendor_vol" and at.keys() & QUOTES else "years")
-        if role not in flags.columns and (found := _candidates(table, role, names, taken, snapshot)):
+        if role not in flags.columns and (found := _candidates(table, role, names, taken, snapshot, flags)):
             # With no quotes, a vendor's vols are the book's.
             optional = role in OPTIONAL and (role != "vendor_vol" or at.keys() & QUOTES)
             at[role] = found[0] if optional else _only(table, found, role)
@@ -80,14 +81,23 @@ def _our_own(table: pd.DataFrame, result: str) -> set[int]:
     return {i for i in range(first, len(names)) if names[i] == result}
 
 
-def _candidates(table: pd.DataFrame, role: str, names: list[str], taken: Collection[int], snapshot: str) -> list[int]:
-    """The free columns with the surest of the role's names, and first the `snapshot`'s. A "Strike (%)" is no strike."""
+def _candidates(
+    table: pd.DataFrame, role: str, names: list[str], taken: Collection[int], snapshot: str, flags: Flags
+) -> list[int]:
+    """The free columns with the surest of the role's names, and first the `snapshot`'s. A "Strike (%)" is no strike.
+
+    A name that was found word by word counts only if nothing else can serve, and only one column has it.
+    """
     headers = {i: header(name) for i, name in enumerate(table.columns) if i not in taken}
     if role in ("spot", "strike", *QUOTES):
         headers = {i: each for i, each in headers.items() if each.unit != "percent"}
-    for moment, name in product(dict.fromkeys((snapshot, "")), names):
-        named = [i for i, each in headers.items() if each.name == name and each.moment == moment]
-        if found := [i for i in named if name in _SURE or _looks_like(role, table, i)]:
+    headers = {i: each for i, each in headers.items() if each.name in names}
+    for is_loose, moment, name in product((False, True), dict.fromkeys((snapshot, "")), names) if headers else ():
+        named = [
+            i for i, each in headers.items() if (each.name, each.moment, each.is_loose) == (name, moment, is_loose)
+        ]
+        found = [i for i in named if (name in _SURE and not is_loose) or _looks_like(role, table, i, flags.names)]
+        if found and not (is_loose and (len(found) > 1 or getattr(flags, role, None) not in (None, {}))):
             return found
     return []
 
@@ -108,12 +118,14 @@ def _only(table: pd.DataFrame, found: list[int], role: str) -> int:
     return found[0]
 
 
-def _looks_like(role: str, table: pd.DataFrame, i: int) -> bool:
+def _looks_like(role: str, table: pd.DataFrame, i: int, tickers: Collection[str] = ()) -> bool:
     if role not in _LOOKS or table.empty:
         return True
     cells = distinct(table.iloc[:, i])[1][:_CELLS_LOOKED_AT]
     if role == "underlying" and header(table.columns[i]).name in _MAY_NAME_THE_OPTION:
-        return all(is_ticker(cell) for cell in cells if plain(cell))
+        return all(is_ticker(cell) for cell in cells if plain(cell)) or any(
+            read_ticker(each) in tickers for each in cells
+        )
     return any(map(_LOOKS[role], cells))
 
 

@@ -16,7 +16,7 @@ def choose_snapshot(names: Iterable[Hashable], named: Mapping[str, Hashable]) ->
     if given := [header(named[role]).moment for role in QUOTES if named.get(role)]:
         return given[0]
     roles = defaultdict[str, set[str]](set)
-    for name, _, moment in map(header, names):
+    for name, _, moment, _ in map(header, names):
         roles[moment] |= {role for role in (*QUOTES, "spot") if name in NAMES[role] and name not in VAGUE}
     whole = [moment for moment, found in roles.items() if found >= {"bid", "ask"} or "price" in found]
     return "" if "" in whole else max(whole, key=lambda moment: (len(roles[moment]), moment), default="")

@@ -16,8 +16,8 @@ from .names import Names
 _NAMES_SHOWN = 3
 
 
-def read_spots(columns: Columns, names: Names, days: Array, futures: Array) -> Array:
-    """From a row's `futures` price or its cell, or else a --spot for its root, underlying or day, or for all."""
+def read_spots(columns: Columns, names: Names, days: Array, futures: Array, of_markets: Array) -> Array:
+    """From a row's `futures` price or its cell; a --spot for its root, underlying or day; its market; or for all."""
     given = {name: float(value) for name, value in columns.flags.spot.items()}
     by_root = _look_up(given, names.root)
     # An adjusted contract delivers something else than the share that its cell or its underlying's flag prices.
@@ -28,6 +28,8 @@ def read_spots(columns: Columns, names: Names, days: Array, futures: Array) -> A
         for keys in (names.root, names.underlying, dates):
             values = np.where(np.isnan(values) & ~names.adjusted, _look_up(given, keys), values)
         columns.warn_of_unknown("--spot", given, {*names.root, *names.underlying, *dates})
+    if "" not in given or columns.flags.markets.keys() - {""}:
+        values = np.where(np.isnan(values), of_markets, values)
     for root in pd.unique(names.root[lacking := names.adjusted & np.isnan(values)]):
         advice = f"give its worth a share with --spot {root}=PRICE"
         columns.reject(lacking & (names.root == root), f"the root {root} has an adjusted deliverable; {advice}")

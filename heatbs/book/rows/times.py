@@ -1,9 +1,12 @@
 """The years from each row's valuation to its expiry and its dividends."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...common.arrays import Array, Mask, Real
 from ...common.checks import number
+from ...common.dates import is_dated
 from ...common.errors import InputError
 from ...common.labels import common_labels
 from ...market import Dividend
@@ -15,12 +18,12 @@ from .closed_days import settlement_days
 from .columns import Columns
 from .hours import hours_apart
 from .names import Names
+from .orders import SYMBOL_SLACK
 from .quotes import Quotes
 from .units import in_plain_units
 from .valuation import Valuation
 
 _LONGEST = 10_000  # a larger number is a date, such as 20260619, and no length of time
-_SYMBOL_SLACK = 3  # days: a symbol may name the Saturday after the last day of trading
 _FEW_POSITIONS = 5  # chosen: so many may have expired and yet be in a book of today
 _SEE_TIME = "see --expiry-time"
 
@@ -54,7 +57,7 @@ class Calendar:
         if "expiry" in columns:
             blank, days = columns.numbers["expiry"].form == BLANK, self.valuation.days_of("expiry", self.written.days)
             years = self._lengths(~blank & np.isnan(days))
-            columns.reject(np.abs(days - of_symbol) > _SYMBOL_SLACK, "contradicts the symbol", "expiry")
+            columns.reject(np.abs(days - of_symbol) > SYMBOL_SLACK, "contradicts the symbol", "expiry")
             days = np.where(blank, of_symbol, days)
             if (counted := self._counts_days(years)).any():
                 days = np.where(counted, self.valuation.stamps.day + np.round(365 * years), days)
@@ -110,29 +113,38 @@ class Calendar:
             )
             doubts[due & np.isfinite(now.time)] = f"it expires at the very time of the quote; {_SEE_TIME}"
 
-    def dividend(self, given: object) -> tuple[Array, float, float]:
+    def dividend(self, given: object, whose: str) -> tuple[Array, float, float]:
         """A dividend's time for each row, its cash and its fraction."""
         if not isinstance(given, Dividend):
-            given = self._from_pair(given)
+            given = self._from_pair(given, whose)
+        elif is_dated(given.time) and not np.ndim(given.time):
+            given = replace(given, time=self._until(given.time))
         cash, fraction = number("dividend cash", given.cash), number("dividend fraction", given.fraction)
-        if np.shape(given.time) not in ((), (self.columns.size,)):
+        if np.shape(given.time) not in ((), (self.columns.size,)) or is_dated(given.time):
             raise InputError("a dividend needs one time, or one for each row")
         common_labels({"the table": self.columns.table.index.to_series(), "a dividend's time": given.time})
         return np.broadcast_to(given.time, self.columns.size), cash, fraction
 
-    def _from_pair(self, pair: object) -> Dividend:
+    def by_expiry(self, time: Real) -> Array:
+        """A dividend on the day of expiry is paid before it, at whatever hour."""
+        if not np.isfinite(self.expiry_day).any():
+            return time + np.zeros(self.columns.size)
+        is_that_day = np.isclose(365 * time, self.expiry_day - self.valuation.stamps.day, rtol=0)
+        return np.where(is_that_day, np.fmin(time, self.expiry), time)
+
+    def _until(self, date: object) -> Array:
+        """The years to a dividend. One at time 0 has left the spot already."""
+        days = self.valuation.one_day("a dividend's time", date, self.valuation.any_order) - self.valuation.stamps.day
+        self.columns.reject(np.isnan(days), "is not a date", "date")
+        return np.fmax(self.by_expiry(days / 365), 0)
+
+    def _from_pair(self, pair: object, whose: str) -> Dividend:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise InputError(f"a dividend must be a Dividend or a pair such as ('2026-03-13', 1.5), got {pair!r}")
         (years, *_), (amount, _, form) = map(read_number, pair)
         if np.isnan(amount):
             raise InputError(f"a dividend's amount must be such as 1.5 or 3%, got {pair[1]!r}")
-        time: Real = years
-        if not years < _LONGEST:
-            day = self.valuation.one_day("a dividend's time", pair[0], self.valuation.any_order)
-            days = day - self.valuation.stamps.day
-            self.columns.reject(np.isnan(days), "is not a date", "date")
-            # One on the day of expiry is paid before it, at whatever hour. One at time 0 has left the spot already.
-            time = np.fmax(np.where(day == self.expiry_day, np.fmin(days / 365, self.expiry), days / 365), 0)
+        time = years if years < _LONGEST else self._until(pair[0])
         effect = "" if np.any(time > 0) else ", which is past and changes nothing"
-        self.columns.notes.append(f"every row has a dividend of {pair[1]} at {pair[0]}{effect}")
+        self.columns.notes.append(f"{whose} has a dividend of {pair[1]} at {pair[0]}{effect}")
         return Dividend(time, fraction=amount) if form == MARKED else Dividend(time, cash=amount)

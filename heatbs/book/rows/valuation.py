@@ -10,8 +10,9 @@ import pandas as pd
 
 from ...common.arrays import Array, Mask
 from ...common.errors import InputError
+from ...market import Market
 from ..cells.clocks import read_clock, shown_time
-from ..cells.dates import ORDERS, WITH_POINTS, fitting_orders, read_date, settle, shown
+from ..cells.dates import ORDERS, fitting_orders, read_date, settle, shown
 from ..cells.headers import QUOTES, header
 from ..cells.stamps import Stamps, read_stamps
 from ..cells.zones import UTC
@@ -19,6 +20,7 @@ from .closed_days import warn_if_closed
 from .columns import Columns
 from .exchange import CLOSE, closes
 from .names import Names
+from .orders import date_orders
 from .snapshots import time_of_snapshot
 from .stray_dates import guess_date
 
@@ -48,15 +50,7 @@ class Valuation:
         self.near: float = datetime.date.today().toordinal()  # a day that the dates are likely to be near
         if self.flags.date is not None:
             self.near = self.one_day("--date", self.flags.date, self.any_order)
-        # One book has one order of day and month, so a clear date anywhere in it settles the rest.
-        self.orders = self.any_order
-        if not self.flags.date_order:
-            own = [self._column("date").days] if "date" in columns and self.flags.date is None else []
-            self.orders = fitting_orders(np.concatenate([self.expiries, *own]), self.near)
-            for role in ("time", "last_trade"):  # these may hold junk, so they only choose among the orders left
-                if role in columns and self.orders.sum() > 1:
-                    fitting = self.orders & fitting_orders(self._column(role).days, self.near)
-                    self.orders = fitting if fitting.any() else self.orders
+        self.orders = self.any_order if self.flags.date_order else date_orders(columns, self.expiries, self.near)
 
     def one_day(self, name: str, given: object, orders: Mask) -> float:
         """The day that one cell or flag gives, read in any of these orders of day and month."""
@@ -81,7 +75,7 @@ class Valuation:
         origins = [*self._origins()]
         first = next(filter(_gives_the_day, origins), None)
         if first is None or first.of_trades:
-            first = self._guess(first) or first or self._today()
+            first = self._guess(first) or first or self._of_the_markets() or self._today()
         day, time, zone = self._settled(first), np.full(self.columns.size, np.nan), first.stamps.zone
         named = [each for each in origins if each.role == "time" and "time" in self.flags.columns]
         timers = []
@@ -159,6 +153,11 @@ class Valuation:
         # New York's clock may show the day before.
         return np.where((stamps.days == day).any(axis=1) | np.isnan(stamps.day), day, stamps.day)
 
+    def _of_the_markets(self) -> _Origin | None:
+        days = [day for market in self.flags.markets.values() if np.isfinite(day := day_of(market))]
+        text = shown(max(days)) if days else ""
+        return _Origin("the market's; see --date", self._one_cell(text, ""), text=text) if days else None
+
     def _today(self) -> _Origin:
         self.assumed = True
         return _Origin("today; see --date", self._one_cell("", ""))
@@ -187,8 +186,7 @@ class Valuation:
         """On the clock of New York, if they were made there, and read in one order of day and month."""
         trades = self._column(role)
         trades = trades.in_new_york(self.in_us | ((role == "last_trade") & (trades.zone == np.array(UTC))))
-        day_first = self.orders[0] and WITH_POINTS.search(str(self.columns[role].head().tolist()))
-        in_order = np.where(np.equal(ORDERS, "dmy") if day_first else self.orders, trades.days, np.nan)
+        in_order = np.where(self.orders, trades.days, np.nan)
         # A trade that cannot be read so is not passed over, since it may be the latest.
         return trades._replace(days=np.where(np.isfinite(in_order).any(axis=1, keepdims=True), in_order, trades.days))
 
@@ -222,6 +220,10 @@ class Valuation:
                 notes.append(f"warning: --date replaces the several dates in {self.columns['date'].name!r}")
         if self.columns.quoted and self.flags.date is None and not self.assumed:
             warn_if_closed(self.columns, self.in_us, stamps)
+
+
+def day_of(market: Market) -> float:
+    return market.date.toordinal() if isinstance(market.date, datetime.date) else np.nan
 
 
 def _gives_the_day(origin: _Origin) -> bool:
