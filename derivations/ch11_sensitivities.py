@@ -30,6 +30,7 @@ from .ch10_numerics import a, polynomial, twice
 B, H, S0, n = sp.symbols("B H S_0 n", positive=True)  # a boundary, a barrier, today's spot and a power
 b, d, y, epsilon, Z = sp.symbols("b d y epsilon Z", real=True)
 P, f, w = sp.symbols("P f w", cls=sp.Function)
+AT_ANOTHER_SPOT = exp(alpha * y)
 
 
 def chapter() -> Derivation:
@@ -105,6 +106,12 @@ def _local_greeks() -> Iterator[Part]:
         slope(f(x), b - 1),
         curvature(),
         {f(x): slope(w(x), b)},
+    )
+    yield Step(
+        "A ladder reads the same u at other spots. At y = log(S/S₀), the weight that maps u back is today's spot's "
+        "times one factor.",
+        at(frame().weight, {xi: xi + y}),
+        times(AT_ANOTHER_SPOT, frame().weight),
     )
     value, place = _unweighted()
     yield Step(

@@ -29,6 +29,8 @@ X, Y, y, z, mu, fixed, logs, date = sp.symbols("X Y y z mu I J t_i", real=True)
 H, P, U, W, c, g, w, clock = sp.symbols("H P U W c g w s", cls=sp.Function, real=True)
 N = sp.Function("N", positive=True)
 weight, yearly = sp.symbols("w_i w", positive=True)
+A, m, j, p = sp.symbols("A m j p", positive=True)
+LATER_MEANS, PART = {"arithmetic": terms(A * (1 - p), S * p), "geometric": A ** (1 - p) * S**p}, {p: j / (m + j)}
 CARRY, DISCOUNT = {mu: r - q}, exp(-r * (T - t))
 
 
@@ -188,6 +190,14 @@ def _consequences() -> Iterator[Part]:
         -Derivative(ACCOUNT, E),
         ASSETS,
     )
+    yield Step(
+        "If the mean of those m is A, and j more are then fixed at the spot S, it moves a part p = j/(m + j) of the "
+        "way there.",
+        over(terms(m * A, j * S), m + j),
+        LATER_MEANS["arithmetic"],
+        PART,
+    )
+    yield Step("A geometric mean does so in its log.", (A**m * S**j) ** (1 / (m + j)), LATER_MEANS["geometric"], PART)
     yield Step("A put pays max(−X, 0) shares. So at expiry a call less a put is X.", Max(X, 0) - Max(-X, 0), X)
     yield Step(
         "A straight line solves Večeř's equation, so that stays true at all times. This is parity: a call less a put "

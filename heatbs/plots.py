@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from .common.arrays import Array
 from .common.axes import given_or_new
@@ -26,6 +25,7 @@ _MOST_TEETH = 12
 # Chosen: the spots at which a deal is drawn; the most lines for one rule; and the deviations within which a level is
 # worth showing.
 _DEAL_SPOTS, _MOST_LEVELS, _FAR = 200, 12, 5
+_DASHES = ("-", "--", ":", "-.")
 # A scenario's axis, and one place on it.
 _SHOCKS = {
     "spot": ("shock to the spot", "spot {:+.0%}"),
@@ -118,9 +118,9 @@ def plot_deal(solution: _DealSolution, ax: Axes | None = None, surface: bool = F
 
 
 def plot_scenarios(found: Scenarios, ax: Axes | None = None) -> Axes:
-    """Against the spot, unless there is one spot and several of another. Of the other two, one is a line's colour."""
+    """Against the spot, or with one spot the longer list. Of the other two, one is a line's colour."""
     axes = {"spot": found.spot, "vol": found.vol, "days": found.days}
-    across, colour, dash = sorted(axes, key=lambda name: len(axes[name]) == 1)
+    across, colour, dash = sorted(axes, key=lambda name: (name != "spot" or len(found.spot) == 1, -len(axes[name])))
     ax, order = given_or_new(ax), axes[across].argsort()
     totals = found.value.reshape(*found.value.shape[:3], -1).sum(axis=-1)
     totals = totals.transpose([list(axes).index(name) for name in (across, colour, dash)])[order]
@@ -129,11 +129,12 @@ def plot_scenarios(found: Scenarios, ax: Axes | None = None) -> Axes:
         return _SHOCKS[name][1].format(axes[name][place] * (100 if name == "vol" else 1))
 
     for i, j in np.ndindex(totals.shape[1:]):
-        style = f"C{i % 10}" + (".-", ".--", ".:", ".-.")[j % 4]
-        words = [label(name, place) for name, place in ((colour, i), (dash, j)) if len(axes[name]) > 1]
-        ax.plot(axes[across][order], totals[:, i, j], style, label=", ".join(words) if 0 in (i, j) else "")
+        style = f"C{i % 10}.{_DASHES[j % len(_DASHES)]}"
+        ax.plot(axes[across][order], totals[:, i, j], style, label="" if j else label(colour, i))
+    for j in range(len(axes[dash]) * (len(axes[dash]) > 1)):
+        ax.plot([], [], _DASHES[j % len(_DASHES)], color="0.4", label=label(dash, j))
     if across != "days":
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.xaxis.set_major_formatter(lambda shock, _: f"{round(100 * shock, 6):zg}%".replace("-", "−"))
     ax.set(xlabel=_SHOCKS[across][0], ylabel="total value" if found.value.ndim > 3 else "value $V$", title="Scenarios")
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(fontsize="small")

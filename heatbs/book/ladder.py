@@ -75,6 +75,7 @@ def ladder_of(
     with quietly():
         among = np.isfinite(results["model_value"] * units)
         refusals = list(in_batches(rows, among, solve, progress, 1 / (shape[1] * shape[2])))
+    sums[~np.isin(np.arange(len(names)), codes[~left_out])] = np.nan
     index = pd.MultiIndex.from_product([names, *shocks], names=["underlying", "spot", "vol", "days"])
     columns = dict(zip(("value", "error", "profit"), sums.swapaxes(0, 1).reshape(3, -1), strict=True))
     lacking = np.bincount(codes[left_out], minlength=len(names)).repeat(np.prod(shape))

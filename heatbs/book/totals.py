@@ -23,7 +23,7 @@ def totals_of(rows: Rows, results: Mapping[str, Array]) -> pd.DataFrame:
     """With the number of `positions` in each, and of those that are `left_out` for want of a value or a quantity."""
     each = pd.DataFrame(dict(zip(GREEKS, of_positions(rows, results).values(), strict=True)))
     each = each.assign(positions=each["value"].notna(), left_out=each["value"].isna())
-    return each.groupby(rows.positions.underlying).sum()
+    return each.groupby(rows.positions.underlying).sum(min_count=1)
 
 
 def _shown(number: float, digits: int = 6) -> str:

@@ -52,9 +52,7 @@ def _held(settings: Settings, state: State) -> Valuation:
         found.error[ended := routes(state, None) == ENDED] = 0
         if (alive := ~ended & (state.spot > state.coordinate.least_spot) & (state.today < state.expiry)).any():
             found = replaced(found, alive, _together(settings, state, np.flatnonzero(alive)))
-    allowed = settings.tol * state.allowance * state.scale
-    is_hopeless = (found.error > _HOPE * allowed) & (found.error < state.scale)  # the rest was not solved, or not seen
-    if (alone := ~((found.error <= allowed) | is_hopeless)).any():
+    if (alone := ~np.isfinite(found.error)).any():
         found = replaced(found, alone, in_chunks(partial(held_value, settings, Wanted.PRICE), kept(state, alone)))
     return found
 
@@ -76,15 +74,17 @@ def _together(settings: Settings, state: State, alive: Index) -> Valuation:
 
 
 def _solve(settings: Settings, route: int, ladders: tuple[State, Periods, Array]) -> tuple[Array, Array]:
-    """The values and their errors, as [rung, batch]. An error is infinite where the march cannot serve."""
+    """The values and their errors, as [rung, batch]. An error is infinite where the spot had better be solved alone."""
     state, periods, scales = ladders
     # Europeans share a march already. And an obstacle that is felt only at nodes needs the spot on one.
     if route < 0 or (pattern := Pattern.of(route)).is_plain or pattern.contact == Contact.ANYWHERE:
         return 0 * scales, np.full(scales.shape, np.inf)
     ladder = Ladder.of(rollback := Rollback.of(state, periods, pattern, settings), scales.ravel(), settings.tol)
     estimate, control = refine(ladder), ladder.control
-    unresolved = rollback.first.unresolved[ladder.owner] * control.size
-    value, error = estimate.derivatives[0], np.maximum(estimate.error + ladder.tail, unresolved)
+    value, error = estimate.derivatives[0], estimate.error + ladder.tail
+    # What rough coefficients hide is bounded for the whole ladder, and may be far less for one spot.
+    may_do_better = (estimate.error > control.allowed) & (control.rough | (estimate.error < _HOPE * control.allowed))
+    error[may_do_better | rollback.first.unresolved[ladder.owner]] = np.inf
     if exercise := ladder.exercise:
         clearance, paid = estimate.readings[-1].clearance, exercise.line(ladder.at.spot)
         value = np.where(clearance < 0, paid, np.maximum(value, paid))

@@ -1,11 +1,11 @@
 """`python -m tests.benchmarks [NAME ...]` prints tables of measurements, as Markdown.
 
 `table`, which is the default, prints the rows of docs/performance.md and redraws its plot; `picture` only redraws that.
-`european`, `american`, `exotic`, `skew`, `dates`, `deals`, `paths`, `fit`, `scale`, `sine` and `process` time one
-subject each, some of them with more rows. `coverage`, `wide`, `greeks` and `steep` print tables of the error estimates,
-as `deal_coverage` does for deals, `own` for a user's equation and `rods` for the heat solver. `path_coverage` and
-`path_greeks` print only their rows for contracts that depend on the path. `audit` tries the audit on planted faults,
-and `proofs` the prover on a textbook.
+`european`, `american`, `exotic`, `skew`, `dates`, `deals`, `ladders`, `paths`, `fit`, `scale`, `sine` and `process`
+time one subject each, some of them with more rows. `coverage`, `wide`, `greeks` and `steep` print tables of the error
+estimates, as `deal_coverage` does for deals, `ladder_coverage` for scenarios, `own` for a user's equation and `rods`
+for the heat solver. `path_coverage` and `path_greeks` print only their rows for contracts that depend on the path.
+`audit` tries the audit on planted faults, and `proofs` the prover on a textbook.
 """
 
 import os

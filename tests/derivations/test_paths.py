@@ -13,6 +13,7 @@ from derivations import ch16_mirrors as mirrors
 from derivations.ch05_stencils import h
 from derivations.ch08_curves import CURVES
 from derivations.ch10_numerics import P, theta
+from heatbs.pricing.contracts.asians import _Mean
 from heatbs.pricing.contracts.options import contract_of, translate
 from heatbs.pricing.equations.account import Stretch
 from heatbs.pricing.equations.black_scholes import end_weights, reflecting_rows
@@ -62,6 +63,13 @@ MEANS = {
     "fixings": {"times": [0.3, 0.7, 0.7, 1.5]},
     "seasoned, from today until before expiry": {"times": [0, 0.5, 1.2], "past": [91.0, 99.0]},
 }
+
+
+def test_a_mean_takes_in_later_fixings():
+    later = _Mean(*np.ones((4, 1)), np.array([3.0]), 91.0, 91.0).after(np.array([2]), SPOT)
+    for name, mean in asians.LATER_MEANS.items():
+        expected = mean.subs(asians.PART).subs({asians.A: 91, asians.m: 3, asians.j: 2, S: SPOT})
+        assert getattr(later, name) == exactly([expected])
 
 
 class Mean:

@@ -11,7 +11,12 @@ from derivations import ch11_sensitivities as derived
 from derivations.ch08_curves import INTEGRANDS, Q, R, dividend_yield, rate, vol
 from derivations.ch11_sensitivities import H, P, b, d, f, w, y
 from heatbs.pricing.contracts.options import contract_of, translate
+from heatbs.pricing.equations.equation import AtTheSpot
+from heatbs.pricing.plan.planner import Pattern, with_periods
 from heatbs.pricing.plan.windows import obstacle_window
+from heatbs.pricing.price import Rollback
+from heatbs.pricing.rollback.mesh import refined
+from heatbs.pricing.settings import Settings
 from heatbs.refinement.jets import Jet
 from heatbs.symbolic.letters import E, S, T, V, m, q, r, sigma, t, tau, x
 from tests.support import integral
@@ -40,6 +45,18 @@ def in_market(identity, curves):
     for name, curve in curves.items():
         identity = identity.replace(name, sp.Lambda(y, curve))
     return identity.subs({S: SPOT, t: 0, T: EXPIRY}).doit()
+
+
+def test_a_ladder_weighs_u_at_each_spot():
+    places, settings = np.array([[-0.2], [0.3]]), Settings()
+    state = translate(contract_of(hb.Option("put", 100, EXPIRY), market_of(CONSTANT)))
+    rollback = Rollback.of(
+        *with_periods(state._replace(spots=SPOT * np.exp(places)), settings), Pattern.of(0), settings
+    )
+    meshes, today = refined(rollback.meshes, np.full((1, 1), 8.0)), AtTheSpot.blank(rollback.state, 1)
+    today.read(meshes, np.ones((meshes["nodes"]["nx"].item() + 1, 1)), np.full(1, -np.inf))
+    factor = sp.lambdify([derived.alpha, y], derived.AT_ANOTHER_SPOT)
+    assert today.u[0] == pytest.approx(factor(rollback.plan.alpha, places).ravel(), rel=1e-9)
 
 
 @pytest.mark.parametrize("power", [0.0, 1.0, 2.5])

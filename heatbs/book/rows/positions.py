@@ -50,8 +50,8 @@ def read_positions(columns: Columns, names: Names, spot: Array) -> Positions:
     _drop_signs_of_marks(columns, quantity)
     units = np.where(faults == "", quantity * _completed(columns, names, multiplier), np.nan)
     # Only the spot tells one nameless underlying from another.
-    if len(pd.unique(spot[(underlying == "") & np.isfinite(spot)])) > 1:
-        underlying = np.where(underlying == "", np.char.mod("spot %.10g", spot).astype(object), underlying)
+    if len(pd.unique(spot[nameless := (underlying == "") & np.isfinite(spot)])) > 1:
+        underlying[nameless] = [f"spot {each:.10g}" for each in spot[nameless]]
     return Positions(units, underlying, faults)
 
 

@@ -110,7 +110,7 @@ class _AtTheSpots(AtTheSpot):
     def _in_turn(self, meshes: Records) -> Iterator[tuple[AtTheSpot, Records]]:
         nodes, index = meshes["nodes"], meshes["index"]
         is_today, slots = index["period"] == 0, len(self.clearance) // len(self.spots)
-        places = nodes["first"] + nodes["h"] * cells_at(meshes, self.spots[:, index["column"]])
+        places = nodes["first"] + nodes["h"] * cells_at(meshes, self.spots.take(index["column"], axis=1))
         for rung, y in enumerate(np.where(is_today, places, 0)):
             moved = meshes.copy()
             moved["nodes"]["first"] -= y
