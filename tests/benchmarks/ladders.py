@@ -20,6 +20,11 @@ def daily_barriers(kind, days, knock="out", seed=0):
     return hb.Option(kind, uniform(90, 110), days / 252, barrier=barrier), hb.Market(100, 0.04, uniform(0.15, 0.4))
 
 
+def beside_a_rung():
+    barrier = hb.Barrier(lower=80, knock="in", times=np.arange(1, 22) / 252)
+    return hb.Option("put", np.linspace(90, 110, 96), 21 / 252, barrier=barrier), hb.Market(100, 0.04, 0.2)
+
+
 def row(name, priced, market):
     ladder = partial(hb.scenarios, priced, market, SPOTS, VOLS, workers=1)
     ours, once = take_turns(
@@ -31,5 +36,6 @@ def row(name, priced, market):
 def rows():
     yield row("96 down-and-out calls, watched daily for a year", *daily_barriers("call", 252))
     yield row("96 down-and-in puts, watched daily for three months", *daily_barriers("put", 63, "in"))
+    yield row("The same for one month, with every barrier at 80", *beside_a_rung())
     yield row("96 American puts", *standard_book(96, exercise="american"))
     yield row("The note above", phoenix(), MARKET)
