@@ -9,7 +9,7 @@ import numpy as np
 
 from .common.arrays import Array, Mask, Real
 from .common.checks import common_layout, culprit, require
-from .common.dates import YEAR, Dates, Time, as_given, has_zone, is_dated, on_a_clock, times
+from .common.dates import YEAR, Dates, Time, has_zone, is_dated, on_a_clock, times
 from .common.errors import InputError, warn
 from .common.hints import changed
 from .common.labels import labelled
@@ -162,9 +162,11 @@ class Today:
             return barrier
         start, end = (self.years(f"the barrier's {name}", barrier._fields()[name]) for name in ("start", "end"))
         require(start <= np.maximum(end, 0), "start", "at most end", start)
-        # A window that has closed is moved wholly into the past, so that it does not open today.
+        if np.all(end < 0):
+            return changed(barrier, start=None, end=None, times=())
+        # In a batch, a window that has closed is left wholly in the past, so that it does not open today.
         start = np.minimum(np.maximum(start, 0), end)
-        return changed(barrier, start=start, end=None if barrier.end is None else end)
+        return changed(barrier, start=start if np.any(start) else None, end=None if barrier.end is None else end)
 
     def _asian(self, asian: Asian) -> Asian:
         if asian.times is not None:
@@ -177,19 +179,19 @@ class Today:
         return replace(asian, elapsed=elapsed if asian.so_far is not None or np.any(elapsed) else None)
 
     def _fixed(self, asian: Asian, dates: tuple[Time, ...]) -> Asian:
-        """Each fixing that has passed needs its value. So does none that is to come, but today's may have one."""
+        """Each fixing that has passed needs its value, and today's may have one."""
         years, past = self.listed("fixing times", dates), vars(asian)["past"]
-        taken = int(np.count_nonzero(years < 0))
+        taken, by_today = int(np.sum(years < 0)), int(np.sum(years <= 0))
         if isinstance(past, Mapping):
-            taken += sum(date in past for date in dates[taken : np.count_nonzero(years <= 0)])
+            taken += sum(date in past for date in dates[taken:by_today])
             lacking, past = [date for date in dates[:taken] if date not in past], [*map(past.get, dates[:taken])]
-        else:
-            lacking = list(dates[len(past) : taken])
-            if 0 < taken < len(past):
-                raise InputError(
-                    f"past has {len(past)} values, but only {taken} of the fixing times have passed; list the date "
-                    "of each fixing in times, or else only those that are to come"
-                )
+        elif taken and len(past) > by_today:
+            raise InputError(
+                f"past has {len(past)} values, but only {by_today} of the fixing times have come; list the date of "
+                "each fixing in times, or else only those that are to come"
+            )
+        else:  # if none has passed, they are all from before the first
+            lacking, taken = list(dates[len(past) : taken]), taken and max(taken, len(past))
         if lacking:
             raise InputError(
                 f"the fixing on {lacking[0]} has passed, and has no value; give the spot of each of the {taken} that "
@@ -221,10 +223,11 @@ class Today:
 
     def _check_alive(self, whole: Deal) -> None:
         self._warn_of_midnight("the deal's last date", cast(Dates, whole.expiry), _SOON)
-        if min(self._deals[whole]._ending[0], self._deals[whole]._last) < 0:
+        (sure, place), last = self._deals[whole]._ending, self._deals[whole]._last
+        if min(sure, last) < 0:
+            end = whole.rules[place]._span(whole._last)[0] if sure < last else whole._last
             raise InputError(
-                f"the deal ended on {as_given(min(whole._ending[0], whole._last))}, and the market's date is "
-                f"{self.date}; price whatever it became"
+                f"the deal ended on {end:g}, and the market's date is {self.date}; price whatever it became"
             )
 
     def _warn_of_midnight(self, name: str, given: Real | Dates | tuple[Time, ...], soon: float = 0.0) -> None:

@@ -133,6 +133,7 @@ def test_a_curve_on_dates_is_saved_and_loses_what_has_passed(build, values, roll
     ("past", "taken", "ahead"),
     [
         ([97, 99], (97, 99), (0, 10)),
+        ([97, 99, 101], (97, 99, 101), (10,)),
         ({"2026-01-22": 99, "2026-01-12": 97}, (97, 99), (0, 10)),
         (pd.Series([97, 99, 101, 103], pd.to_datetime(on(10, 20, 30, 40))), (97, 99, 101), (10,)),
     ],
@@ -140,6 +141,14 @@ def test_a_curve_on_dates_is_saved_and_loses_what_has_passed(build, values, roll
 def test_fixings_that_have_passed_take_their_values(past, taken, ahead):
     option = hb.Option("call", 100, on(40), payoff=hb.Asian(on(10, 20, 30, 40), past))
     assert in_years(option, replace(MARKET, date=on(30)))[0].payoff == hb.Asian(np.divide(ahead, 365), taken)
+
+
+def test_a_window_that_is_open_or_has_closed():
+    windows = hb.Barrier(90, start=on(-20), end=on(-10, 168))
+    plain, barred = (
+        hb.closed_form(replace(PUT, barrier=each), MARKET) for each in (None, hb.Barrier(90, start=on(-20)))
+    )
+    assert hb.price(replace(PUT, barrier=windows), MARKET).value == pytest.approx([plain.value, barred.value], abs=1e-4)
 
 
 def test_a_continuous_mean_runs_from_its_date():

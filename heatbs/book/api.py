@@ -2,7 +2,7 @@
 
 import datetime
 import inspect
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import takewhile
@@ -16,6 +16,7 @@ from ..common.arrays import Array, Mask
 from ..common.errors import InputError
 from ..common.hints import Function, HasArray
 from ..common.parallel import thread_count
+from ..common.progress import Progress
 from ..market import Dividend, Market
 from ..pricing.settings import DEFAULT_TOL, Settings
 from .files.layouts import Source
@@ -61,7 +62,7 @@ def price_book(
     date_order: str | None = None,
     tol: float = DEFAULT_TOL,
     workers: int | Executor | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
     markets: Market | Mapping[str, Market] | None = None,
     multiplier: SupportsFloat | Mapping[str, SupportsFloat] | None = None,
 ) -> pd.DataFrame:
@@ -135,9 +136,7 @@ class Book(NamedTuple):
     def has_quantities(self) -> bool:
         return POSITIONS[0] in self.added
 
-    def with_forwards(
-        self, workers: int | Executor | None, progress: Callable[[int, int], object] | None
-    ) -> tuple[Rows, list[str]]:
+    def with_forwards(self, workers: int | Executor | None, progress: Progress | None) -> tuple[Rows, list[str]]:
         """The rows with their forwards, once the table has been checked as a whole; and the notes on that."""
         thread_count(None if isinstance(workers, Executor) else workers)  # refused here, and not row by row
         if progress is not None and not callable(progress):
@@ -150,9 +149,7 @@ class Book(NamedTuple):
                 told = f"warning: no forward is implied and the table is not checked, since {refusal}"
                 return with_no_forwards(self.rows), [told]
 
-    def priced(
-        self, tol: float, workers: int | Executor | None, progress: Callable[[int, int], object] | None
-    ) -> Priced:
+    def priced(self, tol: float, workers: int | Executor | None, progress: Progress | None) -> Priced:
         tol, (rows, notes) = Settings(tol).tol, self.with_forwards(workers, progress)
         with quietly():
             found, problems, vague = value_rows(rows, tol, workers, progress or (lambda *_: None))
@@ -183,7 +180,7 @@ class Book(NamedTuple):
 
 def understood_with(
     table: pd.DataFrame, flags: Mapping[str, object]
-) -> tuple[Book, tuple[float, int | Executor | None, Callable[[int, int], object] | None]]:
+) -> tuple[Book, tuple[float, int | Executor | None, Progress | None]]:
     """With `price_book`'s flags. The rest of those are `tol`, `workers` and `progress`."""
     (given := inspect.signature(price_book).bind(table, **flags)).apply_defaults()
     return understand(table, Flags.of(given.arguments)), itemgetter("tol", "workers", "progress")(given.arguments)

@@ -9,8 +9,9 @@ import pandas as pd
 from ..common.arrays import Mask
 from ..common.checks import Layout
 from ..common.errors import InputError
+from ..common.progress import Progress
 from ..common.records import kept
-from ..fitting.fit import Chain, Progress
+from ..fitting.fit import Chain
 from ..fitting.quotes import Quotes, Verdict
 from ..fitting.result import Fit
 from .api import Book, understood_with

@@ -7,12 +7,13 @@ import pandas as pd
 
 from ..common.arrays import Array, Index
 from ..common.hints import Numbers
+from ..common.progress import Progress
 from ..common.records import take
 from ..pricing.queries.scenarios import scenarios, shocks_of
 from .api import Priced, understood_with
 from .markets import held, quietly
 from .rows.columns import places
-from .valuing import Progress, in_batches
+from .valuing import in_batches
 
 _SPOT_SHOCKS, _VOL_SHOCKS, _DAYS = np.arange(-5, 6) / 20, (-0.05, 0.0, 0.05), (0.0, 1.0)
 

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from ..common.arrays import Array, Index, Mask
 from ..common.errors import InputError
 from ..common.parallel import split
+from ..common.progress import Progress
 from ..common.records import take
 from ..market import Model
 from ..pricing.contracts.options import contract_of, translate
@@ -24,8 +24,6 @@ from .cells.numbers import Objects
 from .markets import contracts, forward_and_rates, held, share_and_bond
 from .rows.groups import numbered
 from .rows.meaning import Rows
-
-Progress: TypeAlias = Callable[[int, int], object]
 
 GREEKS = ("value", "error", "delta", "gamma", "theta", "vega", "rho")
 TERMS = ("years", "model_rate", "model_yield")  # that a row was priced with

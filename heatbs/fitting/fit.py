@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common.checks import Layout, numbers_or_nan, require
 from ..common.errors import AccuracyWarning, InputError, UnitsWarning, warn
 from ..common.hints import Quotes as Prices
+from ..common.progress import Progress
 from ..common.records import kept
 from ..contracts import Option
 from ..market import Market
@@ -21,8 +22,6 @@ from .early import Exercise, Solver
 from .quotes import Forwards, Quotes, Verdict, bands, check_enough, chosen
 from .result import Fit
 from .surface import fit_surface
-
-Progress: TypeAlias = Callable[[int, int], object]
 
 _ACCEPTED = {Trait.AMERICAN, Trait.BERMUDAN, Trait.CURVES, Trait.FUTURES, Trait.CASH_DIVIDENDS}
 _ACCEPTED |= {Trait.FRACTIONAL_DIVIDENDS, *MODELS, Trait.EARLY_BACHELIER}  # the market's own vol is not used

@@ -147,8 +147,7 @@ def test_a_term_that_is_unclear_is_refused(cells, reason):
 
 
 def test_a_call_with_a_word_that_changes_it_is_no_call():
-    assert [each == "ok" for each in statuses({"kind": ["Index Call", "KO call", "Call spread"]})] == [
-        True,
-        False,
-        False,
-    ]
+    found = statuses({"kind": ["Index Call", "KO call", "Call spread", "Up Call"]})
+    assert [each == "ok" for each in found] == [True, False, False, False]
+    with pytest.raises(hb.InputError, match="kind must be 'call' or 'put'"):
+        statuses({"strike": [100]}, kind="digital call")

@@ -72,7 +72,7 @@ def test_a_ladder_says_what_it_leaves_out():
         ({"Qty": [1, -2, 3], "Whatever": ["Buy to Open", "Sell to Open", "Short"]}, {}, [1, -2, -3]),
         ({"Position": ["Long", "Short"], "N": [1, 2]}, {"columns": {"quantity": "N"}}, [1, -2]),
         ({"Qty": [1, 2], "Size Class": ["S", "L"]}, {"multiplier": 25}, [25, 50]),
-        ({"Qty": [1, 2], "Ticker": ["A", "B"], "Spot": 100}, {"multiplier": {"b": 10}}, [1, 20]),
+        ({"Qty": [1, 2], "Ticker": ["7203.T", "B"], "Spot": 100}, {"multiplier": {"b": 10}}, [1, 20]),
         ({"Qty": [-1], "Symbol": ["XMP270102C00100000"]}, {"date": "2026-01-02"}, [-100]),
     ],
 )  # fmt: skip
@@ -117,7 +117,7 @@ def value_in(market, **changes):
 
 
 def test_a_cell_comes_before_a_market_and_that_before_the_flags():
-    table, market = calls(Ticker=["XAA", "XAA", "7203.T"], Spot=[None, 97, None], Vol=[None, 0.4, None]), MARKETS["XAA"]
+    table, market = calls(Ticker=["XAA", "XAA", "X1"], Spot=[None, 97, None], Vol=[None, 0.4, None]), MARKETS["XAA"]
     found = values(table, markets={"xaa": market}, spot=105, rate=0.01, vol=0.3, dividends=[("2026-02-02", 5)])
     other = hb.Market(105, 0.01, 0.3, dividends=hb.Dividend("2026-02-02", 5), date=market.date)
     assert found == [value_in(market), value_in(market, spot=97, vol=0.4), value_in(other)]
@@ -160,6 +160,11 @@ def test_markets_that_cannot_serve_are_refused(markets, words):
 def test_the_spot_is_found_word_by_word(name):
     table = calls(**{name: [100], "Date of Expiry": "2027-01-02", "Underlying Market Value": 1e6})
     assert price_book(table, rate=0.05, vol=0.2, date="2026-01-02")["model_value"][0] == pytest.approx(CALL)
+
+
+def test_such_a_guess_displaces_no_flag_and_no_vol():
+    table = calls(**{"Price of Underlying": [90], "Px Last": 200, "Current Price": 200, "Option Vol": 35})
+    assert price_book(table, **FLAGS)[["model_value", "status"]].to_numpy().tolist() == [[pytest.approx(CALL), "ok"]]
 
 
 @pytest.mark.parametrize(

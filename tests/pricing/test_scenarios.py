@@ -101,6 +101,12 @@ def test_a_contract_that_expires_first_keeps_its_payoff():
     assert hb.scenarios(asian, MARKET, -0.1, days=73).value.item() == pytest.approx(5)
 
 
+def test_a_deal_that_ends_before_its_option_does_is_taken_at_its_own_end():
+    compound = hb.Deal(hb.Choice(hb.Option("put", 100, 0.5) - 5, [0.2]))
+    held = hb.closed_form(hb.Option("put", 100, 0.3), replace(MARKET, spot=90)).value
+    assert hb.scenarios(compound, MARKET, -0.1, days=[73, 100]).value.ravel() == pytest.approx(held - 5, abs=1e-4)
+
+
 def test_beside_a_daily_barrier_a_days_profit_is_not_the_derivative():
     put, market = replace(PUT, barrier=replace(DAILY.barrier, lower=90, rebate=0)), replace(MARKET, spot=90.5)
     today, tomorrow = (hb.greeks(put, replace(market, date=date)) for date in ("2026-01-05", "2026-01-06"))
@@ -124,6 +130,12 @@ def test_many_spots_many_contracts_and_none():
     found = hb.scenarios(option, MARKET, shocks, tol=1e-3, workers=2)
     assert_agree(found.value[:, 0, 0], found.error[:, 0, 0], one_at_a_time(option, MARKET, shocks, 1e-3), 1e-3)
     assert hb.scenarios(replace(PUT, strike=[]), MARKET, SHOCKS).value.shape == (4, 1, 1, 0)
+
+
+@pytest.mark.parametrize("name", ["spot", "vol"])
+def test_a_shock_that_looks_like_a_percentage_warns(name):
+    with pytest.warns(hb.UnitsWarning, match=f"a shock to the {name} is 5, which means 500%"):
+        hb.scenarios(PUT, MARKET, **{name: [0, 5]})
 
 
 @pytest.mark.parametrize(

@@ -122,7 +122,8 @@ _SHORT = {
     "quantity": "qty",
 }
 _IN_FULL = {short: word for word, shorts in _SHORT.items() for short in shorts.split()}
-_FILLERS, _MOST_WORDS = {"of", "the", "for", "current", "option", "opt"}, 4
+_FILLERS, _MOST_WORDS = {"of", "the", "for", "option", "opt"}, 4
+_UNCLEAR = {"vol", "date", "time"}  # as "Option Vol" and "Option Date" are
 _OF_THE_UNDERLYING = {"underlying", "stock", "share", "index", "asset", "spot"}
 _OF_A_PRICE = {"price", "last", "close", "closing", "mid", "mark", "market", "settle", "level", "quote", "spot"}
 
@@ -172,10 +173,11 @@ def _header(text: str) -> Header:
 def _word_by_word(parts: list[str]) -> str:
     """The known name that is made of these words, or ""."""
     words = [_IN_FULL.get(part, part) for part in parts if part not in _FILLERS]
-    if {*words} <= _OF_THE_UNDERLYING | _OF_A_PRICE and {*words} & _OF_THE_UNDERLYING and {*words} & _OF_A_PRICE:
+    said = {*words} - {"current"}
+    if said <= _OF_THE_UNDERLYING | _OF_A_PRICE and said & _OF_THE_UNDERLYING and said & _OF_A_PRICE:
         return "underlyingprice"
     names = map("".join, permutations(words)) if len(words) <= _MOST_WORDS else iter(())
-    return next((name for name in names if name in KNOWN and len(name) > 2), "")
+    return next((name for name in names if name in KNOWN - _UNCLEAR and len(name) > 2), "")
 
 
 def side_of(text: object) -> tuple[str, str]:

@@ -12,7 +12,7 @@ STYLE_IF_TRUE = {
     **dict.fromkeys(("american", "isamerican", "earlyexercise"), "american"),
     **dict.fromkeys(("european", "iseuropean"), "european"),
 }
-_TICKER = re.compile(r"[$^/.]?[a-z][a-z.&/-]{0,11}(?: [a-z]+){0,2}")
+_TICKER = re.compile(r"[$^/.]?[a-z][a-z.&/-]{0,11}(?: [a-z]+){0,2}|\d{3,6}(?:\.| )[a-z]{1,2}(?: equity)?")  # or 7203.T
 _KIND_AFTER = re.compile(r"(.*\d)\s*([cp]|call|put)\s*", re.IGNORECASE)
 # Words that may stand beside "call" or "futures", and change nothing.
 _IDLE = {"equity", "stock", "index", "etf", "commodity", "listed", "plain", "vanilla", "option", "options", "opt", "on"}

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -11,9 +11,8 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...common.files import check_writable, whole_or_not_at_all
+from ...common.progress import Progress
 from .workbook import Percentage
-
-Progress = Callable[[int, int], object]
 
 _ROWS_AT_ONCE = 20_000
 _XLSX_ROWS, _XLSX_COLUMNS, _XLSX_CHARACTERS = 1_048_575, 16_384, 32_767

@@ -186,7 +186,9 @@ def _source(columns: Columns, i: int) -> _Source | None:
     if given == "payoff":
         sure, role = ~where(is_vanilla), "payoff" * bool(re.search("pay ?off", words) or given in columns.flags.columns)
         return _Source(i, cells, role, sure | (where(lambda cell: spaced(cell) == "vanilla") & bool(role)), sure)
-    if given in ("kind", "exercise") or (not given and _TYPE.search(words)):
+    if given in ("kind", "exercise"):  # whose readers pass over the words of terms
+        return _Source(i, cells, "", sure := where(lambda cell: is_exotic_type(cell) or read_terms(cell).facts), sure)
+    if not given and _TYPE.search(words):
         return _Source(i, cells, "", sure := where(is_exotic_type), sure)
     if not given and _DESCRIPTION.search(words):
         return _Source(i, cells, "description", sure := where(is_plainly_exotic), sure)

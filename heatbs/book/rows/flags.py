@@ -15,6 +15,7 @@ from ..cells.clocks import read_clock
 from ..cells.dates import ORDERS, read_date, read_tenor
 from ..cells.headers import ROLES, UNITS
 from ..cells.numbers import read_number
+from ..cells.terms import read_terms
 from ..cells.words import read_kind, read_style, read_ticker
 from ..cells.zones import Unsure
 
@@ -71,9 +72,9 @@ class Flags:
                 raise InputError(
                     f"the market{name and ' of '}{name} must be one Market, such as a fit's .market, got {got}"
                 )
-        if self.kind is not None and not read_kind(self.kind):
+        if self.kind is not None and (not read_kind(self.kind) or read_terms(self.kind).facts):
             raise InputError(f"kind must be 'call' or 'put', got {self.kind!r}")
-        if self.exercise is not None and not read_style(self.exercise):
+        if self.exercise is not None and (not read_style(self.exercise) or read_terms(self.exercise).facts):
             raise InputError(f"exercise must be 'european' or 'american' in a book, got {self.exercise!r}")
         self._check_times()
         for role in self.columns:

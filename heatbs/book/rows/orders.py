@@ -45,15 +45,21 @@ def _clues(columns: Columns, expiries: Array, valued: list[Array], stamps: list[
     if WITH_POINTS.search(str([*dated, columns.source.date])):
         yield np.equal(ORDERS, "dmy")
     for cells in others:
-        if (name := header(cells.name)).name in NAMES["expiry"] and name.unit == "days":  # vendors differ by one
-            days = np.fmin(read_numbers(cells).values("."), 365 * each_distinct(read_tenor, cells, float))
+        if (days := days_to_expiry(cells, ".")) is not None:  # which vendors count differently, by one
             yield from (_agree(expiries[top] - each[top], days[:, None], 1) for each in valued)
-        elif "date" in name.name:
+        elif "date" in header(cells.name).name:
             yield fitting_orders(_readings(cells), near)
     # No table is valued after all of it has expired, nor an option with a bid and an ask after it has.
     lapsed = np.any if "bid" in columns and "ask" in columns else np.all
     if not have_a_choice(expiries).any():
         yield from (~lapsed(each > expiries, axis=0) for each in valued)
+
+
+def days_to_expiry(cells: pd.Series, decimal: str) -> Array | None:
+    """If that is what a column counts."""
+    if (name := header(cells.name)).name not in NAMES["expiry"] or name.unit != "days":
+        return None
+    return np.fmin(read_numbers(cells).values(decimal), 365 * each_distinct(read_tenor, cells, float))
 
 
 def _readings(cells: pd.Series) -> Array:

@@ -45,7 +45,12 @@ def find_roles(table: pd.DataFrame, flags: Flags, shared: Collection[int]) -> di
         names = [*NAMES["futures_price"], *usual] if role == "spot" and flags.futures else usual
         taken = {*at.values(), *(shared if role in QUOTES else ())}
         taken |= _our_own(table, "implied_vol" if role == "vendor_vol" and at.keys() & QUOTES else "years")
-        if role not in flags.columns and (found := _candidates(table, role, names, taken, snapshot, flags)):
+        # A guess from a name's words alone must not displace a flag, nor a vol by a quote.
+        is_lacking = getattr(flags, "vol" if role in (*QUOTES, "vendor_vol") else role, None) in (None, {})
+        is_lacking &= role not in QUOTES or "vol" not in at
+        if role not in flags.columns and (
+            found := _candidates(table, role, names, taken, snapshot, is_lacking, flags.names)
+        ):
             # With no quotes, a vendor's vols are the book's.
             optional = role in OPTIONAL and (role != "vendor_vol" or at.keys() & QUOTES)
             at[role] = found[0] if optional else _only(table, found, role)
@@ -82,22 +87,30 @@ def _our_own(table: pd.DataFrame, result: str) -> set[int]:
 
 
 def _candidates(
-    table: pd.DataFrame, role: str, names: list[str], taken: Collection[int], snapshot: str, flags: Flags
+    table: pd.DataFrame,
+    role: str,
+    names: list[str],
+    taken: Collection[int],
+    snapshot: str,
+    loosely: bool,
+    tickers: Collection[str],
 ) -> list[int]:
     """The free columns with the surest of the role's names, and first the `snapshot`'s. A "Strike (%)" is no strike.
 
-    A name that was found word by word counts only if nothing else can serve, and only one column has it.
+    If there is none, it may look `loosely`, for the one column whose name was found word by word.
     """
     headers = {i: header(name) for i, name in enumerate(table.columns) if i not in taken}
     if role in ("spot", "strike", *QUOTES):
         headers = {i: each for i, each in headers.items() if each.unit != "percent"}
     headers = {i: each for i, each in headers.items() if each.name in names}
-    for is_loose, moment, name in product((False, True), dict.fromkeys((snapshot, "")), names) if headers else ():
+    for is_loose, moment, name in (
+        product(sorted({False, loosely}), dict.fromkeys((snapshot, "")), names) if headers else ()
+    ):
         named = [
             i for i, each in headers.items() if (each.name, each.moment, each.is_loose) == (name, moment, is_loose)
         ]
-        found = [i for i in named if (name in _SURE and not is_loose) or _looks_like(role, table, i, flags.names)]
-        if found and not (is_loose and (len(found) > 1 or getattr(flags, role, None) not in (None, {}))):
+        found = [i for i in named if (name in _SURE and not is_loose) or _looks_like(role, table, i, tickers)]
+        if found and not (is_loose and len(found) > 1):
             return found
     return []
 

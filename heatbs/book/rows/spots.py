@@ -1,7 +1,6 @@
 """Each row's spot."""
 
 import shlex
-from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -19,14 +18,14 @@ _NAMES_SHOWN = 3
 def read_spots(columns: Columns, names: Names, days: Array, futures: Array, of_markets: Array) -> Array:
     """From a row's `futures` price or its cell; a --spot for its root, underlying or day; its market; or for all."""
     given = {name: float(value) for name, value in columns.flags.spot.items()}
-    by_root = _look_up(given, names.root)
+    named = {name: value for name, value in given.items() if name}
     # An adjusted contract delivers something else than the share that its cell or its underlying's flag prices.
-    values = np.where(names.adjusted, by_root, numbers(columns, "spot", np.isnan(futures)))
+    values = np.where(names.adjusted, np.nan, numbers(columns, "spot", np.isnan(futures)))
     values = np.where(np.isnan(futures), values, futures)
-    if given.keys() - {""}:
+    if named:
         dates = each_distinct(lambda day: shown(day) if isinstance(day, float) else "", pd.Series(days))
-        for keys in (names.root, names.underlying, dates):
-            values = np.where(np.isnan(values) & ~names.adjusted, _look_up(given, keys), values)
+        for each in (names, names._replace(underlying=dates)):
+            values = np.where(np.isnan(values), each.looked_up(named, np.nan).astype(float), values)
         columns.warn_of_unknown("--spot", given, {*names.root, *names.underlying, *dates})
     if "" not in given or columns.flags.markets.keys() - {""}:
         values = np.where(np.isnan(values), of_markets, values)
@@ -51,11 +50,6 @@ def read_spots(columns: Columns, names: Names, days: Array, futures: Array, of_m
     columns.note_default("spot", blank, f"{common:.10g}", origin)
     _doubt_one_spot(columns, blank, underlyings, days, which)
     return np.where(blank, common, values)
-
-
-def _look_up(given: Mapping[str, float], names: Objects) -> Array:
-    """NaN for a name that is not given, and for no name."""
-    return each_distinct(lambda name: given.get(str(name), np.nan) if name else np.nan, pd.Series(names), float)
 
 
 def _doubt_one_spot(columns: Columns, rows: Mask, underlyings: Objects, days: Array, origin: str) -> None:

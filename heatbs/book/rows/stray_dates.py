@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ..cells.dates import read_date, read_tenor, shown
-from ..cells.headers import NAMES, header, plain
-from ..cells.numbers import each_distinct, read_numbers
+from ..cells.dates import read_date, shown
+from ..cells.headers import plain
+from ..cells.numbers import read_numbers
 from ..cells.stamps import read_stamps
 from ..files.layouts import OTHER_DATES
 from .columns import Columns
+from .orders import days_to_expiry
 
 _CELLS_LOOKED_AT = 100
 _MOST_LEGS = 4  # of one trade, whose date is not that of its marks
@@ -52,8 +53,7 @@ def _counted_back(columns: Columns, expiry: Array) -> list[tuple[str, float]]:
     """The days that counts of the days to expiry lead back to, each after its place in words."""
     found = []
     for _, cells in columns.unused():
-        if header(cells.name).name in NAMES["expiry"] and header(cells.name).unit == "days":
-            counts = np.fmin(read_numbers(cells).values(columns.decimal), 365 * each_distinct(read_tenor, cells, float))
+        if (counts := days_to_expiry(cells, columns.decimal)) is not None:
             days = expiry - np.floor(counts.round(9))
             if len(known := np.unique(days[days > 0])) == 1:
                 found.append((f"the expiry less {cells.name!r}", known[0]))

@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.checks import MAX_DATES, Layout, common_layout, numbers, require
 from ...common.dates import looks_dated
-from ...common.errors import InputError
+from ...common.errors import InputError, UnitsWarning, warn
 from ...common.hints import Numbers, Times
 from ...common.labels import labelled
 from ...common.records import joined, take
@@ -25,6 +25,7 @@ from ..problem import State
 from ..settings import DEFAULT_TOL, Settings
 
 _RUNGS = 64  # chosen: the most spots in a ladder, each of which has a copy of the contract's dates
+_LARGEST_SHOCK = {"spot": 3.0, "vol": 0.99}  # chosen: beyond these, a percentage is likelier
 
 
 def scenarios(
@@ -40,7 +41,7 @@ def scenarios(
     """The value of an option, of an array of them, or of a `Deal`, for every spot, vol and day of three lists.
 
     The spot stands still until the scenario's day, and then jumps. It may jump over a barrier. A day that is past the
-    expiry is taken at the expiry.
+    contract's last is taken at that.
 
     Parameters
     ----------
@@ -60,7 +61,7 @@ def scenarios(
         raise InputError(f"expected a contract and then a Market, got {type(market).__name__}")
     (option, market), settings = in_years(option, market), Settings(tol)
     ahead = np.round(365 * years_until("days", days, market), 9) if looks_dated(days) else days
-    shocks = shocks_of(spot, vol, ahead)
+    shocks = shocks_of(spot, vol, ahead, market._signed)
     layout = stated(option, market)[1]
     value, error = np.zeros((2, *map(len, shocks), *layout.shape))
     for units, part in _parts(option):
@@ -69,7 +70,9 @@ def scenarios(
     return labelled(Scenarios(*shocks, value, error), layout.axes)
 
 
-def shocks_of(spot: object, vol: object, days: object) -> tuple[Array, Array, Array]:
+def shocks_of(spot: object, vol: object, days: object, is_normal: bool = False) -> tuple[Array, Array, Array]:
+    """The three lists. If the vol `is_normal`, it is in money."""
+
     def listed(name: str, given: object, least: float | None) -> Array:
         found = np.array(numbers(name, given, least=least), ndmin=1)
         if found.ndim > 1 or not 0 < len(found) <= MAX_DATES:
@@ -78,7 +81,12 @@ def shocks_of(spot: object, vol: object, days: object) -> tuple[Array, Array, Ar
 
     moves, advice = listed("the spot's shocks", spot, None), "; a shock is relative, so −0.1 is a fall of 10%"
     require(moves >= -1, "the spot's shocks", "at least -1", moves, advice)
-    return moves, listed("the vol's shocks", vol, None), listed("days", days, 0)
+    more_vol = listed("the vol's shocks", vol, None)
+    for name, largest in (("spot", moves.max()), ("vol", 0 if is_normal else more_vol.max())):
+        if largest > _LARGEST_SHOCK[name]:
+            meant = f"If a percentage was meant, pass {largest / 100:g}."
+            warn(f"a shock to the {name} is {largest:g}, which means {100 * largest:g}%. {meant}", UnitsWarning)
+    return moves, more_vol, listed("days", days, 0)
 
 
 def _parts(priced: Priced) -> list[tuple[float, Priced]]:
@@ -100,7 +108,8 @@ def _ladders(
     """The values and the errors: [2, spot, vol, days, batch...]."""
     moves, more_vol, days = (each.reshape(*each.shape, *[1] * len(layout.shape)) for each in np.ix_(*shocks))
     shape = common_layout(spot=moves, vol=more_vol, days=days, batch=np.broadcast_to(0, layout.shape)).shape
-    whole, _ = stated(priced, market, Point(days / 365, np.asarray(market.spot) * (1 + moves), more_vol))
+    t = np.minimum(days / 365, min(priced._ending[0], priced._last) if isinstance(priced, Deal) else np.inf)
+    whole, _ = stated(priced, market, Point(t, np.asarray(market.spot) * (1 + moves), more_vol))
     _check_vol(market, whole, shape, more_vol)
     size = whole.size // len(moves)
     parts = [take(whole, slice(first * size, (first + _RUNGS) * size)) for first in range(0, len(moves), _RUNGS)]
