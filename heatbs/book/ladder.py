@@ -50,8 +50,9 @@ def price_ladder(
 
 
 def checked_shocks(spot: Numbers | None, vol: Numbers | None, days: Numbers | None) -> tuple[Array, Array, Array]:
-    given = zip((spot, vol, days), (_SPOT_SHOCKS, _VOL_SHOCKS, _DAYS), strict=True)
-    return shocks_of(*(usual if each is None else each for each, usual in given))
+    return shocks_of(
+        _SPOT_SHOCKS if spot is None else spot, _VOL_SHOCKS if vol is None else vol, _DAYS if days is None else days
+    )
 
 
 def ladder_of(
