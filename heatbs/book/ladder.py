@@ -1,11 +1,13 @@
 """`price_ladder`: what the positions on each underlying are worth, in each scenario."""
 
+import warnings
 from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
 
 from ..common.arrays import Array, Index
+from ..common.errors import AccuracyWarning
 from ..common.hints import Numbers
 from ..common.progress import Progress
 from ..common.records import take
@@ -74,7 +76,8 @@ def ladder_of(
         np.add.at(sums, codes[which], np.moveaxis(np.array(held_now), -1, 0))
         left_out[which] = False
 
-    with quietly():
+    with quietly(), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "tol=.* was not reached", AccuracyWarning)
         among = np.isfinite(results["model_value"] * units)
         refusals = list(in_batches(rows, among, solve, progress, 1 / (shape[1] * shape[2])))
     sums[~np.isin(np.arange(len(names)), codes[~left_out])] = np.nan
@@ -82,8 +85,10 @@ def ladder_of(
     columns = dict(zip(("value", "error", "profit"), sums.swapaxes(0, 1).reshape(3, -1), strict=True))
     lacking = np.bincount(codes[left_out], minlength=len(names)).repeat(np.prod(shape))
     found = pd.DataFrame(columns, index).assign(left_out=lacking).reset_index()
-    example = "".join(f"; {places(priced.table, [row])[0]}: {why}" for row, why in refusals[:1])
-    found.attrs["notes"] = [f"warning: the scenarios leave out {left_out.sum():,} row(s){example}"] * bool(
-        left_out.any()
-    )
+    notes = found.attrs["notes"] = []
+    if any(each.category is AccuracyWarning for each in caught):
+        notes.append("warning: tol was not reached for some rows in some scenarios; see the ladder's errors")
+    if left_out.any():
+        example = "".join(f"; {places(priced.table, [row])[0]}: {why}" for row, why in refusals[:1])
+        notes.append(f"warning: the scenarios leave out {left_out.sum():,} row(s){example}")
     return found

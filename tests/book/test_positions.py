@@ -64,6 +64,13 @@ def test_a_ladder_says_what_it_leaves_out():
     assert "leave out 2 row(s); row 1: the vol after a shock must be at least 0" in warnings_of(found)[-1]
 
 
+@pytest.mark.parametrize(("tol", "is_missed"), [(1e-6, False), (1e-12, True)])
+def test_a_ladder_warns_if_it_misses_tol(tol, is_missed):
+    found = price_ladder(calls(Qty=[1]), 0.1, 0, 0, tol=tol, **FLAGS)
+    assert (found["error"][0] > 110 * tol) == is_missed
+    assert any("in some scenarios" in note for note in warnings_of(found)) == is_missed
+
+
 @pytest.mark.parametrize(
     ("cells", "flags", "units"),
     [
