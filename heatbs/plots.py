@@ -105,7 +105,7 @@ def plot_deal(solution: _DealSolution, ax: Axes | None = None, surface: bool = F
     spots = np.linspace(low if solution.market._signed else max(low, 0.02 * high), high, _DEAL_SPOTS)
     ax.plot(spots, solution._sketch(spots), color="C0", label="value today")
     for count, (name, each) in enumerate(levels.items()):
-        color, dashes = f"C{1 + count % 9}", ("--", ":", "-.")[count % 3]
+        color, dashes = f"C{1 + count % 9}", _DASHES[1 + count % 3]
         words = f"{each[0]:g}" if len(each) == 1 else f"{each[0]:g} to {each[-1]:g}"
         for k, level in enumerate(each if len(each) <= _MOST_LEVELS else [each[0], each[-1]]):
             ax.axvline(level, label="" if k else f"{name}: {words}", color=color, linestyle=dashes, linewidth=1.2)

@@ -115,10 +115,7 @@ class Priced(NamedTuple):
     results: dict[str, Array]
     ok: Mask
     notes: list[str]  # those that the pricing added
-
-    @property
-    def totals(self) -> pd.DataFrame:
-        return totals_of(self.rows, self.results)
+    totals: pd.DataFrame | None  # if it has quantities
 
 
 class Book(NamedTuple):
@@ -168,14 +165,15 @@ class Book(NamedTuple):
             )
         if 0 < len(bad) == len(status):
             notes.append("warning: no row is ok")
-        columns = {**results, "status": status, "note": rows.quotes.note}
-        columns |= of_positions(rows, results) if self.has_quantities else {}
+        positions = of_positions(rows, results) if self.has_quantities else {}
+        columns = {**results, "status": status, "note": rows.quotes.note, **positions}
         table = self.table.assign(**{label: columns[name] for name, label in self.added.items()})
-        if self.has_quantities:
-            notes += in_words(totals := totals_of(rows, results))
+        totals = totals_of(rows, positions) if positions else None
+        if totals is not None:
+            notes += in_words(totals)
             table.attrs["totals"] = totals.to_dict("index")
         table.attrs["notes"] = self.notes + notes
-        return Priced(table, rows, results, problems == "", notes)
+        return Priced(table, rows, results, problems == "", notes, totals)
 
 
 def understood_with(

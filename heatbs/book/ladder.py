@@ -62,7 +62,7 @@ def ladder_of(
 ) -> pd.DataFrame:
     """Each row starts from the market that it was priced in. The notes are those that the ladder adds."""
     rows, results, shape = priced.rows, priced.results, tuple(map(len, shocks))
-    vol, units = np.where(rows.has_vol, rows.vol, results["implied_vol"]), rows.positions.units
+    vol, units = rows.vol_or(results["implied_vol"]), rows.positions.units
     codes, names = pd.factorize(rows.positions.underlying, sort=True)
     sums, left_out = np.zeros((len(names), 3, *shape)), np.ones(len(vol), bool)
     # If today is among the scenarios, a profit counts from that, so that it is exactly 0 there.

@@ -19,9 +19,9 @@ def of_positions(rows: Rows, results: Mapping[str, Array]) -> dict[str, Array]:
     return found | {"position_error": np.abs(found["position_error"])}
 
 
-def totals_of(rows: Rows, results: Mapping[str, Array]) -> pd.DataFrame:
+def totals_of(rows: Rows, positions: Mapping[str, Array]) -> pd.DataFrame:
     """With the number of `positions` in each, and of those that are `left_out` for want of a value or a quantity."""
-    each = pd.DataFrame(dict(zip(GREEKS, of_positions(rows, results).values(), strict=True)))
+    each = pd.DataFrame(dict(zip(GREEKS, positions.values(), strict=True)))
     each = each.assign(positions=each["value"].notna(), left_out=each["value"].isna())
     return each.groupby(rows.positions.underlying).sum(min_count=1)
 

@@ -112,7 +112,7 @@ def _solved(rows: Rows, tol: float, workers: int | Executor | None) -> tuple[Arr
                     f"{quotes.name[row]} {quote[row]:g} {'' if status.startswith('does') else 'is '}{status}"
                 )
 
-    vol = np.where(rows.has_vol, rows.vol, results["implied_vol"])
+    vol = rows.vol_or(results["implied_vol"])
     priced = np.flatnonzero(np.isfinite(vol))
     vague = np.zeros(len(problems), bool)
     if len(priced):

@@ -91,7 +91,7 @@ def book(
         else:
             from_text = table.attrs["heatbs"]["delimiter"] is not None
             writing.write_book(priced.table, out, progress, to_numbers=from_text and understood.decimal == ".")
-    if totals is not None:
+    if totals is not None and priced.totals is not None:
         _save(priced.totals.rename_axis("underlying").reset_index(), totals)
     if scenarios is not None:
         with progress_bar("scenarios") as progress:

@@ -177,7 +177,7 @@ def _word_by_word(parts: list[str]) -> str:
     if said <= _OF_THE_UNDERLYING | _OF_A_PRICE and said & _OF_THE_UNDERLYING and said & _OF_A_PRICE:
         return "underlyingprice"
     names = map("".join, permutations(words)) if len(words) <= _MOST_WORDS else iter(())
-    return next((name for name in names if name in KNOWN - _UNCLEAR and len(name) > 2), "")
+    return next((name for name in names if name in KNOWN and name not in _UNCLEAR and len(name) > 2), "")
 
 
 def side_of(text: object) -> tuple[str, str]:

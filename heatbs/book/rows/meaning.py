@@ -50,6 +50,10 @@ class Rows(NamedTuple):
     def has_vol(self) -> Mask:
         return np.isfinite(self.vol)
 
+    def vol_or(self, implied: Array) -> Array:
+        """That at which each is priced: its own, or else its quote's."""
+        return np.where(self.has_vol, self.vol, implied)
+
     @property
     def quoted(self) -> Mask:
         return (self.problems == "") & (self.doubts == "") & np.isfinite(self.quotes.price)
